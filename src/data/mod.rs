@@ -2,6 +2,7 @@
 
 pub mod cloud;
 pub mod comparison;
+pub mod doubt;
 pub mod fixation;
 pub mod flight;
 pub mod frame;

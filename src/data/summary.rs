@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use nalgebra::{Point3, Vector3};
 use serde::Serialize;
 
+use super::doubt::Doubt;
 use super::flight::FlightSigmas;
 use super::placement::Fit;
 use super::site::Decision;
@@ -40,6 +41,7 @@ pub struct HopSummary {
     pub name: String,
     pub status: Status,
     pub failure: Option<Failure>,
+    pub doubts: Vec<Doubt>,
     /// Those with a pose.
     pub frames_used: usize,
     pub frames_skipped: Vec<FrameNote>,

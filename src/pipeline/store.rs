@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use super::ledger::in_the_way;
 use super::stage::Stage;
+use crate::data::doubt::Doubt;
 use crate::error::{Error, Result};
 use crate::formats::{FORMAT_VERSION, Outcome, files, json};
 
@@ -48,6 +49,10 @@ pub struct Products {
 
 pub fn record_path(root: &Path, stage: Stage) -> PathBuf {
     root.join(stage.to_string()).join("stage.json")
+}
+
+fn doubts_file(stage: Stage) -> String {
+    format!("{stage}/findings.json")
 }
 
 impl Done {
@@ -102,6 +107,12 @@ impl Done {
         self.read(name, json::decode_versioned)
     }
 
+    /// The doubts that the stage raised.
+    pub fn doubts(&self) -> Result<Vec<Doubt>> {
+        let file = doubts_file(self.record.stage);
+        if self.has(&file) { self.json(&file) } else { Ok(Vec::new()) }
+    }
+
     /// Removes the record, then the files that it lists, and no others.
     pub fn discard(self) {
         self.remove_files(|_| true);
@@ -148,6 +159,11 @@ impl Products {
 
     pub fn json(&self, name: &str, value: &impl Serialize) -> Result<()> {
         self.write(name, json::encode_versioned(value))
+    }
+
+    /// Keeps all of a stage's doubts. A stage without any has no such file.
+    pub fn doubts(&self, stage: Stage, doubts: &[Doubt]) -> Result<()> {
+        if doubts.is_empty() { Ok(()) } else { self.json(&doubts_file(stage), &doubts) }
     }
 
     fn check_free(&self, path: &Path) -> Result<()> {

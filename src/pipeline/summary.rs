@@ -57,6 +57,7 @@ fn summarise_hop(run: &Run, results: &HopResults, placed: &[(String, HopPlacemen
             (None, None) => Status::Pending,
         },
         failure,
+        doubts: results.stages.iter().map(Done::doubts).collect::<Result<Vec<_>>>()?.concat(),
         frames_used: motion.iter().flat_map(|motion| &motion.poses).flatten().count(),
         frames_skipped,
         frames_off_parabola,

@@ -1,0 +1,34 @@
+//! What a check found amiss with a hop. `docs/doubts.md` has a row for each code.
+
+use serde::{Deserialize, Serialize};
+
+/// The names in files are stable: scripts act on them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Code {
+    FixedInImage,
+    BayerMosaic,
+    FramesSkipped,
+    TravellingShadow,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Doubt {
+    pub code: Code,
+    /// The size of what was found, in the unit that the code's row in the manual gives.
+    pub figure: f64,
+    /// What was found, with that figure, as a clause without a full stop.
+    pub finding: String,
+    /// What to do about it, in the same form.
+    pub advice: String,
+    /// Whether a command would be unsafe, so that none is given.
+    pub withholds_command: bool,
+}
+
+impl Doubt {
+    pub fn new(code: Code, figure: f64, finding: impl Into<String>, advice: impl Into<String>) -> Self {
+        // JSON has no number for what is not finite.
+        let figure = if figure.is_nan() { 0.0 } else { figure.clamp(f64::MIN, f64::MAX) };
+        Self { code, figure, finding: finding.into(), advice: advice.into(), withholds_command: false }
+    }
+}
