@@ -19,6 +19,16 @@ pub enum Model {
     Fisheye,
 }
 
+/// The order that a frame's file has reversed.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Mirrored {
+    /// The bottom row comes first.
+    Rows,
+    /// The right column comes first.
+    Columns,
+}
+
 /// The calibration is whole or absent. The model, the size and the keys from `readout_s` on may be given without one.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -36,6 +46,8 @@ pub struct CameraSettings {
     offset_m: Option<Vec<f64>>,
     pub mask: Option<String>,
     pub fps: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mirrored: Option<Mirrored>,
     #[serde(skip_serializing_if = "Option::is_none")]
     calibration: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
