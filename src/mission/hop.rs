@@ -28,6 +28,11 @@ pub const FRAMES_FILE: &str = "frames.csv";
 const MAX_FRAMES: usize = 20_000;
 /// A hop's frames are in memory together.
 const MAX_MEGAPIXELS: usize = 4_000;
+/// So many larger images are the hop's full frames. Fewer give no parabola, and are taken for strays.
+const FULL_FRAMES: usize = 6;
+/// Images with a shorter long side give way to the fewest full frames that make a model.
+const SMALL_SIDE_PX: usize = 320;
+const FULL_FRAMES_OVER_SMALL: usize = 3;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Hop {
@@ -106,11 +111,16 @@ impl Hop {
         if self.is_at_top { String::new() } else { format!("{}/", self.name) }
     }
 
-    /// The camera's, or else that of most frames.
+    /// The camera's, or else that of most frames. Thumbnails have no vote where there are enough full frames.
     pub fn frame_size(&self, camera: &CameraSettings) -> Option<(usize, usize)> {
         let mut counts = BTreeMap::<_, usize>::new();
         self.frames.iter().filter_map(|frame| frame.size).for_each(|size| *counts.entry(size).or_default() += 1);
-        camera.size().or(counts.into_iter().max_by_key(|&(_, count)| count).map(|(size, _)| size))
+        let is_thumbnail = |&(width, height): &(usize, usize)| {
+            let enough = if width.max(height) < SMALL_SIDE_PX { FULL_FRAMES_OVER_SMALL } else { FULL_FRAMES };
+            counts.iter().any(|(&(columns, rows), &count)| count >= enough && columns * rows >= 2 * width * height)
+        };
+        let voted = counts.iter().filter(|(size, _)| !is_thumbnail(size)).max_by_key(|&(_, count)| count);
+        camera.size().or(voted.map(|(&size, _)| size))
     }
 
     /// Whether any frame was there to read.

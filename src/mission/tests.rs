@@ -363,3 +363,20 @@ fn a_hop_without_its_frames_is_recalled_only_if_it_is_the_same_hop() {
         assert_eq!((mission.hops[0].is_recalled, mission.files() == earlier.files()), (is_same, is_same));
     }
 }
+
+#[test]
+fn neither_thumbnails_nor_stray_large_images_set_the_size_of_the_frames() {
+    let full = (800, 600);
+    for others in [
+        [((100, 75), 19), (full, 9)],
+        [((100, 75), 200), (full, 3)],
+        [((400, 300), 60), (full, 6)],
+        [((4000, 3000), 1), (full, 4)],
+        [((4000, 3000), 4), (full, 28)],
+        [((808, 608), 8), (full, 20)],
+    ] {
+        let entries = |(size, count)| vec![FrameEntry { size: Some(size), ..FrameEntry::named("a.png") }; count];
+        let hop = Hop { frames: others.into_iter().flat_map(entries).collect(), ..Hop::default() };
+        assert_eq!(hop.frame_size(&Settings::default().camera), Some(full), "{others:?}");
+    }
+}
