@@ -49,6 +49,16 @@ pub fn hops(source: &Source, mask: Option<&Mask>) -> Result<Vec<(String, Outcome
     Ok(folders)
 }
 
+/// The hops of a folder without a `mission.toml`. Its own photographs come before a folder of previews among them.
+pub fn bare_hops(source: &Source, mask: Option<&Mask>) -> Result<Vec<(String, Outcome<Listing>)>> {
+    let cause = format!("this is not a mission, as it holds no {MISSION_FILE} and no frames");
+    let folders = hops(source, mask).map_err(|_| Error::input(&source.place(""), cause))?;
+    let count = |listing: &Outcome<Listing>| listing.as_ref().map_or(0, |listing| listing.frames(mask).len());
+    let top = Listing::of(source, "");
+    let is_lone_hop = count(&top) > 0 && folders.iter().all(|(_, listing)| count(listing) <= count(&top));
+    Ok(if is_lone_hop { vec![(LONE_HOP.into(), top)] } else { folders })
+}
+
 /// The files in a folder, without clutter.
 #[derive(Default)]
 pub struct Listing {

@@ -68,18 +68,24 @@ pub fn load(source: &Source, overrides: &[(String, String)]) -> Result<Mission> 
 fn survey(source: &Source, overrides: &[(String, String)]) -> (Mission, Problems) {
     let (mut texts, mut problems) = (Texts { source, sha256: BTreeMap::new() }, Problems::default());
     let (path, mut settings, mut warnings) = (source.place(MISSION_FILE), Settings::default(), Vec::new());
-    let bytes = texts.read(MISSION_FILE).map_err(|cause| Error::input(&path, cause));
+    let is_bare = source.is_bare();
+    let bytes = if is_bare { Ok(Vec::new()) } else { texts.read(MISSION_FILE) };
+    let bytes = bytes.map_err(|cause| Error::input(&path, cause));
     if let Some(file) = problems.note(bytes.and_then(|bytes| TomlFile::new(&path, &bytes))) {
         let mut checker = Checker { file: &file.with_overrides(overrides), problems: &mut problems };
         settings = Settings::parse(&mut checker);
         warnings = settings.camera.take_calibration(&mut texts, &mut checker);
+    }
+    if is_bare {
+        warnings.insert(0, format!("there is no {MISSION_FILE}, so only the frames and `--set` describe the mission"));
     }
     if settings.name.is_empty() {
         settings.name = source.name();
     }
     let camera = &settings.camera;
     let mask = camera.mask.as_deref().and_then(|file| problems.note(Mask::find(source, file, camera)));
-    let folders = problems.note(folder::hops(source, mask.as_ref())).unwrap_or_default();
+    let find_hops = if is_bare { folder::bare_hops } else { folder::hops };
+    let folders = problems.note(find_hops(source, mask.as_ref())).unwrap_or_default();
     let hops = folders.into_iter().map(|folder| Hop::load(&mut texts, folder, camera, mask.as_ref())).collect();
     (Mission { format_version: FORMAT_VERSION, settings, mask, hops, text_files: texts.sha256, warnings }, problems)
 }
@@ -107,6 +113,14 @@ impl Mission {
             return Err(file.error_at(key, "changing this needs the mission's folder"));
         }
         Ok(Self { settings: Settings::checked(&file)?, ..self })
+    }
+
+    /// Adds to an error about absent keys how to give them, if there is no file to put them in.
+    pub fn with_advice(&self, lacking: Error) -> Error {
+        if self.text_files.contains_key(MISSION_FILE) {
+            return lacking;
+        }
+        Error::Input(format!("{lacking}; there is no {MISSION_FILE} yet: draft one with `hopmap init`, or use `--set`"))
     }
 
     /// Takes `earlier`'s record of each hop whose frames have all been removed since, so that its results are kept.

@@ -37,7 +37,8 @@ pub fn review(path: &Path, overrides: &[(String, String)], min_frames: usize) ->
     let lacking =
         [settings.gravity_for("scale").err(), settings.hopper_for("classify").err(), settings.goal_for("select").err()];
     // Wrong settings would be reported again as absent ones.
-    let lacking = lacking.into_iter().flatten().filter(|_| problems.lines.is_empty()).map(|error| error.to_string());
+    let lacking = lacking.into_iter().flatten().filter(|_| problems.lines.is_empty());
+    let lacking = lacking.map(|error| mission.with_advice(error).to_string());
     Ok(Review {
         format_version: FORMAT_VERSION,
         mission: settings.name.clone(),

@@ -20,14 +20,12 @@ pub struct Source {
 impl Source {
     pub fn open(path: &Path) -> Result<Self> {
         let cause = if path.is_file() && path.extension().is_some_and(|extension| extension == "toml") {
-            "give the mission's folder, not this file".into()
+            "give the mission's folder, not this file"
         } else if path.is_file() {
             let archive = open_archive(path).map_err(|cause| Error::input(path, cause))?;
             return Ok(Self { path: path.to_owned(), archive: Some(archive) });
         } else if !path.is_dir() {
-            "there is no such folder or archive".into()
-        } else if !path.join(MISSION_FILE).exists() {
-            format!("this is not a mission, as it holds no {MISSION_FILE}")
+            "there is no such folder or archive"
         } else {
             return Ok(Self::folder(path));
         };
@@ -49,6 +47,11 @@ impl Source {
                 top.rsplit('/').nth(1).unwrap_or(split_extension(&name).0.trim_end_matches(".tar")).to_owned()
             }
         }
+    }
+
+    /// Whether there is no `mission.toml`, not even one that cannot be read.
+    pub(super) fn is_bare(&self) -> bool {
+        self.list("").is_ok_and(|names| names.iter().all(|(name, _)| !name.eq_ignore_ascii_case(MISSION_FILE)))
     }
 
     /// For messages.
@@ -97,11 +100,19 @@ fn open_archive(path: &Path) -> Outcome<(Archive<File>, String)> {
     let depth = |top: &str| top.matches('/').count();
     tops.sort_by_key(|top| depth(top));
     let top = match tops[..] {
-        [] => return Err(format!("this is not a mission, as it holds no {MISSION_FILE}")),
+        [] => common_folder(&archive),
         [first, second, ..] if depth(first) == depth(second) => {
             return Err(format!("the archive holds several missions, such as {first} and {second}; unpack it first"));
         }
         [top, ..] => top.to_owned(),
     };
     Ok((archive, top))
+}
+
+/// The deepest folder that holds every file but clutter: empty, or ending in `/`.
+fn common_folder(archive: &Archive<File>) -> String {
+    let files = || archive.paths("").filter(|&(path, is_file)| is_file && !path.split('/').any(is_clutter));
+    let first = files().next().map_or("", |(path, _)| path);
+    let mut folders = first.rmatch_indices('/').map(|(at, _)| &first[..=at]);
+    folders.find(|folder| files().all(|(path, _)| path.starts_with(folder))).unwrap_or_default().to_owned()
 }

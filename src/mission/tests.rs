@@ -380,3 +380,22 @@ fn neither_thumbnails_nor_stray_large_images_set_the_size_of_the_frames() {
         assert_eq!(hop.frame_size(&Settings::default().camera), Some(full), "{others:?}");
     }
 }
+
+#[test]
+fn bare_photographs_are_one_hop_in_a_folder_or_an_archive() {
+    let folder = folder_with(&[("rim/b.png", ""), ("rim/a.png", ""), ("rim/previews/a.png", "")]);
+    let bare = load_at(&folder.path().join("rim"), &pairs(&[("gravity_mps2", "3.7")])).unwrap();
+    assert_eq!((bare.hops.len(), names(&bare.hops[0])), (1, vec!["a.png", "b.png"]));
+    assert_eq!((bare.settings.name.as_str(), bare.settings.gravity_mps2), ("rim", Some(3.7)));
+    let lacking = bare.with_advice(bare.settings.goal_for("select").unwrap_err()).to_string();
+    assert!(lacking.contains("`goal.x_m`") && lacking.contains("hopmap init"), "{lacking}");
+
+    let image = files::read(&folder.path().join("rim/a.png")).unwrap();
+    for top in ["", "card/rim/"] {
+        let paths = [format!("{top}a.png"), format!("{top}b.png"), "__MACOSX/._a.png".into()];
+        for bytes in archives(&paths.map(|path| (path, image.clone()))) {
+            write_atomically(&folder.path().join("rim.zip"), &bytes).unwrap();
+            assert_eq!(load_at(&folder.path().join("rim.zip"), &pairs(&[("gravity_mps2", "3.7")])).unwrap(), bare);
+        }
+    }
+}
