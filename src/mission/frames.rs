@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::camera::CameraSettings;
 use super::entry::read_file;
 use super::folder::{Listing, natural_key};
-use super::{FrameEntry, Hop, MISSION_FILE, Source};
+use super::{FrameEntry, Hop, MISSION_FILE, Mirrored, Source};
 use crate::data::frame::Frame;
 use crate::data::raster::Raster;
 use crate::error::{Error, Result};
@@ -37,7 +37,7 @@ impl Mask {
         Ok(mask)
     }
 
-    /// True where a pixel may be used; black is ignored.
+    /// True where a pixel may be used; black is ignored. It lies as the frames' files do, mirrored or not.
     pub fn read(&self, source: &Source, expected_size: Option<(usize, usize)>) -> Result<Raster<bool>> {
         let refuse = |cause: String| Error::input(&source.place(&self.file), format!("as the mask: {cause}"));
         let bytes = read_recorded(source, "", (&self.file, Some(&self.sha256)))?.map_err(refuse)?;
@@ -49,6 +49,21 @@ impl Mask {
             return Err(refuse("the image is all black, which would hide everything".into()));
         }
         Ok(grey.map(|&value| value > black))
+    }
+}
+
+impl Mirrored {
+    /// Turns an image as it is stored into the camera's view, or back.
+    pub fn flip<T>(self, image: &mut Raster<T>) {
+        if self == Self::Rows {
+            image.values.reverse();
+        }
+        image.values.chunks_mut(image.width.max(1)).for_each(<[T]>::reverse);
+    }
+
+    fn undo(self, frame: &mut Frame) {
+        self.flip(&mut frame.grey);
+        frame.colour.iter_mut().for_each(|colour| self.flip(colour));
     }
 }
 
@@ -64,7 +79,10 @@ pub fn read_frames<T: Send>(
         if let Err(reason) = check_size(entry.size, size) {
             return Ok(Err(reason));
         }
-        let frame = read_samples(source, &folder, entry)?.and_then(Samples::into_frame);
+        let mut frame = read_samples(source, &folder, entry)?.and_then(Samples::into_frame);
+        if let (Ok(frame), Some(mirrored)) = (&mut frame, camera.mirrored) {
+            mirrored.undo(frame);
+        }
         Ok(frame.and_then(|frame| match (frame.grey.width, frame.grey.height) {
             (width, height) if width.min(height) < MIN_SIDE_PX => {
                 Err(format!("the image is {width}x{height}; each side needs {MIN_SIDE_PX} pixels"))

@@ -23,7 +23,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 pub use self::calibration::{Converted, convert_alone};
-pub use self::camera::{Model as LensModel, camera_table};
+pub use self::camera::{Mirrored, Model as LensModel, camera_table};
 use self::checks::{Checker, Problems};
 pub use self::draft::draft;
 pub use self::entry::FrameEntry;
@@ -39,6 +39,8 @@ use crate::formats::toml_file::TomlFile;
 use crate::formats::{FORMAT_VERSION, files};
 
 pub const MISSION_FILE: &str = "mission.toml";
+/// Keys that take effect while the mission's files are read.
+const READ_WITH_FRAMES: [&str; 4] = ["camera.fps", "camera.mask", "camera.mirrored", "camera.calibration"];
 
 /// All that a mission says but its pixels. It holds no path, so a stored copy serves without the folder.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -107,8 +109,7 @@ impl Mission {
         let name = Path::new("the stored mission");
         let text = toml::to_string(&self.settings).map_err(|error| Error::failed(name, error))?;
         let file = TomlFile::new(name, text.as_bytes())?.with_overrides(overrides);
-        let is_read_with_frames =
-            |key: &&str| ["camera.fps", "camera.mask", "camera.calibration"].iter().any(|own| key.starts_with(own));
+        let is_read_with_frames = |key: &&str| READ_WITH_FRAMES.iter().any(|own| key.starts_with(own));
         if let Some(key) = overrides.iter().map(|(key, _)| key.as_str()).find(is_read_with_frames) {
             return Err(file.error_at(key, "changing this needs the mission's folder"));
         }

@@ -194,7 +194,9 @@ fn a_stored_mission_takes_the_same_overrides_without_its_folder() {
     let changed = stored.clone().with_overrides(&overrides).unwrap();
     assert_eq!(changed, load_at(folder.path(), &overrides).unwrap());
     assert_eq!(changed.settings.goal_for("select").unwrap(), Point2::new(3.0, -4.5));
-    for (key, value) in [("hopper.max_slope_deg", "95"), ("hopper.max_slop", "5"), ("camera.fps", "8")] {
+    for (key, value) in
+        [("hopper.max_slope_deg", "95"), ("hopper.max_slop", "5"), ("camera.fps", "8"), ("camera.mirrored", "rows")]
+    {
         let message = stored.clone().with_overrides(&pairs(&[(key, value)])).unwrap_err().to_string();
         assert!(message.starts_with(&format!("--set {key}={value}: ")), "{message}");
     }
@@ -397,5 +399,21 @@ fn bare_photographs_are_one_hop_in_a_folder_or_an_archive() {
             write_atomically(&folder.path().join("rim.zip"), &bytes).unwrap();
             assert_eq!(load_at(&folder.path().join("rim.zip"), &pairs(&[("gravity_mps2", "3.7")])).unwrap(), bare);
         }
+    }
+}
+
+#[test]
+fn mirrored_frames_are_read_as_the_camera_saw_them() {
+    let folder = folder_with(&[("mission.toml", "name = 'rim'")]);
+    let stored = Raster::from_fn(70, 65, |x, y| [x as u8, y as u8, 255]);
+    write_atomically(&folder.path().join("h/a.png"), &encode_png(&stored).unwrap()).unwrap();
+    let read = |overrides: &[(&str, &str)]| {
+        let mission = load_at(folder.path(), &pairs(overrides)).unwrap();
+        let frames = read_frames(&Source::folder(folder.path()), &mission.hops[0], &mission.settings.camera, |it| it);
+        frames.unwrap().remove(0).unwrap()
+    };
+    for (mirrored, at) in [("rows", (3, 59)), ("columns", (66, 5))] {
+        let frame = read(&[("camera.mirrored", mirrored)]);
+        assert_eq!((frame.grey[at], frame.colour.unwrap()[at]), (read(&[]).grey[(3, 5)], [3, 5, 255]));
     }
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::data::summary::FrameNote;
 use crate::error::{Error, Result};
-use crate::mission::{self, FrameEntry, Hop, Source};
+use crate::mission::{self, FrameEntry, Hop, Mirrored, Source};
 use crate::pipeline::Stage;
 use crate::pipeline::run::Run;
 use crate::pixels::footage::Footage;
@@ -41,8 +41,12 @@ impl<'a> Frames<'a> {
 
     /// Everything that the pixels depend on, for a stage's key.
     pub fn identity(&self) -> impl Serialize {
+        /// A key that is absent is left out, so that results stored without it stay current.
+        #[derive(Serialize)]
+        struct Identity<T, U, V>(T, U, V, #[serde(skip_serializing_if = "Option::is_none")] Option<Mirrored>);
         let files: Vec<_> = self.hop.frames.iter().map(FrameEntry::files).collect();
-        (files, &self.run.mission.mask, self.run.mission.settings.camera.size())
+        let camera = &self.run.mission.settings.camera;
+        Identity(files, &self.run.mission.mask, camera.size(), camera.mirrored)
     }
 
     pub fn load(&self, stage: Stage) -> Result<&(Roll, Footage)> {
@@ -79,6 +83,9 @@ fn decode(run: &Run, hop: &Hop, source: &Source) -> Result<(Roll, Footage)> {
         }
     }
     let mask = run.mission.mask.as_ref().filter(|_| !frames.is_empty());
-    let mask = mask.map(|mask| mask.read(source, hop.frame_size(camera))).transpose()?;
+    let mut mask = mask.map(|mask| mask.read(source, hop.frame_size(camera))).transpose()?;
+    if let (Some(mask), Some(mirrored)) = (&mut mask, camera.mirrored) {
+        mirrored.flip(mask);
+    }
     Ok((roll, Footage::new(frames, mask.as_ref())))
 }
