@@ -19,6 +19,31 @@ pub fn decimate(image: &Raster<f32>) -> Raster<f32> {
     Raster::from_fn(image.width.div_ceil(2), image.height.div_ceil(2), |x, y| image[(2 * x, 2 * y)])
 }
 
+/// The means of squares of `step` pixels a side. Those that the border cuts are left out.
+pub fn reduced(image: &Raster<f32>, step: usize) -> Raster<f32> {
+    let (mut result, mut sums) = (Raster::filled(image.width / step, image.height / step, 0.0), vec![0.0; image.width]);
+    let weight = ((step * step) as f32).recip();
+    for y in 0..result.height {
+        sums.fill(0.0);
+        for row in y * step..(y + 1) * step {
+            sums.iter_mut().zip(image.row(row)).for_each(|(sum, value)| *sum += value);
+        }
+        for (mean, square) in result.row_mut(y).iter_mut().zip(sums.chunks_exact(step)) {
+            *mean = weight * square.iter().sum::<f32>();
+        }
+    }
+    result
+}
+
+/// There must be an image, and all must share one size.
+pub fn mean_of(images: &[&Raster<f32>]) -> Raster<f32> {
+    let (mut mean, weight) = (images[0].map(|_| 0.0), (images.len() as f32).recip());
+    for image in images {
+        mean.values.iter_mut().zip(&image.values).for_each(|(mean, value)| *mean += weight * value);
+    }
+    mean
+}
+
 /// The reverse of `decimate`, by linear interpolation.
 pub fn doubled(image: &Raster<f32>, width: usize, height: usize) -> Raster<f32> {
     let (mut result, mut line) = (Raster::filled(width, height, 0.0), vec![0.0; image.width + 1]);

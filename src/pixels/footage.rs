@@ -5,6 +5,7 @@ use nalgebra::Vector2;
 use rayon::prelude::*;
 
 use super::filter::{decimate, gaussian_blur};
+use super::inpaint::Inpainter;
 use super::texture::Texture;
 use crate::data::frame::Frame;
 use crate::data::raster::Raster;
@@ -19,7 +20,7 @@ const SMALLEST_LEVEL_PX: usize = 24;
 pub const MIN_SIDE_PX: usize = 64;
 
 pub struct Picture {
-    /// Pixel `x` of level `k` lies at `x * 2^k` in the frame. Masked pixels are black.
+    /// Pixel `x` of level `k` lies at `x * 2^k` in the frame. Masked pixels are filled in, and have no texture.
     pub levels: Vec<Texture>,
     colour: Option<Raster<[u8; 3]>>,
 }
@@ -39,14 +40,20 @@ pub struct Footage {
 impl Footage {
     /// The frames and the mask (false is ignored) must share one size.
     pub fn new(frames: Vec<Frame>, mask: Option<&Raster<bool>>) -> Self {
-        let bright_level = |frame: &Frame| quantile(frame.grey.values.iter().step_by(61).map(|&v| f64::from(v)), 0.97);
+        // A gleaming hull must not set the ground's brightness.
+        let bright_level = |Frame { grey, .. }: &Frame| {
+            let samples = (0..grey.values.len()).step_by(61).filter(|&i| mask.is_none_or(|mask| mask.values[i]));
+            quantile(samples.map(|i| f64::from(grey.values[i])), 0.97)
+        };
         let bright = quantile(frames.iter().filter_map(bright_level), 0.75).unwrap_or(0.0) as f32;
         let gain = if bright > 0.0 { BRIGHT_LEVEL / bright } else { 1.0 };
         let clearance_px = mask.map(|mask| {
             let ignored = |x, y| image::Luma([u8::from(!mask[(x as usize, y as usize)])]);
             distance_transform(&image::GrayImage::from_fn(mask.width as u32, mask.height as u32, ignored), Norm::LInf)
         });
-        Self { pictures: frames.into_par_iter().map(|frame| prepare(frame, gain, mask)).collect(), clearance_px }
+        let inpainter = mask.map(Inpainter::new);
+        let pictures = frames.into_par_iter().map(|frame| prepare(frame, gain, inpainter.as_ref())).collect();
+        Self { pictures, clearance_px }
     }
 
     /// There must be a picture.
@@ -66,11 +73,10 @@ impl Footage {
     }
 }
 
-fn prepare(Frame { mut grey, colour }: Frame, gain: f32, mask: Option<&Raster<bool>>) -> Picture {
+fn prepare(Frame { mut grey, colour }: Frame, gain: f32, inpainter: Option<&Inpainter>) -> Picture {
     grey.values.iter_mut().for_each(|value| *value *= gain);
-    for (value, _) in grey.values.iter_mut().zip(mask.iter().flat_map(|mask| &mask.values)).filter(|(_, kept)| !**kept)
-    {
-        *value = 0.0;
+    if let Some(inpainter) = inpainter {
+        inpainter.fill(&mut grey);
     }
     let mut level = gaussian_blur(&grey, BASE_BLUR_PX);
     let mut levels = vec![Texture::new(&level)];

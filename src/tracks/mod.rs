@@ -13,6 +13,7 @@ mod matching;
 mod patch;
 mod recover;
 mod retrack;
+mod riders;
 mod stencil;
 mod wide;
 
@@ -22,6 +23,7 @@ use serde::{Deserialize, Serialize};
 pub use self::kernels::visit_kernels;
 pub use self::recover::recover_frames;
 pub use self::retrack::retrack;
+pub use self::riders::{Riders, drop_riders};
 use crate::data::limits::within;
 use crate::data::tracks::Track;
 use crate::geometry::camera::Camera;
@@ -55,6 +57,16 @@ pub fn find_tracks(footage: &Footage, camera: &Camera, settings: &Settings) -> V
     let (mut tracks, stretches) = follow::follow_patches(footage, camera, &features, settings.patches);
     tracks.extend(wide::join_stretches(&stretches, camera, &features));
     tracks
+}
+
+/// How many frames share enough moving tracks with others to be posed by them.
+pub fn frames_with_motion(tracks: &[Track], frames: usize) -> usize {
+    const MIN_MOTION_PX: f32 = 2.0;
+    const MIN_TRACKS: usize = 30;
+    let moves = |track: &&Track| track.iter().any(|seen| (seen.pixel - track[0].pixel).norm() > MIN_MOTION_PX);
+    let mut counts = vec![0; frames];
+    tracks.iter().filter(moves).flatten().for_each(|seen| counts[seen.frame] += 1);
+    counts.into_iter().filter(|&count| count >= MIN_TRACKS).count()
 }
 
 #[cfg(test)]

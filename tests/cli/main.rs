@@ -7,6 +7,7 @@ mod common;
 mod descent;
 mod downlink;
 mod exchange;
+mod frames;
 #[cfg(unix)]
 mod guides;
 mod inputs;

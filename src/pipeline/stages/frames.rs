@@ -10,6 +10,7 @@ use crate::error::{Error, Result};
 use crate::mission::{self, FrameEntry, Hop, Mirrored, Source};
 use crate::pipeline::Stage;
 use crate::pipeline::run::Run;
+use crate::pixels::flaws::{Flaws, remove_flaws};
 use crate::pixels::footage::Footage;
 
 /// Which of a hop's files are frames that can be used. Later stages number frames in this order.
@@ -28,10 +29,16 @@ impl Roll {
     }
 }
 
+pub struct Loaded {
+    pub roll: Roll,
+    pub footage: Footage,
+    pub flaws: Flaws,
+}
+
 pub struct Frames<'a> {
     run: &'a Run<'a>,
     pub hop: &'a Hop,
-    loaded: OnceCell<(Roll, Footage)>,
+    loaded: OnceCell<Loaded>,
 }
 
 impl<'a> Frames<'a> {
@@ -49,7 +56,7 @@ impl<'a> Frames<'a> {
         Identity(files, &self.run.mission.mask, camera.size(), camera.mirrored)
     }
 
-    pub fn load(&self, stage: Stage) -> Result<&(Roll, Footage)> {
+    pub fn load(&self, stage: Stage) -> Result<&Loaded> {
         if let Some(loaded) = self.loaded.get() {
             return Ok(loaded);
         }
@@ -59,7 +66,7 @@ impl<'a> Frames<'a> {
 
     /// The footage for a stage that builds on `roll`.
     pub fn footage(&self, stage: Stage, roll: &Roll) -> Result<&Footage> {
-        let (now, footage) = self.load(stage)?;
+        let Loaded { roll: now, footage, .. } = self.load(stage)?;
         if now.usable != roll.usable {
             return Err(Error::Input(format!(
                 "the frames of {} have changed since its tracks were found; run from the tracks stage",
@@ -70,7 +77,7 @@ impl<'a> Frames<'a> {
     }
 }
 
-fn decode(run: &Run, hop: &Hop, source: &Source) -> Result<(Roll, Footage)> {
+fn decode(run: &Run, hop: &Hop, source: &Source) -> Result<Loaded> {
     let camera = &run.mission.settings.camera;
     let (mut roll, mut frames) = (Roll::default(), Vec::new());
     for (entry, frame) in hop.frames.iter().zip(mission::read_frames(source, hop, camera, |frame| frame)?) {
@@ -87,5 +94,6 @@ fn decode(run: &Run, hop: &Hop, source: &Source) -> Result<(Roll, Footage)> {
     if let (Some(mask), Some(mirrored)) = (&mut mask, camera.mirrored) {
         mirrored.flip(mask);
     }
-    Ok((roll, Footage::new(frames, mask.as_ref())))
+    let flaws = remove_flaws(&mut frames, mask);
+    Ok(Loaded { roll, footage: Footage::new(frames, flaws.usable.as_ref()), flaws })
 }

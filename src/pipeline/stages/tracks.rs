@@ -1,22 +1,24 @@
 use serde::{Deserialize, Serialize};
 
-use super::frames::{Frames, Roll};
+use super::frames::{Frames, Loaded, Roll};
 use crate::bundle::LensPrior;
 use crate::data::tracks::Track;
 use crate::error::{Error, Result};
-use crate::formats::image::encode_jpeg;
+use crate::formats::image::{encode_jpeg, encode_png};
 use crate::geometry::camera::{Camera, Lens};
 use crate::mission::{self, Hop, LensModel};
 use crate::pipeline::Stage;
 use crate::pipeline::run::{Run, refused};
 use crate::pipeline::store::{Done, Products};
+use crate::pixels::flaws::Flaws;
 use crate::pixels::footage::Footage;
 use crate::sfm;
-use crate::tracks::find_tracks;
+use crate::tracks::{Riders, drop_riders, find_tracks, frames_with_motion};
 
 pub const ROLL: &str = "tracks/frames.json";
 pub const OPTICS: &str = "tracks/camera.json";
 pub const TRACKS: &str = "tracks/tracks.json";
+const MASK: &str = "tracks/mask.png";
 
 pub const PREVIEW_IMAGE: &str = "tracks/preview.jpg";
 const PREVIEW: &str = "tracks/preview.json";
@@ -49,7 +51,7 @@ pub fn run(run: &Run, frames: &Frames) -> Result<Option<Done>> {
     }
     let inputs = (frames.identity(), &run.mission.settings.camera, &run.pipeline.tracks);
     run.stage(Stage::Tracks, Some(frames.hop), &inputs, |products| {
-        let (roll, footage) = frames.load(Stage::Tracks)?;
+        let Loaded { roll, footage, flaws } = frames.load(Stage::Tracks)?;
         products.json(ROLL, roll)?;
         if roll.usable.len() < sfm::MIN_FRAMES {
             let first = roll.skipped.first().map(|note| format!(" ({}: {})", note.file, note.reason));
@@ -64,11 +66,33 @@ pub fn run(run: &Run, frames: &Frames) -> Result<Option<Done>> {
             None => guess(run, frames, roll, footage.size())?,
         };
         products.json(OPTICS, &optics)?;
-        let tracks = find_tracks(footage, &optics.camera, &run.pipeline.tracks);
+        let mut tracks = find_tracks(footage, &optics.camera, &run.pipeline.tracks);
+        let riders = drop_riders(footage, &mut tracks);
+        keep_mask(run, products, flaws)?;
+        let mut doubts = flaws.doubts(&format!("hops/{}/{MASK}", frames.hop.name));
+        doubts.extend(riders.as_ref().map(Riders::doubt));
+        products.doubts(Stage::Tracks, &doubts)?;
+        let fixed: Vec<_> = flaws.fixed_finding().into_iter().chain(riders.as_ref().map(Riders::finding)).collect();
+        if !fixed.is_empty() && frames_with_motion(&tracks, roll.usable.len()) < sfm::MIN_FRAMES {
+            return Err(refused(format!(
+                "{}; the rest shows too little moving ground to track, so check the camera's view and exposure",
+                fixed.join("; ")
+            )));
+        }
         let (written, kept) =
             rayon::join(|| products.json(TRACKS, &tracks), || keep_preview(products, footage, &tracks));
         Ok(written.and(kept)?)
     })
+}
+
+/// Writes the mask as `camera.mask` takes it, if anything was added to the given one.
+fn keep_mask(run: &Run, products: &Products, flaws: &Flaws) -> Result<()> {
+    let Some(usable) = flaws.usable.as_ref().filter(|_| flaws.masked_pct > 0.0) else { return Ok(()) };
+    let mut image = usable.map(|&is_usable| if is_usable { u8::MAX } else { 0 });
+    if let Some(mirrored) = run.mission.settings.camera.mirrored {
+        mirrored.flip(&mut image);
+    }
+    products.write(MASK, encode_png(&image))
 }
 
 fn keep_preview(products: &Products, footage: &Footage, tracks: &[Track]) -> Result<()> {
