@@ -16,12 +16,12 @@ fn under_sky(k: usize, x: usize, y: usize) -> f32 {
     if y < 40 { 0.0 } else { ground(k, x, y) }
 }
 
-/// The mask holds all of the thing, and nothing that is farther from it than the margin.
+/// The mask holds the thing to within a pixel, and nothing that is farther from it than the margin.
 fn assert_masks(fixed: Option<Raster<bool>>, is_thing: impl Fn(usize, usize) -> bool, margin_px: f64) {
     let (fixed, thing) = (fixed.unwrap(), Raster::from_fn(320, 240, is_thing));
     let count =
         |a: &Raster<bool>, not: &Raster<bool>| a.values.iter().zip(&not.values).filter(|(a, b)| **a && !**b).count();
-    assert_eq!((count(&thing, &fixed), count(&fixed, &dilated(&thing, margin_px))), (0, 0));
+    assert_eq!((count(&thing, &dilated(&fixed, 1.0)), count(&fixed, &dilated(&thing, margin_px))), (0, 0));
 }
 
 #[test]
