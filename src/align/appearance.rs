@@ -78,6 +78,6 @@ impl Contrast {
     }
 }
 
-fn combine(a: &Raster<f32>, b: &Raster<f32>, value_of: impl Fn(f32, f32) -> f32) -> Raster<f32> {
+pub fn combine(a: &Raster<f32>, b: &Raster<f32>, value_of: impl Fn(f32, f32) -> f32) -> Raster<f32> {
     Raster { values: a.values.iter().zip(&b.values).map(|(&a, &b)| value_of(a, b)).collect(), ..*a }
 }

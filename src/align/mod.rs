@@ -1,15 +1,21 @@
 //! Placing hops in the site frame.
 //!
-//! Each hop starts where the last came down. A search finds its heading and bounce, ICP corrects them, and a pose graph
-//! reconciles the links to all earlier hops that it overlaps. Tilt and scale are known from the flight and left alone.
+//! Each hop starts where the last came down. A search finds its heading and bounce, ICP corrects them, the ground that
+//! both hops saw best settles them, and a pose graph reconciles the links to all earlier hops that it overlaps. Tilt
+//! and scale are known from the flight and left alone.
 
 mod appearance;
 mod clouds;
 mod graph;
 mod icp;
 mod oriented;
+mod overlap;
+mod patch;
+mod polish;
 mod search;
+mod sigmas;
 mod survey;
+mod weights;
 
 use std::f64::consts::PI;
 
@@ -21,6 +27,7 @@ pub use self::clouds::align_clouds;
 use self::graph::{Edge, Graph, heading_of, level_pose};
 use self::search::Window;
 pub use self::survey::Survey;
+use crate::data::flight::FlightSigmas;
 use crate::data::limits::within;
 use crate::data::placement::{HopPlacement, Link};
 
@@ -57,6 +64,7 @@ impl Settings {
 /// A reconstructed hop, in its own frame.
 pub struct Leg {
     pub survey: Survey,
+    pub sigmas: FlightSigmas,
     pub touchdown_m: Option<Point3<f64>>,
     /// The last known point of the flight, for want of a touchdown.
     pub last_seen_m: Point3<f64>,
@@ -124,7 +132,9 @@ fn link_hop(graph: &mut Graph, legs: &[Leg], hop: usize, window: &Window, settin
         if let Some(window) = window {
             guess = search::search(source, target, &guess, window, settings.use_images)?;
         }
-        survey::link(source, target, earlier, &guess, settings.use_images)
+        let (measured, fit) = survey::link(source, target, &guess, settings.use_images)?;
+        let information = measured.information(&legs[hop].sigmas, &legs[earlier].sigmas)?;
+        Some(Link { earlier, earlier_from_hop: measured.target_from_source, information, fit })
     };
     // A heading that is plainly wrong must not cost the link.
     let any_heading = Window { heading_sigma_rad: UNKNOWN_HEADING_SIGMA_RAD, ..*window };

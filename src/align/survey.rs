@@ -1,12 +1,15 @@
 //! What alignment keeps of a hop's cloud, and the link between two such surveys.
 
-use nalgebra::{Isometry3, Matrix4, Vector3};
+use nalgebra::{Isometry3, Matrix4, Vector3, Vector4};
 
 use super::appearance::Contrast;
 use super::icp::{self, Freedom, Images};
 use super::oriented::Oriented;
+use super::overlap::Ground;
+use super::polish::polish;
+use super::sigmas::Measured;
 use crate::data::cloud::Cloud;
-use crate::data::placement::Link;
+use crate::data::placement::Fit;
 use crate::geometry::neighbours::Neighbours;
 use crate::geometry::stats::{median, quantile};
 
@@ -20,10 +23,13 @@ const MIN_IMAGE_CORRELATION: f64 = 0.3;
 const MAX_RESIDUAL_CELLS: f64 = 1.0;
 /// The errors of a link's points are alike over whole patches, so they count as only this many.
 const INDEPENDENT_POINTS: f64 = 30.0;
+/// Stereo errs along the line of sight, and far ground is seen about this many times as far along as down.
+const GRAZING_RUN_PER_RISE: f64 = 3.0;
 
 pub struct Survey {
     cell_m: f64,
     shape: Oriented,
+    ground: Ground,
     pub(super) relief: Contrast,
     pub(super) coarse_brightness: Option<Contrast>,
     brightness: Option<Contrast>,
@@ -44,6 +50,7 @@ impl Survey {
         Self {
             cell_m: coarse_m / 3.0,
             shape: Oriented::thinned(&cloud, &nalgebra::Point3::origin(), coarse_m / 1.5),
+            ground: Ground::new(&cloud),
             relief: Contrast::of_height(&cloud, coarse_m),
             coarse_brightness: Contrast::of_brightness(&cloud, coarse_m),
             brightness: Contrast::of_brightness(&cloud, coarse_m / 3.0),
@@ -53,29 +60,21 @@ impl Survey {
     /// The share of this survey's ground that the other saw too.
     pub(super) fn overlap(&self, other: &Self, other_from_self: &Isometry3<f64>) -> f64 {
         let points = self.shape.sample(500);
-        let is_shared = |point: &&nalgebra::Point3<f64>| {
-            other.relief.0.at(&(other_from_self * **point).xy()).is_some_and(|value| value.is_finite())
-        };
-        points.iter().filter(is_shared).count() as f64 / points.len().max(1) as f64
+        let shared = points.iter().filter(|&point| other.has_seen(&(other_from_self * point)));
+        shared.count() as f64 / points.len().max(1) as f64
+    }
+
+    fn has_seen(&self, point_m: &nalgebra::Point3<f64>) -> bool {
+        self.relief.0.at(&point_m.xy()).is_some_and(|value| value.is_finite())
     }
 }
 
 /// Refines a guess of `target_from_source` that is good to a cell or two, in all but height. `None` if they do not fit.
-pub fn link(
-    source: &Survey,
-    target: &Survey,
-    earlier: usize,
-    guess: &Isometry3<f64>,
-    use_images: bool,
-) -> Option<Link> {
+pub fn link(source: &Survey, target: &Survey, guess: &Isometry3<f64>, use_images: bool) -> Option<(Measured, Fit)> {
     let (points, neighbours) = (source.shape.sample(6000), Neighbours::new(&target.shape.points)?);
     let mut pose = *guess;
     for _ in 0..2 {
-        let seen = points
-            .iter()
-            .step_by(10)
-            .map(|point| pose * point)
-            .filter(|point| target.relief.0.at(&point.xy()).is_some_and(|v| v.is_finite()));
+        let seen = points.iter().step_by(10).map(|point| pose * point).filter(|point| target.has_seen(point));
         let rise_m = median(seen.map(|point| target.shape.points[neighbours.nearest(&point).0].z - point.z))?;
         pose.append_translation_mut(&(Vector3::z() * rise_m).into());
     }
@@ -99,7 +98,18 @@ pub fn link(
     let is_sound = fit.overlap_pct > MIN_OVERLAP_PCT
         && fit.residual_m < MAX_RESIDUAL_CELLS * target.cell_m
         && fit.image_correlation.is_none_or(|correlation| correlation > MIN_IMAGE_CORRELATION);
+    if !is_sound {
+        return None;
+    }
     let information =
         Matrix4::from_fn(|r, c| information[([0, 1, 2, 5][r], [0, 1, 2, 5][c])] * INDEPENDENT_POINTS / matches as f64);
-    is_sound.then_some(Link { earlier, earlier_from_hop: pose, information, fit })
+    // ICP takes in far ground, which stereo shows too near by about as much as the two surfaces differ.
+    let bias_m = Vector4::new(GRAZING_RUN_PER_RISE, GRAZING_RUN_PER_RISE, 1.0, 0.0) * fit.residual_m;
+    let covariance = information.try_inverse()? + Matrix4::from_diagonal(&bias_m.component_mul(&bias_m));
+    let shared_m = points.iter().map(|point| pose * point).filter(|point| target.has_seen(point));
+    let (sum_m, count) =
+        shared_m.fold((Vector3::zeros(), 0.0), |(sum, count), point| (sum + point.coords, count + 1.0));
+    let rough = Measured { target_from_source: pose, covariance, middle_m: (sum_m / f64::max(count, 1.0)).into() };
+    let distance_m = target.relief.0.placement.cell_m / COARSE_CELL_SHARE;
+    Some((polish(&source.ground, &target.ground, rough, distance_m, use_images), fit))
 }

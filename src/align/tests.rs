@@ -21,7 +21,16 @@ fn ground(site_from_hop: &Isometry3<f64>, relief_m: f64) -> Cloud {
 fn leg(site_from_hop: &Isometry3<f64>, relief_m: f64) -> Leg {
     let end_m = Point3::new(4.0, 0.0, 0.0);
     let survey = Survey::new(&ground(site_from_hop, relief_m));
-    Leg { survey, touchdown_m: Some(end_m), last_seen_m: end_m, heading_deg: None, rest_offset_m: None, lost_before: 0 }
+    let sigmas = FlightSigmas { scale_pct: 0.0, vertical_deg: 0.0, touchdown_m: 0.0 };
+    Leg {
+        survey,
+        sigmas,
+        touchdown_m: Some(end_m),
+        last_seen_m: end_m,
+        heading_deg: None,
+        rest_offset_m: None,
+        lost_before: 0,
+    }
 }
 
 #[test]
@@ -33,6 +42,30 @@ fn a_bounce_and_an_unknown_heading_are_found_on_perfectly_level_ground() {
     let weak: Vec<_> =
         placed[1].links[0].fit.weak_directions.iter().map(|weak| (weak.motion, weak.axis.z.abs().round())).collect();
     assert_eq!(weak, [(Motion::Shift, 0.0), (Motion::Shift, 0.0), (Motion::Turn, 1.0)]);
+}
+
+/// Level ground as stereo shows it from 2.5 m above the launch: from 7 m on, rocks draw it ever nearer along each ray.
+fn leg_with_grazing_bias(site_from_hop: &Isometry3<f64>) -> Leg {
+    let mut cloud = ground(site_from_hop, 0.0);
+    let (camera_m, mut sigmas_m) = (Point3::new(0.0, 0.0, 2.5), Vec::new());
+    for point in &mut cloud.points {
+        let beyond_m = (point.xy().coords.norm() - 7.0).max(0.0);
+        let rocks = f64::from(pattern(point.xy().coords.cast() * 41.0));
+        sigmas_m.push((0.004 + 0.002 * beyond_m) as f32);
+        *point += (camera_m - *point) * (0.004 * beyond_m * rocks);
+    }
+    cloud.height_sigmas = Some(sigmas_m);
+    Leg { survey: Survey::new(&cloud), ..leg(site_from_hop, 0.0) }
+}
+
+#[test]
+fn far_ground_that_lies_too_near_does_not_draw_the_next_hop_back() {
+    let truth = level_pose(Vector3::new(4.3, 0.21, 0.0), 0.1);
+    let placed =
+        place_hops(&[Isometry3::identity(), truth].map(|pose| leg_with_grazing_bias(&pose)), &Settings::default());
+    let error_m = placed[1].site_from_hop.translation.vector - truth.translation.vector;
+    assert!(error_m.norm() < 0.008 && error_m.norm() < 3.0 * placed[1].position_sigma_m, "{error_m}");
+    assert!(placed[1].position_sigma_m < 0.012, "{}", placed[1].position_sigma_m);
 }
 
 #[test]

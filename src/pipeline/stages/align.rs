@@ -89,6 +89,7 @@ fn leg(run: &Run, hops: &[Mapped], k: usize) -> Result<Option<Leg>> {
     let touchdown_s = hop.flight_time_s.filter(|_| hop.times_from_launch).or_else(on_mapped_ground);
     Ok(Some(Leg {
         survey: Survey::new(&cloud),
+        sigmas: flight.sigmas,
         touchdown_m: touchdown_s.map(|time_s| flight.parabola.position_m(time_s)),
         last_seen_m: flight.parabola.position_m(flight.last_time_s()),
         heading_deg: hop.heading_deg,
