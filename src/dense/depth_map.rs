@@ -30,6 +30,8 @@ pub struct Patch {
     pub facing: f32,
     /// Of the surface along its normal; zero where nothing matched.
     pub sigma: f32,
+    /// The root mean square of the relief around it, along the normal.
+    pub relief: f32,
     pub correlation: f32,
 }
 
@@ -40,6 +42,8 @@ impl<'a> DepthMap<'a> {
         let turn = view.pose.world_from_camera.rotation.to_rotation_matrix().cast::<f32>();
         let mut relief = gaussian_blur(surface, 2.0);
         relief.values.iter_mut().zip(&surface.values).for_each(|(mean, here)| *mean = here - *mean);
+        // A rock draws on every window that touches it, and smoothing passes that on.
+        let roughness = box_blur(&box_blur(&relief.map(|steps| steps * steps), 2), 4);
         let patch = |x: usize, y: usize| {
             let is_inside = (2..surface.width - 2).contains(&x) && (2..surface.height - 2).contains(&y);
             if !is_inside || image.pixel(x, y) < DARK_LEVEL || correlation[(x, y)] < MIN_CORRELATION {
@@ -64,11 +68,13 @@ impl<'a> DepthMap<'a> {
             let (facing, range) = (-normal.dot(&bearing), exp(-surface[(x, y)] * rig.step));
             // About eight of a window's pixels are independent.
             let steps = (1.0 / (8.0 * weight[(x, y)]) + SIGMA_FLOOR_STEPS.powi(2)).sqrt();
-            let sigma = range * rig.step * steps * facing.max(0.2);
+            let step_length = range * rig.step * facing.max(0.2);
+            let sigma = steps * step_length;
             (facing.min(-sharp.dot(&bearing)) > MIN_FACING && steps < 1.0).then(|| Patch {
                 normal: turn * normal,
                 facing,
                 sigma,
+                relief: step_length * roughness[(x, y)].sqrt(),
                 correlation: correlation[(x, y)],
             })
         };

@@ -10,6 +10,7 @@ use super::depth_map::{DepthMap, Patch};
 use super::rig::Rig;
 use super::tile::{AREA, Tile, WIDTH, own_part};
 use super::transfer::{Rays, Transfer, Wanted};
+use super::variance::{Variances, sigma_factor};
 use crate::data::cloud::Cloud;
 use crate::geometry::stats::median;
 use crate::simd::exp;
@@ -26,8 +27,6 @@ const SUPERSEDING_RATIO: f32 = 0.6;
 /// A pixel that no other map confirms must match this well, and face the camera: false ones trail behind rocks.
 const LONE_CORRELATION: f32 = 0.85;
 const LONE_FACING: f32 = 0.25;
-/// Relief inside a window and light that changes with the view add to what noise explains. From rendered hops.
-const SIGMA_INFLATION: f32 = 4.0;
 
 /// What the other maps say about one pixel.
 #[derive(Clone, Copy, Default)]
@@ -37,6 +36,9 @@ struct Votes {
     offset: f32,
     normal: Vector3<f32>,
     confirming: u8,
+    /// Maps whose surface lies near the point, agreeing or not, and the sum of their squared offsets.
+    near: u8,
+    scatter: f32,
     /// Maps that see through the point.
     denying: u8,
     is_superseded: bool,
@@ -51,7 +53,9 @@ struct Cube {
     place: Vector3<f32>,
     normal: Vector3<f32>,
     colour: Vector3<f32>,
-    sigma: f32,
+    /// From image noise alone, and from all that the maps show.
+    formal_sigma: f32,
+    whole_sigma: f32,
 }
 
 pub fn fuse(rig: &Rig, maps: &[DepthMap]) -> Cloud {
@@ -67,6 +71,7 @@ pub fn fuse(rig: &Rig, maps: &[DepthMap]) -> Cloud {
         merged(confirmed_points(rig, map, tile, maps, MAX_RANGE_RATIO * typical_range as f32, side))
     };
     let cubes = merged(tiles.par_iter().flat_map_iter(fuse_tile).collect());
+    let factor = sigma_factor(cubes.iter().step_by(17).map(|cube| (cube.whole_sigma, cube.formal_sigma)));
     let mean = |of: fn(&Cube) -> Vector3<f32>| cubes.iter().map(move |cube| of(cube) / cube.weight);
     Cloud {
         points: cubes
@@ -76,7 +81,7 @@ pub fn fuse(rig: &Rig, maps: &[DepthMap]) -> Cloud {
             .collect(),
         normals: Some(cubes.iter().map(|cube| cube.normal.try_normalize(0.0).unwrap_or_default()).collect()),
         colours: Some(mean(|cube| cube.colour).map(|colour| colour.map(|level| level.round() as u8).into()).collect()),
-        height_sigmas: Some(cubes.iter().map(|cube| SIGMA_INFLATION * cube.sigma / cube.weight).collect()),
+        height_sigmas: Some(cubes.iter().map(|cube| factor * cube.formal_sigma / cube.weight).collect()),
     }
 }
 
@@ -90,7 +95,8 @@ fn merged(mut cubes: Vec<Cube>) -> Vec<Cube> {
             kept.place += next.place;
             kept.normal += next.normal;
             kept.colour += next.colour;
-            kept.sigma += next.sigma;
+            kept.formal_sigma += next.formal_sigma;
+            kept.whole_sigma += next.whole_sigma;
         }
         is_same
     });
@@ -160,6 +166,11 @@ fn confirmed_points(rig: &Rig, map: &DepthMap, tile: &Tile, maps: &[DepthMap], m
         let place = pose.world_from_camera * local
             + pose.velocity * f64::from(rays.delays_s[i / WIDTH])
             + (normal * (votes.offset / weight)).cast();
+        let variances = Variances {
+            noise: patch.sigma.powi(2),
+            relief: patch.relief.powi(2),
+            disagreement: votes.scatter / f32::from(votes.near.max(1)),
+        };
         let corner = place.map(|at| (at / side).floor());
         Some(Cube {
             key: corner.map(|at| at as i32).into(),
@@ -168,7 +179,8 @@ fn confirmed_points(rig: &Rig, map: &DepthMap, tile: &Tile, maps: &[DepthMap], m
             normal: normal * weight,
             colour: Vector3::from(map.view.picture.colour_at(x << rig.level, y << rig.level)).map(f32::from) * weight,
             // The maps share their images, so their errors are far from independent.
-            sigma: (patch.sigma / weight.sqrt()).sqrt() * weight,
+            formal_sigma: (patch.sigma / weight.sqrt()).sqrt() * weight,
+            whole_sigma: variances.sigma() * weight,
         })
     };
     open.iter().filter_map(point).collect()
@@ -179,6 +191,10 @@ impl Votes {
     fn add(&mut self, ours: &Patch, theirs: &Patch, beyond: f32, step: f32) {
         let (offset, sigma) = (-beyond * theirs.facing, (ours.sigma * ours.sigma + theirs.sigma * theirs.sigma).sqrt());
         let is_near = beyond.abs() < 4.0 * step;
+        if is_near {
+            self.near += 1;
+            self.scatter += offset * offset;
+        }
         self.is_superseded |= is_near && theirs.sigma < SUPERSEDING_RATIO * ours.sigma;
         if is_near && offset.abs() < AGREEING_SIGMAS * sigma {
             let weight = 1.0 / (theirs.sigma * theirs.sigma);

@@ -17,6 +17,7 @@ mod smooth;
 mod sweep;
 mod tile;
 mod transfer;
+mod variance;
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
