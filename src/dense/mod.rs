@@ -13,6 +13,7 @@ mod references;
 mod refine;
 mod rig;
 mod seed;
+mod shadow;
 mod smooth;
 mod sweep;
 mod tile;
@@ -27,7 +28,9 @@ use self::depth_map::DepthMap;
 #[cfg(feature = "kernels")]
 pub use self::kernels::visit_kernels;
 use self::rig::{Rig, View};
+use self::shadow::Shadow;
 use crate::data::cloud::Cloud;
+use crate::data::doubt::Doubt;
 use crate::data::limits::within;
 use crate::data::model::Model;
 use crate::pixels::footage::Footage;
@@ -68,13 +71,20 @@ impl Settings {
 #[error("stereo found only {0} points on which the frames agree; the ground may be too dark, too smooth or too far")]
 pub struct Failure(usize);
 
-/// A cloud in the model's frame and unit. After each depth map, `on_map` hears how many there are to do.
+#[derive(Debug, PartialEq)]
+pub struct Reconstruction {
+    /// In the model's frame and unit.
+    pub cloud: Cloud,
+    pub doubts: Vec<Doubt>,
+}
+
+/// After each depth map, `on_map` hears how many there are to do.
 pub fn densify(
     footage: &Footage,
     model: &Model,
     settings: &Settings,
     on_map: &(dyn Fn(usize) + Sync),
-) -> Result<Cloud, Failure> {
+) -> Result<Reconstruction, Failure> {
     let views = View::all(footage, model);
     let levels = &footage.pictures[0].levels;
     let side = |level: usize| levels[level].width.max(levels[level].height);
@@ -87,9 +97,14 @@ pub fn densify(
         on_map(references.len());
         map
     };
-    let maps: Vec<DepthMap> = (0..references.len()).into_par_iter().with_max_len(1).filter_map(map_of).collect();
-    let cloud = fuse::fuse(&rigs[rigs.len() - 1], &maps);
-    if cloud.len() < MIN_POINTS { Err(Failure(cloud.len())) } else { Ok(cloud) }
+    let mut maps: Vec<DepthMap> = (0..references.len()).into_par_iter().with_max_len(1).filter_map(map_of).collect();
+    let (rig, mut doubts) = (&rigs[rigs.len() - 1], Vec::new());
+    let mut cloud = fuse::fuse(rig, &maps);
+    if let Some(shadow) = Shadow::find(rig, &cloud) {
+        doubts.extend(shadow.erase_from(rig, &mut maps));
+        cloud = fuse::fuse(rig, &maps);
+    }
+    if cloud.len() < MIN_POINTS { Err(Failure(cloud.len())) } else { Ok(Reconstruction { cloud, doubts }) }
 }
 
 /// `rigs` run from coarse to fine.

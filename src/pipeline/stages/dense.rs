@@ -4,7 +4,7 @@ use super::frames::Frames;
 use super::{scale, tracks};
 use crate::data::cloud::Cloud;
 use crate::data::model::Model;
-use crate::dense::densify;
+use crate::dense::{Reconstruction, densify};
 use crate::error::Result;
 use crate::formats::ply;
 use crate::pipeline::run::{Run, refused};
@@ -30,7 +30,7 @@ pub fn run(run: &Run, frames: &Frames, tracks: &Done, scale: &Done) -> Result<Op
             model.poses[*frame] = None;
         }
         let (footage, observer) = (frames.footage(Stage::Dense, &tracks::roll(tracks)?)?, run.observer);
-        let mut cloud =
+        let Reconstruction { mut cloud, doubts } =
             densify(footage, &model, &run.pipeline.dense, &|of| observer.tell(Event::Step { of })).map_err(refused)?;
         if let (Some(flight), Some(sigmas_m)) = (flight, &mut cloud.height_sigmas) {
             for (sigma_m, point_m) in sigmas_m.iter_mut().zip(&cloud.points) {
@@ -38,6 +38,7 @@ pub fn run(run: &Run, frames: &Frames, tracks: &Done, scale: &Done) -> Result<Op
             }
         }
         let radius_m = cloud.points.iter().map(|point| point.coords.norm()).fold(0.0, f64::max);
+        products.doubts(Stage::Dense, &doubts)?;
         products.json(EXTENT, &Extent { points: cloud.len(), radius_m })?;
         Ok(products.write(CLOUD, Ok(ply::encode(&cloud)))?)
     })
