@@ -11,6 +11,7 @@ mod frames;
 #[cfg(unix)]
 mod guides;
 mod inputs;
+mod joining;
 mod keeping;
 mod refusals;
 mod rover;
