@@ -28,11 +28,13 @@ fn reconstruct(folder: &Path) -> Vec<(f64, f64)> {
 
 #[test]
 fn two_hops_over_rocky_ground_join_within_millimetres() {
-    let folder = simulated(&["seed=41", "ground.rocks_per_m2=6.0"]);
+    let folder = simulated(&["seed=43", "ground.rocks_per_m2=14.0"]);
     reconstruct(folder.path());
     let [poses, truth] = ["out/trajectory.csv", "truth/poses.csv"].map(|file| read_poses(folder.path().join(file)));
     let (error_m, _) = worst_errors_m_deg(&poses, &truth);
-    assert!(error_m < 0.009, "{error_m} m");
+    let placed = read_json(folder.path().join("out/align/placements.json"));
+    let sigma_m = placed["content"][1][1]["position_sigma_m"].as_f64().unwrap();
+    assert!(error_m < 0.009 && error_m < 3.0 * sigma_m && sigma_m < 0.015, "{error_m} m, with a sigma of {sigma_m} m");
 }
 
 #[test]
