@@ -13,6 +13,8 @@ pub const AFFINE_RADIUS_PX: f32 = 5.5;
 
 /// Holds the deformation near its prediction where the patch says little about it.
 const STIFFNESS: f32 = 0.02;
+/// All but fixes the deformation.
+const PEBBLE_STIFFNESS: f32 = 10.0;
 const MAX_SIDE: usize = 12;
 const MAX_STEPS: usize = 12;
 /// Patches with less contrast, in grey levels, are blank.
@@ -57,9 +59,13 @@ pub struct Patch<const N: usize, const P: usize> {
     values: [f32; N],
     /// How the values change with each parameter, less what gain and offset explain.
     slopes: [[f32; N]; P],
+    stiffness: f32,
     covariance: SMatrix<f32, P, P>,
     /// The deviation of the grey levels over their root mean square.
     pub contrast: f32,
+    /// The mean fourth power of the gradient over its squared mean square: 2 for an even texture, and more the fewer
+    /// pixels hold the detail.
+    pub concentration: f32,
     /// Of the grey levels less their mean.
     length: f32,
 }
@@ -77,6 +83,12 @@ impl<const N: usize, const P: usize> Patch<N, P> {
 
     /// An upright square around `centre`; `None` where the image is blank.
     pub fn cut(image: &Texture, centre: Vector2<f32>) -> Option<Self> {
+        Self::cut_from_bland(image, centre, 0.0)
+    }
+
+    /// `blandness` runs from 0, for a pattern that lies on the ground, to 1 for lone pebbles. A pebble stands up, so it
+    /// does not foreshorten as the ground does, and a deformation that fits it would carry the patch's centre away.
+    pub fn cut_from_bland(image: &Texture, centre: Vector2<f32>, blandness: f32) -> Option<Self> {
         let side = const { N.isqrt() };
         let corner = centre.add_scalar(Self::OFFSETS[0][0]);
         vectorised!({
@@ -103,14 +115,48 @@ impl<const N: usize, const P: usize> Patch<N, P> {
                 let (mean, gain) = (dot(&raw, &[1.0 / N as f32; N]), dot(&raw, &values));
                 *slope = lanes(|i| raw[i] - mean - gain * values[i]);
             }
+            if blandness > 0.0 {
+                Self::ignore_shading(&mut slopes, &values);
+            }
+            let stiffness = STIFFNESS + PEBBLE_STIFFNESS * blandness.powi(4);
+            let concentration = Self::concentration(&gradients);
             let mut normal = SMatrix::<f32, P, P>::zeros();
             for r in 0..P {
                 for c in 0..=r {
-                    normal[(r, c)] = dot(&slopes[r], &slopes[c]) + if r == c && r >= 2 { STIFFNESS } else { 0.0 };
+                    normal[(r, c)] = dot(&slopes[r], &slopes[c]) + if r == c && r >= 2 { stiffness } else { 0.0 };
                 }
             }
-            Some(Self { contrast, length, values, slopes, covariance: normal.cholesky()?.inverse() })
+            Some(Self {
+                contrast,
+                concentration,
+                length,
+                values,
+                slopes,
+                stiffness,
+                covariance: normal.cholesky()?.inverse(),
+            })
         })
+    }
+
+    #[inline(always)]
+    fn concentration([across, down]: &[[f32; N]; 2]) -> f32 {
+        let energies: [f32; N] = lanes(|i| across[i] * across[i] + down[i] * down[i]);
+        N as f32 * dot(&energies, &energies) / dot(&energies, &[1.0; N]).powi(2)
+    }
+
+    /// Makes the slopes blind to brightness that rises across the patch. Vignetting adds such a ramp, which would
+    /// draw every dark pebble toward the image's rim.
+    #[inline(always)]
+    fn ignore_shading(slopes: &mut [[f32; N]; P], values: &[f32; N]) {
+        let without = |from: [f32; N], part: &[f32; N]| -> [f32; N] {
+            let share = dot(&from, part) / dot(part, part).max(1e-12);
+            lanes(|i| from[i] - share * part[i])
+        };
+        let [xs, ys] = &Self::OFFSETS;
+        let detail = without(without(*values, xs), ys);
+        for slope in slopes {
+            *slope = without(without(without(*slope, xs), ys), &detail);
+        }
     }
 
     /// `None` if the patch does not settle to within `tolerance` of its own pixels.
@@ -123,7 +169,7 @@ impl<const N: usize, const P: usize> Patch<N, P> {
                 let correlation = dot(&seen, &self.values) / length;
                 let mut pull = SVector::<f32, P>::zeros();
                 for k in 0..P {
-                    let restoring = if k >= 2 { STIFFNESS * total[k] } else { 0.0 };
+                    let restoring = if k >= 2 { self.stiffness * total[k] } else { 0.0 };
                     pull[k] = -dot(&seen, &self.slopes[k]) / (length * correlation.max(0.6)) - restoring;
                 }
                 let step = self.covariance * pull;

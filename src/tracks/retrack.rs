@@ -14,6 +14,7 @@ use crate::data::model::{Landmark, Model};
 use crate::data::tracks::Sighting;
 use crate::geometry::neighbours::Neighbours;
 use crate::geometry::plane::Plane;
+use crate::geometry::stats::median;
 use crate::pixels::footage::Footage;
 
 const MIN_CORRELATION: f32 = 0.7;
@@ -33,6 +34,10 @@ const MAX_SHIFT_PX: f32 = 2.5;
 const SPACING_PX: f32 = 6.0;
 /// Longer tracks take every so many frames: the adjustment's cost grows with the square of their length.
 const MAX_SIGHTINGS: usize = 40;
+/// The typical concentration of the plainest patches' detail: at most this on textured ground, and this on bland.
+const TEXTURE_CONCENTRATION: f64 = 3.1;
+const PEBBLE_CONCENTRATION: f64 = 3.9;
+const DETAIL_SAMPLES: usize = 300;
 
 pub fn retrack(footage: &Footage, model: &Model) -> Vec<Landmark> {
     let positions: Vec<_> = model.landmarks.iter().map(|landmark| landmark.position).collect();
@@ -43,13 +48,26 @@ pub fn retrack(footage: &Footage, model: &Model) -> Vec<Landmark> {
     seeds.retain(|(_, seen)| {
         taken.insert((seen.frame, (seen.pixel.x / SPACING_PX) as i32, (seen.pixel.y / SPACING_PX) as i32))
     });
+    let blandness = blandness(footage, seeds.iter().map(|seed| &seed.1));
     let landmark = |(index, (position, reference)): (usize, &(Point3<f64>, Sighting))| {
         let normal = neighbours.plane_at(position, PLANE_NEIGHBOURS)?.normal;
-        let measure = |seen: &Sighting| measure(footage, model, &Plane { point: *position, normal }, seen, index);
+        let measure =
+            |seen: &Sighting| measure(footage, model, &Plane { point: *position, normal }, seen, index, blandness);
         let plain = plainest_near(footage, reference).and_then(|seen| measure(&seen));
         plain.filter(|landmark| landmark.sightings.len() >= MIN_MOVED_SIGHTINGS).or_else(|| measure(reference))
     };
     seeds.par_iter().enumerate().filter_map(landmark).collect()
+}
+
+/// 0 if the plainest patches near the seeds show an even texture, and 1 if they show lone pebbles.
+fn blandness<'a>(footage: &Footage, seeds: impl ExactSizeIterator<Item = &'a Sighting>) -> f32 {
+    let concentration = |seen: &Sighting| {
+        let patch = AffinePatch::cut(&footage.pictures[seen.frame].levels[0], plainest_near(footage, seen)?.pixel)?;
+        Some(f64::from(patch.concentration))
+    };
+    let stride = seeds.len().div_ceil(DETAIL_SAMPLES).max(1);
+    let typical = median(seeds.step_by(stride).filter_map(concentration)).unwrap_or(0.0);
+    ((typical - TEXTURE_CONCENTRATION) / (PEBBLE_CONCENTRATION - TEXTURE_CONCENTRATION)).clamp(0.0, 1.0) as f32
 }
 
 /// The sighting from the middle range, which the others resemble most.
@@ -72,15 +90,22 @@ fn plainest_near(footage: &Footage, seen: &Sighting) -> Option<Sighting> {
     (0..9).filter_map(promise).min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, pixel)| Sighting { pixel, ..*seen })
 }
 
-fn measure(footage: &Footage, model: &Model, plane: &Plane, reference: &Sighting, index: usize) -> Option<Landmark> {
+fn measure(
+    footage: &Footage,
+    model: &Model,
+    plane: &Plane,
+    reference: &Sighting,
+    index: usize,
+    blandness: f32,
+) -> Option<Landmark> {
     // On whole pixels, the patch's own samples need no interpolation.
     let pixel = reference.pixel.map(|at| at.floor() + 0.5);
-    let patch = AffinePatch::cut(&footage.pictures[reference.frame].levels[0], pixel)?;
+    let patch = AffinePatch::cut_from_bland(&footage.pictures[reference.frame].levels[0], pixel, blandness)?;
     let stencil = Stencil::new(model, model.poses[reference.frame].as_ref()?, &pixel.cast(), plane)?;
     let others = model.posed().filter(|&(frame, _)| frame != reference.frame);
     let warps: Vec<_> = others.filter_map(|(frame, pose)| Some((frame, stencil.warp(model, pose)?))).collect();
     let stride = warps.len().div_ceil(MAX_SIGHTINGS).max(1);
-    let find = |&(frame, warp): &(usize, Warp)| find(footage, frame, &patch, &warp);
+    let find = |&(frame, warp): &(usize, Warp)| find(footage, frame, &patch, &warp, blandness);
     let mut sightings: Vec<_> = warps.iter().skip(index % stride).step_by(stride).filter_map(find).collect();
     let sigma_px = sightings.iter().map(|seen| seen.sigma_px).min_by(f32::total_cmp)?;
     sightings.push(Sighting { frame: reference.frame, pixel, sigma_px });
@@ -88,14 +113,15 @@ fn measure(footage: &Footage, model: &Model, plane: &Plane, reference: &Sighting
     footage.is_clear(&pixel, AFFINE_RADIUS_PX).then_some(Landmark { position: stencil.centre(), sightings })
 }
 
-fn find(footage: &Footage, frame: usize, patch: &AffinePatch, predicted: &Warp) -> Option<Sighting> {
+fn find(footage: &Footage, frame: usize, patch: &AffinePatch, predicted: &Warp, blandness: f32) -> Option<Sighting> {
     let (least, most) = predicted.stretches();
     let found = patch.align(&footage.pictures[frame].levels[0], *predicted, 0.01)?;
     let pixel = found.warp.centre;
     let is_sound =
         found.correlation > MIN_CORRELATION && (pixel - predicted.centre).norm() < MAX_SHIFT_PX * most.max(1.0);
     let unlikeness = most.ln().hypot(least.ln()) / DOUBLING_STRETCH;
-    let sigma_px =
-        found.sigma_px.hypot(SIGMA_FLOOR_PX + CONTRAST_SIGMA_PX * patch.contrast) * (1.0 + unlikeness.powi(3));
+    // Where all patches are pebbles, the faint ones are no truer than the clear ones.
+    let by_relief_px = (1.0 - blandness) * CONTRAST_SIGMA_PX * patch.contrast;
+    let sigma_px = found.sigma_px.hypot(SIGMA_FLOOR_PX + by_relief_px) * (1.0 + unlikeness.powi(3));
     (is_sound && footage.is_clear(&pixel, AFFINE_RADIUS_PX * most)).then_some(Sighting { frame, pixel, sigma_px })
 }
