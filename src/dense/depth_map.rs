@@ -1,11 +1,12 @@
 //! A reference view's finished surface, with a normal and an error for each pixel that matched.
 
-use nalgebra::Vector3;
+use nalgebra::{Vector2, Vector3};
 
 use super::refine::Evidence;
 use super::rig::{DARK_LEVEL, Rig, View};
 use crate::data::raster::Raster;
 use crate::pixels::filter::{box_blur, gaussian_blur};
+use crate::pixels::footage::Footage;
 use crate::simd::exp;
 
 /// The cosine of the most grazing view that counts. Jumps in range, such as behind a rock, look more grazing still.
@@ -82,6 +83,16 @@ impl<'a> DepthMap<'a> {
             view,
             surface: surface.clone(),
             patches: Raster::par_from_fn(surface.width, surface.height, |x, y| patch(x, y).unwrap_or_default()),
+        }
+    }
+
+    /// Masked pixels are filled in from around them, and may match by chance.
+    pub fn drop_masked(&mut self, rig: &Rig, footage: &Footage) {
+        let (width, size) = (self.patches.width, (1 << rig.level) as f32);
+        for (i, patch) in self.patches.values.iter_mut().enumerate().filter(|(_, patch)| patch.sigma > 0.0) {
+            if !footage.is_clear(&(Vector2::new(i % width, i / width).cast() * size), 0.0) {
+                *patch = Patch::default();
+            }
         }
     }
 }

@@ -99,6 +99,7 @@ pub fn densify(
     };
     let mut maps: Vec<DepthMap> = (0..references.len()).into_par_iter().with_max_len(1).filter_map(map_of).collect();
     let (rig, mut doubts) = (&rigs[rigs.len() - 1], Vec::new());
+    maps.iter_mut().for_each(|map| map.drop_masked(rig, footage));
     let mut cloud = fuse::fuse(rig, &maps);
     if let Some(shadow) = Shadow::find(rig, &cloud) {
         doubts.extend(shadow.erase_from(rig, &mut maps));

@@ -13,7 +13,7 @@ use crate::pixels::footage::{Footage, Picture};
 
 /// The angle at the ground between a reference and a typical partner.
 pub const TYPICAL_PARALLAX_RAD: f64 = 0.22;
-/// Sky, deep shadow and masked pixels lie under this grey level.
+/// Sky and deep shadow lie under this grey level.
 pub const DARK_LEVEL: f32 = 30.0;
 
 pub struct View<'a> {
