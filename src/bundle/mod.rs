@@ -1,23 +1,31 @@
 //! Bundle adjustment: Levenberg-Marquardt over poses and landmarks, with the landmarks eliminated.
 //!
 //! The unknowns that remain come in blocks of six: one for each frame (a turn in camera axes, a shift in world axes),
-//! then one for the lens (log focal length, k1, k2) and one for the flight (launch point, launch velocity).
+//! then two for the intrinsics and the relief's shift, and one for the flight (launch point, launch velocity).
 //! Each pose's rates, which give its rows their own poses, are held as they are.
 
+mod calibrate;
 mod cholesky;
 mod normal;
 mod priors;
 mod rates;
+mod relief;
+mod sighting;
 mod uncertainty;
 
-use nalgebra::{DVector, UnitQuaternion, Vector3, Vector6};
+use std::ops::Range;
+
+use nalgebra::{DVector, UnitQuaternion, Vector2, Vector3, Vector6};
 use rayon::prelude::*;
 
-pub use self::priors::{FreeFall, LensPrior};
+pub use self::calibrate::{check_lens, join_lenses};
+pub use self::priors::FreeFall;
 pub use self::rates::set_rates;
-pub use self::uncertainty::flight_sigmas;
-use crate::data::model::Model;
-use crate::geometry::camera::{Camera, Lens};
+pub use self::relief::ReliefShift;
+pub use self::uncertainty::Uncertainty;
+use crate::data::calibration::CameraPrior;
+use crate::data::model::{Landmark, Model};
+use crate::geometry::intrinsics::COUNT;
 
 /// Errors beyond this many sigmas count less and less (Cauchy's loss).
 const ROBUST_SIGMAS: f64 = 2.5;
@@ -31,13 +39,21 @@ const SETTLING_STEPS: usize = 4;
 #[derive(Clone)]
 pub struct Bundle {
     pub model: Model,
-    /// Frees the focal length and the radial distortion.
-    pub lens: Option<LensPrior>,
+    /// Frees the intrinsics.
+    pub lens: Option<CameraPrior>,
+    /// How many times the sightings' sigmas understate their joint error. The lens's prior gains as much weight.
+    pub inflation: f64,
     /// Ties the poses to one parabola.
     pub flight: Option<FreeFall>,
+    pub relief: Option<ReliefShift>,
 }
 
 impl Bundle {
+    /// With the lens held and the poses free.
+    pub fn new(model: Model) -> Self {
+        Self { model, lens: None, inflation: 1.0, flight: None, relief: None }
+    }
+
     /// Stops after `max_steps`, or when a step lowers the cost by less than the share `tolerance`.
     pub fn adjust(&mut self, max_steps: usize, tolerance: f64) {
         let (mut cost, mut damping) = (self.cost(), if self.lens.is_some() { 1e-9 } else { 1e-7 });
@@ -72,28 +88,39 @@ impl Bundle {
     }
 
     fn flight_block(&self) -> usize {
-        self.lens_block() + 1
-    }
-
-    fn block_count(&self) -> usize {
         self.lens_block() + 2
     }
 
-    fn lot_size(&self) -> usize {
-        let lots = if self.model.posed().count() < MANY_FRAMES { LOTS } else { LOTS / 2 };
-        self.model.landmarks.len().div_ceil(lots).max(1)
+    fn block_count(&self) -> usize {
+        self.flight_block() + 1
     }
 
-    fn cost(&self) -> f64 {
+    /// The landmarks' indices, in lots.
+    fn lots(&self) -> impl IndexedParallelIterator<Item = Range<usize>> {
+        let lots = if self.model.posed().count() < MANY_FRAMES { LOTS } else { LOTS / 2 };
+        let count = self.model.landmarks.len();
+        let size = count.div_ceil(lots).max(1);
+        (0..count).into_par_iter().step_by(size).map(move |first| first..count.min(first + size))
+    }
+
+    #[inline(always)]
+    fn relief_shift_px(&self, landmark: usize, sighting: usize) -> Vector2<f64> {
+        self.relief
+            .as_ref()
+            .map_or(Vector2::zeros(), |relief| relief.by_amounts(landmark, sighting) * relief.amounts_px)
+    }
+
+    pub fn cost(&self) -> f64 {
         let loss = |squared_sigmas: f64| ROBUST_SIGMAS.powi(2) * (squared_sigmas / ROBUST_SIGMAS.powi(2)).ln_1p();
-        let lots = self.model.landmarks.par_chunks(self.lot_size()).map(|lot| {
-            let sightings = lot.iter().flat_map(|landmark| landmark.sightings.iter().map(move |seen| (landmark, seen)));
-            let squared_sigmas = sightings.map(|(landmark, seen)| {
-                let residual = self.model.residual_px(&landmark.position, seen);
+        let of_landmark = |index: usize| {
+            let Landmark { position, sightings } = &self.model.landmarks[index];
+            let squared_sigmas = sightings.iter().enumerate().map(|(k, seen)| {
+                let residual = self.model.residual_px(position, seen).map(|px| px + self.relief_shift_px(index, k));
                 residual.map_or(1e4, |residual| residual.norm_squared() / f64::from(seen.sigma_px).powi(2))
             });
-            squared_sigmas.map(loss).sum()
-        });
+            squared_sigmas.map(loss).sum::<f64>()
+        };
+        let lots = self.lots().map(|lot| lot.map(of_landmark).sum());
         let priors = priors::priors(self).iter().map(|prior| prior.residual.norm_squared()).sum::<f64>();
         lots.collect::<Vec<f64>>().iter().sum::<f64>() + priors
     }
@@ -109,7 +136,10 @@ impl Bundle {
         }
         moved.model.landmarks.iter_mut().zip(points).for_each(|(landmark, step)| landmark.position += step);
         if self.lens.is_some() {
-            moved.model.camera = moved_lens(&self.model.camera, &block(self.lens_block()).xyz());
+            moved.model.camera = self.model.camera.stepped(&blocks.fixed_rows::<COUNT>(6 * self.lens_block()).into());
+        }
+        if let Some(relief) = &mut moved.relief {
+            relief.amounts_px += blocks.fixed_rows::<2>(6 * self.lens_block() + relief::INDEX);
         }
         if let Some(flight) = &mut moved.flight {
             flight.parabola.launch_m += block(self.flight_block()).xyz();
@@ -119,21 +149,14 @@ impl Bundle {
     }
 }
 
-fn moved_lens(camera: &Camera, step: &Vector3<f64>) -> Camera {
-    let lens = match camera.lens {
-        Lens::Pinhole => Lens::OpenCv([step.y, step.z, 0.0, 0.0, 0.0]),
-        Lens::OpenCv([k1, k2, p1, p2, k3]) => Lens::OpenCv([k1 + step.y, k2 + step.z, p1, p2, k3]),
-        Lens::Fisheye([k1, k2, k3, k4]) => Lens::Fisheye([k1 + step.y, k2 + step.z, k3, k4]),
-    };
-    Camera { lens, fx: camera.fx * step.x.exp(), fy: camera.fy * step.x.exp(), ..camera.clone() }
-}
-
 #[cfg(test)]
 mod tests {
     use nalgebra::Isometry3;
 
     use super::*;
+    use crate::data::calibration::StatedSigmas;
     use crate::data::model::tests::synthetic_hop;
+    use crate::geometry::camera::{Camera, Lens};
 
     fn disturbed(mut model: Model) -> Model {
         for (i, pose) in model.poses.iter_mut().flatten().enumerate() {
@@ -147,7 +170,7 @@ mod tests {
     fn disturbed_poses_return_to_zero_error_in_a_few_steps() {
         for camera in crate::geometry::camera::tests::every_lens() {
             let truth = synthetic_hop(Camera { readout_s: 0.02, ..camera }, 0.3, 0.0).model;
-            let mut bundle = Bundle { model: disturbed(truth), lens: None, flight: None };
+            let mut bundle = Bundle::new(disturbed(truth));
             assert!(bundle.model.mean_error_px() > 0.5);
             bundle.adjust(8, 0.0);
             assert!(bundle.model.mean_error_px() < 2e-3, "{}", bundle.model.mean_error_px());
@@ -159,7 +182,8 @@ mod tests {
         let camera = Camera::centred(Lens::OpenCv([-0.1, 0.0, 0.0, 0.0, 0.0]), 640, 480, 400.0);
         let mut model = synthetic_hop(camera, 0.5, 0.0).model;
         model.camera = Camera::centred(Lens::Pinhole, 640, 480, 410.0);
-        let mut bundle = Bundle { model, lens: Some(LensPrior { focal_px: 410.0, relative_sigma: 1.0 }), flight: None };
+        let prior = CameraPrior::guessed(model.camera.clone(), 100.0, &StatedSigmas::default()).with_readout_held();
+        let mut bundle = Bundle { lens: Some(prior), ..Bundle::new(model) };
         bundle.adjust(40, 1e-9);
         let Lens::OpenCv([k1, ..]) = bundle.model.camera.lens else { panic!("the lens gained no distortion") };
         assert!((bundle.model.camera.fx - 400.0).abs() < 0.5 && (k1 + 0.1).abs() < 2e-3);

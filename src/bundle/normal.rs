@@ -1,16 +1,15 @@
 //! The normal equations, reduced to the blocks by the Schur complement.
 
-use nalgebra::{DVector, Matrix2x3, Matrix2x6, Matrix3, Matrix6, Matrix6x3, Vector3, Vector6};
+use std::ops::Range;
+
+use nalgebra::{DVector, Matrix3, Matrix6, Matrix6x3, Vector3, Vector6};
 use rayon::prelude::*;
 
 use super::cholesky::Cholesky;
-use super::{Bundle, ROBUST_SIGMAS, moved_lens, priors};
-use crate::data::model::Landmark;
+use super::sighting::{Linearised, linearise};
+use super::{Bundle, priors};
 use crate::data::raster::Raster;
-use crate::geometry::camera::Camera;
 use crate::simd::vectorised;
-
-const LENS_STEP: f64 = 1e-6;
 
 /// It holds only the blocks in use, each in a *slot*: a model that is just starting has few of a hop's frames.
 pub struct Reduced {
@@ -53,20 +52,17 @@ fn lower(row: usize, column: usize) -> usize {
 impl Reduced {
     pub fn new(bundle: &Bundle, damping: f64) -> Self {
         let posed = bundle.model.posed().map(|(frame, _)| frame);
-        let blocks: Vec<usize> = posed.chain([bundle.lens_block(), bundle.flight_block()]).collect();
+        let blocks: Vec<usize> = posed.chain(bundle.lens_block()..bundle.block_count()).collect();
         let (count, mut slots) = (blocks.len(), vec![usize::MAX; bundle.block_count()]);
         blocks.iter().enumerate().for_each(|(slot, &block)| slots[block] = slot);
-        let nudged =
-            bundle.lens.map(|_| [0, 1, 2].map(|k| moved_lens(&bundle.model.camera, &Vector3::ith(k, LENS_STEP))));
-        let reduce_lot = |lot: &[Landmark]| {
+        let reduce_lot = |lot: Range<usize>| {
             let zeros = vec![Vector6::zeros(); count];
             let mut sums =
                 Sums { blocks: vec![Matrix6::zeros(); lower(count, 0)], gradient: zeros.clone(), diagonal: zeros };
             let mut eliminated = Eliminated::default();
             for landmark in lot {
                 let start = eliminated.couplings.len();
-                let (own, gradient) =
-                    sums.add_sightings(bundle, &slots, nudged.as_ref(), landmark, &mut eliminated.couplings);
+                let (own, gradient) = sums.add_sightings(bundle, &slots, landmark, &mut eliminated.couplings);
                 // A landmark that its sightings do not fix stays where it is.
                 let damped = own + Matrix3::identity() * (own.trace() * (damping + 1e-10));
                 let root = damped.cholesky().and_then(|factor| factor.l().try_inverse()).unwrap_or_else(Matrix3::zeros);
@@ -75,8 +71,7 @@ impl Reduced {
             }
             (sums, eliminated)
         };
-        let (sums, lots): (Vec<_>, Vec<_>) =
-            bundle.model.landmarks.par_chunks(bundle.lot_size()).map(reduce_lot).unzip();
+        let (sums, lots): (Vec<_>, Vec<_>) = bundle.lots().map(reduce_lot).unzip();
         let (matrix, gradient) = (Raster::filled(6 * count, 6 * count, 0.0), DVector::zeros(6 * count));
         let mut reduced = Self { matrix, gradient, lots, blocks };
         for row in 0..count {
@@ -88,11 +83,23 @@ impl Reduced {
             reduced.add_gradient(row, &sums.iter().map(|sums| sums.gradient[row]).sum());
         }
         reduced.add_priors(bundle, &slots);
-        // Unknowns that nothing touches, such as those of a fixed lens, take no step.
-        for value in reduced.matrix.values.iter_mut().step_by(6 * count + 1) {
-            *value = if *value == 0.0 { 1.0 } else { *value + 1e-6 };
-        }
+        reduced.steady(bundle);
         reduced
+    }
+
+    /// Unknowns that nothing touches, such as those of a fixed lens, take no step. Poses without a flight can move all
+    /// together, so each is held very weakly, in proportion to the model's size.
+    fn steady(&mut self, bundle: &Bundle) {
+        let (side, poses) = (self.matrix.width, self.blocks.partition_point(|&block| block < bundle.lens_block()));
+        let per_size2 = bundle.model.extent().powi(-2);
+        for (i, value) in self.matrix.values.iter_mut().step_by(side + 1).enumerate() {
+            *value += match (i / 6 < poses, i % 6 < 3) {
+                _ if *value == 0.0 => 1.0,
+                (true, true) => 1e-6,
+                (true, false) => 1e-6 * per_size2,
+                (false, _) => 0.0,
+            };
+        }
     }
 
     fn add(&mut self, row: usize, column: usize, block: &Matrix6<f64>) {
@@ -135,20 +142,25 @@ impl Reduced {
                 start = end;
             }
         }
-        let mut of_blocks = DVector::zeros(6 * (self.blocks.last()? + 1));
-        for (slot, block) in self.blocks.iter().enumerate() {
-            of_blocks.fixed_rows_mut::<6>(6 * block).copy_from(&steps.fixed_rows::<6>(6 * slot));
-        }
-        Some((of_blocks, points))
+        Some((over_all_blocks(&self.blocks, &steps), points))
     }
 }
 
 impl Factor {
-    /// Of a weighted sum of all blocks' unknowns.
-    pub fn variance(&self, weights: &DVector<f64>) -> f64 {
-        let weights = DVector::from_fn(6 * self.blocks.len(), |i, _| weights[6 * self.blocks[i / 6] + i % 6]);
-        weights.dot(&self.cholesky.solve(&weights))
+    /// The inverse of the normal matrix times a vector over all blocks.
+    pub fn solve(&self, right: &DVector<f64>) -> DVector<f64> {
+        let in_slots = DVector::from_fn(6 * self.blocks.len(), |i, _| right[6 * self.blocks[i / 6] + i % 6]);
+        over_all_blocks(&self.blocks, &self.cholesky.solve(&in_slots))
     }
+}
+
+/// Spreads the slots' values out, with zeros for the blocks that are not in use.
+fn over_all_blocks(blocks: &[usize], in_slots: &DVector<f64>) -> DVector<f64> {
+    let mut spread = DVector::zeros(blocks.last().map_or(0, |last| 6 * (last + 1)));
+    for (slot, block) in blocks.iter().enumerate() {
+        spread.fixed_rows_mut::<6>(6 * block).copy_from(&in_slots.fixed_rows::<6>(6 * slot));
+    }
+    spread
 }
 
 impl Sums {
@@ -157,39 +169,30 @@ impl Sums {
         &mut self,
         bundle: &Bundle,
         slots: &[usize],
-        nudged: Option<&[Camera; 3]>,
-        landmark: &Landmark,
+        landmark: usize,
         couplings: &mut Vec<(usize, Matrix6x3<f64>)>,
     ) -> (Matrix3<f64>, Vector3<f64>) {
-        let (camera, lens) = (&bundle.model.camera, slots[bundle.lens_block()]);
-        let (mut own, mut gradient, mut with_lens) = (Matrix3::zeros(), Vector3::zeros(), Matrix6x3::zeros());
-        for seen in &landmark.sightings {
-            let Some(pose) = &bundle.model.poses[seen.frame] else { continue };
-            let local = pose.to_camera(&landmark.position, camera.row_delay_s(seen.at().y));
-            let Some((pixel, by_local)) = camera.project_with_jacobian(&local) else { continue };
-            let error = pixel - seen.at();
-            let weight = 1.0 / (f64::from(seen.sigma_px).powi(2) + error.norm_squared() / ROBUST_SIGMAS.powi(2)).sqrt();
-            let (error, by_local) = (error * weight, by_local * weight);
-            let by_point: Matrix2x3<f64> = by_local * pose.world_from_camera.rotation.inverse().to_rotation_matrix();
-            let mut by_pose = Matrix2x6::zeros();
-            by_pose.fixed_columns_mut::<3>(0).copy_from(&(by_local * local.cross_matrix()));
-            by_pose.fixed_columns_mut::<3>(3).copy_from(&-by_point);
+        let lens = slots[bundle.lens_block()];
+        let (mut own, mut gradient, mut with_lens) = (Matrix3::zeros(), Vector3::zeros(), [Matrix6x3::zeros(); 2]);
+        for (k, seen) in bundle.model.landmarks[landmark].sightings.iter().enumerate() {
+            let Some(linear) = linearise(bundle, landmark, k) else { continue };
+            let Linearised { error, by_point, by_pose, by_lens } = linear;
             own += by_point.transpose() * by_point;
             gradient += by_point.transpose() * error;
             let slot = slots[seen.frame];
             self.add_block(slot, &(by_pose.transpose() * by_pose), &(by_pose.transpose() * error));
             couplings.push((slot, by_pose.transpose() * by_point));
-            if let Some(nudged) = nudged {
-                let mut by_lens = Matrix2x6::zeros();
-                for (k, camera) in nudged.iter().enumerate() {
-                    by_lens.set_column(k, &((camera.project(&local).unwrap_or(pixel) - pixel) * (weight / LENS_STEP)));
-                }
-                self.add_block(lens, &by_lens.tr_mul(&by_lens), &by_lens.tr_mul(&error));
-                self.blocks[lower(lens, slot)] += by_lens.tr_mul(&by_pose);
-                with_lens += by_lens.tr_mul(&by_point);
+            let Some(halves) = by_lens else { continue };
+            for (half, by_half) in halves.map(|by| by.transpose()).iter().enumerate() {
+                self.add_block(lens + half, &(by_half * halves[half]), &(by_half * error));
+                self.blocks[lower(lens + half, slot)] += by_half * by_pose;
+                with_lens[half] += by_half * by_point;
             }
+            self.blocks[lower(lens + 1, lens)] += halves[1].transpose() * halves[0];
         }
-        couplings.extend(nudged.map(|_| (lens, with_lens)));
+        if bundle.lens.is_some() || bundle.relief.is_some() {
+            couplings.extend((lens..).zip(with_lens));
+        }
         (own, gradient)
     }
 

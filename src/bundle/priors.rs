@@ -1,22 +1,12 @@
 //! What is known besides the images: free fall, a smooth attitude, and a plausible lens.
 
 use nalgebra::{Matrix3, Matrix3x6, Vector3};
-use serde::{Deserialize, Serialize};
 
-use super::Bundle;
+use super::{Bundle, relief};
 use crate::data::model::Model;
 use crate::geometry::ballistics::Parabola;
-use crate::geometry::camera::Lens;
+use crate::geometry::intrinsics::COUNT;
 use crate::geometry::pose::MovingPose;
-
-/// Of k1 and k2 about zero. Weak: it only keeps flat ground from bending where the images leave them free.
-const DISTORTION_SIGMA: f64 = 0.1;
-
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct LensPrior {
-    pub focal_px: f64,
-    pub relative_sigma: f64,
-}
 
 /// The model must be in metres with z up. The launch stays at the origin, heading along +x.
 #[derive(Clone)]
@@ -38,13 +28,38 @@ pub struct Prior {
 }
 
 pub fn priors(bundle: &Bundle) -> Vec<Prior> {
-    let mut priors: Vec<_> = bundle.lens.iter().map(|prior| lens(bundle, prior)).collect();
-    if let Some(flight) = &bundle.flight {
-        let tied = flight.tied(&bundle.model);
-        priors.extend(gauge(flight, bundle.flight_block()));
-        priors.extend(tied.iter().map(|frame| on_parabola(bundle, flight, frame)));
-        priors.extend(tied.windows(3).filter_map(|three| smooth_attitude(three, flight.spin_sigma_radps2)));
-    }
+    of_lens(bundle).into_iter().chain(of_flight(bundle)).collect()
+}
+
+/// The intrinsics' distances from their prior, three at a time.
+pub fn of_lens(bundle: &Bundle) -> Vec<Prior> {
+    let Some(prior) = &bundle.lens else { return Vec::new() };
+    let deviations = prior.deviations(&bundle.model.camera) * bundle.inflation;
+    let three_from = |first: usize| {
+        let (mut residual, mut jacobian) = (Vector3::zeros(), Matrix3x6::zeros());
+        for k in (first..COUNT.min(first + 3)).filter(|&k| prior.sigmas[k] > 0.0) {
+            residual[k - first] = deviations[k];
+            jacobian[(k - first, k % 6)] = bundle.inflation / prior.sigmas[k];
+        }
+        Prior { residual, jacobians: vec![(bundle.lens_block() + first / 6, jacobian)] }
+    };
+    (0..COUNT).step_by(3).map(three_from).collect()
+}
+
+pub fn of_flight(bundle: &Bundle) -> Vec<Prior> {
+    let Some(flight) = &bundle.flight else { return Vec::new() };
+    let tied = flight.tied(&bundle.model);
+    let mut priors = Vec::from(gauge(flight, bundle.flight_block(), bundle.model.extent()));
+    priors.extend(bundle.relief.iter().map(|shift| {
+        let mut jacobian = Matrix3x6::zeros();
+        jacobian.fixed_view_mut::<2, 2>(0, relief::INDEX % 6).fill_diagonal(relief::SIGMA_PX.recip());
+        Prior {
+            residual: shift.amounts_px.push(0.0) / relief::SIGMA_PX,
+            jacobians: vec![(bundle.lens_block() + 1, jacobian)],
+        }
+    }));
+    priors.extend(tied.iter().map(|frame| on_parabola(bundle, flight, frame)));
+    priors.extend(tied.windows(3).filter_map(|three| smooth_attitude(three, flight.spin_sigma_radps2)));
     priors
 }
 
@@ -58,11 +73,12 @@ impl FreeFall {
 
     /// The largest angular acceleration about any axis, so that the prior never fights a real one.
     pub fn measured_spin_sigma_radps2(&self, model: &Model) -> f64 {
+        /// Poses without any noise must not make the prior too stiff to solve.
+        const LEAST_TURN_RAD: f64 = 1e-3;
         let tied = self.tied(model);
-        tied.windows(3)
-            .filter_map(|three| smooth_attitude(three, 1.0))
-            .map(|prior| prior.residual.amax())
-            .fold(1e-9, f64::max)
+        let span_s = tied.last().zip(tied.first()).map_or(1.0, |(last, first)| last.1 - first.1);
+        let accelerations = tied.windows(3).filter_map(|three| smooth_attitude(three, 1.0));
+        accelerations.map(|prior| prior.residual.amax()).fold(LEAST_TURN_RAD / span_s.powi(2), f64::max)
     }
 }
 
@@ -70,20 +86,10 @@ fn side_by_side(left: Matrix3<f64>, right: Matrix3<f64>) -> Matrix3x6<f64> {
     Matrix3x6::from_fn(|r, c| if c < 3 { left[(r, c)] } else { right[(r, c - 3)] })
 }
 
-fn lens(bundle: &Bundle, prior: &LensPrior) -> Prior {
-    let (k1, k2) = match bundle.model.camera.lens {
-        Lens::Pinhole => (0.0, 0.0),
-        Lens::OpenCv([k1, k2, ..]) | Lens::Fisheye([k1, k2, ..]) => (k1, k2),
-    };
-    let weight =
-        Matrix3::from_diagonal(&Vector3::new(prior.relative_sigma, DISTORTION_SIGMA, DISTORTION_SIGMA).map(f64::recip));
-    let residual = weight * Vector3::new((bundle.model.camera.focal_px() / prior.focal_px).ln(), k1, k2);
-    Prior { residual, jacobians: vec![(bundle.lens_block(), side_by_side(weight, Matrix3::zeros()))] }
-}
-
 /// Neither images nor gravity fix the position or the heading.
-fn gauge(flight: &FreeFall, block: usize) -> [Prior; 2] {
-    let (place, across) = (Matrix3::identity() * 1e5, Matrix3::from_diagonal(&Vector3::y()) * 1e5);
+fn gauge(flight: &FreeFall, block: usize, extent_m: f64) -> [Prior; 2] {
+    let place = Matrix3::identity() * (1e6 / extent_m);
+    let across = Matrix3::from_diagonal(&Vector3::y()) * (1e6 / (extent_m * flight.parabola.gravity_mps2).sqrt());
     [
         Prior {
             residual: place * flight.parabola.launch_m.coords,
@@ -139,8 +145,9 @@ mod tests {
     use nalgebra::DVector;
 
     use super::*;
+    use crate::data::calibration::{CameraPrior, StatedSigmas};
     use crate::data::model::tests::synthetic_hop;
-    use crate::geometry::camera::Camera;
+    use crate::geometry::camera::{Camera, Lens};
 
     #[test]
     fn jacobians_match_finite_differences() {
@@ -154,11 +161,9 @@ mod tests {
             time_sigma_s: 0.2,
             spin_sigma_radps2: 3.0,
         };
-        let bundle = Bundle {
-            model: hop.model,
-            lens: Some(LensPrior { focal_px: 380.0, relative_sigma: 0.1 }),
-            flight: Some(flight),
-        };
+        let prior = CameraPrior::stated(Camera { fx: 380.0, ..hop.model.camera }, &StatedSigmas::default());
+        let relief = Some(relief::ReliefShift::new(&hop.model, [0.3, -0.2].into()));
+        let bundle = Bundle { model: hop.model, lens: Some(prior), inflation: 3.0, flight: Some(flight), relief };
         let steps = DVector::from_fn(6 * bundle.block_count(), |i, _| (i as f64 * 1.3).sin() * 1e-7);
         for (before, after) in priors(&bundle).iter().zip(priors(&bundle.moved(&steps, &[]))) {
             let predicted: Vector3<f64> =

@@ -6,6 +6,7 @@ use nalgebra::Point3;
 use serde::{Deserialize, Serialize};
 
 use crate::geometry::ballistics::Parabola;
+use crate::geometry::stats::median;
 
 /// One-sigma errors.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -53,9 +54,27 @@ impl Flight {
     pub fn last_time_s(&self) -> f64 {
         self.residuals_m.iter().map(|residual| residual.0).fold(0.0, f64::max)
     }
+
+    /// The time from the first frame that lies on the parabola to the last.
+    pub fn falling_s(&self) -> f64 {
+        let limit_m = 10.0 * median(self.residuals_m.iter().map(|residual| residual.1)).unwrap_or(0.0);
+        let times_s = || self.residuals_m.iter().filter(|residual| residual.1 <= limit_m).map(|residual| residual.0);
+        times_s().fold(0.0, f64::max) - times_s().reduce(f64::min).unwrap_or(0.0)
+    }
+
+    pub fn launch_angle_deg(&self) -> f64 {
+        let velocity_mps = self.parabola.velocity_mps;
+        velocity_mps.z.atan2(velocity_mps.xy().norm()).to_degrees()
+    }
 }
 
 impl FlightSigmas {
+    /// With a further relative error of the scale, on a hop of `reach_m`.
+    pub fn widened(self, scale_pct: f64, reach_m: f64) -> Self {
+        let touchdown_m = self.touchdown_m.hypot(reach_m * scale_pct / 100.0);
+        Self { scale_pct: self.scale_pct.hypot(scale_pct), touchdown_m, ..self }
+    }
+
     /// What the vertical and the scale leave open of the height of a point in the hop's frame.
     pub fn height_m(&self, point_m: &Point3<f64>) -> f64 {
         let by_tilt_m = self.vertical_deg.to_radians() * FRAC_1_SQRT_2 * point_m.xy().coords.norm();

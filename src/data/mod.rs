@@ -1,5 +1,6 @@
 //! Plain values that the methods pass to each other.
 
+pub mod calibration;
 pub mod cloud;
 pub mod comparison;
 pub mod doubt;

@@ -42,11 +42,26 @@ impl Model {
         })
     }
 
+    /// The distance from the first posed camera to the farthest one; 1 if there is none.
+    pub fn extent(&self) -> f64 {
+        let Some((_, first)) = self.posed().next() else { return 1.0 };
+        let farthest = self.posed().map(|(_, pose)| (pose.centre() - first.centre()).norm()).fold(0.0, f64::max);
+        if farthest > 0.0 { farthest } else { 1.0 }
+    }
+
     /// By frame.
     pub fn sighting_counts(&self) -> Vec<usize> {
         let mut counts = vec![0; self.poses.len()];
         self.landmarks.iter().flat_map(|landmark| &landmark.sightings).for_each(|seen| counts[seen.frame] += 1);
         counts
+    }
+
+    /// Also drops the landmarks that are then seen only once.
+    pub fn drop_unposed_sightings(&mut self) {
+        self.landmarks.retain_mut(|landmark| {
+            landmark.sightings.retain(|seen| self.poses[seen.frame].is_some());
+            landmark.sightings.len() >= 2
+        });
     }
 
     pub fn mean_error_px(&self) -> f64 {

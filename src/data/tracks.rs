@@ -20,6 +20,11 @@ impl Sighting {
     pub fn at(&self) -> Vector2<f64> {
         self.pixel.cast()
     }
+
+    /// Whether the landmark's patch was cut here. Retracking cuts it on whole pixels, so its centre lies between four.
+    pub fn is_patch_origin(&self) -> bool {
+        self.pixel.iter().all(|at| at.fract() == 0.5)
+    }
 }
 
 pub fn sighting_in(track: &[Sighting], frame: usize) -> Option<&Sighting> {

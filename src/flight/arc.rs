@@ -17,7 +17,16 @@ const MAX_ERRORS: f64 = 6.0;
 /// As shares of the arc's height over its chord: the error that is always accepted, and the most that may be typical.
 const ACCEPTED_SHARE: f64 = 0.004;
 const MAX_TYPICAL_SHARE: f64 = 0.01;
+/// The same while the lens is still in doubt.
+const MAX_BENT_SHARE: f64 = 0.15;
 const MAX_LOOSENESS: f64 = 8.0;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Tolerance {
+    Strict,
+    /// A wrong lens may have bent the path.
+    BentPath,
+}
 
 #[derive(Clone, Copy)]
 struct Sample {
@@ -41,7 +50,12 @@ struct Arc {
 }
 
 /// Moves the model into the hop's own frame, in metres.
-pub fn fit_arc(mut model: Model, evidence: &Evidence, gravity_mps2: f64) -> Result<(Model, Flight), Failure> {
+pub fn fit_arc(
+    mut model: Model,
+    evidence: &Evidence,
+    gravity_mps2: f64,
+    tolerance: Tolerance,
+) -> Result<(Model, Flight), Failure> {
     let counts = model.sighting_counts();
     let typical = median(model.posed().map(|(frame, _)| counts[frame] as f64)).unwrap_or(0.0);
     let sample = |(frame, pose): (usize, &crate::geometry::pose::MovingPose)| {
@@ -52,7 +66,7 @@ pub fn fit_arc(mut model: Model, evidence: &Evidence, gravity_mps2: f64) -> Resu
     let samples: Vec<Sample> = model.posed().filter_map(sample).collect();
     let flying: Vec<Sample> =
         samples.iter().filter(|sample| outside_flight(sample.time_s, evidence).is_none()).copied().collect();
-    let (arc, kept, limit) = robust_arc(&flying, gravity_mps2)?;
+    let (arc, kept, limit) = robust_arc(&flying, gravity_mps2, tolerance)?;
     let origin_time_s = if evidence.is_launch_known { 0.0 } else { kept[0].time_s };
     let misfit = |frame: usize| match samples.iter().find(|sample| sample.frame == frame) {
         Some(_) if kept.iter().any(|sample| sample.frame == frame) => None,
@@ -89,7 +103,7 @@ fn outside_flight(time_s: f64, evidence: &Evidence) -> Option<Misfit> {
 }
 
 /// The arc, the samples on it, and how far from it they may lie.
-fn robust_arc(samples: &[Sample], gravity_mps2: f64) -> Result<(Arc, Vec<Sample>, f64), Failure> {
+fn robust_arc(samples: &[Sample], gravity_mps2: f64, tolerance: Tolerance) -> Result<(Arc, Vec<Sample>, f64), Failure> {
     if samples.len() < MIN_FRAMES {
         return Err(Failure::TooFewFrames(samples.len()));
     }
@@ -117,8 +131,9 @@ fn robust_arc(samples: &[Sample], gravity_mps2: f64) -> Result<(Arc, Vec<Sample>
     if kept.len() < MIN_FRAMES || 3 * kept.len() < samples.len() || 5 * on_path < 3 * samples.len() {
         return Err(Failure::NoParabola(format!("at most {} of {} frames lie on one", kept.len(), samples.len())));
     }
+    let max_share = if tolerance == Tolerance::Strict { MAX_TYPICAL_SHARE } else { MAX_BENT_SHARE };
     match typical / arc.sag(&kept) {
-        share if share < MAX_TYPICAL_SHARE => Ok((arc, kept, limit)),
+        share if share < max_share => Ok((arc, kept, limit)),
         share => {
             Err(Failure::NoParabola(format!("the frames miss the best one by {:.0}% of its height", 100.0 * share)))
         }

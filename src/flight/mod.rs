@@ -3,19 +3,21 @@
 mod altimeter;
 mod arc;
 mod ballistic;
+mod choice;
+mod joint;
+mod lens;
 mod touchdown;
 
 use nalgebra::{Similarity3, Vector3};
 use serde::{Deserialize, Serialize};
 
 use self::altimeter::Correction;
+use self::arc::{Tolerance, fit_arc};
+pub use self::joint::calibrate_hops;
 pub use self::touchdown::touchdown_time_s;
-use crate::bundle::LensPrior;
-use crate::data::flight::Flight;
+use crate::data::calibration::{CameraPrior, LensCheck};
+use crate::data::flight::{Flight, Misfit};
 use crate::data::model::Model;
-
-/// A parabola that leaves the scale less certain than this gives none.
-const MAX_SCALE_SIGMA_PCT: f64 = 2.0;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -38,11 +40,24 @@ pub struct Settings {
     pub source: Source,
     /// Adjust poses and landmarks again, tied to the parabola.
     pub ballistic_adjustment: bool,
+    /// Use the frames' estimate of the lens where they contradict the stated one.
+    pub refine_lens: bool,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { source: Source::Both, ballistic_adjustment: true }
+        Self { source: Source::Both, ballistic_adjustment: true, refine_lens: true }
+    }
+}
+
+impl Settings {
+    fn is_by_altimeter_alone(&self) -> bool {
+        matches!(self.source, Source::Altimeter | Source::Odometry)
+    }
+
+    /// Whether a stated lens is used as it is. The estimate comes from the ballistic adjustment, so it needs that.
+    pub fn holds_lens(&self) -> bool {
+        !(self.refine_lens && self.ballistic_adjustment)
     }
 }
 
@@ -51,7 +66,7 @@ pub enum Failure {
     #[error("only {0} posed frames have a time in flight; a parabola needs {min} to be checked", min = arc::MIN_FRAMES)]
     TooFewFrames(usize),
     #[error(
-        "the motion is no parabola ({0}); check the frames' times, or use the photos pipeline for a model without scale"
+        "the motion is no parabola ({0}), also with the lens set free; check the frames' times, or use the photos pipeline for a model without scale"
     )]
     NoParabola(String),
     #[error(
@@ -62,6 +77,17 @@ pub enum Failure {
         "the altimeter gives no scale: it needs readings at three posed frames or more, over a clear change of height"
     )]
     NoAltitudes,
+    #[error("the frames do not determine the flight; more of them, with more textured ground in view, are needed")]
+    Undetermined,
+    #[error(
+        "the frames do not tell the lens well enough for a scale (sigma {0:.1}%); give a calibration, with its sigmas \
+         if it is better than a percent"
+    )]
+    LensUnknown(f64),
+    #[error("the frames contradict the calibration ({0}), which is held; correct [camera], or let the lens be refined")]
+    WrongLens(String),
+    #[error("its frames are of another size, or its lens is of another kind, than most hops'")]
+    OtherCamera,
 }
 
 /// What the mission says about a hop. The lists have one entry for each frame.
@@ -75,24 +101,49 @@ pub struct Evidence<'a> {
     pub flight_time_s: Option<f64>,
     pub altitudes_m: &'a [Option<f64>],
     pub altimeter_sigma_m: Option<f64>,
-    pub lens: Option<LensPrior>,
+    pub lens: CameraPrior,
+    /// One sigma of the scale from those of gravity and of the clock's rate.
+    pub stated_scale_sigma_pct: f64,
 }
 
-/// The model in the hop's own frame, in metres, and its flight.
-pub fn scale_hop(model: Model, evidence: &Evidence, settings: &Settings) -> Result<(Model, Flight), Failure> {
-    let is_altimeter_alone = matches!(settings.source, Source::Altimeter | Source::Odometry);
-    let gravity_mps2 = match evidence.gravity_mps2.filter(|_| !is_altimeter_alone) {
-        Some(gravity_mps2) => gravity_mps2,
-        None => apparent_gravity_mps2(&model, evidence)?,
-    };
-    let (mut model, mut flight) = arc::fit_arc(model, evidence, gravity_mps2)?;
-    if settings.ballistic_adjustment {
-        model = ballistic::tie_to_parabola(model, &mut flight, evidence);
+/// A hop after the scale stage.
+pub struct Scaled {
+    /// In the hop's own frame and in metres; without a flight, in the first camera's frame.
+    pub model: Model,
+    pub flight: Option<Flight>,
+    pub lens: LensCheck,
+}
+
+pub fn scale_hop(model: Model, evidence: &Evidence, settings: &Settings) -> Result<Scaled, Failure> {
+    if settings.source == Source::None {
+        let (model, lens) = choice::without_flight(model, &evidence.lens, settings)?;
+        return Ok(Scaled { model: without_scale(model), flight: None, lens });
     }
-    if flight.sigmas.scale_pct > MAX_SCALE_SIGMA_PCT && !is_altimeter_alone {
-        return Err(Failure::TooShort(flight.sigmas.scale_pct));
+    let gravity_mps2 = gravity_mps2(&model, evidence, settings)?;
+    let (mut model, mut flight, lens) = choice::with_flight(model, evidence, settings, gravity_mps2)?;
+    if !settings.is_by_altimeter_alone() {
+        flight.sigmas = flight.sigmas.widened(evidence.stated_scale_sigma_pct, evidence.reach_m(&flight));
     }
-    let by_altimeter = altimeter::fit_scale(&model, evidence);
+    drop_unconfirmed_poses(&mut model, &flight);
+    weigh_in_altimeter(&mut model, &mut flight, evidence, settings)?;
+    Ok(Scaled { model, flight: Some(flight), lens })
+}
+
+/// A frame of the flight that lies off its path has a false pose.
+fn drop_unconfirmed_poses(model: &mut Model, flight: &Flight) {
+    for (frame, _) in flight.misfits.iter().filter(|(_, misfit)| *misfit == Misfit::OffParabola) {
+        model.poses[*frame] = None;
+    }
+    model.drop_unposed_sightings();
+}
+
+fn weigh_in_altimeter(
+    model: &mut Model,
+    flight: &mut Flight,
+    evidence: &Evidence,
+    settings: &Settings,
+) -> Result<(), Failure> {
+    let by_altimeter = altimeter::fit_scale(model, evidence);
     let correction = match settings.source {
         Source::Both => {
             let sigma = flight.sigmas.scale_pct / 100.0;
@@ -104,29 +155,31 @@ pub fn scale_hop(model: Model, evidence: &Evidence, settings: &Settings) -> Resu
         Source::Parabola | Source::None => None,
     };
     if let Some(correction) = correction {
-        rescale(&mut model, &mut flight, correction, evidence);
+        rescale(model, flight, correction, evidence);
     }
     if settings.source == Source::Odometry {
-        altimeter::chain_steps(&mut model, &mut flight, evidence);
+        altimeter::chain_steps(model, flight, evidence);
     }
-    Ok((model, flight))
+    Ok(())
 }
 
 /// The model in its first camera's frame, with the cameras' spread as the unit.
-pub fn without_scale(mut model: Model) -> Model {
+fn without_scale(mut model: Model) -> Model {
     let Some((_, first)) = model.posed().next() else { return model };
-    let spread =
-        model.posed().map(|(_, pose)| (pose.centre() - first.centre()).norm()).fold(f64::MIN_POSITIVE, f64::max);
+    let spread = model.extent();
     model.transform(&Similarity3::from_isometry(first.world_from_camera.inverse(), 1.0).append_scaling(1.0 / spread));
     model
 }
 
-/// The acceleration at the altimeter's scale.
-fn apparent_gravity_mps2(model: &Model, evidence: &Evidence) -> Result<f64, Failure> {
+/// The stated gravity, or else the acceleration at the altimeter's scale.
+fn gravity_mps2(model: &Model, evidence: &Evidence, settings: &Settings) -> Result<f64, Failure> {
+    if let Some(stated_mps2) = evidence.gravity_mps2.filter(|_| !settings.is_by_altimeter_alone()) {
+        return Ok(stated_mps2);
+    }
     let mut model = model.clone();
     // The offset is in metres, which mean nothing yet.
     model.camera.offset_m = Vector3::zeros();
-    let (model, _) = arc::fit_arc(model, evidence, 1.0)?;
+    let (model, _) = fit_arc(model, evidence, 1.0, Tolerance::BentPath)?;
     Ok(altimeter::fit_scale(&model, evidence).ok_or(Failure::NoAltitudes)?.factor)
 }
 
@@ -140,13 +193,17 @@ fn rescale(
     flight.scale *= factor;
     flight.parabola.velocity_mps *= factor;
     flight.parabola.gravity_mps2 *= factor;
-    let reach_m = flight.parabola.position_m(evidence.touchdown_s(flight)).coords.norm();
+    let reach_m = evidence.reach_m(flight);
     let added_variance = (relative_sigma.powi(2) - (flight.sigmas.scale_pct / 100.0).powi(2)).max(0.0);
     flight.sigmas.touchdown_m = flight.sigmas.touchdown_m.hypot(reach_m * added_variance.sqrt());
     flight.sigmas.scale_pct = 100.0 * relative_sigma;
 }
 
 impl Evidence<'_> {
+    fn reach_m(&self, flight: &Flight) -> f64 {
+        flight.parabola.position_m(self.touchdown_s(flight)).coords.norm()
+    }
+
     /// On the parabola's clock; the last frame stands in where the flight time is not given.
     fn touchdown_s(&self, flight: &Flight) -> f64 {
         self.flight_time_s.filter(|_| self.is_launch_known).unwrap_or(flight.last_time_s())

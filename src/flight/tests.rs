@@ -1,7 +1,7 @@
 use nalgebra::Point3;
 
 use super::*;
-use crate::data::flight::Misfit;
+use crate::data::calibration::{StatedSigmas, Verdict};
 use crate::data::model::tests::{SyntheticHop, synthetic_hop};
 use crate::geometry::camera::{Camera, Lens};
 
@@ -18,7 +18,8 @@ fn evidence(times_s: &[Option<f64>]) -> Evidence<'_> {
         flight_time_s: Some(3.6),
         altitudes_m: &[None; 16],
         altimeter_sigma_m: None,
-        lens: None,
+        lens: CameraPrior::stated(hop().model.camera, &StatedSigmas::default()),
+        stated_scale_sigma_pct: 0.0,
     }
 }
 
@@ -26,9 +27,9 @@ fn evidence(times_s: &[Option<f64>]) -> Evidence<'_> {
 fn scaled(hop: &SyntheticHop, evidence: &Evidence, source: Source) -> Result<(Flight, f64), Failure> {
     let mut model = hop.model.clone();
     model.transform(&Similarity3::new(Vector3::new(3.0, -1.0, 2.0), Vector3::new(0.5, 1.0, -0.7), 0.37));
-    let (model, flight) = scale_hop(model, evidence, &Settings { source, ..Settings::default() })?;
+    let Scaled { model, flight, .. } = scale_hop(model, evidence, &Settings { source, ..Settings::default() })?;
     let errors_m = model.posed().zip(hop.model.posed()).map(|(a, b)| (a.1.centre() - b.1.centre()).norm());
-    Ok((flight, errors_m.fold(0.0, f64::max)))
+    Ok((flight.unwrap(), errors_m.fold(0.0, f64::max)))
 }
 
 #[test]
@@ -100,11 +101,108 @@ fn the_altimeter_alone_ignores_gravity_and_the_parabola_ignores_it() {
     assert!(error_m(Source::Parabola) < 1e-4 && error_m(Source::Both) < 1e-4 && error_m(Source::Altimeter) > 0.3);
     let conflict_pct = |evidence| scaled(&hop, evidence, Source::Both).unwrap().0.altimeter_conflict_pct;
     assert!((conflict_pct(&wrong_readings).unwrap() - 10.0).abs() < 0.01);
-    let coarse_readings = Evidence { altimeter_sigma_m: Some(0.2), ..wrong_readings };
+    let coarse_readings = Evidence { altimeter_sigma_m: Some(0.2), altitudes_m: &high_m, ..evidence(&hop.times_s) };
     assert_eq!(conflict_pct(&coarse_readings), None);
     let sigma_pct = |source| scaled(&hop, &coarse_readings, source).unwrap().0.sigmas.scale_pct;
     assert!(sigma_pct(Source::Both) < sigma_pct(Source::Parabola));
     assert_eq!(scaled(&hop, &evidence(&hop.times_s), Source::Altimeter), Err(Failure::NoAltitudes));
+}
+
+#[test]
+fn a_pose_that_lies_off_the_flight_is_dropped() {
+    let mut hop = hop();
+    hop.model.landmarks.iter_mut().for_each(|landmark| landmark.sightings.retain(|seen| seen.frame != 7));
+    hop.model.poses[7].as_mut().unwrap().world_from_camera.translation.y += 2.0;
+    let scaled = scale_hop(hop.model, &evidence(&hop.times_s), &Settings::default()).unwrap();
+    assert_eq!(scaled.flight.unwrap().misfits, [(7, Misfit::OffParabola)]);
+    assert!(scaled.model.poses[7].is_none() && scaled.model.posed().count() == 15);
+}
+
+#[test]
+fn the_sigmas_of_gravity_and_clock_join_the_scales() {
+    let hop = hop();
+    let sigma_pct = |stated_scale_sigma_pct| {
+        let evidence = Evidence { stated_scale_sigma_pct, ..evidence(&hop.times_s) };
+        scaled(&hop, &evidence, Source::Both).unwrap().0.sigmas.scale_pct
+    };
+    assert!((sigma_pct(3.0) - sigma_pct(0.0).hypot(3.0)).abs() < 1e-9);
+}
+
+/// The hop's sightings by the true camera, with poses and landmarks adjusted to the stated one.
+fn misstated(noise_px: f64, change: impl Fn(&mut Camera)) -> (SyntheticHop, Model, CameraPrior) {
+    let truth = synthetic_hop(hop().model.camera, 0.5, noise_px);
+    let mut stated = truth.model.camera.clone();
+    change(&mut stated);
+    let model = lens::with_camera(truth.model.clone(), &stated);
+    (truth, model, CameraPrior::stated(stated, &StatedSigmas::default()))
+}
+
+#[test]
+fn a_misstated_lens_or_readout_is_corrected_and_a_true_one_is_kept() {
+    let changes: [fn(&mut Camera); 5] = [
+        |_| (),
+        |camera| (camera.fx, camera.fy) = (412.0, 412.0),
+        |camera| (camera.fx, camera.fy, camera.cx, camera.cy) = (450.0, 450.0, 360.0, 270.0),
+        |camera| camera.lens = Lens::OpenCv([0.02, 0.0, 0.0, 0.0, 0.0]),
+        |camera| camera.readout_s = 0.0,
+    ];
+    for (k, change) in changes.into_iter().enumerate() {
+        let (truth, model, prior) = misstated(0.02, change);
+        let evidence = Evidence { lens: prior, ..evidence(&truth.times_s) };
+        let Scaled { model, flight, lens } = scale_hop(model, &evidence, &Settings::default()).unwrap();
+        assert_eq!(lens.verdict, if k == 0 { Verdict::Kept } else { Verdict::Corrected }, "case {k}");
+        let errors = (model.camera.intrinsics() - truth.model.camera.intrinsics()).component_div(&lens.sigmas);
+        assert!(errors.amax() < 4.0 && lens.sigmas[0] < 2e-3, "case {k}: {errors} of {}", lens.sigmas);
+        let (flight, speed_mps) = (flight.unwrap(), truth.parabola.velocity_mps.norm());
+        let error_pct = 100.0 * (flight.parabola.velocity_mps.norm() / speed_mps - 1.0);
+        assert!(error_pct.abs() < 4.0 * flight.sigmas.scale_pct && flight.sigmas.scale_pct < 0.3, "case {k}");
+    }
+}
+
+#[test]
+fn a_held_lens_that_is_wrong_widens_the_sigmas_or_is_named_as_the_cause() {
+    let held = Settings { refine_lens: false, ..Settings::default() };
+    let (truth, model, prior) = misstated(0.02, |camera| (camera.fx, camera.fy) = (408.0, 408.0));
+    let scaled = scale_hop(model, &Evidence { lens: prior, ..evidence(&truth.times_s) }, &held).unwrap();
+    let error_pct = 100.0 * (scaled.model.extent() / truth.model.extent() - 1.0);
+    assert!(scaled.lens.verdict == Verdict::Held && scaled.model.camera.fx == 408.0);
+    assert!((0.3..2.0).contains(&(error_pct.abs() / scaled.flight.unwrap().sigmas.scale_pct)), "{error_pct}");
+
+    let (truth, model, prior) = misstated(0.02, |camera| (camera.fx, camera.fy, camera.cy) = (450.0, 450.0, 290.0));
+    let refusal = scale_hop(model, &Evidence { lens: prior, ..evidence(&truth.times_s) }, &held).err().unwrap();
+    assert!(matches!(&refusal, Failure::WrongLens(changes) if changes.contains("focal length -11.")), "{refusal}");
+}
+
+#[test]
+fn a_lens_that_the_frames_cannot_tell_is_named_as_the_cause() {
+    let truth = synthetic_hop(hop().model.camera, 0.0, 1.5);
+    let unknown = CameraPrior::guessed(truth.model.camera.clone(), 70.0, &StatedSigmas::default());
+    let refusal = scale_hop(truth.model, &Evidence { lens: unknown, ..evidence(&truth.times_s) }, &Settings::default());
+    assert!(matches!(refusal.err(), Some(Failure::LensUnknown(_))));
+}
+
+#[test]
+fn the_scales_sigma_does_not_depend_on_the_size_of_the_world() {
+    let sigma_pct = |factor: f64| {
+        let mut truth = synthetic_hop(Camera::centred(Lens::Pinhole, 640, 480, 400.0), 0.3, 0.1);
+        truth.model.transform(&Similarity3::from_scaling(factor));
+        let lens = CameraPrior::stated(truth.model.camera.clone(), &StatedSigmas::default());
+        let evidence = Evidence { gravity_mps2: Some(1.62 * factor), lens, ..evidence(&truth.times_s) };
+        scale_hop(truth.model, &evidence, &Settings::default()).unwrap().flight.unwrap().sigmas.scale_pct
+    };
+    assert!((sigma_pct(1e6) / sigma_pct(1.0) - 1.0).abs() < 0.05);
+}
+
+#[test]
+fn two_like_hops_give_one_lens_with_a_smaller_sigma() {
+    let (truth, model, prior) = misstated(0.05, |camera| (camera.fx, camera.fy) = (408.0, 408.0));
+    let joint = |count: usize| {
+        let hop = |_| (model.clone(), Evidence { lens: prior.clone(), ..evidence(&truth.times_s) });
+        calibrate_hops(&(0..count).map(hop).collect::<Vec<_>>(), &Settings::default()).0.unwrap()
+    };
+    let (one, two) = (joint(1), joint(2));
+    assert!((two.estimate.fx / 400.0).ln().abs() < 3.0 * one.sigmas[0] && two.verdict == Verdict::Corrected);
+    assert!((0.65..0.9).contains(&(two.sigmas[0] / one.sigmas[0])), "{} and {}", one.sigmas[0], two.sigmas[0]);
 }
 
 #[test]

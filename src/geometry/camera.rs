@@ -24,7 +24,7 @@ pub struct Camera {
     pub fy: f64,
     pub cx: f64,
     pub cy: f64,
-    /// Time from the top row's exposure to the bottom row's; zero for a global shutter.
+    /// Time from the top row's exposure to the bottom row's; zero for a global shutter, negative if the bottom row is read first.
     pub readout_s: f64,
     /// The camera's centre from the centre of mass, in camera axes.
     pub offset_m: Vector3<f64>,
@@ -43,7 +43,12 @@ impl Camera {
 
     /// How long after the frame's time the row at `y_px` is exposed.
     pub fn row_delay_s(&self, y_px: f64) -> f64 {
-        self.readout_s * ((y_px + 0.5) / self.height as f64 - 0.5)
+        self.readout_s * self.row_share(y_px)
+    }
+
+    /// The same as a share of the readout time, from -0.5 to 0.5.
+    pub fn row_share(&self, y_px: f64) -> f64 {
+        (y_px + 0.5) / self.height as f64 - 0.5
     }
 
     pub fn contains(&self, pixel: &Vector2<f64>, margin_px: f64) -> bool {

@@ -7,6 +7,7 @@ pub mod essential;
 mod five_point;
 pub mod globe;
 pub mod homography;
+pub mod intrinsics;
 pub mod neighbours;
 pub mod p3p;
 pub mod plane;

@@ -7,7 +7,7 @@ use super::calibration;
 use super::checks::Checker;
 use super::checks::Rule::{Any, Positive, Within};
 use super::texts::Texts;
-use crate::formats::FORMAT_VERSION;
+use crate::data::calibration::{LensCheck, StatedSigmas};
 use crate::formats::samples::MAX_SIDE_PX;
 use crate::geometry::camera::{Camera, Lens};
 
@@ -49,6 +49,16 @@ pub struct CameraSettings {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mirrored: Option<Mirrored>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    focal_sigma_pct: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    centre_sigma_px: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    distortion_sigma_pct: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    readout_sigma_s: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub clock_sigma_pct: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     calibration: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     calibration_camera: Option<CameraName>,
@@ -62,16 +72,24 @@ enum CameraName {
     Number(u32),
 }
 
-/// A calibration as the `[camera]` table of a `mission.toml`.
-pub fn camera_table(camera: &Camera) -> String {
-    let Camera { lens, width, height, fx, fy, cx, cy, readout_s, offset_m } = camera;
+/// An estimate and its sigmas as the `[camera]` table of a `mission.toml`.
+pub fn camera_table(check: &LensCheck) -> String {
+    let Camera { lens, width, height, fx, fy, cx, cy, readout_s, offset_m } = &check.estimate;
     let (model, distortion) = model_of(lens);
     let model = format!("{model:?}").to_lowercase();
+    let StatedSigmas { focal_pct, centre_px, distortion_pct, readout_s: readout_sigma_s } = check.stated_sigmas();
+    let sigmas = [
+        ("focal_sigma_pct", focal_pct),
+        ("centre_sigma_px", centre_px),
+        ("distortion_sigma_pct", distortion_pct),
+        // Photographs do not measure the readout.
+        ("readout_sigma_s", readout_sigma_s.filter(|&sigma_s| sigma_s > 0.0)),
+    ];
+    let sigmas: String = sigmas.iter().filter_map(|(key, sigma)| Some(format!("{key} = {:.6}\n", (*sigma)?))).collect();
     format!(
-        "format_version = {FORMAT_VERSION}\n\n# Estimated from one hop. Copy this table into mission.toml to fix it for all.\n\
-         [camera]\nmodel = \"{model}\"\nwidth = {width}\nheight = {height}\n\
+        "[camera]\nmodel = \"{model}\"\nwidth = {width}\nheight = {height}\n\
          fx = {fx:.3}\nfy = {fy:.3}\ncx = {cx:.3}\ncy = {cy:.3}\ndistortion = {distortion:.6?}\n\
-         readout_s = {readout_s:?}\noffset_m = {:?}\n",
+         readout_s = {readout_s:.6}\noffset_m = {:?}\n{sigmas}",
         offset_m.as_slice()
     )
 }
@@ -94,6 +112,15 @@ impl CameraSettings {
             .as_deref()
             .and_then(<[f64]>::first_chunk)
             .map_or(Vector3::zeros(), |&xyz| Vector3::<f64>::from(xyz))
+    }
+
+    pub fn sigmas(&self) -> StatedSigmas {
+        StatedSigmas {
+            focal_pct: self.focal_sigma_pct,
+            centre_px: self.centre_sigma_px,
+            distortion_pct: self.distortion_sigma_pct,
+            readout_s: self.readout_sigma_s,
+        }
     }
 
     pub(super) fn calibrated(&self) -> Option<Camera> {
@@ -160,8 +187,13 @@ impl CameraSettings {
             ("camera.fy", self.fy, Positive),
             ("camera.cx", self.cx, near_image(width)),
             ("camera.cy", self.cy, near_image(height)),
-            ("camera.readout_s", Some(self.readout_s), Within(0.0, 10.0)),
+            ("camera.readout_s", Some(self.readout_s), Within(-10.0, 10.0)),
             ("camera.fps", self.fps, Within(1e-6, 1e6)),
+            ("camera.focal_sigma_pct", self.focal_sigma_pct, Within(0.0, 100.0)),
+            ("camera.centre_sigma_px", self.centre_sigma_px, Within(0.0, MAX_SIDE_PX as f64)),
+            ("camera.distortion_sigma_pct", self.distortion_sigma_pct, Within(0.0, 100.0)),
+            ("camera.readout_sigma_s", self.readout_sigma_s, Within(0.0, 10.0)),
+            ("camera.clock_sigma_pct", self.clock_sigma_pct, Within(0.0, 50.0)),
         ] {
             checker.numbers(key, value, rule);
         }

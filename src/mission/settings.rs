@@ -14,7 +14,8 @@ use crate::formats::toml_file::TomlFile;
 use crate::geometry::camera::Camera;
 use crate::geometry::globe::Location;
 
-const TOP_KEYS: [&str; 8] = ["name", "gravity_mps2", "camera", "hopper", "rover", "altimeter", "goal", "site"];
+const TOP_KEYS: [&str; 9] =
+    ["name", "gravity_mps2", "gravity_sigma_mps2", "camera", "hopper", "rover", "altimeter", "goal", "site"];
 
 /// Whether a `--set` key, such as `goal.x_m`, belongs to the mission and not to a stage.
 pub fn is_mission_key(key: &str) -> bool {
@@ -29,6 +30,8 @@ pub struct Settings {
     /// The folder's name where the file gives none.
     pub name: String,
     pub gravity_mps2: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gravity_sigma_mps2: Option<f64>,
     pub camera: CameraSettings,
     pub hopper: HopperSettings,
     pub rover: RoverSettings,
@@ -105,6 +108,12 @@ impl Settings {
         require(stage, [("gravity_mps2", self.gravity_mps2)]).map(|[gravity_mps2]| gravity_mps2)
     }
 
+    /// One sigma of the scale from those of gravity and of the clock's rate. Lengths go with g t².
+    pub fn scale_sigma_pct(&self) -> f64 {
+        let by_gravity = self.gravity_sigma_mps2.zip(self.gravity_mps2).map_or(0.0, |(sigma, gravity)| sigma / gravity);
+        (100.0 * by_gravity).hypot(2.0 * self.camera.clock_sigma_pct.unwrap_or(0.0))
+    }
+
     pub fn goal_for(&self, stage: &str) -> Result<Point2<f64>> {
         require(stage, [("goal.x_m", self.goal.x_m), ("goal.y_m", self.goal.y_m)]).map(Point2::from)
     }
@@ -160,6 +169,7 @@ impl Settings {
     pub(super) fn parse(checker: &mut Checker) -> Self {
         let settings = Self { format_version: None, ..checker.parse() };
         checker.numbers("gravity_mps2", settings.gravity_mps2, Positive);
+        checker.numbers("gravity_sigma_mps2", settings.gravity_sigma_mps2, NotNegative);
         settings.camera.check(checker);
         settings.check_vehicles(checker);
         settings.site.inspect(|site| site.check(checker));

@@ -4,7 +4,8 @@ use rayon::prelude::*;
 
 use super::MIN_SIGHTINGS;
 use super::triangulate::triangulate;
-use crate::bundle::{Bundle, LensPrior, set_rates};
+use crate::bundle::{Bundle, set_rates};
+use crate::data::calibration::CameraPrior;
 use crate::data::model::{Landmark, Model};
 use crate::data::tracks::{Track, sighting_in};
 use crate::geometry::p3p::{Correspondence, fit_pose};
@@ -23,18 +24,17 @@ pub struct Growth<'a> {
     tracks_in: Vec<Vec<usize>>,
     /// Its landmarks are kept in `landmarks`, one place for each track.
     bundle: Bundle,
-    lens: Option<LensPrior>,
+    lens: Option<&'a CameraPrior>,
     landmarks: Vec<Option<Landmark>>,
 }
 
 impl<'a> Growth<'a> {
-    pub fn from_poses(tracks: &'a [Track], model: Model, lens: Option<LensPrior>) -> Self {
+    pub fn from_poses(tracks: &'a [Track], model: Model, lens: Option<&'a CameraPrior>) -> Self {
         let mut tracks_in = vec![Vec::new(); model.poses.len()];
         for (index, track) in tracks.iter().enumerate() {
             track.iter().for_each(|seen| tracks_in[seen.frame].push(index));
         }
-        let mut growth =
-            Self { tracks, tracks_in, bundle: Bundle { model, lens: None, flight: None }, lens, landmarks: Vec::new() };
+        let mut growth = Self { tracks, tracks_in, bundle: Bundle::new(model), lens, landmarks: Vec::new() };
         growth.triangulate_all();
         growth
     }
@@ -100,7 +100,7 @@ impl<'a> Growth<'a> {
     }
 
     pub fn adjust(&mut self) {
-        self.bundle.lens = self.lens.filter(|_| self.posed_count() >= FRAMES_TO_FREE_LENS);
+        self.bundle.lens = self.lens.filter(|_| self.posed_count() >= FRAMES_TO_FREE_LENS).cloned();
         self.bundle.model.landmarks = self.landmarks.drain(..).flatten().collect();
         self.bundle.adjust(
             if self.bundle.lens.is_some() { 20 } else { 8 },

@@ -1,13 +1,16 @@
 //! Structure from motion: poses and landmarks from tracks, at an arbitrary scale.
 
 mod growth;
+mod lens;
 mod start;
 mod triangulate;
 
 use serde::{Deserialize, Serialize};
 
 use self::growth::Growth;
-use crate::bundle::{Bundle, LensPrior, set_rates};
+pub use self::lens::reconstruct_any_lens;
+use crate::bundle::{Bundle, set_rates};
+use crate::data::calibration::CameraPrior;
 use crate::data::model::{Landmark, Model};
 use crate::data::tracks::Track;
 use crate::geometry::camera::Camera;
@@ -43,17 +46,22 @@ pub enum Failure {
         "the frames share too little texture to track; check exposure, focus and the mask, or send frames closer in time"
     )]
     NoTracks,
-    #[error("the camera stood still or only turned, so there is no parallax; frames from a moving camera are needed")]
+    #[error(
+        "the frames show no parallax: the camera stood still or only turned, or the ground is too far for its \
+         movement; frames from further apart are needed"
+    )]
     NoParallax,
-    #[error("no {MIN_FRAMES} frames agree on one rigid scene; check the calibration, or send frames closer in time")]
+    #[error(
+        "no {MIN_FRAMES} frames agree on one rigid scene; mask what moves, check the calibration, or send frames closer in time"
+    )]
     Inconsistent,
 }
 
 /// What is known before the images.
 pub struct Setup<'a> {
     pub camera: &'a Camera,
-    /// Present if the camera is a guess, to be refined.
-    pub lens: Option<LensPrior>,
+    /// Present if the lens is free.
+    pub lens: Option<&'a CameraPrior>,
     /// One for each frame.
     pub times_s: &'a [Option<f64>],
 }
@@ -84,7 +92,7 @@ pub fn reconstruct(tracks: &[Track], setup: &Setup) -> Result<Model, Failure> {
 
 /// Adjusts a model to new sightings, drops those that do not fit, and scales the sigmas to the errors that remain.
 pub fn polish(model: Model, landmarks: Vec<Landmark>, setup: &Setup) -> Result<Model, Failure> {
-    let mut bundle = Bundle { model: Model { landmarks, ..model }, lens: setup.lens, flight: None };
+    let mut bundle = Bundle { lens: setup.lens.cloned(), ..Bundle::new(Model { landmarks, ..model }) };
     for max_steps in [4, 6] {
         drop_weak_frames(&mut bundle.model);
         bundle.adjust(max_steps, 1e-3);
@@ -124,10 +132,7 @@ fn drop_outliers(model: &mut Model) {
 fn drop_weak_frames(model: &mut Model) {
     let counts = model.sighting_counts();
     model.poses.iter_mut().zip(&counts).filter(|(_, count)| **count < MIN_SIGHTINGS).for_each(|(pose, _)| *pose = None);
-    model.landmarks.retain_mut(|landmark| {
-        landmark.sightings.retain(|seen| counts[seen.frame] >= MIN_SIGHTINGS);
-        landmark.sightings.len() >= 2
-    });
+    model.drop_unposed_sightings();
 }
 
 #[cfg(test)]
@@ -137,6 +142,7 @@ mod tests {
     use super::*;
     use crate::data::model::tests::synthetic_hop;
     use crate::data::tracks::Sighting;
+    use crate::geometry::camera::Lens;
     use crate::geometry::camera::tests::every_lens;
 
     #[test]
@@ -155,6 +161,33 @@ mod tests {
             assert!(found.rotation.angle_to(&truth.rotation) < 2e-3);
             assert!(found.translation.vector.angle(&truth.translation.vector) < 2e-3);
         }
+    }
+
+    #[test]
+    fn a_fisheye_that_is_called_a_pinhole_is_noticed() {
+        let hop = synthetic_hop(Camera::centred(Lens::Fisheye([0.0; 4]), 640, 480, 300.0), 0.4, 0.1);
+        let tracks: Vec<Track> = hop.model.landmarks.iter().map(|landmark| landmark.sightings.clone()).collect();
+        let prior = CameraPrior::stated(Camera { lens: Lens::Pinhole, ..hop.model.camera }, &Default::default());
+        let model = reconstruct_any_lens(&tracks, &prior, &hop.times_s).unwrap();
+        assert!(model.camera.lens.is_fisheye() && (model.camera.fx - 300.0).abs() < 3.0, "{:?}", model.camera);
+        assert_eq!(model.posed().count(), 16);
+    }
+
+    #[test]
+    fn a_narrow_field_has_parallax_enough() {
+        // A globe of 400 px at 10,000 px of focal length, seen from four places that are 1.5° apart.
+        let camera = Camera::centred(Lens::Pinhole, 1000, 1000, 10_000.0);
+        let track = |i: i32| {
+            let (x, y) = (f64::from(i % 20) / 14.0 - 0.68, f64::from(i / 20) / 14.0 - 0.68);
+            let point = Vector3::new(x, y, -(1.0 - x * x - y * y).sqrt());
+            let turned = |frame: usize| UnitQuaternion::from_euler_angles(0.0, 0.026 * frame as f64, 0.0) * point;
+            let pixel = |frame| camera.project(&(turned(frame) + Vector3::z() * 25.0)).unwrap().cast();
+            (0..4).map(|frame| Sighting { frame, pixel: pixel(frame), sigma_px: 0.3 }).collect()
+        };
+        let setup = Setup { camera: &camera, lens: None, times_s: &[None; 4] };
+        let model = reconstruct(&(0..400).map(track).collect::<Vec<_>>(), &setup).unwrap();
+        let [first, last] = [0, 3].map(|frame| model.poses[frame].unwrap().world_from_camera.rotation);
+        assert!((first.angle_to(&last) - 0.078).abs() < 1e-3);
     }
 
     #[test]

@@ -19,9 +19,10 @@ use crate::geometry::pose::MovingPose;
 use crate::geometry::stats::median;
 
 const MIN_SHARED: usize = 30;
-const MIN_PARALLAX_RAD: f64 = 0.25f64.to_radians();
-/// More parallax than this is no better.
-const AMPLE_PARALLAX_RAD: f64 = 3.0f64.to_radians();
+/// What a pure turn must leave unexplained. It is in pixels, since a narrow field measures small angles well.
+const MIN_PARALLAX_PX: f64 = 1.75;
+/// More parallax than this share of the image's diagonal is no better.
+const AMPLE_PARALLAX_SHARE: f64 = 0.021;
 /// Tracks and further frames that judge the rivals.
 const JURY_TRACKS: usize = 300;
 const JURY_FRAMES: usize = 5;
@@ -41,9 +42,11 @@ pub fn ranked_pairs(tracks: &[Track], setup: &Setup) -> Result<Vec<(usize, usize
         }
     }
     shared.retain(|_, tracks| tracks.len() >= MIN_SHARED);
+    let least_rad = MIN_PARALLAX_PX / setup.camera.focal_px();
+    let ample_rad = AMPLE_PARALLAX_SHARE * 2.0 * setup.camera.corner_radius();
     let merit = |(&pair, tracks): (&(usize, usize), &Vec<&Track>)| {
         let parallax = parallax_rad(&bearings(thinned(tracks, 100), setup.camera, pair))?;
-        (parallax > MIN_PARALLAX_RAD).then(|| ((tracks.len() as f64).sqrt() * parallax.min(AMPLE_PARALLAX_RAD), pair))
+        (parallax > least_rad).then(|| ((tracks.len() as f64).sqrt() * parallax.min(ample_rad), pair))
     };
     let mut ranked: Vec<_> = shared.par_iter().filter_map(merit).collect();
     ranked.sort_by(|a, b| b.0.total_cmp(&a.0));

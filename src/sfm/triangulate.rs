@@ -5,7 +5,9 @@ use nalgebra::{Matrix3, Point3, Vector3};
 use crate::data::model::{Landmark, Model};
 use crate::data::tracks::Sighting;
 
+/// A landmark's rays must spread over this angle, or with a long lens over this many pixels.
 const MIN_ANGLE_RAD: f64 = 1.0f64.to_radians();
+const MIN_ANGLE_PX: f64 = 12.0;
 
 type Ray = (Point3<f64>, Vector3<f64>);
 
@@ -23,7 +25,7 @@ pub fn triangulate(model: &Model, track: &[Sighting], max_error_px: f64) -> Opti
             let from =
                 |way: Vector3<f64>| rays.iter().map(|ray| ray.1.1).min_by(|a, b| a.dot(&way).total_cmp(&b.dot(&way)));
             let end = from(rays[0].1.1)?;
-            let is_wide = from(end)?.dot(&end) < MIN_ANGLE_RAD.cos();
+            let is_wide = from(end)?.dot(&end) < MIN_ANGLE_RAD.min(MIN_ANGLE_PX / model.camera.focal_px()).cos();
             return is_wide.then(|| Landmark { position, sightings: rays.iter().map(|ray| ray.0).collect() });
         }
         rays.retain(|(seen, _)| error(seen) < max_error_px.max(0.7 * worst));

@@ -4,6 +4,7 @@ pub mod align;
 mod classify;
 pub mod dense;
 mod frames;
+pub mod lens;
 pub mod map;
 mod project;
 pub mod report;

@@ -1,14 +1,15 @@
 use serde::{Deserialize, Serialize};
 
-use super::sfm;
-use super::tracks::{self, Optics};
+use super::{lens, sfm, tracks};
+use crate::data::calibration::{CameraPrior, LensCheck};
 use crate::data::flight::Flight;
 use crate::data::model::Model;
 use crate::error::{Error, Result};
-use crate::flight::{Evidence, Source, scale_hop, without_scale};
+use crate::flight::{Evidence, Scaled, Source, scale_hop};
+use crate::formats::FORMAT_VERSION;
 use crate::geometry::camera::Camera;
 use crate::geometry::pose::MovingPose;
-use crate::mission::{Hop, camera_table};
+use crate::mission::{self, Hop, camera_table};
 use crate::pipeline::Stage;
 use crate::pipeline::run::{Run, refused};
 use crate::pipeline::store::Done;
@@ -25,6 +26,9 @@ const GRAVITY_TOLERANCE: f64 = 0.05;
 pub struct Motion {
     pub camera: Camera,
     pub is_camera_estimated: bool,
+    /// Absent in the results of release 0.1.
+    #[serde(default)]
+    pub lens: Option<LensCheck>,
     pub poses: Vec<Option<MovingPose>>,
     /// Absent where no scale was asked for.
     pub flight: Option<Flight>,
@@ -32,41 +36,58 @@ pub struct Motion {
     pub reprojection_error_px: f64,
 }
 
+/// All that the scale needs besides the model.
+pub struct Readings<'a> {
+    mission: &'a mission::Settings,
+    hop: &'a Hop,
+    times_s: Vec<Option<f64>>,
+    altitudes_m: Vec<Option<f64>>,
+    lens: CameraPrior,
+}
+
+impl<'a> Readings<'a> {
+    pub fn new(run: &'a Run, hop: &'a Hop, tracks: &Done, sfm: &Done) -> Result<Self> {
+        let (roll, mut lens) = (tracks::roll(tracks)?, lens::prior(run, tracks)?);
+        // An imported model brings its own calibration.
+        if run.pipeline.sfm.import.is_some() {
+            lens.camera = sfm.json::<Model>(sfm::MODEL)?.camera;
+        }
+        let times_s = roll.column(hop, |entry| entry.time_s);
+        let altitudes_m = roll.column(hop, |entry| entry.altimeter_m);
+        Ok(Self { mission: &run.mission.settings, hop, times_s, altitudes_m, lens })
+    }
+
+    pub fn evidence(&self) -> Evidence<'_> {
+        Evidence {
+            gravity_mps2: self.mission.gravity_mps2,
+            times_s: &self.times_s,
+            is_launch_known: self.hop.times_from_launch,
+            flight_time_s: self.hop.flight_time_s,
+            altitudes_m: &self.altitudes_m,
+            altimeter_sigma_m: self.mission.altimeter.sigma_m,
+            lens: self.lens.clone(),
+            stated_scale_sigma_pct: self.mission.scale_sigma_pct(),
+        }
+    }
+}
+
 pub fn run(run: &Run, hop: &Hop, tracks: &Done, sfm: &Done) -> Result<Option<Done>> {
-    let (roll, mission, settings) = (tracks::roll(tracks)?, &run.mission.settings, &run.pipeline.scale);
-    let (times_s, altitudes_m) = (roll.column(hop, |entry| entry.time_s), roll.column(hop, |entry| entry.altimeter_m));
-    let evidence = Evidence {
-        gravity_mps2: mission.gravity_mps2,
-        times_s: &times_s,
-        is_launch_known: hop.times_from_launch,
-        flight_time_s: hop.flight_time_s,
-        altitudes_m: &altitudes_m,
-        altimeter_sigma_m: mission.altimeter.sigma_m,
-        lens: tracks.json::<Optics>(tracks::OPTICS)?.lens,
-    };
+    let readings = Readings::new(run, hop, tracks, sfm)?;
+    let (evidence, settings) = (readings.evidence(), &run.pipeline.scale);
     run.stage(Stage::Scale, Some(hop), &(sfm, &evidence, settings), |products| {
-        let model: Model = sfm.json(sfm::MODEL)?;
-        let (model, flight) = match settings.source {
-            Source::None => (without_scale(model), None),
-            _ => scale_hop(model, &evidence, settings).map(|(model, flight)| (model, Some(flight))).map_err(refused)?,
-        };
-        if evidence.lens.is_some() {
-            products.write(CALIBRATION, Ok(camera_table(&model.camera).into_bytes()))?;
+        let Scaled { model, flight, lens } = scale_hop(sfm.json(sfm::MODEL)?, &evidence, settings).map_err(refused)?;
+        let is_camera_estimated = lens.is_estimate_used();
+        if is_camera_estimated {
+            let header = "# Estimated from one hop. `hopmap calibrate` gives one lens for all.";
+            let text = format!("format_version = {FORMAT_VERSION}\n\n{header}\n{}", camera_table(&lens));
+            products.write(CALIBRATION, Ok(text.into_bytes()))?;
         }
         products.json(MODEL, &model)?;
         let (landmarks, reprojection_error_px) = (model.landmarks.len(), model.mean_error_px());
         let Model { camera, poses, .. } = model;
-        Ok(products.json(
-            MOTION,
-            &Motion {
-                camera,
-                is_camera_estimated: evidence.lens.is_some(),
-                poses,
-                flight,
-                landmarks,
-                reprojection_error_px,
-            },
-        )?)
+        let motion =
+            Motion { camera, is_camera_estimated, lens: Some(lens), poses, flight, landmarks, reprojection_error_px };
+        Ok(products.json(MOTION, &motion)?)
     })
 }
 

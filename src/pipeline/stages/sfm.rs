@@ -1,6 +1,7 @@
 use std::path::Path;
 
 use super::frames::{Frames, Roll};
+use super::lens;
 use super::tracks::{self, Optics};
 use crate::data::tracks::Track;
 use crate::error::{Error, Result};
@@ -8,7 +9,7 @@ use crate::mission::Imported;
 use crate::pipeline::Stage;
 use crate::pipeline::run::{Run, refused};
 use crate::pipeline::store::Done;
-use crate::sfm::{Setup, adopt, polish, reconstruct};
+use crate::sfm::{Setup, adopt, polish, reconstruct, reconstruct_any_lens};
 use crate::tracks::{recover_frames, retrack};
 
 pub const MODEL: &str = "sfm/model.json";
@@ -19,10 +20,18 @@ pub fn run(run: &Run, frames: &Frames, tracks: &Done) -> Result<Option<Done>> {
     if let Some(folder) = &run.pipeline.sfm.import {
         return import(run, frames, tracks, Path::new(folder), &roll, &times_s);
     }
-    run.stage(Stage::Sfm, Some(frames.hop), &(tracks, frames.identity(), &times_s, &run.pipeline.sfm), |products| {
-        let Optics { camera, lens } = tracks.json(tracks::OPTICS)?;
-        let setup = Setup { camera: &camera, lens, times_s: &times_s };
-        let mut model = reconstruct(&tracks.json::<Vec<Track>>(tracks::TRACKS)?, &setup).map_err(refused)?;
+    let prior = lens::prior(run, tracks)?;
+    let is_held = prior.is_stated && run.pipeline.scale.holds_lens();
+    let inputs = (tracks, frames.identity(), &times_s, &run.pipeline.sfm, &prior, is_held);
+    run.stage(Stage::Sfm, Some(frames.hop), &inputs, |products| {
+        let found: Vec<Track> = tracks.json(tracks::TRACKS)?;
+        let mut model = match is_held {
+            true => reconstruct(&found, &Setup { camera: &prior.camera, lens: None, times_s: &times_s }),
+            false => reconstruct_any_lens(&found, &prior, &times_s),
+        }
+        .map_err(refused)?;
+        let free = (model.camera != prior.camera).then(|| prior.loosened_for(&model.camera).with_readout_held());
+        let setup = Setup { camera: &prior.camera, lens: free.as_ref(), times_s: &times_s };
         let landmarks = match run.pipeline.sfm.retrack {
             true => {
                 let footage = frames.footage(Stage::Sfm, &roll)?;

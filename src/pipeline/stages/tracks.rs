@@ -1,7 +1,6 @@
 use serde::{Deserialize, Serialize};
 
 use super::frames::{Frames, Loaded, Roll};
-use crate::bundle::LensPrior;
 use crate::data::tracks::Track;
 use crate::error::{Error, Result};
 use crate::formats::image::{encode_jpeg, encode_png};
@@ -35,7 +34,13 @@ const GUESS_SIGMA: f64 = 0.7;
 pub struct Optics {
     pub camera: Camera,
     /// Present if the camera is a guess.
-    pub lens: Option<LensPrior>,
+    pub lens: Option<FocalGuess>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct FocalGuess {
+    pub focal_px: f64,
+    pub relative_sigma: f64,
 }
 
 /// The frame that is kept for the report, which must do without the mission's folder.
@@ -130,8 +135,8 @@ fn guess(run: &Run, frames: &Frames, roll: &Roll, (width, height): (usize, usize
         _ => (Lens::OpenCv([0.0; 5]), GUESSED_FOCAL_SHARE),
     };
     let prior = match mission::exif_focal_px(source, frames.hop, &roll.usable[0], (width, height)) {
-        Some(focal_px) => LensPrior { focal_px, relative_sigma: EXIF_SIGMA },
-        None => LensPrior { focal_px: focal_share * width.max(height) as f64, relative_sigma: GUESS_SIGMA },
+        Some(focal_px) => FocalGuess { focal_px, relative_sigma: EXIF_SIGMA },
+        None => FocalGuess { focal_px: focal_share * width.max(height) as f64, relative_sigma: GUESS_SIGMA },
     };
     let camera = Camera {
         readout_s: stated.readout_s,
