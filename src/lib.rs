@@ -9,6 +9,7 @@ mod align;
 mod api;
 mod bounce;
 mod bundle;
+mod checks;
 mod cli;
 mod data;
 mod dense;
@@ -33,7 +34,7 @@ mod terrain;
 mod tracks;
 mod traverse;
 
-pub use api::{Choice, Hop, Job, Results, Selection, Site};
+pub use api::{Choice, Doubt, Hop, Job, Results, Selection, Site};
 pub use cli::main;
 pub use data::site::Method;
 pub use error::Error;

@@ -5,5 +5,5 @@ mod results;
 mod selection;
 
 pub use self::job::Job;
-pub use self::results::{Choice, Hop, Results, Site};
+pub use self::results::{Choice, Doubt, Hop, Results, Site};
 pub use self::selection::Selection;

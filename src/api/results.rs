@@ -1,5 +1,6 @@
 //! What a run or a selection gives. The output folder holds the rest.
 
+use crate::data::doubt;
 use crate::data::site::{Decision, Method};
 use crate::data::summary::{HopSummary, Summary};
 
@@ -31,6 +32,24 @@ pub struct Hop {
     pub touchdown_m: Option<[f64; 3]>,
     /// For the hop after this one, by each of the pipeline's methods. The first is the recommended one.
     pub choices: Vec<Choice>,
+    /// All that the checks found amiss, whether or not a hop was chosen.
+    pub doubts: Vec<Doubt>,
+}
+
+/// What one check found amiss with a hop.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Doubt {
+    /// A stable name, such as `lens_corrected`. The manual's page on doubts lists them.
+    pub code: String,
+    /// The size of what was found, in the unit that the manual gives for the code.
+    pub figure: f64,
+    /// What was found, in words.
+    pub finding: String,
+    /// What to do about it.
+    pub advice: String,
+    /// Whether it makes a command unsafe, so that no [`Choice`] has a site.
+    pub withholds_command: bool,
 }
 
 /// One method's choice of the next hop.
@@ -74,6 +93,7 @@ impl Results {
             scale_sigma_pct: hop.scale.map(|scale| scale.sigma.scale_pct),
             touchdown_m: hop.alignment.and_then(|alignment| alignment.touchdown_m).map(Into::into),
             choices: hop.landing.into_iter().map(Choice::new).collect(),
+            doubts: hop.doubts.into_iter().map(Doubt::new).collect(),
         };
         Self { is_metric: summary.is_metric, hops: summary.hops.into_iter().map(hop).collect(), warnings }
     }
@@ -81,6 +101,12 @@ impl Results {
     /// The recommended choice after the last hop. It is `None` if that hop failed: an earlier one's is out of date.
     pub fn next_hop(&self) -> Option<&Choice> {
         self.hops.last()?.choices.first()
+    }
+}
+
+impl Doubt {
+    fn new(doubt::Doubt { code, figure, finding, advice, withholds_command }: doubt::Doubt) -> Self {
+        Self { code: code.to_string(), figure, finding, advice, withholds_command }
     }
 }
 

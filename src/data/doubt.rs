@@ -1,5 +1,7 @@
 //! What a check found amiss with a hop. `docs/doubts.md` has a row for each code.
 
+use std::fmt;
+
 use serde::{Deserialize, Serialize};
 
 /// The names in files are stable: scripts act on them.
@@ -9,7 +11,26 @@ pub enum Code {
     FixedInImage,
     BayerMosaic,
     FramesSkipped,
+    LensEstimated,
+    LensCorrected,
+    LensOfOtherKind,
+    LensHeld,
+    LensDiffers,
+    LensUnchecked,
+    ReprojectionError,
+    FramesOffParabola,
+    ScaleUncertain,
+    AltimeterConflict,
+    FlightTime,
+    HopTooLong,
+    HopTooShort,
+    LaunchAngle,
     TravellingShadow,
+    LaunchHeight,
+    TouchdownHeight,
+    NotAligned,
+    AlignmentUnsettled,
+    GoalFrameLost,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -30,5 +51,21 @@ impl Doubt {
         // JSON has no number for what is not finite.
         let figure = if figure.is_nan() { 0.0 } else { figure.clamp(f64::MIN, f64::MAX) };
         Self { code, figure, finding: finding.into(), advice: advice.into(), withholds_command: false }
+    }
+
+    pub fn withholding_if(self, is_unsafe: bool) -> Self {
+        Self { withholds_command: is_unsafe, ..self }
+    }
+}
+
+impl fmt::Display for Code {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(out)
+    }
+}
+
+impl fmt::Display for Doubt {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{}; {} [{}]", self.finding, self.advice, self.code)
     }
 }

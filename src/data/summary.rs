@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use nalgebra::{Point3, Vector3};
 use serde::Serialize;
 
+use super::calibration::{LensCheck, StatedSigmas, Verdict};
 use super::doubt::Doubt;
 use super::flight::FlightSigmas;
 use super::placement::Fit;
@@ -49,8 +50,9 @@ pub struct HopSummary {
     pub frames_off_parabola: Vec<FrameNote>,
     pub landmarks: Option<usize>,
     pub reprojection_error_px: Option<f64>,
-    /// Present where the mission gave no calibration.
+    /// Present where the mission gave no calibration, or one that the frames corrected.
     pub estimated_camera: Option<Camera>,
+    pub lens: Option<LensSummary>,
     pub scale: Option<ScaleSummary>,
     pub points: Option<usize>,
     pub alignment: Option<AlignmentSummary>,
@@ -68,6 +70,20 @@ pub struct Failure {
 pub struct FrameNote {
     pub file: String,
     pub reason: String,
+}
+
+/// What the frames say about the camera, whether or not that was used.
+#[derive(Clone, Debug, Serialize)]
+pub struct LensSummary {
+    pub verdict: Verdict,
+    pub estimate: Camera,
+    pub sigma: StatedSigmas,
+}
+
+impl From<&LensCheck> for LensSummary {
+    fn from(check: &LensCheck) -> Self {
+        Self { verdict: check.verdict, estimate: check.estimate.clone(), sigma: check.stated_sigmas() }
+    }
 }
 
 #[derive(Clone, Debug, Serialize)]

@@ -1,44 +1,53 @@
-//! What the reconstruction leaves open about a choice.
+//! What the reconstruction's doubts do to a choice.
+
+use std::f64::consts::FRAC_1_SQRT_2;
 
 use serde::{Deserialize, Serialize};
 
+use crate::data::doubt::Doubt;
+use crate::data::flight::FlightSigmas;
+use crate::data::grid::{NO, YES};
 use crate::data::hopper::Hopper;
+use crate::data::site::Choice;
 
-/// A scale this uncertain moves the far sites by a noticeable part of their scatter.
-const NOTABLE_SCALE_SIGMA_PCT: f64 = 0.5;
-
+/// The errors of the map that widen the landing scatter.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Doubts {
+pub struct MapSigmas {
     pub scale_sigma_pct: f64,
-    pub altimeter_conflict_pct: Option<f64>,
-    /// Dead reckoning placed the hop.
-    pub is_unaligned: bool,
+    #[serde(default)]
+    pub vertical_sigma_deg: f64,
 }
 
-impl Doubts {
-    /// A wrong scale moves the ground under a hop, so it counts as an error of position at the longest one.
+impl From<FlightSigmas> for MapSigmas {
+    fn from(sigmas: FlightSigmas) -> Self {
+        Self { scale_sigma_pct: sigmas.scale_pct, vertical_sigma_deg: sigmas.vertical_deg }
+    }
+}
+
+impl MapSigmas {
+    /// A wrong scale moves the ground under a hop, so it counts as an error of position at the longest one. A wrong
+    /// vertical raises that ground, which the falling hopper then meets sooner.
     pub fn widen(&self, hopper: Hopper) -> Hopper {
         let by_scale_m = self.scale_sigma_pct / 100.0 * hopper.max_hop_m;
-        Hopper { position_sigma_m: hopper.position_sigma_m.hypot(by_scale_m), ..hopper }
+        let rise_m = self.vertical_sigma_deg.to_radians() * FRAC_1_SQRT_2 * hopper.max_hop_m;
+        let by_map_m = by_scale_m.hypot(rise_m / hopper.launch_angle_deg.to_radians().tan());
+        Hopper { position_sigma_m: hopper.position_sigma_m.hypot(by_map_m), ..hopper }
     }
+}
 
-    pub fn warnings(&self) -> Vec<String> {
-        let loose = (self.scale_sigma_pct > NOTABLE_SCALE_SIGMA_PCT).then(|| {
-            format!("the scale has a sigma of {:.1}%, which widens the landing scatter", self.scale_sigma_pct)
-        });
-        let conflict = self.altimeter_conflict_pct.map(|pct| {
-            format!(
-                "the altimeter's scale differs from the parabola's by {pct:+.1}% and was not used; check the readings, \
-                 the clock and the gravity"
-            )
-        });
-        let unaligned = self.is_unaligned.then(|| {
-            "this hop is not aligned, so the site frame's headings have an error that the risk leaves out; take the \
-             heading relative to this hop's ground track"
-                .to_owned()
-        });
-        [unaligned, conflict, loose].into_iter().flatten().collect()
-    }
+/// Names the doubts in the choice. If one makes a command unsafe, the choice loses its site, and no aim point is safe.
+pub fn apply(mut choice: Choice, doubts: &[Doubt]) -> Choice {
+    choice.decision.warnings.extend(doubts.iter().map(Doubt::to_string));
+    let Some(cause) = doubts.iter().find(|doubt| doubt.withholds_command) else { return choice };
+    choice.decision.site = None;
+    choice.decision.reason = Some(format!("no command is given, because {cause}"));
+    choice.decision.alternatives.clear();
+    choice.decision.plan_m.clear();
+    choice.safe.cells.values.iter_mut().filter(|cell| **cell == YES).for_each(|cell| *cell = NO);
+    choice.score.cells.values.iter_mut().filter(|score| score.is_finite()).for_each(|score| *score = 0.0);
+    let risks = choice.risk.iter_mut().flat_map(|grid| &mut grid.cells.values);
+    risks.filter(|risk| risk.is_finite()).for_each(|risk| *risk = 1.0);
+    choice
 }
 
 #[cfg(test)]
@@ -47,9 +56,11 @@ mod tests {
     use crate::data::site::tests::situation;
 
     #[test]
-    fn an_uncertain_scale_widens_the_scatter_and_is_named() {
-        let doubts = Doubts { scale_sigma_pct: 100.0 * 0.12 / 7.0, ..Doubts::default() };
-        assert!((doubts.widen(situation().hopper).position_sigma_m - 0.13).abs() < 1e-12);
-        assert!(doubts.warnings()[0].contains("1.7%") && Doubts::default().warnings().is_empty());
+    fn an_uncertain_scale_or_vertical_widens_the_scatter() {
+        let sigmas = MapSigmas { scale_sigma_pct: 100.0 * 0.12 / 7.0, vertical_sigma_deg: 0.0 };
+        assert!((sigmas.widen(situation().hopper).position_sigma_m - 0.13).abs() < 1e-12);
+        let tilted = MapSigmas { scale_sigma_pct: 0.0, vertical_sigma_deg: (0.12 / 7.0 * 2f64.sqrt()).to_degrees() };
+        let hopper = Hopper { launch_angle_deg: 45.0, ..situation().hopper };
+        assert!((tilted.widen(hopper).position_sigma_m - 0.13).abs() < 1e-12);
     }
 }

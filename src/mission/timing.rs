@@ -87,6 +87,7 @@ pub fn resolve(hop: &mut Hop, stated: Times, launch: Launch, fps: Option<f64>) -
     // One wrong timestamp must not decide what the others count from.
     let trim = usize::from(times_s.len() >= 5);
     let (first_s, last_s) = (times_s[trim], times_s[times_s.len() - 1 - trim]);
+    check_pace(&times_s, hop.flight_time_s)?;
     let fits_flight = |launch_s: f64, longest_wait_s: f64| {
         last_s >= launch_s && first_s - launch_s <= hop.flight_time_s.unwrap_or(longest_wait_s)
     };
@@ -112,6 +113,20 @@ pub fn resolve(hop: &mut Hop, stated: Times, launch: Launch, fps: Option<f64>) -
     Ok(())
 }
 
+/// Frames that follow too slowly for three of them to lie in the flight have times in another unit.
+fn check_pace(times_s: &[f64], flight_time_s: Option<f64>) -> Outcome<()> {
+    let Some(flight_s) = flight_time_s.filter(|_| times_s.len() >= 3) else { return Ok(()) };
+    if times_s.windows(3).any(|three| three[2] - three[0] <= flight_s) {
+        return Ok(());
+    }
+    let span_s = times_s[times_s.len() - 1] - times_s[0];
+    let advice = match span_s / 1e3 / flight_s {
+        0.1..10.0 => "if the times are milliseconds, name their column time_ms",
+        _ => "check the unit of the times, camera.fps and flight_time_s",
+    };
+    Err(format!("the frames span {span_s:.1} s of a flight that is stated as {flight_s} s; {advice}"))
+}
+
 /// How many frame intervals each file comes after the first. A counter in the names shows where frames were lost.
 fn ticks(names: &[&str]) -> Vec<u64> {
     counted_ticks(names).unwrap_or_else(|| (0..names.len() as u64).collect())
@@ -131,6 +146,18 @@ fn counted_ticks(names: &[&str]) -> Option<Vec<u64>> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn milliseconds_that_are_called_seconds_are_refused_but_a_long_rest_is_not() {
+        let times_s: Vec<f64> = (0..28).map(|k| 0.07 + 0.125 * f64::from(k)).collect();
+        let scaled = |factor: f64| times_s.iter().map(|time_s| time_s * factor).collect::<Vec<_>>();
+        assert!(check_pace(&scaled(1e3), Some(3.5)).unwrap_err().contains("time_ms"));
+        assert!(check_pace(&scaled(1e6), Some(3.5)).unwrap_err().contains("unit"));
+        assert_eq!(
+            [Some(3.5), Some(0.5), None].map(|flight_s| check_pace(&times_s, flight_s)),
+            [Ok(()), Ok(()), Ok(())]
+        );
+    }
 
     #[test]
     fn a_counter_in_the_names_keeps_the_place_of_lost_frames() {

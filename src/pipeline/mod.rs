@@ -5,6 +5,7 @@ pub mod choose;
 pub mod compare;
 #[cfg(test)]
 mod dispatch_tests;
+mod doubts;
 mod explain;
 pub mod export;
 pub mod fixate;
@@ -89,10 +90,11 @@ pub fn run(request: &Request, observer: &dyn Observer) -> Result<Summary> {
         .collect::<Result<_>>()?;
     // Only now, so that settings which turn out to need absent frames are not kept.
     request.store(&run.mission, &run.pipeline)?;
-    drop(shared);
     if request.until.is_some_and(|until| until <= Stage::Dense) {
-        return summary::summarise(&run, &selected.into_iter().flatten().collect::<Vec<_>>(), &[]);
+        let summary = summary::summarise(&run, &selected.into_iter().flatten().collect::<Vec<_>>(), &[])?;
+        return summary::publish(&run, &summary).map(|()| summary);
     }
+    drop(shared);
 
     let _lock = lock(&request.out, Access::Exclusive, observer)?;
     run.sweep(None);
@@ -104,8 +106,9 @@ pub fn run(request: &Request, observer: &dyn Observer) -> Result<Summary> {
     let whole = stages::combine(&run, &mut hops)?;
     let summary = summary::summarise(&run, &hops, &whole)?;
     if request.includes(Stage::Report) {
-        stages::report::write_pages(&run, &summary, &hops, &whole)?;
+        stages::report::write_page(&run, &summary, &hops, &whole)?;
     }
+    summary::publish(&run, &summary)?;
     let stages = hops.iter().flat_map(|results| &results.stages).chain(&whole);
     ledger::note_stages(&request.out, stages.map(Done::record_path))?;
     Ok(summary)

@@ -2,18 +2,20 @@
 
 use std::collections::BTreeMap;
 
-use super::Stage;
 use super::run::Run;
-use super::stages::scale::Motion;
-use super::stages::{HopResults, align, dense, result_of, scale, select, tracks};
+use super::stages::{HopResults, align, dense, result_of, scale, select, sfm, tracks};
 use super::store::Done;
+use super::{Event, Stage, doubts, ledger};
+use crate::data::doubt::Doubt;
 use crate::data::flight::Flight;
+use crate::data::model::Model;
 use crate::data::placement::HopPlacement;
 use crate::data::summary::{
-    AlignmentSummary, Failure, FrameNote, HopSummary, LinkSummary, ScaleSummary, Status, Summary,
+    AlignmentSummary, Failure, FrameNote, HopSummary, LensSummary, LinkSummary, ScaleSummary, Status, Summary,
 };
-use crate::error::Result;
-use crate::formats::FORMAT_VERSION;
+use crate::error::{Error, Result};
+use crate::formats::{FORMAT_VERSION, json};
+use crate::geometry::pose::MovingPose;
 use crate::geometry::stats::median;
 
 pub fn summarise(run: &Run, hops: &[HopResults], whole: &[Done]) -> Result<Summary> {
@@ -24,6 +26,7 @@ pub fn summarise(run: &Run, hops: &[HopResults], whole: &[Done]) -> Result<Summa
         (true, true) => format!("the centre of mass at the launch of {}, z up", hop.name),
         (true, false) => format!("the centre of mass at the first posed frame of {}, z up", hop.name),
     });
+    let of_hop = |k: usize| summarise_hop(run, &hops[k], doubts::of_last(run, &hops[..=k], &placed)?, &placed);
     Ok(Summary {
         format_version: FORMAT_VERSION,
         program_version: env!("CARGO_PKG_VERSION"),
@@ -31,16 +34,30 @@ pub fn summarise(run: &Run, hops: &[HopResults], whole: &[Done]) -> Result<Summa
         is_metric: run.pipeline.is_metric(),
         site_frame,
         settings: serde_json::json!({ "mission": run.mission.settings, "pipeline": run.pipeline }),
-        hops: hops.iter().map(|results| summarise_hop(run, results, &placed)).collect::<Result<_>>()?,
+        hops: (0..hops.len()).map(of_hop).collect::<Result<_>>()?,
         seconds: seconds(whole),
     })
+}
+
+/// Tells of every doubt, and writes `summary.json`.
+pub fn publish(run: &Run, summary: &Summary) -> Result<()> {
+    for hop in summary.hops.iter().filter(|hop| run.request.selects(&hop.name)) {
+        hop.doubts.iter().for_each(|doubt| run.observer.tell(Event::Warning(&format!("{}: {doubt}", hop.name))));
+    }
+    let out = &run.request.out;
+    ledger::write(out, "summary.json", &json::encode_readable(summary).map_err(|cause| Error::failed(out, cause))?)
 }
 
 fn seconds(stages: &[Done]) -> BTreeMap<String, f64> {
     stages.iter().map(|done| (done.record.stage.to_string(), done.record.seconds)).collect()
 }
 
-fn summarise_hop(run: &Run, results: &HopResults, placed: &[(String, HopPlacement)]) -> Result<HopSummary> {
+fn summarise_hop(
+    run: &Run,
+    results: &HopResults,
+    doubts: Vec<Doubt>,
+    placed: &[(String, HopPlacement)],
+) -> Result<HopSummary> {
     let refusal =
         |done: &Done| Some(Failure { stage: done.record.stage.to_string(), cause: done.record.refusal.clone()? });
     let failure = results.stages.iter().find_map(refusal);
@@ -48,7 +65,12 @@ fn summarise_hop(run: &Run, results: &HopResults, placed: &[(String, HopPlacemen
     let motion = results.get(Stage::Scale).map(scale::motion).transpose()?;
     let flight = motion.as_ref().and_then(|motion| motion.flight.as_ref());
     let placement = placed.iter().find(|(name, _)| *name == results.hop.name).map(|(_, placement)| placement);
-    let (frames_skipped, frames_off_parabola) = frame_notes(results, motion.as_ref())?;
+    let poses = match (&motion, results.get(Stage::Sfm).filter(|_| failure.is_none())) {
+        (Some(motion), _) => motion.poses.clone(),
+        (None, Some(posed)) => posed.json::<Model>(sfm::MODEL)?.poses,
+        (None, None) => Vec::new(),
+    };
+    let (frames_skipped, frames_off_parabola) = frame_notes(results, &poses, flight)?;
     Ok(HopSummary {
         name: results.hop.name.clone(),
         status: match (&failure, results.get(last_asked)) {
@@ -57,8 +79,8 @@ fn summarise_hop(run: &Run, results: &HopResults, placed: &[(String, HopPlacemen
             (None, None) => Status::Pending,
         },
         failure,
-        doubts: results.stages.iter().map(Done::doubts).collect::<Result<Vec<_>>>()?.concat(),
-        frames_used: motion.iter().flat_map(|motion| &motion.poses).flatten().count(),
+        doubts,
+        frames_used: poses.iter().flatten().count(),
         frames_skipped,
         frames_off_parabola,
         landmarks: motion.as_ref().map(|motion| motion.landmarks),
@@ -67,6 +89,7 @@ fn summarise_hop(run: &Run, results: &HopResults, placed: &[(String, HopPlacemen
             .as_ref()
             .filter(|motion| motion.is_camera_estimated)
             .map(|motion| motion.camera.clone()),
+        lens: motion.as_ref().and_then(|motion| motion.lens.as_ref()).map(LensSummary::from),
         scale: flight.map(summarise_scale),
         points: results.get(Stage::Dense).map(dense::extent).transpose()?.map(|extent| extent.points),
         alignment: placement.zip(flight).map(|(placement, flight)| summarise_alignment(placement, flight, placed)),
@@ -80,27 +103,32 @@ fn summarise_hop(run: &Run, results: &HopResults, placed: &[(String, HopPlacemen
 }
 
 /// The frames without a pose, and those off the parabola.
-fn frame_notes(results: &HopResults, motion: Option<&Motion>) -> Result<(Vec<FrameNote>, Vec<FrameNote>)> {
+fn frame_notes(
+    results: &HopResults,
+    poses: &[Option<MovingPose>],
+    flight: Option<&Flight>,
+) -> Result<(Vec<FrameNote>, Vec<FrameNote>)> {
     let mut skipped = results.hop.left_out.clone();
     // A refused tracks stage still says which frames it could read.
     let Some(roll) = results.stages.first().map(tracks::roll).transpose()? else { return Ok((skipped, Vec::new())) };
     let note = |frame: usize, reason: String| Some(FrameNote { file: roll.usable.get(frame)?.clone(), reason });
-    let unposed = motion.iter().flat_map(|motion| motion.poses.iter().enumerate()).filter(|(_, pose)| pose.is_none());
+    let misfits = flight.map_or(&[][..], |flight| &flight.misfits);
+    let why_unposed = |frame: usize| match misfits.iter().any(|misfit| misfit.0 == frame) {
+        true => "no pose: the one that was found lies off the flight",
+        false => "no pose: it shares too little textured ground with the other frames",
+    };
+    let unposed = (0..poses.len()).filter(|&frame| poses[frame].is_none());
     skipped.extend(roll.skipped.iter().cloned());
-    skipped.extend(unposed.filter_map(|(frame, _)| {
-        note(frame, "no pose: it shares too little textured ground with the other frames".into())
-    }));
-    let misfits = motion.iter().flat_map(|motion| &motion.flight).flat_map(|flight| &flight.misfits);
-    Ok((skipped, misfits.filter_map(|(frame, misfit)| note(*frame, misfit.to_string())).collect()))
+    skipped.extend(unposed.filter_map(|frame| note(frame, why_unposed(frame).into())));
+    Ok((skipped, misfits.iter().filter_map(|(frame, misfit)| note(*frame, misfit.to_string())).collect()))
 }
 
 fn summarise_scale(flight: &Flight) -> ScaleSummary {
-    let velocity_mps = flight.parabola.velocity_mps;
     ScaleSummary {
         metres_per_unit: flight.scale,
         sigma: flight.sigmas,
-        launch_speed_mps: velocity_mps.norm(),
-        launch_angle_deg: velocity_mps.z.atan2(velocity_mps.xy().norm()).to_degrees(),
+        launch_speed_mps: flight.parabola.velocity_mps.norm(),
+        launch_angle_deg: flight.launch_angle_deg(),
         parabola_residual_m: median(flight.residuals_m.iter().map(|residual| residual.1)).unwrap_or(0.0),
     }
 }

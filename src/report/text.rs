@@ -1,8 +1,9 @@
 //! A run's results in words.
 
+use crate::data::calibration::Verdict;
 use crate::data::rover::Route;
 use crate::data::site::{Decision, Forecast};
-use crate::data::summary::{HopSummary, Status, Summary};
+use crate::data::summary::{HopSummary, LensSummary, Status, Summary};
 
 pub const ARBITRARY_SCALE: &str = "The scale is arbitrary and z is not up: lengths are not metres.";
 
@@ -22,6 +23,7 @@ pub fn outcome(hop: &HopSummary) -> String {
         return format!("failed in {}: {}", failure.stage, failure.cause);
     }
     let listed = hop.frames_used + hop.frames_skipped.len();
+    let codes: Vec<String> = hop.doubts.iter().map(|doubt| doubt.code.to_string()).collect();
     let parts = [
         hop.landmarks.map(|_| format!("{} of {listed} frames posed", hop.frames_used)),
         (!hop.frames_off_parabola.is_empty()).then(|| format!("{} off the parabola", hop.frames_off_parabola.len())),
@@ -29,12 +31,33 @@ pub fn outcome(hop: &HopSummary) -> String {
         hop.scale.as_ref().map(|scale| format!("scale sigma {:.3}%", scale.sigma.scale_pct)),
         hop.points.map(|points| format!("{points} points")),
         hop.alignment.as_ref().filter(|alignment| !alignment.aligned).map(|_| "NOT aligned".into()),
+        (!hop.doubts.is_empty()).then(|| format!("doubts: {}", codes.join(" "))),
     ];
     match (hop.status, parts.into_iter().flatten().collect::<Vec<_>>().join(", ")) {
         (Status::Pending, _) => "not reconstructed yet".into(),
         (_, parts) if parts.is_empty() => "done".into(),
         (_, parts) => parts,
     }
+}
+
+pub fn lens(lens: &LensSummary) -> String {
+    let (camera, sigma) = (&lens.estimate, &lens.sigma);
+    let verdict = match lens.verdict {
+        Verdict::Kept => "agrees with the calibration, which is used",
+        Verdict::Corrected => "used in place of the calibration",
+        Verdict::Estimated => "used, as there is no calibration",
+        Verdict::Held => "contradicts the calibration, which is used all the same",
+    };
+    format!(
+        "focal length {:.1} px ± {:.2}%, principal point {:.1}, {:.1} ± {:.1} px, readout {:.1} ± {:.1} ms: {verdict}",
+        camera.focal_px(),
+        sigma.focal_pct.unwrap_or(0.0),
+        camera.cx,
+        camera.cy,
+        sigma.centre_px.unwrap_or(0.0),
+        1e3 * camera.readout_s,
+        1e3 * sigma.readout_s.unwrap_or(0.0)
+    )
 }
 
 pub fn next_hop(decision: &Decision) -> String {

@@ -3,6 +3,7 @@ use rayon::prelude::*;
 
 use super::{Mapped, dense, scale, tracks};
 use crate::align::{Leg, Survey, place_hops};
+use crate::checks::contacts;
 use crate::data::placement::HopPlacement;
 use crate::error::{Error, Result};
 use crate::flight::touchdown_time_s;
@@ -68,11 +69,16 @@ pub fn placements(aligned: &Done, hops: &[Mapped]) -> Result<Vec<HopPlacement>> 
     Ok(placements)
 }
 
-/// The hop's cloud in the site frame.
+/// The hop's cloud in the site frame, and the check of its contacts with that ground.
 pub fn write_cloud(run: &Run, mapped: &Mapped, placement: &HopPlacement) -> Result<Option<Done>> {
-    run.stage(Stage::Align, Some(mapped.hop), &(&mapped.dense, placement.site_from_hop), |products| {
-        Ok(products
-            .write(CLOUD, Ok(ply::encode(&dense::cloud(&mapped.dense)?.transformed(&placement.site_from_hop))))?)
+    let (hop, radius_m) = (mapped.hop, run.mission.settings.hopper.radius_m.filter(|_| mapped.hop.times_from_launch));
+    let inputs = (&mapped.dense, &mapped.scale, placement.site_from_hop, hop.flight_time_s, radius_m);
+    run.stage(Stage::Align, Some(hop), &inputs, |products| {
+        let cloud = dense::cloud(&mapped.dense)?;
+        if let Some((flight, radius_m)) = scale::motion(&mapped.scale)?.flight.zip(radius_m) {
+            products.doubts(Stage::Align, &contacts::heights(&cloud, &flight, hop.flight_time_s, radius_m))?;
+        }
+        Ok(products.write(CLOUD, Ok(ply::encode(&cloud.transformed(&placement.site_from_hop))))?)
     })
 }
 

@@ -10,7 +10,7 @@ use crate::data::placement::HopPlacement;
 use crate::data::site::{Method, Situation};
 use crate::error::{Error, Result};
 use crate::formats::flags;
-use crate::landing::doubts::Doubts;
+use crate::landing::doubts::MapSigmas;
 use crate::mission::Hop;
 use crate::pipeline::Stage;
 use crate::pipeline::run::{Run, Stop, refused};
@@ -21,18 +21,19 @@ use crate::terrain::project;
 use crate::terrain::standing::{clearance_m, launch_after_bounce_m};
 
 const SITUATION: &str = "classify/situation.json";
-const DOUBTS: &str = "classify/doubts.json";
+const SIGMAS: &str = "classify/doubts.json";
 
 /// The ground around a hop's touchdown, from the hops up to it, in the site frame as it was known then.
 pub struct Surroundings<'a> {
     pub hop: &'a Hop,
-    clouds: Vec<(&'a Done, Isometry3<f64>)>,
+    /// Each hop's dense and scale stages, and its `site_from_hop`.
+    clouds: Vec<(&'a Done, &'a Done, Isometry3<f64>)>,
     /// The centre of mass, moved level by the rest offset.
     rest_m: Option<Point3<f64>>,
     radius_m: f64,
     /// Present if `risk` is to look ahead.
     outlook: Option<(Hopper, &'a project::Settings)>,
-    doubts: Doubts,
+    sigmas: MapSigmas,
     gathered: OnceCell<(Cloud, Option<Horizon>)>,
 }
 
@@ -47,17 +48,12 @@ impl<'a> Surroundings<'a> {
             clouds: placement
                 .known_then
                 .iter()
-                .map(|&(hop, site_from_hop)| (&hops[hop].dense, site_from_hop))
+                .map(|&(hop, site_from_hop)| (&hops[hop].dense, &hops[hop].scale, site_from_hop))
                 .collect(),
             rest_m: placement.touchdown_m.map(|touchdown_m| placement.site_from_hop_then() * touchdown_m + offset_m),
             radius_m: hopper.map_or(0.0, |hopper| pipeline.near_radius_m(&hopper)),
             outlook: hopper.filter(|_| looks_ahead).map(|hopper| (hopper, &pipeline.project)),
-            doubts: Doubts {
-                scale_sigma_pct: flight.as_ref().map_or(0.0, |flight| flight.sigmas.scale_pct),
-                altimeter_conflict_pct: flight.and_then(|flight| flight.altimeter_conflict_pct),
-                is_unaligned: !placement.was_aligned_then(),
-            },
-
+            sigmas: flight.map(|flight| flight.sigmas.into()).unwrap_or_default(),
             gathered: OnceCell::new(),
         })
     }
@@ -78,12 +74,12 @@ impl<'a> Surroundings<'a> {
         }
         let (centre_m, radius_m) = (self.rest_m.unwrap_or_default().xy(), self.radius_m);
         let reach_m = self.outlook.map_or(0.0, |(hopper, settings)| settings.horizon_m(&hopper)).max(1.5 * radius_m);
-        let load = |(dense, site_from_hop): &(&Done, Isometry3<f64>)| {
+        let load = |(dense, scale, site_from_hop): &(&Done, &Done, Isometry3<f64>)| {
             let distance_m = (site_from_hop.translation.vector.xy() - centre_m.coords).norm();
             if distance_m > dense::extent(dense)?.radius_m + reach_m {
                 return Ok(Cloud::default());
             }
-            Ok(dense::cloud(dense)?.transformed(site_from_hop))
+            Ok(dense::cloud_with_stereo_sigmas(dense, scale)?.transformed(site_from_hop))
         };
         let mut near = Cloud::default();
         let mut horizon = self.outlook.map(|(hopper, settings)| Horizon::around(&centre_m, &hopper, settings));
@@ -120,7 +116,7 @@ pub fn run(run: &Run, around: &Surroundings) -> Result<Option<Done>> {
     let (mission, methods, settings) = (&run.mission.settings, run.pipeline.active_methods(), &run.pipeline.classify);
     let inputs = (
         &around.clouds,
-        (around.rest_m, around.hop.rest_offset_m.is_some(), around.doubts),
+        (around.rest_m, around.hop.rest_offset_m.is_some(), around.sigmas),
         around.radius_m,
         (mission.hopper, mission.goal, mission.gravity_mps2),
         &methods,
@@ -140,7 +136,7 @@ pub fn run(run: &Run, around: &Surroundings) -> Result<Option<Done>> {
             hopper,
         };
         products.json(SITUATION, &situation)?;
-        products.json(DOUBTS, &around.doubts)?;
+        products.json(SIGMAS, &around.sigmas)?;
         let cloud = around.cloud()?;
         let write = |&method: &Method| {
             let flags = Rule::of(method).map(|rule| classify(cloud, rule, &situation, settings));
@@ -154,8 +150,8 @@ pub fn situation(classes: &Done) -> Result<Situation> {
     classes.json(SITUATION)
 }
 
-pub fn doubts(classes: &Done) -> Result<Doubts> {
-    classes.json(DOUBTS)
+pub fn map_sigmas(classes: &Done) -> Result<MapSigmas> {
+    classes.json(SIGMAS)
 }
 
 /// One for each point of the surroundings.

@@ -49,6 +49,20 @@ pub fn cloud(dense: &Done) -> Result<Cloud> {
     dense.read(CLOUD, ply::decode)
 }
 
+/// The same with the sigmas of stereo alone. Errors of the scale and the vertical move the ground as a whole, and blur
+/// no rock.
+pub fn cloud_with_stereo_sigmas(dense: &Done, scale: &Done) -> Result<Cloud> {
+    let mut cloud = cloud(dense)?;
+    if let (Some(flight), Some(sigmas_m)) = (scale::motion(scale)?.flight, &mut cloud.height_sigmas) {
+        for (sigma_m, point_m) in sigmas_m.iter_mut().zip(&cloud.points) {
+            let variance = sigma_m.powi(2) - flight.sigmas.height_m(point_m).powi(2) as f32;
+            // Rounding must not leave a point exact.
+            *sigma_m = variance.max(0.0).sqrt().max(0.01 * *sigma_m);
+        }
+    }
+    Ok(cloud)
+}
+
 pub fn extent(dense: &Done) -> Result<Extent> {
     dense.json(EXTENT)
 }

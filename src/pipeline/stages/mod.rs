@@ -16,7 +16,7 @@ pub mod tracks;
 use self::frames::Frames;
 use super::run::Run;
 use super::store::Done;
-use super::{Event, Stage};
+use super::{Event, Stage, doubts};
 use crate::error::Result;
 use crate::mission::Hop;
 
@@ -85,16 +85,18 @@ pub fn combine(run: &Run, hops: &mut [HopResults]) -> Result<Vec<Done>> {
     }
     let Some(aligned) = align::run(run, &mapped)? else { return Ok(Vec::new()) };
     let placements = align::placements(&aligned, &mapped)?;
+    let placed = align::stored(&aligned)?;
     for (hop, placement) in mapped.iter().zip(&placements) {
+        hops[hop.index].keep(align::write_cloud(run, hop, placement)?);
+        let doubts = doubts::of_last(run, &hops[..=hop.index], &placed)?;
         let results = &mut hops[hop.index];
-        results.keep(align::write_cloud(run, hop, placement)?);
         let surroundings = classify::Surroundings::new(run, &mapped, hop, placement)?;
         if run.pipeline.active_methods().is_empty() {
             run.discard(Some(hop.hop), [Stage::Classify, Stage::Project, Stage::Select])?;
         } else if let Some(classes) = results.keep(classify::run(run, &surroundings)?)
             && let Some(projected) = results.keep(project::run(run, &surroundings, &classes)?)
         {
-            results.keep(select::run(run, hop.hop, placement, &classes, &projected)?);
+            results.keep(select::run(run, hop.hop, placement, &doubts, &classes, &projected)?);
         } else if run.request.includes(Stage::Select) {
             run.discard(Some(hop.hop), [Stage::Project, Stage::Select])?;
         }

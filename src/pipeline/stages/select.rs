@@ -4,12 +4,14 @@ use nalgebra::Point2;
 use rayon::prelude::*;
 
 use super::{classify, project};
+use crate::data::doubt::Doubt;
 use crate::data::placement::HopPlacement;
 use crate::data::site::{Choice, Decision, Forecast, Method, Site, Situation};
 use crate::data::surface::HazardMap;
 use crate::error::Result;
 use crate::formats::crs::Crs;
 use crate::formats::{geotiff, json};
+use crate::landing::doubts;
 use crate::landing::moved::moved;
 use crate::landing::risk::{self, Knowledge};
 use crate::landing::select::{Criteria, select};
@@ -25,7 +27,14 @@ pub const FORECASTS: &str = "select/forecasts.json";
 /// For each method's site: the height that it gains, and its forecast by the model of `risk`.
 pub type Forecasts = BTreeMap<Method, (f64, Forecast)>;
 
-pub fn run(run: &Run, hop: &Hop, placement: &HopPlacement, classes: &Done, projected: &Done) -> Result<Option<Done>> {
+pub fn run(
+    run: &Run,
+    hop: &Hop,
+    placement: &HopPlacement,
+    doubts: &[Doubt],
+    classes: &Done,
+    projected: &Done,
+) -> Result<Option<Done>> {
     let (mission, methods, settings) = (&run.mission.settings, run.pipeline.active_methods(), &run.pipeline.select);
     let launches_m = placement.known_then.iter().map(|(_, site_from_hop)| site_from_hop.translation.vector.xy().into());
     let visited_m: Vec<Point2<f64>> = launches_m.collect();
@@ -36,6 +45,7 @@ pub fn run(run: &Run, hop: &Hop, placement: &HopPlacement, classes: &Done, proje
         placement.now_from_then(),
         (mission.hopper, mission.goal, mission.gravity_mps2),
         &methods,
+        doubts,
         settings,
     );
     run.stage(Stage::Select, Some(hop), &inputs, |products| {
@@ -47,7 +57,7 @@ pub fn run(run: &Run, hop: &Hop, placement: &HopPlacement, classes: &Done, proje
         let interest = interest.as_ref();
         interest.map(|grid| products.write("select/interest.tif", geotiff::encode(grid))).transpose()?;
         let choose = |&method: &Method| {
-            let mut choice = match near.as_ref().filter(|_| method == Method::Risk) {
+            let choice = match near.as_ref().filter(|_| method == Method::Risk) {
                 Some(near) => {
                     let wide = &project::hazard_map(projected, project::WIDE_MAP)?;
                     risk::select(&Knowledge { near, wide, visited_m: &visited_m, interest }, &situation, settings)
@@ -58,7 +68,7 @@ pub fn run(run: &Run, hop: &Hop, placement: &HopPlacement, classes: &Done, proje
                     write_criteria(products, method, criteria).map(|()| choice)?
                 }
             };
-            choice.decision.warnings.extend(classify::doubts(classes)?.warnings());
+            let choice = doubts::apply(choice, doubts);
             let files = encode_choice(&moved(&choice, &placement.now_from_then(), &situation.goal_m), &Crs::site());
             files.into_iter().try_for_each(|(name, bytes)| products.write(&name, bytes))?;
             Ok(choice.decision)
@@ -94,7 +104,7 @@ pub fn situation(run: &Run, classes: &Done) -> Result<Situation> {
     let mission = &run.mission.settings;
     let (hopper, goal_m, gravity_mps2) =
         (mission.hopper_for("select")?, mission.goal_for("select")?, mission.gravity_for("select")?);
-    let hopper = classify::doubts(classes)?.widen(hopper);
+    let hopper = classify::map_sigmas(classes)?.widen(hopper);
     Ok(Situation { hopper, goal_m, gravity_mps2, ..classify::situation(classes)? })
 }
 

@@ -10,21 +10,19 @@ pub use self::mission::draw_mission;
 use super::{HopResults, result_of, select};
 use crate::data::summary::Summary;
 use crate::error::{Error, Result};
-use crate::formats::json;
 use crate::pipeline::run::Run;
 use crate::pipeline::store::Done;
 use crate::pipeline::{Stage, ledger};
 use crate::report::page::{Figure, HopPart, base64, data_url, render_page};
 use crate::report::scene::Scene;
 
-/// The summary and the page hold this run's settings and times, so they are written every time.
-pub fn write_pages(run: &Run, summary: &Summary, hops: &[HopResults], whole: &[Done]) -> Result<()> {
+/// The page holds this run's summary, so it is written every time.
+pub fn write_page(run: &Run, summary: &Summary, hops: &[HopResults], whole: &[Done]) -> Result<()> {
     let parts: Vec<HopPart> = hops.par_iter().map(hop_part).collect::<Result<_>>()?;
     let drawn = result_of(whole, Stage::Report).filter(|drawn| drawn.has(mission::SCENE));
     let (out, scene) = (&run.request.out, drawn.map(scene).transpose()?);
     let failed = |cause| Error::failed(out, cause);
-    ledger::write(out, "report.html", render_page(summary, scene.as_ref(), &parts).map_err(failed)?.as_bytes())?;
-    ledger::write(out, "summary.json", &json::encode_readable(summary).map_err(failed)?)
+    ledger::write(out, "report.html", render_page(summary, scene.as_ref(), &parts).map_err(failed)?.as_bytes())
 }
 
 fn embed(drawn: &Done, source: &mut String) -> Result<()> {

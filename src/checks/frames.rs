@@ -1,0 +1,33 @@
+//! How many frames took part, and how well they fit.
+
+use crate::data::doubt::{Code, Doubt};
+
+/// Sound reconstructions stay well under both.
+const NOTABLE_ERROR_PX: f64 = 1.0;
+const NOTABLE_SKIPPED_SHARE: f64 = 0.25;
+
+pub fn skipped(posed: usize, listed: usize) -> Option<Doubt> {
+    let skipped = listed.saturating_sub(posed);
+    (skipped as f64 > NOTABLE_SKIPPED_SHARE * listed as f64).then(|| {
+        let finding = format!("{skipped} of {listed} frames were skipped");
+        Doubt::new(Code::FramesSkipped, skipped as f64, finding, "see each one's reason in the summary or the report")
+    })
+}
+
+pub fn reprojection(error_px: f64) -> Option<Doubt> {
+    (error_px > NOTABLE_ERROR_PX).then(|| {
+        let finding = format!("the landmarks miss their sightings by {error_px:.1} px on average");
+        Doubt::new(Code::ReprojectionError, error_px, finding, "check the frames for blur, stabilisation and damage")
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_many_lost_frames_and_large_errors_are_doubted() {
+        assert_eq!([skipped(15, 20), skipped(14, 20)].map(|it| Some(it?.figure)), [None, Some(6.0)]);
+        assert_eq!([reprojection(0.4), reprojection(1.5)].map(|it| Some(it?.figure)), [None, Some(1.5)]);
+    }
+}

@@ -1,0 +1,7 @@
+//! Checks of a hop's results against something else that is known. Each gives its doubts, or none.
+
+pub mod contacts;
+pub mod flight;
+pub mod frames;
+pub mod lens;
+pub mod placement;

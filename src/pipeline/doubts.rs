@@ -1,0 +1,76 @@
+//! One list of doubts for each hop.
+//!
+//! Stages that need frames or clouds keep their doubts in their own files. Checks that only compare stored figures with
+//! the mission are made here on every run, so that a change of `[hopper]` repeats no reconstruction.
+
+use super::Stage;
+use super::run::Run;
+use super::stages::scale::{self, Motion};
+use super::stages::{HopResults, tracks};
+use super::store::Done;
+use crate::checks::{flight, frames, lens, placement};
+use crate::data::calibration::LensCheck;
+use crate::data::doubt::Doubt;
+use crate::data::placement::HopPlacement;
+use crate::error::Result;
+
+/// The reconstructed hops' names and placements, in order. It is empty before the align stage.
+pub type Placed = [(String, HopPlacement)];
+
+/// The doubts of the last of `hops`, by stage. Later hops play no part, as they play none in its choice.
+pub fn of_last(run: &Run, hops: &[HopResults], placed: &Placed) -> Result<Vec<Doubt>> {
+    let Some((results, earlier)) = hops.split_last() else { return Ok(Vec::new()) };
+    let stored = |stages: &[Stage]| -> Result<Vec<Doubt>> {
+        let done = results.stages.iter().filter(|done| stages.contains(&done.record.stage));
+        Ok(done.map(Done::doubts).collect::<Result<Vec<_>>>()?.concat())
+    };
+    let mut doubts = stored(&[Stage::Tracks, Stage::Sfm])?;
+    if let Some(motion) = results.get(Stage::Scale).map(scale::motion).transpose()? {
+        doubts.extend(of_frames(results, &motion)?);
+        doubts.extend(of_lens(&motion, earlier)?);
+        doubts.extend(motion.flight.iter().flat_map(|fitted| flight::doubts(fitted, &stated(run, results))));
+    }
+    doubts.extend(stored(&[Stage::Dense, Stage::Align])?);
+    doubts.extend(of_placement(run, &results.hop.name, placed));
+    flight::withhold_if_corroborated(&mut doubts);
+    Ok(doubts)
+}
+
+fn of_frames(results: &HopResults, motion: &Motion) -> Result<impl Iterator<Item = Doubt>> {
+    let unread = results.get(Stage::Tracks).map(tracks::roll).transpose()?.map_or(0, |roll| roll.skipped.len());
+    let listed = results.hop.left_out.len() + unread + motion.poses.len();
+    let skipped = frames::skipped(motion.poses.iter().flatten().count(), listed);
+    Ok(skipped.into_iter().chain(frames::reprojection(motion.reprojection_error_px)))
+}
+
+fn of_lens(motion: &Motion, earlier: &[HopResults]) -> Result<impl Iterator<Item = Doubt>> {
+    let before = earlier.iter().rev().find_map(|results| Some((&results.hop.name, results.get(Stage::Scale)?)));
+    let before: Option<(&String, LensCheck)> = match before {
+        Some((name, scaled)) => scale::motion(scaled)?.lens.map(|check| (name, check)),
+        None => None,
+    };
+    let changed =
+        motion.lens.as_ref().zip(before).and_then(|(ours, (name, theirs))| lens::against_hop(ours, name, &theirs));
+    Ok(lens::against_stated(motion.lens.as_ref()).into_iter().chain(changed))
+}
+
+fn stated(run: &Run, results: &HopResults) -> flight::Stated {
+    let hopper = &run.mission.settings.hopper;
+    flight::Stated {
+        is_launch_known: results.hop.times_from_launch,
+        flight_time_s: results.hop.flight_time_s,
+        launch_angle_deg: hopper.launch_angle_deg,
+        min_hop_m: hopper.min_hop_m,
+        max_hop_m: hopper.max_hop_m,
+    }
+}
+
+fn of_placement(run: &Run, name: &str, placed: &Placed) -> Vec<Doubt> {
+    let names: Vec<&str> = placed.iter().map(|(name, _)| name.as_str()).collect();
+    let Some((_, placement)) = placed.iter().find(|(other, _)| other == name) else { return Vec::new() };
+    let all = run.mission.hops.iter().map(|hop| hop.name.as_str());
+    let lost: Vec<&str> = all.take_while(|&name| name != names[0]).collect();
+    let has_goal = run.pipeline.is_metric() && run.mission.settings.goal_for("select").is_ok();
+    let goal_frame = placement::goal_frame(&lost).filter(|_| has_goal);
+    placement::alignment(placement, &names).into_iter().chain(goal_frame).collect()
+}
