@@ -56,7 +56,7 @@ impl Request {
         }
         let pipeline = Pipeline::load(self.pipeline.as_ref().unwrap_or(&usual_pipeline), &for_stages)?;
         self.check_places(&mission)?;
-        self.check_needs(&mission, &pipeline)?;
+        self.check_needs(&mission, &pipeline).map_err(|error| mission.with_advice(error))?;
         Ok((source, mission, pipeline))
     }
 
@@ -66,6 +66,16 @@ impl Request {
         ledger::write(&self.out, ledger::PIPELINE, format!("{}\n{text}", ledger::PIPELINE_HEADER).as_bytes())?;
         let bytes = json::encode_readable(mission).map_err(|cause| Error::failed(&self.out, cause))?;
         ledger::write(&self.out, ledger::MISSION, &bytes)
+    }
+
+    /// Whether the output folder's last run had the same settings for the stages up to `dense`.
+    pub(super) fn reconstructs_as_stored(&self, mission: &Mission, pipeline: &Pipeline) -> bool {
+        let of = |mission: &Mission, pipeline: &Pipeline| {
+            let (it, Pipeline { tracks, sfm, scale, dense, .. }) = (mission.settings.clone(), pipeline.clone());
+            (it.camera, it.gravity_mps2, it.gravity_sigma_mps2, it.altimeter, tracks, sfm, scale, dense)
+        };
+        let stored = stored_mission(&self.out).ok().zip(Pipeline::load(&self.out.join(ledger::PIPELINE), &[]).ok());
+        stored.is_some_and(|stored| of(&stored.0, &stored.1) == of(mission, pipeline))
     }
 
     fn check_places(&self, mission: &Mission) -> Result<()> {

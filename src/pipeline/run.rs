@@ -25,6 +25,8 @@ pub struct Run<'a> {
     source: Option<Source>,
     /// Files in the output folder that are not ours to replace.
     foreign: BTreeSet<PathBuf>,
+    /// Whether all that the stages up to `dense` depend on is set as the last run in the folder had it.
+    is_set_as_stored: bool,
 }
 
 /// Why a stage's work stopped.
@@ -54,7 +56,16 @@ impl<'a> Run<'a> {
             .map(|hop| format!("{}: its frames are gone, so it is taken as the last run read it", hop.name));
         let warnings = mission.warnings.iter().chain(hops().flat_map(|hop| &hop.problems)).cloned().chain(recalled);
         warnings.for_each(|warning| observer.tell(Event::Warning(&warning)));
-        Ok(Self { request, mission, pipeline, observer, source, foreign: ledger::claim(&request.out)? })
+        let is_set_as_stored = request.reconstructs_as_stored(&mission, &pipeline);
+        Ok(Self {
+            request,
+            mission,
+            pipeline,
+            observer,
+            source,
+            foreign: ledger::claim(&request.out)?,
+            is_set_as_stored,
+        })
     }
 
     /// Where a hop's frames are read from; `stage` is named in the error if they are gone.
@@ -106,6 +117,10 @@ impl<'a> Run<'a> {
             self.observer.tell(Event::Reused { stage, hop: name });
             return Ok(earlier);
         }
+        if earlier.as_ref().is_some_and(|earlier| self.must_keep(earlier, hop)) {
+            self.observer.tell(Event::Reused { stage, hop: name });
+            return Ok(earlier);
+        }
         // Before `--from`, damage is still mended. So are stages that need no frames: a choice made from ground that
         // was classed by other limits would not be safe.
         let is_mended =
@@ -127,6 +142,16 @@ impl<'a> Run<'a> {
         let seconds = (start.elapsed().as_secs_f64() * 1e3).round() / 1e3;
         self.observer.tell(Event::Finished { stage, hop: name, seconds });
         products.finish(stage, key, refusal, seconds, earlier).map(Some)
+    }
+
+    /// An earlier release's reconstruction cannot be made again without its frames, so it stands while no setting of
+    /// it changes.
+    fn must_keep(&self, earlier: &Done, hop: Option<&Hop>) -> bool {
+        let stage = earlier.record.stage;
+        let lacks_frames = stage <= Stage::Dense && hop.is_some_and(|hop| self.frames_of(hop, stage).is_err());
+        let is_demanded = stage.needs_frames() && self.request.from == Some(stage);
+        let is_older = earlier.record.stage_version < stage.version();
+        is_older && lacks_frames && self.is_set_as_stored && !is_demanded && earlier.is_intact()
     }
 
     /// Without the frames, a stage that needs them is only forced by starting at it.

@@ -27,7 +27,7 @@ pub enum Stage {
     Select,
     /// Merges the clouds, and makes the rasters
     Map,
-    /// Draws the pictures, and writes the report and the summary
+    /// Draws the pictures, and writes the report
     Report,
 }
 
@@ -43,7 +43,11 @@ impl Stage {
 
     /// Raise it when a change of code changes what the stage writes, so that older results are made again.
     pub(crate) fn version(self) -> u32 {
-        1
+        match self {
+            Self::Tracks | Self::Sfm | Self::Scale | Self::Dense | Self::Align => 2,
+            Self::Classify | Self::Project | Self::Select => 2,
+            Self::Map | Self::Report => 1,
+        }
     }
 }
 

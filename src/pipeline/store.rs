@@ -22,7 +22,7 @@ use crate::formats::{FORMAT_VERSION, Outcome, files, json};
 pub struct Record {
     format_version: u32,
     pub stage: Stage,
-    stage_version: u32,
+    pub stage_version: u32,
     program_version: String,
     /// The hash of the stage's version, settings and inputs.
     pub key: String,

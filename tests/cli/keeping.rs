@@ -149,3 +149,19 @@ fn the_first_releases_mission_and_output_folder_still_open() {
     hopmap(folder.path(), &["verify", "out"]).success();
     hopmap(folder.path(), &["run", &mission, "-o", "again", "--until", "scale"]).success();
 }
+
+#[test]
+fn the_first_releases_folder_gives_maps_without_its_frames_and_says_that_its_lens_is_unchecked() {
+    let folder = TempDir::new().unwrap();
+    let at = |name: &str| folder.path().join("out").join(name);
+    copy_folder(&Path::new(FIXTURES).join("0.1/out"), &at(""));
+    let reconstruction = files_in(&at("hops/hop_01/dense"));
+    fs::remove_file(at("map/dem.tif")).unwrap();
+    for more in [&[][..], &["--force"], &["--from", "scale"]] {
+        let run = hopmap(folder.path(), &[&["run", "-o", "out"], more].concat()).success();
+        assert!(stderr(&run).contains("[lens_unchecked]") && at("map/dem.tif").exists());
+    }
+    let run = hopmap(folder.path(), &["run", "-o", "out", "--set", "dense.partners=5"]);
+    assert!(stderr(&run.code(2)).contains("needs the frames"));
+    assert!(files_in(&at("hops/hop_01/dense")) == reconstruction);
+}
