@@ -1,6 +1,7 @@
 //! The command line: arguments in; results to standard output, progress and warnings to standard error.
 
 mod align;
+mod calibrate;
 mod check;
 mod compare;
 mod completions;
@@ -61,6 +62,8 @@ enum Command {
     Run(run::Arguments),
     /// Draft mission.toml for a folder of frames
     Init(init::Arguments),
+    /// Estimate one lens from all of a mission's hops, and print it as a [camera] table
+    Calibrate(calibrate::Arguments),
     /// Show the methods of choosing a hop side by side
     Compare(compare::Arguments),
     /// Choose a hop on any point cloud or elevation model
@@ -138,6 +141,7 @@ fn dispatch(arguments: Arguments) -> Result<ExitCode> {
         Command::Fixate(arguments) => fixate::run(arguments),
         Command::Guide(arguments) => guide::run(arguments),
         Command::Run(arguments) => run::run(arguments),
+        Command::Calibrate(arguments) => calibrate::run(arguments),
         Command::Compare(arguments) => compare::run(arguments),
         Command::Site(arguments) => site::run(arguments),
         Command::Check(arguments) => check::run(arguments),

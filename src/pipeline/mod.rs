@@ -1,6 +1,7 @@
 //! The stage graph. Each stage reads earlier stages' files and writes its own; `docs/outputs.md` lists them.
 
 pub mod built_in;
+mod calibrate;
 pub mod choose;
 pub mod compare;
 #[cfg(test)]
@@ -27,6 +28,7 @@ mod summary;
 pub mod topo;
 mod verify;
 
+pub use self::calibrate::calibrate;
 pub use self::explain::explained;
 use self::lock::{Access, lock};
 pub use self::request::Request;
