@@ -20,7 +20,12 @@ fn simulated(settings: &[&str]) -> TempDir {
 
 /// The first hop's errors of height, each with its sigma.
 fn reconstruct(folder: &Path) -> Vec<(f64, f64)> {
-    hopmap(folder, &["run", "mission", "-o", "out", "--until", "align"]).success();
+    // With the lens known, the sigmas are those of stereo and of the link.
+    let exact = ["focal_sigma_pct", "centre_sigma_px", "distortion_sigma_pct", "readout_sigma_s"];
+    let exact = exact.map(|key| format!("--set=camera.{key}=0"));
+    let mut arguments = vec!["run", "mission", "-o", "out", "--until", "align"];
+    arguments.extend(exact.iter().map(String::as_str));
+    hopmap(folder, &arguments).success();
     let ground = Heights::read(folder.join("truth/dem.tif"));
     let points = read_points(folder.join("out/hops/hop_01/dense/cloud.ply"));
     points.iter().filter_map(|(at, sigma_m)| Some(((at.z - ground.at_m(at.x, at.y)?).abs(), *sigma_m))).collect()

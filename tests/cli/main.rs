@@ -5,6 +5,7 @@ mod cache;
 mod choosing;
 mod common;
 mod descent;
+mod doubts;
 mod downlink;
 mod exchange;
 mod frames;
