@@ -17,14 +17,17 @@ accept() {
     scoring+=("$!:$1-$2")
 }
 
-accept mare default first exact risk
-accept plateau default first exact risk
+accept mare default first exact risk honest joined
+accept plateau default first exact risk honest joined
+accept polar default exact honest joined
+accept worn default honest
 accept mare quick first
 accept plateau quick first
 accept loop default loop
 accept tumble default tumble
 accept mars default mars
 accept fountain photos photos photos-exact
+accept vesta photos photos-exact
 
 for job in "${scoring[@]}"; do
     wait "${job%%:*}" || missed+=("${job#*:}")
@@ -33,6 +36,7 @@ for job in "${scoring[@]}"; do
 done
 
 python3 scripts/check_unscored.py "$reference" "$out" --hopmap "$hopmap" || missed+=(unscored)
+python3 scripts/check_faults.py "$reference" "$out/faults" --hopmap "$hopmap" || missed+=(faults)
 python3 scripts/check_inputs.py "$reference" "$out/inputs" --hopmap "$hopmap" --only info damaged dark ||
     missed+=(inputs)
 

@@ -67,7 +67,11 @@ class PoseErrors:
 
 def pose_errors(out: Path, truth: Path, hop: str) -> PoseErrors:
     rows, true_rows = read_rows(out / "trajectory.csv", hop), read_rows(truth / "poses.csv", hop)
-    (centres, turns), (true_centres, true_turns) = poses(rows, list(rows)), poses(true_rows, list(rows))
+    return compare_poses(poses(rows, list(rows)), poses(true_rows, list(rows)))
+
+
+def compare_poses(found: tuple[Array, Rotation], truth: tuple[Array, Rotation]) -> PoseErrors:
+    (centres, turns), (true_centres, true_turns) = found, truth
     drift_cm = rms_cm(centres - true_centres)
     centres, true_centres = centres - centres.mean(0), true_centres - true_centres.mean(0)
     offset = (true_turns * turns.inv()).mean().as_matrix()
