@@ -28,6 +28,9 @@ pub struct Ledger {
     pub stages: BTreeSet<String>,
     /// What lay in the stages' folders before the first run. It is never replaced.
     foreign: BTreeSet<String>,
+    /// The hash of the settings that an earlier release's reconstructions in this folder were made with.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    inherited_settings: Option<String>,
 }
 
 impl Ledger {
@@ -74,6 +77,18 @@ pub fn claim(out: &Path) -> Result<BTreeSet<PathBuf>> {
         save(out, &mut ledger)?;
     }
     Ok(ledger.foreign.iter().map(|file| out.join(file)).collect())
+}
+
+/// The hash of the settings of an earlier release's reconstructions. The first call records `stored`, since later runs
+/// may replace the stored settings and leave those reconstructions in place.
+pub fn inherited_settings(out: &Path, stored: impl FnOnce() -> Option<String>) -> Result<Option<String>> {
+    let _lock = lock_briefly(out)?;
+    let mut ledger = Ledger::read(out)?.unwrap_or_default();
+    if ledger.inherited_settings.is_none() {
+        ledger.inherited_settings = stored();
+        save(out, &mut ledger)?;
+    }
+    Ok(ledger.inherited_settings)
 }
 
 /// Writes a file that belongs to no stage. Wherever that is stopped, the record vouches for what is there.

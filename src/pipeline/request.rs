@@ -68,14 +68,10 @@ impl Request {
         ledger::write(&self.out, ledger::MISSION, &bytes)
     }
 
-    /// Whether the output folder's last run had the same settings for the stages up to `dense`.
-    pub(super) fn reconstructs_as_stored(&self, mission: &Mission, pipeline: &Pipeline) -> bool {
-        let of = |mission: &Mission, pipeline: &Pipeline| {
-            let (it, Pipeline { tracks, sfm, scale, dense, .. }) = (mission.settings.clone(), pipeline.clone());
-            (it.camera, it.gravity_mps2, it.gravity_sigma_mps2, it.altimeter, tracks, sfm, scale, dense)
-        };
-        let stored = stored_mission(&self.out).ok().zip(Pipeline::load(&self.out.join(ledger::PIPELINE), &[]).ok());
-        stored.is_some_and(|stored| of(&stored.0, &stored.1) == of(mission, pipeline))
+    /// The hash of the settings that the output folder's last run had for the stages up to `dense`.
+    pub(super) fn stored_reconstruction_hash(&self) -> Option<String> {
+        let pipeline = Pipeline::load(&self.out.join(ledger::PIPELINE), &[]).ok()?;
+        reconstruction_hash(&stored_mission(&self.out).ok()?, &pipeline)
     }
 
     fn check_places(&self, mission: &Mission) -> Result<()> {
@@ -112,6 +108,14 @@ impl Request {
         }
         Ok(())
     }
+}
+
+/// The hash of every setting that the stages up to `dense` depend on.
+pub(super) fn reconstruction_hash(mission: &Mission, pipeline: &Pipeline) -> Option<String> {
+    let (it, Pipeline { tracks, sfm, scale, dense, .. }) = (&mission.settings, pipeline);
+    let scale = (scale.source, scale.ballistic_adjustment, scale.holds_lens());
+    let all = (&it.camera, it.gravity_mps2, it.gravity_sigma_mps2, it.altimeter, tracks, sfm, scale, dense);
+    Some(files::sha256_hex(&serde_json::to_vec(&all).ok()?))
 }
 
 /// The mission as the last run in `out` read it.

@@ -8,7 +8,7 @@ use std::time::Instant;
 use serde::Serialize;
 
 use super::lock::lock_briefly;
-use super::request::Request;
+use super::request::{Request, reconstruction_hash};
 use super::settings::Pipeline;
 use super::stage::Stage;
 use super::store::{Done, Products};
@@ -25,8 +25,8 @@ pub struct Run<'a> {
     source: Option<Source>,
     /// Files in the output folder that are not ours to replace.
     foreign: BTreeSet<PathBuf>,
-    /// Whether all that the stages up to `dense` depend on is set as the last run in the folder had it.
-    is_set_as_stored: bool,
+    /// Whether all that the stages up to `dense` depend on is set as it was for an earlier release's results.
+    is_set_as_inherited: bool,
 }
 
 /// Why a stage's work stopped.
@@ -56,16 +56,19 @@ impl<'a> Run<'a> {
             .map(|hop| format!("{}: its frames are gone, so it is taken as the last run read it", hop.name));
         let warnings = mission.warnings.iter().chain(hops().flat_map(|hop| &hop.problems)).cloned().chain(recalled);
         warnings.for_each(|warning| observer.tell(Event::Warning(&warning)));
-        let is_set_as_stored = request.reconstructs_as_stored(&mission, &pipeline);
-        Ok(Self {
-            request,
-            mission,
-            pipeline,
-            observer,
-            source,
-            foreign: ledger::claim(&request.out)?,
-            is_set_as_stored,
-        })
+        let foreign = ledger::claim(&request.out)?;
+        let mut run = Self { request, mission, pipeline, observer, source, foreign, is_set_as_inherited: false };
+        if run.mission.hops.iter().any(|hop| run.is_inherited(hop)) {
+            let inherited = ledger::inherited_settings(&request.out, || request.stored_reconstruction_hash())?;
+            run.is_set_as_inherited = inherited == reconstruction_hash(&run.mission, &run.pipeline);
+        }
+        Ok(run)
+    }
+
+    /// Whether an earlier release began the hop's reconstruction.
+    fn is_inherited(&self, hop: &Hop) -> bool {
+        let tracks = Done::find(&self.root(Some(hop)), Stage::Tracks).ok().flatten();
+        tracks.is_some_and(|done| done.record.stage_version < Stage::Tracks.version())
     }
 
     /// Where a hop's frames are read from; `stage` is named in the error if they are gone.
@@ -148,10 +151,13 @@ impl<'a> Run<'a> {
     /// it changes.
     fn must_keep(&self, earlier: &Done, hop: Option<&Hop>) -> bool {
         let stage = earlier.record.stage;
-        let lacks_frames = stage <= Stage::Dense && hop.is_some_and(|hop| self.frames_of(hop, stage).is_err());
+        let is_final = |hop: &Hop| self.frames_of(hop, stage).is_err() && self.is_inherited(hop);
         let is_demanded = stage.needs_frames() && self.request.from == Some(stage);
-        let is_older = earlier.record.stage_version < stage.version();
-        is_older && lacks_frames && self.is_set_as_stored && !is_demanded && earlier.is_intact()
+        stage <= Stage::Dense
+            && self.is_set_as_inherited
+            && !is_demanded
+            && hop.is_some_and(is_final)
+            && earlier.is_intact()
     }
 
     /// Without the frames, a stage that needs them is only forced by starting at it.

@@ -164,4 +164,10 @@ fn the_first_releases_folder_gives_maps_without_its_frames_and_says_that_its_len
     let run = hopmap(folder.path(), &["run", "-o", "out", "--set", "dense.partners=5"]);
     assert!(stderr(&run.code(2)).contains("needs the frames"));
     assert!(files_in(&at("hops/hop_01/dense")) == reconstruction);
+
+    // Other settings that were stored in between do not make the old results theirs.
+    let mission = format!("{FIXTURES}/0.1/mission");
+    hopmap(folder.path(), &["run", &mission, "-o", "out", "--until", "tracks", "--set", "camera.mirrored=rows"])
+        .success();
+    assert!(stderr(&hopmap(folder.path(), &["run", "-o", "out"]).code(2)).contains("needs the frames"));
 }
