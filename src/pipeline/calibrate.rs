@@ -4,7 +4,7 @@ use super::lock::{Access, lock};
 use super::run::Run;
 use super::stages::scale::Readings;
 use super::stages::{self, sfm};
-use super::{Event, Observer, Request, Stage};
+use super::{Event, Observer, Request, Stage, ledger};
 use crate::data::calibration::LensCheck;
 use crate::data::model::Model;
 use crate::error::{Error, Result};
@@ -29,7 +29,10 @@ pub fn calibrate(request: &Request, observer: &dyn Observer) -> Result<(LensChec
             readings.push(Readings::new(&run, hop, tracks, posed)?);
         }
     }
-    request.store(&run.mission, &run.pipeline)?;
+    // The settings of a folder that is in use belong to its results.
+    if !request.out.join(ledger::MISSION).exists() {
+        request.store(&run.mission, &run.pipeline)?;
+    }
     let hops: Vec<_> = models.into_iter().zip(readings.iter().map(Readings::evidence)).collect();
     let (check, failures) = calibrate_hops(&hops, &run.pipeline.scale);
     let mut used = Vec::new();
