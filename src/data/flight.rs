@@ -41,7 +41,8 @@ pub struct Flight {
     /// Metres to a unit of the unscaled model.
     pub scale: f64,
     pub sigmas: FlightSigmas,
-    /// Each posed frame's time on the parabola, and its camera's distance from it before the two were tied.
+    /// For each posed frame that was taken in flight, or that lies on the parabola all the same: its time on the
+    /// parabola, and its camera's distance from it before the two were tied.
     pub residuals_m: Vec<(f64, f64)>,
     /// By frame.
     pub misfits: Vec<(usize, Misfit)>,
@@ -57,7 +58,9 @@ impl Flight {
 
     /// The time from the first frame that lies on the parabola to the last.
     pub fn falling_s(&self) -> f64 {
-        let limit_m = 10.0 * median(self.residuals_m.iter().map(|residual| residual.1)).unwrap_or(0.0);
+        let typical_m = median(self.residuals_m.iter().map(|residual| residual.1)).unwrap_or(0.0);
+        // Exact poses have no typical error, so a thousandth of the fall always passes.
+        let limit_m = (10.0 * typical_m).max(1e-3 * self.parabola.gravity_mps2 * self.last_time_s().powi(2) / 8.0);
         let times_s = || self.residuals_m.iter().filter(|residual| residual.1 <= limit_m).map(|residual| residual.0);
         times_s().fold(0.0, f64::max) - times_s().reduce(f64::min).unwrap_or(0.0)
     }

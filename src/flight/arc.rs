@@ -83,8 +83,9 @@ pub fn fit_arc(
         origin_time_s,
         scale: 1.0 / arc.units_per_m,
         sigmas: arc.sigmas(&kept),
-        residuals_m: flying
+        residuals_m: samples
             .iter()
+            .filter(|sample| outside_flight(sample.time_s, evidence).is_none() || arc.error(sample) <= limit)
             .map(|sample| (sample.time_s - origin_time_s, arc.error(sample) / arc.units_per_m))
             .collect(),
         misfits: model.posed().filter_map(|(frame, _)| misfit(frame)).collect(),

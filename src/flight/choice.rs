@@ -42,9 +42,12 @@ pub fn with_flight(
 
     // A lens that passes as a whole may still be off in the one way that matters.
     let limit_pct = HARMFUL_SIGMAS * free_flight.sigmas.scale_pct;
-    let is_harmless = matches!(&held, Some(Ok((_, flight))) if flight.sigmas.scale_pct <= limit_pct);
-    if lens.verdict == Verdict::Kept && !is_harmless && !settings.holds_lens() {
-        (lens.verdict, held) = (Verdict::Corrected, None);
+    // Free poses fit a parabola less exactly than tied ones, whatever the lens.
+    let is_harmless = !settings.ballistic_adjustment
+        || matches!(&held, Some(Ok((_, flight))) if flight.sigmas.scale_pct <= limit_pct);
+    if lens.verdict == Verdict::Kept && !is_harmless {
+        lens.verdict = under_settings(Verdict::Corrected, settings);
+        held = held.filter(|_| lens.verdict == Verdict::Held);
     }
 
     let blame = |failure| if lens.verdict == Verdict::Held { Failure::WrongLens(lens.changes()) } else { failure };

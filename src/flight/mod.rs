@@ -19,6 +19,9 @@ use crate::data::calibration::{CameraPrior, LensCheck};
 use crate::data::flight::{Flight, Misfit};
 use crate::data::model::Model;
 
+/// A bounce ends within this share of the hop from its path.
+const MAX_BOUNCE_SHARE: f64 = 0.4;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Source {
@@ -51,7 +54,7 @@ impl Default for Settings {
 }
 
 impl Settings {
-    fn is_by_altimeter_alone(&self) -> bool {
+    pub fn is_by_altimeter_alone(&self) -> bool {
         matches!(self.source, Source::Altimeter | Source::Odometry)
     }
 
@@ -129,10 +132,20 @@ pub fn scale_hop(model: Model, evidence: &Evidence, settings: &Settings) -> Resu
     Ok(Scaled { model, flight: Some(flight), lens })
 }
 
-/// A frame of the flight that lies off its path has a false pose.
+/// A frame of the flight that lies off its path has a false pose. So has one before or after it that lies further from
+/// the path than a bounce leads.
 fn drop_unconfirmed_poses(model: &mut Model, flight: &Flight) {
-    for (frame, _) in flight.misfits.iter().filter(|(_, misfit)| *misfit == Misfit::OffParabola) {
-        model.poses[*frame] = None;
+    let is_tied = |frame: usize| flight.misfits.iter().all(|misfit| misfit.0 != frame);
+    let path_m: Vec<_> = model.posed().filter(|(frame, _)| is_tied(*frame)).map(|(_, pose)| pose.centre()).collect();
+    let size_m = path_m.iter().map(|centre_m| (centre_m - path_m[0]).norm()).fold(0.0, f64::max);
+    for &(frame, misfit) in &flight.misfits {
+        model.poses[frame].take_if(|pose| match misfit {
+            Misfit::OffParabola => true,
+            Misfit::BeforeLaunch | Misfit::AfterTouchdown => {
+                path_m.iter().all(|centre_m| (centre_m - pose.centre()).norm() > MAX_BOUNCE_SHARE * size_m)
+            }
+            Misfit::WrongTime { .. } | Misfit::NoTime => false,
+        });
     }
     model.drop_unposed_sightings();
 }

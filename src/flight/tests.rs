@@ -1,7 +1,8 @@
-use nalgebra::Point3;
+use nalgebra::{Point3, UnitQuaternion};
 
 use super::*;
 use crate::data::calibration::{StatedSigmas, Verdict};
+use crate::data::model::Landmark;
 use crate::data::model::tests::{SyntheticHop, synthetic_hop};
 use crate::geometry::camera::{Camera, Lens};
 
@@ -119,6 +120,22 @@ fn a_pose_that_lies_off_the_flight_is_dropped() {
 }
 
 #[test]
+fn a_false_last_pose_is_not_taken_for_a_bounce() {
+    let mut hop = hop();
+    hop.model.landmarks.iter_mut().for_each(|landmark| landmark.sightings.retain(|seen| seen.frame != 15));
+    hop.model.poses[15].as_mut().unwrap().world_from_camera.translation.y += 3.5;
+    let evidence = Evidence { flight_time_s: None, ..evidence(&hop.times_s) };
+    assert!(scale_hop(hop.model, &evidence, &Settings::default()).unwrap().model.poses[15].is_none());
+}
+
+#[test]
+fn frames_that_fall_on_after_the_stated_touchdown_count_as_falling() {
+    let hop = hop();
+    let evidence = Evidence { flight_time_s: Some(2.4), ..evidence(&hop.times_s) };
+    assert!((scaled(&hop, &evidence, Source::Both).unwrap().0.falling_s() - 3.0).abs() < 1e-9);
+}
+
+#[test]
 fn the_sigmas_of_gravity_and_clock_join_the_scales() {
     let hop = hop();
     let sigma_pct = |stated_scale_sigma_pct| {
@@ -175,10 +192,23 @@ fn a_held_lens_that_is_wrong_widens_the_sigmas_or_is_named_as_the_cause() {
 
 #[test]
 fn a_lens_that_the_frames_cannot_tell_is_named_as_the_cause() {
-    let truth = synthetic_hop(hop().model.camera, 0.0, 1.5);
+    // Straight down on level ground, a longer lens and a higher hop give the same frames.
+    let mut truth = synthetic_hop(Camera::centred(Lens::Pinhole, 640, 480, 400.0), 0.0, 0.0);
+    for pose in truth.model.poses.iter_mut().flatten() {
+        pose.world_from_camera.rotation = UnitQuaternion::from_euler_angles(std::f64::consts::PI, 0.0, 0.0);
+        pose.spin_radps = Vector3::zeros();
+    }
+    let Model { camera, poses, landmarks } = &mut truth.model;
+    for Landmark { position, sightings } in landmarks {
+        position.z = -12.0;
+        sightings
+            .iter_mut()
+            .for_each(|seen| seen.pixel = poses[seen.frame].unwrap().project(camera, position).unwrap().cast());
+    }
     let unknown = CameraPrior::guessed(truth.model.camera.clone(), 70.0, &StatedSigmas::default());
     let refusal = scale_hop(truth.model, &Evidence { lens: unknown, ..evidence(&truth.times_s) }, &Settings::default());
-    assert!(matches!(refusal.err(), Some(Failure::LensUnknown(_))));
+    let cause = refusal.err();
+    assert!(matches!(cause, Some(Failure::LensUnknown(_))), "{cause:?}");
 }
 
 #[test]
