@@ -7,6 +7,7 @@ use crate::data::flight::{Flight, Misfit};
 const NOTABLE_SCALE_SIGMA_PCT: f64 = 0.5;
 /// If the altimeter is right about a conflict this large, a command misses by more than the hopper's own scatter.
 const UNSAFE_CONFLICT_PCT: f64 = 3.0;
+const CONFLICTING_SIGMAS: f64 = 4.0;
 /// A hop may exceed the hopper's reach by this factor, on a slope or by its errors.
 const REACH_MARGIN: f64 = 1.3;
 /// No change of plan explains a hop that is off by this factor.
@@ -19,6 +20,8 @@ const ANGLE_MARGIN_DEG: f64 = 10.0;
 pub struct Stated {
     pub is_launch_known: bool,
     pub flight_time_s: Option<f64>,
+    /// Gravity and the sigma that it and the clock leave, where the scale is the altimeter's alone.
+    pub unused_gravity_mps2_pct: Option<(f64, f64)>,
     pub launch_angle_deg: Option<f64>,
     pub min_hop_m: Option<f64>,
     pub max_hop_m: Option<f64>,
@@ -29,6 +32,7 @@ pub fn doubts(flight: &Flight, stated: &Stated) -> Vec<Doubt> {
         off_parabola(flight),
         uncertain_scale(flight),
         altimeter(flight),
+        unused_gravity(flight, stated),
         flight_time(flight, stated),
         reach(flight, stated),
         launch_angle(flight, stated),
@@ -66,9 +70,23 @@ fn altimeter(flight: &Flight) -> Option<Doubt> {
         "the altimeter's scale differs from the parabola's by {conflict_pct:+.1}% and was not used; it would mean a \
          gravity of {gravity_mps2:.4} m/s²"
     );
-    let advice = "check the readings, the clock and gravity_mps2, or choose one source with scale.source";
+    let advice = "check the readings, the clock and gravity_mps2; scale.source = \"parabola\" leaves the altimeter out";
     let doubt = Doubt::new(Code::AltimeterConflict, conflict_pct, finding, advice);
     Some(doubt.withholding_if(conflict_pct.abs() > UNSAFE_CONFLICT_PCT))
+}
+
+/// A command rests on the stated gravity, also where the map does not.
+fn unused_gravity(flight: &Flight, stated: &Stated) -> Option<Doubt> {
+    let (stated_mps2, stated_sigma_pct) = stated.unused_gravity_mps2_pct?;
+    let measured_mps2 = flight.parabola.gravity_mps2;
+    let conflict_pct = 100.0 * (measured_mps2 / stated_mps2 - 1.0);
+    let finding =
+        format!("by the altimeter the gravity is {measured_mps2:.4} m/s², {conflict_pct:+.1}% off the stated one");
+    let doubt =
+        Doubt::new(Code::AltimeterConflict, conflict_pct, finding, "check the readings, the clock and gravity_mps2");
+    (100.0 * (measured_mps2 / stated_mps2).ln().abs()
+        > CONFLICTING_SIGMAS * flight.sigmas.scale_pct.hypot(stated_sigma_pct))
+    .then(|| doubt.withholding_if(conflict_pct.abs() > UNSAFE_CONFLICT_PCT))
 }
 
 /// The frames in free fall must fit into the flight, and the flight must not end far below where it began.
@@ -150,6 +168,7 @@ pub mod tests {
     const STATED: Stated = Stated {
         is_launch_known: true,
         flight_time_s: Some(3.58),
+        unused_gravity_mps2_pct: None,
         launch_angle_deg: Some(60.0),
         min_hop_m: Some(2.0),
         max_hop_m: Some(7.0),
@@ -185,6 +204,13 @@ pub mod tests {
             found(&flight(1.0), Stated { launch_angle_deg: Some(45.0), ..STATED }),
             [(Code::LaunchAngle, false)]
         );
+    }
+
+    #[test]
+    fn a_gravity_that_the_scale_did_not_use_is_checked_all_the_same() {
+        let with = |gravity| found(&flight(1.0), Stated { unused_gravity_mps2_pct: Some(gravity), ..STATED });
+        assert_eq!([with((1.621, 0.0)), with((1.5, 10.0))], [[], []]);
+        assert_eq!(with((3.71, 0.0)), [(Code::AltimeterConflict, true)]);
     }
 
     #[test]

@@ -33,3 +33,10 @@ pub fn goal_frame(lost: &[&str]) -> Option<Doubt> {
     let advice = "reconstruct that hop, or take it out of the mission and give the goal from the next launch";
     Some(Doubt::new(Code::GoalFrameLost, lost.len() as f64, finding, advice).withholding_if(true))
 }
+
+/// The same where a hop that this one is placed through, `name`, has a wrong scale or time.
+pub fn placed_through_wrong_hop(name: &str) -> Doubt {
+    let finding = format!("the way to the goal leads through {name}, whose scale or time is contradicted");
+    let advice = "mend that hop, or take the hops up to it out of the mission and give the goal from the next launch";
+    Doubt::new(Code::GoalFrameLost, 1.0, finding, advice).withholding_if(true)
+}

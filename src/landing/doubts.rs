@@ -16,19 +16,21 @@ pub struct MapSigmas {
     pub scale_sigma_pct: f64,
     #[serde(default)]
     pub vertical_sigma_deg: f64,
-}
-
-impl From<FlightSigmas> for MapSigmas {
-    fn from(sigmas: FlightSigmas) -> Self {
-        Self { scale_sigma_pct: sigmas.scale_pct, vertical_sigma_deg: sigmas.vertical_deg }
-    }
+    #[serde(default)]
+    pub gravity_sigma_pct: f64,
 }
 
 impl MapSigmas {
+    pub fn new(flight: &FlightSigmas, gravity_sigma_pct: f64) -> Self {
+        Self { scale_sigma_pct: flight.scale_pct, vertical_sigma_deg: flight.vertical_deg, gravity_sigma_pct }
+    }
+
     /// A wrong scale moves the ground under a hop, so it counts as an error of position at the longest one. A wrong
     /// vertical raises that ground, which the falling hopper then meets sooner.
     pub fn widen(&self, hopper: Hopper) -> Hopper {
-        let by_scale_m = self.scale_sigma_pct / 100.0 * hopper.max_hop_m;
+        // Gravity errs twice in the same way, in the map and in the command's speed. The scale's sigma holds one part
+        // of the four that this makes of its variance.
+        let by_scale_m = self.scale_sigma_pct.hypot(3f64.sqrt() * self.gravity_sigma_pct) / 100.0 * hopper.max_hop_m;
         let rise_m = self.vertical_sigma_deg.to_radians() * FRAC_1_SQRT_2 * hopper.max_hop_m;
         let by_map_m = by_scale_m.hypot(rise_m / hopper.launch_angle_deg.to_radians().tan());
         Hopper { position_sigma_m: hopper.position_sigma_m.hypot(by_map_m), ..hopper }
@@ -40,7 +42,7 @@ pub fn apply(mut choice: Choice, doubts: &[Doubt]) -> Choice {
     choice.decision.warnings.extend(doubts.iter().map(Doubt::to_string));
     let Some(cause) = doubts.iter().find(|doubt| doubt.withholds_command) else { return choice };
     choice.decision.site = None;
-    choice.decision.reason = Some(format!("no command is given, because {cause}"));
+    choice.decision.reason = Some(format!("no command is given, because {cause}; select.accept_doubts overrules this"));
     choice.decision.alternatives.clear();
     choice.decision.plan_m.clear();
     choice.safe.cells.values.iter_mut().filter(|cell| **cell == YES).for_each(|cell| *cell = NO);
@@ -57,9 +59,12 @@ mod tests {
 
     #[test]
     fn an_uncertain_scale_or_vertical_widens_the_scatter() {
-        let sigmas = MapSigmas { scale_sigma_pct: 100.0 * 0.12 / 7.0, vertical_sigma_deg: 0.0 };
+        let sigmas = MapSigmas { scale_sigma_pct: 100.0 * 0.12 / 7.0, ..MapSigmas::default() };
         assert!((sigmas.widen(situation().hopper).position_sigma_m - 0.13).abs() < 1e-12);
-        let tilted = MapSigmas { scale_sigma_pct: 0.0, vertical_sigma_deg: (0.12 / 7.0 * 2f64.sqrt()).to_degrees() };
+        let half_pct = sigmas.scale_sigma_pct / 2.0;
+        let by_gravity = MapSigmas { scale_sigma_pct: half_pct, gravity_sigma_pct: half_pct, ..sigmas };
+        assert!((by_gravity.widen(situation().hopper).position_sigma_m - 0.13).abs() < 1e-12);
+        let tilted = MapSigmas { vertical_sigma_deg: (0.12 / 7.0 * 2f64.sqrt()).to_degrees(), ..MapSigmas::default() };
         let hopper = Hopper { launch_angle_deg: 45.0, ..situation().hopper };
         assert!((tilted.widen(hopper).position_sigma_m - 0.13).abs() < 1e-12);
     }

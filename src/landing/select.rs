@@ -7,6 +7,7 @@ use super::aim::{aimer, ground_point_m};
 pub use super::criteria::Criteria;
 use super::footprint::{Ellipse, Obstacles};
 use super::reason::NoSite;
+use crate::data::doubt::Code;
 use crate::data::grid::{Grid, NO, UNSEEN, YES};
 use crate::data::limits::{positive, within};
 use crate::data::raster::Raster;
@@ -36,6 +37,8 @@ pub struct Settings {
     pub interest_weight: f64,
     /// The step of the expression's scale 1, in hops of the longest length.
     pub interest_step_hops: f64,
+    /// Doubts that withhold no command, because the user knows their cause.
+    pub accept_doubts: Vec<Code>,
 }
 
 impl Default for Settings {
@@ -53,6 +56,7 @@ impl Default for Settings {
             interest: None,
             interest_weight: 1.0,
             interest_step_hops: 0.03,
+            accept_doubts: Vec::new(),
         }
     }
 }

@@ -110,8 +110,11 @@ impl Settings {
 
     /// One sigma of the scale from those of gravity and of the clock's rate. Lengths go with g t².
     pub fn scale_sigma_pct(&self) -> f64 {
-        let by_gravity = self.gravity_sigma_mps2.zip(self.gravity_mps2).map_or(0.0, |(sigma, gravity)| sigma / gravity);
-        (100.0 * by_gravity).hypot(2.0 * self.camera.clock_sigma_pct.unwrap_or(0.0))
+        self.gravity_sigma_pct().hypot(2.0 * self.camera.clock_sigma_pct.unwrap_or(0.0))
+    }
+
+    pub fn gravity_sigma_pct(&self) -> f64 {
+        self.gravity_sigma_mps2.zip(self.gravity_mps2).map_or(0.0, |(sigma, gravity)| 100.0 * sigma / gravity)
     }
 
     pub fn goal_for(&self, stage: &str) -> Result<Point2<f64>> {

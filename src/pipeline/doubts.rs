@@ -20,6 +20,20 @@ pub type Placed = [(String, HopPlacement)];
 /// The doubts of the last of `hops`, by stage. Later hops play no part, as they play none in its choice.
 pub fn of_last(run: &Run, hops: &[HopResults], placed: &Placed) -> Result<Vec<Doubt>> {
     let Some((results, earlier)) = hops.split_last() else { return Ok(Vec::new()) };
+    let mut doubts = of_own_results(run, results, earlier)?;
+    doubts.extend(of_placement(run, &results.hop.name, earlier, placed)?);
+    Ok(waived(run, doubts))
+}
+
+fn waived(run: &Run, doubts: Vec<Doubt>) -> Vec<Doubt> {
+    let waive = |doubt: Doubt| {
+        let is_unsafe = doubt.withholds_command && !run.pipeline.select.accept_doubts.contains(&doubt.code);
+        doubt.withholding_if(is_unsafe)
+    };
+    doubts.into_iter().map(waive).collect()
+}
+
+fn of_own_results(run: &Run, results: &HopResults, earlier: &[HopResults]) -> Result<Vec<Doubt>> {
     let stored = |stages: &[Stage]| -> Result<Vec<Doubt>> {
         let done = results.stages.iter().filter(|done| stages.contains(&done.record.stage));
         Ok(done.map(Done::doubts).collect::<Result<Vec<_>>>()?.concat())
@@ -31,7 +45,6 @@ pub fn of_last(run: &Run, hops: &[HopResults], placed: &Placed) -> Result<Vec<Do
         doubts.extend(motion.flight.iter().flat_map(|fitted| flight::doubts(fitted, &stated(run, results))));
     }
     doubts.extend(stored(&[Stage::Dense, Stage::Align])?);
-    doubts.extend(of_placement(run, &results.hop.name, placed));
     flight::withhold_if_corroborated(&mut doubts);
     Ok(doubts)
 }
@@ -55,22 +68,34 @@ fn of_lens(motion: &Motion, earlier: &[HopResults]) -> Result<impl Iterator<Item
 }
 
 fn stated(run: &Run, results: &HopResults) -> flight::Stated {
-    let hopper = &run.mission.settings.hopper;
+    let (mission, hopper) = (&run.mission.settings, &run.mission.settings.hopper);
+    let unused_gravity_mps2 = mission.gravity_mps2.filter(|_| run.pipeline.scale.is_by_altimeter_alone());
     flight::Stated {
         is_launch_known: results.hop.times_from_launch,
         flight_time_s: results.hop.flight_time_s,
+        unused_gravity_mps2_pct: unused_gravity_mps2.map(|gravity_mps2| (gravity_mps2, mission.scale_sigma_pct())),
         launch_angle_deg: hopper.launch_angle_deg,
         min_hop_m: hopper.min_hop_m,
         max_hop_m: hopper.max_hop_m,
     }
 }
 
-fn of_placement(run: &Run, name: &str, placed: &Placed) -> Vec<Doubt> {
+fn of_placement(run: &Run, name: &str, earlier: &[HopResults], placed: &Placed) -> Result<Vec<Doubt>> {
     let names: Vec<&str> = placed.iter().map(|(name, _)| name.as_str()).collect();
-    let Some((_, placement)) = placed.iter().find(|(other, _)| other == name) else { return Vec::new() };
+    let Some((_, placement)) = placed.iter().find(|(other, _)| other == name) else { return Ok(Vec::new()) };
+    let mut doubts = placement::alignment(placement, &names);
+    if !run.pipeline.is_metric() || run.mission.settings.goal_for("select").is_err() {
+        return Ok(doubts);
+    }
     let all = run.mission.hops.iter().map(|hop| hop.name.as_str());
     let lost: Vec<&str> = all.take_while(|&name| name != names[0]).collect();
-    let has_goal = run.pipeline.is_metric() && run.mission.settings.goal_for("select").is_ok();
-    let goal_frame = placement::goal_frame(&lost).filter(|_| has_goal);
-    placement::alignment(placement, &names).into_iter().chain(goal_frame).collect()
+    let mut goal_frame = placement::goal_frame(&lost);
+    // An aligned hop rests on the first alone, and dead reckoning on all.
+    for results in earlier.iter().take(if placement.was_aligned_then() { 1 } else { earlier.len() }) {
+        if waived(run, of_own_results(run, results, &[])?).iter().any(|doubt| doubt.withholds_command) {
+            goal_frame.get_or_insert_with(|| placement::placed_through_wrong_hop(&results.hop.name));
+        }
+    }
+    doubts.extend(goal_frame);
+    Ok(doubts)
 }

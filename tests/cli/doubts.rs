@@ -155,6 +155,19 @@ fn a_goal_whose_frame_was_lost_with_the_first_hop_gives_no_command() {
 }
 
 #[test]
+fn a_contradicted_first_hop_withholds_later_commands_until_its_doubt_is_accepted() {
+    let folder = with_results();
+    let run =
+        |more: &[&str]| printed(folder.path(), &[&["run", "-o", "out", "--set", "methods=['normals']"], more].concat());
+    let limits = ["--set", "hopper.min_hop_m=1", "--set", "hopper.max_hop_m=1.7"];
+    let last = &run(&limits)["hops"][1];
+    assert!(codes(last) == ["hop_too_long", "goal_frame_lost"] && last["landing"][0]["site"].is_null(), "{last}");
+    let last = &run(&["--set", "select.accept_doubts=['hop_too_long']"])["hops"][1];
+    assert!(codes(last) == ["hop_too_long"] && last["doubts"][0]["withholds_command"] == false, "{last}");
+    assert!(!last["landing"][0]["reason"].as_str().unwrap_or_default().contains("no command"));
+}
+
+#[test]
 fn frames_from_a_second_clock_keep_their_true_poses() {
     let folder = one_hop();
     let second_clock = |k: usize, time_s: f64| (time_s + if k % 4 == 1 { 0.41 } else { 0.0 }).to_string();

@@ -53,7 +53,9 @@ impl<'a> Surroundings<'a> {
             rest_m: placement.touchdown_m.map(|touchdown_m| placement.site_from_hop_then() * touchdown_m + offset_m),
             radius_m: hopper.map_or(0.0, |hopper| pipeline.near_radius_m(&hopper)),
             outlook: hopper.filter(|_| looks_ahead).map(|hopper| (hopper, &pipeline.project)),
-            sigmas: flight.map(|flight| flight.sigmas.into()).unwrap_or_default(),
+            sigmas: flight
+                .map(|flight| MapSigmas::new(&flight.sigmas, run.mission.settings.gravity_sigma_pct()))
+                .unwrap_or_default(),
             gathered: OnceCell::new(),
         })
     }
