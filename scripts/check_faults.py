@@ -3,7 +3,6 @@
 Usage: python3 scripts/check_faults.py REFERENCE OUT [--only NAME...]
 """
 
-import argparse
 import json
 import re
 import shutil
@@ -16,7 +15,7 @@ from typing import Any
 import numpy as np
 import rasterio
 from plyfile import PlyData
-from results import Checks, conclude, pose_errors, poses, read_rows
+from results import Checks, conclude, pose_errors, poses, read_rows, reference_arguments
 
 ORBIT_SPEED_MPS = 7360
 TESTBED_FOCAL_PX = 726
@@ -159,12 +158,7 @@ def real_frames(bench: Bench) -> Checks:
 
 def main() -> None:
     checks = {check.__name__: check for check in [wrong_lenses, joint_lens, wrong_scales, flawed_frames, real_frames]}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("reference", type=Path)
-    parser.add_argument("out", type=Path)
-    parser.add_argument("--only", nargs="+", choices=checks, default=list(checks))
-    parser.add_argument("--hopmap", type=Path, default=Path("target/release/hopmap"))
-    arguments = parser.parse_args()
+    arguments = reference_arguments(__doc__, list(checks))
     bench = Bench(arguments.hopmap, arguments.reference, arguments.out)
     conclude([check for name in arguments.only for check in checks[name](bench)])
 

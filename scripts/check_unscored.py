@@ -3,7 +3,6 @@
 Usage: python3 scripts/check_unscored.py REFERENCE OUT [--only NAME...]
 """
 
-import argparse
 import json
 import re
 import shutil
@@ -14,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from results import pose_errors, poses, read_rows, run_json
+from results import pose_errors, poses, read_rows, reference_arguments, run_json
 from scipy.spatial.transform import Rotation
 
 # A figure's name, its value, and the most that it may be.
@@ -87,12 +86,7 @@ def align(setup: Setup) -> Figures:
 
 def main() -> None:
     checks = {check.__name__: check for check in [descent, dunes, uncalibrated, altimeter, align]}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("reference", type=Path)
-    parser.add_argument("out", type=Path)
-    parser.add_argument("--only", nargs="+", choices=checks, default=list(checks))
-    parser.add_argument("--hopmap", type=Path, default=Path("target/release/hopmap"))
-    arguments = parser.parse_args()
+    arguments = reference_arguments(__doc__, list(checks))
     setup, is_met = Setup(arguments.hopmap, arguments.reference, arguments.out), True
     for name in arguments.only:
         for figure, value, limit in checks[name](setup):

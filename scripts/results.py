@@ -26,6 +26,15 @@ def mission_arguments(description: str | None) -> argparse.Namespace:
     return parser.parse_args()
 
 
+def reference_arguments(description: str | None, checks: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("reference", type=Path)
+    parser.add_argument("out", type=Path)
+    parser.add_argument("--only", nargs="+", choices=checks, default=checks)
+    parser.add_argument("--hopmap", type=Path, default=Path("target/release/hopmap"))
+    return parser.parse_args()
+
+
 def run_json(hopmap: Path, *arguments: str | Path) -> Any:
     command = [hopmap, *arguments, "--json"]
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL).stdout)
