@@ -1,5 +1,7 @@
 //! Self-calibration: what bundles say about their camera, and whether that contradicts the stated one.
 
+use nalgebra::Vector3;
+
 use super::{Bundle, Uncertainty};
 use crate::data::calibration::{CameraPrior, LensCheck, Verdict};
 use crate::geometry::camera::Camera;
@@ -12,7 +14,8 @@ const FIRST_INFLATION: f64 = 1.5;
 const CONTRADICTING_DISTANCE: f64 = 6.0;
 /// An error under this share of the calibration's own sigma is no reason to give it up.
 const NEGLIGIBLE_SHARE: f64 = 0.1;
-const PROFILE_STEPS: u32 = 5;
+/// The principal point may differ between photographs by this share of their longer side.
+const CENTRE_WANDER_SHARE: f64 = 0.002;
 
 impl Bundle {
     /// Frees the lens under a prior that is widened where the model's camera has already left it.
@@ -29,26 +32,19 @@ impl Bundle {
         self.lens.as_mut().is_some_and(|prior| prior.widen_for(&self.model.camera)) || is_reweighed
     }
 
-    /// The sigma of the logarithm of the focal length by its profile likelihood: the cost with all else adjusted
-    /// again, some `sigma`s to either side. A focal length that the frames barely tell lies in a valley that is far
-    /// flatter than its floor suggests.
-    pub fn profiled_focal_sigma(&self, sigma: f64) -> f64 {
-        let walk = |way: f64| {
-            let mut probe = self.clone();
-            probe.lens.iter_mut().for_each(|prior| prior.sigmas[FOCAL] = 0.0);
-            let (least, mut widest) = (probe.cost(), sigma);
-            for steps in 1..=PROFILE_STEPS {
-                probe.model.camera = probe.model.camera.stepped(&Intrinsics::ith(FOCAL, way * sigma));
-                probe.adjust(15, 1e-4);
-                let rise = (probe.cost() - least).max(1e-9) / self.inflation.powi(2);
-                if steps >= 3 {
-                    widest = widest.max(f64::from(steps) * sigma / rise.sqrt());
-                }
-            }
-            widest
-        };
-        let (shorter, longer) = rayon::join(|| walk(-1.0), || walk(1.0));
-        shorter.max(longer)
+    /// The least relative sigma that the focal length can have without a flight.
+    ///
+    /// Only turns of the optical axis tell it, and a small turn looks like a shift of the principal point, which
+    /// focusing, a stabiliser or a second camera causes. Frames that all look one way cannot tell it at all.
+    pub fn least_focal_sigma(&self) -> f64 {
+        let axes: Vec<Vector3<f64>> =
+            self.model.posed().map(|(_, pose)| pose.world_from_camera * Vector3::z()).collect();
+        let mean = axes.iter().sum::<Vector3<f64>>() / axes.len() as f64;
+        let turn_rad = (axes.iter().map(|axis| (axis - mean).norm_squared()).sum::<f64>() / axes.len() as f64).sqrt();
+        let camera = &self.model.camera;
+        let wander_px = CENTRE_WANDER_SHARE * camera.width.max(camera.height) as f64;
+        let before_frames = self.lens.as_ref().map_or(0.0, |prior| prior.sigmas[FOCAL]);
+        (wander_px / (camera.focal_px() * turn_rad)).min(before_frames)
     }
 }
 

@@ -17,8 +17,6 @@ use crate::geometry::stats::median;
 const MAX_ROUNDS: usize = 6;
 /// Another round follows while the free poses' miss of the parabola falls below this share of the last.
 const PROGRESS_SHARE: f64 = 0.7;
-/// Beyond this relative sigma of the focal length, the linear covariance is not trusted.
-const WEAK_FOCAL_SIGMA: f64 = 0.02;
 
 /// A hop that was adjusted with its lens free.
 pub struct Calibrated {
@@ -101,10 +99,8 @@ fn typical_miss_m(flight: &Flight) -> f64 {
 impl Calibrated {
     pub fn check(&self, prior: &CameraPrior) -> LensCheck {
         let mut covariance = self.uncertainty.lens_covariance();
-        let sigma = covariance[(FOCAL, FOCAL)].sqrt();
-        if self.bundle.flight.is_none() && sigma > WEAK_FOCAL_SIGMA {
-            let before_frames = self.bundle.lens.as_ref().map_or(sigma, |prior| prior.sigmas[FOCAL]);
-            covariance[(FOCAL, FOCAL)] = self.bundle.profiled_focal_sigma(sigma).min(before_frames).max(sigma).powi(2);
+        if self.bundle.flight.is_none() {
+            covariance[(FOCAL, FOCAL)] = covariance[(FOCAL, FOCAL)].max(self.bundle.least_focal_sigma().powi(2));
         }
         check_lens(prior, self.bundle.model.camera.clone(), &covariance)
     }

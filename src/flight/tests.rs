@@ -212,6 +212,20 @@ fn a_lens_that_the_frames_cannot_tell_is_named_as_the_cause() {
 }
 
 #[test]
+fn photographs_that_barely_turn_claim_no_exact_focal_length() {
+    let mut model = hop().model;
+    let sigma_with = |model: &Model| {
+        let prior = CameraPrior::guessed(model.camera.clone(), 70.0, &StatedSigmas::default());
+        crate::bundle::Bundle::new(model.clone()).with_free_lens(&prior).least_focal_sigma()
+    };
+    assert!(sigma_with(&model) < 0.05);
+    for (k, pose) in model.poses.iter_mut().flatten().enumerate() {
+        pose.world_from_camera.rotation = UnitQuaternion::from_euler_angles(0.02 * (k % 2) as f64, 0.0, 0.0);
+    }
+    assert!((sigma_with(&model) - 1.28 / 400.0 / 0.01).abs() < 1e-3);
+}
+
+#[test]
 fn the_scales_sigma_does_not_depend_on_the_size_of_the_world() {
     let sigma_pct = |factor: f64| {
         let mut truth = synthetic_hop(Camera::centred(Lens::Pinhole, 640, 480, 400.0), 0.3, 0.1);
