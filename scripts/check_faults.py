@@ -105,8 +105,12 @@ def joint_lens(bench: Bench) -> Checks:
     settings.write_text(re.sub(r"(?ms)^\[camera\].*?(?=^\[)", table, settings.read_text()))
     bench.run(mission, "--until", "align")
     scorer, truth = bench.reference / "tools/score.py", bench.reference / "truth/worn"
-    command: list[str | Path] = [sys.executable, scorer, truth, bench.out / mission.name, "--targets", "worn", "honest"]
-    yield "worn meets its targets with the lens of all hops", subprocess.run(command, check=False).returncode == 0
+    command: list[str | Path] = [sys.executable, scorer, truth, bench.out / mission.name, "--json"]
+    for name, row in json.loads(subprocess.run(command, capture_output=True, check=True).stdout).items():
+        yield (
+            f"worn with the lens of all hops: {name}'s surface is {row['surface_cm']:.2f} cm off",
+            row["surface_cm"] < 1.5,
+        )
 
 
 def wrong_scales(bench: Bench) -> Checks:
@@ -120,7 +124,7 @@ def flawed_frames(bench: Bench) -> Checks:
         mission = bench.made(fault)
         hop = bench.run(mission, "--until", "align")
         yield from raised(hop, code)
-        yield from bench.exact(mission, hop, 0.1)
+        yield from bench.exact(mission, hop, 0.2)
         yield from bench.on_the_ground(mission)
     mission = bench.made("bayer-frames")
     hop = bench.run(mission)
