@@ -28,6 +28,9 @@ const HALVINGS: u32 = 6;
 /// Free poses take up most of what a lens does, and the rest is so faint that any flaw of the camera model outweighs
 /// it, however many sightings there are. Without a flight they count as only this many.
 const FREE_POSE_SIGHTINGS: f64 = 30.0;
+/// What all patches get wrong alike leaves no scatter between them. Over 48 simulated hops with a misstated lens, the
+/// errors were this many times what the scatter told.
+const SHARED_ERROR_FACTOR: f64 = 1.6;
 
 type Covariance = SMatrix<f64, QUANTITIES, QUANTITIES>;
 type Values = SVector<f64, QUANTITIES>;
@@ -40,6 +43,8 @@ pub struct Uncertainty {
     /// The parts of the real covariance: from the images and the flight, and from the lens's prior.
     by_data: Covariance,
     by_lens_prior: Covariance,
+    /// What the errors that all patches share may add to the first part.
+    by_shared: Covariance,
     /// One sigma of the error that the relief leaves.
     by_relief: Values,
     /// The sigmas from the images over those that independent sightings would give.
@@ -81,6 +86,11 @@ impl Uncertainty {
             formal,
             by_data: by_images + by_flight,
             by_lens_prior: by_lens_prior * bundle.inflation.powi(2),
+            by_shared: if bundle.flight.is_some() {
+                (by_images + by_flight) * (SHARED_ERROR_FACTOR.powi(2) - 1.0)
+            } else {
+                Covariance::zeros()
+            },
             by_relief,
             inflation: median(ratios).unwrap_or(1.0).sqrt().max(1.0),
         };
@@ -88,17 +98,22 @@ impl Uncertainty {
     }
 
     fn covariance(&self) -> Covariance {
-        self.by_data + self.by_lens_prior + self.by_relief * self.by_relief.transpose()
+        self.by_data + self.by_shared + self.by_lens_prior + self.by_relief * self.by_relief.transpose()
     }
 
     pub fn lens_covariance(&self) -> IntrinsicsMatrix {
         self.covariance().fixed_view::<COUNT, COUNT>(0, 0).into()
     }
 
+    /// The same without the allowance for shared errors, for tests that have a margin of their own.
+    pub fn measured_lens_covariance(&self) -> IntrinsicsMatrix {
+        (self.covariance() - self.by_shared).fixed_view::<COUNT, COUNT>(0, 0).into()
+    }
+
     pub fn lens_errors(&self) -> LensErrors {
         LensErrors {
             formal: self.formal.fixed_view::<COUNT, COUNT>(0, 0).into(),
-            by_data: self.by_data.fixed_view::<COUNT, COUNT>(0, 0).into(),
+            by_data: (self.by_data + self.by_shared).fixed_view::<COUNT, COUNT>(0, 0).into(),
             by_relief: self.by_relief.fixed_rows::<COUNT>(0).into(),
         }
     }

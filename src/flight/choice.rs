@@ -17,7 +17,7 @@ use crate::data::model::Model;
 /// A parabola that leaves the scale less certain than this gives none.
 const MAX_SCALE_SIGMA_PCT: f64 = 2.0;
 /// A stated lens is given up if it moves the scale by this many sigmas of the estimate.
-const HARMFUL_SIGMAS: f64 = 4.0;
+const HARMFUL_SIGMAS: f64 = 3.0;
 
 /// The model in the hop's frame, under the lens that the check and the settings call for.
 pub fn with_flight(

@@ -98,11 +98,14 @@ fn typical_miss_m(flight: &Flight) -> f64 {
 
 impl Calibrated {
     pub fn check(&self, prior: &CameraPrior) -> LensCheck {
-        let mut covariance = self.uncertainty.lens_covariance();
-        if self.bundle.flight.is_none() {
-            covariance[(FOCAL, FOCAL)] = covariance[(FOCAL, FOCAL)].max(self.bundle.least_focal_sigma().powi(2));
-        }
-        check_lens(prior, self.bundle.model.camera.clone(), &covariance)
+        let least = if self.bundle.flight.is_none() { self.bundle.least_focal_sigma() } else { 0.0 };
+        let [whole, measured] =
+            [self.uncertainty.lens_covariance(), self.uncertainty.measured_lens_covariance()].map(|mut it| {
+                it[(FOCAL, FOCAL)] = it[(FOCAL, FOCAL)].max(least * least);
+                it
+            });
+        let check = check_lens(prior, self.bundle.model.camera.clone(), &measured);
+        LensCheck { sigmas: whole.diagonal().map(f64::sqrt), ..check }
     }
 
     /// The sigma that the scale would have if the lens were known.
