@@ -56,9 +56,14 @@ impl Flight {
         self.residuals_m.iter().map(|residual| residual.0).fold(0.0, f64::max)
     }
 
+    /// The median distance of the free poses from the parabola.
+    pub fn typical_miss_m(&self) -> f64 {
+        median(self.residuals_m.iter().map(|residual| residual.1)).unwrap_or(0.0)
+    }
+
     /// The time from the first frame that lies on the parabola to the last.
     pub fn falling_s(&self) -> f64 {
-        let typical_m = median(self.residuals_m.iter().map(|residual| residual.1)).unwrap_or(0.0);
+        let typical_m = self.typical_miss_m();
         // Exact poses have no typical error, so a thousandth of the fall always passes.
         let limit_m = (10.0 * typical_m).max(1e-3 * self.parabola.gravity_mps2 * self.last_time_s().powi(2) / 8.0);
         let times_s = || self.residuals_m.iter().filter(|residual| residual.1 <= limit_m).map(|residual| residual.0);

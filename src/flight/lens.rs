@@ -12,7 +12,6 @@ use crate::data::flight::Flight;
 use crate::data::model::Model;
 use crate::geometry::camera::Camera;
 use crate::geometry::intrinsics::FOCAL;
-use crate::geometry::stats::median;
 
 const MAX_ROUNDS: usize = 6;
 /// Another round follows while the free poses' miss of the parabola falls below this share of the last.
@@ -43,7 +42,7 @@ pub fn fit_with_flight(
         let (model, next) = fit_arc(untied.clone(), evidence, gravity_mps2, Tolerance::BentPath)?;
         let mut revised = Bundle { model, ..bundle.clone() };
         let is_revised = revised.revise_prior(&uncertainty);
-        let is_closer = typical_miss_m(&next) < PROGRESS_SHARE * typical_miss_m(&flight);
+        let is_closer = next.typical_miss_m() < PROGRESS_SHARE * flight.typical_miss_m();
         let has_same_frames = next.misfits.iter().map(|it| it.0).eq(flight.misfits.iter().map(|it| it.0));
         if round == MAX_ROUNDS || !is_revised && !is_closer && has_same_frames {
             // No excuse for a bent path is left.
@@ -90,10 +89,6 @@ pub fn with_camera(model: Model, camera: &Camera) -> Model {
     let mut bundle = Bundle::new(Model { camera: camera.clone(), ..model });
     bundle.adjust(15, 1e-4);
     bundle.model
-}
-
-fn typical_miss_m(flight: &Flight) -> f64 {
-    median(flight.residuals_m.iter().map(|residual| residual.1)).unwrap_or(0.0)
 }
 
 impl Calibrated {

@@ -16,7 +16,6 @@ use crate::data::summary::{
 use crate::error::{Error, Result};
 use crate::formats::{FORMAT_VERSION, json};
 use crate::geometry::pose::MovingPose;
-use crate::geometry::stats::median;
 
 pub fn summarise(run: &Run, hops: &[HopResults], whole: &[Done]) -> Result<Summary> {
     let placed = result_of(whole, Stage::Align).map(align::stored).transpose()?.unwrap_or_default();
@@ -129,7 +128,7 @@ fn summarise_scale(flight: &Flight) -> ScaleSummary {
         sigma: flight.sigmas,
         launch_speed_mps: flight.parabola.velocity_mps.norm(),
         launch_angle_deg: flight.launch_angle_deg(),
-        parabola_residual_m: median(flight.residuals_m.iter().map(|residual| residual.1)).unwrap_or(0.0),
+        parabola_residual_m: flight.typical_miss_m(),
     }
 }
 
