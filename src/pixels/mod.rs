@@ -9,7 +9,7 @@ pub mod footage;
 mod inpaint;
 pub mod morphology;
 mod mosaic;
-mod regions;
+pub mod regions;
 mod stuck;
 #[cfg(test)]
 pub mod test_pattern;

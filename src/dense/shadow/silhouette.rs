@@ -7,6 +7,7 @@ use nalgebra::{Rotation3, Vector3};
 
 use super::looks::Look;
 use crate::data::raster::Raster;
+use crate::pixels::regions::square_around;
 
 const SIDE_CELLS: usize = 96;
 /// Cells with few looks are drawn towards no shadow, as by this many sunlit looks.
@@ -94,12 +95,12 @@ impl Screen {
     /// The cells that are often darkened and hang together with the darkest one near the camera, which is on the hopper.
     pub fn silhouette(&self, looks: &[Look]) -> Raster<bool> {
         let (tallies, least) = (self.tallies(looks.iter()), MIN_SHARE.max(MIN_EXCESS * Tally::of(looks).share()));
-        let central = around((SIDE_CELLS / 2, SIDE_CELLS / 2), CENTRE_CELLS);
+        let central = square_around(&tallies, (SIDE_CELLS / 2, SIDE_CELLS / 2), CENTRE_CELLS);
         let mut open = Vec::from_iter(central.max_by(|&a, &b| tallies[a].share().total_cmp(&tallies[b].share())));
         let mut silhouette = tallies.map(|_| false);
         while let Some(cell) = open.pop() {
             if tallies[cell].share() > least && !std::mem::replace(&mut silhouette[cell], true) {
-                open.extend(around(cell, GAP_CELLS));
+                open.extend(square_around(&tallies, cell, GAP_CELLS));
             }
         }
         silhouette
@@ -107,10 +108,5 @@ impl Screen {
 }
 
 pub fn grown(cells: &Raster<bool>, reach: usize) -> Raster<bool> {
-    Raster::from_fn(SIDE_CELLS, SIDE_CELLS, |x, y| around((x, y), reach).any(|cell| cells[cell]))
-}
-
-fn around((x, y): (usize, usize), reach: usize) -> impl Iterator<Item = (usize, usize)> {
-    let span = move |at: usize| at.saturating_sub(reach)..SIDE_CELLS.min(at + reach + 1);
-    span(y).flat_map(move |y| span(x).map(move |x| (x, y)))
+    Raster::from_fn(SIDE_CELLS, SIDE_CELLS, |x, y| square_around(cells, (x, y), reach).any(|cell| cells[cell]))
 }
