@@ -1,6 +1,6 @@
 """Times hopmap and its peers in turn, and prints the median of each figure. Run it on an idle machine.
 
-Usage: python3 scripts/benchmark.py REFERENCE OUT [--only mare plateau fountain icp hops frames pixels] [--runs 3]
+Usage: python3 -m scripts.benchmarks.benchmark REFERENCE OUT [--only NAME...] [--runs 3]
 """
 
 import argparse
@@ -12,9 +12,10 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
-from benchmark_icp import against_small_gicp
-from benchmark_scaling import SCENES, growth
-from timing import Bench, Figures
+from scripts.benchmarks.bench import Bench, Figures
+from scripts.benchmarks.icp import against_small_gicp
+from scripts.benchmarks.scaling import SCENES, growth
+from scripts.common.timing import measure
 
 POSE_STAGES = ["tracks", "sfm", "scale"]
 
@@ -26,7 +27,7 @@ def against_colmap(name: str, pipeline: str, bench: Bench) -> Figures:
     stages: Counter[str] = Counter()
     for part in [*summary["hops"], summary]:
         stages.update(part["seconds"])
-    peer = bench.measure([sys.executable, bench.reference / "tools/peer_colmap.py", mission, theirs], theirs)
+    peer = measure([sys.executable, bench.reference / "tools/peer_colmap.py", mission, theirs], theirs)
     peer_s = sum(json.loads(line)["total_s"] for line in peer.output.splitlines())
     figures = {
         **{f"{stage}, s": seconds for stage, seconds in stages.items()},

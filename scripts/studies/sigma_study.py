@@ -1,6 +1,6 @@
 """Are the sigmas honest on fresh ground, with a lens and a readout that are stated a little wrong?
 
-Usage: python3 scripts/sigma_study.py OUT [--seeds 101 110] [--true-lens]
+Usage: python3 -m scripts.studies.sigma_study OUT [--seeds 101 110] [--true-lens]
 
 Each seed simulates three hops under its own sun, ground and frame rate. The stated focal length, principal point, k1
 and readout are drawn around the true ones. It fails unless 28 hops in 30 have both scale and vertical within three
@@ -16,8 +16,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from results import compare_poses, conclude, poses, read_rows, run_json
 from scipy.spatial.transform import Rotation
+
+from scripts.common.results import as_flags, compare_poses, conclude, poses, read_rows, run_json
 
 FIGURES = ["scale_pct", "vertical_deg", "touchdown_m"]
 
@@ -47,10 +48,6 @@ def misstated(camera: dict[str, Any], seed: int) -> list[str]:
         "readout_s": camera["readout_s"] * (1 + draw.normal(0, 0.15)),
     }
     return [f"camera.{key}={value}" for key, value in stated.items()]
-
-
-def as_flags(settings: list[str]) -> list[str]:
-    return [word for setting in settings for word in ("--set", setting)]
 
 
 def hop_errors(folder: Path, truth: Path) -> list[float]:

@@ -1,6 +1,6 @@
 """Terrain recognition against simulated and measured truth, the guided flight, and fixation on real frames.
 
-Usage: python3 scripts/topo_study.py REFERENCE OUT [--hopmap target/release/hopmap] [--seed 1]
+Usage: python3 -m scripts.studies.topo_study REFERENCE OUT [--hopmap target/release/hopmap] [--seed 1]
 """
 
 import argparse
@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 import rasterio
 from PIL import Image
-from results import Checks, conclude, run_json
+
+from scripts.common.results import Checks, conclude, run_json
 
 KINDS = {"crater": "crater", "mound": "mountain", "ridge": "ridge", "plain": "plane"}
 SUN_HEADINGS_DEG = (20, 110, 200, 290)

@@ -1,4 +1,7 @@
-"""Holds `hopmap info` against other readers, and scores the mission `mare` damaged and as PDS3, and a dark hop."""
+"""Holds `hopmap info` against other readers, and scores the mission `mare` damaged and as PDS3, and a dark hop.
+
+Usage: python3 -m scripts.acceptance.check_inputs REFERENCE WORK [--only NAME...]
+"""
 
 import argparse
 import csv

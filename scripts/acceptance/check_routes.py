@@ -1,6 +1,6 @@
 """Routes on the benchmark grids, and on the reference missions' maps against their true rocks.
 
-Usage: python3 scripts/check_routes.py REFERENCE mare=OUT mars=OUT [--hopmap target/release/hopmap]
+Usage: python3 -m scripts.acceptance.check_routes REFERENCE mare=OUT mars=OUT [--hopmap target/release/hopmap]
 """
 
 import argparse
@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
-from results import Array, Checks, conclude, run_json
-from rock_study import above_base
 from scipy.spatial import cKDTree
+
+from scripts.common.results import Array, Checks, conclude, run_json
+from scripts.common.rocks import above_base
 
 ENDS = {"mare": ("2,0", "24,0"), "mars": ("0,0", "15,0")}
 TRACK_M, STEP_M, SLOPE_DEG = 0.4, 0.15, 25

@@ -4,7 +4,8 @@ import hashlib
 import json
 from pathlib import Path
 
-SAMPLE = Path(__file__).resolve().parent.parent / "datasets/sample"
+CHECKOUT = Path(__file__).resolve().parents[2]
+SAMPLE = CHECKOUT / "datasets/sample"
 
 
 def products(out: Path) -> dict[str, str]:

@@ -6,9 +6,10 @@ from statistics import median
 
 import numpy as np
 import small_gicp
-from results import Array, run_json
 from scipy.spatial.transform import Rotation
-from timing import Bench, Figures
+
+from scripts.benchmarks.bench import Bench, Figures
+from scripts.common.results import Array, run_json
 
 # One alignment takes milliseconds, so each figure is the median of this many.
 REPEATS = 15

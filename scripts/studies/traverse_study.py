@@ -1,6 +1,6 @@
-"""Travels three scenes by every method, prints the table of docs/traverse.md, and fails if `risk` falls short.
+"""Travels three scenes by every method, and fails if `risk` falls short. docs/companions/traverse.md has the table.
 
-Usage: python3 scripts/traverse_study.py OUT [--seeds 100]
+Usage: python3 -m scripts.studies.traverse_study OUT [--seeds 100]
 """
 
 import argparse
@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from results import run_json
+from scripts.common.results import run_json
 
 SCENES = ["plain", "steps", "boulders"]
 ENDINGS = ["arrivals", "crashes", "dead_ends", "out_of_hops"]

@@ -35,6 +35,10 @@ def reference_arguments(description: str | None, checks: list[str]) -> argparse.
     return parser.parse_args()
 
 
+def as_flags(settings: list[str]) -> list[str]:
+    return [word for setting in settings for word in ("--set", setting)]
+
+
 def run_json(hopmap: Path, *arguments: str | Path) -> Any:
     command = [hopmap, *arguments, "--json"]
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL).stdout)

@@ -1,5 +1,9 @@
-"""Writes tests/fixtures/images: one made-up pattern, saved by libjpeg and GDAL in forms that hopmap cannot write."""
+"""Writes tests/fixtures/images: one made-up pattern, saved by libjpeg and GDAL in forms that hopmap cannot write.
 
+Usage: python3 -m scripts.tools.image_fixtures
+"""
+
+import argparse
 import warnings
 from pathlib import Path
 
@@ -7,11 +11,12 @@ import numpy as np
 import rasterio
 from PIL import Image
 
-FOLDER = Path(__file__).resolve().parent.parent / "tests/fixtures/images"
+FOLDER = Path(__file__).resolve().parents[2] / "tests/fixtures/images"
 WIDTH, HEIGHT = 37, 21
 
 
 def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
     warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
     band, y, x = np.mgrid[:3, :HEIGHT, :WIDTH]
     twelve_bits = (97 * x + 131 * y + 1000 * band) % 4096

@@ -1,6 +1,6 @@
 """Reads a run's products with GDAL, laspy, plyfile, pycolmap and evo, and imports pycolmap's copy of the export.
 
-Usage: python3 scripts/check_exchange.py OUT [--mission datasets/sample] [--hopmap target/release/hopmap]
+Usage: python3 -m scripts.acceptance.check_exchange OUT [--mission datasets/sample] [--hopmap target/release/hopmap]
 """
 
 import json
@@ -15,7 +15,8 @@ import pycolmap
 from evo.tools.file_interface import read_tum_trajectory_file
 from plyfile import PlyData
 from pyproj import CRS, Transformer
-from results import Array, Checks, conclude, mission_arguments, poses, read_rows, run_json
+
+from scripts.common.results import Array, Checks, conclude, mission_arguments, poses, read_rows, run_json
 
 RADIUS_M, LATITUDE_DEG, LONGITUDE_DEG, AZIMUTH_DEG = 1737400, -45, 200, 30
 SITE = f"site={{body_radius_m={RADIUS_M}, latitude_deg={LATITUDE_DEG}, longitude_deg={LONGITUDE_DEG}, "

@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
-# Usage: scripts/fuzz.sh [SECONDS] [TARGET]...
+# Usage: scripts/tools/fuzz.sh [SECONDS] [TARGET]...
 # Runs each fuzz target for so long (default 600) on stable Rust. libFuzzer's runtime needs a C++ compiler.
 # An input that fails is left in fuzz/artifacts; give it to the target's binary to see the failure again.
 set -euo pipefail
-cd "$(dirname "$0")/../fuzz"
+cd "$(dirname "$0")/../../fuzz"
 seconds=${1:-600}
 targets=("${@:2}")
 [ ${#targets[@]} -gt 0 ] || targets=(images texts containers)

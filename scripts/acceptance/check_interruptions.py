@@ -1,4 +1,7 @@
-"""Checks that runs on the sample mission resume to the same products after `kill -9` and after a full disk."""
+"""Checks that runs on the sample mission resume to the same products after `kill -9` and after a full disk.
+
+Usage: python3 -m scripts.acceptance.check_interruptions WORK [--kills 20] [--disk EMPTY_TMPFS]
+"""
 
 import argparse
 import random
@@ -8,7 +11,7 @@ import subprocess
 import time
 from pathlib import Path
 
-from products import SAMPLE, expect_same
+from scripts.common.products import SAMPLE, expect_same
 
 
 def kill_at_random(run: list[str], out: Path, expected: Path, duration_s: float, kills: int) -> None:

@@ -1,6 +1,6 @@
 """How often `hopmap ground` is right, on labelled patches and on masked scenes.
 
-Usage: python3 scripts/ground_study.py REFERENCE OUT [--hopmap target/release/hopmap]
+Usage: python3 -m scripts.studies.ground_study REFERENCE OUT [--hopmap target/release/hopmap]
 """
 
 import argparse
@@ -10,8 +10,9 @@ from pathlib import Path
 
 import numpy as np
 from PIL import Image
-from results import Array, conclude, run_json
 from scipy.sparse.csgraph import connected_components
+
+from scripts.common.results import Array, conclude, run_json
 
 CLASSES = ["paved", "grass", "gravel", "soil"]
 PATCH_CLASSES = {"asphalt": "paved", "concrete": "paved", "grass": "grass", "gravel": "gravel", "ground": "soil"}

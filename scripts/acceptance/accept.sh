@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Usage: scripts/accept.sh REFERENCE [OUT]
+# Usage: scripts/acceptance/accept.sh REFERENCE [OUT]
 # Processes the reference missions with one set of defaults, and fails if the reference scorer finds a target missed.
+# Run it from the top of the checkout. HOPMAP names a binary to use in place of a fresh build.
 set -euo pipefail
 reference=$1
 out=${2:-outputs/accept}
@@ -35,15 +36,15 @@ for job in "${scoring[@]}"; do
     cat "$out/${job#*:}.score"
 done
 
-python3 scripts/check_unscored.py "$reference" "$out" --hopmap "$hopmap" || missed+=(unscored)
-python3 scripts/check_faults.py "$reference" "$out/faults" --hopmap "$hopmap" || missed+=(faults)
-python3 scripts/check_inputs.py "$reference" "$out/inputs" --hopmap "$hopmap" --only info damaged dark ||
+python3 -m scripts.acceptance.check_unscored "$reference" "$out" --hopmap "$hopmap" || missed+=(unscored)
+python3 -m scripts.acceptance.check_faults "$reference" "$out/faults" --hopmap "$hopmap" || missed+=(faults)
+python3 -m scripts.acceptance.check_inputs "$reference" "$out/inputs" --hopmap "$hopmap" --only info damaged dark ||
     missed+=(inputs)
 
-python3 scripts/check_routes.py "$reference" mare="$out/mare-default" mars="$out/mars-default" --hopmap "$hopmap" ||
+python3 -m scripts.acceptance.check_routes "$reference" mare="$out/mare-default" mars="$out/mars-default" --hopmap "$hopmap" ||
     missed+=(routes)
-python3 scripts/ground_study.py "$reference" "$out/ground" --hopmap "$hopmap" || missed+=(ground)
-python3 scripts/topo_study.py "$reference" "$out/topo" --hopmap "$hopmap" || missed+=(topo)
+python3 -m scripts.studies.ground_study "$reference" "$out/ground" --hopmap "$hopmap" || missed+=(ground)
+python3 -m scripts.studies.topo_study "$reference" "$out/topo" --hopmap "$hopmap" || missed+=(topo)
 
 if [ ${#missed[@]} -gt 0 ]; then
     echo "targets missed: ${missed[*]}"

@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
-# Usage: scripts/release_fixtures.sh VERSION
+# Usage: scripts/tools/release_fixtures.sh VERSION
 # Writes tests/fixtures/VERSION: a small mission and its output folder, which every later version must open.
 # Run it once before a release that changes a format. A released version's fixtures are never written again.
 set -euo pipefail
-cd "$(dirname "$0")/.."
+cd "$(dirname "$0")/../.."
 fixtures=tests/fixtures/${1:?give the version, such as 0.1}
 hopmap=${HOPMAP:-target/release/hopmap}
 [ -n "${HOPMAP:-}" ] || cargo build --release

@@ -3,7 +3,7 @@
 import json
 import subprocess
 
-from timing import Bench, Figures
+from scripts.benchmarks.bench import Bench, Figures
 
 
 def hops(count: int) -> list[str]:

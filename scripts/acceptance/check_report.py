@@ -1,6 +1,6 @@
 """Opens a report in headless Chromium and works its map and 3D view. It saves screenshots at two widths in OUT.
 
-Usage: python3 scripts/check_report.py OUT [--mission datasets/sample] [--hopmap target/release/hopmap]
+Usage: python3 -m scripts.acceptance.check_report OUT [--mission datasets/sample] [--hopmap target/release/hopmap]
 """
 
 import shutil
@@ -8,7 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from playwright.sync_api import Browser, Page, sync_playwright
-from results import Checks, conclude, mission_arguments, run_json
+
+from scripts.common.results import Checks, conclude, mission_arguments, run_json
 
 HOSTILE_NAME = "<img src=x onerror=alert(1)>"
 MAX_BYTES = 15e6

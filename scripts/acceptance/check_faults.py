@@ -1,6 +1,6 @@
 """Missions that state something wrong, and real frames: each must give its right result or name its fault.
 
-Usage: python3 scripts/check_faults.py REFERENCE OUT [--only NAME...]
+Usage: python3 -m scripts.acceptance.check_faults REFERENCE OUT [--only NAME...]
 """
 
 import json
@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 import rasterio
 from plyfile import PlyData
-from results import Checks, conclude, pose_errors, poses, read_rows, reference_arguments
+
+from scripts.common.results import Checks, conclude, pose_errors, poses, read_rows, reference_arguments
 
 ORBIT_SPEED_MPS = 7360
 TESTBED_FOCAL_PX = 726

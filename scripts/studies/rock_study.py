@@ -1,6 +1,6 @@
 """How tall does the map show a rock, and how often is a bump of a given mapped height a hazard?
 
-Usage: python3 scripts/rock_study.py REFERENCE MISSION=OUT...
+Usage: python3 -m scripts.studies.rock_study REFERENCE MISSION=OUT...
 """
 
 import argparse
@@ -9,22 +9,15 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
-from results import Array, pose_errors, poses, read_rows
 from scipy import ndimage
 
+from scripts.common.results import Array, pose_errors, poses, read_rows
+from scripts.common.rocks import above_base
+
 LIMIT_M = 0.1
-BASE_RADIUS_M = 0.32
 DENOISING_PX = 0.7
 REACH_M = 7.3
 BANDS_M = [0.0, 0.02, 0.04, 0.06, 0.08, 0.1, 0.2]
-
-
-def above_base(path: Path, blur_px: float = 0.0) -> tuple[Array, rasterio.Affine]:
-    with rasterio.open(path) as file:
-        heights, radius = file.read(1), round(BASE_RADIUS_M / file.res[0])
-        disc = np.hypot(*np.ogrid[-radius : radius + 1, -radius : radius + 1]) <= radius
-        base = ndimage.grey_opening(ndimage.gaussian_filter(heights, blur_px), footprint=disc)
-        return heights - base, file.transform
 
 
 def summits(truth: Path) -> tuple[Array, Array]:

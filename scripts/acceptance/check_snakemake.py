@@ -1,5 +1,7 @@
 """Checks that Snakemake over three missions gives the same products as three calls of `hopmap run`.
 
+Usage: python3 -m scripts.acceptance.check_snakemake WORK [--hopmap PATH]
+
 Other arguments go to Snakemake, such as `--profile pipelines/slurm`.
 """
 
@@ -8,7 +10,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from products import SAMPLE, expect_same
+from scripts.common.products import CHECKOUT, SAMPLE, expect_same
 
 
 def make_missions(folder: Path) -> dict[str, Path]:
@@ -40,7 +42,7 @@ def main() -> None:
         "pipeline=quick",
         "set=goal.y_m=-3",
     ]
-    snakefile = SAMPLE.parent.parent / "pipelines/Snakefile"
+    snakefile = CHECKOUT / "pipelines/Snakefile"
     snakemake = ["snakemake", "-s", str(snakefile), "-d", str(work), "-c", "2", *for_snakemake, "--config", *config]
     subprocess.run(snakemake, check=True)
     for name, mission in missions.items():

@@ -1,6 +1,6 @@
 """The acceptance checks on reference data that the reference scorer does not cover.
 
-Usage: python3 scripts/check_unscored.py REFERENCE OUT [--only NAME...]
+Usage: python3 -m scripts.acceptance.check_unscored REFERENCE OUT [--only NAME...]
 """
 
 import json
@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from results import pose_errors, poses, read_rows, reference_arguments, run_json
 from scipy.spatial.transform import Rotation
+
+from scripts.common.results import pose_errors, poses, read_rows, reference_arguments, run_json
 
 # A figure's name, its value, and the most that it may be.
 Figures = Iterator[tuple[str, float, float]]

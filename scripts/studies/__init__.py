@@ -1,0 +1,1 @@
+"""Measurements that give the figures in the manual."""
