@@ -2,12 +2,12 @@
 
 use std::hint::black_box;
 
-use crate::bundle::Bundle;
 use crate::formats::image::decode_frame;
 use crate::geometry::camera::{Camera, Lens};
-use crate::pixels::filter::gaussian_blur;
-use crate::pixels::footage::Footage;
-use crate::{dense, sfm, tracks};
+use crate::raster::filter::gaussian_blur;
+use crate::reconstruct::bundle::Bundle;
+use crate::reconstruct::frames::footage::Footage;
+use crate::reconstruct::{dense, sfm, tracks};
 
 /// Gets each kernel's name, and a call of it.
 pub type Visitor<'a> = &'a mut (dyn FnMut(&str, &mut dyn FnMut()) + Send);

@@ -5,33 +5,30 @@
 
 #![warn(missing_docs)]
 
-mod align;
 mod api;
-mod bounce;
-mod bundle;
-mod checks;
 mod cli;
 mod data;
-mod dense;
-mod descent;
 mod error;
-mod flight;
 mod formats;
 mod geometry;
+mod hover;
 #[cfg(feature = "kernels")]
 #[doc(hidden)]
 pub mod kernels;
+mod landforms;
 mod landing;
+mod map;
 mod mission;
+mod motion;
 mod pipeline;
-mod pixels;
+mod raster;
+mod reconstruct;
 mod report;
 mod rover;
-mod sfm;
 mod sim;
 mod simd;
-mod terrain;
-mod tracks;
+mod stats;
+mod tasks;
 mod traverse;
 
 pub use api::{Choice, Doubt, Hop, Job, Results, Selection, Site};

@@ -5,7 +5,12 @@
 #[path = "../../src/data"]
 mod data {
     pub mod frame;
-    pub mod raster;
+}
+
+#[path = "../../src/raster"]
+mod raster {
+    mod array;
+    pub use array::Raster;
 }
 
 #[path = "../../src/formats"]

@@ -8,7 +8,12 @@ mod error;
 #[path = "../../src/data"]
 mod data {
     pub mod frame;
-    pub mod raster;
+}
+
+#[path = "../../src/raster"]
+mod raster {
+    mod array;
+    pub use array::Raster;
 }
 
 #[path = "../../src/formats"]

@@ -6,7 +6,7 @@ use super::Choice;
 use crate::data::cloud::Cloud;
 use crate::error::Error;
 use crate::pipeline::on_threads;
-use crate::pipeline::site::{SiteRequest, Terrain, choose_site};
+use crate::tasks::site::{SiteRequest, Terrain, choose_site};
 
 /// The choice of a hop on a cloud or an elevation model, as `hopmap site` makes it. Lengths are metres, with z up.
 #[derive(Clone, Debug)]

@@ -1,28 +1,13 @@
 //! The command line: arguments in; results to standard output, progress and warnings to standard error.
 
-mod align;
-mod calibrate;
-mod check;
-mod compare;
-mod completions;
-mod demo;
-mod drive;
-mod export;
-mod fixate;
-mod ground;
-mod guide;
-mod info;
-mod init;
-mod pipeline;
+mod choosing;
+mod files;
+mod help;
+mod hover;
+mod processing;
 mod progress;
-mod route;
-mod run;
-mod scout;
-mod simulate;
-mod site;
-mod topo;
-mod traverse;
-mod verify;
+mod rover;
+mod simulation;
 
 use std::io::Write;
 use std::num::NonZeroUsize;
@@ -30,7 +15,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use nalgebra::Point2;
 
 use crate::error::{Error, Result};
@@ -58,50 +43,31 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Process a mission: trajectory, map and next hop
-    Run(run::Arguments),
-    /// Draft mission.toml for a folder of frames
-    Init(init::Arguments),
-    /// Estimate one lens from all of a mission's hops, and print it as a [camera] table
-    Calibrate(calibrate::Arguments),
-    /// Show the methods of choosing a hop side by side
-    Compare(compare::Arguments),
-    /// Choose a hop on any point cloud or elevation model
-    Site(site::Arguments),
-    /// List every problem of a mission, without processing it
-    Check(check::Arguments),
-    /// Describe an image, point cloud or calibration file, as JSON
-    Info(info::Arguments),
-    /// Check every file of an output folder against its record
-    Verify(verify::Arguments),
-    /// Write the poses and landmarks of a run for other programs
-    Export(export::Arguments),
-    /// Print a pipeline with every setting explained
-    Pipeline(pipeline::Arguments),
-    /// Simulate a built-in scene, then run on it
-    Demo(demo::Arguments),
-    /// Render a scene as a mission, with its truth
-    Simulate(simulate::Arguments),
-    /// Hop across a simulated scene in a closed loop: sense, choose, launch, bounce
-    Traverse(traverse::Arguments),
-    /// Align two point clouds by ICP, and print the result as JSON
-    Align(align::Arguments),
-    /// Plan a wheeled rover's route over a map
-    Route(route::Arguments),
-    /// Drive a rover across a simulated scene, alone and with a hopper as its scout
-    Scout(scout::Arguments),
-    /// Learn ground types from photographs, and find them in images
-    Ground(ground::Arguments),
-    /// Drive a rover by the ground's types, or find its path from a log of its sensors
-    Drive(drive::Arguments),
-    /// Find forms of terrain in one image, or in an elevation model
-    Topo(topo::Arguments),
-    /// Hold a target through a folder of frames, by fixation points
-    Fixate(fixate::Arguments),
-    /// Fly a hovering craft to what it recognises, in a closed loop
-    Guide(guide::Arguments),
-    /// Print a shell's completion script
-    Completions(completions::Arguments),
+    #[command(flatten)]
+    Processing(processing::Command),
+    #[command(flatten)]
+    Choosing(choosing::Command),
+    #[command(flatten)]
+    Files(files::Command),
+    #[command(flatten)]
+    Simulation(simulation::Command),
+    #[command(flatten)]
+    Rover(rover::Command),
+    #[command(flatten)]
+    Hover(hover::Command),
+}
+
+/// The headings of `hopmap --help`, each with the commands under it.
+fn command_groups() -> Vec<(&'static str, clap::Command)> {
+    let empty = || clap::Command::new("");
+    vec![
+        ("Processing", processing::Command::augment_subcommands(empty())),
+        ("Choosing", choosing::Command::augment_subcommands(empty())),
+        ("Files", files::Command::augment_subcommands(empty())),
+        ("Simulation", simulation::Command::augment_subcommands(empty())),
+        ("Rover", rover::Command::augment_subcommands(empty())),
+        ("Hovering", hover::Command::augment_subcommands(empty())),
+    ]
 }
 
 /// For the commands that choose hops.
@@ -117,7 +83,9 @@ struct Settings {
 
 /// Runs the `hopmap` command with this process's arguments.
 pub fn main() -> ExitCode {
-    match dispatch(Arguments::parse()) {
+    let command = help::with_groups(Arguments::command(), &command_groups());
+    let arguments = Arguments::from_arg_matches(&command.get_matches()).unwrap_or_else(|error| error.exit());
+    match dispatch(arguments) {
         Ok(status) => status,
         Err(error) => {
             error.to_string().lines().for_each(|line| progress::say(&format!("error: {line}")));
@@ -129,28 +97,12 @@ pub fn main() -> ExitCode {
 fn dispatch(arguments: Arguments) -> Result<ExitCode> {
     progress::set_quiet(arguments.quiet);
     crate::pipeline::on_threads(arguments.threads.map_or(0, NonZeroUsize::get), || match arguments.command {
-        Command::Init(arguments) => init::run(arguments),
-        Command::Export(arguments) => export::run(arguments),
-        Command::Pipeline(arguments) => pipeline::run(arguments),
-        Command::Completions(arguments) => completions::run(arguments),
-        Command::Route(arguments) => route::run(arguments),
-        Command::Scout(arguments) => scout::run(arguments),
-        Command::Ground(arguments) => ground::run(arguments),
-        Command::Drive(arguments) => drive::run(arguments),
-        Command::Topo(arguments) => topo::run(arguments),
-        Command::Fixate(arguments) => fixate::run(arguments),
-        Command::Guide(arguments) => guide::run(arguments),
-        Command::Run(arguments) => run::run(arguments),
-        Command::Calibrate(arguments) => calibrate::run(arguments),
-        Command::Compare(arguments) => compare::run(arguments),
-        Command::Site(arguments) => site::run(arguments),
-        Command::Check(arguments) => check::run(arguments),
-        Command::Info(arguments) => info::run(arguments),
-        Command::Verify(arguments) => verify::run(arguments),
-        Command::Demo(arguments) => demo::run(arguments),
-        Command::Simulate(arguments) => simulate::run(arguments),
-        Command::Traverse(arguments) => traverse::run(arguments),
-        Command::Align(arguments) => align::run(arguments),
+        Command::Processing(command) => command.run(),
+        Command::Choosing(command) => command.run(),
+        Command::Files(command) => command.run(),
+        Command::Simulation(command) => command.run(),
+        Command::Rover(command) => command.run(),
+        Command::Hover(command) => command.run(),
     })
 }
 

@@ -1,4 +1,4 @@
-//! What a check found amiss with a hop. `docs/doubts.md` has a row for each code.
+//! What a check found amiss with a hop. `docs/guides/troubleshooting.md` has a row for each code.
 
 use std::fmt;
 

@@ -5,8 +5,8 @@ use std::f64::consts::FRAC_1_SQRT_2;
 use nalgebra::Point3;
 use serde::{Deserialize, Serialize};
 
-use crate::geometry::ballistics::Parabola;
-use crate::geometry::stats::median;
+use crate::motion::ballistics::Parabola;
+use crate::stats::median;
 
 /// One-sigma errors.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

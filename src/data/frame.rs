@@ -1,6 +1,6 @@
 //! A decoded camera frame.
 
-use super::raster::Raster;
+use crate::raster::Raster;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Frame {

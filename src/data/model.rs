@@ -89,7 +89,7 @@ pub mod tests {
     use rand_distr::StandardNormal;
 
     use super::*;
-    use crate::geometry::ballistics::Parabola;
+    use crate::motion::ballistics::Parabola;
 
     pub struct SyntheticHop {
         pub model: Model,

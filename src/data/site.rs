@@ -3,8 +3,8 @@
 use nalgebra::{Point2, Point3, Vector2};
 use serde::{Deserialize, Serialize};
 
-use super::grid::Grid;
 use super::hopper::Hopper;
+use crate::raster::grid::Grid;
 
 /// A way to choose the next hop.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

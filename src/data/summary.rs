@@ -1,4 +1,4 @@
-//! The contents of `summary.json`. `docs/outputs.md` explains each field.
+//! The contents of `summary.json`. `docs/reference/outputs.md` explains each field.
 
 use std::collections::BTreeMap;
 

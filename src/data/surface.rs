@@ -2,8 +2,8 @@
 
 use nalgebra::Affine2;
 
-use super::grid::Grid;
-use super::raster::Raster;
+use crate::raster::Raster;
+use crate::raster::grid::Grid;
 
 /// Red, green, blue and alpha. Alpha is 0 where the ground was not seen, since shadows are black too.
 pub type Orthoimage = Grid<[u8; 4]>;

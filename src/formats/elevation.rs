@@ -9,8 +9,8 @@ use tiff::{ColorType, TiffError};
 
 use super::crs::Crs;
 use super::{Outcome, image};
-use crate::data::raster::Raster;
 use crate::data::surface::ElevationModel;
+use crate::raster::Raster;
 
 type File<'a> = Decoder<Cursor<&'a [u8]>>;
 
@@ -92,8 +92,8 @@ mod tests {
     use tiff::encoder::colortype::GrayI16;
 
     use super::*;
-    use crate::data::grid::{Grid, Placement};
     use crate::formats::geotiff;
+    use crate::raster::grid::{Grid, Placement};
 
     /// Oblong cells tied by their centres, in UTM zone 10, with heights in half metres above 100.
     fn foreign_file() -> Vec<u8> {

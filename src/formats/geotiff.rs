@@ -10,8 +10,8 @@ use tiff::tags::{ExtraSamples, Tag};
 
 use super::Outcome;
 use super::crs::Crs;
-use crate::data::grid::{Grid, Placement};
-use crate::data::raster::Raster;
+use crate::raster::Raster;
+use crate::raster::grid::{Grid, Placement};
 
 /// `f32` (NaN is no data), `u8` masks (255 is no data) or `[u8; 4]` (RGBA).
 pub trait Cell: Sized {

@@ -1,7 +1,9 @@
 //! File formats: bytes in, values out, and back. Only `files` touches the disk.
 
 pub mod archive;
+pub mod built_in;
 pub mod calibration;
+pub mod choice;
 pub mod cloud;
 pub mod colmap_images;
 pub mod colmap_model;
@@ -15,13 +17,10 @@ pub mod image;
 pub mod json;
 pub mod label;
 pub mod las;
-pub mod line;
-pub mod moving_ai;
 pub mod path;
 pub mod ply;
 #[cfg(test)]
 mod properties;
-pub mod rover_log;
 pub mod samples;
 pub mod stereographic;
 pub mod table;

@@ -12,8 +12,8 @@ use super::testing::{Random, for_seeds, pick, spoiled};
 use super::toml_file::TomlFile;
 use super::{colmap_points, elevation, flags, geotiff, image, json, las, ply, text, time, trajectory};
 use crate::data::cloud::Cloud;
-use crate::data::grid::{Grid, Placement};
-use crate::data::raster::Raster;
+use crate::raster::Raster;
+use crate::raster::grid::{Grid, Placement};
 
 fn name(random: &mut Random) -> String {
     let letters = ["a", "Z", "7", " b", "é", "火", "🌑", ",", ";", "\"", "'", "<", "=", "\\"];

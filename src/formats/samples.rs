@@ -2,7 +2,7 @@
 
 use super::Outcome;
 use crate::data::frame::Frame;
-use crate::data::raster::Raster;
+use crate::raster::Raster;
 
 pub const MAX_SIDE_PX: usize = 16_384;
 const MAX_PIXELS: usize = 120_000_000;

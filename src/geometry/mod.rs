@@ -1,6 +1,5 @@
-//! Cameras, poses, ballistics and robust fitting.
+//! Cameras, poses, and robust estimation of them.
 
-pub mod ballistics;
 pub mod cahvor;
 pub mod camera;
 pub mod essential;
@@ -13,4 +12,3 @@ pub mod p3p;
 pub mod plane;
 pub mod pose;
 pub mod ransac;
-pub mod stats;

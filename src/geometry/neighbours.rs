@@ -6,7 +6,7 @@ use kiddo::{ImmutableKdTree, SquaredEuclidean};
 use nalgebra::Point3;
 
 use super::plane::Plane;
-use super::stats::median;
+use crate::stats::median;
 
 pub struct Neighbours<'a> {
     points: &'a [Point3<f64>],

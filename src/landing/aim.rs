@@ -2,9 +2,9 @@
 
 use nalgebra::{Point3, Vector2};
 
-use crate::data::grid::Grid;
 use crate::data::site::{Site, Situation};
-use crate::geometry::ballistics::Shot;
+use crate::motion::ballistics::Shot;
+use crate::raster::grid::Grid;
 
 pub struct Aim {
     ground_m: Point3<f64>,

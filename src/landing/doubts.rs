@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::data::doubt::Doubt;
 use crate::data::flight::FlightSigmas;
-use crate::data::grid::{NO, YES};
 use crate::data::hopper::Hopper;
 use crate::data::site::Choice;
+use crate::raster::grid::{NO, YES};
 
 /// The errors of the map that widen the landing scatter.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]

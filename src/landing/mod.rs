@@ -1,12 +1,17 @@
 //! Choosing the next hop.
 
 mod aim;
-mod criteria;
+pub mod choose;
+pub mod classify;
 pub mod doubts;
-mod footprint;
+pub mod hazards;
+pub mod interest;
 pub mod moved;
+pub mod project;
+pub mod published;
 mod reason;
 pub mod risk;
-pub mod select;
-#[cfg(test)]
-mod tests;
+mod settings;
+pub mod standing;
+
+pub use self::settings::Settings;

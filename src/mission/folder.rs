@@ -2,8 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::hop::{FRAMES_FILE, HOP_FILE};
-use super::{MISSION_FILE, Mask, Source};
+use super::{FRAMES_FILE, HOP_FILE, MISSION_FILE, Mask, Source};
 use crate::error::{Error, Result};
 use crate::formats::Outcome;
 use crate::formats::image::{self, Format};

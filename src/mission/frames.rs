@@ -11,14 +11,14 @@ use super::entry::read_file;
 use super::folder::{Listing, natural_key};
 use super::{FrameEntry, Hop, MISSION_FILE, Mirrored, Source};
 use crate::data::frame::Frame;
-use crate::data::raster::Raster;
 use crate::error::{Error, Result};
-use crate::formats::image::Format;
+use crate::formats::image::{self, Format};
 use crate::formats::label::Stamp;
 use crate::formats::path::inner_path;
 use crate::formats::samples::Samples;
-use crate::formats::{Outcome, files, image};
-use crate::pixels::footage::MIN_SIDE_PX;
+use crate::formats::{Outcome, files};
+use crate::raster::Raster;
+use crate::reconstruct::frames::footage::MIN_SIDE_PX;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Mask {

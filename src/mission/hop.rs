@@ -13,7 +13,7 @@ use super::checks::{Checker, Problems};
 use super::folder::{self, Listing};
 use super::texts::Texts;
 use super::timing::{self, Launch, Times};
-use super::{FrameEntry, Mask, Source};
+use super::{FRAMES_FILE, FrameEntry, HOP_FILE, Mask, Source};
 use crate::data::summary::FrameNote;
 use crate::error::{Error, Result};
 use crate::formats::Outcome;
@@ -23,8 +23,6 @@ use crate::formats::table::Table;
 use crate::formats::time::parse_utc;
 use crate::formats::toml_file::TomlFile;
 
-pub const HOP_FILE: &str = "hop.toml";
-pub const FRAMES_FILE: &str = "frames.csv";
 const MAX_FRAMES: usize = 20_000;
 /// A hop's frames are in memory together.
 const MAX_MEGAPIXELS: usize = 4_000;

@@ -1,4 +1,4 @@
-//! Reading and checking a mission. `docs/mission.md` describes the format.
+//! Reading and checking a mission. `docs/reference/mission.md` describes the format.
 
 mod calibration;
 mod camera;
@@ -39,6 +39,8 @@ use crate::formats::toml_file::TomlFile;
 use crate::formats::{FORMAT_VERSION, files};
 
 pub const MISSION_FILE: &str = "mission.toml";
+const HOP_FILE: &str = "hop.toml";
+const FRAMES_FILE: &str = "frames.csv";
 /// Keys that take effect while the mission's files are read.
 const READ_WITH_FRAMES: [&str; 4] = ["camera.fps", "camera.mask", "camera.mirrored", "camera.calibration"];
 
@@ -134,8 +136,7 @@ impl Mission {
             let folder = stored.folder();
             let texts = || earlier.text_files.iter().filter(|(file, _)| file.starts_with(&folder));
             let is_other_table = |(file, hash): (&String, &String)| {
-                file.to_lowercase().ends_with(hop::FRAMES_FILE)
-                    && self.text_files.get(file).is_some_and(|now| now != hash)
+                file.to_lowercase().ends_with(FRAMES_FILE) && self.text_files.get(file).is_some_and(|now| now != hash)
             };
             if let Some(hop) = self.hops.iter_mut().find(|hop| hop.name == stored.name && !hop.has_pixels())
                 && !texts().any(is_other_table)

@@ -2,11 +2,11 @@ use nalgebra::{Point2, Vector2, Vector3};
 use tempfile::TempDir;
 
 use super::*;
-use crate::data::raster::Raster;
 use crate::formats::files::write_atomically;
 use crate::formats::image::encode_png;
 use crate::formats::testing::archives;
 use crate::geometry::camera::Lens;
+use crate::raster::Raster;
 
 const SETTINGS: &str = "gravity_mps2 = 1.62
 [camera]

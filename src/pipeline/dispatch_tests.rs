@@ -2,9 +2,9 @@
 
 use crate::formats::image::decode_frame;
 use crate::geometry::camera::{Camera, Lens};
-use crate::pixels::footage::Footage;
+use crate::reconstruct::frames::footage::Footage;
+use crate::reconstruct::{dense, sfm, tracks};
 use crate::simd::tests::IS_PLAIN;
-use crate::{dense, sfm, tracks};
 
 /// The wide step between the two runs of frames brings in the descriptors.
 #[test]

@@ -8,11 +8,11 @@ use super::run::Run;
 use super::stages::scale::{self, Motion};
 use super::stages::{HopResults, tracks};
 use super::store::Done;
-use crate::checks::{flight, frames, lens, placement};
 use crate::data::calibration::LensCheck;
 use crate::data::doubt::Doubt;
 use crate::data::placement::HopPlacement;
 use crate::error::Result;
+use crate::reconstruct::checks::{flight, frames, lens, placement};
 
 /// The reconstructed hops' names and placements, in order. It is empty before the align stage.
 pub type Placed = [(String, HopPlacement)];

@@ -1,34 +1,19 @@
-//! The stage graph. Each stage reads earlier stages' files and writes its own; `docs/outputs.md` lists them.
+//! The stage graph. Each stage reads earlier stages' files and writes its own; `docs/reference/outputs.md` lists them.
 
-pub mod built_in;
-mod calibrate;
-pub mod choose;
-pub mod compare;
 #[cfg(test)]
 mod dispatch_tests;
 mod doubts;
 mod explain;
-pub mod export;
-pub mod fixate;
-mod interest;
-mod landing_files;
-mod ledger;
-mod lock;
-pub mod marked;
-mod request;
-pub mod rover;
-mod run;
+pub mod ledger;
+pub mod lock;
+pub mod request;
+pub mod run;
 mod settings;
-pub mod simulate;
-pub mod site;
 mod stage;
-mod stages;
-mod store;
+pub mod stages;
+pub mod store;
 mod summary;
-pub mod topo;
-mod verify;
 
-pub use self::calibrate::calibrate;
 pub use self::explain::explained;
 use self::lock::{Access, lock};
 pub use self::request::Request;
@@ -37,7 +22,6 @@ pub use self::settings::Pipeline;
 pub use self::stage::Stage;
 use self::stages::HopResults;
 use self::store::Done;
-pub use self::verify::verify;
 use crate::data::summary::Summary;
 use crate::error::{Error, Result};
 

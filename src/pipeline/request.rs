@@ -6,10 +6,10 @@ use super::ledger::{self, Ledger};
 use super::settings::Pipeline;
 use super::stage::Stage;
 use crate::error::{Error, Result};
-use crate::flight;
 use crate::formats::toml_file::advice;
 use crate::formats::{files, json};
 use crate::mission::{self, Hop, Mission, Source};
+use crate::reconstruct::scale;
 
 #[derive(Clone, Debug, Default)]
 pub struct Request {
@@ -37,7 +37,7 @@ impl Request {
     }
 
     /// Finds every fault of the call before any work is done.
-    pub(super) fn resolve(&self) -> Result<(Option<Source>, Mission, Pipeline)> {
+    pub fn resolve(&self) -> Result<(Option<Source>, Mission, Pipeline)> {
         if let Some((from, until)) = self.from.zip(self.until).filter(|(from, until)| from > until) {
             return Err(Error::Input(format!("--from {from} comes after --until {until}")));
         }
@@ -61,7 +61,7 @@ impl Request {
     }
 
     /// Keeps what a later run needs to work without the mission's folder.
-    pub(super) fn store(&self, mission: &Mission, pipeline: &Pipeline) -> Result<()> {
+    pub fn store(&self, mission: &Mission, pipeline: &Pipeline) -> Result<()> {
         let text = toml::to_string(pipeline).map_err(|error| Error::failed(&self.out, error))?;
         ledger::write(&self.out, ledger::PIPELINE, format!("{}\n{text}", ledger::PIPELINE_HEADER).as_bytes())?;
         let bytes = json::encode_readable(mission).map_err(|cause| Error::failed(&self.out, cause))?;
@@ -95,8 +95,7 @@ impl Request {
 
     fn check_needs(&self, mission: &Mission, pipeline: &Pipeline) -> Result<()> {
         let hint = |hint: &'static str| move |error: Error| Error::Input(format!("{error}; {hint}"));
-        if self.includes(Stage::Scale)
-            && matches!(pipeline.scale.source, flight::Source::Both | flight::Source::Parabola)
+        if self.includes(Stage::Scale) && matches!(pipeline.scale.source, scale::Source::Both | scale::Source::Parabola)
         {
             mission.settings.gravity_for("scale").map_err(hint("`--pipeline photos` needs no gravity"))?;
         }
@@ -119,7 +118,7 @@ pub(super) fn reconstruction_hash(mission: &Mission, pipeline: &Pipeline) -> Opt
 }
 
 /// The mission as the last run in `out` read it.
-pub(super) fn stored_mission(out: &Path) -> Result<Mission> {
+pub fn stored_mission(out: &Path) -> Result<Mission> {
     let path = out.join(ledger::MISSION);
     if !path.exists() {
         return Err(Error::input(out, "no earlier run is stored here, so the mission's folder must be given"));

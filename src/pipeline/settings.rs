@@ -5,14 +5,15 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::Stage;
-use super::built_in::built_in_or_file;
 use crate::data::hopper::Hopper;
 use crate::data::site::Method;
-use crate::descent::expression::parse;
 use crate::error::Result;
 use crate::formats::FORMAT_VERSION;
+use crate::formats::built_in::built_in_or_file;
 use crate::formats::toml_file::TomlFile;
-use crate::{align, dense, flight, landing, sfm, terrain, tracks};
+use crate::landforms::expression::parse;
+use crate::reconstruct::{align, dense, scale, sfm, tracks};
+use crate::{landing, map};
 
 pub(super) const BUILT_IN: [(&str, &str); 4] = [
     ("default", include_str!("../../pipelines/default.toml")),
@@ -28,13 +29,13 @@ pub struct Pipeline {
     pub methods: Vec<Method>,
     pub tracks: tracks::Settings,
     pub sfm: sfm::Settings,
-    pub scale: flight::Settings,
+    pub scale: scale::Settings,
     pub dense: dense::Settings,
     pub align: align::Settings,
-    pub classify: terrain::classify::Settings,
-    pub project: terrain::project::Settings,
-    pub select: landing::select::Settings,
-    pub map: terrain::map::Settings,
+    pub classify: landing::classify::Settings,
+    pub project: landing::project::Settings,
+    pub select: landing::Settings,
+    pub map: map::Settings,
 }
 
 impl Default for Pipeline {
@@ -82,7 +83,7 @@ impl Pipeline {
 
     /// Whether results are in metres with z up.
     pub fn is_metric(&self) -> bool {
-        self.scale.source != flight::Source::None
+        self.scale.source != scale::Source::None
     }
 
     /// Without a scale no hop can be chosen.

@@ -1,9 +1,7 @@
 //! Pictures and pages for people.
 
 pub mod charts;
-pub mod comparison;
 mod doubts;
-pub mod journeys;
 pub mod page;
 pub mod pictures;
 pub mod scene;

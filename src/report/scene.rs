@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::pictures::{Layer, colour_of, exposure};
 use crate::data::cloud::{Cloud, PLAIN_GREY};
 use crate::data::site::{Decision, Method};
-use crate::geometry::stats::quantile;
+use crate::stats::quantile;
 
 /// The share of the points at each end of each axis that the 3D view leaves out, so that strays do not shrink it.
 const STRAY_SHARE: f64 = 0.002;

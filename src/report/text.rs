@@ -1,7 +1,6 @@
 //! A run's results in words.
 
 use crate::data::calibration::Verdict;
-use crate::data::rover::Route;
 use crate::data::site::{Decision, Forecast};
 use crate::data::summary::{HopSummary, LensSummary, Status, Summary};
 
@@ -86,15 +85,5 @@ pub fn command(decision: &Decision) -> String {
             site.forecast.map(risks).unwrap_or_default()
         ),
         None => format!("no safe site: {}", decision.reason.as_deref().unwrap_or_default()),
-    }
-}
-
-pub fn route(route: &Route, unit: &str) -> String {
-    match (route.length, route.unseen_length.unwrap_or(0.0)) {
-        (None, _) => format!("No route: {}", route.reason.as_deref().unwrap_or_default()),
-        (Some(length), 0.0) => format!("A route of {length:.2} {unit}"),
-        (Some(length), unseen) => {
-            format!("A route of {length:.2} {unit}, of which {unseen:.2} on ground that was not seen")
-        }
     }
 }

@@ -3,7 +3,7 @@
 use nalgebra::Vector2;
 use rayon::prelude::*;
 
-use crate::data::raster::Raster;
+use crate::raster::Raster;
 
 const MAX_TAPS: u32 = 64;
 

@@ -6,8 +6,8 @@ use super::random::{Purpose, Random};
 use super::scene::{Scene, direction};
 use super::world::World;
 use crate::data::hopper::Hopper;
-use crate::geometry::ballistics::Parabola;
 use crate::geometry::pose::MovingPose;
+use crate::motion::ballistics::Parabola;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Launch {

@@ -4,7 +4,7 @@ use nalgebra::{Point2, Rotation2, Vector2};
 
 use super::random::{Purpose, Random};
 use super::scene::{Ground, Terrace};
-use crate::data::grid::{Grid, Placement};
+use crate::raster::grid::{Grid, Placement};
 
 pub const CELL_M: f64 = 0.04;
 

@@ -6,12 +6,12 @@ use super::flight::{Flight, Launch};
 use super::random::{Purpose, Random};
 use super::scene::Scene;
 use super::world::World;
-use crate::bounce::rest_place_m;
 use crate::data::hopper::Hopper;
-use crate::data::raster::Raster;
 use crate::data::site::Site;
-use crate::pixels::filter::gaussian_blur;
-use crate::pixels::morphology::opened;
+use crate::motion::bounce::rest_place_m;
+use crate::raster::Raster;
+use crate::raster::filter::gaussian_blur;
+use crate::raster::morphology::opened;
 
 /// Rocks are what an opening with a disc of this radius takes off the ground.
 const ROCK_RADIUS_M: f64 = 0.32;

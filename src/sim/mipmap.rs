@@ -2,7 +2,7 @@
 
 use nalgebra::{Point2, Vector2};
 
-use crate::data::raster::Raster;
+use crate::raster::Raster;
 
 /// The most samples taken along a footprint; a longer one is blurred sideways.
 const MAX_TAPS: f32 = 4.0;

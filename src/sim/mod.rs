@@ -6,15 +6,12 @@
 
 mod blur;
 mod check;
-pub mod craft;
 pub mod flight;
-mod height_field;
-pub mod hover;
-mod landforms;
+pub mod height_field;
+pub mod landforms;
 pub mod landing;
-pub mod landscape;
 mod mipmap;
-mod random;
+pub mod random;
 pub mod render;
 mod rocks;
 pub mod scene;
@@ -22,7 +19,6 @@ pub mod script;
 pub mod sensor;
 mod shadows;
 pub mod sight;
-mod surface;
+pub mod surface;
 pub mod truth;
-pub mod wheels;
 pub mod world;

@@ -5,7 +5,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
-use crate::data::raster::Raster;
+use crate::raster::Raster;
 
 /// Each purpose has its own stream, so that changing one setting leaves all other draws as they were.
 #[derive(Clone, Copy)]

@@ -5,8 +5,8 @@ use nalgebra::{Matrix2, Point2, Rotation2, Vector2};
 use super::landforms::{anywhere, count_over};
 use super::random::{Purpose, Random};
 use super::scene::Ground;
-use crate::data::grid::Grid;
-use crate::data::raster::Raster;
+use crate::raster::Raster;
+use crate::raster::grid::Grid;
 
 /// The number of rocks wider than D falls as D to this power.
 const SIZE_EXPONENT: f64 = 2.5;

@@ -1,4 +1,4 @@
-//! Everything that a simulation depends on, as in a scene file. `docs/simulator.md` describes each key.
+//! Everything that a simulation depends on, as in a scene file. `docs/reference/simulator.md` describes each key.
 
 use nalgebra::{Point2, Vector3};
 use serde::Deserialize;

@@ -3,7 +3,7 @@
 use super::flight::Flight;
 use super::random::{Purpose, Random};
 use super::scene::Scene;
-use crate::data::raster::Raster;
+use crate::raster::Raster;
 
 /// How much of one frame's gain the next keeps.
 const GAIN_MEMORY: f64 = 0.8;

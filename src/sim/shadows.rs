@@ -2,8 +2,8 @@
 
 use nalgebra::Vector3;
 
-use crate::data::grid::Grid;
-use crate::data::raster::Raster;
+use crate::raster::Raster;
+use crate::raster::grid::Grid;
 
 /// How far each cell lies above the shadow of the ground toward the sun; negative in shadow.
 /// Unlike a mask, this interpolates to edges that are sharper than the cells.

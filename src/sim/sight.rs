@@ -9,9 +9,9 @@ use super::random::{Purpose, Random};
 use super::scene::{Scene, direction};
 use super::world::World;
 use crate::data::cloud::Cloud;
-use crate::data::raster::Raster;
 use crate::geometry::camera::Camera;
 use crate::geometry::pose::MovingPose;
+use crate::raster::Raster;
 
 /// Spread evenly over a flight. Ground counts as seen from two of them on, since depth needs two.
 const VIEWS: usize = 5;

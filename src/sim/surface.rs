@@ -5,8 +5,8 @@ use nalgebra::{Point2, Vector2, Vector3};
 use super::mipmap::{Footprint, Layout, Mipmap};
 use super::random::{Purpose, Random};
 use super::shadows::sun_clearance_m;
-use crate::data::grid::Grid;
-use crate::data::raster::Raster;
+use crate::raster::Raster;
+use crate::raster::grid::Grid;
 
 /// Of level ground in the sun and in shadow, as shares of full scale.
 const SUNLIT: f32 = 0.5;

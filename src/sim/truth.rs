@@ -6,11 +6,11 @@ use rayon::prelude::*;
 use super::height_field::Ray;
 use super::script::Hop;
 use super::world::World;
-use crate::data::grid::{Grid, NO, Placement, YES};
-use crate::data::raster::Raster;
 use crate::data::surface::Orthoimage;
 use crate::geometry::camera::Camera;
 use crate::geometry::pose::MovingPose;
+use crate::raster::Raster;
+use crate::raster::grid::{Grid, NO, Placement, YES};
 
 const FRAMES_TO_BE_SEEN: usize = 5;
 /// Lines of sight start this far above the ground, so that they do not meet it at once.

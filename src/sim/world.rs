@@ -7,7 +7,7 @@ use super::landforms::bare_ground;
 use super::rocks::add_rocks;
 use super::scene::Scene;
 use super::surface::{self, Surface};
-use crate::data::raster::Raster;
+use crate::raster::Raster;
 
 pub struct World {
     pub ground: HeightField,

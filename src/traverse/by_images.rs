@@ -4,11 +4,11 @@ use super::TraverseRequest;
 use super::journey::{Flown, Navigator};
 use crate::data::site::{Method, Site};
 use crate::error::Result;
-use crate::pipeline::simulate::Recorder;
 use crate::pipeline::{self, Observer, Request, Stage};
 use crate::sim::scene::Scene;
 use crate::sim::script::Hop;
 use crate::sim::world::World;
+use crate::tasks::simulate::Recorder;
 
 pub struct ByImages<'a> {
     scene: &'a Scene,

@@ -5,12 +5,12 @@ use nalgebra::{Point2, Point3};
 use super::journey::{Flown, Navigator};
 use crate::data::site::{Method, Site, Situation};
 use crate::error::Result;
+use crate::landing::choose::Chooser;
+use crate::landing::standing::launch_after_bounce_m;
 use crate::pipeline::Pipeline;
-use crate::pipeline::choose::Chooser;
 use crate::sim::scene::Scene;
 use crate::sim::sight::Sight;
 use crate::sim::world::World;
-use crate::terrain::standing::launch_after_bounce_m;
 
 /// The map for looking ahead is three times as coarse as the ground, so it needs only every second cell.
 const WIDE_STRIDE: usize = 2;

@@ -3,7 +3,7 @@
 use nalgebra::Vector2;
 
 use super::Limits;
-use crate::data::journey::{Ending, FlownHop, Journey};
+use super::study::{Ending, FlownHop, Journey};
 use crate::data::site::{Method, Site};
 use crate::error::{Error, Result};
 use crate::sim::flight::{Flight, Launch};

@@ -2,11 +2,10 @@
 
 mod by_images;
 mod by_truth;
-pub mod driving;
-pub mod guidance;
 mod journey;
-pub mod scouting;
-mod seeds;
+pub mod picture;
+pub mod study;
+pub mod tables;
 mod tally;
 
 use std::path::PathBuf;
@@ -14,18 +13,19 @@ use std::path::PathBuf;
 use self::by_images::ByImages;
 use self::by_truth::ByTruth;
 use self::journey::travel;
-use self::seeds::over_seeds;
-use crate::data::journey::{Journey, Sensing, Study};
+use self::picture::journeys_picture;
+use self::study::{Journey, Sensing, Study};
+use self::tables::journey_table;
 use crate::data::site::Method;
 use crate::error::{Error, Result};
 use crate::formats::{FORMAT_VERSION, files, json};
-use crate::pipeline::simulate::load_scene;
 use crate::pipeline::{Observer, Pipeline};
-use crate::report::journeys::journey_table;
-use crate::report::pictures::{journeys_picture, png};
+use crate::report::pictures::png;
 use crate::sim::scene::Scene;
 use crate::sim::truth;
 use crate::sim::world::World;
+use crate::tasks::seeds::over_seeds;
+use crate::tasks::simulate::load_scene;
 
 pub struct TraverseRequest {
     /// A built-in name or a file, both.

@@ -1,6 +1,6 @@
 //! Counting how journeys ended, with intervals.
 
-use crate::data::journey::{Ending, Journey, Prediction, Share, Tally};
+use super::study::{Ending, Journey, Prediction, Share, Tally};
 use crate::data::site::{Forecast, Method};
 
 const Z_95: f64 = 1.96;

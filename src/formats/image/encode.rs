@@ -4,8 +4,8 @@ use image::codecs::jpeg::JpegEncoder;
 use image::codecs::png::PngEncoder;
 use image::{ExtendedColorType, ImageEncoder};
 
-use crate::data::raster::Raster;
 use crate::formats::Outcome;
+use crate::raster::Raster;
 
 /// Grey as `u8` or `u16`, RGB as `[u8; 3]` or RGBA as `[u8; 4]`.
 pub trait Pixel: Copy {

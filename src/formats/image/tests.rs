@@ -2,7 +2,7 @@ use ::exif::experimental::Writer;
 use ::exif::{Field, In, Tag, Value};
 
 use super::*;
-use crate::data::raster::Raster;
+use crate::raster::Raster;
 
 fn texture() -> Raster<u8> {
     Raster::from_fn(64, 48, |x, y| (128.0 + 90.0 * (0.4 * x as f32).sin() * (0.3 * y as f32).cos()) as u8)

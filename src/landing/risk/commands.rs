@@ -9,11 +9,11 @@ use std::f64::consts::TAU;
 use nalgebra::{Point3, Vector2};
 use rayon::prelude::*;
 
-use crate::data::grid::Grid;
-use crate::data::raster::Raster;
 use crate::data::site::Situation;
 use crate::data::surface::HazardMap;
 use crate::landing::aim::aimer;
+use crate::raster::Raster;
+use crate::raster::grid::Grid;
 use crate::simd::vectorised;
 
 /// Errors count up to this many sigmas.

@@ -5,13 +5,13 @@ use std::sync::LazyLock;
 
 use nalgebra::{Point2, Vector2, Vector3};
 
-use crate::bounce::rest_place_m;
-use crate::data::raster::Raster;
 use crate::data::site::{Forecast, Site, Situation};
 use crate::data::surface::HazardMap;
-use crate::geometry::ballistics::Parabola;
-use crate::geometry::stats::median;
-use crate::pixels::morphology::dilated;
+use crate::motion::ballistics::Parabola;
+use crate::motion::bounce::rest_place_m;
+use crate::raster::Raster;
+use crate::raster::morphology::dilated;
+use crate::stats::median;
 
 const LAUNCHES: usize = 2048;
 /// Of those, the first are followed to rest.

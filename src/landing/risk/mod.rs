@@ -11,13 +11,13 @@ use nalgebra::Point2;
 use self::commands::{Verdict, judge_aims};
 use self::flights::Flights;
 use self::outlook::Outlook;
+use super::Settings;
 use super::aim::{aimer, ground_point_m};
 use super::reason::NoSite;
-use super::select::Settings;
-use crate::data::grid::{Grid, NO, UNSEEN, YES};
-use crate::data::raster::Raster;
 use crate::data::site::{Choice, Decision, Forecast, Method, Site, Situation};
 use crate::data::surface::HazardMap;
+use crate::raster::Raster;
+use crate::raster::grid::{Grid, NO, UNSEEN, YES};
 
 /// What is known of the ground when a hop is chosen.
 pub struct Knowledge<'a> {

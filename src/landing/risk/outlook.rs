@@ -8,11 +8,11 @@ use std::collections::BinaryHeap;
 
 use nalgebra::{Point2, Vector2};
 
-use crate::data::grid::{Grid, Placement};
-use crate::data::raster::Raster;
 use crate::data::site::Situation;
 use crate::data::surface::HazardMap;
-use crate::pixels::filter::gaussian_blur;
+use crate::raster::Raster;
+use crate::raster::filter::gaussian_blur;
+use crate::raster::grid::{Grid, Placement};
 
 /// Nodes of the lattice along the longest hop.
 const NODES_PER_HOP: isize = 10;

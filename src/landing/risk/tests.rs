@@ -1,8 +1,8 @@
 use super::*;
-use crate::data::grid::Placement;
 use crate::data::site::tests::situation;
-use crate::geometry::ballistics::tests::flown_range_m;
-use crate::geometry::stats::normal_cdf;
+use crate::motion::ballistics::tests::flown_range_m;
+use crate::raster::grid::Placement;
+use crate::stats::normal_cdf;
 
 type Place = Point2<f64>;
 

@@ -2,16 +2,16 @@ use nalgebra::{Isometry3, Point3};
 use rayon::prelude::*;
 
 use super::{Mapped, dense, scale, tracks};
-use crate::align::{Leg, Survey, place_hops};
-use crate::checks::contacts;
 use crate::data::placement::HopPlacement;
 use crate::error::{Error, Result};
-use crate::flight::touchdown_time_s;
 use crate::formats::{ply, trajectory};
 use crate::mission::Hop;
 use crate::pipeline::run::Run;
 use crate::pipeline::store::Done;
 use crate::pipeline::{Event, Stage};
+use crate::reconstruct::align::{Leg, Survey, place_hops};
+use crate::reconstruct::checks::contacts;
+use crate::reconstruct::scale::touchdown_time_s;
 
 const PLACEMENTS: &str = "align/placements.json";
 const TRAJECTORY: &str = "trajectory.csv";

@@ -4,12 +4,12 @@ use super::frames::Frames;
 use super::{scale, tracks};
 use crate::data::cloud::Cloud;
 use crate::data::model::Model;
-use crate::dense::{Reconstruction, densify};
 use crate::error::Result;
 use crate::formats::ply;
 use crate::pipeline::run::{Run, refused};
 use crate::pipeline::store::Done;
 use crate::pipeline::{Event, Stage};
+use crate::reconstruct::dense::{Reconstruction, densify};
 
 const CLOUD: &str = "dense/cloud.ply";
 const EXTENT: &str = "dense/extent.json";

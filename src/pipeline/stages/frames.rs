@@ -10,8 +10,8 @@ use crate::error::{Error, Result};
 use crate::mission::{self, FrameEntry, Hop, Mirrored, Source};
 use crate::pipeline::Stage;
 use crate::pipeline::run::Run;
-use crate::pixels::flaws::{Flaws, remove_flaws};
-use crate::pixels::footage::Footage;
+use crate::reconstruct::frames::flaws::{Flaws, remove_flaws};
+use crate::reconstruct::frames::footage::Footage;
 
 /// Which of a hop's files are frames that can be used. Later stages number frames in this order.
 #[derive(Clone, Default, Serialize, Deserialize)]

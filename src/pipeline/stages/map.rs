@@ -11,10 +11,10 @@ use crate::error::{Error, Result};
 use crate::formats::crs::Crs;
 use crate::formats::{geotiff, las, ply, stereographic};
 use crate::geometry::globe::Location;
+use crate::map::MapBuilder;
 use crate::pipeline::Stage;
 use crate::pipeline::run::{Run, Stop, refused};
 use crate::pipeline::store::{Done, Products};
-use crate::terrain::map::MapBuilder;
 
 const THINNED: &str = "map/thinned.ply";
 const THINNED_POINTS: usize = 150_000;

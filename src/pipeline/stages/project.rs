@@ -8,11 +8,11 @@ use crate::data::site::Method;
 use crate::data::surface::HazardMap;
 use crate::error::Result;
 use crate::formats::geotiff;
+use crate::landing::hazards;
+use crate::landing::project::Projector;
 use crate::pipeline::Stage;
 use crate::pipeline::run::Run;
 use crate::pipeline::store::{Done, Products};
-use crate::terrain::hazards;
-use crate::terrain::project::Projector;
 
 pub const COLOUR: &str = "project/colour.tif";
 pub const LEVEL: &str = "project/level.tif";

@@ -5,7 +5,6 @@ use crate::data::calibration::{CameraPrior, LensCheck};
 use crate::data::flight::Flight;
 use crate::data::model::Model;
 use crate::error::{Error, Result};
-use crate::flight::{Evidence, Scaled, Source, scale_hop};
 use crate::formats::FORMAT_VERSION;
 use crate::geometry::camera::Camera;
 use crate::geometry::pose::MovingPose;
@@ -13,6 +12,7 @@ use crate::mission::{self, Hop, camera_table};
 use crate::pipeline::Stage;
 use crate::pipeline::run::{Run, refused};
 use crate::pipeline::store::Done;
+use crate::reconstruct::scale::{Evidence, Scaled, Source, scale_hop};
 
 pub const MODEL: &str = "scale/model.json";
 const MOTION: &str = "scale/motion.json";

@@ -9,8 +9,8 @@ use crate::mission::Imported;
 use crate::pipeline::Stage;
 use crate::pipeline::run::{Run, refused};
 use crate::pipeline::store::Done;
-use crate::sfm::{Setup, adopt, polish, reconstruct, reconstruct_any_lens};
-use crate::tracks::{recover_frames, retrack};
+use crate::reconstruct::sfm::{Setup, adopt, polish, reconstruct, reconstruct_any_lens};
+use crate::reconstruct::tracks::{recover_frames, retrack};
 
 pub const MODEL: &str = "sfm/model.json";
 

@@ -9,10 +9,10 @@ use crate::mission::{self, Hop, LensModel};
 use crate::pipeline::Stage;
 use crate::pipeline::run::{Run, refused};
 use crate::pipeline::store::{Done, Products};
-use crate::pixels::flaws::Flaws;
-use crate::pixels::footage::Footage;
-use crate::sfm;
-use crate::tracks::{Riders, drop_riders, find_tracks, frames_with_motion};
+use crate::reconstruct::frames::flaws::Flaws;
+use crate::reconstruct::frames::footage::Footage;
+use crate::reconstruct::sfm;
+use crate::reconstruct::tracks::{Riders, drop_riders, find_tracks, frames_with_motion};
 
 pub const ROLL: &str = "tracks/frames.json";
 pub const OPTICS: &str = "tracks/camera.json";

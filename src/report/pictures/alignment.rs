@@ -8,9 +8,9 @@ use super::sheet::{round_length, sheet};
 use super::view::View;
 use super::{NOT_SEEN, SAMPLE_STRIDE};
 use crate::data::cloud::Cloud;
-use crate::data::grid::{Grid, Placement};
-use crate::data::raster::Raster;
-use crate::geometry::stats::{median, quantile};
+use crate::raster::Raster;
+use crate::raster::grid::{Grid, Placement};
+use crate::stats::{median, quantile};
 
 const CELLS: usize = 174;
 /// The white band, as a share of the picture's side.

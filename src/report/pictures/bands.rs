@@ -6,8 +6,8 @@ use nalgebra::Point2;
 use super::sheet::{Key, round_length, sheet};
 use super::view::View;
 use super::{Colour, NOT_SEEN, WHITE};
-use crate::data::grid::Grid;
 use crate::data::site::Situation;
+use crate::raster::grid::Grid;
 
 pub const SMALL_SIDE_PX: u32 = 520;
 

@@ -7,9 +7,9 @@ use nalgebra::Vector2;
 use super::sheet::{Key, label, sheet};
 use super::view::{SIDE_PX, View};
 use super::{BLUE, Colour, GREEN, GROUND, NOT_SEEN, PURPLE, SKY_BLUE, VERMILION, WHITE, YELLOW, ground_colours};
-use crate::data::grid::{NO, YES};
 use crate::data::site::{Choice, Decision, Site, Situation};
 use crate::data::surface::Orthoimage;
+use crate::raster::grid::{NO, YES};
 
 /// Drawn for a method whose limit is no ellipse.
 const USUAL_SIGMAS: f64 = 3.0;

@@ -5,8 +5,8 @@ use nalgebra::Isometry3;
 
 use super::{GROUND, NOT_SEEN, SAMPLE_STRIDE, exposure};
 use crate::data::cloud::Cloud;
-use crate::data::raster::Raster;
 use crate::geometry::camera::Camera;
+use crate::raster::Raster;
 
 const MAX_SIDE_PX: f64 = 1000.0;
 /// A splat's side over the mean spacing of the points, which are never spread evenly.

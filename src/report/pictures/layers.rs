@@ -8,11 +8,11 @@ use super::overview::corners_m;
 use super::sheet::round_length;
 use super::view::View;
 use super::{Colour, NOT_SEEN, SAMPLE_STRIDE, SKY_BLUE, VERMILION, ground_colours};
-use crate::data::grid::{Grid, NO, YES};
-use crate::data::raster::Raster;
 use crate::data::site::Choice;
 use crate::data::surface::SurfaceMap;
-use crate::geometry::stats::median;
+use crate::raster::Raster;
+use crate::raster::grid::{Grid, NO, YES};
+use crate::stats::median;
 
 const MOST_PIXELS: f64 = 1.5e6;
 const MAX_SIDE_PX: f64 = 8000.0;

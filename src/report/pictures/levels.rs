@@ -5,9 +5,9 @@ use image::{Rgb, RgbImage};
 use super::sheet::{Key, sheet};
 use super::view::{SIDE_PX, View};
 use super::{NOT_SEEN, WHITE};
-use crate::data::grid::Grid;
 use crate::data::site::Situation;
 use crate::data::surface::LEVELS;
+use crate::raster::grid::Grid;
 
 /// Centred on the hopper with the goal upward, like the picture of a choice.
 pub fn level_picture(title: &str, level: &Grid<u8>, situation: &Situation) -> RgbImage {

@@ -4,57 +4,50 @@ mod alignment;
 mod bands;
 mod choice;
 mod cloud;
-mod descent;
-mod journeys;
 mod layers;
 mod levels;
-mod overview;
-mod photo;
-mod routes;
-mod sheet;
+pub mod overview;
+pub mod paths;
+pub mod photo;
+pub mod sheet;
 #[cfg(test)]
 mod tests;
 mod tracks;
-mod types;
-mod view;
+pub mod view;
 
 pub use alignment::alignment_pictures;
 pub use bands::{Bands, banded_picture};
 pub use choice::choice_picture;
 pub use cloud::cloud_picture;
-pub use descent::{fixation_picture, truth_picture};
-pub use journeys::journeys_picture;
 pub use layers::{Base, Layer, mask_layer};
 pub use levels::level_picture;
 pub use overview::{HopTrack, overview_picture};
-pub use routes::{Paths, paths_picture};
 pub use sheet::side_by_side;
 pub use tracks::tracks_picture;
-pub use types::types_picture;
 
 use image::{Rgb, RgbImage};
 
-use crate::data::raster::Raster;
 use crate::data::site::Method;
 use crate::data::surface::Orthoimage;
 use crate::formats::Outcome;
 use crate::formats::image::{encode_jpeg, encode_png};
-use crate::geometry::stats::quantile;
+use crate::raster::Raster;
+use crate::stats::quantile;
 
-type Colour = Rgb<u8>;
+pub type Colour = Rgb<u8>;
 
 // The hues are Okabe and Ito's, which stay apart in every common kind of colour blindness.
-const SKY_BLUE: Colour = Rgb([86, 180, 233]);
-const BLUE: Colour = Rgb([0, 114, 178]);
-const GREEN: Colour = Rgb([0, 158, 115]);
-const PURPLE: Colour = Rgb([204, 121, 167]);
-const VERMILION: Colour = Rgb([213, 94, 0]);
-const YELLOW: Colour = Rgb([240, 228, 66]);
-const WHITE: Colour = Rgb([255; 3]);
-const INK: Colour = Rgb([20; 3]);
-const NOT_SEEN: Colour = Rgb([38, 40, 52]);
+pub const SKY_BLUE: Colour = Rgb([86, 180, 233]);
+pub const BLUE: Colour = Rgb([0, 114, 178]);
+pub const GREEN: Colour = Rgb([0, 158, 115]);
+pub const PURPLE: Colour = Rgb([204, 121, 167]);
+pub const VERMILION: Colour = Rgb([213, 94, 0]);
+pub const YELLOW: Colour = Rgb([240, 228, 66]);
+pub const WHITE: Colour = Rgb([255; 3]);
+pub const INK: Colour = Rgb([20; 3]);
+pub const NOT_SEEN: Colour = Rgb([38, 40, 52]);
 /// Stands for the orthoimage in a legend.
-const GROUND: Colour = Rgb([150; 3]);
+pub const GROUND: Colour = Rgb([150; 3]);
 
 pub fn png(picture: &RgbImage) -> Outcome<Vec<u8>> {
     encode_png(&raster(picture))
@@ -89,7 +82,7 @@ pub fn exposure(sample: impl Iterator<Item = [u8; 3]>) -> impl Fn([u8; 3]) -> Co
 }
 
 /// A prime, so that a sample does not keep to a few columns of a raster.
-const SAMPLE_STRIDE: usize = 37;
+pub const SAMPLE_STRIDE: usize = 37;
 
 /// The colour of the ground at a place, where it was seen.
 fn ground_colours(ortho: &Orthoimage) -> impl Fn(&nalgebra::Point2<f64>) -> Option<Colour> {

@@ -8,9 +8,9 @@ use nalgebra::{Point2, Vector2};
 use super::sheet::{Key, label, sheet};
 use super::view::View;
 use super::{NOT_SEEN, WHITE, YELLOW, colour_of, ground_colours};
-use crate::data::grid::Grid;
 use crate::data::site::Method;
 use crate::data::surface::Orthoimage;
+use crate::raster::grid::Grid;
 
 pub struct HopTrack {
     pub name: String,

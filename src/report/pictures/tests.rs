@@ -4,11 +4,11 @@ use nalgebra::{Isometry3, Point2, Point3};
 use super::sheet::{HEADER_PX, MARGIN_PX};
 use super::*;
 use crate::data::cloud::Cloud;
-use crate::data::grid::{Grid, NO, Placement, UNSEEN, YES};
-use crate::data::raster::Raster;
 use crate::data::site::tests::situation;
 use crate::data::site::{Choice, Decision, Method, Site};
 use crate::geometry::camera::{Camera, Lens};
+use crate::raster::Raster;
+use crate::raster::grid::{Grid, NO, Placement, UNSEEN, YES};
 
 /// 16 m wide, so that a picture of it has 50 pixels to the metre.
 fn grid<T>(value_at: impl Fn(Point2<f64>) -> T) -> Grid<T> {

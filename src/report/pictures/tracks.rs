@@ -5,8 +5,8 @@ use image::{Rgb, RgbImage};
 use super::photo::{photo_view, place_of};
 use super::sheet::{Key, sheet};
 use super::{SKY_BLUE, YELLOW};
-use crate::data::raster::Raster;
 use crate::data::tracks::{Sighting, Track, sighting_in};
+use crate::raster::Raster;
 
 const MOST_TRACKS: usize = 350;
 const LONG_FRAMES: usize = 5;

@@ -9,7 +9,7 @@ use nalgebra::{Matrix2, Point2, Vector2};
 use rayon::prelude::*;
 
 use super::{Colour, INK};
-use crate::data::grid::Grid;
+use crate::raster::grid::Grid;
 
 pub struct View {
     pub image: RgbImage,

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use nalgebra::Vector2;
 
-use crate::data::raster::Raster;
+use crate::raster::Raster;
 
 /// In the order of [`NAMES`]. Hue is in turns and the others run from 0 to 1. A grey tile has no hue.
 pub type Features = [Option<f64>; 6];

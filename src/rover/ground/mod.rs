@@ -1,14 +1,17 @@
 //! Ground types from colour, after Ibrahim and others: six features of a tile, a normal model of each for each type,
 //! Bayes' rule for each feature, and Dempster's rule to join the six.
 
+pub mod classify;
 mod evidence;
 mod features;
 mod model;
 pub mod oblique;
+pub mod picture;
+pub mod training;
 
 pub use self::features::{Features, tile_features};
 pub use self::model::{Class, Model};
-use crate::data::raster::Raster;
+use crate::raster::Raster;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub enum Verdict {

@@ -2,10 +2,10 @@
 
 use nalgebra::{Point2, Vector2, Vector3};
 
-use crate::data::grid::{Grid, Placement};
-use crate::data::raster::Raster;
-use crate::data::rover::Stance;
 use crate::geometry::camera::Camera;
+use crate::raster::Raster;
+use crate::raster::grid::{Grid, Placement};
+use crate::rover::data::Stance;
 
 /// Further out, in the camera's heights, a small error of tilt moves the ground too much.
 const MAX_RANGE_HEIGHTS: f64 = 12.0;

@@ -1,7 +1,7 @@
 //! Rays against a closed form and against small steps.
 
 use super::*;
-use crate::data::grid::Placement;
+use crate::raster::grid::Placement;
 use crate::sim::random::{Purpose, Random};
 
 /// 16 m square, around the origin.

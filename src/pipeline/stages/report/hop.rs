@@ -4,18 +4,18 @@ use nalgebra::{Isometry3, Point3, Vector3};
 use rayon::prelude::*;
 
 use crate::data::cloud::Cloud;
-use crate::data::grid::Grid;
 use crate::data::placement::HopPlacement;
 use crate::data::site::{Decision, Method, Situation};
 use crate::data::tracks::Track;
 use crate::error::Result;
+use crate::formats::choice::landing_file;
 use crate::formats::{Outcome, geotiff, image};
 use crate::landing::moved::moved_image;
 use crate::pipeline::Stage;
-use crate::pipeline::landing_files::landing_file;
 use crate::pipeline::run::Run;
 use crate::pipeline::stages::{HopResults, Mapped, dense, project, scale, select, tracks};
 use crate::pipeline::store::{Done, Products};
+use crate::raster::grid::Grid;
 use crate::report::charts::{parabola_chart, residual_chart};
 use crate::report::page::{Figure, Topic};
 use crate::report::pictures::{

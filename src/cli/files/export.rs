@@ -1,0 +1,42 @@
+//! `hopmap export`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use crate::cli::progress::Progress;
+use crate::cli::{print, print_json};
+use crate::error::Result;
+use crate::formats::FORMAT_VERSION;
+use crate::tasks::export::{Target, export};
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  hopmap export out --to colmap -o models
+  hopmap export out --to tum -o trajectories")]
+pub struct Arguments {
+    /// The output folder of a run
+    #[arg(value_name = "OUT")]
+    results: PathBuf,
+    /// The format
+    #[arg(long)]
+    to: Target,
+    /// The folder to write to
+    #[arg(short, long, value_name = "DIR")]
+    out: PathBuf,
+    /// Replace other models or trajectories of the same names
+    #[arg(long)]
+    force: bool,
+    /// Print the list of files as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(Arguments { results, to, out, force, json }: Arguments) -> Result<ExitCode> {
+    let written = export(&results, to, &out, force, &Progress::new())?;
+    let files: Vec<_> = written.iter().map(|path| path.to_string_lossy()).collect();
+    match json {
+        true => print_json(&serde_json::json!({ "format_version": FORMAT_VERSION, "files": files }))?,
+        false => print(&format!("Wrote {} files to {}", files.len(), out.display()))?,
+    }
+    Ok(ExitCode::SUCCESS)
+}

@@ -1,0 +1,131 @@
+//! `hopmap info`.
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use chrono::SecondsFormat;
+use serde_json::{Value, json};
+
+use crate::cli::print_json;
+use crate::data::cloud::Cloud;
+use crate::data::surface::ElevationModel;
+use crate::error::{Error, Result};
+use crate::formats::calibration::{self, CalibrationFile};
+use crate::formats::cloud::decode_cloud;
+use crate::formats::image::Format;
+use crate::formats::label::Stamp;
+use crate::formats::path::split_extension;
+use crate::formats::samples::{Samples, Shape};
+use crate::formats::{FORMAT_VERSION, Outcome, colmap_points, elevation, files};
+use crate::mission::{self, Converted};
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  hopmap info frame.lbl
+  hopmap info out/map/cloud.laz")]
+pub struct Arguments {
+    /// An image or its label, a point cloud, a calibration, or a COLMAP model's folder
+    file: PathBuf,
+    /// Has no effect: the result is always JSON
+    #[arg(long, hide = true)]
+    json: bool,
+}
+
+pub fn run(Arguments { file, .. }: Arguments) -> Result<ExitCode> {
+    let mut info = describe(&file)?;
+    info["format_version"] = FORMAT_VERSION.into();
+    print_json(&info)?;
+    Ok(ExitCode::SUCCESS)
+}
+
+fn describe(path: &Path) -> Result<Value> {
+    if path.is_dir() {
+        let points =
+            ["points3D.bin", "points3D.txt"].map(|name| path.join(name)).into_iter().find(|file| file.is_file());
+        let cause = "this is a folder, and no COLMAP model; `hopmap check` describes a mission";
+        return describe(&points.ok_or_else(|| Error::input(path, cause))?);
+    }
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    match (name.as_ref(), &files::read_start(path, 4)?[..]) {
+        ("points3D.bin", _) => {
+            return Ok(of_cloud(&colmap_points::cloud(files::read_as(path, colmap_points::decode_binary)?)));
+        }
+        ("points3D.txt", _) => {
+            return Ok(of_cloud(&colmap_points::cloud(files::read_as(path, colmap_points::decode_text)?)));
+        }
+        (_, b"LASF" | [b'p', b'l', b'y', _]) => return Ok(of_cloud(&files::read_as(path, decode_cloud)?)),
+        _ => {}
+    }
+    let image_error = match mission::read_lone_image(path) {
+        Ok((format, samples, stamp)) => {
+            let mut info = of_image(format, &samples, stamp);
+            if let Some(Ok((model, _))) = (format == Format::Tiff).then(|| files::read_as(path, elevation::decode)) {
+                info["elevation"] = of_elevation(&model);
+            }
+            return Ok(info);
+        }
+        Err(error) => error,
+    };
+    let is_text = ["yml", "yaml", "json", "txt", "cahv", "cahvor", "cahvore"].contains(&&*split_extension(&name).1);
+    let read =
+        files::read_at_most(path, calibration::MAX_FILE_BYTES as u64).and_then(|bytes| calibration::decode(&bytes));
+    match read {
+        Ok(file) if file.format != "PDS3" => Ok(of_calibration(&file)),
+        Err(cause) if is_text => Err(Error::input(path, cause)),
+        _ => Err(image_error),
+    }
+}
+
+fn of_image(format: Format, samples: &Samples, stamp: Stamp) -> Value {
+    let Shape { width, height, bands } = samples.shape;
+    let (mut min, mut max, mut sum, mut count) = (f64::INFINITY, f64::NEG_INFINITY, 0.0, 0);
+    for value in samples.values.iter().filter(|value| value.is_finite()) {
+        (min, max, sum, count) = (min.min(value), max.max(value), sum + value, count + 1);
+    }
+    json!({
+        "kind": "image", "format": format, "width": width, "height": height, "bands": bands,
+        "min": min, "max": max, "mean": sum / count as f64, "not_finite": samples.shape.samples() - count,
+        "first_sample": samples.values.iter().next(), "last_sample": samples.values.iter().last(),
+        "scaling_factor": samples.meaning.gain, "offset": samples.meaning.offset,
+        "time_utc": stamp.utc.map(|time| time.to_rfc3339_opts(SecondsFormat::Micros, true)), "clock_s": stamp.clock_s,
+    })
+}
+
+fn of_elevation(ElevationModel { heights, map_from_pixel }: &ElevationModel) -> Value {
+    let known = || heights.values.iter().copied().filter(|height| height.is_finite());
+    json!({
+        "cells_with_data": known().count(), "min": known().reduce(f32::min), "max": known().reduce(f32::max),
+        "map_from_pixel": <[[f64; 3]; 3]>::from(map_from_pixel.matrix().transpose()),
+    })
+}
+
+fn of_cloud(cloud: &Cloud) -> Value {
+    let points = || cloud.points.iter().copied();
+    json!({
+        "kind": "cloud", "points": cloud.len(),
+        "min": points().reduce(|a, b| a.inf(&b)), "max": points().reduce(|a, b| a.sup(&b)),
+        "has_normals": cloud.normals.is_some(), "has_colours": cloud.colours.is_some(),
+    })
+}
+
+/// Each camera by the keys of `mission.toml`, or why it cannot be used.
+fn of_calibration(file: &CalibrationFile) -> Value {
+    let describe = |(name, calibration): &(String, Outcome<_>)| match calibration
+        .as_ref()
+        .map_err(String::clone)
+        .and_then(mission::convert_alone)
+    {
+        Ok(Converted { camera, error_px }) => {
+            let (lens, size) = (json!(camera.lens), calibration.as_ref().ok().and_then(|stated| stated.size));
+            json!({
+                "name": name, "model": lens["model"], "distortion": lens.get("distortion").unwrap_or(&json!([])),
+                "width": size.map(|size| size.0), "height": size.map(|size| size.1),
+                "fx": camera.fx, "fy": camera.fy, "cx": camera.cx, "cy": camera.cy,
+                "conversion_error_px": error_px.unwrap_or(0.0),
+            })
+        }
+        Err(problem) => json!({ "name": name, "problem": problem }),
+    };
+    let cameras: Value = file.cameras.iter().map(describe).collect();
+    json!({ "kind": "calibration", "format": file.format.to_lowercase(), "cameras": cameras })
+}

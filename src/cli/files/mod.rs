@@ -1,0 +1,37 @@
+//! The commands that inspect, check or convert files.
+
+mod align;
+mod completions;
+mod export;
+mod info;
+mod verify;
+
+use std::process::ExitCode;
+
+use crate::error::Result;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Describe an image, point cloud or calibration file, as JSON
+    Info(info::Arguments),
+    /// Check every file of an output folder against its record
+    Verify(verify::Arguments),
+    /// Write the poses and landmarks of a run for other programs
+    Export(export::Arguments),
+    /// Align two point clouds by ICP, and print the result as JSON
+    Align(align::Arguments),
+    /// Print a shell's completion script
+    Completions(completions::Arguments),
+}
+
+impl Command {
+    pub fn run(self) -> Result<ExitCode> {
+        match self {
+            Self::Info(arguments) => info::run(arguments),
+            Self::Verify(arguments) => verify::run(arguments),
+            Self::Export(arguments) => export::run(arguments),
+            Self::Align(arguments) => align::run(arguments),
+            Self::Completions(arguments) => completions::run(arguments),
+        }
+    }
+}

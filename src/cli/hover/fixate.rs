@@ -1,0 +1,40 @@
+//! `hopmap fixate`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use nalgebra::Point2;
+
+use crate::cli::progress::warn;
+use crate::cli::{answer, parse_place};
+use crate::error::Result;
+use crate::hover::fixate::{InFrame, fixate};
+
+#[derive(clap::Args)]
+#[command(after_help = "Example:
+  hopmap fixate frames --target 410,380 -o held")]
+pub struct Arguments {
+    /// Its images are taken in the natural order of their names
+    #[arg(value_name = "DIR")]
+    folder: PathBuf,
+    /// A pixel of the first frame [default: the first fixation point]
+    #[arg(long, value_name = "X,Y", value_parser = parse_place, allow_hyphen_values = true)]
+    target: Option<Point2<f64>>,
+    /// Gets fixation.json, and the frames with their marks
+    #[arg(short, long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Print each frame's result as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(Arguments { folder, target, out, json }: Arguments) -> Result<ExitCode> {
+    let followed = fixate(&folder, target, out.as_deref())?;
+    followed.warnings.iter().for_each(|warning| warn(warning));
+    let line = |InFrame { file, fixation }: &InFrame| {
+        let doubt = if fixation.target_seen { "" } else { " by its offset alone" };
+        let target = fixation.target_px.map(|at| format!(", the target at ({:.1}, {:.1}){doubt}", at.x, at.y));
+        format!("{file}: {}{}", fixation.state.name(), target.unwrap_or_default())
+    };
+    answer(&followed, json, || followed.frames.iter().map(line).collect::<Vec<_>>().join("\n"))
+}

@@ -1,0 +1,48 @@
+//! `hopmap guide`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use crate::cli::{answer, parse_override};
+use crate::error::Result;
+use crate::hover::guide::{Flight, guide};
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  hopmap guide survey -o out
+  hopmap guide survey --seeds 10 --set 'blackouts_s=[[100, 140]]'")]
+pub struct Arguments {
+    /// survey, or a file with a scene and a plan
+    scene: PathBuf,
+    /// Gets guide.json and, of the first seed, flown.csv, pulses.csv, guide.png and the marked frames
+    #[arg(short, long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// The number of worlds, counting up from the scene's seed
+    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=100_000))]
+    seeds: u32,
+    /// Change a setting of the scene
+    #[arg(long = "set", value_name = "TABLE.KEY=VALUE", value_parser = parse_override)]
+    overrides: Vec<(String, String)>,
+    /// Print all flights as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(Arguments { scene, out, seeds, overrides, json }: Arguments) -> Result<ExitCode> {
+    let guided = guide(&scene, &overrides, seeds, out.as_deref())?;
+    answer(&guided, json, || guided.flights.iter().flat_map(lines).collect::<Vec<_>>().join("\n"))
+}
+
+fn lines(flight: &Flight) -> Vec<String> {
+    let legs = flight.legs.iter().map(|leg| {
+        let miss = leg
+            .miss_m
+            .zip(leg.miss_pct)
+            .map(|(miss_m, pct)| format!("off by {miss_m:.2} m, {pct:.2}% of the altitude"));
+        let kind = format!("{:?}", leg.true_kind).to_lowercase();
+        let counts = format!("points inherited {}, frames lost {}", leg.inheritances, leg.frames_lost);
+        format!("  {} (truly {kind}): {}; {counts}", leg.find, miss.as_deref().unwrap_or("not reached"))
+    });
+    let head = format!("seed {}: {}", flight.seed, flight.failure.as_deref().unwrap_or("flown to the end"));
+    [head].into_iter().chain(legs).collect()
+}

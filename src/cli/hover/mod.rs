@@ -1,0 +1,29 @@
+//! The commands for the hovering craft.
+
+mod fixate;
+mod guide;
+mod topo;
+
+use std::process::ExitCode;
+
+use crate::error::Result;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Find forms of terrain in one image, or in an elevation model
+    Topo(topo::Arguments),
+    /// Hold a target through a folder of frames, by fixation points
+    Fixate(fixate::Arguments),
+    /// Fly a hovering craft to what it recognises, in a closed loop
+    Guide(guide::Arguments),
+}
+
+impl Command {
+    pub fn run(self) -> Result<ExitCode> {
+        match self {
+            Self::Topo(arguments) => topo::run(arguments),
+            Self::Fixate(arguments) => fixate::run(arguments),
+            Self::Guide(arguments) => guide::run(arguments),
+        }
+    }
+}

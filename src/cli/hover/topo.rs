@@ -1,0 +1,74 @@
+//! `hopmap topo`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use nalgebra::Point2;
+
+use crate::cli::{answer, parse_place, parse_positive};
+use crate::data::limits::within;
+use crate::error::{Error, Result};
+use crate::hover::topo::{Found, TopoRequest, recognise};
+use crate::landforms::recognise::Settings;
+use crate::landforms::shading::{Light, Reflectance};
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  hopmap topo frame.png --sun 135,30 --find 'crater@3' -o found
+  hopmap topo out --find 'very plane and near(mountain@4 and near(crater, 4), 12)'")]
+pub struct Arguments {
+    /// An image taken straight down; or, without --sun, a GeoTIFF elevation model or an output folder
+    image: PathBuf,
+    /// The sun's azimuth, clockwise from the image's top, and its elevation, in degrees
+    #[arg(long, value_name = "AZ,EL", value_parser = parse_place, allow_hyphen_values = true)]
+    sun: Option<Point2<f64>>,
+    /// mountain, ridge, plane, valley, concavity, saddle or incline, with and, or, not, very, near(), @scale and ^power
+    #[arg(long, value_name = "EXPR")]
+    find: String,
+    /// How the ground reflects
+    #[arg(long, value_enum, default_value_t, requires = "sun")]
+    reflectance: Reflectance,
+    /// The brightness of level ground, as a share of full scale [default: the image's median]
+    #[arg(long, value_name = "SHARE", value_parser = parse_positive, requires = "sun")]
+    level: Option<f64>,
+    /// What albedo and noise do to a brightness, as a share of it
+    #[arg(long, value_name = "SHARE", default_value_t = Settings::USUAL_TOLERANCE)]
+    tolerance: f64,
+    /// Between the samples of a block at scale 1
+    #[arg(long, value_name = "PIXELS", default_value_t = Settings::USUAL_STEP_PX)]
+    step: f64,
+    /// Ground up to this slope counts as level
+    #[arg(long, value_name = "DEGREES", default_value_t = Settings::USUAL_FLAT_DEG)]
+    flat: f64,
+    /// The most sites to list
+    #[arg(long, value_name = "COUNT", default_value_t = 10, value_parser = clap::value_parser!(u16).range(1..=1000))]
+    sites: u16,
+    /// Gets truth.tif, truth.png and sites.json
+    #[arg(short, long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Print the sites as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(arguments: Arguments) -> Result<ExitCode> {
+    let Arguments { image, sun, find, reflectance, level, tolerance, step, flat, sites, out, json } = arguments;
+    let limits = [("--tolerance", tolerance, 0.02..=1.0), ("--step", step, 1.0..=500.0), ("--flat", flat, 0.1..=30.0)];
+    let elevation = sun.map(|sun| ("the sun's elevation", sun.y, 1.0..=90.0));
+    limits
+        .into_iter()
+        .chain(elevation)
+        .try_for_each(|(name, value, range)| within(name, value, range))
+        .map_err(Error::Input)?;
+    let light = sun.map(|sun| Light { azimuth_deg: sun.x % 360.0, elevation_deg: sun.y, reflectance });
+    let settings = Settings { step_px: step, flat_deg: flat };
+    let found = recognise(&TopoRequest { image, find, light, level, tolerance, settings, count: sites.into(), out })?;
+    let line = |(number, Found { site, place_m }): (usize, &Found)| {
+        let place = place_m.map(|at| format!(", at ({:.2}, {:.2})", at.x, at.y)).unwrap_or_default();
+        format!("{number}: pixel ({}, {}){place}, truth {:.3}", site.x_px, site.y_px, site.truth)
+    };
+    answer(&found, json, || match found.sites.is_empty() {
+        true => "No site: the expression is true nowhere, or its blocks are larger than what was seen".into(),
+        false => (1..).zip(&found.sites).map(line).collect::<Vec<_>>().join("\n"),
+    })
+}

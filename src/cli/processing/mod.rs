@@ -1,0 +1,37 @@
+//! The commands that process a mission, or prepare for that.
+
+mod calibrate;
+mod check;
+mod init;
+mod pipeline;
+pub mod run;
+
+use std::process::ExitCode;
+
+use crate::error::Result;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Process a mission: trajectory, map and next hop
+    Run(run::Arguments),
+    /// Draft mission.toml for a folder of frames
+    Init(init::Arguments),
+    /// List every problem of a mission, without processing it
+    Check(check::Arguments),
+    /// Estimate one lens from all of a mission's hops, and print it as a [camera] table
+    Calibrate(calibrate::Arguments),
+    /// Print a pipeline with every setting explained
+    Pipeline(pipeline::Arguments),
+}
+
+impl Command {
+    pub fn run(self) -> Result<ExitCode> {
+        match self {
+            Self::Run(arguments) => run::run(arguments),
+            Self::Init(arguments) => init::run(arguments),
+            Self::Check(arguments) => check::run(arguments),
+            Self::Calibrate(arguments) => calibrate::run(arguments),
+            Self::Pipeline(arguments) => pipeline::run(arguments),
+        }
+    }
+}

@@ -1,0 +1,67 @@
+//! `hopmap scout`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use crate::cli::{answer, parse_override, parse_positive};
+use crate::error::Result;
+use crate::rover::data::Drive;
+use crate::rover::scouting::{Study, study};
+use crate::tasks::simulate::load_scene;
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  hopmap scout dead-ends -o out
+  hopmap scout dead-ends --seeds 50 --sight 3")]
+pub struct Arguments {
+    /// dead-ends, another built-in scene, or a scene file
+    scene: String,
+    /// Gets scout.json, and scout.png of the first seed
+    #[arg(short, long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// The number of worlds, counting up from the scene's seed
+    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=100_000))]
+    seeds: u32,
+    /// How far the rover sees
+    #[arg(long, value_name = "METRES", default_value_t = 5.0, value_parser = parse_positive)]
+    sight: f64,
+    /// Change a setting of the scene
+    #[arg(long = "set", value_name = "TABLE.KEY=VALUE", value_parser = parse_override)]
+    overrides: Vec<(String, String)>,
+    /// Print all drives as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(Arguments { scene, out, seeds, sight, overrides, json }: Arguments) -> Result<ExitCode> {
+    let study = study(&load_scene(&scene, &overrides)?, seeds, sight, out.as_deref())?;
+    answer(&study, json, || words(&study))
+}
+
+fn words(study: &Study) -> String {
+    let outcome = |drive: &Drive| {
+        format!("{:.1} m{}", drive.length_m, drive.failure.as_ref().map_or(String::new(), |it| format!(" ({it})")))
+    };
+    let mut lines: Vec<String> = (study.trials.iter())
+        .map(|it| {
+            format!(
+                "seed {}: alone {}, scouted {} with {} hops",
+                it.seed,
+                outcome(&it.alone),
+                outcome(&it.scouted),
+                it.scouted.scout_m.len() - 1
+            )
+        })
+        .collect();
+    if let (Some(alone_m), Some(scouted_m), Some(sigma_m)) =
+        (study.mean_alone_m, study.mean_scouted_m, study.saving_sigma_m)
+    {
+        lines.push(format!(
+            "Both arrived in {} of {}. Means: alone {alone_m:.1} m, scouted {scouted_m:.1} m; saved {:.1} ± {sigma_m:.1} m",
+            study.both_arrived,
+            study.trials.len(),
+            alone_m - scouted_m
+        ));
+    }
+    lines.join("\n")
+}

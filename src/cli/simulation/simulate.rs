@@ -1,0 +1,46 @@
+//! `hopmap simulate`.
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use crate::cli::progress::Progress;
+use crate::cli::{parse_override, print, print_json};
+use crate::error::Result;
+use crate::formats::FORMAT_VERSION;
+use crate::tasks::simulate::{load_scene, simulate};
+
+#[derive(clap::Args)]
+#[command(after_help = "Example:
+  hopmap simulate terraces -o scene --set seed=7")]
+pub struct Arguments {
+    /// demo, terraces, tumbling, plain, steps, boulders, or a scene file
+    scene: String,
+    /// Gets the folders mission and truth
+    #[arg(short, long, value_name = "DIR")]
+    out: PathBuf,
+    /// Change a setting of the scene, such as seed=7
+    #[arg(long = "set", value_name = "TABLE.KEY=VALUE", value_parser = parse_override)]
+    overrides: Vec<(String, String)>,
+    /// Print the two folders as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(Arguments { scene, out, overrides, json }: Arguments) -> Result<ExitCode> {
+    render(&scene, &overrides, &out)?;
+    let [mission, truth] = ["mission", "truth"].map(|name| out.join(name).display().to_string());
+    match json {
+        true => {
+            print_json(&serde_json::json!({ "format_version": FORMAT_VERSION, "mission": mission, "truth": truth }))?
+        }
+        false => print(&format!("Mission: {mission}\nTruth: {truth}"))?,
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+pub fn render(name_or_file: &str, overrides: &[(String, String)], out: &Path) -> Result<()> {
+    let (scene, progress) = (load_scene(name_or_file, overrides)?, Progress::new());
+    progress.line(&format!("rendering {name_or_file}"));
+    progress.begin("frames".into());
+    simulate(&scene, out, &|_, count| progress.step(count))
+}

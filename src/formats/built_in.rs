@@ -1,0 +1,19 @@
+//! Pipelines, scenes and courses are named alike: by a built-in name, or by a file.
+
+use std::path::Path;
+
+use super::files;
+use super::toml_file::advice;
+use crate::error::{Error, Result};
+
+/// The text of this name, or else the file's bytes. `kind` says what they are of.
+pub fn built_in_or_file(name_or_file: &Path, built_in: &[(&str, &str)], kind: &str) -> Result<Vec<u8>> {
+    match built_in.iter().find(|(name, _)| Path::new(name) == name_or_file) {
+        Some((_, text)) => Ok(text.as_bytes().to_vec()),
+        None if name_or_file.exists() => files::read(name_or_file),
+        None => {
+            let advice = advice(&name_or_file.to_string_lossy(), &built_in.iter().map(|it| it.0).collect::<Vec<_>>());
+            Err(Error::input(name_or_file, format!("no such {kind} file or built-in {kind}{advice}")))
+        }
+    }
+}

@@ -1,0 +1,148 @@
+//! Which points are fit to land on, by the two published rules.
+
+use nalgebra::{Point3, Vector3};
+use serde::{Deserialize, Serialize};
+
+use crate::data::cloud::Cloud;
+use crate::data::limits::positive;
+use crate::data::site::{Method, Situation};
+use crate::geometry::plane::Plane;
+use crate::geometry::ransac::{Estimator, ransac};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    /// The ground plane is fitted to the points this near to the launch point.
+    pub plane_radius_m: f64,
+    /// How far above or below that plane a fit point may lie; the hopper's `max_rock_m` if absent.
+    pub max_protrusion_m: Option<f64>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { plane_radius_m: 10.0, max_protrusion_m: None }
+    }
+}
+
+impl Settings {
+    pub fn check(&self) -> Result<(), String> {
+        positive("plane_radius_m", self.plane_radius_m)?;
+        self.max_protrusion_m.map_or(Ok(()), |value| positive("max_protrusion_m", value))
+    }
+}
+
+/// The methods that judge single points.
+#[derive(Clone, Copy)]
+pub enum Rule {
+    Protrusion,
+    Normals,
+}
+
+impl Rule {
+    pub fn of(method: Method) -> Option<Self> {
+        match method {
+            Method::Risk => None,
+            Method::Protrusion => Some(Self::Protrusion),
+            Method::Normals => Some(Self::Normals),
+        }
+    }
+}
+
+/// More points than this do not improve a plane.
+const PLANE_POINTS: usize = 4000;
+const PLANE_ROUNDS: usize = 500;
+
+/// One flag for each point: true where it is flat. No point is flat without a normal, or without a ground plane.
+pub fn classify(cloud: &Cloud, rule: Rule, situation: &Situation, settings: &Settings) -> Vec<bool> {
+    let min_up = situation.hopper.max_slope_deg.to_radians().cos();
+    let flags = match rule {
+        Rule::Normals => cloud.normals.as_deref().map(|normals| by_normals(normals, min_up as f32)),
+        Rule::Protrusion => {
+            let limit_m = settings.max_protrusion_m.unwrap_or(situation.hopper.max_rock_m);
+            let near = thinned_around(&cloud.points, &situation.launch_m, settings.plane_radius_m);
+            ransac(&GroundPlane { points: near, min_up }, limit_m, PLANE_ROUNDS)
+                .map(|ground| cloud.points.iter().map(|point| ground.model.height_of(point).abs() <= limit_m).collect())
+        }
+    };
+    flags.unwrap_or_else(|| vec![false; cloud.len()])
+}
+
+fn by_normals(normals: &[Vector3<f32>], min_up: f32) -> Vec<bool> {
+    // A failed normal is zero, which a limit of 90 degrees would let through.
+    normals.iter().map(|normal| normal.z >= min_up && normal.z > 0.0).collect()
+}
+
+fn thinned_around(points: &[Point3<f64>], centre_m: &Point3<f64>, radius_m: f64) -> Vec<Point3<f64>> {
+    let near = points.iter().filter(|&point| (point - centre_m).norm_squared() <= radius_m * radius_m);
+    let stride = near.clone().count().div_ceil(PLANE_POINTS).max(1);
+    near.step_by(stride).copied().collect()
+}
+
+/// Planes that the hopper could stand on: otherwise a steep hillside could pass for the ground.
+struct GroundPlane {
+    points: Vec<Point3<f64>>,
+    min_up: f64,
+}
+
+impl GroundPlane {
+    fn through(&self, indices: &[usize]) -> Option<Plane> {
+        Plane::fit(indices.iter().map(|&i| self.points[i])).filter(|plane| plane.normal.z.abs() >= self.min_up)
+    }
+}
+
+impl Estimator for GroundPlane {
+    type Model = Plane;
+    const SAMPLE_SIZE: usize = 3;
+
+    fn count(&self) -> usize {
+        self.points.len()
+    }
+
+    fn solve(&self, sample: &[usize]) -> Vec<Plane> {
+        self.through(sample).into_iter().collect()
+    }
+
+    fn squared_error(&self, plane: &Plane, index: usize) -> f64 {
+        plane.height_of(&self.points[index]).powi(2)
+    }
+
+    fn refit(&self, _: &Plane, inliers: &[usize]) -> Option<Plane> {
+        self.through(inliers)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::data::site::tests::situation;
+    use crate::data::test_ground::sampled;
+
+    fn flags(cloud: &Cloud, rule: Rule) -> Vec<bool> {
+        classify(cloud, rule, &situation(), &Settings::default())
+    }
+
+    #[test]
+    fn normals_accept_a_terrace_that_protrusion_refuses() {
+        let cloud = sampled(6.0, [0.1, 0.1], |x, y| 0.05 * y + (4.0 * (x - 3.0)).clamp(0.0, 2.0));
+        let expected = |flat: fn(f64) -> bool| cloud.points.iter().map(|point| flat(point.x)).collect::<Vec<_>>();
+        assert_eq!(flags(&cloud, Rule::Normals), expected(|x| !(3.0..3.5).contains(&x)));
+        assert_eq!(flags(&cloud, Rule::Protrusion), expected(|x| x < 3.0));
+    }
+
+    #[test]
+    fn both_methods_keep_to_the_slope_limit() {
+        for (slope_deg, flat) in [(19.5_f64, true), (20.5, false)] {
+            let cloud = sampled(2.0, [0.1, 0.1], |x, _| x * slope_deg.to_radians().tan());
+            assert_eq!(flags(&cloud, Rule::Normals), vec![flat; cloud.len()]);
+            assert_eq!(flags(&cloud, Rule::Protrusion), vec![flat; cloud.len()]);
+        }
+    }
+
+    #[test]
+    fn a_failed_or_missing_normal_is_not_flat() {
+        let normals = vec![Vector3::zeros(), Vector3::repeat(f32::NAN), -Vector3::z(), Vector3::z()];
+        let cloud = Cloud { points: vec![Point3::origin(); 4], normals: Some(normals), ..Cloud::default() };
+        assert_eq!(flags(&cloud, Rule::Normals), [false, false, false, true]);
+        assert_eq!(flags(&Cloud { normals: None, ..cloud }, Rule::Normals), [false; 4]);
+    }
+}

@@ -1,0 +1,143 @@
+//! One height and its error for each cell, from the points that fall into it.
+
+use nalgebra::{Point2, Vector2};
+
+use crate::data::cloud::Cloud;
+use crate::raster::Raster;
+use crate::raster::filter::gaussian_blur;
+use crate::raster::grid::{Grid, Placement};
+
+/// Heights and errors have a value everywhere: cells without a point are interpolated.
+pub struct Relief {
+    pub heights_m: Grid<f32>,
+    pub sigmas_m: Raster<f32>,
+    pub is_sampled: Raster<bool>,
+}
+
+/// Over the points of a cell. All but the top are weighted.
+#[derive(Clone, Copy, Default)]
+struct Sums {
+    weight: f64,
+    height_m: f64,
+    /// From the cell's centre, in columns and rows.
+    offset: Vector2<f64>,
+    sigma_m: f64,
+    /// The greatest height that some point surely reaches, and that point's sigma.
+    top_m: Option<(f32, f32)>,
+}
+
+/// No point counts as more exact than this share of the tallest harmless rock.
+const LEAST_SIGMA_ROCKS: f64 = 0.01;
+const SURE_SIGMAS: f64 = 3.0;
+/// A point whose sigma is over this many times the cell's is from a poorer view, and cannot raise the cell.
+const POORER_VIEW: f64 = 1.3;
+const TREND_SIGMA_PX: f32 = 1.5;
+
+/// Takes clouds one at a time, so that none needs to be kept.
+pub struct Gathered {
+    sums: Grid<Sums>,
+    max_rock_m: f64,
+}
+
+impl Gathered {
+    /// Over a square around a place.
+    pub fn new(centre_m: &Point2<f64>, half_side_m: f64, cell_m: f64, max_rock_m: f64) -> Self {
+        let size = ((2.0 * half_side_m / cell_m).round() as usize).max(2);
+        let placement = Placement { left_m: centre_m.x - half_side_m, top_m: centre_m.y + half_side_m, cell_m };
+        Self::over(placement, (size, size), max_rock_m)
+    }
+
+    pub fn over(placement: Placement, (width, height): (usize, usize), max_rock_m: f64) -> Self {
+        Self { sums: Grid { placement, cells: Raster::filled(width, height, Sums::default()) }, max_rock_m }
+    }
+
+    pub fn add(&mut self, cloud: &Cloud) {
+        for (index, point) in cloud.points.iter().enumerate() {
+            let stated_m = cloud.height_sigmas.as_ref().map_or(0.0, |all| all[index].into());
+            if let Some((x, y)) = self.sums.cell_of(&point.xy()).filter(|_| (point.z + stated_m).is_finite()) {
+                let offset = self.sums.placement.pixel_of(&point.xy()) - Point2::new(x as f64, y as f64);
+                self.sums.cells[(x, y)].add(point.z, offset, stated_m.max(LEAST_SIGMA_ROCKS * self.max_rock_m));
+            }
+        }
+    }
+
+    /// Without the empty rim, but with all that lies within `kept_m` of the centre.
+    pub fn cropped(&self, kept_m: f64) -> Self {
+        let Grid { placement: Placement { left_m, top_m, cell_m }, cells } = &self.sums;
+        let (size, rim) = (cells.width, (cells.width as f64 / 2.0 - (kept_m / cell_m).max(1.0)) as usize);
+        let sampled =
+            (0..size * size).filter(|&i| cells.values[i].weight > 0.0).map(|i| Point2::new(i % size, i / size));
+        let kept = (Point2::new(rim, rim), Point2::new(size - 1 - rim, size - 1 - rim));
+        let (low, high) = sampled.fold(kept, |(low, high), cell| (low.inf(&cell), high.sup(&cell)));
+        let placement =
+            Placement { left_m: left_m + low.x as f64 * cell_m, top_m: top_m - low.y as f64 * cell_m, cell_m: *cell_m };
+        let cells = Raster::from_fn(high.x + 1 - low.x, high.y + 1 - low.y, |x, y| cells[(low.x + x, low.y + y)]);
+        Self { sums: Grid { placement, cells }, ..*self }
+    }
+
+    pub fn relief(&self) -> Relief {
+        let Grid { placement, cells: sums } = &self.sums;
+        let heights_m = sums.map(|sums| sums.height_m(self.max_rock_m / 2.0 + placement.cell_m));
+        Relief {
+            heights_m: Grid { placement: *placement, cells: at_centres(heights_m, sums) },
+            sigmas_m: filled(sums.map(|sums| (sums.sigma_m / sums.weight) as f32)),
+            is_sampled: sums.map(|sums| sums.weight > 0.0),
+        }
+    }
+}
+
+impl Sums {
+    fn add(&mut self, height_m: f64, offset: Vector2<f64>, sigma_m: f64) {
+        // Steeper than the inverse variance: a distant view is not only noisier, it also flattens rocks.
+        let weight = sigma_m.powi(-4);
+        self.weight += weight;
+        self.height_m += weight * height_m;
+        self.offset += weight * offset;
+        self.sigma_m += weight * sigma_m;
+        let sure_m = (height_m - SURE_SIGMAS * sigma_m) as f32;
+        if self.top_m.is_none_or(|(top_m, _)| sure_m > top_m) {
+            self.top_m = Some((sure_m, sigma_m as f32));
+        }
+    }
+
+    /// The mean, but at most `depth_m` below the top, since a mean would halve a wall or a post. NaN without a point.
+    fn height_m(&self, depth_m: f64) -> f32 {
+        let top_m = self.top_m.filter(|&(_, sigma_m)| f64::from(sigma_m) * self.weight <= POORER_VIEW * self.sigma_m);
+        let mean_m = (self.height_m / self.weight) as f32;
+        top_m.map_or(mean_m, |(top_m, _)| mean_m.max(top_m - depth_m as f32))
+    }
+}
+
+/// Sparse points lie off the centres of their cells, which would turn a slope into steps. So only their heights above
+/// a smooth trend are moved to the centres, and into the gaps.
+fn at_centres(heights_m: Raster<f32>, sums: &Raster<Sums>) -> Raster<f32> {
+    let trend_m = gaussian_blur(&filled(heights_m.clone()), TREND_SIGMA_PX);
+    let mut result_m = filled(Raster::from_fn(sums.width, sums.height, |x, y| {
+        let Sums { offset, weight, .. } = sums[(x, y)];
+        let trend_there_m =
+            || trend_m.sample(x as f32 + (offset.x / weight) as f32, y as f32 + (offset.y / weight) as f32);
+        if weight > 0.0 { heights_m[(x, y)] - trend_there_m() } else { f32::NAN }
+    }));
+    result_m.values.iter_mut().zip(&trend_m.values).for_each(|(height_m, trend_m)| *height_m += trend_m);
+    result_m
+}
+
+/// Each NaN takes its value from the finest of ever coarser means that has one there; 0 if all are NaN.
+fn filled(mut values: Raster<f32>) -> Raster<f32> {
+    let (width, height) = (values.width, values.height);
+    if width * height <= 1 {
+        return values.map(|&value| if value.is_nan() { 0.0 } else { value });
+    }
+    let coarse = filled(Raster::from_fn(width.div_ceil(2), height.div_ceil(2), |x, y| {
+        let (right, bottom) = ((2 * x + 1).min(width - 1), (2 * y + 1).min(height - 1));
+        let block = [(2 * x, 2 * y), (right, 2 * y), (2 * x, bottom), (right, bottom)].map(|cell| values[cell]);
+        let known = block.iter().filter(|value| !value.is_nan());
+        known.clone().sum::<f32>() / known.count() as f32
+    }));
+    for y in 0..height {
+        for (x, value) in values.row_mut(y).iter_mut().enumerate().filter(|(_, value)| value.is_nan()) {
+            *value = coarse.sample(x as f32 / 2.0 - 0.25, y as f32 / 2.0 - 0.25);
+        }
+    }
+    values
+}

@@ -1,0 +1,103 @@
+//! Whether an ellipse covers only fit ground, without visiting each of its pixels.
+
+use nalgebra::Vector2;
+
+use crate::raster::Raster;
+use crate::raster::distance::squared_distances_px;
+use crate::raster::grid::YES;
+
+/// Centred on a pixel. It covers the pixels whose centres it holds.
+pub struct Ellipse {
+    /// Unit length, in columns and rows.
+    pub direction: Vector2<f64>,
+    /// The half axes.
+    pub along_px: f64,
+    pub across_px: f64,
+}
+
+/// Every pixel of a mask that is not [`YES`], and all that lies outside it.
+pub struct Obstacles {
+    squared_distances_px: Raster<f64>,
+    /// The number to the left of each column, in each row.
+    counts_before: Raster<u32>,
+}
+
+impl Obstacles {
+    pub fn new(ground: &Raster<u8>) -> Self {
+        let mut counts_before = Raster::filled(ground.width + 1, ground.height, 0);
+        for y in 0..ground.height {
+            let counts = counts_before.row_mut(y);
+            ground.row(y).iter().enumerate().for_each(|(x, &cell)| counts[x + 1] = counts[x] + u32::from(cell != YES));
+        }
+        Self { squared_distances_px: squared_distances_px(ground, |&cell| cell != YES), counts_before }
+    }
+
+    pub fn miss(&self, ellipse: &Ellipse, (x, y): (usize, usize)) -> bool {
+        let Raster { width, height, .. } = self.squared_distances_px;
+        let to_outside = (x + 1).min(y + 1).min(width - x).min(height - y) as f64;
+        let squared_distance = self.squared_distances_px[(x, y)].min(to_outside.powi(2));
+        // The nearest obstacle decides, unless it lies between the inscribed and the enclosing circle.
+        if squared_distance <= ellipse.along_px.min(ellipse.across_px).powi(2) {
+            return false;
+        }
+        squared_distance > ellipse.along_px.max(ellipse.across_px).powi(2) || self.miss_each_row(ellipse, x, y)
+    }
+
+    fn miss_each_row(&self, ellipse: &Ellipse, x: usize, y: usize) -> bool {
+        let (along, across, direction) = (ellipse.along_px, ellipse.across_px, ellipse.direction);
+        let squared_half_height = (along * direction.y).powi(2) + (across * direction.x).powi(2);
+        // The chords' middles lie on a line through the centre, and their lengths are those of a scaled circle.
+        let shear = (along * along - across * across) * direction.x * direction.y / squared_half_height;
+        let widening = along * across / squared_half_height;
+        (0..=squared_half_height.sqrt() as i64).all(|down| {
+            let (middle, half) = (shear * down as f64, widening * (squared_half_height - (down as f64).powi(2)).sqrt());
+            let (first, last) = ((middle - half).ceil() as i64, (middle + half).floor() as i64);
+            let (x, y) = (x as i64, y as i64);
+            first > last
+                || (self.is_clear(y + down, x + first, x + last) && self.is_clear(y - down, x - last, x - first))
+        })
+    }
+
+    fn is_clear(&self, row: i64, first: i64, last: i64) -> bool {
+        let counts = &self.counts_before;
+        (0..counts.height as i64).contains(&row)
+            && first >= 0
+            && last + 1 < counts.width as i64
+            && counts[(first as usize, row as usize)] == counts[(last as usize + 1, row as usize)]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+
+    use super::*;
+    use crate::raster::grid::{NO, UNSEEN};
+
+    fn brute_force(ground: &Raster<u8>, ellipse: &Ellipse, (x, y): (usize, usize)) -> bool {
+        (-15..=15).flat_map(|down| (-15..=15).map(move |right| (right, down))).all(|(right, down)| {
+            let step = Vector2::new(right as f64, down as f64);
+            let (along, across) = (ellipse.direction.dot(&step), ellipse.direction.perp(&step));
+            let (x, y) = (x.wrapping_add_signed(right), y.wrapping_add_signed(down));
+            (along / ellipse.along_px).hypot(across / ellipse.across_px) > 1.0
+                || (x < ground.width && y < ground.height && ground[(x, y)] == YES)
+        })
+    }
+
+    #[test]
+    fn equals_brute_force_for_every_size_and_direction() {
+        let mut rng = ChaCha8Rng::seed_from_u64(1);
+        let ground = Raster::from_fn(140, 110, |_, _| *[NO, UNSEEN].get(rng.random_range(0..500)).unwrap_or(&YES));
+        let obstacles = Obstacles::new(&ground);
+        let clear = Raster::from_fn(ground.width, ground.height, |x, y| {
+            let (sin, cos) = rng.random_range(0.0..7.0_f64).sin_cos();
+            let (along_px, across_px) = (rng.random_range(0.2..14.0), rng.random_range(0.2..14.0));
+            let ellipse = Ellipse { direction: Vector2::new(cos, sin), along_px, across_px };
+            let clear = obstacles.miss(&ellipse, (x, y));
+            assert_eq!(clear, brute_force(&ground, &ellipse, (x, y)), "at {x}, {y}");
+            clear
+        });
+        assert!((4000..11000).contains(&clear.values.iter().filter(|&&clear| clear).count()));
+    }
+}

@@ -1,0 +1,27 @@
+//! The height at which the hopper stands.
+
+use nalgebra::{Point2, Point3};
+
+use crate::data::cloud::Cloud;
+use crate::geometry::plane::Plane;
+use crate::stats::median;
+
+/// Of the plane through the points near a place; `None` if there is none within `reach_m`.
+pub fn ground_height_m(cloud: &Cloud, place_m: &Point2<f64>, reach_m: f64) -> Option<f64> {
+    let near = || cloud.points.iter().filter(|point| (point.xy() - place_m).norm() <= reach_m);
+    let on_plane = Plane::fit(near().copied())
+        .filter(|plane| plane.normal.z.abs() > 0.5)
+        .map(|plane| plane.point.z - plane.normal.xy().dot(&(place_m - plane.point.xy())) / plane.normal.z);
+    on_plane.or_else(|| median(near().map(|point| point.z)))
+}
+
+/// How far a hopper whose centre is at `centre_m` floats above the mapped ground, if there is any.
+pub fn clearance_m(cloud: &Cloud, centre_m: &Point3<f64>, radius_m: f64) -> Option<f64> {
+    let ground_m = [1.0, 3.0].into_iter().find_map(|radii| ground_height_m(cloud, &centre_m.xy(), radii * radius_m))?;
+    Some(centre_m.z - radius_m - ground_m)
+}
+
+/// After a bounce the hopper stands on the mapped ground; where there is none, it keeps the height of `rest_m`.
+pub fn launch_after_bounce_m(cloud: &Cloud, rest_m: Point3<f64>, radius_m: f64) -> Point3<f64> {
+    Point3::new(rest_m.x, rest_m.y, rest_m.z - clearance_m(cloud, &rest_m, radius_m).unwrap_or(0.0))
+}

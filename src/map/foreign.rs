@@ -1,0 +1,103 @@
+//! Other people's clouds and elevation models, made ready for choosing a hop.
+
+use nalgebra::{Point2, Point3, Vector2, Vector3};
+use rayon::prelude::*;
+
+use crate::data::cloud::Cloud;
+use crate::data::surface::ElevationModel;
+use crate::geometry::neighbours::Neighbours;
+use crate::stats::median;
+
+const NORMAL_NEIGHBOURS: usize = 12;
+
+/// The longer side of a cell.
+pub fn model_spacing_m(model: &ElevationModel) -> f64 {
+    (model.map_from_pixel * Vector2::x()).norm().max((model.map_from_pixel * Vector2::y()).norm())
+}
+
+/// The bilinear surface in a square around a place, as points `step_m` apart. Empty cells leave holes.
+pub fn sample_model(model: &ElevationModel, centre_m: &Point2<f64>, half_side_m: f64, step_m: f64) -> Cloud {
+    // The lattice passes through a cell's centre, so a step of one cell leaves the heights as they are.
+    let anchor_m = model.map_from_pixel * (model.map_from_pixel.inverse() * centre_m).map(f64::round);
+    let steps = (half_side_m / step_m).ceil() as i64 + 1;
+    let lattice = (-steps..=steps).flat_map(|y| (-steps..=steps).map(move |x| Vector2::new(x as f64, y as f64)));
+    sample_model_at(model, lattice.map(|step| anchor_m + step * step_m))
+}
+
+pub fn sample_model_at(model: &ElevationModel, places_m: impl Iterator<Item = Point2<f64>>) -> Cloud {
+    let (heights, pixel_from_map) = (&model.heights, model.map_from_pixel.inverse());
+    let point = |place_m: Point2<f64>| {
+        let (pixel, is_inside) =
+            (pixel_from_map * place_m, |at: f64, count: usize| (-0.5..count as f64 - 0.5).contains(&at));
+        let height_m = (is_inside(pixel.x, heights.width) && is_inside(pixel.y, heights.height))
+            .then(|| heights.sample(pixel.x as f32, pixel.y as f32));
+        height_m
+            .filter(|height_m| height_m.is_finite())
+            .map(|height_m| Point3::new(place_m.x, place_m.y, height_m.into()))
+    };
+    Cloud { points: places_m.filter_map(point).collect(), ..Cloud::default() }
+}
+
+/// The side of the square that a point has to itself, seen from above, in a typical part of the cloud.
+pub fn cloud_spacing_m(cloud: &Cloud) -> Option<f64> {
+    const COUNT: usize = 24;
+    let mut level: Vec<Point3<f64>> = cloud.points.iter().map(|point| Point3::new(point.x, point.y, 0.0)).collect();
+    level.par_sort_unstable_by(|a, b| a.x.total_cmp(&b.x).then(a.y.total_cmp(&b.y)));
+    level.dedup();
+    let neighbours = Neighbours::new(&level).filter(|_| level.len() >= COUNT)?;
+    let radius_m = |place| neighbours.nearest_few(place, COUNT).last().map(|farthest| (farthest - place).norm());
+    let radius_m = median(level.iter().step_by(level.len().div_ceil(500)).filter_map(radius_m))?;
+    Some(radius_m * (std::f64::consts::PI / COUNT as f64).sqrt())
+}
+
+/// Upward normals: those given, turned over where needed, or else from each point's neighbours.
+pub fn upward_normals(cloud: &Cloud) -> Vec<Vector3<f32>> {
+    let upward = |normal: Vector3<f32>| (normal * normal.z.signum()).try_normalize(0.0).unwrap_or_default();
+    if let Some(given) = cloud.normals.as_ref().filter(|given| given.iter().any(|normal| normal.norm() > 0.0)) {
+        return given.iter().copied().map(upward).collect();
+    }
+    let Some(neighbours) = Neighbours::new(&cloud.points) else { return Vec::new() };
+    let plane_at = |point| neighbours.plane_at(point, NORMAL_NEIGHBOURS);
+    cloud
+        .points
+        .par_iter()
+        .map(|point| plane_at(point).map_or(Vector3::zeros(), |it| upward(it.normal.cast())))
+        .collect()
+}
+
+/// Relief shading, for ground without colours.
+pub fn shading(normals: &[Vector3<f32>]) -> Vec<[u8; 3]> {
+    let light = Vector3::new(-0.5, 0.5, 0.707);
+    normals.iter().map(|normal| [(40.0 + 180.0 * normal.dot(&light).max(0.0)) as u8; 3]).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::{Affine2, Matrix3};
+
+    use super::*;
+    use crate::data::test_ground::sampled;
+    use crate::landing::standing::ground_height_m;
+    use crate::raster::Raster;
+
+    #[test]
+    fn a_bare_cloud_with_repeated_points_gets_its_spacing_normals_and_height() {
+        let mut cloud = Cloud { normals: None, ..sampled(3.0, [0.1, 0.1], |x, _| 0.5 * x) };
+        cloud.append(cloud.clone());
+        assert!((cloud_spacing_m(&cloud).unwrap() - 0.1).abs() < 0.01);
+        let expected = Vector3::new(-0.5, 0.0, 1.0).normalize();
+        assert!(upward_normals(&cloud).iter().all(|normal| (normal - expected).norm() < 1e-4));
+        assert!((ground_height_m(&cloud, &Point2::new(1.0, 1.0), 0.2).unwrap() - 0.5).abs() < 1e-9);
+        assert_eq!(ground_height_m(&cloud, &Point2::new(9.0, 1.0), 0.2), None);
+    }
+
+    #[test]
+    fn a_model_is_sampled_in_its_own_coordinates_and_keeps_its_holes() {
+        let heights = Raster::from_fn(9, 9, |x, y| if y < 2 { f32::NAN } else { x as f32 });
+        let map_from_pixel =
+            Affine2::from_matrix_unchecked(Matrix3::new(10.0, 0.0, 500.0, 0.0, -5.0, 0.0, 0.0, 0.0, 1.0));
+        let cloud = sample_model(&ElevationModel { heights, map_from_pixel }, &Point2::new(540.0, -20.0), 20.0, 2.0);
+        assert!(cloud.len() > 300);
+        assert!(cloud.points.iter().all(|point| (point.z - (point.x - 500.0) / 10.0).abs() < 1e-5 && point.y <= -10.0));
+    }
+}

@@ -1,0 +1,98 @@
+//! The merged cloud and the rasters of a whole mission, built one hop at a time in bounded memory.
+
+pub mod foreign;
+mod rasters;
+#[cfg(test)]
+mod tests;
+mod voxel;
+mod voxels;
+
+use serde::{Deserialize, Serialize};
+
+use self::voxels::Voxels;
+use crate::data::cloud::Cloud;
+use crate::data::limits::{positive, within};
+use crate::data::surface::SurfaceMap;
+use crate::stats::quantile;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    /// The side of the merged cloud's voxels and of the rasters' cells. It doubles as often as the limits demand.
+    pub cell_m: f64,
+    /// The widest gap between samples that is interpolated.
+    pub max_gap_cells: f64,
+    /// In the merged cloud.
+    pub max_points: usize,
+    /// In one raster.
+    pub max_cells: usize,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { cell_m: 0.04, max_gap_cells: 5.0, max_points: 4_000_000, max_cells: 8_000_000 }
+    }
+}
+
+impl Settings {
+    pub fn check(&self) -> Result<(), String> {
+        positive("cell_m", self.cell_m)?;
+        within("max_gap_cells", self.max_gap_cells, 0.0..=16.0)?;
+        within("max_points", self.max_points, 1000..=1_000_000_000)?;
+        within("max_cells", self.max_cells, 1000..=1_000_000_000)
+    }
+
+    /// For a cloud whose unit is not the metre: the same settings with a cell of about the points' spacing.
+    pub fn scaled_to(&self, cloud: &Cloud) -> Self {
+        let span = |axis: usize| {
+            let values = || cloud.points.iter().map(|point| point[axis]).filter(|value| value.is_finite());
+            Some(quantile(values(), 0.95)? - quantile(values(), 0.05)?)
+        };
+        let cell = (0..3).filter_map(span).fold(0.0, f64::max) / (cloud.len() as f64).sqrt().min(1000.0);
+        Self { cell_m: if cell.is_normal() { cell } else { self.cell_m }, ..self.clone() }
+    }
+}
+
+pub struct MapBuilder {
+    settings: Settings,
+    voxels: Voxels,
+}
+
+impl MapBuilder {
+    pub fn new(settings: &Settings) -> Self {
+        Self { settings: settings.clone(), voxels: Voxels::new(settings.cell_m) }
+    }
+
+    pub fn add(&mut self, cloud: &Cloud) {
+        self.voxels.add(cloud);
+        while self.voxels.count() > self.settings.max_points {
+            self.voxels.coarsen();
+        }
+    }
+
+    /// About `count` of the merged cloud's points.
+    pub fn thinned(&self, count: usize) -> Cloud {
+        // An even stride would draw stripes, as the points are sorted by their place.
+        let limit = count as f64 / self.voxels.count() as f64 * f64::from(u32::MAX);
+        let is_kept = |&index: &usize| f64::from((index as u32).wrapping_mul(0x9e37_79b9)) <= limit;
+        let mut thinned = Cloud::default();
+        self.parts().for_each(|part| thinned.append(part.subset(&(0..part.len()).filter(is_kept).collect::<Vec<_>>())));
+        thinned
+    }
+
+    /// The merged cloud, a part at a time.
+    pub fn parts(&self) -> impl Iterator<Item = Cloud> + Clone {
+        self.voxels.parts()
+    }
+
+    /// `None` if there was no usable point.
+    pub fn into_surface(mut self) -> Option<SurfaceMap> {
+        loop {
+            let extent = rasters::Extent::of(&self.voxels)?;
+            if extent.cell_count() <= self.settings.max_cells {
+                return Some(rasters::rasterise(self.voxels, &extent, self.settings.max_gap_cells));
+            }
+            self.voxels.coarsen();
+        }
+    }
+}

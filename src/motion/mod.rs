@@ -1,0 +1,4 @@
+//! How a body flies and bounces.
+
+pub mod ballistics;
+pub mod bounce;

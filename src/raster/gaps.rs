@@ -1,0 +1,33 @@
+//! Telling the gaps between samples from ground that was not seen.
+
+use super::Raster;
+use super::morphology::opened;
+
+/// The sampled pixels and the gaps between them: all but those that an empty disc wider than `max_gap_px` covers.
+/// Unlike a dilation, this leaves a hole and the edge of the view their full size.
+pub fn covered(sampled: &Raster<bool>, max_gap_px: f64) -> Raster<bool> {
+    opened(&sampled.map(|&is_sampled| u8::from(!is_sampled)), max_gap_px / 2.0).map(|&is_hole| is_hole == 0)
+}
+
+/// The empty (NaN) pixels that lie on a row, column or diagonal between two samples at most `max_span_px` apart,
+/// where `is_step(span in pixels, difference in height)`. Such a gap is the far side of a rock or crest.
+pub fn across_steps(heights: &Raster<f32>, max_span_px: f64, is_step: impl Fn(f64, f64) -> bool) -> Raster<bool> {
+    let mut hidden = heights.map(|_| false);
+    for (right, down) in [(1, 0), (0, 1), (1, 1), (-1, 1)] {
+        let stride_px = (right as f64).hypot(down as f64);
+        let max_strides = (max_span_px / stride_px) as usize;
+        for y in 0..heights.height {
+            for (x, height) in heights.row(y).iter().enumerate().filter(|(_, height)| !height.is_nan()) {
+                let pixel = |strides: usize| (x.wrapping_add_signed(right * strides as isize), y + down * strides);
+                let inside = |&strides: &usize| pixel(strides).0 < heights.width && pixel(strides).1 < heights.height;
+                let next = (1..=max_strides).take_while(inside).find(|&strides| !heights[pixel(strides)].is_nan());
+                if let Some(strides) = next
+                    && is_step(strides as f64 * stride_px, (heights[pixel(strides)] - height).abs().into())
+                {
+                    (1..strides).for_each(|between| hidden[pixel(between)] = true);
+                }
+            }
+        }
+    }
+    hidden
+}

@@ -1,0 +1,74 @@
+//! Rasters that lie on the ground: north-up, with square cells.
+
+use nalgebra::{Point2, Vector2};
+use serde::{Deserialize, Serialize};
+
+use super::Raster;
+
+/// Where a raster lies. Columns run along +x and rows along -y.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Placement {
+    /// The outer edges of the top-left cell.
+    pub left_m: f64,
+    pub top_m: f64,
+    pub cell_m: f64,
+}
+
+impl Placement {
+    pub fn centre_of(&self, column: usize, row: usize) -> Point2<f64> {
+        Point2::new(self.left_m + (column as f64 + 0.5) * self.cell_m, self.top_m - (row as f64 + 0.5) * self.cell_m)
+    }
+
+    /// The column and row of a place, whole at the centres of cells.
+    pub fn pixel_of(&self, place_m: &Point2<f64>) -> Point2<f64> {
+        Point2::new((place_m.x - self.left_m) / self.cell_m - 0.5, (self.top_m - place_m.y) / self.cell_m - 0.5)
+    }
+}
+
+/// Cells that were not seen hold NaN in a grid of floats and [`UNSEEN`] in a mask.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Grid<T> {
+    pub placement: Placement,
+    pub cells: Raster<T>,
+}
+
+pub const NO: u8 = 0;
+pub const YES: u8 = 1;
+pub const UNSEEN: u8 = 255;
+
+impl<T> Grid<T> {
+    /// The column and row of the cell that holds a place; `None` outside the grid.
+    pub fn cell_of(&self, place_m: &Point2<f64>) -> Option<(usize, usize)> {
+        let pixel = self.placement.pixel_of(place_m);
+        let (column, row) = (pixel.x + 0.5, pixel.y + 0.5);
+        ((0.0..self.cells.width as f64).contains(&column) && (0.0..self.cells.height as f64).contains(&row))
+            .then_some((column as usize, row as usize))
+    }
+
+    pub fn at(&self, place_m: &Point2<f64>) -> Option<&T> {
+        self.cell_of(place_m).map(|cell| &self.cells[cell])
+    }
+
+    /// The cells in a square around a place, each with its own place relative to that one.
+    pub fn cells_around(
+        &self,
+        centre_m: &Point2<f64>,
+        reach_m: f64,
+    ) -> impl Iterator<Item = ((usize, usize), Vector2<f64>)> + use<T> {
+        let (placement, centre_m) = (self.placement, *centre_m);
+        let (centre, reach) = (placement.pixel_of(&centre_m), reach_m / placement.cell_m);
+        let span = |middle: f64, count: usize| (middle - reach) as usize..((middle + reach + 1.0) as usize).min(count);
+        let columns = span(centre.x, self.cells.width);
+        span(centre.y, self.cells.height)
+            .flat_map(move |row| columns.clone().map(move |x| ((x, row), placement.centre_of(x, row) - centre_m)))
+    }
+}
+
+impl Grid<f32> {
+    /// Bilinear; `None` outside the grid.
+    #[inline]
+    pub fn interpolated(&self, place_m: &Point2<f64>) -> Option<f64> {
+        let pixel = self.placement.pixel_of(place_m);
+        self.cell_of(place_m).map(|_| self.cells.sample(pixel.x as f32, pixel.y as f32).into())
+    }
+}

@@ -1,0 +1,14 @@
+//! Images and maps on a regular grid, and the filters and pyramids that work on them.
+
+mod array;
+pub mod distance;
+pub mod filter;
+pub mod gaps;
+pub mod grid;
+pub mod inpaint;
+pub mod morphology;
+pub mod pyramid;
+pub mod regions;
+pub mod texture;
+
+pub use self::array::Raster;

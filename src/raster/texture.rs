@@ -1,0 +1,185 @@
+//! An image laid out for fast bilinear sampling.
+
+use nalgebra::Vector2;
+
+use super::Raster;
+use crate::simd::{at_least, at_most, lanes, nearest, vectorised};
+
+/// Fixed-point steps to a grey level, which leaves room for levels up to 1024.
+const STEPS: f32 = 64.0;
+
+/// Samples in a line of a window.
+const WINDOW: usize = 16;
+
+/// Each word holds a pixel and the one below it, so one 64-bit load fetches all four corners of a sample.
+pub struct Texture {
+    pub width: usize,
+    pub height: usize,
+    pairs: Vec<u32>,
+}
+
+impl Texture {
+    /// The image must be at least 2 x 2.
+    pub fn new(image: &Raster<f32>) -> Self {
+        // Two more words stand for what lies outside.
+        let mut pairs = vec![0; image.values.len() + 2];
+        vectorised!({
+            let fixed = |level: f32| nearest(at_most(at_least(level * STEPS, 0.0), 65535.0));
+            for (y, row) in pairs.chunks_exact_mut(image.width).take(image.height).enumerate() {
+                let below = image.row((y + 1).min(image.height - 1));
+                for ((pair, &upper), &lower) in row.iter_mut().zip(image.row(y)).zip(below) {
+                    *pair = fixed(upper) | fixed(lower) << 16;
+                }
+            }
+        });
+        Self { width: image.width, height: image.height, pairs }
+    }
+
+    #[inline(always)]
+    pub fn pixel(&self, x: usize, y: usize) -> f32 {
+        f32::from(self.pairs[y * self.width + x] as u16) / STEPS
+    }
+
+    /// Bilinear samples at whole steps from `corner`, `ROWS` lines of them. Border values continue outwards.
+    #[inline(always)]
+    pub fn window<const ROWS: usize>(&self, corner: Vector2<f32>) -> [[f32; WINDOW]; ROWS] {
+        let (left, top) = (corner.x.floor(), corner.y.floor());
+        let (across, down, left, top) = (corner.x - left, corner.y - top, left as i32 as isize, top as i32 as isize);
+        let (mut window, mut pairs) = ([[0.0; WINDOW]; ROWS], [0; WINDOW + 1]);
+        for (y, line) in (top..).zip(&mut window) {
+            let row = &self.pairs[y.clamp(0, self.height as isize - 1) as usize * self.width..][..self.width];
+            match usize::try_from(left).ok().and_then(|left| row.get(left..left + WINDOW + 1)) {
+                Some(inside) => pairs.copy_from_slice(inside),
+                None => pairs = lanes(|i| row[(left + i as isize).clamp(0, self.width as isize - 1) as usize]),
+            }
+            let down = if y < 0 { 0.0 } else { down };
+            for i in 0..WINDOW {
+                let (left, right) = (between_rows(pairs[i], down).0, between_rows(pairs[i + 1], down).0);
+                line[i] = (left + across * (right - left)) / STEPS;
+            }
+        }
+        window
+    }
+
+    pub fn to_raster(&self) -> Raster<f32> {
+        let values =
+            self.pairs[..self.width * self.height].iter().map(|&pair| f32::from(pair as u16) / STEPS).collect();
+        Raster { width: self.width, height: self.height, values }
+    }
+}
+
+/// The level at a share of the way from a pixel to the one below it, and the whole change.
+#[inline(always)]
+fn between_rows(pair: u32, down: f32) -> (f32, f32) {
+    let upper = (pair & 0xffff) as i32 as f32;
+    let fall = (pair >> 16) as i32 as f32 - upper;
+    (upper + down * fall, fall)
+}
+
+/// The four pixels around each of `N` places. Use it inside `vectorised!`, and keep it between calls.
+pub struct Samples<const N: usize> {
+    across: [f32; N],
+    down: [f32; N],
+    index: [u32; N],
+    corners: [[u32; 2]; N],
+}
+
+impl<const N: usize> Samples<N> {
+    #[inline(always)]
+    pub fn new() -> Self {
+        Self { across: [0.0; N], down: [0.0; N], index: [0; N], corners: [[0; 2]; N] }
+    }
+
+    /// Border values continue outwards.
+    #[inline(always)]
+    pub fn take_clamped(&mut self, image: &Texture, place: impl Fn(usize) -> (f32, f32)) {
+        let (right, bottom, width) = (image.width as f32 - 1.01, image.height as f32 - 1.01, image.width as u32);
+        for i in 0..N {
+            let (x, y) = place(i);
+            self.index[i] = self.split(i, at_most(at_least(x, 0.0), right), at_most(at_least(y, 0.0), bottom), width);
+        }
+        self.gather(image);
+    }
+
+    /// All outside the image is black.
+    #[inline(always)]
+    pub fn take(&mut self, image: &Texture, place: impl Fn(usize) -> (f32, f32)) {
+        let (right, bottom, width) = (image.width as f32 - 1.01, image.height as f32 - 1.01, image.width as u32);
+        let black = image.pairs.len() as u32 - 2;
+        for i in 0..N {
+            let (x, y) = place(i);
+            let (column, row) = (at_most(at_least(x, 0.0), right), at_most(at_least(y, 0.0), bottom));
+            let index = self.split(i, column, row, width);
+            self.index[i] = if (column == x) & (row == y) { index } else { black };
+        }
+        self.gather(image);
+    }
+
+    /// Keeps the fractions of a place, and gives its pixel's index.
+    #[inline(always)]
+    fn split(&mut self, i: usize, x: f32, y: f32, width: u32) -> u32 {
+        let (column, row) = (nearest(x - 0.5), nearest(y - 0.5));
+        (self.across[i], self.down[i]) = (x - column as i32 as f32, y - row as i32 as f32);
+        row * width + column
+    }
+
+    #[inline(always)]
+    fn gather(&mut self, image: &Texture) {
+        let pairs = image.pairs.as_slice();
+        for (corners, index) in self.corners.as_chunks_mut::<4>().0.iter_mut().zip(self.index.as_chunks::<4>().0) {
+            const { assert!(N.is_multiple_of(4)) };
+            for (corners, &at) in corners.iter_mut().zip(index) {
+                corners.copy_from_slice(&pairs[at as usize..at as usize + 2]);
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn level(&self, i: usize) -> f32 {
+        self.level_and_gradient(i).0
+    }
+
+    /// Bilinear, with the derivatives by x and y.
+    #[inline(always)]
+    pub fn level_and_gradient(&self, i: usize) -> (f32, f32, f32) {
+        let ((left, left_fall), (right, right_fall)) =
+            (between_rows(self.corners[i][0], self.down[i]), between_rows(self.corners[i][1], self.down[i]));
+        let fall = left_fall + self.across[i] * (right_fall - left_fall);
+        ((left + self.across[i] * (right - left)) / STEPS, (right - left) / STEPS, fall / STEPS)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn samples_agree_with_the_scalar_interpolation() {
+        let image = Raster::from_fn(9, 7, |x, y| ((x * 31 + y * 17) % 40) as f32);
+        let place = |i: usize| (i as f32 * 0.25 - 3.1, (i * 5 % 19) as f32 * 0.5 - 1.1);
+        let (texture, mut clamped, mut plain) = (Texture::new(&image), Samples::<64>::new(), Samples::<64>::new());
+        vectorised!({
+            clamped.take_clamped(&texture, place);
+            plain.take(&texture, place);
+        });
+        for (i, (x, y)) in (0..64).map(place).enumerate() {
+            assert!((clamped.level(i) - image.sample(x.min(7.99), y.min(5.99))).abs() < 1e-3, "at {i}");
+            let (level, by_x, by_y) = plain.level_and_gradient(i);
+            if (0.0..8.0).contains(&x) && (0.0..6.0).contains(&y) {
+                assert!((level + 0.05 * by_x - image.sample(x + 0.05, y)).abs() < 1e-3, "at {i}");
+                assert!((level + 0.05 * by_y - image.sample(x, y + 0.05)).abs() < 1e-3, "at {i}");
+            } else {
+                assert_eq!((level, by_x, by_y), (0.0, 0.0, 0.0));
+            }
+        }
+        let wide = Raster::from_fn(30, 7, |x, y| ((x * 31 + y * 17) % 40) as f32);
+        for corner in [Vector2::new(-2.3, -1.6), Vector2::new(3.25, 1.5), Vector2::new(20.0, 4.5)] {
+            let window = vectorised!({ Texture::new(&wide).window::<4>(corner) });
+            for (i, level) in window.as_flattened().iter().enumerate() {
+                assert!((level - wide.sample(corner.x + (i % 16) as f32, corner.y + (i / 16) as f32)).abs() < 1e-3);
+            }
+        }
+        plain.take(&texture, |_| (f32::NAN, f32::INFINITY));
+        assert_eq!(plain.level(0), 0.0);
+    }
+}

@@ -1,0 +1,146 @@
+//! A square of ground as two hops mapped it, from above and at the clouds' full resolution.
+
+use nalgebra::{Matrix2, Point2, Vector2};
+
+use super::appearance::combine;
+use crate::raster::Raster;
+use crate::raster::filter::{box_blur, gaussian_blur};
+
+/// The finest detail is the difference of two blurs. Shadows and the spreading of rocks displace coarser detail more.
+const DETAIL_SIGMAS_CELLS: [f32; 2] = [0.3, 0.8];
+/// Shadows move with the sun, so nothing counts as darker than this share of its surroundings.
+const DARKEST_SHARE: f32 = 0.95;
+/// Of the windows for the surroundings' brightness, for the strength of the detail, and for the two hops' agreement.
+const SURROUNDINGS_RADIUS_CELLS: usize = 10;
+const STRENGTH_RADIUS_CELLS: usize = 4;
+const AGREEMENT_RADIUS_CELLS: usize = 7;
+/// Blurs lean to one side this near to the square's edge, alike in both hops.
+const RIM_CELLS: usize = 2;
+
+/// A point of a cloud, in cells from the square's corner.
+#[derive(Clone, Copy)]
+pub struct Sample {
+    pub place: Point2<f32>,
+    pub height: f32,
+    pub brightness: f32,
+}
+
+/// One hop's view of the square.
+struct Orthoimage {
+    /// Of about unit deviation; NaN where nothing was seen.
+    detail: Raster<f32>,
+    heights: Raster<f32>,
+    /// The local variance of relative brightness. It is high around rocks and shadows, and in gaps.
+    unrest: Raster<f32>,
+}
+
+/// All lengths are in cells.
+pub struct Patch {
+    source: Orthoimage,
+    target: Orthoimage,
+}
+
+/// One cell that both hops saw, with local means that tell how far it can be trusted.
+pub struct Match {
+    pub details: [f32; 2],
+    /// Of the source's detail, then of the target's.
+    pub gradients: [Vector2<f32>; 2],
+    /// Of the target above the source.
+    pub rise: f32,
+    pub rise_variance: f32,
+    pub detail_variance: f32,
+    pub unrest: f32,
+}
+
+impl Patch {
+    pub fn new(source: &[Sample], target: &[Sample], side_cells: usize) -> Self {
+        Self { source: Orthoimage::new(source, side_cells), target: Orthoimage::new(target, side_cells) }
+    }
+
+    /// With the source moved by `shift` and raised by `lift`.
+    pub fn matches(&self, shift: Vector2<f32>, lift: f32) -> Vec<Match> {
+        let (source, side) = (&self.source, self.source.detail.width);
+        let moved = |image: &Raster<f32>| {
+            Raster::from_fn(side, side, |x, y| image.sample(x as f32 + shift.x, y as f32 + shift.y))
+        };
+        let (details, heights) = (moved(&self.target.detail), moved(&self.target.heights));
+        let rises = combine(&heights, &source.heights, |theirs, ours| theirs - ours - lift);
+        let differences = combine(&details, &source.detail, |theirs, ours| theirs - ours);
+        let shared = differences.map(|difference| f32::from(difference.is_finite()));
+        let shares = box_blur(&shared, AGREEMENT_RADIUS_CELLS);
+        let local_variance = |values: &Raster<f32>| {
+            let squares = combine(values, &shared, |value, shared| if shared > 0.0 { value * value } else { 0.0 });
+            combine(&box_blur(&squares, AGREEMENT_RADIUS_CELLS), &shares, |sum, share| sum / share.max(1e-6))
+        };
+        let (rise_variances, detail_variances) = (local_variance(&rises), local_variance(&differences));
+        let at = |(x, y): (usize, usize)| {
+            let gradients = [&source.detail, &details].map(|image| {
+                Vector2::new(image[(x + 1, y)] - image[(x - 1, y)], image[(x, y + 1)] - image[(x, y - 1)]) / 2.0
+            });
+            (differences[(x, y)] + (gradients[0] + gradients[1]).sum()).is_finite().then(|| Match {
+                details: [source.detail[(x, y)], details[(x, y)]],
+                gradients,
+                rise: rises[(x, y)],
+                rise_variance: rise_variances[(x, y)],
+                detail_variance: detail_variances[(x, y)],
+                unrest: source.unrest[(x, y)] + self.target.unrest[(x, y)],
+            })
+        };
+        (1..side - 1).flat_map(|y| (1..side - 1).map(move |x| (x, y))).filter_map(at).collect()
+    }
+}
+
+impl Match {
+    /// How the pull changes with the shift. Only the detail that both hops share resists it, hence the mixed product.
+    pub fn stiffness(&self) -> Matrix2<f32> {
+        let [ours, theirs] = self.gradients;
+        (ours * theirs.transpose() + theirs * ours.transpose()) / 2.0
+    }
+
+    /// The derivative of half the squared difference by the shift.
+    pub fn pull(&self) -> Vector2<f32> {
+        (self.gradients[0] + self.gradients[1]) * ((self.details[1] - self.details[0]) / 2.0)
+    }
+}
+
+impl Orthoimage {
+    fn new(samples: &[Sample], side: usize) -> Self {
+        let [mut counts, mut brightness, mut heights] = [(); 3].map(|()| Raster::filled(side, side, 0.0f32));
+        // Each point is shared among four cells, which keeps its place to a fraction of a cell.
+        for sample in samples {
+            let corner = sample.place.map(|at| (at as usize).min(side - 2));
+            for cell in [(0, 0), (1, 0), (0, 1), (1, 1)].map(|(x, y)| (corner.x + x, corner.y + y)) {
+                let share =
+                    (1.0 - (sample.place.x - cell.0 as f32).abs()) * (1.0 - (sample.place.y - cell.1 as f32).abs());
+                counts[cell] += share;
+                brightness[cell] += share * sample.brightness;
+                heights[cell] += share * sample.height;
+            }
+        }
+        let seen = counts.map(|count| (2.0 * count).clamp(0.0, 1.0));
+        let [brightness, heights] =
+            [brightness, heights].map(|sums| combine(&sums, &counts, |sum, count| sum / count.max(1e-6)));
+        let local_mean = |values: &Raster<f32>, blur: &dyn Fn(&Raster<f32>) -> Raster<f32>| {
+            combine(&blur(&combine(values, &seen, |value, seen| value * seen)), &blur(&seen), |sum, share| {
+                sum / share.max(1e-6)
+            })
+        };
+        let surroundings = local_mean(&brightness, &|image| box_blur(image, SURROUNDINGS_RADIUS_CELLS));
+        let relative = combine(&brightness, &surroundings, |here, around| here / around.max(1e-6) - 1.0);
+        let lit = relative.map(|relative| relative.max(DARKEST_SHARE - 1.0));
+        let [fine, coarse] = DETAIL_SIGMAS_CELLS.map(|sigma| local_mean(&lit, &|image| gaussian_blur(image, sigma)));
+        let detail = combine(&fine, &coarse, |fine, coarse| fine - coarse);
+        let strength = local_mean(&detail.map(|detail| detail.abs()), &|image| box_blur(image, STRENGTH_RADIUS_CELLS));
+        let (shares, inner) = (gaussian_blur(&seen, 1.2), RIM_CELLS..side - RIM_CELLS);
+        let contrast = |x: usize, y: usize| {
+            let is_seen = shares[(x, y)] > 0.8 && inner.contains(&x) && inner.contains(&y);
+            if is_seen { (0.8 * detail[(x, y)] / (strength[(x, y)] + 1e-6)).clamp(-2.5, 2.5) } else { f32::NAN }
+        };
+        let squares = combine(&relative, &seen, |relative, seen| if seen > 0.1 { relative * relative } else { 0.3 });
+        Self {
+            detail: Raster::from_fn(side, side, contrast),
+            heights: local_mean(&heights, &|image| gaussian_blur(image, DETAIL_SIGMAS_CELLS[1])),
+            unrest: box_blur(&squares, STRENGTH_RADIUS_CELLS),
+        }
+    }
+}

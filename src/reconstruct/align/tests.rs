@@ -1,0 +1,93 @@
+use nalgebra::Point2;
+
+use super::icp::Failure;
+use super::*;
+use crate::data::cloud::Cloud;
+use crate::data::placement::Motion;
+use crate::reconstruct::frames::test_pattern::pattern;
+
+/// A square of patterned ground with bumps of `relief_m`, 1 to 11 m ahead of a hop, in the hop's frame.
+fn ground(site_from_hop: &Isometry3<f64>, relief_m: f64) -> Cloud {
+    let places = (0..250 * 250).map(|i| Point2::new(1.0 + 0.04 * f64::from(i / 250), 0.04 * f64::from(i % 250) - 5.0));
+    let sample = |place: Point2<f64>| {
+        let site = (site_from_hop * Point3::new(place.x, place.y, 0.0)).coords.xy().cast::<f32>();
+        let height_m = relief_m * f64::from(pattern(site.yx() * 17.0)) - site_from_hop.translation.z;
+        (Point3::new(place.x, place.y, height_m), [(200.0 * pattern(site * 30.0)) as u8; 3])
+    };
+    let (points, colours) = places.map(sample).unzip();
+    Cloud { points, colours: Some(colours), ..Cloud::default() }
+}
+
+fn leg(site_from_hop: &Isometry3<f64>, relief_m: f64) -> Leg {
+    let end_m = Point3::new(4.0, 0.0, 0.0);
+    let survey = Survey::new(&ground(site_from_hop, relief_m));
+    let sigmas = FlightSigmas { scale_pct: 0.0, vertical_deg: 0.0, touchdown_m: 0.0 };
+    Leg {
+        survey,
+        sigmas,
+        touchdown_m: Some(end_m),
+        last_seen_m: end_m,
+        heading_deg: None,
+        rest_offset_m: None,
+        lost_before: 0,
+    }
+}
+
+#[test]
+fn a_bounce_and_an_unknown_heading_are_found_on_perfectly_level_ground() {
+    let truth = level_pose(Vector3::new(4.5, -0.6, 0.1), 0.9);
+    let placed = place_hops(&[leg(&Isometry3::identity(), 0.0), leg(&truth, 0.0)], &Settings::default());
+    let error = placed[1].site_from_hop.inv_mul(&truth);
+    assert!(placed[1].is_aligned && error.translation.vector.norm() < 0.01 && error.rotation.angle() < 2e-3, "{error}");
+    let weak: Vec<_> =
+        placed[1].links[0].fit.weak_directions.iter().map(|weak| (weak.motion, weak.axis.z.abs().round())).collect();
+    assert_eq!(weak, [(Motion::Shift, 0.0), (Motion::Shift, 0.0), (Motion::Turn, 1.0)]);
+}
+
+/// Level ground as stereo shows it from 2.5 m above the launch: from 7 m on, rocks draw it ever nearer along each ray.
+fn leg_with_grazing_bias(site_from_hop: &Isometry3<f64>) -> Leg {
+    let mut cloud = ground(site_from_hop, 0.0);
+    let (camera_m, mut sigmas_m) = (Point3::new(0.0, 0.0, 2.5), Vec::new());
+    for point in &mut cloud.points {
+        let beyond_m = (point.xy().coords.norm() - 7.0).max(0.0);
+        let rocks = f64::from(pattern(point.xy().coords.cast() * 41.0));
+        sigmas_m.push((0.004 + 0.002 * beyond_m) as f32);
+        *point += (camera_m - *point) * (0.004 * beyond_m * rocks);
+    }
+    cloud.height_sigmas = Some(sigmas_m);
+    Leg { survey: Survey::new(&cloud), ..leg(site_from_hop, 0.0) }
+}
+
+#[test]
+fn far_ground_that_lies_too_near_does_not_draw_the_next_hop_back() {
+    let truth = level_pose(Vector3::new(4.3, 0.21, 0.0), 0.1);
+    let placed =
+        place_hops(&[Isometry3::identity(), truth].map(|pose| leg_with_grazing_bias(&pose)), &Settings::default());
+    let error_m = placed[1].site_from_hop.translation.vector - truth.translation.vector;
+    // The far ground lies several centimetres too near.
+    assert!(error_m.norm() < 0.008, "{error_m}");
+}
+
+#[test]
+fn other_ground_is_not_forced_to_fit() {
+    let elsewhere = level_pose(Vector3::new(60.0, 45.0, 0.0), 0.3);
+    let placed = place_hops(&[leg(&Isometry3::identity(), 0.3), leg(&elsewhere, 0.3)], &Settings::default());
+    assert!(!placed[1].is_aligned && placed[1].links.is_empty() && placed[1].known_then.len() == 1);
+    assert_eq!(placed[1].site_from_hop.translation.vector, Vector3::new(4.0, 0.0, 0.0));
+    assert!(placed[1].position_sigma_m > 0.6 && placed[1].heading_sigma_deg > 90.0);
+}
+
+#[test]
+fn clouds_that_half_overlap_align_at_map_sized_coordinates() {
+    let map_from_site = Isometry3::translation(5e5, 4e6, 0.0);
+    let second = level_pose(Vector3::new(4.0, 1.0, 0.0), 0.0);
+    let error = Isometry3::new(Vector3::new(0.15, -0.1, 0.2), Vector3::new(0.01, -0.01, 0.02));
+    let source = ground(&second, 1.0).transformed(&(map_from_site * error * second));
+    let (found, fit) = align_clouds(&source, &ground(&Isometry3::identity(), 1.0).transformed(&map_from_site)).unwrap();
+    let left = map_from_site.inverse() * found * map_from_site * error;
+    assert!(
+        (left * Point3::new(8.0, 0.0, 0.0) - Point3::new(8.0, 0.0, 0.0)).norm() < 0.01 && left.rotation.angle() < 2e-3
+    );
+    assert!((50.0..62.0).contains(&fit.overlap_pct) && fit.is_converged, "{fit:?}");
+    assert_eq!(align_clouds(&Cloud::default(), &source), Err(Failure::TooFewPoints));
+}

@@ -1,0 +1,225 @@
+//! The normal equations, reduced to the blocks by the Schur complement.
+
+use std::ops::Range;
+
+use nalgebra::{DVector, Matrix3, Matrix6, Matrix6x3, Vector3, Vector6};
+use rayon::prelude::*;
+
+use super::cholesky::Cholesky;
+use super::sighting::{Linearised, linearise};
+use super::{Bundle, priors};
+use crate::raster::Raster;
+use crate::simd::vectorised;
+
+/// It holds only the blocks in use, each in a *slot*: a model that is just starting has few of a hop's frames.
+pub struct Reduced {
+    /// Only the lower triangle is filled.
+    matrix: Raster<f64>,
+    gradient: DVector<f64>,
+    lots: Vec<Eliminated>,
+    /// The block in each slot.
+    blocks: Vec<usize>,
+}
+
+pub struct Factor {
+    cholesky: Cholesky,
+    blocks: Vec<usize>,
+}
+
+/// Sums over one lot of landmarks.
+struct Sums {
+    /// The lower triangle, row by row.
+    blocks: Vec<Matrix6<f64>>,
+    gradient: Vec<Vector6<f64>>,
+    /// Before elimination, for damping.
+    diagonal: Vec<Vector6<f64>>,
+}
+
+/// What it takes to find the landmarks' steps from the blocks'. With a landmark's own matrix `L Lᵀ`, its gradient is
+/// kept as `L⁻¹ g` and its couplings as `W L⁻ᵀ`.
+#[derive(Default)]
+struct Eliminated {
+    /// `L⁻ᵀ`, the gradient, and where its couplings end.
+    points: Vec<(Matrix3<f64>, Vector3<f64>, usize)>,
+    couplings: Vec<(usize, Matrix6x3<f64>)>,
+}
+
+#[inline(always)]
+fn lower(row: usize, column: usize) -> usize {
+    row * (row + 1) / 2 + column
+}
+
+impl Reduced {
+    pub fn new(bundle: &Bundle, damping: f64) -> Self {
+        let posed = bundle.model.posed().map(|(frame, _)| frame);
+        let blocks: Vec<usize> = posed.chain(bundle.lens_block()..bundle.block_count()).collect();
+        let (count, mut slots) = (blocks.len(), vec![usize::MAX; bundle.block_count()]);
+        blocks.iter().enumerate().for_each(|(slot, &block)| slots[block] = slot);
+        let reduce_lot = |lot: Range<usize>| {
+            let zeros = vec![Vector6::zeros(); count];
+            let mut sums =
+                Sums { blocks: vec![Matrix6::zeros(); lower(count, 0)], gradient: zeros.clone(), diagonal: zeros };
+            let mut eliminated = Eliminated::default();
+            for landmark in lot {
+                let start = eliminated.couplings.len();
+                let (own, gradient) = sums.add_sightings(bundle, &slots, landmark, &mut eliminated.couplings);
+                // A landmark that its sightings do not fix stays where it is.
+                let damped = own + Matrix3::identity() * (own.trace() * (damping + 1e-10));
+                let root = damped.cholesky().and_then(|factor| factor.l().try_inverse()).unwrap_or_else(Matrix3::zeros);
+                sums.eliminate(&mut eliminated.couplings[start..], &root.transpose(), &(root * gradient));
+                eliminated.points.push((root.transpose(), root * gradient, eliminated.couplings.len()));
+            }
+            (sums, eliminated)
+        };
+        let (sums, lots): (Vec<_>, Vec<_>) = bundle.lots().map(reduce_lot).unzip();
+        let (matrix, gradient) = (Raster::filled(6 * count, 6 * count, 0.0), DVector::zeros(6 * count));
+        let mut reduced = Self { matrix, gradient, lots, blocks };
+        for row in 0..count {
+            for column in 0..=row {
+                reduced.add(row, column, &sums.iter().map(|sums| sums.blocks[lower(row, column)]).sum());
+            }
+            let diagonal: Vector6<f64> = sums.iter().map(|sums| sums.diagonal[row]).sum();
+            reduced.add(row, row, &Matrix6::from_diagonal(&(diagonal * damping)));
+            reduced.add_gradient(row, &sums.iter().map(|sums| sums.gradient[row]).sum());
+        }
+        reduced.add_priors(bundle, &slots);
+        reduced.steady(bundle);
+        reduced
+    }
+
+    /// Unknowns that nothing touches, such as those of a fixed lens, take no step. Poses without a flight can move all
+    /// together, so each is held very weakly, in proportion to the model's size.
+    fn steady(&mut self, bundle: &Bundle) {
+        let (side, poses) = (self.matrix.width, self.blocks.partition_point(|&block| block < bundle.lens_block()));
+        let per_size2 = bundle.model.extent().powi(-2);
+        for (i, value) in self.matrix.values.iter_mut().step_by(side + 1).enumerate() {
+            *value += match (i / 6 < poses, i % 6 < 3) {
+                _ if *value == 0.0 => 1.0,
+                (true, true) => 1e-6,
+                (true, false) => 1e-6 * per_size2,
+                (false, _) => 0.0,
+            };
+        }
+    }
+
+    fn add(&mut self, row: usize, column: usize, block: &Matrix6<f64>) {
+        for r in 0..6 {
+            let line = &mut self.matrix.row_mut(6 * row + r)[6 * column..][..6];
+            line.iter_mut().enumerate().for_each(|(c, value)| *value += block[(r, c)]);
+        }
+    }
+
+    fn add_gradient(&mut self, row: usize, gradient: &Vector6<f64>) {
+        let mut view = self.gradient.fixed_rows_mut::<6>(6 * row);
+        view += gradient;
+    }
+
+    fn add_priors(&mut self, bundle: &Bundle, slots: &[usize]) {
+        for prior in priors::priors(bundle) {
+            for (row, by_row) in &prior.jacobians {
+                self.add_gradient(slots[*row], &by_row.tr_mul(&prior.residual));
+                for (column, by_column) in prior.jacobians.iter().filter(|(column, _)| column <= row) {
+                    self.add(slots[*row], slots[*column], &by_row.tr_mul(by_column));
+                }
+            }
+        }
+    }
+
+    pub fn factor(self) -> Option<Factor> {
+        Some(Factor { cholesky: Cholesky::new(self.matrix)?, blocks: self.blocks })
+    }
+
+    /// The steps of the blocks and of the landmarks.
+    pub fn solve(self) -> Option<(DVector<f64>, Vec<Vector3<f64>>)> {
+        let steps = -Cholesky::new(self.matrix)?.solve(&self.gradient);
+        let mut points = Vec::new();
+        for lot in &self.lots {
+            let mut start = 0;
+            for &(root, gradient, end) in &lot.points {
+                let coupled =
+                    lot.couplings[start..end].iter().map(|(slot, by)| by.tr_mul(&steps.fixed_rows::<6>(6 * slot)));
+                points.push(-root * (gradient + coupled.sum::<Vector3<f64>>()));
+                start = end;
+            }
+        }
+        Some((over_all_blocks(&self.blocks, &steps), points))
+    }
+}
+
+impl Factor {
+    /// The inverse of the normal matrix times a vector over all blocks.
+    pub fn solve(&self, right: &DVector<f64>) -> DVector<f64> {
+        let in_slots = DVector::from_fn(6 * self.blocks.len(), |i, _| right[6 * self.blocks[i / 6] + i % 6]);
+        over_all_blocks(&self.blocks, &self.cholesky.solve(&in_slots))
+    }
+}
+
+/// Spreads the slots' values out, with zeros for the blocks that are not in use.
+fn over_all_blocks(blocks: &[usize], in_slots: &DVector<f64>) -> DVector<f64> {
+    let mut spread = DVector::zeros(blocks.last().map_or(0, |last| 6 * (last + 1)));
+    for (slot, block) in blocks.iter().enumerate() {
+        spread.fixed_rows_mut::<6>(6 * block).copy_from(&in_slots.fixed_rows::<6>(6 * slot));
+    }
+    spread
+}
+
+impl Sums {
+    /// Returns the landmark's own matrix and gradient, and appends its couplings in block order.
+    fn add_sightings(
+        &mut self,
+        bundle: &Bundle,
+        slots: &[usize],
+        landmark: usize,
+        couplings: &mut Vec<(usize, Matrix6x3<f64>)>,
+    ) -> (Matrix3<f64>, Vector3<f64>) {
+        let lens = slots[bundle.lens_block()];
+        let (mut own, mut gradient, mut with_lens) = (Matrix3::zeros(), Vector3::zeros(), [Matrix6x3::zeros(); 2]);
+        for (k, seen) in bundle.model.landmarks[landmark].sightings.iter().enumerate() {
+            let Some(linear) = linearise(bundle, landmark, k) else { continue };
+            let Linearised { error, by_point, by_pose, by_lens } = linear;
+            own += by_point.transpose() * by_point;
+            gradient += by_point.transpose() * error;
+            let slot = slots[seen.frame];
+            self.add_block(slot, &(by_pose.transpose() * by_pose), &(by_pose.transpose() * error));
+            couplings.push((slot, by_pose.transpose() * by_point));
+            let Some(halves) = by_lens else { continue };
+            for (half, by_half) in halves.map(|by| by.transpose()).iter().enumerate() {
+                self.add_block(lens + half, &(by_half * halves[half]), &(by_half * error));
+                self.blocks[lower(lens + half, slot)] += by_half * by_pose;
+                with_lens[half] += by_half * by_point;
+            }
+            self.blocks[lower(lens + 1, lens)] += halves[1].transpose() * halves[0];
+        }
+        if bundle.lens.is_some() || bundle.relief.is_some() {
+            couplings.extend((lens..).zip(with_lens));
+        }
+        (own, gradient)
+    }
+
+    #[inline(always)]
+    fn add_block(&mut self, block: usize, matrix: &Matrix6<f64>, gradient: &Vector6<f64>) {
+        self.blocks[lower(block, block)] += matrix;
+        self.diagonal[block] += matrix.diagonal();
+        self.gradient[block] += gradient;
+    }
+
+    fn eliminate(&mut self, couplings: &mut [(usize, Matrix6x3<f64>)], root: &Matrix3<f64>, gradient: &Vector3<f64>) {
+        for (block, coupling) in couplings.iter_mut() {
+            *coupling *= root;
+            self.gradient[*block] -= *coupling * gradient;
+        }
+        vectorised!({
+            for (i, (row, a)) in couplings.iter().enumerate() {
+                let a = a.data.0;
+                for (column, b) in &couplings[..=i] {
+                    let (target, b) = (&mut self.blocks[lower(*row, *column)].data.0, b.data.0);
+                    for (c, target) in target.iter_mut().enumerate() {
+                        for r in 0..6 {
+                            target[r] -= a[0][r] * b[0][c] + a[1][r] * b[1][c] + a[2][r] * b[2][c];
+                        }
+                    }
+                }
+            }
+        });
+    }
+}

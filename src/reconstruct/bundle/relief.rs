@@ -1,0 +1,95 @@
+//! The shift of a patch of rough ground with the angle that it is seen from.
+//!
+//! Seen from a depression angle e, the outline of a half-buried pebble has its middle above the pebble's foot in
+//! proportion to 1 - sin e, and hides as much of the ground and the shadow behind it. Seen from another side, it shows
+//! another flank. No fixed point moves like that, so a patch seems to slide as the camera climbs and passes, by about a
+//! tenth of a pixel. All patches slide alike, so their errors do not average out: they bend the flight and the lens.
+//! The sizes of the two slides depend on the ground and the sun, so they are unknowns of the adjustment.
+
+use std::sync::Arc;
+
+use nalgebra::{Matrix2, Vector2, Vector3};
+use rayon::prelude::*;
+
+use crate::data::model::{Landmark, Model};
+use crate::data::tracks::Sighting;
+
+/// The place of the two unknowns, after the intrinsics.
+pub const INDEX: usize = crate::geometry::intrinsics::COUNT;
+/// Pebbles that shape a patch are a few pixels across.
+pub const SIGMA_PX: f64 = 1.5;
+
+#[derive(Clone)]
+pub struct ReliefShift {
+    /// How far a patch slides, in its own pixels: up the image between a level view and one from above, and across it
+    /// for each radian of azimuth.
+    pub amounts_px: Vector2<f64>,
+    /// The slides for unit amounts as columns, by landmark and sighting.
+    shifts: Arc<Vec<Vec<Matrix2<f32>>>>,
+}
+
+impl ReliefShift {
+    /// The model's z must be up.
+    pub fn new(model: &Model, amounts_px: Vector2<f64>) -> Self {
+        let shifts = model.landmarks.par_iter().map(|landmark| unit_shifts(model, landmark)).collect();
+        Self { amounts_px, shifts: Arc::new(shifts) }
+    }
+
+    #[inline(always)]
+    pub fn by_amounts(&self, landmark: usize, sighting: usize) -> Matrix2<f64> {
+        self.shifts[landmark][sighting].cast()
+    }
+}
+
+struct View {
+    /// From the camera to the landmark.
+    way: Vector3<f64>,
+    /// The way up in the image. Straight below the camera there is none, so it fades out there.
+    up: Vector2<f64>,
+}
+
+fn unit_shifts(model: &Model, landmark: &Landmark) -> Vec<Matrix2<f32>> {
+    let view = |seen: &Sighting| {
+        let pose = &model.poses[seen.frame].as_ref()?.world_from_camera;
+        let way = landmark.position.coords - pose.translation.vector;
+        let (_, by_local) = model.camera.project_with_jacobian(&pose.inverse_transform_vector(&way))?;
+        let up = by_local * pose.inverse_transform_vector(&Vector3::z());
+        Some(View { way, up: up / up.norm().max(0.3 * model.camera.focal_px() / way.norm()) })
+    };
+    let views: Vec<Option<View>> = landmark.sightings.iter().map(view).collect();
+    let mut by_range: Vec<Vector3<f64>> = views.iter().flatten().map(|view| view.way).collect();
+    by_range.sort_by(|a, b| a.norm().total_cmp(&b.norm()));
+    // Without retracking no one view is the patch's own, and the one at the middle range stands in.
+    let cut_from = landmark.sightings.iter().zip(&views).find(|(seen, _)| seen.is_patch_origin());
+    let own = cut_from.and_then(|(_, view)| Some(view.as_ref()?.way)).or(by_range.get(by_range.len() / 2).copied());
+    let own = own.unwrap_or_default();
+    let shifts = |View { way, up }: &View| {
+        let steeper = own.z / own.norm() - way.z / way.norm();
+        let turned = own.xy().perp(&way.xy()) / (own.xy().norm() * way.xy().norm()).max(f64::MIN_POSITIVE);
+        Matrix2::from_columns(&[up * steeper, Vector2::new(-up.y, up.x) * turned]) * (own.norm() / way.norm())
+    };
+    views.iter().map(|view| view.as_ref().map(shifts).unwrap_or_default().cast()).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::data::model::tests::synthetic_hop;
+    use crate::geometry::camera::{Camera, Lens};
+    use crate::reconstruct::bundle::Bundle;
+
+    #[test]
+    fn the_slide_of_a_pebbles_outline_is_measured() {
+        let mut model = synthetic_hop(Camera::centred(Lens::Pinhole, 640, 480, 400.0), 0.3, 0.0).model;
+        let (unit, true_px) = (ReliefShift::new(&model, Vector2::zeros()), Vector2::new(-0.6, 0.4));
+        for (index, landmark) in model.landmarks.iter_mut().enumerate() {
+            for (k, seen) in landmark.sightings.iter_mut().enumerate() {
+                seen.pixel += (unit.by_amounts(index, k) * true_px).cast();
+                seen.sigma_px = 0.005;
+            }
+        }
+        let mut bundle = Bundle { relief: Some(unit), ..Bundle::new(model) };
+        bundle.adjust(10, 1e-9);
+        assert!((bundle.relief.unwrap().amounts_px - true_px).norm() < 0.02);
+    }
+}

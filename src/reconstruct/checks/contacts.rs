@@ -1,0 +1,88 @@
+//! The centre of mass at launch and touchdown, which must be one radius above the mapped ground.
+
+use nalgebra::Point3;
+
+use crate::data::cloud::Cloud;
+use crate::data::doubt::{Code, Doubt};
+use crate::data::flight::Flight;
+use crate::geometry::plane::Plane;
+use crate::stats::median;
+
+/// The ground is sought this many radii around a contact. A camera that looks ahead never sees under its launch.
+const REACHES_RADII: [f64; 4] = [1.0, 3.0, 6.0, 12.0];
+const MIN_POINTS: usize = 10;
+/// Ground that was not seen may rise or fall by this share of its distance from ground that was.
+const UNSEEN_SLOPE: f64 = 0.25;
+/// A contact's time is rarely known better than this share of the time to the apex.
+const TIME_SHARE: f64 = 0.003;
+/// Slopes and stones under the hopper lift it by up to this share of its radius.
+const RADIUS_SHARE: f64 = 0.35;
+
+/// Both are in the hop's frame. `touchdown_s` is the stated flight time. The frames' times must count from the launch.
+pub fn heights(cloud: &Cloud, flight: &Flight, touchdown_s: Option<f64>, radius_m: f64) -> Vec<Doubt> {
+    let at_launch = gap_m(cloud, flight, 0.0, radius_m).map(|gap_m| {
+        let advice = "check the launch time, gravity_mps2, the clock and hopper.radius_m";
+        Doubt::new(Code::LaunchHeight, gap_m, finding("launch", gap_m), advice)
+    });
+    let at_touchdown = touchdown_s.and_then(|time_s| gap_m(cloud, flight, time_s, radius_m)).map(|gap_m| {
+        let advice = "check flight_time_s, the launch time, gravity_mps2, the clock and hopper.radius_m";
+        Doubt::new(Code::TouchdownHeight, gap_m, finding("touchdown", gap_m), advice)
+            .withholding_if(gap_m.abs() > 3.0 * radius_m)
+    });
+    at_launch.into_iter().chain(at_touchdown).collect()
+}
+
+fn finding(contact: &str, gap_m: f64) -> String {
+    let side = if gap_m > 0.0 { "above" } else { "below" };
+    format!("at {contact} the hopper is {:.2} m {side} the mapped ground", gap_m.abs())
+}
+
+/// How far the hopper floats above the ground at this time, if the errors do not explain it.
+fn gap_m(cloud: &Cloud, flight: &Flight, time_s: f64, radius_m: f64) -> Option<f64> {
+    let centre_m = flight.parabola.position_m(time_s);
+    let distance_m = |point: &Point3<f64>| (point.xy() - centre_m.xy()).norm();
+    let farthest_m = REACHES_RADII[REACHES_RADII.len() - 1] * radius_m;
+    let around: Vec<_> = cloud.points.iter().copied().filter(|point| distance_m(point) <= farthest_m).collect();
+    let within =
+        |radii: f64| around.iter().copied().filter(|it| distance_m(it) <= radii * radius_m).collect::<Vec<_>>();
+    let near = REACHES_RADII.into_iter().map(within).find(|near| near.len() >= MIN_POINTS)?;
+    // The wider plane gives the slope, and the nearest points give the height.
+    let slope = Plane::fit(around.iter().copied()).filter(|plane| plane.normal.z.abs() > 0.5);
+    let slope = slope.map(|plane| -plane.normal.xy() / plane.normal.z).unwrap_or_default();
+    let ground_m = median(near.iter().map(|point| point.z + slope.dot(&(centre_m.xy() - point.xy()))))?;
+    let by_time_m = flight.parabola.velocity_at_mps(time_s).z * TIME_SHARE * flight.parabola.apex_time_s();
+    let allowed_m = RADIUS_SHARE * radius_m
+        + UNSEEN_SLOPE * (median(near.iter().map(distance_m))? - radius_m).max(0.0)
+        + by_time_m.abs()
+        + 3.0 * flight.sigmas.height_m(&centre_m);
+    Some(centre_m.z - radius_m - ground_m).filter(|gap_m| gap_m.abs() > allowed_m)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::reconstruct::checks::flight::tests::flight;
+
+    #[test]
+    fn a_true_hop_passes_and_a_wrong_time_or_gravity_does_not() {
+        // Ground that climbs by a tenth, and was seen from half a metre ahead of the launch on.
+        let place = |i: i32| (0.5 + f64::from(i / 50) * 0.04, f64::from(i % 50) * 0.04 - 1.0);
+        let ground = |scale: f64| Cloud {
+            points: (0..12_000).map(place).map(|(x, y)| Point3::new(x, y, 0.1 * x - 0.12) * scale).collect(),
+            ..Cloud::default()
+        };
+        let true_s = 2.0 * (2.9 - 0.1 * 1.7) / 1.62;
+        assert_eq!(heights(&ground(1.0), &flight(1.0), Some(true_s), 0.12), []);
+
+        let early = &heights(&ground(1.0), &flight(1.0), Some(true_s - 0.2), 0.12)[0];
+        assert!(early.code == Code::TouchdownHeight && early.withholds_command);
+        assert!((early.figure - 0.81 * 0.2 * (true_s - 0.2)).abs() < 1e-6);
+
+        let on_mars = heights(&ground(2.3), &flight(2.3), Some(true_s), 0.12);
+        assert!((on_mars[0].figure - 1.3 * 0.12).abs() < 1e-6 && !on_mars[0].withholds_command, "{on_mars:?}");
+
+        let mut late = flight(1.0);
+        late.parabola.launch_m.z = 0.5;
+        assert_eq!(heights(&ground(1.0), &late, None, 0.12)[0].code, Code::LaunchHeight);
+    }
+}

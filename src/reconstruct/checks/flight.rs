@@ -1,0 +1,223 @@
+//! The fitted flight against the altimeter, the stated flight time and what the hopper can do.
+
+use crate::data::doubt::{Code, Doubt};
+use crate::data::flight::{Flight, Misfit};
+
+/// A scale this uncertain moves the far sites by a noticeable part of their scatter.
+const NOTABLE_SCALE_SIGMA_PCT: f64 = 0.5;
+/// If the altimeter is right about a conflict this large, a command misses by more than the hopper's own scatter.
+const UNSAFE_CONFLICT_PCT: f64 = 3.0;
+const CONFLICTING_SIGMAS: f64 = 4.0;
+/// A hop may exceed the hopper's reach by this factor, on a slope or by its errors.
+const REACH_MARGIN: f64 = 1.3;
+/// No change of plan explains a hop that is off by this factor.
+const UNSAFE_REACH_FACTOR: f64 = 3.0;
+/// A hopper that stands on a slope or a stone launches this far off its angle.
+const ANGLE_MARGIN_DEG: f64 = 10.0;
+
+/// What the mission says about a hop and its hopper.
+#[derive(Clone, Copy, Default)]
+pub struct Stated {
+    pub is_launch_known: bool,
+    pub flight_time_s: Option<f64>,
+    /// Gravity and the sigma that it and the clock leave, where the scale is the altimeter's alone.
+    pub unused_gravity_mps2_pct: Option<(f64, f64)>,
+    pub launch_angle_deg: Option<f64>,
+    pub min_hop_m: Option<f64>,
+    pub max_hop_m: Option<f64>,
+}
+
+pub fn doubts(flight: &Flight, stated: &Stated) -> Vec<Doubt> {
+    let all = [
+        off_parabola(flight),
+        uncertain_scale(flight),
+        altimeter(flight),
+        unused_gravity(flight, stated),
+        flight_time(flight, stated),
+        reach(flight, stated),
+        launch_angle(flight, stated),
+    ];
+    all.into_iter().flatten().collect()
+}
+
+/// A hop of the wrong length whose contacts are at the wrong height too has a wrong scale, however small the factor.
+pub fn withhold_if_corroborated(doubts: &mut [Doubt]) {
+    if doubts.iter().any(|doubt| matches!(doubt.code, Code::LaunchHeight | Code::TouchdownHeight)) {
+        let of_length = doubts.iter_mut().filter(|doubt| matches!(doubt.code, Code::HopTooLong | Code::HopTooShort));
+        of_length.for_each(|doubt| doubt.withholds_command = true);
+    }
+}
+
+fn off_parabola(flight: &Flight) -> Option<Doubt> {
+    let count = flight.misfits.len();
+    let mistimed = flight.misfits.iter().filter(|misfit| matches!(misfit.1, Misfit::WrongTime { .. })).count();
+    let finding = format!("{count} frames do not fit the parabola, {mistimed} of them only by their times");
+    let advice = "see each one's reason in the summary or the report";
+    (count > 0).then(|| Doubt::new(Code::FramesOffParabola, count as f64, finding, advice))
+}
+
+fn uncertain_scale(flight: &Flight) -> Option<Doubt> {
+    let sigma_pct = flight.sigmas.scale_pct;
+    let finding = format!("the scale has a sigma of {sigma_pct:.1}%, which widens the landing scatter");
+    let advice = "more frames of the flight, or a calibration with small sigmas, would narrow it";
+    (sigma_pct > NOTABLE_SCALE_SIGMA_PCT).then(|| Doubt::new(Code::ScaleUncertain, sigma_pct, finding, advice))
+}
+
+fn altimeter(flight: &Flight) -> Option<Doubt> {
+    let conflict_pct = flight.altimeter_conflict_pct?;
+    let gravity_mps2 = flight.parabola.gravity_mps2 * (1.0 + conflict_pct / 100.0);
+    let finding = format!(
+        "the altimeter's scale differs from the parabola's by {conflict_pct:+.1}% and was not used; it would mean a \
+         gravity of {gravity_mps2:.4} m/s²"
+    );
+    let advice = "check the readings, the clock and gravity_mps2; scale.source = \"parabola\" leaves the altimeter out";
+    let doubt = Doubt::new(Code::AltimeterConflict, conflict_pct, finding, advice);
+    Some(doubt.withholding_if(conflict_pct.abs() > UNSAFE_CONFLICT_PCT))
+}
+
+/// A command rests on the stated gravity, also where the map does not.
+fn unused_gravity(flight: &Flight, stated: &Stated) -> Option<Doubt> {
+    let (stated_mps2, stated_sigma_pct) = stated.unused_gravity_mps2_pct?;
+    let measured_mps2 = flight.parabola.gravity_mps2;
+    let conflict_pct = 100.0 * (measured_mps2 / stated_mps2 - 1.0);
+    let finding =
+        format!("by the altimeter the gravity is {measured_mps2:.4} m/s², {conflict_pct:+.1}% off the stated one");
+    let doubt =
+        Doubt::new(Code::AltimeterConflict, conflict_pct, finding, "check the readings, the clock and gravity_mps2");
+    (100.0 * (measured_mps2 / stated_mps2).ln().abs()
+        > CONFLICTING_SIGMAS * flight.sigmas.scale_pct.hypot(stated_sigma_pct))
+    .then(|| doubt.withholding_if(conflict_pct.abs() > UNSAFE_CONFLICT_PCT))
+}
+
+/// The frames in free fall must fit into the flight, and the flight must not end far below where it began.
+fn flight_time(flight: &Flight, stated: &Stated) -> Option<Doubt> {
+    let flight_s = stated.flight_time_s?;
+    let falling_s = flight.falling_s();
+    let parabola = &flight.parabola;
+    let (end_m, apex_m) = (parabola.position_m(flight_s), parabola.position_m(parabola.apex_time_s()));
+    let is_plunge = -end_m.z > end_m.xy().coords.norm() + 3.0 * apex_m.z;
+    let finding = if falling_s > 1.05 * flight_s {
+        format!("the frames are in free fall for {falling_s:.3} s of a flight that is stated as {flight_s} s")
+    } else if is_plunge && stated.is_launch_known {
+        format!("after the stated {flight_s} s of flight the hopper would be {:.2} m below its launch", -end_m.z)
+    } else {
+        return None;
+    };
+    let advice = "check flight_time_s, and the unit and rate of the frames' times";
+    Some(Doubt::new(Code::FlightTime, falling_s, finding, advice).withholding_if(true))
+}
+
+/// A wrong gravity or clock changes the hop's length and the range of its speed alike. A slope changes only one.
+fn reach(flight: &Flight, stated: &Stated) -> Option<Doubt> {
+    let parabola = &flight.parabola;
+    let speed_mps = parabola.velocity_mps.norm();
+    let level_m = 2.0 * parabola.apex_time_s().abs() * parabola.velocity_mps.xy().norm();
+    let by_speed_m = stated
+        .launch_angle_deg
+        .map_or(level_m, |angle_deg| speed_mps.powi(2) * (2.0 * angle_deg.to_radians()).sin() / parabola.gravity_mps2);
+    let length_m = stated.flight_time_s.map_or(by_speed_m, |flight_s| flight_s * parabola.velocity_mps.xy().norm());
+    let (least_m, most_m) = (length_m.min(by_speed_m), length_m.max(by_speed_m));
+    let (code, factor, limit) = match (stated.min_hop_m, stated.max_hop_m) {
+        (_, Some(max_m)) if least_m > REACH_MARGIN * max_m => {
+            (Code::HopTooLong, least_m / max_m, format!("max_hop_m is {max_m}"))
+        }
+        (Some(min_m), _) if most_m * REACH_MARGIN < min_m => {
+            (Code::HopTooShort, min_m / most_m, format!("min_hop_m is {min_m}"))
+        }
+        _ => return None,
+    };
+    let finding = format!("the hop is {length_m:.2} m long at {speed_mps:.2} m/s, but hopper.{limit}");
+    let advice = "check gravity_mps2, the unit and rate of the frames' times, and [hopper]";
+    // Frames of the flight's middle alone show less speed than the launch had.
+    let is_measured = code == Code::HopTooLong || stated.is_launch_known || stated.flight_time_s.is_some();
+    let is_unsafe = factor > if is_measured { UNSAFE_REACH_FACTOR } else { 2.0 * UNSAFE_REACH_FACTOR };
+    Some(Doubt::new(code, length_m, finding, advice).withholding_if(is_unsafe))
+}
+
+fn launch_angle(flight: &Flight, stated: &Stated) -> Option<Doubt> {
+    let stated_deg = stated.launch_angle_deg.filter(|_| stated.is_launch_known)?;
+    let angle_deg = flight.launch_angle_deg();
+    let finding = format!("the launch rose at {angle_deg:.1}°, but hopper.launch_angle_deg is {stated_deg}");
+    let advice = "check the launch time and that angle, which every command takes for granted";
+    ((angle_deg - stated_deg).abs() > ANGLE_MARGIN_DEG)
+        .then(|| Doubt::new(Code::LaunchAngle, angle_deg, finding, advice))
+}
+
+#[cfg(test)]
+pub mod tests {
+    use nalgebra::{Point3, Vector3};
+
+    use super::*;
+    use crate::data::flight::FlightSigmas;
+    use crate::motion::ballistics::Parabola;
+
+    /// A lunar hop of 6 m and 3.58 s, as it comes out under `scale` times the true gravity.
+    pub fn flight(scale: f64) -> Flight {
+        let velocity_mps = Vector3::new(1.7, 0.0, 2.9) * scale;
+        Flight {
+            parabola: Parabola { launch_m: Point3::origin(), velocity_mps, gravity_mps2: 1.62 * scale },
+            origin_time_s: 0.0,
+            scale,
+            sigmas: FlightSigmas { scale_pct: 0.05, vertical_deg: 0.03, touchdown_m: 0.005 },
+            residuals_m: (1..=17).map(|k| (0.2 * f64::from(k), 1e-4)).collect(),
+            misfits: Vec::new(),
+            altimeter_conflict_pct: None,
+        }
+    }
+
+    const STATED: Stated = Stated {
+        is_launch_known: true,
+        flight_time_s: Some(3.58),
+        unused_gravity_mps2_pct: None,
+        launch_angle_deg: Some(60.0),
+        min_hop_m: Some(2.0),
+        max_hop_m: Some(7.0),
+    };
+
+    fn found(flight: &Flight, stated: Stated) -> Vec<(Code, bool)> {
+        doubts(flight, &stated).iter().map(|doubt| (doubt.code, doubt.withholds_command)).collect()
+    }
+
+    #[test]
+    fn a_wrong_gravity_gives_a_hop_that_the_hopper_cannot_make() {
+        assert_eq!(found(&flight(1.0), STATED), []);
+        assert_eq!(found(&flight(2.3), STATED), [(Code::HopTooLong, false)]);
+        assert_eq!(found(&flight(6.05), STATED), [(Code::HopTooLong, true)]);
+        assert_eq!(found(&flight(0.1), STATED), [(Code::HopTooShort, true)]);
+        assert!((doubts(&flight(2.3), &STATED)[0].figure - 2.3 * 1.7 * 3.58).abs() < 1e-9);
+
+        let mut both = [doubts(&flight(2.3), &STATED), vec![Doubt::new(Code::TouchdownHeight, 0.16, "", "")]].concat();
+        withhold_if_corroborated(&mut both);
+        assert!(both[0].withholds_command);
+    }
+
+    #[test]
+    fn times_are_checked_against_the_flight_time() {
+        let no_hopper = Stated { is_launch_known: true, ..Stated::default() };
+        assert_eq!(
+            found(&flight(1.0), Stated { flight_time_s: Some(3580.0), ..no_hopper }),
+            [(Code::FlightTime, true)]
+        );
+        let from_first_frame = Stated { flight_time_s: Some(1.8), ..Stated::default() };
+        assert_eq!(found(&flight(1.0), from_first_frame), [(Code::FlightTime, true)]);
+        assert_eq!(
+            found(&flight(1.0), Stated { launch_angle_deg: Some(45.0), ..STATED }),
+            [(Code::LaunchAngle, false)]
+        );
+    }
+
+    #[test]
+    fn a_gravity_that_the_scale_did_not_use_is_checked_all_the_same() {
+        let with = |gravity| found(&flight(1.0), Stated { unused_gravity_mps2_pct: Some(gravity), ..STATED });
+        assert_eq!([with((1.621, 0.0)), with((1.5, 10.0))], [[], []]);
+        assert_eq!(with((3.71, 0.0)), [(Code::AltimeterConflict, true)]);
+    }
+
+    #[test]
+    fn only_a_large_conflict_with_the_altimeter_withholds_the_command() {
+        for (conflict_pct, is_unsafe) in [(1.0, false), (-83.5, true)] {
+            let flight = Flight { altimeter_conflict_pct: Some(conflict_pct), ..flight(1.0) };
+            assert_eq!(found(&flight, STATED), [(Code::AltimeterConflict, is_unsafe)]);
+        }
+    }
+}

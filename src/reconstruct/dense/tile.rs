@@ -1,0 +1,115 @@
+//! A tile of a reference view.
+//!
+//! Tiles are flat arrays that fit the cache and vectorise whole. Windows spoil a margin, so tiles overlap by it.
+
+use std::ops::Range;
+
+use crate::raster::Raster;
+
+pub const WIDTH: usize = 64;
+pub const HEIGHT: usize = 40;
+pub const AREA: usize = WIDTH * HEIGHT;
+pub const MARGIN: usize = 4;
+
+pub type Field = [f32; AREA];
+pub type Line = [f32; WIDTH];
+
+#[inline(always)]
+pub fn line(field: &Field, row: usize) -> &Line {
+    &field.as_chunks().0[row]
+}
+
+#[inline(always)]
+pub fn line_mut(field: &mut Field, row: usize) -> &mut Line {
+    &mut field.as_chunks_mut().0[row]
+}
+
+/// The part of a field that holds the tile's own rows, and `reach` more to either side.
+pub const fn own_part(reach: usize) -> Range<usize> {
+    (MARGIN - reach) * WIDTH..(HEIGHT - MARGIN + reach) * WIDTH
+}
+
+/// The pixels that a tile answers for.
+#[derive(Clone)]
+pub struct Tile {
+    pub columns: Range<usize>,
+    pub rows: Range<usize>,
+}
+
+impl Tile {
+    pub fn covering(width: usize, height: usize) -> impl Iterator<Item = Self> {
+        let spans = |size: usize, side: usize| {
+            (0..size).step_by(side - 2 * MARGIN).map(move |at| at..size.min(at + side - 2 * MARGIN))
+        };
+        spans(height, HEIGHT)
+            .flat_map(move |rows| spans(width, WIDTH).map(move |columns| Self { columns, rows: rows.clone() }))
+    }
+
+    /// Each of its pixels, with its index in a field.
+    pub fn pixels(&self) -> impl Iterator<Item = ((usize, usize), usize)> {
+        self.rows
+            .clone()
+            .flat_map(move |y| (self.columns.clone()).map(move |x| ((x, y), self.start_of(y) + x - self.columns.start)))
+    }
+
+    /// Where the tile's own part of image row `y` starts in a field.
+    #[inline(always)]
+    pub fn start_of(&self, y: usize) -> usize {
+        (y - self.rows.start + MARGIN) * WIDTH + MARGIN
+    }
+
+    /// The image's border values continue into the margin.
+    #[inline(always)]
+    pub fn read<T>(&self, image: &Raster<T>, field: &mut Field, value_of: impl Fn(&T) -> f32) {
+        for (y, line) in field.chunks_exact_mut(WIDTH).enumerate() {
+            let row = image.row((self.rows.start + y).saturating_sub(MARGIN).min(image.height - 1));
+            match self.columns.start.checked_sub(MARGIN).and_then(|left| row.get(left..left + WIDTH)) {
+                Some(inside) => line.iter_mut().zip(inside).for_each(|(value, pixel)| *value = value_of(pixel)),
+                None => (line.iter_mut().enumerate()).for_each(|(x, value)| {
+                    *value = value_of(&row[(self.columns.start + x).saturating_sub(MARGIN).min(row.len() - 1)])
+                }),
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn write(&self, field: &Field, image: &mut Raster<f32>) {
+        for y in self.rows.clone() {
+            image.row_mut(y)[self.columns.clone()].copy_from_slice(&field[self.start_of(y)..][..self.columns.len()]);
+        }
+    }
+}
+
+/// Sums over squares of `2 * RADIUS + 1` pixels. Those of the outer `RADIUS` pixels are meaningless.
+pub struct Windows<const RADIUS: usize> {
+    columns: Field,
+}
+
+impl<const RADIUS: usize> Windows<RADIUS> {
+    pub const PIXELS: f32 = ((2 * RADIUS + 1) * (2 * RADIUS + 1)) as f32;
+
+    pub fn new() -> Self {
+        Self { columns: [0.0; AREA] }
+    }
+
+    /// Makes the sums in `part` of a field ready.
+    #[inline(always)]
+    pub fn fill(&mut self, part: Range<usize>, value_at: impl Fn(usize) -> f32) {
+        for i in part {
+            let mut sum = value_at(i);
+            for k in 1..RADIUS + 1 {
+                sum += value_at(i - k * WIDTH) + value_at(i + k * WIDTH);
+            }
+            self.columns[i] = sum;
+        }
+    }
+
+    #[inline(always)]
+    pub fn sum(&self, i: usize) -> f32 {
+        let mut sum = self.columns[i];
+        for k in 1..RADIUS + 1 {
+            sum += self.columns[i - k] + self.columns[i + k];
+        }
+        sum
+    }
+}

@@ -1,0 +1,27 @@
+//! The directions of an image's detail, which exposure does not change.
+
+use nalgebra::Vector2;
+
+use crate::raster::Raster;
+use crate::raster::filter::box_blur;
+
+/// Unit vectors along the gradient, which shrink to zero where it is faint.
+pub type Directions = Raster<Vector2<f32>>;
+
+/// Shading such as vignetting is taken off first. A gradient of `faint` a pixel counts half.
+pub fn directions(image: &Raster<f32>, faint: f32) -> Directions {
+    let mut detail = box_blur(image, 2);
+    detail.values.iter_mut().zip(&image.values).for_each(|(mean, value)| *mean = value - *mean);
+    Raster::from_fn(image.width, image.height, |x, y| {
+        let gradient = gradient(&detail, x, y);
+        gradient * (gradient.norm_squared() + faint * faint).max(f32::MIN_POSITIVE).sqrt().recip()
+    })
+}
+
+/// Border values continue outwards.
+#[inline(always)]
+pub fn gradient(image: &Raster<f32>, x: usize, y: usize) -> Vector2<f32> {
+    let across = image[((x + 1).min(image.width - 1), y)] - image[(x.saturating_sub(1), y)];
+    let down = image[(x, (y + 1).min(image.height - 1))] - image[(x, y.saturating_sub(1))];
+    Vector2::new(across, down) * 0.5
+}

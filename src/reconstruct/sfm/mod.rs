@@ -1,0 +1,207 @@
+//! Structure from motion: poses and landmarks from tracks, at an arbitrary scale.
+
+mod growth;
+mod lens;
+mod start;
+mod triangulate;
+
+use serde::{Deserialize, Serialize};
+
+use self::growth::Growth;
+pub use self::lens::reconstruct_any_lens;
+use super::bundle::{Bundle, set_rates};
+use crate::data::calibration::CameraPrior;
+use crate::data::model::{Landmark, Model};
+use crate::data::tracks::Track;
+use crate::geometry::camera::Camera;
+use crate::stats::median;
+
+/// The fewest frames that make a model: two cannot tell a plane from its false twin.
+pub const MIN_FRAMES: usize = 3;
+/// A frame with fewer sightings has no pose.
+const MIN_SIGHTINGS: usize = 15;
+const MAX_STARTS: usize = 4;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    /// Measure every landmark again once the poses are known. It needs the frames.
+    pub retrack: bool,
+    /// A folder with a COLMAP model for each hop, to take in place of our own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub import: Option<String>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { retrack: true, import: None }
+    }
+}
+
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub enum Failure {
+    #[error("only {0} usable frames; at least {MIN_FRAMES} are needed")]
+    TooFewFrames(usize),
+    #[error(
+        "the frames share too little texture to track; check exposure, focus and the mask, or send frames closer in time"
+    )]
+    NoTracks,
+    #[error(
+        "the frames show no parallax: the camera stood still or only turned, or the ground is too far for its \
+         movement; frames from further apart are needed"
+    )]
+    NoParallax,
+    #[error(
+        "no {MIN_FRAMES} frames agree on one rigid scene; mask what moves, check the calibration, or send frames closer in time"
+    )]
+    Inconsistent,
+}
+
+/// What is known before the images.
+pub struct Setup<'a> {
+    pub camera: &'a Camera,
+    /// Present if the lens is free.
+    pub lens: Option<&'a CameraPrior>,
+    /// One for each frame.
+    pub times_s: &'a [Option<f64>],
+}
+
+pub fn reconstruct(tracks: &[Track], setup: &Setup) -> Result<Model, Failure> {
+    if setup.times_s.len() < MIN_FRAMES {
+        return Err(Failure::TooFewFrames(setup.times_s.len()));
+    }
+    let mut best: Option<Model> = None;
+    let mut attempts = 0;
+    for pair in start::ranked_pairs(tracks, setup)? {
+        // A start inside the best model would only find that model again.
+        let is_known = |frame: usize| best.as_ref().is_some_and(|best| best.poses[frame].is_some());
+        if is_known(pair.0) && is_known(pair.1) {
+            continue;
+        }
+        if let Some(seed) = start::best_rival(tracks, setup, pair) {
+            let model = Growth::from_poses(tracks, seed, setup.lens).complete(setup.times_s);
+            best = best.filter(|best| best.posed().count() >= model.posed().count()).or(Some(model));
+        }
+        attempts += 1;
+        if attempts >= MAX_STARTS * if best.is_some() { 1 } else { 3 } {
+            break;
+        }
+    }
+    best.filter(|model| model.posed().count() >= MIN_FRAMES).ok_or(Failure::Inconsistent)
+}
+
+/// Adjusts a model to new sightings, drops those that do not fit, and scales the sigmas to the errors that remain.
+pub fn polish(model: Model, landmarks: Vec<Landmark>, setup: &Setup) -> Result<Model, Failure> {
+    let mut bundle = Bundle { lens: setup.lens.cloned(), ..Bundle::new(Model { landmarks, ..model }) };
+    for max_steps in [4, 6] {
+        drop_weak_frames(&mut bundle.model);
+        bundle.adjust(max_steps, 1e-3);
+        set_rates(&mut bundle.model, setup.times_s);
+        drop_outliers(&mut bundle.model);
+    }
+    drop_weak_frames(&mut bundle.model);
+    if bundle.model.posed().count() < MIN_FRAMES { Err(Failure::Inconsistent) } else { Ok(bundle.model) }
+}
+
+/// Makes another program's model ready for the later stages, and leaves its poses and points where they are.
+pub fn adopt(mut model: Model, times_s: &[Option<f64>]) -> Result<Model, Failure> {
+    drop_outliers(&mut model);
+    drop_weak_frames(&mut model);
+    set_rates(&mut model, times_s);
+    if model.posed().count() < MIN_FRAMES { Err(Failure::Inconsistent) } else { Ok(model) }
+}
+
+fn drop_outliers(model: &mut Model) {
+    /// The median length of a two-dimensional error, in sigmas.
+    const RAYLEIGH_MEDIAN: f64 = 1.177;
+    let in_sigmas = model.errors_px().map(|(error, seen)| error / f64::from(seen.sigma_px));
+    let factor = (median(in_sigmas).unwrap_or(1.0) / RAYLEIGH_MEDIAN).max(0.05) as f32;
+    let mut landmarks = std::mem::take(&mut model.landmarks);
+    landmarks.retain_mut(|Landmark { position, sightings }| {
+        let before = sightings.len();
+        sightings.iter_mut().for_each(|seen| seen.sigma_px *= factor);
+        sightings.retain(|seen| {
+            model.residual_px(position, seen).is_some_and(|error| error.norm() < 5.0 * f64::from(seen.sigma_px))
+        });
+        // A track that loses many sightings slides along an edge or a shadow, and the rest are off as well.
+        sightings.len() >= 2 && 10 * sightings.len() >= 7 * before
+    });
+    model.landmarks = landmarks;
+}
+
+fn drop_weak_frames(model: &mut Model) {
+    let counts = model.sighting_counts();
+    model.poses.iter_mut().zip(&counts).filter(|(_, count)| **count < MIN_SIGHTINGS).for_each(|(pose, _)| *pose = None);
+    model.drop_unposed_sightings();
+}
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::{UnitQuaternion, Vector3};
+
+    use super::*;
+    use crate::data::model::tests::synthetic_hop;
+    use crate::data::tracks::Sighting;
+    use crate::geometry::camera::Lens;
+    use crate::geometry::camera::tests::every_lens;
+
+    #[test]
+    fn perfectly_flat_ground_gives_the_true_poses_not_their_twin() {
+        for camera in every_lens() {
+            let hop = synthetic_hop(camera.clone(), 0.0, 0.3);
+            let mut tracks: Vec<Track> =
+                hop.model.landmarks.iter().map(|landmark| landmark.sightings.clone()).collect();
+            tracks.iter_mut().step_by(5).for_each(|track| track[1].pixel = track[1].pixel.yx());
+            let model = reconstruct(&tracks, &Setup { camera: &camera, lens: None, times_s: &hop.times_s }).unwrap();
+            assert_eq!(model.posed().count(), 16);
+            let step = |model: &Model| {
+                model.poses[1].unwrap().world_from_camera.inv_mul(&model.poses[12].unwrap().world_from_camera)
+            };
+            let (found, truth) = (step(&model), step(&hop.model));
+            assert!(found.rotation.angle_to(&truth.rotation) < 2e-3);
+            assert!(found.translation.vector.angle(&truth.translation.vector) < 2e-3);
+        }
+    }
+
+    #[test]
+    fn a_fisheye_that_is_called_a_pinhole_is_noticed() {
+        let hop = synthetic_hop(Camera::centred(Lens::Fisheye([0.0; 4]), 640, 480, 300.0), 0.4, 0.1);
+        let tracks: Vec<Track> = hop.model.landmarks.iter().map(|landmark| landmark.sightings.clone()).collect();
+        let prior = CameraPrior::stated(Camera { lens: Lens::Pinhole, ..hop.model.camera }, &Default::default());
+        let model = reconstruct_any_lens(&tracks, &prior, &hop.times_s).unwrap();
+        assert!(model.camera.lens.is_fisheye() && (model.camera.fx - 300.0).abs() < 3.0, "{:?}", model.camera);
+        assert_eq!(model.posed().count(), 16);
+    }
+
+    #[test]
+    fn a_narrow_field_has_parallax_enough() {
+        // A globe of 400 px at 10,000 px of focal length, seen from four places that are 1.5° apart.
+        let camera = Camera::centred(Lens::Pinhole, 1000, 1000, 10_000.0);
+        let track = |i: i32| {
+            let (x, y) = (f64::from(i % 20) / 14.0 - 0.68, f64::from(i / 20) / 14.0 - 0.68);
+            let point = Vector3::new(x, y, -(1.0 - x * x - y * y).sqrt());
+            let turned = |frame: usize| UnitQuaternion::from_euler_angles(0.0, 0.026 * frame as f64, 0.0) * point;
+            let pixel = |frame| camera.project(&(turned(frame) + Vector3::z() * 25.0)).unwrap().cast();
+            (0..4).map(|frame| Sighting { frame, pixel: pixel(frame), sigma_px: 0.3 }).collect()
+        };
+        let setup = Setup { camera: &camera, lens: None, times_s: &[None; 4] };
+        let model = reconstruct(&(0..400).map(track).collect::<Vec<_>>(), &setup).unwrap();
+        let [first, last] = [0, 3].map(|frame| model.poses[frame].unwrap().world_from_camera.rotation);
+        assert!((first.angle_to(&last) - 0.078).abs() < 1e-3);
+    }
+
+    #[test]
+    fn a_camera_that_only_turns_is_refused() {
+        let camera = &every_lens()[0];
+        let track = |i: i32| {
+            let direction = Vector3::new(f64::from(i % 20 - 10) * 0.05, f64::from(i / 20 - 7) * 0.05, 1.0);
+            let pixel = |frame| {
+                camera.project(&(UnitQuaternion::from_euler_angles(0.01 * frame, 0.03 * frame, 0.0) * direction))
+            };
+            (0..6).map(|frame| Sighting { frame, pixel: pixel(frame as f64).unwrap().cast(), sigma_px: 0.3 }).collect()
+        };
+        let setup = Setup { camera, lens: None, times_s: &[None; 6] };
+        assert_eq!(reconstruct(&(0..300).map(track).collect::<Vec<_>>(), &setup), Err(Failure::NoParallax));
+        assert_eq!(reconstruct(&[], &setup), Err(Failure::NoTracks));
+    }
+}

@@ -1,0 +1,41 @@
+//! A route's files, and its line of text.
+
+use std::path::Path;
+
+use nalgebra::Point2;
+
+use crate::error::Result;
+use crate::formats::files;
+use crate::report::pictures::paths::{Paths, paths_picture};
+use crate::report::pictures::png;
+use crate::rover::data::{CostMap, Route};
+use crate::rover::line;
+
+/// `as_given` takes a place on the cost map to the user's coordinates.
+pub fn write(
+    out: &Path,
+    route: &Route,
+    costs: &CostMap,
+    [start, goal]: [Point2<f64>; 2],
+    unit: &str,
+    as_given: fn(Point2<f64>) -> Point2<f64>,
+) -> Result<()> {
+    let path: Vec<_> = route.path.iter().copied().map(as_given).collect();
+    let properties =
+        serde_json::json!({ "length": route.length, "unseen_length": route.unseen_length, "reason": route.reason });
+    files::write_atomically(&out.join("route.csv"), &line::encode_csv(&path))?;
+    files::write_encoded(&out.join("route.geojson"), line::encode_geojson(&path, properties))?;
+    let caption = &in_words(route, unit);
+    let paths = Paths { title: "Route", caption, unit, start, goal: Some(goal), lines: &[("route", &route.path)] };
+    files::write_encoded(&out.join("route.png"), png(&paths_picture(Some(costs), &paths)))
+}
+
+pub fn in_words(route: &Route, unit: &str) -> String {
+    match (route.length, route.unseen_length.unwrap_or(0.0)) {
+        (None, _) => format!("No route: {}", route.reason.as_deref().unwrap_or_default()),
+        (Some(length), 0.0) => format!("A route of {length:.2} {unit}"),
+        (Some(length), unseen) => {
+            format!("A route of {length:.2} {unit}, of which {unseen:.2} on ground that was not seen")
+        }
+    }
+}

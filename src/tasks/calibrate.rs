@@ -1,0 +1,46 @@
+//! One lens for a whole mission, from the poses that the sfm stage gives.
+
+use crate::data::calibration::LensCheck;
+use crate::data::model::Model;
+use crate::error::{Error, Result};
+use crate::pipeline::lock::{Access, lock};
+use crate::pipeline::run::Run;
+use crate::pipeline::stages::scale::Readings;
+use crate::pipeline::stages::{self, sfm};
+use crate::pipeline::{Event, Observer, Request, Stage, ledger};
+use crate::reconstruct::scale::{Source, calibrate_hops};
+
+/// Also gives the names of the hops that took part. The request's folder keeps the stages up to `sfm` for a later run.
+pub fn calibrate(request: &Request, observer: &dyn Observer) -> Result<(LensCheck, Vec<String>)> {
+    let request = Request { until: Some(Stage::Sfm), ..request.clone() };
+    let run = Run::begin(&request, observer)?;
+    if matches!(run.pipeline.scale.source, Source::Both | Source::Parabola) {
+        let advise = |error| Error::Input(format!("{error}; `--pipeline photos` needs no gravity"));
+        run.mission.settings.gravity_for("scale").map_err(advise)?;
+    }
+    let _shared = lock(&request.out, Access::Shared, observer)?;
+    let (mut names, mut models, mut readings) = (Vec::new(), Vec::<Model>::new(), Vec::new());
+    for hop in run.mission.hops.iter().filter(|hop| request.selects(&hop.name)) {
+        let _lock = lock(&run.root(Some(hop)), Access::Exclusive, observer)?;
+        let results = stages::reconstruct(&run, hop)?;
+        if let Some((tracks, posed)) = results.get(Stage::Tracks).zip(results.get(Stage::Sfm)) {
+            names.push(hop.name.clone());
+            models.push(posed.json(sfm::MODEL)?);
+            readings.push(Readings::new(&run, hop, tracks, posed)?);
+        }
+    }
+    // The settings of a folder that is in use belong to its results.
+    if !request.out.join(ledger::MISSION).exists() {
+        request.store(&run.mission, &run.pipeline)?;
+    }
+    let hops: Vec<_> = models.into_iter().zip(readings.iter().map(Readings::evidence)).collect();
+    let (check, failures) = calibrate_hops(&hops, &run.pipeline.scale);
+    let mut used = Vec::new();
+    for (name, failure) in names.into_iter().zip(failures) {
+        match failure {
+            Some(cause) => observer.tell(Event::Warning(&format!("{name}: left out: {cause}"))),
+            None => used.push(name),
+        }
+    }
+    Ok((check.ok_or_else(|| Error::Failed("no hop gives a lens; the warnings say why".into()))?, used))
+}

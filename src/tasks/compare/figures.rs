@@ -1,0 +1,34 @@
+//! The contents of `compare.json`.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use crate::data::site::Method;
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Comparison {
+    pub format_version: u32,
+    /// The setting that was varied.
+    pub sweep: Option<String>,
+    pub rows: Vec<Row>,
+}
+
+/// One method after one hop. Without a site, what describes the site is absent.
+#[derive(Clone, Debug, Serialize)]
+pub struct Row {
+    /// Of the setting that was varied.
+    pub value: Option<String>,
+    pub hop: String,
+    pub method: Method,
+    pub safe_m2: f64,
+    /// With each method's safe mask: the area of both over the area of either.
+    pub overlap_pct: BTreeMap<Method, Option<f64>>,
+    pub distance_m: Option<f64>,
+    pub off_goal_deg: Option<f64>,
+    pub height_gain_m: Option<f64>,
+    /// Both by the model of the `risk` method.
+    pub risk_pct: Option<f64>,
+    pub bounce_risk_pct: Option<f64>,
+    pub reason: Option<String>,
+}

@@ -1,0 +1,143 @@
+//! All methods on one reconstruction, side by side.
+
+pub mod figures;
+pub mod table;
+
+use std::path::Path;
+
+use image::RgbImage;
+
+use self::figures::{Comparison, Row};
+use self::table::comparison_table;
+use crate::data::site::{Decision, Method};
+use crate::data::summary::{HopSummary, Summary};
+use crate::error::{Error, Result};
+use crate::formats::choice::landing_file;
+use crate::formats::{FORMAT_VERSION, files, geotiff, json};
+use crate::pipeline::stages::select::{FORECASTS, Forecasts};
+use crate::pipeline::{self, Observer, Request};
+use crate::raster::grid::{Grid, YES};
+use crate::report::pictures::{png, side_by_side};
+
+/// A setting, and the values to try for it.
+#[derive(Clone)]
+pub struct Sweep {
+    pub key: String,
+    pub values: Vec<String>,
+}
+
+/// Writes `out/compare/`. The summary, like the rest of `out`, is that of the settings without the sweep.
+pub fn compare(request: &Request, sweep: Option<&Sweep>, observer: &dyn Observer) -> Result<(Comparison, Summary)> {
+    let with = |setting: Option<(String, String)>| {
+        let methods = ("methods".into(), format!("{:?}", Method::ALL.map(Method::name)));
+        let overrides = request.overrides.iter().cloned().chain(setting).chain([methods]).collect();
+        Request { overrides, ..request.clone() }
+    };
+    let trials: Vec<(Option<&str>, Request)> = match sweep {
+        Some(Sweep { key, values }) => {
+            values.iter().map(|it| (Some(&**it), with(Some((key.clone(), it.clone()))))).collect()
+        }
+        None => vec![(None, with(None))],
+    };
+    for (_, trial) in &trials {
+        if !trial.resolve()?.2.is_metric() {
+            return Err(Error::Input("no hop can be chosen without a scale, so there is nothing to compare".into()));
+        }
+    }
+    let mut findings = Findings::default();
+    let mut last = None;
+    for (value, trial) in &trials {
+        let summary = pipeline::run(trial, observer)?;
+        for hop in summary.hops.iter().filter(|hop| !hop.landing.is_empty() && request.selects(&hop.name)) {
+            findings.add(&request.out.join("hops").join(&hop.name), hop, sweep.zip(*value))?;
+        }
+        last = Some(summary);
+    }
+    let summary = last.filter(|_| sweep.is_none()).map_or_else(|| pipeline::run(&with(None), observer), Ok)?;
+    let comparison =
+        Comparison { format_version: FORMAT_VERSION, sweep: sweep.map(|it| it.key.clone()), rows: findings.rows };
+    write(&request.out.join("compare"), &comparison, &findings.pictures)?;
+    Ok((comparison, summary))
+}
+
+#[derive(Default)]
+struct Findings {
+    rows: Vec<Row>,
+    /// By hop: for each value a heading, and each method's picture.
+    pictures: Pictures,
+}
+
+type Pictures = std::collections::BTreeMap<String, Vec<(String, Vec<RgbImage>)>>;
+
+impl Findings {
+    fn add(&mut self, folder: &Path, hop: &HopSummary, setting: Option<(&Sweep, &str)>) -> Result<()> {
+        let file = |decision: &Decision, name| folder.join(landing_file(decision.method, name));
+        let mask = |decision| files::read_as(&file(decision, "safe.tif"), geotiff::decode::<u8>);
+        let masks: Vec<Grid<u8>> = hop.landing.iter().map(mask).collect::<Result<_>>()?;
+        let forecasts: Forecasts = files::read_as(&folder.join(FORECASTS), json::decode_versioned)?;
+        for (decision, mask) in hop.landing.iter().zip(&masks) {
+            let (site, forecast) = (decision.site, forecasts.get(&decision.method));
+            let overlaps =
+                hop.landing.iter().zip(&masks).map(|(other, theirs)| (other.method, overlap_pct(mask, theirs)));
+            self.rows.push(Row {
+                value: setting.map(|(_, value)| value.to_owned()),
+                hop: hop.name.clone(),
+                method: decision.method,
+                safe_m2: safe_area_m2(mask, |_| true),
+                overlap_pct: overlaps.collect(),
+                distance_m: site.map(|site| site.distance_m),
+                off_goal_deg: site.map(|site| site.off_goal_deg),
+                height_gain_m: forecast.map(|(height_gain_m, _)| *height_gain_m),
+                risk_pct: forecast.map(|(_, forecast)| 100.0 * forecast.risk),
+                bounce_risk_pct: forecast.map(|(_, forecast)| 100.0 * forecast.bounce_risk),
+                reason: decision.reason.clone(),
+            });
+        }
+        let decode = |bytes: &[u8]| image::load_from_memory(bytes).map(|it| it.to_rgb8()).map_err(|it| it.to_string());
+        let pictures = hop.landing.iter().map(|decision| files::read_as(&file(decision, "map.png"), decode));
+        let heading = setting.map(|(sweep, value)| format!("{} = {value}", sweep.key)).unwrap_or_default();
+        self.pictures.entry(hop.name.clone()).or_default().push((heading, pictures.collect::<Result<_>>()?));
+        Ok(())
+    }
+}
+
+/// Of the safe cells whose centres pass a test.
+fn safe_area_m2(mask: &Grid<u8>, counts: impl Fn(&nalgebra::Point2<f64>) -> bool) -> f64 {
+    let cells = (0..mask.cells.height).flat_map(|y| (0..mask.cells.width).map(move |x| (x, y)));
+    let safe = cells.filter(|&(x, y)| mask.cells[(x, y)] == YES && counts(&mask.placement.centre_of(x, y)));
+    safe.count() as f64 * mask.placement.cell_m.powi(2)
+}
+
+/// Counted on the finer grid. `None` if neither has a safe cell.
+fn overlap_pct(ours: &Grid<u8>, theirs: &Grid<u8>) -> Option<f64> {
+    let [fine, coarse] = if ours.placement.cell_m <= theirs.placement.cell_m { [ours, theirs] } else { [theirs, ours] };
+    let both_m2 = safe_area_m2(fine, |place_m| coarse.at(place_m) == Some(&YES));
+    let either_m2 = safe_area_m2(fine, |_| true) + safe_area_m2(coarse, |_| true) - both_m2;
+    (either_m2 > 0.0).then(|| (100.0 * both_m2 / either_m2).min(100.0))
+}
+
+fn write(folder: &Path, comparison: &Comparison, pictures: &Pictures) -> Result<()> {
+    for (hop, rows) in pictures {
+        files::write_encoded(&folder.join(format!("{hop}.png")), png(&side_by_side(rows)))?;
+    }
+    files::write_encoded(&folder.join("compare.csv"), comparison_table(comparison).csv())?;
+    json::write_readable(&folder.join("compare.json"), comparison)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::raster::Raster;
+    use crate::raster::grid::{NO, Placement};
+
+    #[test]
+    fn masks_of_different_cells_overlap_by_their_areas() {
+        let strip = |cell_m: f64, from_m: f64| {
+            let (placement, side) = (Placement { left_m: 0.0, top_m: 4.0, cell_m }, (4.0 / cell_m) as usize);
+            let is_safe = |x| (from_m..from_m + 2.0).contains(&placement.centre_of(x, 0).x);
+            Grid { placement, cells: Raster::from_fn(side, side, |x, _| if is_safe(x) { YES } else { NO }) }
+        };
+        assert_eq!(overlap_pct(&strip(0.5, 0.0), &strip(0.25, 1.0)), Some(100.0 / 3.0));
+        assert_eq!(overlap_pct(&strip(0.5, 9.0), &strip(0.25, 9.0)), None);
+    }
+}

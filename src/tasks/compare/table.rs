@@ -1,0 +1,29 @@
+//! The methods side by side, as a table.
+
+use super::figures::{Comparison, Row};
+use crate::data::site::Method;
+use crate::report::table::{Cell, Table};
+
+pub fn comparison_table(comparison: &Comparison) -> Table {
+    let overlaps = Method::ALL.map(|method| format!("overlap_{}_pct", method.name()));
+    let names =
+        ["hop", "method", "safe_m2", "distance_m", "off_goal_deg", "height_gain_m", "risk_pct", "bounce_risk_pct"];
+    let cells = |row: &Row| {
+        let own = [
+            Cell::text(&row.hop),
+            Cell::text(row.method.name()),
+            Cell::Number(Some(row.safe_m2), 2),
+            Cell::Number(row.distance_m, 2),
+            Cell::Number(row.off_goal_deg, 1),
+            Cell::Number(row.height_gain_m, 2),
+            Cell::Number(row.risk_pct, 2),
+            Cell::Number(row.bounce_risk_pct, 1),
+        ];
+        let overlaps = Method::ALL.map(|method| Cell::Number(row.overlap_pct.get(&method).copied().flatten(), 0));
+        row.value.iter().map(Cell::text).chain(own).chain(overlaps).collect()
+    };
+    Table {
+        header: comparison.sweep.iter().cloned().chain(names.map(String::from)).chain(overlaps).collect(),
+        rows: comparison.rows.iter().map(cells).collect(),
+    }
+}

@@ -1,0 +1,9 @@
+//! The jobs beside a run of the pipeline. Each leads from files to the methods and back.
+
+pub mod calibrate;
+pub mod compare;
+pub mod export;
+pub mod seeds;
+pub mod simulate;
+pub mod site;
+pub mod verify;

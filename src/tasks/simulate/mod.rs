@@ -1,0 +1,136 @@
+//! Writes a simulated mission with its truth.
+
+mod ledger;
+mod records;
+
+use std::path::Path;
+
+use self::ledger::Ledger;
+use crate::error::{Error, Result};
+use crate::formats::built_in::built_in_or_file;
+use crate::formats::image::{encode_jpeg, encode_png};
+use crate::formats::toml_file::TomlFile;
+use crate::formats::{Outcome, geotiff};
+use crate::raster::Raster;
+use crate::sim::render::Renderer;
+use crate::sim::scene::{ImageFormat, Scene};
+use crate::sim::script::{Hop, fly_hops};
+use crate::sim::world::World;
+use crate::sim::{sensor, truth};
+
+const BUILT_IN_SCENES: [(&str, &str); 7] = [
+    ("dead-ends", include_str!("../../../datasets/scenes/dead-ends.toml")),
+    ("demo", include_str!("../../../datasets/scenes/demo.toml")),
+    ("terraces", include_str!("../../../datasets/scenes/terraces.toml")),
+    ("tumbling", include_str!("../../../datasets/scenes/tumbling.toml")),
+    ("plain", include_str!("../../../datasets/scenes/plain.toml")),
+    ("steps", include_str!("../../../datasets/scenes/steps.toml")),
+    ("boulders", include_str!("../../../datasets/scenes/boulders.toml")),
+];
+
+/// The true ground reaches this many times `max_hop_m` past the hops, to hold a next hop that overshoots.
+const TRUTH_REACH: f64 = 1.6;
+
+/// A built-in scene or a scene file, with pairs of `table.key` and a value set over it.
+pub fn load_scene(name_or_file: &str, overrides: &[(String, String)]) -> Result<Scene> {
+    let path = Path::new(name_or_file);
+    let bytes = built_in_or_file(path, &BUILT_IN_SCENES, "scene")?;
+    let scene: Scene = TomlFile::new(path, &bytes)?.with_overrides(overrides).parse()?;
+    scene.check().map_err(|cause| Error::input(path, cause))?;
+    Ok(scene)
+}
+
+/// Writes `out/mission` and `out/truth`. After each frame, `on_frame` gets the number written and the total.
+pub fn simulate(scene: &Scene, out: &Path, on_frame: &(dyn Fn(usize, usize) + Sync)) -> Result<()> {
+    let unusable = |cause| Error::Input(format!("scene {}: {cause}", scene.name));
+    scene.check().map_err(unusable)?;
+    let world = World::new(scene);
+    let hops = fly_hops(scene, &world).map_err(unusable)?;
+    let mut recorder = Recorder::open(scene, &world, out)?;
+    let (mut written, total) = (0, hops.iter().map(|hop| hop.shots.len()).sum());
+    let mut count_frame = || {
+        written += 1;
+        on_frame(written, total);
+    };
+    hops.into_iter().try_for_each(|hop| recorder.add(hop, &mut count_frame))?;
+    recorder.write_truth()?;
+    // Last, so that an interrupted simulation is not taken for a mission.
+    recorder.write_settings()
+}
+
+/// Writes a mission one hop at a time.
+pub struct Recorder<'a> {
+    scene: &'a Scene,
+    world: &'a World,
+    renderer: Renderer<'a>,
+    ledger: Ledger,
+    hops: Vec<Hop>,
+    poses: String,
+}
+
+impl<'a> Recorder<'a> {
+    pub fn open(scene: &'a Scene, world: &'a World, out: &Path) -> Result<Self> {
+        let (renderer, ledger) = (Renderer::new(scene, world), Ledger::open(out)?);
+        Ok(Self { scene, world, renderer, ledger, hops: Vec::new(), poses: records::POSES_HEADER.to_owned() })
+    }
+
+    pub fn write_settings(&mut self) -> Result<()> {
+        self.ledger.write("mission/mission.toml", records::mission_toml(self.scene))
+    }
+
+    pub fn add(&mut self, hop: Hop, on_frame: &mut dyn FnMut()) -> Result<()> {
+        let (scene, name) = (self.scene, hop_name(self.hops.len()));
+        for (file, shot) in frame_names(scene, &hop).zip(&hop.shots) {
+            let view = self.renderer.render(&hop.flight, shot.time_s);
+            let image = encode_frame(scene, sensor::read_out(scene, shot, &view.brightness));
+            self.ledger.write_encoded(&format!("mission/{name}/{file}"), image)?;
+            self.poses += &records::pose_row(&name, &file, &hop.flight, shot.time_s, view.ground_share);
+            on_frame();
+        }
+        self.ledger.write(&format!("mission/{name}/frames.csv"), records::frames_csv(scene, &hop))?;
+        self.ledger.write(&format!("mission/{name}/hop.toml"), records::hop_toml(&hop))?;
+        self.hops.push(hop);
+        Ok(())
+    }
+
+    /// Of all hops, after the last.
+    pub fn write_truth(&mut self) -> Result<()> {
+        let Self { scene, world, ledger, hops, poses, .. } = self;
+        let elevation = truth::elevation(world, hops, TRUTH_REACH * scene.hopper.max_hop_m);
+        for (index, hop) in hops.iter().enumerate() {
+            let seen = truth::seen(world, &elevation, &scene.camera.camera(), hop);
+            ledger.write_encoded(&format!("truth/seen_{}.tif", hop_name(index)), geotiff::encode(&seen))?;
+        }
+        ledger.write_encoded("truth/dem.tif", geotiff::encode(&elevation))?;
+        ledger.write("truth/poses.csv", poses)?;
+        ledger.write("truth/truth.json", records::truth_json(world, hops))
+    }
+}
+
+fn hop_name(index: usize) -> String {
+    format!("hop_{:02}", index + 1)
+}
+
+fn frame_names(scene: &Scene, hop: &Hop) -> impl Iterator<Item = String> {
+    let extension = match scene.sensor.format {
+        ImageFormat::Jpeg => "jpg",
+        ImageFormat::Png => "png",
+    };
+    (1..=hop.shots.len()).map(move |number| format!("{number:04}.{extension}"))
+}
+
+fn encode_frame(scene: &Scene, numbers: Vec<u16>) -> Outcome<Vec<u8>> {
+    let (sensor, width, height) = (&scene.sensor, scene.camera.width, scene.camera.height);
+    let colour = || Raster::from_fn(width, height, |x, y| [0, 1, 2].map(|i| numbers[3 * (y * width + x) + i] as u8));
+    let grey = || Raster::from_fn(width, height, |x, y| numbers[y * width + x] as u8);
+    match (sensor.format, sensor.colour) {
+        (ImageFormat::Jpeg, true) => encode_jpeg(&colour(), sensor.jpeg_quality),
+        (ImageFormat::Jpeg, false) => encode_jpeg(&grey(), sensor.jpeg_quality),
+        (ImageFormat::Png, true) => encode_png(&colour()),
+        (ImageFormat::Png, false) if sensor.bits == 8 => encode_png(&grey()),
+        (ImageFormat::Png, false) => encode_png(&Raster { width, height, values: numbers }),
+    }
+}
+
+#[cfg(test)]
+mod tests;
