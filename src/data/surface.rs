@@ -8,9 +8,6 @@ use crate::raster::grid::Grid;
 /// Red, green, blue and alpha. Alpha is 0 where the ground was not seen, since shadows are black too.
 pub type Orthoimage = Grid<[u8; 4]>;
 
-/// The number of resolutions in a [`Projection`], each half as fine as the one before.
-pub const LEVELS: usize = 4;
-
 /// The variable-resolution image of the ground around a launch point. All grids share one placement.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Projection {

@@ -2,11 +2,9 @@
 
 use nalgebra::{Isometry3, Matrix3, Matrix5, Rotation3, UnitQuaternion, Vector3, Vector5};
 
+use super::BearingPair;
 use super::five_point::essential_matrices;
 use super::ransac::{Consensus, Estimator, ransac};
-
-/// One point's unit bearing in the first view and in the second.
-pub type BearingPair = (Vector3<f64>, Vector3<f64>);
 
 #[derive(Clone, Copy)]
 pub struct Epipolar {
@@ -93,24 +91,9 @@ impl Estimator for Pairs<'_> {
 }
 
 #[cfg(test)]
-pub mod tests {
-    use nalgebra::Point3;
-    use rand::{RngExt, SeedableRng};
-    use rand_chacha::ChaCha8Rng;
-
+mod tests {
     use super::*;
-
-    /// `second_from_first` and exact bearings of points within `relief` of a tilted plane.
-    pub fn two_views(seed: u64, count: usize, relief: f64) -> (Isometry3<f64>, Vec<BearingPair>) {
-        let mut rng = ChaCha8Rng::seed_from_u64(seed);
-        let mut vector = || Vector3::from_fn(|_, _| rng.random_range(-1.0..1.0));
-        let second_from_first = Isometry3::new(vector().normalize(), vector() * 0.2);
-        let pair = |v: Vector3<f64>| {
-            let point = Point3::new(3.0 * v.x, 3.0 * v.y, 6.0 + v.y + relief * v.z);
-            (point.coords.normalize(), (second_from_first * point).coords.normalize())
-        };
-        (second_from_first, (0..count).map(|_| pair(vector())).collect())
-    }
+    use crate::geometry::test_views::two_views;
 
     #[test]
     fn recovers_the_pose_among_outliers_and_noise() {

@@ -87,7 +87,7 @@ fn times(quadratic: &Polynomial, linear: &Polynomial) -> Polynomial {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::geometry::essential::tests::two_views;
+    use crate::geometry::test_views::two_views;
 
     #[test]
     fn the_true_matrix_is_among_the_solutions() {

@@ -2,7 +2,7 @@
 
 use nalgebra::{Isometry3, Matrix3, Rotation3, SMatrix, SVector, Vector3};
 
-use super::essential::BearingPair;
+use super::BearingPair;
 use super::ransac::{Consensus, Estimator, ransac};
 
 /// `H` with `second` along `+H first`.
@@ -72,7 +72,7 @@ impl Estimator for Pairs<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::geometry::essential::tests::two_views;
+    use crate::geometry::test_views::two_views;
 
     #[test]
     fn one_twin_is_the_true_pose() {

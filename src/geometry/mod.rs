@@ -12,3 +12,10 @@ pub mod p3p;
 pub mod plane;
 pub mod pose;
 pub mod ransac;
+#[cfg(test)]
+mod test_views;
+
+use nalgebra::Vector3;
+
+/// One point's unit bearing in the first view and in the second.
+pub type BearingPair = (Vector3<f64>, Vector3<f64>);

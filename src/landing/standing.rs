@@ -25,3 +25,16 @@ pub fn clearance_m(cloud: &Cloud, centre_m: &Point3<f64>, radius_m: f64) -> Opti
 pub fn launch_after_bounce_m(cloud: &Cloud, rest_m: Point3<f64>, radius_m: f64) -> Point3<f64> {
     Point3::new(rest_m.x, rest_m.y, rest_m.z - clearance_m(cloud, &rest_m, radius_m).unwrap_or(0.0))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::data::test_ground::sampled;
+
+    #[test]
+    fn the_height_is_that_of_the_ground_around_and_there_is_none_off_the_cloud() {
+        let cloud = sampled(3.0, [0.1, 0.1], |x, _| 0.5 * x);
+        assert!((ground_height_m(&cloud, &Point2::new(1.0, 1.0), 0.2).unwrap() - 0.5).abs() < 1e-9);
+        assert_eq!(ground_height_m(&cloud, &Point2::new(9.0, 1.0), 0.2), None);
+    }
+}

@@ -77,18 +77,15 @@ mod tests {
 
     use super::*;
     use crate::data::test_ground::sampled;
-    use crate::landing::standing::ground_height_m;
     use crate::raster::Raster;
 
     #[test]
-    fn a_bare_cloud_with_repeated_points_gets_its_spacing_normals_and_height() {
+    fn a_bare_cloud_with_repeated_points_gets_its_spacing_and_normals() {
         let mut cloud = Cloud { normals: None, ..sampled(3.0, [0.1, 0.1], |x, _| 0.5 * x) };
         cloud.append(cloud.clone());
         assert!((cloud_spacing_m(&cloud).unwrap() - 0.1).abs() < 0.01);
         let expected = Vector3::new(-0.5, 0.0, 1.0).normalize();
         assert!(upward_normals(&cloud).iter().all(|normal| (normal - expected).norm() < 1e-4));
-        assert!((ground_height_m(&cloud, &Point2::new(1.0, 1.0), 0.2).unwrap() - 0.5).abs() < 1e-9);
-        assert_eq!(ground_height_m(&cloud, &Point2::new(9.0, 1.0), 0.2), None);
     }
 
     #[test]

@@ -1,7 +1,9 @@
 //! Sums over square cells at several resolutions.
 
 use super::Raster;
-use crate::data::surface::LEVELS;
+
+/// The number of resolutions, each half as fine as the one before.
+pub const LEVELS: usize = 4;
 
 /// Each cell holds a weight, then sums of values times their weights.
 pub struct Pyramid<const N: usize> {

@@ -13,8 +13,8 @@ use super::describe::FeatureCache;
 use super::matching::match_frames;
 use super::patch::{AFFINE_RADIUS_PX, AffinePatch, Alignment, SearchPatch, Warp};
 use crate::data::tracks::{Sighting, Track};
+use crate::geometry::BearingPair;
 use crate::geometry::camera::Camera;
-use crate::geometry::essential::BearingPair;
 use crate::geometry::homography::fit_homography;
 use crate::reconstruct::frames::footage::{Footage, Picture};
 

@@ -6,8 +6,8 @@ use super::sheet::{Key, sheet};
 use super::view::{SIDE_PX, View};
 use super::{NOT_SEEN, WHITE};
 use crate::data::site::Situation;
-use crate::data::surface::LEVELS;
 use crate::raster::grid::Grid;
+use crate::raster::pyramid::LEVELS;
 
 /// Centred on the hopper with the goal upward, like the picture of a choice.
 pub fn level_picture(title: &str, level: &Grid<u8>, situation: &Situation) -> RgbImage {
