@@ -1,28 +1,55 @@
 //! The one error type of the edges and the pipeline. Methods return their own causes of failure.
 
-use std::fmt::Display;
 use std::path::Path;
 
 pub type Result<T> = std::result::Result<T, Error>;
 
-/// Why a call failed. The text names the file and the cause, with a line for each problem.
+/// Another error, or plain words.
+pub type Cause = Box<dyn std::error::Error + Send + Sync>;
+
+/// The text names the file and the cause, with a line for each problem. `source` leads on to the cause itself.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum Error {
-    /// A wrong call or unusable input, which the user can mend.
-    #[error("{0}")]
-    Input(String),
-    /// Anything else, such as a full disk.
-    #[error("{0}")]
-    Failed(String),
+#[error("{text}")]
+pub struct Error {
+    is_input: bool,
+    text: String,
+    source: Option<Cause>,
 }
 
 impl Error {
-    pub(crate) fn input(file: &Path, cause: impl Display) -> Self {
-        Self::Input(format!("{}: {cause}", file.display()))
+    /// A wrong call, or unusable input that is in no one file.
+    pub fn invalid(text: impl Into<String>) -> Self {
+        Self { is_input: true, text: text.into(), source: None }
     }
 
-    pub(crate) fn failed(file: &Path, cause: impl Display) -> Self {
-        Self::Failed(format!("{}: {cause}", file.display()))
+    /// A failure that is no fault of the input, and that concerns no one file.
+    pub fn other(text: impl Into<String>) -> Self {
+        Self { is_input: false, text: text.into(), source: None }
+    }
+
+    /// A file that is unusable as input.
+    pub fn input(file: &Path, cause: impl Into<Cause>) -> Self {
+        Self { is_input: true, ..Self::failed(file, cause) }
+    }
+
+    /// A failure at a file that is no fault of the input, such as a full disk.
+    pub fn failed(file: &Path, cause: impl Into<Cause>) -> Self {
+        let cause = cause.into();
+        Self::other(format!("{}: {cause}", file.display())).caused_by(cause)
+    }
+
+    /// Keeps a cause that the text already tells of.
+    pub fn caused_by(self, cause: impl Into<Cause>) -> Self {
+        Self { source: Some(cause.into()), ..self }
+    }
+
+    /// The same error with advice after its text.
+    pub fn with_advice(self, advice: &str) -> Self {
+        Self { text: format!("{}; {advice}", self.text), ..self }
+    }
+
+    /// Whether the user can mend it.
+    pub fn is_input(&self) -> bool {
+        self.is_input
     }
 }

@@ -31,8 +31,7 @@ mod stats;
 mod tasks;
 mod traverse;
 
-pub use api::{Choice, Doubt, Hop, Job, Results, Selection, Site};
+pub use api::{Choice, DetailedError, Doubt, Error, Hop, Job, Results, Selection, Site};
 pub use cli::main;
 pub use data::site::Method;
-pub use error::Error;
 pub use pipeline::Stage;

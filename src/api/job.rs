@@ -3,8 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Mutex;
 
-use super::Results;
-use crate::error::Error;
+use super::{DetailedError, Error, Results};
 use crate::pipeline::{self, Event, Observer, Request, Stage};
 
 /// One run of a pipeline, as `hopmap run` does it. It writes the output folder and prints nothing.
@@ -71,8 +70,18 @@ impl Job {
     /// If the input or a setting is unusable, or a file cannot be written. A hop that cannot be reconstructed is no
     /// error: see [`Hop::failure`](super::Hop::failure).
     pub fn run(&self) -> Result<Results, Error> {
+        Ok(self.run_detailed()?)
+    }
+
+    /// The same as [`Self::run`], with an error that keeps its causes.
+    ///
+    /// # Errors
+    ///
+    /// As [`Self::run`].
+    pub fn run_detailed(&self) -> Result<Results, DetailedError> {
         let warnings = Warnings::default();
-        let summary = pipeline::on_threads(self.threads, || pipeline::run(&self.request, &warnings))?;
+        let summary =
+            pipeline::on_threads(self.threads, || pipeline::run(&self.request, &warnings)).map_err(DetailedError)?;
         Ok(Results::new(summary, warnings.0.into_inner().unwrap_or_default()))
     }
 }

@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use super::Choice;
+use super::{Choice, DetailedError, Error};
 use crate::data::cloud::Cloud;
-use crate::error::Error;
+use crate::error;
 use crate::pipeline::on_threads;
 use crate::tasks::site::{SiteRequest, Terrain, choose_site};
 
@@ -48,7 +48,8 @@ impl Selection {
     /// If a setting is unusable, or there is no ground where the hopper stands. That no site is safe is no error.
     pub fn on_points(&self, points_m: &[[f64; 3]]) -> Result<Vec<Choice>, Error> {
         let finite = points_m.iter().filter(|point| point.iter().all(|at| at.is_finite()));
-        self.on(Terrain::Points(Cloud { points: finite.map(|&point| point.into()).collect(), ..Cloud::default() }))
+        let cloud = Cloud { points: finite.map(|&point| point.into()).collect(), ..Cloud::default() };
+        Ok(self.on(Terrain::Points(cloud)).map_err(DetailedError)?)
     }
 
     /// The same on a PLY, LAS or LAZ cloud or a GeoTIFF elevation model, in that file's coordinates.
@@ -57,12 +58,21 @@ impl Selection {
     ///
     /// As [`Self::on_points`], and if the file cannot be read.
     pub fn on_file(&self, path: impl AsRef<Path>) -> Result<Vec<Choice>, Error> {
-        self.on(Terrain::File(path.as_ref()))
+        Ok(self.on_file_detailed(path)?)
     }
 
-    fn on(&self, terrain: Terrain) -> Result<Vec<Choice>, Error> {
+    /// The same as [`Self::on_file`], with an error that keeps its causes.
+    ///
+    /// # Errors
+    ///
+    /// As [`Self::on_file`].
+    pub fn on_file_detailed(&self, path: impl AsRef<Path>) -> Result<Vec<Choice>, DetailedError> {
+        self.on(Terrain::File(path.as_ref())).map_err(DetailedError)
+    }
+
+    fn on(&self, terrain: Terrain) -> error::Result<Vec<Choice>> {
         if ![self.0.at_m].iter().chain(&self.0.goal_m).flat_map(|place_m| place_m.iter()).all(|at| at.abs() < 1e12) {
-            return Err(Error::Input("the hopper's place and the goal must be finite numbers".into()));
+            return Err(error::Error::invalid("the hopper's place and the goal must be finite numbers"));
         }
         Ok(on_threads(0, || choose_site(terrain, &self.0))?.into_iter().map(Choice::new).collect())
     }

@@ -89,7 +89,7 @@ pub fn main() -> ExitCode {
         Ok(status) => status,
         Err(error) => {
             error.to_string().lines().for_each(|line| progress::say(&format!("error: {line}")));
-            ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 1 })
+            ExitCode::from(if error.is_input() { 2 } else { 1 })
         }
     }
 }
@@ -131,7 +131,7 @@ fn parse_positive(text: &str) -> std::result::Result<f64, &'static str> {
 fn print(text: &str) -> Result<()> {
     match writeln!(std::io::stdout(), "{text}") {
         Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
-            Err(Error::Failed(format!("standard output: {error}")))
+            Err(Error::other(format!("standard output: {error}")))
         }
         _ => Ok(()),
     }
@@ -143,5 +143,5 @@ fn answer(value: &impl serde::Serialize, is_json: bool, words: impl FnOnce() -> 
 }
 
 fn print_json(value: &impl serde::Serialize) -> Result<()> {
-    print(&serde_json::to_string_pretty(value).map_err(|error| Error::Failed(error.to_string()))?)
+    print(&serde_json::to_string_pretty(value).map_err(|error| Error::other(error.to_string()))?)
 }

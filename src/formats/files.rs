@@ -142,7 +142,7 @@ mod tests {
         assert!(read(&path).unwrap_err().to_string().ends_with("cloud.ply: the file is missing"));
         write_atomically(&path, b"abc").unwrap();
         assert!(read_at_most(&path, 2).unwrap_err().contains("limit"));
-        assert!(matches!(write_atomically(&path.join("below"), b""), Err(Error::Failed(_))));
+        assert!(write_atomically(&path.join("below"), b"").is_err_and(|error| !error.is_input()));
     }
 
     #[test]

@@ -38,7 +38,7 @@ impl TomlFile {
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T> {
         match self.salvage() {
             (Some(value), errors) if errors.is_empty() => Ok(value),
-            (_, errors) => Err(Error::Input(errors.iter().map(Error::to_string).collect::<Vec<_>>().join("\n"))),
+            (_, errors) => Err(Error::invalid(errors.iter().map(Error::to_string).collect::<Vec<_>>().join("\n"))),
         }
     }
 
@@ -99,9 +99,9 @@ impl TomlFile {
     }
 
     fn error(&self, span: Option<Range<usize>>, cause: impl Display) -> Error {
-        let Some(Range { start, .. }) = span else { return Error::input(&self.path, cause) };
+        let Some(Range { start, .. }) = span else { return Error::input(&self.path, cause.to_string()) };
         if let Some((key, value)) = start.checked_sub(self.text.len() + 1).and_then(|i| self.overrides.get(i)) {
-            return Error::Input(format!("--set {key}={value}: {cause}"));
+            return Error::invalid(format!("--set {key}={value}: {cause}"));
         }
         Error::input(&self.path, format!("line {}: {cause}", self.line_at(start) + 1))
     }

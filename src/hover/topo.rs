@@ -53,7 +53,7 @@ pub struct Found {
 /// Writes `truth.tif`, `truth.png` and `sites.json`.
 pub fn recognise(request: &TopoRequest) -> Result<Recognised> {
     let TopoRequest { image: path, find, settings, .. } = request;
-    let expression = parse(find).map_err(|fault| Error::Input(format!("--find: {fault}")))?;
+    let expression = parse(find).map_err(|fault| Error::invalid(format!("--find: {fault}")))?;
     let (grid, crs, level) = match request.light {
         Some(_) => {
             let cells = read_lone_frame(path)?.grey;

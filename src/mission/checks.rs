@@ -19,7 +19,7 @@ impl Problems {
     }
 
     pub fn into_result<T>(self, value: T) -> Result<T> {
-        if self.lines.is_empty() { Ok(value) } else { Err(Error::Input(self.lines.join("\n"))) }
+        if self.lines.is_empty() { Ok(value) } else { Err(Error::invalid(self.lines.join("\n"))) }
     }
 }
 

@@ -129,7 +129,7 @@ impl Hop {
     /// Named from the mission's folder, since it is stored.
     fn fault(&self, file: &str, cause: String) -> Error {
         let place = Some(self.folder() + file).filter(|place| !place.is_empty()).unwrap_or(self.name.clone());
-        Error::Input(cause.lines().map(|line| format!("{place}: {line}")).collect::<Vec<_>>().join("\n"))
+        Error::invalid(cause.lines().map(|line| format!("{place}: {line}")).collect::<Vec<_>>().join("\n"))
     }
 
     fn read_hop_file(&mut self, texts: &mut Texts, listing: &Listing, problems: &mut Problems) -> Launch {

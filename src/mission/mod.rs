@@ -123,7 +123,9 @@ impl Mission {
         if self.text_files.contains_key(MISSION_FILE) {
             return lacking;
         }
-        Error::Input(format!("{lacking}; there is no {MISSION_FILE} yet: draft one with `hopmap init`, or use `--set`"))
+        Error::invalid(format!(
+            "{lacking}; there is no {MISSION_FILE} yet: draft one with `hopmap init`, or use `--set`"
+        ))
     }
 
     /// Takes `earlier`'s record of each hop whose frames have all been removed since, so that its results are kept.

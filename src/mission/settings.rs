@@ -95,7 +95,7 @@ pub fn require<const N: usize>(stage: &str, keys: [(&str, Option<f64>); N]) -> R
     if absent.is_empty() {
         return Ok(keys.map(|(_, value)| value.unwrap_or_default()));
     }
-    Err(Error::Input(format!("{MISSION_FILE} lacks {}, which the {stage} stage needs", absent.join(", "))))
+    Err(Error::invalid(format!("{MISSION_FILE} lacks {}, which the {stage} stage needs", absent.join(", "))))
 }
 
 impl Settings {

@@ -39,7 +39,7 @@ impl Request {
     /// Finds every fault of the call before any work is done.
     pub fn resolve(&self) -> Result<(Option<Source>, Mission, Pipeline)> {
         if let Some((from, until)) = self.from.zip(self.until).filter(|(from, until)| from > until) {
-            return Err(Error::Input(format!("--from {from} comes after --until {until}")));
+            return Err(Error::invalid(format!("--from {from} comes after --until {until}")));
         }
         let (for_mission, for_stages): (Vec<_>, Vec<_>) =
             self.overrides.iter().cloned().partition(|(key, _)| mission::is_mission_key(key));
@@ -77,7 +77,7 @@ impl Request {
     fn check_places(&self, mission: &Mission) -> Result<()> {
         let names: Vec<&str> = mission.hops.iter().map(|hop| hop.name.as_str()).collect();
         if let Some(name) = self.hops.iter().find(|name| !names.contains(&name.as_str())) {
-            return Err(Error::Input(format!("--hop {name}: the mission has no such hop{}", advice(name, &names))));
+            return Err(Error::invalid(format!("--hop {name}: the mission has no such hop{}", advice(name, &names))));
         }
         // The output folder may not exist yet, so its nearest ancestor that does is compared.
         let out = std::path::absolute(&self.out)
@@ -94,7 +94,7 @@ impl Request {
     }
 
     fn check_needs(&self, mission: &Mission, pipeline: &Pipeline) -> Result<()> {
-        let hint = |hint: &'static str| move |error: Error| Error::Input(format!("{error}; {hint}"));
+        let hint = |hint: &'static str| move |error: Error| Error::invalid(format!("{error}; {hint}"));
         if self.includes(Stage::Scale) && matches!(pipeline.scale.source, scale::Source::Both | scale::Source::Parabola)
         {
             mission.settings.gravity_for("scale").map_err(hint("`--pipeline photos` needs no gravity"))?;

@@ -74,7 +74,7 @@ impl<'a> Run<'a> {
     /// Where a hop's frames are read from; `stage` is named in the error if they are gone.
     pub fn frames_of(&self, hop: &Hop, stage: Stage) -> Result<&Source> {
         self.source.as_ref().filter(|_| !hop.is_recalled).ok_or_else(|| {
-            Error::Input(format!(
+            Error::invalid(format!(
                 "the {stage} stage of {} needs the frames, so the mission's folder must be given",
                 hop.name
             ))

@@ -15,7 +15,7 @@ pub fn calibrate(request: &Request, observer: &dyn Observer) -> Result<(LensChec
     let request = Request { until: Some(Stage::Sfm), ..request.clone() };
     let run = Run::begin(&request, observer)?;
     if matches!(run.pipeline.scale.source, Source::Both | Source::Parabola) {
-        let advise = |error| Error::Input(format!("{error}; `--pipeline photos` needs no gravity"));
+        let advise = |error: Error| error.with_advice("`--pipeline photos` needs no gravity");
         run.mission.settings.gravity_for("scale").map_err(advise)?;
     }
     let _shared = lock(&request.out, Access::Shared, observer)?;
@@ -42,5 +42,5 @@ pub fn calibrate(request: &Request, observer: &dyn Observer) -> Result<(LensChec
             None => used.push(name),
         }
     }
-    Ok((check.ok_or_else(|| Error::Failed("no hop gives a lens; the warnings say why".into()))?, used))
+    Ok((check.ok_or_else(|| Error::other("no hop gives a lens; the warnings say why"))?, used))
 }

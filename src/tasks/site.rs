@@ -62,7 +62,7 @@ pub fn choose_site(terrain: Terrain, request: &SiteRequest) -> Result<Vec<Decisi
     let settings = mission::load_settings(&request.mission, &for_mission)?;
     let mut pipeline = Pipeline::load(&request.pipeline, &for_stages)?;
     let (hopper, gravity_mps2) = (settings.hopper_for("select")?, settings.gravity_for("select")?);
-    let stated_goal = || settings.goal_for("select").map_err(|error| Error::Input(format!("{error}; or give --goal")));
+    let stated_goal = || settings.goal_for("select").map_err(|error| error.with_advice("or give --goal"));
     let goal_m = request.goal_m.map_or_else(stated_goal, Ok)?;
     if pipeline.active_methods().is_empty() {
         return Err(Error::input(&request.pipeline, "this pipeline has no method of choosing a hop"));

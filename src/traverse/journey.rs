@@ -36,7 +36,7 @@ pub fn travel(
     navigator: &mut dyn Navigator,
 ) -> Result<Journey> {
     let mut launch =
-        first_launch(scene, world).map_err(|cause| Error::Input(format!("scene {}: {cause}", scene.name)))?;
+        first_launch(scene, world).map_err(|cause| Error::invalid(format!("scene {}: {cause}", scene.name)))?;
     let (mut hops, mut command) = (Vec::new(), None);
     let (ending, cause) = loop {
         let index = hops.len();

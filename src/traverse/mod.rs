@@ -146,7 +146,7 @@ impl TraverseRequest {
             goal_radius_m if (least_m..f64::INFINITY).contains(&goal_radius_m) => {
                 Ok(Limits { goal_radius_m, max_hops: self.max_hops })
             }
-            _ => Err(Error::Input(format!("--goal-radius must be at least {least_m}, half of hopper.min_hop_m"))),
+            _ => Err(Error::invalid(format!("--goal-radius must be at least {least_m}, half of hopper.min_hop_m"))),
         }
     }
 }

@@ -41,7 +41,7 @@ pub fn run(Arguments { source, target, .. }: Arguments) -> Result<ExitCode> {
     let clouds = [files::read_as(&source, decode_cloud)?, files::read_as(&target, decode_cloud)?];
     let start = Instant::now();
     let (pose, fit) = align_clouds(&clouds[0], &clouds[1])
-        .map_err(|cause| Error::Failed(format!("{} and {}: {cause}", source.display(), target.display())))?;
+        .map_err(|cause| Error::other(format!("{} and {}: {cause}", source.display(), target.display())))?;
     print_json(&Printed {
         format_version: FORMAT_VERSION,
         target_from_source: pose.to_homogeneous().transpose().into(),

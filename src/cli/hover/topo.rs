@@ -59,7 +59,7 @@ pub fn run(arguments: Arguments) -> Result<ExitCode> {
         .into_iter()
         .chain(elevation)
         .try_for_each(|(name, value, range)| within(name, value, range))
-        .map_err(Error::Input)?;
+        .map_err(Error::invalid)?;
     let light = sun.map(|sun| Light { azimuth_deg: sun.x % 360.0, elevation_deg: sun.y, reflectance });
     let settings = Settings { step_px: step, flat_deg: flat };
     let found = recognise(&TopoRequest { image, find, light, level, tolerance, settings, count: sites.into(), out })?;

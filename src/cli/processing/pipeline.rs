@@ -28,7 +28,7 @@ pub fn run(Arguments { pipeline, overrides, json }: Arguments) -> Result<ExitCod
     let built_in = Pipeline::built_in();
     match (pipeline.map(|name| Pipeline::load(&name, &overrides)).transpose()?, json) {
         (Some(pipeline), true) => print_json(&pipeline)?,
-        (Some(pipeline), false) => print(&explained(&pipeline).map_err(Error::Failed)?)?,
+        (Some(pipeline), false) => print(&explained(&pipeline).map_err(Error::other)?)?,
         (None, true) => {
             let pipelines = built_in.map(|(name, purpose)| serde_json::json!({ "name": name, "purpose": purpose }));
             print_json(&serde_json::json!({ "format_version": FORMAT_VERSION, "pipelines": pipelines }))?;

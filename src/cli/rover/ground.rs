@@ -122,7 +122,7 @@ impl Classify {
             ("--field", field_deg, 1.0..=160.0),
             ("--heading", heading_deg, -360.0..=360.0),
         ];
-        limits.into_iter().try_for_each(|(flag, value, range)| within(flag, value, range)).map_err(Error::Input)?;
+        limits.into_iter().try_for_each(|(flag, value, range)| within(flag, value, range)).map_err(Error::invalid)?;
         let stance = Stance { place_m: self.at.unwrap_or_default(), heading_rad: heading_deg.to_radians() };
         Ok(Some(Viewpoint { height_m, tilt_deg, field_deg, stance }))
     }

@@ -58,7 +58,7 @@ pub fn run(arguments: Arguments) -> Result<ExitCode> {
     if let Some(scenarios) = scenarios {
         return compare_lengths(&map, &scenarios, every.get(), json);
     }
-    let ends = start.zip(goal).ok_or_else(|| Error::Input("give --start and --goal".into()))?.into();
+    let ends = start.zip(goal).ok_or_else(|| Error::invalid("give --start and --goal"))?.into();
     let planned = plan_route(&RouteRequest { map, clouds, weights: ground, mission, overrides, ends, out })?;
     planned.warnings.iter().for_each(|warning| warn(warning));
     answer(&planned, json, || in_words(&planned.route, planned.unit))

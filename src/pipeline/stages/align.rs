@@ -64,7 +64,7 @@ pub fn stored(aligned: &Done) -> Result<Stored> {
 pub fn placements(aligned: &Done, hops: &[Mapped]) -> Result<Vec<HopPlacement>> {
     let (names, placements): (Vec<String>, _) = stored(aligned)?.into_iter().unzip();
     if !names.iter().eq(hops.iter().map(|mapped| &mapped.hop.name)) {
-        return Err(Error::Input("the stored alignment is of other hops; run from the align stage".into()));
+        return Err(Error::invalid("the stored alignment is of other hops; run from the align stage"));
     }
     Ok(placements)
 }
@@ -106,7 +106,7 @@ fn leg(run: &Run, hops: &[Mapped], k: usize) -> Result<Option<Leg>> {
 
 /// Whether the alignment was made from these poses. A run that ends before it leaves an older one in place.
 pub fn is_of(aligned: &Done, hop: &Hop, [found, scaled]: [&Done; 2], placement: &HopPlacement) -> Result<bool> {
-    let ours = trajectory::encode(&trajectory_rows(hop, found, scaled, placement)?).map_err(Error::Failed)?;
+    let ours = trajectory::encode(&trajectory_rows(hop, found, scaled, placement)?).map_err(Error::other)?;
     let stored = aligned.read(TRAJECTORY, |bytes| Ok(String::from_utf8_lossy(bytes).into_owned()))?;
     Ok(String::from_utf8_lossy(&ours).split_once('\n').is_some_and(|(_, rows)| stored.contains(rows)))
 }

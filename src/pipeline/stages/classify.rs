@@ -158,8 +158,7 @@ pub fn map_sigmas(classes: &Done) -> Result<MapSigmas> {
 
 /// One for each point of the surroundings.
 pub fn flags(classes: &Done, method: Method, cloud: &Cloud) -> Result<Vec<bool>> {
-    let stale =
-        || Error::Input("the stored classes are of other points or methods; run from the classify stage".into());
+    let stale = || Error::invalid("the stored classes are of other points or methods; run from the classify stage");
     let flags =
         classes.has(&flags_file(method)).then(|| classes.read(&flags_file(method), flags::decode)).transpose()?;
     flags.filter(|flags| flags.len() == cloud.len()).ok_or_else(stale)

@@ -68,7 +68,7 @@ impl<'a> Frames<'a> {
     pub fn footage(&self, stage: Stage, roll: &Roll) -> Result<&Footage> {
         let Loaded { roll: now, footage, .. } = self.load(stage)?;
         if now.usable != roll.usable {
-            return Err(Error::Input(format!(
+            return Err(Error::invalid(format!(
                 "the frames of {} have changed since its tracks were found; run from the tracks stage",
                 self.hop.name
             )));

@@ -109,5 +109,5 @@ pub fn check_kept(run: &Run, hop: &Hop, scale: &Done) -> Result<()> {
         }
         _ => return Ok(()),
     };
-    Err(Error::Input(format!("the stored reconstruction of {} {cause}; run it from the scale stage", hop.name)))
+    Err(Error::invalid(format!("the stored reconstruction of {} {cause}; run it from the scale stage", hop.name)))
 }

@@ -122,7 +122,7 @@ fn refuse(run: &Run, hop: &Hop) -> Result<Option<Done>> {
     })?;
     match done {
         // `--from` has kept earlier results, which must not be used with half-read times.
-        Some(done) if done.record.refusal.is_none() => Err(Error::Input(hop.problems.join("\n"))),
+        Some(done) if done.record.refusal.is_none() => Err(Error::invalid(hop.problems.join("\n"))),
         done => Ok(done),
     }
 }

@@ -50,7 +50,7 @@ pub struct Driven {
 
 /// The sensors' errors are drawn anew for each of the `seeds`; the files are of the first.
 pub fn drive(course: &Course, seeds: u32, out: Option<&Path>) -> Result<Driven> {
-    let goal_m = course.goal_m.ok_or_else(|| Error::Input("the course has no goal_m; give --goal".into()))?;
+    let goal_m = course.goal_m.ok_or_else(|| Error::invalid("the course has no goal_m; give --goal"))?;
     let ground = course.ground(&goal_m);
     let (stances, known) = steer(course, &ground, goal_m);
     let path_m: Vec<_> = stances.iter().map(|stance| stance.place_m).collect();

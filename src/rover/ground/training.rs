@@ -61,5 +61,5 @@ fn expect_known<'a, T>(
 ) -> Result<()> {
     let Some(name) = names.find(|name| !known.contains_key(*name)) else { return Ok(()) };
     let advice = advice(name, &known.keys().map(String::as_str).collect::<Vec<_>>());
-    Err(Error::Input(format!("{flag} {name}: the samples have no such class{advice}")))
+    Err(Error::invalid(format!("{flag} {name}: the samples have no such class{advice}")))
 }

@@ -82,7 +82,7 @@ fn trial(scene: &Scene, sight_m: f64, out: Option<&Path>) -> Result<Trial> {
                 scene.name, scene.seed, place_m.x, place_m.y
             )
         };
-        nearest.ok_or_else(|| Error::Input(cause()))
+        nearest.ok_or_else(|| Error::invalid(cause()))
     };
     let course =
         Course { world: &world, costs: &costs, start: free_near(Point2::origin())?, goal: free_near(goal_m)?, sight_m };

@@ -41,7 +41,7 @@ pub fn compare(request: &Request, sweep: Option<&Sweep>, observer: &dyn Observer
     };
     for (_, trial) in &trials {
         if !trial.resolve()?.2.is_metric() {
-            return Err(Error::Input("no hop can be chosen without a scale, so there is nothing to compare".into()));
+            return Err(Error::invalid("no hop can be chosen without a scale, so there is nothing to compare"));
         }
     }
     let mut findings = Findings::default();

@@ -42,7 +42,7 @@ pub fn load_scene(name_or_file: &str, overrides: &[(String, String)]) -> Result<
 
 /// Writes `out/mission` and `out/truth`. After each frame, `on_frame` gets the number written and the total.
 pub fn simulate(scene: &Scene, out: &Path, on_frame: &(dyn Fn(usize, usize) + Sync)) -> Result<()> {
-    let unusable = |cause| Error::Input(format!("scene {}: {cause}", scene.name));
+    let unusable = |cause| Error::invalid(format!("scene {}: {cause}", scene.name));
     scene.check().map_err(unusable)?;
     let world = World::new(scene);
     let hops = fly_hops(scene, &world).map_err(unusable)?;

@@ -71,7 +71,7 @@ fn another_mission_is_not_overwritten() {
     let out = tempfile::tempdir().unwrap();
     files::write_atomically(&out.path().join("mission/mission.toml"), b"mine").unwrap();
     let before = contents(out.path());
-    assert!(matches!(simulate(&small_scene(), out.path(), &|_, _| ()), Err(Error::Input(_))));
+    assert!(simulate(&small_scene(), out.path(), &|_, _| ()).is_err_and(|error| error.is_input()));
     assert_eq!(contents(out.path()), before);
 }
 
