@@ -35,15 +35,24 @@ def against_colmap(name: str, pipeline: str, bench: Bench) -> Figures:
         "peak memory, MB": ours.peak_mb,
         "peer's poses, s": peer_s,
         "peer's peak memory, MB": peer.peak_mb,
-        "peer's poses / our poses": peer_s / sum(stages[stage] for stage in POSE_STAGES),
-        "peer's poses / our whole run": peer_s / ours.seconds,
     }
     if pipeline == "default":
         quick = bench.run(mission, f"{name}-quick", "--pipeline", "quick")
         figures["quick, s"] = quick.seconds
-        figures["peer's poses / quick"] = peer_s / quick.seconds
         figures["one thread / two"] = bench.run(mission, name, threads=1).seconds / ours.seconds
     return figures
+
+
+def ratios_to_colmap(medians: Figures) -> Figures:
+    """They are taken of the medians, so that they agree with the times printed beside them."""
+    if "peer's poses, s" not in medians:
+        return {}
+    ours_s = {
+        "our poses": sum(medians.get(f"{stage}, s", 0) for stage in POSE_STAGES),
+        "our whole run": medians["whole run, s"],
+        "quick": medians.get("quick, s"),
+    }
+    return {f"peer's poses / {name}": medians["peer's poses, s"] / time_s for name, time_s in ours_s.items() if time_s}
 
 
 PARTS: dict[str, Callable[[Bench], Figures]] = {
@@ -67,8 +76,9 @@ def main() -> None:
     for name in arguments.only:
         runs = [PARTS[name](bench) for _ in range(arguments.runs)]
         print(f"{name}, median of {len(runs)}")
-        for figure in runs[0]:
-            print(f"  {figure:40}{median(run[figure] for run in runs):9.2f}", flush=True)
+        medians = {figure: median(run[figure] for run in runs) for figure in runs[0]}
+        for figure, value in (medians | ratios_to_colmap(medians)).items():
+            print(f"  {figure:40}{value:9.2f}", flush=True)
 
 
 if __name__ == "__main__":
