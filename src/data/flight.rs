@@ -5,7 +5,7 @@ use std::f64::consts::FRAC_1_SQRT_2;
 use nalgebra::Point3;
 use serde::{Deserialize, Serialize};
 
-use crate::motion::ballistics::Parabola;
+use crate::motion::Trajectory;
 use crate::stats::median;
 
 /// One-sigma errors.
@@ -35,7 +35,8 @@ pub enum Misfit {
 /// In the hop's own frame: the origin at the launch, z up, the ground track along +x.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Flight {
-    pub parabola: Parabola,
+    #[serde(rename = "parabola")]
+    pub trajectory: Trajectory,
     /// The parabola's time zero on the frames' clock: zero unless the launch time is unknown.
     pub origin_time_s: f64,
     /// Metres to a unit of the unscaled model.
@@ -65,13 +66,13 @@ impl Flight {
     pub fn falling_s(&self) -> f64 {
         let typical_m = self.typical_miss_m();
         // Exact poses have no typical error, so a thousandth of the fall always passes.
-        let limit_m = (10.0 * typical_m).max(1e-3 * self.parabola.gravity_mps2 * self.last_time_s().powi(2) / 8.0);
+        let limit_m = (10.0 * typical_m).max(1e-3 * self.trajectory.dynamics.sag_m(self.last_time_s()));
         let times_s = || self.residuals_m.iter().filter(|residual| residual.1 <= limit_m).map(|residual| residual.0);
         times_s().fold(0.0, f64::max) - times_s().reduce(f64::min).unwrap_or(0.0)
     }
 
     pub fn launch_angle_deg(&self) -> f64 {
-        let velocity_mps = self.parabola.velocity_mps;
+        let velocity_mps = self.trajectory.velocity_mps;
         velocity_mps.z.atan2(velocity_mps.xy().norm()).to_degrees()
     }
 }

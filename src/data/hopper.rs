@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::motion::Body;
+
 /// As in a mission's `[hopper]` table, so angles are in degrees.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -32,6 +34,10 @@ impl Hopper {
 
     pub fn usual_friction() -> f64 {
         0.45
+    }
+
+    pub fn body(&self) -> Body {
+        Body { radius_m: self.radius_m, restitution: self.restitution, friction: self.friction }
     }
 
     /// The level distance after a launch in which the ground is no obstacle: the hopper has stood on it.

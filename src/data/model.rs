@@ -89,25 +89,28 @@ pub mod tests {
     use rand_distr::StandardNormal;
 
     use super::*;
-    use crate::motion::ballistics::Parabola;
+    use crate::motion::{Dynamics, Trajectory};
 
     pub struct SyntheticHop {
         pub model: Model,
-        pub parabola: Parabola,
+        pub trajectory: Trajectory,
         pub times_s: Vec<Option<f64>>,
     }
 
     /// The truth of a 6 m lunar hop over points within `relief_m` of level ground, seen with `noise_px` of error.
     pub fn synthetic_hop(camera: Camera, relief_m: f64, noise_px: f64) -> SyntheticHop {
-        let parabola =
-            Parabola { launch_m: Point3::origin(), velocity_mps: Vector3::new(1.7, 0.0, 2.9), gravity_mps2: 1.62 };
+        let trajectory = Trajectory {
+            launch_m: Point3::origin(),
+            velocity_mps: Vector3::new(1.7, 0.0, 2.9),
+            dynamics: Dynamics::uniform(1.62),
+        };
         let times_s: Vec<f64> = (0..16).map(|i| 0.3 + 0.2 * f64::from(i)).collect();
         let spin_radps = Vector3::new(-0.06, 0.05, 0.08);
         let pose = |&time_s: &f64| {
             let looking = UnitQuaternion::face_towards(&Vector3::new(1.0, 0.0, -0.6), &-Vector3::z());
             let turn = looking * UnitQuaternion::from_scaled_axis(spin_radps * time_s);
-            let centre = parabola.position_m(time_s) + turn * camera.offset_m;
-            let velocity = parabola.velocity_at_mps(time_s) + turn * spin_radps.cross(&camera.offset_m);
+            let centre = trajectory.position_m(time_s) + turn * camera.offset_m;
+            let velocity = trajectory.velocity_at_mps(time_s) + turn * spin_radps.cross(&camera.offset_m);
             MovingPose { world_from_camera: Isometry3::from_parts(centre.into(), turn), velocity, spin_radps }
         };
         let poses: Vec<MovingPose> = times_s.iter().map(pose).collect();
@@ -124,6 +127,6 @@ pub mod tests {
         };
         let landmarks = (0..500).map(|_| landmark()).filter(|landmark| landmark.sightings.len() >= 3).collect();
         let model = Model { camera, poses: poses.into_iter().map(Some).collect(), landmarks };
-        SyntheticHop { model, parabola, times_s: times_s.into_iter().map(Some).collect() }
+        SyntheticHop { model, trajectory, times_s: times_s.into_iter().map(Some).collect() }
     }
 }

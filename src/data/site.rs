@@ -4,6 +4,7 @@ use nalgebra::{Point2, Point3, Vector2};
 use serde::{Deserialize, Serialize};
 
 use super::hopper::Hopper;
+use crate::motion::Dynamics;
 use crate::raster::grid::Grid;
 
 /// A way to choose the next hop.
@@ -38,7 +39,8 @@ pub struct Situation {
     /// The centre of mass.
     pub launch_m: Point3<f64>,
     pub goal_m: Point2<f64>,
-    pub gravity_mps2: f64,
+    #[serde(flatten)]
+    pub dynamics: Dynamics,
     pub hopper: Hopper,
 }
 
@@ -171,6 +173,11 @@ pub mod tests {
             restitution: 0.2,
             friction: 0.45,
         };
-        Situation { launch_m: Point3::new(0.0, 0.0, 0.12), goal_m: Point2::new(50.0, 0.0), gravity_mps2: 1.62, hopper }
+        Situation {
+            launch_m: Point3::new(0.0, 0.0, 0.12),
+            goal_m: Point2::new(50.0, 0.0),
+            dynamics: Dynamics::uniform(1.62),
+            hopper,
+        }
     }
 }

@@ -3,7 +3,7 @@
 use nalgebra::{Point3, Vector2};
 
 use crate::data::site::{Site, Situation};
-use crate::motion::ballistics::Shot;
+use crate::motion::Shot;
 use crate::raster::grid::Grid;
 
 pub struct Aim {
@@ -24,7 +24,7 @@ pub fn aimer(situation: &Situation) -> impl Fn(Point3<f64>) -> Option<Aim> {
     move |ground_m| {
         let step_m = ground_m - situation.launch_m;
         let distance_m = step_m.xy().norm();
-        let shot = Shot::at(distance_m, step_m.z + hopper.radius_m, angle_rad, situation.gravity_mps2)?;
+        let shot = situation.dynamics.shot(distance_m, step_m.z + hopper.radius_m, angle_rad)?;
         let by_angle_m = shot.range_by_angle_m * angle_sigma_rad;
         let by_speed_m = shot.range_by_speed_s * hopper.speed_sigma_mps;
         Some(Aim {

@@ -1,50 +1,100 @@
-//! The stages from `classify` to `select` in memory, for ground that does not come from a mission's frames.
+//! The choice of a hop, in three steps: judge the ground by a method, select a site on it, and apply the doubts.
+//!
+//! The pipeline stores the judged ground between its stages, and [`Judge`] makes it in memory. Both end in
+//! [`Chooser::choose`].
 
+use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use nalgebra::Point2;
 
-use super::classify::{Rule, classify};
-use super::hazards;
+use super::classify::{self, Rule, classify};
 use super::interest::interest;
-use super::project::Projector;
-use super::published::select;
+use super::project::{self, Projector};
+use super::published::{self, Criteria};
 use super::risk::{self, Knowledge};
+use super::{Settings, doubts, hazards};
 use crate::data::cloud::Cloud;
+use crate::data::doubt::Doubt;
 use crate::data::site::{Choice, Method, Situation};
-use crate::data::surface::Projection;
-use crate::pipeline::Pipeline;
+use crate::data::surface::{HazardMap, Projection};
+use crate::raster::grid::Grid;
 
+/// The ground as one method judges it.
+pub enum JudgedGround<'a> {
+    /// A published method's mask of flat ground, and the heights on the same grid.
+    Flat { method: Method, mask: Grid<u8>, heights_m: &'a Grid<f32> },
+    /// The hazard maps of `risk`: within reach, and up to the horizon.
+    Hazards { near: Cow<'a, HazardMap>, wide: HazardMap },
+}
+
+/// All that a choice depends on besides the ground.
 pub struct Chooser<'a> {
-    /// The points within [`Pipeline::near_radius_m`].
+    pub situation: &'a Situation,
+    pub settings: &'a Settings,
+    /// The places of earlier launches.
+    pub visited_m: &'a [Point2<f64>],
+    /// From 0 to 1, as [`interest`] gives it.
+    pub interest: Option<&'a Grid<f32>>,
+    /// What is in doubt about the ground's reconstruction.
+    pub doubts: &'a [Doubt],
+}
+
+impl Chooser<'_> {
+    /// A published method also gives the maps that it scored by.
+    pub fn choose(&self, ground: JudgedGround) -> (Choice, Option<Criteria>) {
+        let Self { situation, settings, visited_m, interest, .. } = *self;
+        let (choice, criteria) = match ground {
+            JudgedGround::Flat { method, mask, heights_m } => {
+                let (choice, criteria) = published::select(method, mask, heights_m, interest, situation, settings);
+                (choice, Some(criteria))
+            }
+            JudgedGround::Hazards { near, wide } => {
+                let known = Knowledge { near: &near, wide: &wide, visited_m, interest };
+                (risk::select(&known, situation, settings), None)
+            }
+        };
+        (doubts::apply(choice, self.doubts), criteria)
+    }
+}
+
+/// Judges a cloud in memory, as the stages `classify` and `project` do with a mission's.
+pub struct Judge<'a> {
+    /// The points in and around the hopper's reach.
     near: &'a Cloud,
     situation: &'a Situation,
-    pipeline: &'a Pipeline,
+    classify: &'a classify::Settings,
+    project: &'a project::Settings,
+    /// It is made on demand, since `risk` needs none.
     projected: OnceLock<(Projector<'a>, Projection)>,
 }
 
-impl<'a> Chooser<'a> {
-    pub fn new(near: &'a Cloud, situation: &'a Situation, pipeline: &'a Pipeline) -> Self {
-        Self { near, situation, pipeline, projected: OnceLock::new() }
+impl<'a> Judge<'a> {
+    pub fn new(
+        near: &'a Cloud,
+        situation: &'a Situation,
+        classify: &'a classify::Settings,
+        project: &'a project::Settings,
+    ) -> Self {
+        Self { near, situation, classify, project, projected: OnceLock::new() }
     }
 
-    /// Only `risk` looks at the `wide` cloud, up to its horizon, and at the places of earlier launches.
-    pub fn choose(&self, method: Method, wide: &Cloud, visited_m: &[Point2<f64>]) -> Choice {
-        let Self { near, situation, pipeline, .. } = *self;
-        let interest = pipeline
-            .select
-            .interest
-            .as_ref()
-            .and_then(|_| interest(&self.image().heights_m, situation, &pipeline.select));
-        let interest = interest.as_ref();
+    /// Only `risk` looks at the `wide` cloud, up to its horizon.
+    pub fn ground(&self, method: Method, wide: &Cloud) -> JudgedGround<'_> {
         let Some(rule) = Rule::of(method) else {
-            let near = &hazards::within_reach(near, situation, &pipeline.project);
-            let wide = &hazards::within_horizon(wide, situation, &pipeline.project);
-            return risk::select(&Knowledge { near, wide, visited_m, interest }, situation, &pipeline.select);
+            return JudgedGround::Hazards {
+                near: Cow::Owned(hazards::within_reach(self.near, self.situation, self.project)),
+                wide: hazards::within_horizon(wide, self.situation, self.project),
+            };
         };
         let (projector, image) = self.projected();
-        let ground = projector.flat_mask(&classify(near, rule, situation, &pipeline.classify));
-        select(method, ground, &image.heights_m, interest, situation, &pipeline.select).0
+        let mask = projector.flat_mask(&classify(self.near, rule, self.situation, self.classify));
+        JudgedGround::Flat { method, mask, heights_m: &image.heights_m }
+    }
+
+    /// The map of `select.interest`, if that is set.
+    pub fn interest(&self, settings: &Settings) -> Option<Grid<f32>> {
+        settings.interest.as_ref().and_then(|_| interest(&self.image().heights_m, self.situation, settings))
     }
 
     pub fn image(&self) -> &Projection {
@@ -53,7 +103,7 @@ impl<'a> Chooser<'a> {
 
     fn projected(&self) -> &(Projector<'a>, Projection) {
         self.projected.get_or_init(|| {
-            let projector = Projector::new(self.near, self.situation, &self.pipeline.project);
+            let projector = Projector::new(self.near, self.situation, self.project);
             let image = projector.image();
             (projector, image)
         })

@@ -2,52 +2,64 @@
 
 use nalgebra::{Point2, Point3, Vector2, Vector3};
 
-use crate::data::hopper::Hopper;
+use super::Dynamics;
 
-/// A hopper that loses no energy is taken to rest where it is after this many steps.
+/// A body that loses no energy is taken to rest where it is after this many steps.
 const MAX_STEPS: usize = 3000;
 const STEPS_PER_RADIUS: f64 = 3.0;
 
-/// Where a hopper stops that meets the ground above `contact_m`, or where it leaves the ground that has a height.
-/// Sliding needs no rule of its own: it is a run of tiny impacts.
-pub fn rest_place_m(
-    contact_m: Point2<f64>,
-    mut velocity_mps: Vector3<f64>,
-    hopper: &Hopper,
-    gravity_mps2: f64,
-    height_m: impl Fn(&Point2<f64>) -> Option<f64>,
-) -> Point2<f64> {
-    let step_m = hopper.radius_m / STEPS_PER_RADIUS;
-    let creep_mps = (gravity_mps2 * step_m).sqrt();
-    let mut belly_m = Point3::new(contact_m.x, contact_m.y, f64::NEG_INFINITY);
-    for _ in 0..MAX_STEPS {
-        let Some(ground_m) = height_m(&belly_m.xy()) else { break };
-        if belly_m.z <= ground_m {
-            let Some(normal) = normal_at(&belly_m.xy(), hopper.radius_m, &height_m) else { break };
-            let (sliding_mps, rising_mps) = rebound(&velocity_mps, &normal, hopper);
-            if sliding_mps == Vector3::zeros() && rising_mps < creep_mps {
-                break;
+/// What a bounce needs to know of the body.
+#[derive(Clone, Copy)]
+pub struct Body {
+    pub radius_m: f64,
+    /// The share of its speed into the ground that a bounce gives back.
+    pub restitution: f64,
+    /// Coulomb's coefficient.
+    pub friction: f64,
+}
+
+impl Dynamics {
+    /// Where a body stops that meets the ground above `contact_m`, or where it leaves the ground that has a height.
+    /// Sliding needs no rule of its own: it is a run of tiny impacts.
+    pub fn rest_place_m(
+        &self,
+        contact_m: Point2<f64>,
+        mut velocity_mps: Vector3<f64>,
+        body: &Body,
+        height_m: impl Fn(&Point2<f64>) -> Option<f64>,
+    ) -> Point2<f64> {
+        let step_m = body.radius_m / STEPS_PER_RADIUS;
+        let creep_mps = self.typical_speed_mps(step_m);
+        let mut belly_m = Point3::new(contact_m.x, contact_m.y, f64::NEG_INFINITY);
+        for _ in 0..MAX_STEPS {
+            let Some(ground_m) = height_m(&belly_m.xy()) else { break };
+            if belly_m.z <= ground_m {
+                let Some(normal) = normal_at(&belly_m.xy(), body.radius_m, &height_m) else { break };
+                let (sliding_mps, rising_mps) = rebound(&velocity_mps, &normal, body);
+                if sliding_mps == Vector3::zeros() && rising_mps < creep_mps {
+                    break;
+                }
+                (belly_m.z, velocity_mps) = (ground_m, sliding_mps + normal * rising_mps);
             }
-            (belly_m.z, velocity_mps) = (ground_m, sliding_mps + normal * rising_mps);
+            let step_s = step_m / velocity_mps.norm().max(creep_mps);
+            let gained_mps = self.gained_mps(step_s);
+            belly_m += (velocity_mps + gained_mps / 2.0) * step_s;
+            velocity_mps += gained_mps;
         }
-        let step_s = step_m / velocity_mps.norm().max(creep_mps);
-        let gained_mps = Vector3::z() * (-gravity_mps2 * step_s);
-        belly_m += (velocity_mps + gained_mps / 2.0) * step_s;
-        velocity_mps += gained_mps;
+        belly_m.xy()
     }
-    belly_m.xy()
 }
 
 /// The velocity after an impact: along the ground, and off it.
-fn rebound(velocity_mps: &Vector3<f64>, normal: &Vector3<f64>, hopper: &Hopper) -> (Vector3<f64>, f64) {
+fn rebound(velocity_mps: &Vector3<f64>, normal: &Vector3<f64>, body: &Body) -> (Vector3<f64>, f64) {
     let rising_mps = velocity_mps.dot(normal);
-    let (along_mps, push_mps) =
-        (velocity_mps - normal * rising_mps, (1.0 + hopper.restitution) * (-rising_mps).max(0.0));
-    let kept = (1.0 - hopper.friction * push_mps / along_mps.norm()).max(0.0);
+    let along_mps = velocity_mps - normal * rising_mps;
+    let push_mps = (1.0 + body.restitution) * (-rising_mps).max(0.0);
+    let kept = (1.0 - body.friction * push_mps / along_mps.norm()).max(0.0);
     (along_mps * kept, rising_mps + push_mps)
 }
 
-/// Across the hopper's width, which does not feel smaller bumps.
+/// The ground's normal across the body's width, since it does not feel smaller bumps.
 fn normal_at(
     place_m: &Point2<f64>,
     radius_m: f64,
@@ -61,12 +73,11 @@ fn normal_at(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::data::site::tests::situation;
 
     fn run_m(velocity_mps: [f64; 3], restitution: f64, friction: f64, slope: f64) -> f64 {
-        let hopper = Hopper { restitution, friction, ..situation().hopper };
+        let body = Body { radius_m: 0.12, restitution, friction };
         let height_m = |place: &Point2<f64>| (place.x.abs() < 30.0).then_some(slope * place.x);
-        rest_place_m(Point2::origin(), velocity_mps.into(), &hopper, 1.62, height_m).x
+        Dynamics::uniform(1.62).rest_place_m(Point2::origin(), velocity_mps.into(), &body, height_m).x
     }
 
     #[test]

@@ -126,7 +126,7 @@ fn summarise_scale(flight: &Flight) -> ScaleSummary {
     ScaleSummary {
         metres_per_unit: flight.scale,
         sigma: flight.sigmas,
-        launch_speed_mps: flight.parabola.velocity_mps.norm(),
+        launch_speed_mps: flight.trajectory.velocity_mps.norm(),
         launch_angle_deg: flight.launch_angle_deg(),
         parabola_residual_m: flight.typical_miss_m(),
     }
@@ -140,8 +140,8 @@ fn summarise_alignment(
     let site_from_hop = placement.site_from_hop;
     AlignmentSummary {
         aligned: placement.is_aligned,
-        launch_m: site_from_hop * flight.parabola.launch_m,
-        velocity_mps: site_from_hop * flight.parabola.velocity_mps,
+        launch_m: site_from_hop * flight.trajectory.launch_m,
+        velocity_mps: site_from_hop * flight.trajectory.velocity_mps,
         touchdown_m: placement.touchdown_m.map(|touchdown_m| site_from_hop * touchdown_m),
         position_sigma_m: placement.position_sigma_m,
         heading_sigma_deg: placement.heading_sigma_deg,

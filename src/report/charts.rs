@@ -18,11 +18,11 @@ type Points = Vec<(f64, f64)>;
 pub fn parabola_chart(flight: &Flight, centres_m: &[Point3<f64>]) -> Outcome<Vec<u8>> {
     let side_view = |place_m: &Point3<f64>| (place_m.x, place_m.z);
     let times_s = (0..=60).map(|step| flight.last_time_s() * f64::from(step) / 60.0);
-    let parabola = times_s.map(|time_s| side_view(&flight.parabola.position_m(time_s))).collect();
+    let trajectory = times_s.map(|time_s| side_view(&flight.trajectory.position_m(time_s))).collect();
     chart(
         ["along the ground track, m", "height over the launch, m"],
         centres_m.iter().map(side_view).collect(),
-        parabola,
+        trajectory,
     )
 }
 

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::pictures::{Layer, colour_of, exposure};
 use crate::data::cloud::{Cloud, PLAIN_GREY};
 use crate::data::site::{Decision, Method};
+use crate::motion::Dynamics;
 use crate::stats::quantile;
 
 /// The share of the points at each end of each axis that the 3D view leaves out, so that strays do not shrink it.
@@ -66,13 +67,13 @@ impl MapLayer {
 }
 
 impl Arc {
-    pub fn of(decision: &Decision, gravity_mps2: f64) -> Option<Self> {
+    pub fn of(decision: &Decision, dynamics: Dynamics) -> Option<Self> {
         let (site, launch_m) = (decision.site?, decision.launch_from_m);
         let (angle_rad, step_m) = (site.launch_angle_deg.to_radians(), site.place_m() - launch_m.xy());
         let flight_s = site.distance_m / (site.speed_mps * angle_rad.cos());
         let place_m = |share: f64| {
             let time_s = share * flight_s;
-            launch_m + (step_m * share).push(time_s * (site.speed_mps * angle_rad.sin() - gravity_mps2 * time_s / 2.0))
+            launch_m + (step_m * share).push(dynamics.rise_m(site.speed_mps * angle_rad.sin(), time_s))
         };
         let in_flight = (0..=24).map(|step| place_m(f64::from(step) / 24.0));
         let path_m = in_flight.chain([Point3::new(site.x_m, site.y_m, site.z_m)]).collect();

@@ -3,24 +3,16 @@
 use nalgebra::{Isometry3, Matrix3, Point3, Rotation3, UnitQuaternion, Vector3};
 
 use super::random::{Purpose, Random};
-use super::scene::{Scene, direction};
+use super::scene::Scene;
 use super::world::World;
 use crate::data::hopper::Hopper;
 use crate::geometry::pose::MovingPose;
-use crate::motion::ballistics::Parabola;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Launch {
-    /// Of the centre of mass.
-    pub from_m: Point3<f64>,
-    pub heading_rad: f64,
-    pub elevation_rad: f64,
-    pub speed_mps: f64,
-}
+use crate::motion::direction;
+use crate::motion::{Launch, Trajectory};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Flight {
-    pub parabola: Parabola,
+    pub trajectory: Trajectory,
     pub duration_s: f64,
     site_from_camera_at_launch: UnitQuaternion<f64>,
     /// Both in camera axes. The spin turns about the precession's axis, as in a symmetric top that is free of torque.
@@ -32,13 +24,12 @@ pub struct Flight {
 impl Flight {
     /// `hop` numbers the flight for its random spin. `None` if it leaves the ground's extent.
     pub fn new(scene: &Scene, world: &World, launch: &Launch, hop: usize) -> Option<Self> {
-        let velocity_mps = direction(launch.heading_rad, launch.elevation_rad) * launch.speed_mps;
-        let parabola = Parabola { launch_m: launch.from_m, velocity_mps, gravity_mps2: scene.gravity_mps2 };
+        let trajectory = Trajectory::new(launch, scene.dynamics());
         let (motion, mut random) = (&scene.motion, Random::new(scene.seed, Purpose::Spin, hop));
         let spin_axis = motion.spin_axis.map_or(random.direction(), |axis| Vector3::from(axis).normalize());
         Some(Self {
-            parabola,
-            duration_s: touchdown_time_s(world, &parabola, &scene.hopper)?,
+            trajectory,
+            duration_s: touchdown_time_s(world, &trajectory, &scene.hopper)?,
             site_from_camera_at_launch: looking(
                 launch.heading_rad + motion.look_left_deg.to_radians(),
                 -motion.look_down_deg.to_radians(),
@@ -50,7 +41,7 @@ impl Flight {
     }
 
     pub fn touchdown_m(&self) -> Point3<f64> {
-        self.parabola.position_m(self.duration_s)
+        self.trajectory.position_m(self.duration_s)
     }
 
     /// The camera's pose in the site frame.
@@ -59,10 +50,10 @@ impl Flight {
         let coned = UnitQuaternion::from_scaled_axis((self.spin_at_launch_radps - self.precession_radps) * time_s);
         let site_from_camera = self.site_from_camera_at_launch * coned * precessed;
         let spin_radps = precessed.inverse() * self.spin_at_launch_radps;
-        let centre_m = self.parabola.position_m(time_s) + site_from_camera * self.offset_m;
+        let centre_m = self.trajectory.position_m(time_s) + site_from_camera * self.offset_m;
         MovingPose {
             world_from_camera: Isometry3::from_parts(centre_m.into(), site_from_camera),
-            velocity: self.parabola.velocity_at_mps(time_s) + site_from_camera * spin_radps.cross(&self.offset_m),
+            velocity: self.trajectory.velocity_at_mps(time_s) + site_from_camera * spin_radps.cross(&self.offset_m),
             spin_radps,
         }
     }
@@ -76,15 +67,15 @@ fn looking(heading_rad: f64, elevation_rad: f64) -> UnitQuaternion<f64> {
 }
 
 /// When the centre of mass is again `radius_m` above the ground beneath it.
-fn touchdown_time_s(world: &World, parabola: &Parabola, hopper: &Hopper) -> Option<f64> {
+fn touchdown_time_s(world: &World, trajectory: &Trajectory, hopper: &Hopper) -> Option<f64> {
     let airborne = |time_s: f64| {
-        let centre_m = parabola.position_m(time_s);
+        let centre_m = trajectory.position_m(time_s);
         Some(centre_m.z > world.rest_at(&centre_m.xy(), hopper.radius_m)?.z)
     };
     // An eighth of a cell at the launch speed, so that no rock is stepped over.
-    let step_s = world.ground.heights.placement.cell_m / 8.0 / parabola.velocity_mps.norm();
+    let step_s = world.ground.heights.placement.cell_m / 8.0 / trajectory.velocity_mps.norm();
     let mut after_s =
-        step_s + (hopper.lift_off_m() / parabola.velocity_mps.xy().norm()).min(parabola.apex_time_s().max(0.0));
+        step_s + (hopper.lift_off_m() / trajectory.velocity_mps.xy().norm()).min(trajectory.apex_time_s().max(0.0));
     while airborne(after_s)? {
         after_s += step_s;
     }

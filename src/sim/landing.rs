@@ -2,13 +2,13 @@
 
 use nalgebra::{Point2, Point3, Vector2};
 
-use super::flight::{Flight, Launch};
+use super::flight::Flight;
 use super::random::{Purpose, Random};
 use super::scene::Scene;
 use super::world::World;
 use crate::data::hopper::Hopper;
 use crate::data::site::Site;
-use crate::motion::bounce::rest_place_m;
+use crate::motion::Launch;
 use crate::raster::Raster;
 use crate::raster::filter::gaussian_blur;
 use crate::raster::morphology::opened;
@@ -39,8 +39,9 @@ pub fn launch_with_errors(scene: &Scene, from_m: Point3<f64>, command: &Site, in
 /// `None` if the hopper bounces off the ground's edge.
 pub fn come_to_rest(scene: &Scene, world: &World, flight: &Flight, index: usize) -> Option<Landing> {
     let (hopper, touchdown_m) = (&scene.hopper, flight.touchdown_m().xy());
-    let velocity_mps = flight.parabola.velocity_at_mps(flight.duration_s);
-    let place_m = rest_place_m(touchdown_m, velocity_mps, hopper, scene.gravity_mps2, |at| world.ground.height_m(at));
+    let velocity_mps = flight.trajectory.velocity_at_mps(flight.duration_s);
+    let place_m =
+        scene.dynamics().rest_place_m(touchdown_m, velocity_mps, &hopper.body(), |at| world.ground.height_m(at));
     let mut random = Random::new(scene.seed, Purpose::Position, index);
     let error_m = Vector2::from_fn(|_, _| hopper.position_sigma_m * random.normal());
     Some(Landing {

@@ -6,6 +6,7 @@ use serde::Deserialize;
 use crate::data::hopper::Hopper;
 use crate::data::rover::Rover;
 use crate::geometry::camera::{Camera, Lens};
+use crate::motion::{Dynamics, direction};
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -34,6 +35,12 @@ pub struct Scene {
 
 fn first_version() -> u32 {
     1
+}
+
+impl Scene {
+    pub fn dynamics(&self) -> Dynamics {
+        Dynamics::uniform(self.gravity_mps2)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -106,10 +113,6 @@ impl Sun {
     pub fn direction(&self) -> Vector3<f64> {
         direction(self.heading_deg.to_radians(), self.elevation_deg.to_radians())
     }
-}
-
-pub fn direction(heading_rad: f64, elevation_rad: f64) -> Vector3<f64> {
-    Vector3::new(heading_rad.cos() * elevation_rad.cos(), heading_rad.sin() * elevation_rad.cos(), elevation_rad.sin())
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]

@@ -2,11 +2,12 @@
 
 use nalgebra::{Point2, Point3, Vector2};
 
-use super::flight::{Flight, Launch};
+use super::flight::Flight;
 use super::random::{Purpose, Random};
 use super::scene::{PlannedHop, Scene};
 use super::sensor::{Shot, shots};
 use super::world::World;
+use crate::motion::Launch;
 
 const FRAMES_PER_HOP: std::ops::RangeInclusive<f64> = 2.0..=9999.0;
 
@@ -61,11 +62,8 @@ fn aim(scene: &Scene, world: &World, place_m: &Point2<f64>, planned: &PlannedHop
     // The heights are rounded to single precision, and the origin is exact.
     let from_m = if *place_m == Point2::origin() { Point3::origin() } else { rest_at(*place_m)? };
     let to_m = rest_at(place_m + step(heading_rad, planned.distance_m))?;
-    let fall_m = planned.distance_m * elevation_rad.tan() - (to_m.z - from_m.z);
-    if fall_m <= 0.0 {
-        return Err("aims at ground too high for hopper.launch_angle_deg".to_owned());
-    }
-    let speed_mps = planned.distance_m / elevation_rad.cos() * (scene.gravity_mps2 / (2.0 * fall_m)).sqrt();
+    let speed_mps = scene.dynamics().speed_through_mps(planned.distance_m, to_m.z - from_m.z, elevation_rad);
+    let speed_mps = speed_mps.ok_or("aims at ground too high for hopper.launch_angle_deg")?;
     Ok(Launch { from_m, heading_rad, elevation_rad, speed_mps })
 }
 
@@ -101,13 +99,13 @@ mod tests {
         let world = World::new(&scene);
         let hops = fly_hops(&scene, &world).unwrap();
         for (hop, planned) in hops.iter().zip(&scene.hops) {
-            let ends_m = [hop.flight.parabola.launch_m, hop.flight.touchdown_m()];
+            let ends_m = [hop.flight.trajectory.launch_m, hop.flight.touchdown_m()];
             assert!(ends_m.iter().all(|end| (end.z - world.ground.height_m(&end.xy()).unwrap() - 0.12).abs() < 1e-6));
             let planned_m = step(planned.heading_deg.to_radians(), planned.distance_m);
             assert!(((ends_m[1] - ends_m[0]).xy() - planned_m).norm() < 1e-6);
         }
-        assert_eq!((hops[0].flight.parabola.launch_m, hops[0].heading_prior_deg), (Point3::origin(), Some(0.0)));
-        assert!((0.3..=0.8).contains(&(hops[1].flight.parabola.launch_m - hops[0].flight.touchdown_m()).xy().norm()));
+        assert_eq!((hops[0].flight.trajectory.launch_m, hops[0].heading_prior_deg), (Point3::origin(), Some(0.0)));
+        assert!((0.3..=0.8).contains(&(hops[1].flight.trajectory.launch_m - hops[0].flight.touchdown_m()).xy().norm()));
 
         scene.hops[1].distance_m = 50.0;
         assert!(fly_hops(&scene, &world).unwrap_err().starts_with("hop 2 leaves the ground"));

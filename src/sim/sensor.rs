@@ -26,7 +26,7 @@ pub fn shots(scene: &Scene, flight: &Flight, hop: usize) -> Vec<Shot> {
     let shot = |nominal_s: f64| {
         let time_s = ((nominal_s + sensor.jitter_s * random.normal().clamp(-3.0, 3.0)) * 1e6).round() / 1e6;
         drift = GAIN_MEMORY * drift + (1.0 - GAIN_MEMORY * GAIN_MEMORY).sqrt() * random.normal();
-        let (above_launch_m, error) = (flight.pose(time_s).centre().z - flight.parabola.launch_m.z, random.normal());
+        let (above_launch_m, error) = (flight.pose(time_s).centre().z - flight.trajectory.launch_m.z, random.normal());
         let altimeter_m = scene.altimeter.map(|it| above_launch_m + scene.hopper.radius_m + it.sigma_m * error);
         Shot { time_s, altimeter_m, gain: (sensor.gain_sigma * drift).exp(), noise_seed: random.seed() }
     };

@@ -6,11 +6,12 @@ use nalgebra::{Point2, Point3, Vector3};
 
 use super::flight::Flight;
 use super::random::{Purpose, Random};
-use super::scene::{Scene, direction};
+use super::scene::Scene;
 use super::world::World;
 use crate::data::cloud::Cloud;
 use crate::geometry::camera::Camera;
 use crate::geometry::pose::MovingPose;
+use crate::motion::direction;
 use crate::raster::Raster;
 
 /// Spread evenly over a flight. Ground counts as seen from two of them on, since depth needs two.
@@ -154,7 +155,7 @@ impl<'a> Sight<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::sim::flight::Launch;
+    use crate::motion::Launch;
     use crate::sim::scene::tests::small_scene;
     use crate::sim::world::tests::plain_world;
 

@@ -19,7 +19,7 @@ const LIFT_M: f64 = 0.002;
 /// The very heights that are rendered, within `margin_m` of the box around all hops.
 pub fn elevation(world: &World, hops: &[Hop], margin_m: f64) -> Grid<f32> {
     let Grid { placement, cells } = &world.ground.heights;
-    let ends_m = hops.iter().flat_map(|hop| [hop.flight.parabola.launch_m, hop.flight.touchdown_m()]);
+    let ends_m = hops.iter().flat_map(|hop| [hop.flight.trajectory.launch_m, hop.flight.touchdown_m()]);
     let origin = placement.pixel_of(&Point2::origin());
     let (low, high) = ends_m
         .map(|end_m| placement.pixel_of(&end_m.xy()))
@@ -73,7 +73,7 @@ fn in_sight(world: &World, camera: &Camera, pose: &MovingPose, point_m: &Point3<
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::sim::flight::Launch;
+    use crate::motion::Launch;
     use crate::sim::scene::tests::small_scene;
     use crate::sim::world::tests::plain_world;
 

@@ -12,10 +12,11 @@ use crate::formats::choice::{encode_choice, landing_file};
 use crate::formats::cloud::decode_cloud;
 use crate::formats::crs::Crs;
 use crate::formats::{Outcome, elevation, files, las};
-use crate::landing::choose::Chooser;
+use crate::landing::choose::{Chooser, Judge};
 use crate::landing::standing::ground_height_m;
 use crate::map::foreign;
 use crate::mission;
+use crate::motion::Dynamics;
 use crate::pipeline::Pipeline;
 use crate::report::pictures::{choice_picture, png};
 
@@ -73,17 +74,25 @@ pub fn choose_site(terrain: Terrain, request: &SiteRequest) -> Result<Vec<Decisi
     let height_m = ground_height_m(&ground.near, &request.at_m, hopper.radius_m.max(2.0 * ground.step_m))
         .ok_or_else(|| Error::input(path, "it has a hole at the place given by --at"))?;
     let launch_m = request.at_m.coords.push(height_m + hopper.radius_m).into();
-    let situation = Situation { launch_m, goal_m, gravity_mps2, hopper };
+    let situation = Situation { launch_m, goal_m, dynamics: Dynamics::uniform(gravity_mps2), hopper };
     fit_to_spacing(&mut pipeline, &hopper, ground.step_m);
 
-    let chooser = Chooser::new(&ground.near, &situation, &pipeline);
+    let judge = Judge::new(&ground.near, &situation, &pipeline.classify, &pipeline.project);
+    let interest = judge.interest(&pipeline.select);
+    // Ground from elsewhere has no reconstruction of ours to doubt.
+    let chooser = Chooser {
+        situation: &situation,
+        settings: &pipeline.select,
+        visited_m: &[],
+        interest: interest.as_ref(),
+        doubts: &[],
+    };
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let decide = |method| {
-        let mut choice = chooser.choose(method, &ground.wide, &[]);
+        let (mut choice, _) = chooser.choose(judge.ground(method, &ground.wide));
         choice.decision.warnings.extend(ground.warnings(&hopper, pipeline.project.gap_m(&hopper)));
         let Some(out) = &request.out else { return Ok(choice.decision) };
-        let picture =
-            choice_picture(&format!("{name}: {}", method.name()), &choice, &chooser.image().colour, &situation);
+        let picture = choice_picture(&format!("{name}: {}", method.name()), &choice, &judge.image().colour, &situation);
         files::write_encoded(&out.join(landing_file(method, "map.png")), png(&picture))?;
         encode_choice(&choice, &ground.crs)
             .into_iter()

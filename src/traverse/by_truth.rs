@@ -5,7 +5,7 @@ use nalgebra::{Point2, Point3};
 use super::journey::{Flown, Navigator};
 use crate::data::site::{Method, Site, Situation};
 use crate::error::Result;
-use crate::landing::choose::Chooser;
+use crate::landing::choose::{Chooser, Judge};
 use crate::landing::standing::launch_after_bounce_m;
 use crate::pipeline::Pipeline;
 use crate::sim::scene::Scene;
@@ -47,7 +47,7 @@ impl Navigator for ByTruth<'_> {
     }
 
     fn choose(&mut self) -> Result<std::result::Result<Site, String>> {
-        let (Scene { hopper, goal, gravity_mps2, .. }, pipeline) = (self.scene, self.pipeline);
+        let (Scene { hopper, goal, .. }, pipeline) = (self.scene, self.pipeline);
         let cloud =
             |half_side_m, stride, with_normals| self.sight.cloud(&self.rest_m.xy(), half_side_m, stride, with_normals);
         let near = cloud(pipeline.near_radius_m(hopper), 1, self.method == Method::Normals);
@@ -55,10 +55,20 @@ impl Navigator for ByTruth<'_> {
         let situation = Situation {
             launch_m: launch_after_bounce_m(&near, self.rest_m, hopper.radius_m),
             goal_m: goal.place_m(),
-            gravity_mps2: *gravity_mps2,
+            dynamics: self.scene.dynamics(),
             hopper: *hopper,
         };
-        let chooser = Chooser::new(&near, &situation, pipeline);
-        Ok(chooser.choose(self.method, &wide.unwrap_or_default(), &self.visited_m).decision.into_site())
+        let judge = Judge::new(&near, &situation, &pipeline.classify, &pipeline.project);
+        let interest = judge.interest(&pipeline.select);
+        // The true ground leaves nothing to doubt.
+        let chooser = Chooser {
+            situation: &situation,
+            settings: &pipeline.select,
+            visited_m: &self.visited_m,
+            interest: interest.as_ref(),
+            doubts: &[],
+        };
+        let (choice, _) = chooser.choose(judge.ground(self.method, &wide.unwrap_or_default()));
+        Ok(choice.decision.into_site())
     }
 }

@@ -7,7 +7,7 @@ use super::{Criteria, Settings, select};
 use crate::data::site::tests::situation;
 use crate::data::site::{Choice, Method, Situation};
 use crate::landing::moved::moved;
-use crate::motion::ballistics::tests::flown_range_m;
+use crate::motion::flown_range_m;
 use crate::raster::Raster;
 use crate::raster::grid::{Grid, NO, Placement, UNSEEN, YES};
 

@@ -140,15 +140,13 @@ fn first_contacts(
     let (hopper, placement, cells) = (&situation.hopper, map.heights_m.placement, &map.chances.cells);
     let (origin, cell_m) = (placement.pixel_of(&situation.launch_m.xy()).cast::<f32>(), placement.cell_m as f32);
     let pixel_at = |steps: f32| origin + Vector2::new(way.x as f32, -way.y as f32) * steps;
-    let angle_rad = hopper.launch_angle_deg.to_radians();
-    let (climb, belly_m) = (angle_rad.tan() as f32, (situation.launch_m.z - hopper.radius_m) as f32);
-    let fall = (situation.gravity_mps2 / 2.0 / angle_rad.cos().powi(2)) as f32;
+    let clearance = situation.dynamics.clearance(hopper.launch_angle_deg.to_radians());
+    let belly_m = (situation.launch_m.z - hopper.radius_m) as f32;
     let (mut column, mut before_mps) = (0, 0.0);
     let first_step = (hopper.lift_off_m() / placement.cell_m).ceil() as usize;
     for step in first_step..cells.width.min(cells.height) / 2 {
         let (pixel, run_m) = (pixel_at(step as f32), step as f32 * cell_m);
-        let lift_m = run_m * climb - (map.heights_m.cells.sample(pixel.x, pixel.y) - belly_m);
-        let needed_mps = run_m * (fall / lift_m.max(0.0)).sqrt();
+        let needed_mps = clearance.speed_mps(run_m, map.heights_m.cells.sample(pixel.x, pixel.y) - belly_m);
         while column < speeds.count && speeds.at(column) <= needed_mps {
             let steps = step as f32 - ((needed_mps - speeds.at(column)) / (needed_mps - before_mps)).min(1.0);
             let pixel = pixel_at(steps);
@@ -165,9 +163,10 @@ fn first_contacts(
 /// An error of position across the track acts as one of heading, the more so the shorter the hop.
 fn blurred_over_headings(chances: &Raster<f32>, speeds: Speeds, situation: &Situation) -> Raster<f32> {
     let (hopper, headings) = (&situation.hopper, chances.height);
-    let range_per_speed = (2.0 * hopper.launch_angle_deg.to_radians()).sin() / situation.gravity_mps2;
+    let elevation_rad = hopper.launch_angle_deg.to_radians();
     let sigma_rows = |column| {
-        let range_m = (range_per_speed * f64::from(speeds.at(column)).powi(2)).max(hopper.max_hop_m / 10.0);
+        let range_m =
+            situation.dynamics.level_range_m(speeds.at(column).into(), elevation_rad).max(hopper.max_hop_m / 10.0);
         let sigma_rad = hopper.angle_sigma_deg.to_radians().hypot(hopper.position_sigma_m / range_m);
         (sigma_rad / TAU * headings as f64).max(0.1) as f32
     };

@@ -7,8 +7,7 @@ use nalgebra::{Point2, Vector2, Vector3};
 
 use crate::data::site::{Forecast, Site, Situation};
 use crate::data::surface::HazardMap;
-use crate::motion::ballistics::Parabola;
-use crate::motion::bounce::rest_place_m;
+use crate::motion::{Launch, Trajectory};
 use crate::raster::Raster;
 use crate::raster::morphology::dilated;
 use crate::stats::median;
@@ -85,27 +84,26 @@ impl<'a> Flights<'a> {
     }
 
     fn rest_m(&self, contact: &Contact) -> Point2<f64> {
-        let Situation { hopper, gravity_mps2, .. } = self.situation;
+        let Situation { hopper, dynamics, .. } = self.situation;
         let height_m = |place_m: &Point2<f64>| self.map.heights_m.interpolated(place_m);
-        rest_place_m(contact.place_m, contact.velocity_mps, hopper, *gravity_mps2, height_m)
+        dynamics.rest_place_m(contact.place_m, contact.velocity_mps, &hopper.body(), height_m)
     }
 
     fn fly(&self, site: &Site, [speed, elevation, heading, x, y]: &[f64; 5]) -> Contact {
-        let Situation { hopper, gravity_mps2, launch_m, .. } = *self.situation;
-        let (up, level) = (site.launch_angle_deg + elevation * hopper.angle_sigma_deg).to_radians().sin_cos();
-        let (north, east) = (site.heading_deg + heading * hopper.angle_sigma_deg).to_radians().sin_cos();
-        let belly = Parabola {
-            launch_m: launch_m + (Vector2::new(*x, *y) * hopper.position_sigma_m).push(-hopper.radius_m),
-            velocity_mps: Vector3::new(level * east, level * north, up)
-                * (site.speed_mps + speed * hopper.speed_sigma_mps),
-            gravity_mps2,
+        let Situation { hopper, dynamics, launch_m, .. } = *self.situation;
+        let launch = Launch {
+            from_m: launch_m + (Vector2::new(*x, *y) * hopper.position_sigma_m).push(-hopper.radius_m),
+            heading_rad: (site.heading_deg + heading * hopper.angle_sigma_deg).to_radians(),
+            elevation_rad: (site.launch_angle_deg + elevation * hopper.angle_sigma_deg).to_radians(),
+            speed_mps: site.speed_mps + speed * hopper.speed_sigma_mps,
         };
+        let belly = Trajectory::new(&launch, dynamics);
         let time_s = self.contact_time_s(&belly);
         Contact { place_m: belly.position_m(time_s).xy(), velocity_mps: belly.velocity_at_mps(time_s) }
     }
 
     /// Or the time at which it leaves the map.
-    fn contact_time_s(&self, belly: &Parabola) -> f64 {
+    fn contact_time_s(&self, belly: &Trajectory) -> f64 {
         let heights_m = &self.map.heights_m;
         let level_mps = belly.velocity_mps.xy().norm().max(f64::EPSILON);
         let step_s = heights_m.placement.cell_m / level_mps;

@@ -1,6 +1,6 @@
 use super::*;
 use crate::data::site::tests::situation;
-use crate::motion::ballistics::tests::flown_range_m;
+use crate::motion::flown_range_m;
 use crate::raster::grid::Placement;
 use crate::stats::normal_cdf;
 

@@ -90,14 +90,14 @@ fn leg(run: &Run, hops: &[Mapped], k: usize) -> Result<Option<Leg>> {
     let on_mapped_ground = || {
         let ground_m: Vec<Point3<f64>> =
             cloud.points.iter().copied().filter(|point| point.y.abs() < 0.25 * point.x.abs()).collect();
-        touchdown_time_s(&flight.parabola, &ground_m, run.mission.settings.hopper.radius_m.unwrap_or(0.0))
+        touchdown_time_s(&flight.trajectory, &ground_m, run.mission.settings.hopper.radius_m.unwrap_or(0.0))
     };
     let touchdown_s = hop.flight_time_s.filter(|_| hop.times_from_launch).or_else(on_mapped_ground);
     Ok(Some(Leg {
         survey: Survey::new(&cloud),
         sigmas: flight.sigmas,
-        touchdown_m: touchdown_s.map(|time_s| flight.parabola.position_m(time_s)),
-        last_seen_m: flight.parabola.position_m(flight.last_time_s()),
+        touchdown_m: touchdown_s.map(|time_s| flight.trajectory.position_m(time_s)),
+        last_seen_m: flight.trajectory.position_m(flight.last_time_s()),
         heading_deg: hop.heading_deg,
         rest_offset_m: hop.rest_offset_m,
         lost_before: k.checked_sub(1).map_or(0, |before| mapped.index - hops[before].index - 1),

@@ -16,6 +16,7 @@ use crate::landing::hazards::Horizon;
 use crate::landing::project;
 use crate::landing::standing::{clearance_m, launch_after_bounce_m};
 use crate::mission::Hop;
+use crate::motion::Dynamics;
 use crate::pipeline::Stage;
 use crate::pipeline::run::{Run, Stop, refused};
 use crate::pipeline::store::Done;
@@ -134,7 +135,7 @@ pub fn run(run: &Run, around: &Surroundings) -> Result<Option<Done>> {
         let situation = Situation {
             launch_m: around.launch_m(rest_m, &hopper)?,
             goal_m: mission.goal_for("select")?,
-            gravity_mps2: mission.gravity_for("select")?,
+            dynamics: Dynamics::uniform(mission.gravity_for("select")?),
             hopper,
         };
         products.json(SITUATION, &situation)?;

@@ -101,7 +101,7 @@ pub fn check_kept(run: &Run, hop: &Hop, scale: &Done) -> Result<()> {
     let stated_mps2 = run.mission.settings.gravity_mps2.filter(|_| by_gravity);
     // An altimeter may have moved it by as much as the mission leaves open.
     let tolerance = GRAVITY_TOLERANCE + (5.0 * run.mission.settings.scale_sigma_pct() / 100.0).exp_m1();
-    let cause = match (motion(scale)?.flight.map(|flight| flight.parabola.gravity_mps2), stated_mps2) {
+    let cause = match (motion(scale)?.flight.map(|flight| flight.trajectory.dynamics.gravity_mps2), stated_mps2) {
         (None, _) if run.pipeline.is_metric() => "has no scale".into(),
         (Some(_), _) if !run.pipeline.is_metric() => "has a scale, which this pipeline has not".into(),
         (Some(kept), Some(stated)) if (kept / stated - 1.0).abs() > tolerance => {

@@ -1,3 +1,4 @@
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use nalgebra::Point2;
@@ -12,12 +13,13 @@ use crate::error::Result;
 use crate::formats::choice::{encode_choice, landing_file};
 use crate::formats::crs::Crs;
 use crate::formats::{geotiff, json};
-use crate::landing::doubts;
+use crate::landing::choose::{Chooser, JudgedGround};
 use crate::landing::interest::interest;
 use crate::landing::moved::moved;
-use crate::landing::published::{Criteria, select};
-use crate::landing::risk::{self, Knowledge};
+use crate::landing::published::Criteria;
+use crate::landing::risk;
 use crate::mission::Hop;
+use crate::motion::Dynamics;
 use crate::pipeline::Stage;
 use crate::pipeline::run::Run;
 use crate::pipeline::store::{Done, Products};
@@ -56,19 +58,21 @@ pub fn run(
         let interest = interest(&heights_m, &situation, settings);
         let interest = interest.as_ref();
         interest.map(|grid| products.write("select/interest.tif", geotiff::encode(grid))).transpose()?;
+        let chooser = Chooser { situation: &situation, settings, visited_m: &visited_m, interest, doubts };
         let choose = |&method: &Method| {
-            let choice = match near.as_ref().filter(|_| method == Method::Risk) {
-                Some(near) => {
-                    let wide = &project::hazard_map(projected, project::WIDE_MAP)?;
-                    risk::select(&Knowledge { near, wide, visited_m: &visited_m, interest }, &situation, settings)
-                }
-                None => {
-                    let ground = projected.read(&project::flat_file(method), geotiff::decode)?;
-                    let (choice, criteria) = select(method, ground, &heights_m, interest, &situation, settings);
-                    write_criteria(products, method, criteria).map(|()| choice)?
-                }
+            let ground = match near.as_ref().filter(|_| method == Method::Risk) {
+                Some(near) => JudgedGround::Hazards {
+                    near: Cow::Borrowed(near),
+                    wide: project::hazard_map(projected, project::WIDE_MAP)?,
+                },
+                None => JudgedGround::Flat {
+                    method,
+                    mask: projected.read(&project::flat_file(method), geotiff::decode)?,
+                    heights_m: &heights_m,
+                },
             };
-            let choice = doubts::apply(choice, doubts);
+            let (choice, criteria) = chooser.choose(ground);
+            criteria.map(|criteria| write_criteria(products, method, criteria)).transpose()?;
             let files = encode_choice(&moved(&choice, &placement.now_from_then(), &situation.goal_m), &Crs::site());
             files.into_iter().try_for_each(|(name, bytes)| products.write(&name, bytes))?;
             Ok(choice.decision)
@@ -102,10 +106,11 @@ fn forecasts(decisions: &[Decision], map: &HazardMap, situation: &Situation) -> 
 /// The stored launch point with this run's hopper and goal, which `--from select` may have changed.
 pub fn situation(run: &Run, classes: &Done) -> Result<Situation> {
     let mission = &run.mission.settings;
-    let (hopper, goal_m, gravity_mps2) =
-        (mission.hopper_for("select")?, mission.goal_for("select")?, mission.gravity_for("select")?);
+    let hopper = mission.hopper_for("select")?;
+    let goal_m = mission.goal_for("select")?;
+    let dynamics = Dynamics::uniform(mission.gravity_for("select")?);
     let hopper = classify::map_sigmas(classes)?.widen(hopper);
-    Ok(Situation { hopper, goal_m, gravity_mps2, ..classify::situation(classes)? })
+    Ok(Situation { hopper, goal_m, dynamics, ..classify::situation(classes)? })
 }
 
 pub fn decisions(run: &Run, selected: &Done) -> Result<Vec<Decision>> {

@@ -142,8 +142,8 @@ impl Bundle {
             relief.amounts_px += blocks.fixed_rows::<2>(6 * self.lens_block() + relief::INDEX);
         }
         if let Some(flight) = &mut moved.flight {
-            flight.parabola.launch_m += block(self.flight_block()).xyz();
-            flight.parabola.velocity_mps += block(self.flight_block()).fixed_rows::<3>(3);
+            flight.trajectory.launch_m += block(self.flight_block()).xyz();
+            flight.trajectory.velocity_mps += block(self.flight_block()).fixed_rows::<3>(3);
         }
         moved
     }

@@ -6,12 +6,12 @@ use super::{Bundle, relief};
 use crate::data::model::Model;
 use crate::geometry::intrinsics::COUNT;
 use crate::geometry::pose::MovingPose;
-use crate::motion::ballistics::Parabola;
+use crate::motion::Trajectory;
 
 /// The model must be in metres with z up. The launch stays at the origin, heading along +x.
 #[derive(Clone)]
 pub struct FreeFall {
-    pub parabola: Parabola,
+    pub trajectory: Trajectory,
     /// For each frame, its time if it is tied to the parabola.
     pub times_s: Vec<Option<f64>>,
     /// How far the centre of mass may lie off the parabola, and a frame off its time.
@@ -89,14 +89,14 @@ fn side_by_side(left: Matrix3<f64>, right: Matrix3<f64>) -> Matrix3x6<f64> {
 /// Neither images nor gravity fix the position or the heading.
 fn gauge(flight: &FreeFall, block: usize, extent_m: f64) -> [Prior; 2] {
     let place = Matrix3::identity() * (1e6 / extent_m);
-    let across = Matrix3::from_diagonal(&Vector3::y()) * (1e6 / (extent_m * flight.parabola.gravity_mps2).sqrt());
+    let across = Matrix3::from_diagonal(&Vector3::y()) * (1e6 / flight.trajectory.dynamics.typical_speed_mps(extent_m));
     [
         Prior {
-            residual: place * flight.parabola.launch_m.coords,
+            residual: place * flight.trajectory.launch_m.coords,
             jacobians: vec![(block, side_by_side(place, Matrix3::zeros()))],
         },
         Prior {
-            residual: across * flight.parabola.velocity_mps,
+            residual: across * flight.trajectory.velocity_mps,
             jacobians: vec![(block, side_by_side(Matrix3::zeros(), across))],
         },
     ]
@@ -106,15 +106,16 @@ fn on_parabola(bundle: &Bundle, flight: &FreeFall, &(frame, time_s, pose): &Tied
     let offset_m = bundle.model.camera.offset_m;
     let turn = pose.world_from_camera.rotation.to_rotation_matrix();
     // An error of the clock moves a frame along the path only.
-    let velocity_mps = flight.parabola.velocity_at_mps(time_s);
+    let velocity_mps = flight.trajectory.velocity_at_mps(time_s);
     let along = velocity_mps * velocity_mps.transpose() / velocity_mps.norm_squared().max(1e-30);
     let along_sigma_m = flight.path_sigma_m.hypot(flight.time_sigma_s * velocity_mps.norm());
     let weight = along / along_sigma_m + (Matrix3::identity() - along) / flight.path_sigma_m;
+    let (by_launch_point, by_launch_velocity) = flight.trajectory.position_by_launch(time_s);
     Prior {
-        residual: weight * (pose.centre() - turn * offset_m - flight.parabola.position_m(time_s)),
+        residual: weight * (pose.centre() - turn * offset_m - flight.trajectory.position_m(time_s)),
         jacobians: vec![
             (frame, side_by_side(weight * turn * offset_m.cross_matrix(), weight)),
-            (bundle.flight_block(), side_by_side(-weight, -weight * time_s)),
+            (bundle.flight_block(), side_by_side(-weight * by_launch_point, -weight * by_launch_velocity)),
         ],
     }
 }
@@ -155,7 +156,7 @@ mod tests {
             Camera { offset_m: Vector3::new(0.1, -0.2, 0.3), ..Camera::centred(Lens::Pinhole, 640, 480, 400.0) };
         let hop = synthetic_hop(camera, 0.3, 0.0);
         let flight = FreeFall {
-            parabola: hop.parabola,
+            trajectory: hop.trajectory,
             times_s: hop.times_s,
             path_sigma_m: 0.5,
             time_sigma_s: 0.2,

@@ -39,7 +39,7 @@ fn finding(contact: &str, gap_m: f64) -> String {
 
 /// How far the hopper floats above the ground at this time, if the errors do not explain it.
 fn gap_m(cloud: &Cloud, flight: &Flight, time_s: f64, radius_m: f64) -> Option<f64> {
-    let centre_m = flight.parabola.position_m(time_s);
+    let centre_m = flight.trajectory.position_m(time_s);
     let distance_m = |point: &Point3<f64>| (point.xy() - centre_m.xy()).norm();
     let farthest_m = REACHES_RADII[REACHES_RADII.len() - 1] * radius_m;
     let around: Vec<_> = cloud.points.iter().copied().filter(|point| distance_m(point) <= farthest_m).collect();
@@ -50,7 +50,7 @@ fn gap_m(cloud: &Cloud, flight: &Flight, time_s: f64, radius_m: f64) -> Option<f
     let slope = Plane::fit(around.iter().copied()).filter(|plane| plane.normal.z.abs() > 0.5);
     let slope = slope.map(|plane| -plane.normal.xy() / plane.normal.z).unwrap_or_default();
     let ground_m = median(near.iter().map(|point| point.z + slope.dot(&(centre_m.xy() - point.xy()))))?;
-    let by_time_m = flight.parabola.velocity_at_mps(time_s).z * TIME_SHARE * flight.parabola.apex_time_s();
+    let by_time_m = flight.trajectory.velocity_at_mps(time_s).z * TIME_SHARE * flight.trajectory.apex_time_s();
     let allowed_m = RADIUS_SHARE * radius_m
         + UNSEEN_SLOPE * (median(near.iter().map(distance_m))? - radius_m).max(0.0)
         + by_time_m.abs()
@@ -82,7 +82,7 @@ mod tests {
         assert!((on_mars[0].figure - 1.3 * 0.12).abs() < 1e-6 && !on_mars[0].withholds_command, "{on_mars:?}");
 
         let mut late = flight(1.0);
-        late.parabola.launch_m.z = 0.5;
+        late.trajectory.launch_m.z = 0.5;
         assert_eq!(heights(&ground(1.0), &late, None, 0.12)[0].code, Code::LaunchHeight);
     }
 }

@@ -65,7 +65,7 @@ fn uncertain_scale(flight: &Flight) -> Option<Doubt> {
 
 fn altimeter(flight: &Flight) -> Option<Doubt> {
     let conflict_pct = flight.altimeter_conflict_pct?;
-    let gravity_mps2 = flight.parabola.gravity_mps2 * (1.0 + conflict_pct / 100.0);
+    let gravity_mps2 = flight.trajectory.dynamics.gravity_mps2 * (1.0 + conflict_pct / 100.0);
     let finding = format!(
         "the altimeter's scale differs from the parabola's by {conflict_pct:+.1}% and was not used; it would mean a \
          gravity of {gravity_mps2:.4} m/s²"
@@ -78,7 +78,7 @@ fn altimeter(flight: &Flight) -> Option<Doubt> {
 /// A command rests on the stated gravity, also where the map does not.
 fn unused_gravity(flight: &Flight, stated: &Stated) -> Option<Doubt> {
     let (stated_mps2, stated_sigma_pct) = stated.unused_gravity_mps2_pct?;
-    let measured_mps2 = flight.parabola.gravity_mps2;
+    let measured_mps2 = flight.trajectory.dynamics.gravity_mps2;
     let conflict_pct = 100.0 * (measured_mps2 / stated_mps2 - 1.0);
     let finding =
         format!("by the altimeter the gravity is {measured_mps2:.4} m/s², {conflict_pct:+.1}% off the stated one");
@@ -93,8 +93,8 @@ fn unused_gravity(flight: &Flight, stated: &Stated) -> Option<Doubt> {
 fn flight_time(flight: &Flight, stated: &Stated) -> Option<Doubt> {
     let flight_s = stated.flight_time_s?;
     let falling_s = flight.falling_s();
-    let parabola = &flight.parabola;
-    let (end_m, apex_m) = (parabola.position_m(flight_s), parabola.position_m(parabola.apex_time_s()));
+    let trajectory = &flight.trajectory;
+    let (end_m, apex_m) = (trajectory.position_m(flight_s), trajectory.position_m(trajectory.apex_time_s()));
     let is_plunge = -end_m.z > end_m.xy().coords.norm() + 3.0 * apex_m.z;
     let finding = if falling_s > 1.05 * flight_s {
         format!("the frames are in free fall for {falling_s:.3} s of a flight that is stated as {flight_s} s")
@@ -109,13 +109,13 @@ fn flight_time(flight: &Flight, stated: &Stated) -> Option<Doubt> {
 
 /// A wrong gravity or clock changes the hop's length and the range of its speed alike. A slope changes only one.
 fn reach(flight: &Flight, stated: &Stated) -> Option<Doubt> {
-    let parabola = &flight.parabola;
-    let speed_mps = parabola.velocity_mps.norm();
-    let level_m = 2.0 * parabola.apex_time_s().abs() * parabola.velocity_mps.xy().norm();
+    let trajectory = &flight.trajectory;
+    let speed_mps = trajectory.velocity_mps.norm();
+    let level_m = trajectory.range_at_m(2.0 * trajectory.apex_time_s().abs());
     let by_speed_m = stated
         .launch_angle_deg
-        .map_or(level_m, |angle_deg| speed_mps.powi(2) * (2.0 * angle_deg.to_radians()).sin() / parabola.gravity_mps2);
-    let length_m = stated.flight_time_s.map_or(by_speed_m, |flight_s| flight_s * parabola.velocity_mps.xy().norm());
+        .map_or(level_m, |angle_deg| trajectory.dynamics.level_range_m(speed_mps, angle_deg.to_radians()));
+    let length_m = stated.flight_time_s.map_or(by_speed_m, |flight_s| trajectory.range_at_m(flight_s));
     let (least_m, most_m) = (length_m.min(by_speed_m), length_m.max(by_speed_m));
     let (code, factor, limit) = match (stated.min_hop_m, stated.max_hop_m) {
         (_, Some(max_m)) if least_m > REACH_MARGIN * max_m => {
@@ -149,13 +149,17 @@ pub mod tests {
 
     use super::*;
     use crate::data::flight::FlightSigmas;
-    use crate::motion::ballistics::Parabola;
+    use crate::motion::{Dynamics, Trajectory};
 
     /// A lunar hop of 6 m and 3.58 s, as it comes out under `scale` times the true gravity.
     pub fn flight(scale: f64) -> Flight {
         let velocity_mps = Vector3::new(1.7, 0.0, 2.9) * scale;
         Flight {
-            parabola: Parabola { launch_m: Point3::origin(), velocity_mps, gravity_mps2: 1.62 * scale },
+            trajectory: Trajectory {
+                launch_m: Point3::origin(),
+                velocity_mps,
+                dynamics: Dynamics::uniform(1.62 * scale),
+            },
             origin_time_s: 0.0,
             scale,
             sigmas: FlightSigmas { scale_pct: 0.05, vertical_deg: 0.03, touchdown_m: 0.005 },

@@ -8,7 +8,7 @@ use rand_chacha::ChaCha8Rng;
 use super::{Evidence, Failure};
 use crate::data::flight::{Flight, FlightSigmas, Misfit};
 use crate::data::model::Model;
-use crate::motion::ballistics::Parabola;
+use crate::motion::{Dynamics, Trajectory};
 use crate::stats::{median, quantile};
 
 pub const MIN_FRAMES: usize = 5;
@@ -75,10 +75,10 @@ pub fn fit_arc(
     };
     let hop_from_model = arc.hop_from_model(origin_time_s);
     let flight = Flight {
-        parabola: Parabola {
+        trajectory: Trajectory {
             launch_m: Point3::origin(),
             velocity_mps: hop_from_model * arc.velocity(origin_time_s),
-            gravity_mps2,
+            dynamics: Dynamics::uniform(gravity_mps2),
         },
         origin_time_s,
         scale: 1.0 / arc.units_per_m,

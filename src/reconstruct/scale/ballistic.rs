@@ -3,7 +3,7 @@
 use super::Evidence;
 use crate::data::flight::{Flight, Misfit};
 use crate::data::model::Model;
-use crate::motion::ballistics::Parabola;
+use crate::motion::Trajectory;
 use crate::reconstruct::bundle::{Bundle, FreeFall, ReliefShift, set_rates};
 use crate::stats::median;
 
@@ -15,14 +15,14 @@ const TIE_SHARE: f64 = 0.2;
 /// The bundle's model must already be in the hop's frame, with `flight` fitted to it.
 pub fn tie_to_parabola(mut bundle: Bundle, flight: &mut Flight, evidence: &Evidence) -> Bundle {
     let (stated_s, best_s) = (flight_times_s(flight, evidence, false), flight_times_s(flight, evidence, true));
-    bundle.flight = Some(free_fall(&bundle.model, flight.parabola, stated_s));
+    bundle.flight = Some(free_fall(&bundle.model, flight.trajectory, stated_s));
     let amounts_px = bundle.relief.as_ref().map(|relief| relief.amounts_px).unwrap_or_default();
     bundle.relief = Some(ReliefShift::new(&bundle.model, amounts_px));
     for max_steps in if bundle.lens.is_some() { [8, 20] } else { [2, 5] } {
         set_flight_rates(&mut bundle, &best_s);
         bundle.adjust(max_steps, if bundle.lens.is_some() { 1e-5 } else { 1e-4 });
     }
-    flight.parabola = bundle.flight.as_ref().map_or(flight.parabola, |tied| tied.parabola);
+    flight.trajectory = bundle.flight.as_ref().map_or(flight.trajectory, |tied| tied.trajectory);
     bundle
 }
 
@@ -37,12 +37,12 @@ fn flight_times_s(flight: &Flight, evidence: &Evidence, trusts_fit: bool) -> Vec
 }
 
 /// The tie follows the free poses' own scatter, so a jittery clock or a wrong offset bends nothing.
-fn free_fall(model: &Model, parabola: Parabola, times_s: Vec<Option<f64>>) -> FreeFall {
+fn free_fall(model: &Model, trajectory: Trajectory, times_s: Vec<Option<f64>>) -> FreeFall {
     let (mut early_s, mut aside_m) = (Vec::new(), Vec::new());
     for (pose, time_s) in model.posed().filter_map(|(frame, pose)| Some((pose, times_s[frame]?))) {
         let miss_m =
-            pose.world_from_camera * nalgebra::Point3::from(-model.camera.offset_m) - parabola.position_m(time_s);
-        let velocity_mps = parabola.velocity_at_mps(time_s);
+            pose.world_from_camera * nalgebra::Point3::from(-model.camera.offset_m) - trajectory.position_m(time_s);
+        let velocity_mps = trajectory.velocity_at_mps(time_s);
         early_s.push(miss_m.dot(&velocity_mps) / velocity_mps.norm_squared());
         aside_m.push(miss_m.cross(&velocity_mps).norm() / velocity_mps.norm());
     }
@@ -50,7 +50,7 @@ fn free_fall(model: &Model, parabola: Parabola, times_s: Vec<Option<f64>>) -> Fr
     let jitter_s =
         median(early_s.windows(2).map(|pair| (pair[1] - pair[0]).abs())).unwrap_or(0.0) / MEDIAN_SIGMAS / 2f64.sqrt();
     let path_sigma_m = (TIE_SHARE * median(aside_m).unwrap_or(0.0)).max(1e-6 * model.extent());
-    let mut flight = FreeFall { parabola, times_s, path_sigma_m, time_sigma_s: jitter_s, spin_sigma_radps2: 1.0 };
+    let mut flight = FreeFall { trajectory, times_s, path_sigma_m, time_sigma_s: jitter_s, spin_sigma_radps2: 1.0 };
     flight.spin_sigma_radps2 = flight.measured_spin_sigma_radps2(model);
     flight
 }
@@ -62,7 +62,7 @@ fn set_flight_rates(bundle: &mut Bundle, times_s: &[Option<f64>]) {
     for (pose, time_s) in
         bundle.model.poses.iter_mut().zip(times_s).filter_map(|(pose, time_s)| pose.as_mut().zip(*time_s))
     {
-        pose.velocity = flight.parabola.velocity_at_mps(time_s)
+        pose.velocity = flight.trajectory.velocity_at_mps(time_s)
             + pose.world_from_camera.rotation * pose.spin_radps.cross(&offset_m);
     }
 }

@@ -91,7 +91,7 @@ fn sigmas_when_held(held: (&Model, &Flight), free: (&Model, &Flight), touchdown_
     let (held_m, free_m) = pairs.iter().map(|(a, b)| (a.centre().coords, b.centre().coords)).unzip();
     let turns = pairs.iter().map(|(a, b)| a.world_from_camera.rotation * b.world_from_camera.rotation.inverse());
     let tilt_rad = (turns.map(|turn| turn.scaled_axis()).sum::<Vector3<f64>>() / count).xy().norm();
-    let miss_m = held.1.parabola.position_m(touchdown_s) - free.1.parabola.position_m(touchdown_s);
+    let miss_m = held.1.trajectory.position_m(touchdown_s) - free.1.trajectory.position_m(touchdown_s);
     FlightSigmas {
         scale_pct: free.1.sigmas.scale_pct.hypot(100.0 * (spread(held_m) / spread(free_m) - 1.0)),
         vertical_deg: free.1.sigmas.vertical_deg.hypot(tilt_rad.to_degrees()),

@@ -204,8 +204,7 @@ fn rescale(
 ) {
     model.transform(&Similarity3::from_scaling(factor));
     flight.scale *= factor;
-    flight.parabola.velocity_mps *= factor;
-    flight.parabola.gravity_mps2 *= factor;
+    flight.trajectory = flight.trajectory.scaled(factor);
     let reach_m = evidence.reach_m(flight);
     let added_variance = (relative_sigma.powi(2) - (flight.sigmas.scale_pct / 100.0).powi(2)).max(0.0);
     flight.sigmas.touchdown_m = flight.sigmas.touchdown_m.hypot(reach_m * added_variance.sqrt());
@@ -214,7 +213,7 @@ fn rescale(
 
 impl Evidence<'_> {
     fn reach_m(&self, flight: &Flight) -> f64 {
-        flight.parabola.position_m(self.touchdown_s(flight)).coords.norm()
+        flight.trajectory.position_m(self.touchdown_s(flight)).coords.norm()
     }
 
     /// On the parabola's clock; the last frame stands in where the flight time is not given.

@@ -37,7 +37,7 @@ fn scaled(hop: &SyntheticHop, evidence: &Evidence, source: Source) -> Result<(Fl
 fn recovers_scale_vertical_and_launch_velocity() {
     let hop = hop();
     let (flight, error_m) = scaled(&hop, &evidence(&hop.times_s), Source::Both).unwrap();
-    assert!(error_m < 1e-4 && (flight.parabola.velocity_mps - hop.parabola.velocity_mps).norm() < 1e-4);
+    assert!(error_m < 1e-4 && (flight.trajectory.velocity_mps - hop.trajectory.velocity_mps).norm() < 1e-4);
     assert!((flight.scale * 0.37 - 1.0).abs() < 1e-6 && flight.misfits.is_empty());
 }
 
@@ -170,8 +170,8 @@ fn a_misstated_lens_or_readout_is_corrected_and_a_true_one_is_kept() {
         assert_eq!(lens.verdict, if k == 0 { Verdict::Kept } else { Verdict::Corrected }, "case {k}");
         let errors = (model.camera.intrinsics() - truth.model.camera.intrinsics()).component_div(&lens.sigmas);
         assert!(errors.amax() < 4.0 && lens.sigmas[0] < 2e-3, "case {k}: {errors} of {}", lens.sigmas);
-        let (flight, speed_mps) = (flight.unwrap(), truth.parabola.velocity_mps.norm());
-        let error_pct = 100.0 * (flight.parabola.velocity_mps.norm() / speed_mps - 1.0);
+        let (flight, speed_mps) = (flight.unwrap(), truth.trajectory.velocity_mps.norm());
+        let error_pct = 100.0 * (flight.trajectory.velocity_mps.norm() / speed_mps - 1.0);
         assert!(error_pct.abs() < 4.0 * flight.sigmas.scale_pct && flight.sigmas.scale_pct < 0.3, "case {k}");
     }
 }
@@ -251,12 +251,12 @@ fn two_like_hops_give_one_lens_with_a_smaller_sigma() {
 
 #[test]
 fn touchdown_on_a_slope_is_the_closed_form() {
-    let parabola = hop().parabola;
+    let trajectory = hop().trajectory;
     let ground_m: Vec<_> = (0..10_000)
         .map(|i| (f64::from(i / 100) * 0.1, f64::from(i % 100) * 0.1 - 5.0))
         .map(|(x, y)| Point3::new(x, y, 0.1 * x - 0.12))
         .collect();
     let expected_s = 2.0 * (2.9 - 0.1 * 1.7) / 1.62;
-    assert!((touchdown_time_s(&parabola, &ground_m, 0.12).unwrap() - expected_s).abs() < 1e-4);
-    assert_eq!(touchdown_time_s(&parabola, &ground_m[..2000], 0.12), None);
+    assert!((touchdown_time_s(&trajectory, &ground_m, 0.12).unwrap() - expected_s).abs() < 1e-4);
+    assert_eq!(touchdown_time_s(&trajectory, &ground_m[..2000], 0.12), None);
 }

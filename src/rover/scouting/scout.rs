@@ -3,9 +3,9 @@
 use nalgebra::{Point2, Point3};
 
 use super::chart::Chart;
-use crate::motion::ballistics::Shot;
+use crate::motion::Launch;
 use crate::rover::planning::dstar::Cell;
-use crate::sim::flight::{Flight, Launch};
+use crate::sim::flight::Flight;
 use crate::sim::scene::Scene;
 use crate::sim::sight::Sight;
 use crate::sim::world::World;
@@ -72,7 +72,7 @@ impl<'a> Scout<'a> {
         let step_m = steps_m.min_by(|a, b| (a - wanted_m).norm().total_cmp(&(b - wanted_m).norm()));
         let step_m = step_m.filter(|step_m| (step_m - wanted_m).norm() < wanted_m.norm())?;
         let rise_m = self.world.rest_at(&(from_m.xy() + step_m), hopper.radius_m)?.z - from_m.z;
-        let speed_mps = Shot::at(step_m.norm(), rise_m, elevation_rad, self.scene.gravity_mps2)?.speed_mps;
+        let speed_mps = self.scene.dynamics().shot(step_m.norm(), rise_m, elevation_rad)?.speed_mps;
         let launch = Launch { from_m, heading_rad: step_m.y.atan2(step_m.x), elevation_rad, speed_mps };
         Flight::new(self.scene, self.world, &launch, self.places_m.len())
     }

@@ -115,7 +115,7 @@ struct Row {
 
 impl Row {
     fn at(flight: &Flight, time_s: f64) -> Self {
-        Self::new(flight.pose(time_s), flight.parabola.position_m(time_s))
+        Self::new(flight.pose(time_s), flight.trajectory.position_m(time_s))
     }
 
     fn new(pose: MovingPose, centre_of_mass_m: Point3<f64>) -> Self {

@@ -69,9 +69,9 @@ pub fn pose_row(hop: &str, file: &str, flight: &Flight, time_s: f64, ground_shar
 pub fn truth_json(world: &World, hops: &[Hop]) -> String {
     let facts = |Hop { flight, .. }: &Hop| {
         json!({
-            "launch_m": flight.parabola.launch_m,
+            "launch_m": flight.trajectory.launch_m,
             "touchdown_m": flight.touchdown_m(),
-            "velocity_mps": flight.parabola.velocity_mps,
+            "velocity_mps": flight.trajectory.velocity_mps,
             "flight_time_s": flight.duration_s,
         })
     };

@@ -7,6 +7,7 @@ use crate::data::placement::HopPlacement;
 use crate::data::site::Decision;
 use crate::error::Result;
 use crate::formats::image::encode_png;
+use crate::motion::Dynamics;
 use crate::pipeline::Stage;
 use crate::pipeline::run::Run;
 use crate::pipeline::stages::{HopResults, Mapped, map, scale, select};
@@ -59,7 +60,7 @@ fn flown(run: &Run, mapped: &Mapped, placement: &HopPlacement, selected: Option<
         path_m: path.map(|place_m| placement.site_from_hop * place_m).collect(),
         choices: decisions
             .iter()
-            .filter_map(|decision| Arc::of(decision, run.mission.settings.gravity_mps2?))
+            .filter_map(|decision| Arc::of(decision, Dynamics::uniform(run.mission.settings.gravity_mps2?)))
             .collect(),
     })
 }
