@@ -4,10 +4,11 @@
 //! the mission are made here on every run, so that a change of `[hopper]` repeats no reconstruction.
 
 use super::Stage;
+use super::results::HopResults;
 use super::run::Run;
 use super::stages::scale::{self, Motion};
-use super::stages::{HopResults, tracks};
-use super::store::Done;
+use super::stages::tracks;
+use super::store::StageResult;
 use crate::data::calibration::LensCheck;
 use crate::data::doubt::Doubt;
 use crate::data::placement::HopPlacement;
@@ -36,7 +37,7 @@ fn waived(run: &Run, doubts: Vec<Doubt>) -> Vec<Doubt> {
 fn of_own_results(run: &Run, results: &HopResults, earlier: &[HopResults]) -> Result<Vec<Doubt>> {
     let stored = |stages: &[Stage]| -> Result<Vec<Doubt>> {
         let done = results.stages.iter().filter(|done| stages.contains(&done.record.stage));
-        Ok(done.map(Done::doubts).collect::<Result<Vec<_>>>()?.concat())
+        Ok(done.map(StageResult::doubts).collect::<Result<Vec<_>>>()?.concat())
     };
     let mut doubts = stored(&[Stage::Tracks, Stage::Sfm])?;
     if let Some(motion) = results.get(Stage::Scale).map(scale::motion).transpose()? {
@@ -50,7 +51,7 @@ fn of_own_results(run: &Run, results: &HopResults, earlier: &[HopResults]) -> Re
 }
 
 fn of_frames(results: &HopResults, motion: &Motion) -> Result<impl Iterator<Item = Doubt>> {
-    let unread = results.get(Stage::Tracks).map(tracks::roll).transpose()?.map_or(0, |roll| roll.skipped.len());
+    let unread = results.get(Stage::Tracks).map(tracks::frame_list).transpose()?.map_or(0, |roll| roll.skipped.len());
     let listed = results.hop.left_out.len() + unread + motion.poses.len();
     let skipped = frames::skipped(motion.poses.iter().flatten().count(), listed);
     Ok(skipped.into_iter().chain(frames::reprojection(motion.reprojection_error_px)))

@@ -7,6 +7,7 @@ mod explain;
 pub mod ledger;
 pub mod lock;
 pub mod request;
+mod results;
 pub mod run;
 mod settings;
 mod stage;
@@ -17,11 +18,11 @@ mod summary;
 pub use self::explain::explained;
 use self::lock::{Access, lock};
 pub use self::request::Request;
+use self::results::HopResults;
 use self::run::Run;
 pub use self::settings::Pipeline;
 pub use self::stage::Stage;
-use self::stages::HopResults;
-use self::store::Done;
+use self::store::StageResult;
 use crate::data::summary::Summary;
 use crate::error::{Error, Result};
 
@@ -96,6 +97,6 @@ pub fn run(request: &Request, observer: &dyn Observer) -> Result<Summary> {
     }
     summary::publish(&run, &summary)?;
     let stages = hops.iter().flat_map(|results| &results.stages).chain(&whole);
-    ledger::note_stages(&request.out, stages.map(Done::record_path))?;
+    ledger::note_stages(&request.out, stages.map(StageResult::record_path))?;
     Ok(summary)
 }

@@ -11,7 +11,7 @@ use super::lock::lock_briefly;
 use super::request::{Request, reconstruction_hash};
 use super::settings::Pipeline;
 use super::stage::Stage;
-use super::store::{Done, Products};
+use super::store::{StageResult, StageWriter};
 use super::{Event, Observer, ledger};
 use crate::error::{Error, Result};
 use crate::formats::files::{self, sha256_hex};
@@ -67,7 +67,7 @@ impl<'a> Run<'a> {
 
     /// Whether an earlier release began the hop's reconstruction.
     fn is_inherited(&self, hop: &Hop) -> bool {
-        let tracks = Done::find(&self.root(Some(hop)), Stage::Tracks).ok().flatten();
+        let tracks = StageResult::find(&self.root(Some(hop)), Stage::Tracks).ok().flatten();
         tracks.is_some_and(|done| done.record.stage_version < Stage::Tracks.version())
     }
 
@@ -106,17 +106,20 @@ impl<'a> Run<'a> {
         stage: Stage,
         hop: Option<&Hop>,
         inputs: &impl Serialize,
-        make: impl FnOnce(&Products) -> std::result::Result<(), Stop>,
-    ) -> Result<Option<Done>> {
+        make: impl FnOnce(&StageWriter) -> std::result::Result<(), Stop>,
+    ) -> Result<Option<StageResult>> {
         let (root, request, name) = (self.root(hop), self.request, hop.map(|hop| hop.name.as_str()));
         let key = sha256_hex(
             &serde_json::to_vec(&(stage, stage.version(), inputs)).map_err(|error| Error::failed(&root, error))?,
         );
-        let earlier = Done::find(&root, stage)?;
+        let earlier = StageResult::find(&root, stage)?;
         let is_current = earlier.as_ref().is_some_and(|earlier| earlier.record.key == key);
         let is_selected = stage > Stage::Dense || name.is_none_or(|name| request.selects(name));
         let is_asked = is_selected && request.includes(stage);
-        if !(is_asked && self.is_forced(stage, hop)) && is_current && earlier.as_ref().is_some_and(Done::is_intact) {
+        if !(is_asked && self.is_forced(stage, hop))
+            && is_current
+            && earlier.as_ref().is_some_and(StageResult::is_intact)
+        {
             self.observer.tell(Event::Reused { stage, hop: name });
             return Ok(earlier);
         }
@@ -136,7 +139,7 @@ impl<'a> Run<'a> {
             self.frames_of(hop, if stage == Stage::Scale { Stage::Dense } else { stage })?;
         }
         self.observer.tell(Event::Started { stage, hop: name });
-        let (start, products) = (Instant::now(), Products::new(&root, &self.foreign));
+        let (start, products) = (Instant::now(), StageWriter::new(&root, &self.foreign));
         let refusal = match make(&products) {
             Ok(()) => None,
             Err(Stop::Refused(cause)) => Some(cause),
@@ -149,7 +152,7 @@ impl<'a> Run<'a> {
 
     /// An earlier release's reconstruction cannot be made again without its frames, so it stands while no setting of
     /// it changes.
-    fn must_keep(&self, earlier: &Done, hop: Option<&Hop>) -> bool {
+    fn must_keep(&self, earlier: &StageResult, hop: Option<&Hop>) -> bool {
         let stage = earlier.record.stage;
         let is_final = |hop: &Hop| self.frames_of(hop, stage).is_err() && self.is_inherited(hop);
         let is_demanded = stage.needs_frames() && self.request.from == Some(stage);
@@ -169,7 +172,12 @@ impl<'a> Run<'a> {
 
     /// A hop's stages before `--from` are taken as they are, since their frames or their program may be gone. So are
     /// those of a hop that `--hop` leaves out, which would otherwise vanish from the map.
-    fn as_it_stands(&self, stage: Stage, hop: Option<&Hop>, earlier: Option<Done>) -> Result<Option<Done>> {
+    fn as_it_stands(
+        &self,
+        stage: Stage,
+        hop: Option<&Hop>,
+        earlier: Option<StageResult>,
+    ) -> Result<Option<StageResult>> {
         let is_left_out = stage <= Stage::Dense && hop.is_some_and(|hop| !self.request.selects(&hop.name));
         let flag = match self.request.from.filter(|&from| stage < from) {
             _ if is_left_out && earlier.is_none() => return Ok(None),
@@ -178,7 +186,7 @@ impl<'a> Run<'a> {
             None => return Ok(None),
         };
         let folder = self.root(hop).join(stage.to_string());
-        let earlier = earlier.filter(Done::is_intact).ok_or_else(|| {
+        let earlier = earlier.filter(StageResult::is_intact).ok_or_else(|| {
             Error::input(&folder, format!("{flag} needs this stage's files, which are missing or damaged"))
         })?;
         let warning = format!("{} was made from other inputs or settings; {flag} keeps it", folder.display());
@@ -189,7 +197,7 @@ impl<'a> Run<'a> {
     /// Removes a hop's results from `first` on, so that none outlives what it was made from.
     pub fn discard(&self, hop: Option<&Hop>, stages: impl IntoIterator<Item = Stage>) -> Result<()> {
         for stage in stages {
-            Done::find(&self.root(hop), stage)?.into_iter().for_each(Done::discard);
+            StageResult::find(&self.root(hop), stage)?.into_iter().for_each(StageResult::discard);
         }
         Ok(())
     }

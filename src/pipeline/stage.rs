@@ -44,9 +44,16 @@ impl Stage {
     /// Raise it when a change of code changes what the stage writes, so that older results are made again.
     pub(crate) fn version(self) -> u32 {
         match self {
-            Self::Tracks | Self::Sfm | Self::Scale | Self::Dense | Self::Align => 2,
-            Self::Classify | Self::Project | Self::Select => 2,
-            Self::Map | Self::Report => 1,
+            Self::Tracks => 2,
+            Self::Sfm => 2,
+            Self::Scale => 2,
+            Self::Dense => 2,
+            Self::Align => 2,
+            Self::Classify => 2,
+            Self::Project => 2,
+            Self::Select => 2,
+            Self::Map => 1,
+            Self::Report => 1,
         }
     }
 }

@@ -35,13 +35,13 @@ pub struct Record {
 
 /// A finished stage. It serialises as its files' hashes, which is what later stages' keys depend on.
 #[derive(Clone)]
-pub struct Done {
+pub struct StageResult {
     root: PathBuf,
     pub record: Record,
 }
 
 /// A stage that is being written.
-pub struct Products {
+pub struct StageWriter {
     root: PathBuf,
     foreign: BTreeSet<PathBuf>,
     files: Mutex<BTreeMap<String, String>>,
@@ -55,7 +55,7 @@ fn doubts_file(stage: Stage) -> String {
     format!("{stage}/findings.json")
 }
 
-impl Done {
+impl StageResult {
     /// The stage as an earlier run left it; `None` if it has no readable record.
     pub fn find(root: &Path, stage: Stage) -> Result<Option<Self>> {
         let path = record_path(root, stage);
@@ -128,13 +128,13 @@ impl Done {
     }
 }
 
-impl Serialize for Done {
+impl Serialize for StageResult {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
         self.record.files.serialize(serializer)
     }
 }
 
-impl Products {
+impl StageWriter {
     pub fn new(root: &Path, foreign: &BTreeSet<PathBuf>) -> Self {
         Self { root: root.to_owned(), foreign: foreign.clone(), files: Mutex::default() }
     }
@@ -177,8 +177,8 @@ impl Products {
         key: String,
         refusal: Option<String>,
         seconds: f64,
-        earlier: Option<Done>,
-    ) -> Result<Done> {
+        earlier: Option<StageResult>,
+    ) -> Result<StageResult> {
         self.check_free(&record_path(&self.root, stage))?;
         let files = self.files.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
         earlier.inspect(|earlier| earlier.remove_files(|name| !files.contains_key(name)));
@@ -194,6 +194,6 @@ impl Products {
             seconds,
         };
         json::write_readable(&record_path(&self.root, stage), &record)?;
-        Ok(Done { root: self.root, record })
+        Ok(StageResult { root: self.root, record })
     }
 }

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use super::results::{HopResults, result_of};
 use super::run::Run;
-use super::stages::{HopResults, align, dense, result_of, scale, select, sfm, tracks};
-use super::store::Done;
+use super::stages::{align, dense, scale, select, sfm, tracks};
+use super::store::StageResult;
 use super::{Event, Stage, doubts, ledger};
 use crate::data::doubt::Doubt;
 use crate::data::flight::Flight;
@@ -17,7 +18,7 @@ use crate::error::{Error, Result};
 use crate::formats::{FORMAT_VERSION, json};
 use crate::geometry::pose::MovingPose;
 
-pub fn summarise(run: &Run, hops: &[HopResults], whole: &[Done]) -> Result<Summary> {
+pub fn summarise(run: &Run, hops: &[HopResults], whole: &[StageResult]) -> Result<Summary> {
     let placed = result_of(whole, Stage::Align).map(align::stored).transpose()?.unwrap_or_default();
     let first = placed.first().and_then(|(name, _)| run.mission.hops.iter().find(|hop| hop.name == *name));
     let site_frame = first.map(|hop| match (run.pipeline.is_metric(), hop.times_from_launch) {
@@ -47,7 +48,7 @@ pub fn publish(run: &Run, summary: &Summary) -> Result<()> {
     ledger::write(out, "summary.json", &json::encode_readable(summary).map_err(|cause| Error::failed(out, cause))?)
 }
 
-fn seconds(stages: &[Done]) -> BTreeMap<String, f64> {
+fn seconds(stages: &[StageResult]) -> BTreeMap<String, f64> {
     stages.iter().map(|done| (done.record.stage.to_string(), done.record.seconds)).collect()
 }
 
@@ -57,8 +58,9 @@ fn summarise_hop(
     doubts: Vec<Doubt>,
     placed: &[(String, HopPlacement)],
 ) -> Result<HopSummary> {
-    let refusal =
-        |done: &Done| Some(Failure { stage: done.record.stage.to_string(), cause: done.record.refusal.clone()? });
+    let refusal = |done: &StageResult| {
+        Some(Failure { stage: done.record.stage.to_string(), cause: done.record.refusal.clone()? })
+    };
     let failure = results.stages.iter().find_map(refusal);
     let last_asked = run.request.until.unwrap_or(Stage::Dense).min(Stage::Dense);
     let motion = results.get(Stage::Scale).map(scale::motion).transpose()?;
@@ -109,7 +111,9 @@ fn frame_notes(
 ) -> Result<(Vec<FrameNote>, Vec<FrameNote>)> {
     let mut skipped = results.hop.left_out.clone();
     // A refused tracks stage still says which frames it could read.
-    let Some(roll) = results.stages.first().map(tracks::roll).transpose()? else { return Ok((skipped, Vec::new())) };
+    let Some(roll) = results.stages.first().map(tracks::frame_list).transpose()? else {
+        return Ok((skipped, Vec::new()));
+    };
     let note = |frame: usize, reason: String| Some(FrameNote { file: roll.usable.get(frame)?.clone(), reason });
     let misfits = flight.map_or(&[][..], |flight| &flight.misfits);
     let why_unposed = |frame: usize| match misfits.iter().any(|misfit| misfit.0 == frame) {

@@ -7,8 +7,7 @@ use super::scene::Scene;
 use super::world::World;
 use crate::data::hopper::Hopper;
 use crate::geometry::pose::MovingPose;
-use crate::motion::direction;
-use crate::motion::{Launch, Trajectory};
+use crate::motion::{Launch, Trajectory, direction};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Flight {

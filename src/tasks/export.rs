@@ -17,7 +17,7 @@ use crate::mission::Hop;
 use crate::pipeline::lock::{Access, lock};
 use crate::pipeline::request::stored_mission;
 use crate::pipeline::stages::{align, dense, scale, tracks};
-use crate::pipeline::store::Done;
+use crate::pipeline::store::StageResult;
 use crate::pipeline::{Event, Observer, Stage};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -67,20 +67,20 @@ pub fn export(out: &Path, target: Target, folder: &Path, force: bool, observer: 
     write_all(&encoded.into_iter().map(|(name, bytes)| (folder.join(name), bytes)).collect(), target, force)
 }
 
-fn finished(root: &Path, stage: Stage) -> Result<Option<Done>> {
-    Ok(Done::find(root, stage)?.filter(|done| done.record.refusal.is_none()))
+fn finished(root: &Path, stage: Stage) -> Result<Option<StageResult>> {
+    Ok(StageResult::find(root, stage)?.filter(|done| done.record.refusal.is_none()))
 }
 
 fn gather<'a>(
     root: &Path,
     hop: &'a Hop,
-    placed: Option<(&Done, &HopPlacement)>,
+    placed: Option<(&StageResult, &HopPlacement)>,
     target: Target,
 ) -> Result<Option<Exported<'a>>> {
     let Some((found, scaled)) = finished(root, Stage::Tracks)?.zip(finished(root, Stage::Scale)?) else {
         return Ok(None);
     };
-    let (roll, mut model): (_, Model) = (tracks::roll(&found)?, scaled.json(scale::MODEL)?);
+    let (roll, mut model): (_, Model) = (tracks::frame_list(&found)?, scaled.json(scale::MODEL)?);
     if roll.usable.len() != model.poses.len() {
         return Err(Error::input(root, "its tracks and its poses are of different frames; run the mission again"));
     }

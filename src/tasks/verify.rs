@@ -13,7 +13,7 @@ use crate::mission::Source;
 use crate::pipeline::ledger::{self, Ledger, name_of};
 use crate::pipeline::lock::{self, Access};
 use crate::pipeline::request::stored_mission;
-use crate::pipeline::store::{Done, record_path};
+use crate::pipeline::store::{StageResult, record_path};
 use crate::pipeline::{Observer, Stage};
 
 #[derive(Serialize)]
@@ -62,7 +62,7 @@ fn check_records(out: &Path, present: &BTreeSet<String>) -> Result<Checks> {
     {
         let name = name_of(&record_path(root, stage));
         if present.contains(&name) || ledger.stages.contains(&name) {
-            let done = Done::find(&out.join(root), stage)?;
+            let done = StageResult::find(&out.join(root), stage)?;
             checks.push(is_readable(&name, done.is_some()));
             let against_stage = |(file, hash): (&String, &String)| {
                 let name = name_of(&root.join(file));

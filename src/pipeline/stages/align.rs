@@ -1,13 +1,14 @@
 use nalgebra::{Isometry3, Point3};
 use rayon::prelude::*;
 
-use super::{Mapped, dense, scale, tracks};
+use super::{dense, scale, tracks};
 use crate::data::placement::HopPlacement;
 use crate::error::{Error, Result};
 use crate::formats::{ply, trajectory};
 use crate::mission::Hop;
+use crate::pipeline::results::ReconstructedHop;
 use crate::pipeline::run::Run;
-use crate::pipeline::store::Done;
+use crate::pipeline::store::StageResult;
 use crate::pipeline::{Event, Stage};
 use crate::reconstruct::align::{Leg, Survey, place_hops};
 use crate::reconstruct::checks::contacts;
@@ -20,14 +21,14 @@ pub const CLOUD: &str = "cloud.ply";
 /// Each reconstructed hop's name and placement.
 type Stored = Vec<(String, HopPlacement)>;
 
-pub fn run(run: &Run, hops: &[Mapped]) -> Result<Option<Done>> {
-    let of_hop = |mapped: &Mapped| {
+pub fn run(run: &Run, hops: &[ReconstructedHop]) -> Result<Option<StageResult>> {
+    let of_hop = |mapped: &ReconstructedHop| {
         let times_s: Vec<_> = mapped.hop.frames.iter().map(|entry| entry.time_s).collect();
         let stated = (mapped.hop.flight_time_s, mapped.hop.heading_deg, mapped.hop.rest_offset_m);
         (
             mapped.hop.name.clone(),
             mapped.index,
-            [&mapped.tracks, &mapped.scale, &mapped.dense].map(Done::clone),
+            [&mapped.tracks, &mapped.scale, &mapped.dense].map(StageResult::clone),
             times_s,
             stated,
         )
@@ -57,11 +58,11 @@ pub fn run(run: &Run, hops: &[Mapped]) -> Result<Option<Done>> {
     })
 }
 
-pub fn stored(aligned: &Done) -> Result<Stored> {
+pub fn stored(aligned: &StageResult) -> Result<Stored> {
     aligned.json(PLACEMENTS)
 }
 
-pub fn placements(aligned: &Done, hops: &[Mapped]) -> Result<Vec<HopPlacement>> {
+pub fn placements(aligned: &StageResult, hops: &[ReconstructedHop]) -> Result<Vec<HopPlacement>> {
     let (names, placements): (Vec<String>, _) = stored(aligned)?.into_iter().unzip();
     if !names.iter().eq(hops.iter().map(|mapped| &mapped.hop.name)) {
         return Err(Error::invalid("the stored alignment is of other hops; run from the align stage"));
@@ -70,7 +71,7 @@ pub fn placements(aligned: &Done, hops: &[Mapped]) -> Result<Vec<HopPlacement>> 
 }
 
 /// The hop's cloud in the site frame, and the check of its contacts with that ground.
-pub fn write_cloud(run: &Run, mapped: &Mapped, placement: &HopPlacement) -> Result<Option<Done>> {
+pub fn write_cloud(run: &Run, mapped: &ReconstructedHop, placement: &HopPlacement) -> Result<Option<StageResult>> {
     let (hop, radius_m) = (mapped.hop, run.mission.settings.hopper.radius_m.filter(|_| mapped.hop.times_from_launch));
     let inputs = (&mapped.dense, &mapped.scale, placement.site_from_hop, hop.flight_time_s, radius_m);
     run.stage(Stage::Align, Some(hop), &inputs, |products| {
@@ -83,7 +84,7 @@ pub fn write_cloud(run: &Run, mapped: &Mapped, placement: &HopPlacement) -> Resu
 }
 
 /// `None` for a hop without a scale.
-fn leg(run: &Run, hops: &[Mapped], k: usize) -> Result<Option<Leg>> {
+fn leg(run: &Run, hops: &[ReconstructedHop], k: usize) -> Result<Option<Leg>> {
     let (mapped, hop) = (&hops[k], hops[k].hop);
     let Some(flight) = scale::motion(&mapped.scale)?.flight else { return Ok(None) };
     let cloud = dense::cloud(&mapped.dense)?;
@@ -105,14 +106,24 @@ fn leg(run: &Run, hops: &[Mapped], k: usize) -> Result<Option<Leg>> {
 }
 
 /// Whether the alignment was made from these poses. A run that ends before it leaves an older one in place.
-pub fn is_of(aligned: &Done, hop: &Hop, [found, scaled]: [&Done; 2], placement: &HopPlacement) -> Result<bool> {
+pub fn is_of(
+    aligned: &StageResult,
+    hop: &Hop,
+    [found, scaled]: [&StageResult; 2],
+    placement: &HopPlacement,
+) -> Result<bool> {
     let ours = trajectory::encode(&trajectory_rows(hop, found, scaled, placement)?).map_err(Error::other)?;
     let stored = aligned.read(TRAJECTORY, |bytes| Ok(String::from_utf8_lossy(bytes).into_owned()))?;
     Ok(String::from_utf8_lossy(&ours).split_once('\n').is_some_and(|(_, rows)| stored.contains(rows)))
 }
 
-fn trajectory_rows(hop: &Hop, found: &Done, scaled: &Done, placement: &HopPlacement) -> Result<Vec<trajectory::Row>> {
-    let (roll, poses, mut rows) = (tracks::roll(found)?, scale::motion(scaled)?.poses, Vec::new());
+fn trajectory_rows(
+    hop: &Hop,
+    found: &StageResult,
+    scaled: &StageResult,
+    placement: &HopPlacement,
+) -> Result<Vec<trajectory::Row>> {
+    let (roll, poses, mut rows) = (tracks::frame_list(found)?, scale::motion(scaled)?.poses, Vec::new());
     for ((file, time_s), pose) in roll.usable.iter().zip(roll.column(hop, |entry| entry.time_s)).zip(poses) {
         let row = |site_from_camera: Isometry3<f64>| trajectory::Row {
             hop: hop.name.clone(),

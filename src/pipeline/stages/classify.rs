@@ -3,7 +3,7 @@ use std::cell::OnceCell;
 use nalgebra::{Isometry3, Point3};
 use rayon::prelude::*;
 
-use super::{Mapped, dense, scale};
+use super::{dense, scale};
 use crate::data::cloud::Cloud;
 use crate::data::hopper::Hopper;
 use crate::data::placement::HopPlacement;
@@ -18,8 +18,9 @@ use crate::landing::standing::{clearance_m, launch_after_bounce_m};
 use crate::mission::Hop;
 use crate::motion::Dynamics;
 use crate::pipeline::Stage;
+use crate::pipeline::results::ReconstructedHop;
 use crate::pipeline::run::{Run, Stop, refused};
-use crate::pipeline::store::Done;
+use crate::pipeline::store::StageResult;
 
 const SITUATION: &str = "classify/situation.json";
 const SIGMAS: &str = "classify/doubts.json";
@@ -28,7 +29,7 @@ const SIGMAS: &str = "classify/doubts.json";
 pub struct Surroundings<'a> {
     pub hop: &'a Hop,
     /// Each hop's dense and scale stages, and its `site_from_hop`.
-    clouds: Vec<(&'a Done, &'a Done, Isometry3<f64>)>,
+    clouds: Vec<(&'a StageResult, &'a StageResult, Isometry3<f64>)>,
     /// The centre of mass, moved level by the rest offset.
     rest_m: Option<Point3<f64>>,
     radius_m: f64,
@@ -39,7 +40,12 @@ pub struct Surroundings<'a> {
 }
 
 impl<'a> Surroundings<'a> {
-    pub fn new(run: &'a Run, hops: &'a [Mapped], mapped: &'a Mapped, placement: &HopPlacement) -> Result<Self> {
+    pub fn new(
+        run: &'a Run,
+        hops: &'a [ReconstructedHop],
+        mapped: &'a ReconstructedHop,
+        placement: &HopPlacement,
+    ) -> Result<Self> {
         let flight = scale::motion(&mapped.scale)?.flight;
         let offset_m = mapped.hop.rest_offset_m.unwrap_or_default().push(0.0);
         let (pipeline, hopper) = (&run.pipeline, run.mission.settings.hopper_for("classify").ok());
@@ -77,7 +83,7 @@ impl<'a> Surroundings<'a> {
         }
         let (centre_m, radius_m) = (self.rest_m.unwrap_or_default().xy(), self.radius_m);
         let reach_m = self.outlook.map_or(0.0, |(hopper, settings)| settings.horizon_m(&hopper)).max(1.5 * radius_m);
-        let load = |(dense, scale, site_from_hop): &(&Done, &Done, Isometry3<f64>)| {
+        let load = |(dense, scale, site_from_hop): &(&StageResult, &StageResult, Isometry3<f64>)| {
             let distance_m = (site_from_hop.translation.vector.xy() - centre_m.coords).norm();
             if distance_m > dense::extent(dense)?.radius_m + reach_m {
                 return Ok(Cloud::default());
@@ -115,7 +121,7 @@ fn flags_file(method: Method) -> String {
     format!("classify/{}.flags", method.name())
 }
 
-pub fn run(run: &Run, around: &Surroundings) -> Result<Option<Done>> {
+pub fn run(run: &Run, around: &Surroundings) -> Result<Option<StageResult>> {
     let (mission, methods, settings) = (&run.mission.settings, run.pipeline.active_methods(), &run.pipeline.classify);
     let inputs = (
         &around.clouds,
@@ -149,16 +155,16 @@ pub fn run(run: &Run, around: &Surroundings) -> Result<Option<Done>> {
     })
 }
 
-pub fn situation(classes: &Done) -> Result<Situation> {
+pub fn situation(classes: &StageResult) -> Result<Situation> {
     classes.json(SITUATION)
 }
 
-pub fn map_sigmas(classes: &Done) -> Result<MapSigmas> {
+pub fn map_sigmas(classes: &StageResult) -> Result<MapSigmas> {
     classes.json(SIGMAS)
 }
 
 /// One for each point of the surroundings.
-pub fn flags(classes: &Done, method: Method, cloud: &Cloud) -> Result<Vec<bool>> {
+pub fn flags(classes: &StageResult, method: Method, cloud: &Cloud) -> Result<Vec<bool>> {
     let stale = || Error::invalid("the stored classes are of other points or methods; run from the classify stage");
     let flags =
         classes.has(&flags_file(method)).then(|| classes.read(&flags_file(method), flags::decode)).transpose()?;

@@ -7,7 +7,7 @@ use crate::data::model::Model;
 use crate::error::Result;
 use crate::formats::ply;
 use crate::pipeline::run::{Run, refused};
-use crate::pipeline::store::Done;
+use crate::pipeline::store::StageResult;
 use crate::pipeline::{Event, Stage};
 use crate::reconstruct::dense::{Reconstruction, densify};
 
@@ -21,7 +21,7 @@ pub struct Extent {
     pub radius_m: f64,
 }
 
-pub fn run(run: &Run, frames: &Frames, tracks: &Done, scale: &Done) -> Result<Option<Done>> {
+pub fn run(run: &Run, frames: &Frames, tracks: &StageResult, scale: &StageResult) -> Result<Option<StageResult>> {
     run.stage(Stage::Dense, Some(frames.hop), &(frames.identity(), scale, &run.pipeline.dense), |products| {
         let (mut model, flight): (Model, _) = (scale.json(scale::MODEL)?, scale::motion(scale)?.flight);
         // How the camera moved during these frames is not known.
@@ -29,7 +29,7 @@ pub fn run(run: &Run, frames: &Frames, tracks: &Done, scale: &Done) -> Result<Op
         {
             model.poses[*frame] = None;
         }
-        let (footage, observer) = (frames.footage(Stage::Dense, &tracks::roll(tracks)?)?, run.observer);
+        let (footage, observer) = (frames.footage(Stage::Dense, &tracks::frame_list(tracks)?)?, run.observer);
         let Reconstruction { mut cloud, doubts } =
             densify(footage, &model, &run.pipeline.dense, &|of| observer.tell(Event::Step { of })).map_err(refused)?;
         if let (Some(flight), Some(sigmas_m)) = (flight, &mut cloud.height_sigmas) {
@@ -45,13 +45,13 @@ pub fn run(run: &Run, frames: &Frames, tracks: &Done, scale: &Done) -> Result<Op
 }
 
 /// In the hop's own frame.
-pub fn cloud(dense: &Done) -> Result<Cloud> {
+pub fn cloud(dense: &StageResult) -> Result<Cloud> {
     dense.read(CLOUD, ply::decode)
 }
 
 /// The same with the sigmas of stereo alone. Errors of the scale and the vertical move the ground as a whole, and blur
 /// no rock.
-pub fn cloud_with_stereo_sigmas(dense: &Done, scale: &Done) -> Result<Cloud> {
+pub fn cloud_with_stereo_sigmas(dense: &StageResult, scale: &StageResult) -> Result<Cloud> {
     let mut cloud = cloud(dense)?;
     if let (Some(flight), Some(sigmas_m)) = (scale::motion(scale)?.flight, &mut cloud.height_sigmas) {
         for (sigma_m, point_m) in sigmas_m.iter_mut().zip(&cloud.points) {
@@ -63,6 +63,6 @@ pub fn cloud_with_stereo_sigmas(dense: &Done, scale: &Done) -> Result<Cloud> {
     Ok(cloud)
 }
 
-pub fn extent(dense: &Done) -> Result<Extent> {
+pub fn extent(dense: &StageResult) -> Result<Extent> {
     dense.json(EXTENT)
 }

@@ -15,12 +15,12 @@ use crate::reconstruct::frames::footage::Footage;
 
 /// Which of a hop's files are frames that can be used. Later stages number frames in this order.
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Roll {
+pub struct FrameList {
     pub usable: Vec<String>,
     pub skipped: Vec<FrameNote>,
 }
 
-impl Roll {
+impl FrameList {
     /// A value from the mission for each usable frame.
     pub fn column(&self, hop: &Hop, value_of: impl Fn(&FrameEntry) -> Option<f64>) -> Vec<Option<f64>> {
         let entries: BTreeMap<&str, &FrameEntry> =
@@ -30,7 +30,7 @@ impl Roll {
 }
 
 pub struct Loaded {
-    pub roll: Roll,
+    pub roll: FrameList,
     pub footage: Footage,
     pub flaws: Flaws,
 }
@@ -65,7 +65,7 @@ impl<'a> Frames<'a> {
     }
 
     /// The footage for a stage that builds on `roll`.
-    pub fn footage(&self, stage: Stage, roll: &Roll) -> Result<&Footage> {
+    pub fn footage(&self, stage: Stage, roll: &FrameList) -> Result<&Footage> {
         let Loaded { roll: now, footage, .. } = self.load(stage)?;
         if now.usable != roll.usable {
             return Err(Error::invalid(format!(
@@ -79,7 +79,7 @@ impl<'a> Frames<'a> {
 
 fn decode(run: &Run, hop: &Hop, source: &Source) -> Result<Loaded> {
     let camera = &run.mission.settings.camera;
-    let (mut roll, mut frames) = (Roll::default(), Vec::new());
+    let (mut roll, mut frames) = (FrameList::default(), Vec::new());
     for (entry, frame) in hop.frames.iter().zip(mission::read_frames(source, hop, camera, |frame| frame)?) {
         match frame {
             Ok(frame) => {

@@ -4,10 +4,10 @@ use super::tracks::{self, Optics};
 use crate::data::calibration::CameraPrior;
 use crate::error::Result;
 use crate::pipeline::run::Run;
-use crate::pipeline::store::Done;
+use crate::pipeline::store::StageResult;
 
 /// The camera that tracking started from, with the mission's sigmas.
-pub fn prior(run: &Run, tracks: &Done) -> Result<CameraPrior> {
+pub fn prior(run: &Run, tracks: &StageResult) -> Result<CameraPrior> {
     let Optics { camera, lens: guess } = tracks.json(tracks::OPTICS)?;
     let given = run.mission.settings.camera.sigmas();
     Ok(match guess {

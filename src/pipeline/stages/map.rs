@@ -3,7 +3,7 @@ use std::path::{Path, PathBuf};
 use nalgebra::Isometry3;
 use rayon::prelude::*;
 
-use super::{Mapped, dense};
+use super::dense;
 use crate::data::cloud::Cloud;
 use crate::data::placement::HopPlacement;
 use crate::data::surface::SurfaceMap;
@@ -13,14 +13,15 @@ use crate::formats::{geotiff, las, ply, stereographic};
 use crate::geometry::globe::Location;
 use crate::map::MapBuilder;
 use crate::pipeline::Stage;
+use crate::pipeline::results::ReconstructedHop;
 use crate::pipeline::run::{Run, Stop, refused};
-use crate::pipeline::store::{Done, Products};
+use crate::pipeline::store::{StageResult, StageWriter};
 
 const THINNED: &str = "map/thinned.ply";
 const THINNED_POINTS: usize = 150_000;
 const RASTERS: [&str; 4] = ["dem.tif", "dem_sigma.tif", "slope.tif", "ortho.tif"];
 
-pub fn run(run: &Run, hops: &[Mapped], placements: &[HopPlacement]) -> Result<Option<Done>> {
+pub fn run(run: &Run, hops: &[ReconstructedHop], placements: &[HopPlacement]) -> Result<Option<StageResult>> {
     let aligned = hops.iter().zip(placements).filter(|(_, placement)| placement.is_aligned);
     let clouds: Vec<_> = aligned.map(|(mapped, placement)| (&mapped.dense, placement.site_from_hop)).collect();
     let is_metric = run.pipeline.is_metric();
@@ -34,8 +35,8 @@ pub fn run(run: &Run, hops: &[Mapped], placements: &[HopPlacement]) -> Result<Op
 /// In the site frame, or else in the stereographic system of the `location`.
 fn write_map(
     run: &Run,
-    products: &Products,
-    clouds: &[(&Done, Isometry3<f64>)],
+    products: &StageWriter,
+    clouds: &[(&StageResult, Isometry3<f64>)],
     location: Option<Location>,
 ) -> std::result::Result<(), Stop> {
     let (settings, is_metric, mut builder) = (&run.pipeline.map, run.pipeline.is_metric(), None);
@@ -68,12 +69,12 @@ fn write_map(
     Ok(RASTERS.par_iter().enumerate().try_for_each(|(k, name)| write(name, encode(k)))?)
 }
 
-pub fn thinned_cloud(map: &Done) -> Result<Cloud> {
+pub fn thinned_cloud(map: &StageResult) -> Result<Cloud> {
     map.read(THINNED, ply::decode)
 }
 
 /// `None` for a map without a scale.
-pub fn surface(map: &Done) -> Result<Option<SurfaceMap>> {
+pub fn surface(map: &StageResult) -> Result<Option<SurfaceMap>> {
     let [heights, sigmas, slopes, colours] = RASTERS.map(|name| format!("map/{name}"));
     if !map.has(&heights) {
         return Ok(None);

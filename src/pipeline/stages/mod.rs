@@ -14,44 +14,12 @@ pub mod sfm;
 pub mod tracks;
 
 use self::frames::Frames;
+use super::results::{HopResults, ReconstructedHop};
 use super::run::Run;
-use super::store::Done;
+use super::store::StageResult;
 use super::{Event, Stage, doubts};
 use crate::error::Result;
 use crate::mission::Hop;
-
-/// The stages that a hop has been through, in order.
-pub struct HopResults<'a> {
-    pub hop: &'a Hop,
-    pub stages: Vec<Done>,
-}
-
-/// The stage's result, unless it is absent or a refusal.
-pub fn result_of(stages: &[Done], stage: Stage) -> Option<&Done> {
-    stages.iter().find(|done| done.record.stage == stage && done.record.refusal.is_none())
-}
-
-impl HopResults<'_> {
-    pub fn get(&self, stage: Stage) -> Option<&Done> {
-        result_of(&self.stages, stage)
-    }
-
-    /// Keeps a stage's outcome, and returns it if later stages can build on it.
-    fn keep(&mut self, done: Option<Done>) -> Option<Done> {
-        self.stages.extend(done.clone());
-        done.filter(|done| done.record.refusal.is_none())
-    }
-}
-
-/// A hop with a dense cloud.
-pub struct Mapped<'a> {
-    pub hop: &'a Hop,
-    /// Among all of the mission's hops.
-    pub index: usize,
-    pub tracks: Done,
-    pub scale: Done,
-    pub dense: Done,
-}
 
 /// The stages that concern one hop alone.
 pub fn reconstruct<'a>(run: &Run, hop: &'a Hop) -> Result<HopResults<'a>> {
@@ -72,13 +40,13 @@ pub fn reconstruct<'a>(run: &Run, hop: &'a Hop) -> Result<HopResults<'a>> {
 }
 
 /// The stages that need all hops. Returns those that belong to the whole mission.
-pub fn combine(run: &Run, hops: &mut [HopResults]) -> Result<Vec<Done>> {
+pub fn combine(run: &Run, hops: &mut [HopResults]) -> Result<Vec<StageResult>> {
     let mut mapped = Vec::new();
     for (index, results) in hops.iter().enumerate() {
         match [Stage::Tracks, Stage::Scale, Stage::Dense].map(|stage| results.get(stage).cloned()) {
             [Some(tracks), Some(scale), Some(dense)] => {
                 scale::check_kept(run, results.hop, &scale)?;
-                mapped.push(Mapped { hop: results.hop, index, tracks, scale, dense })
+                mapped.push(ReconstructedHop { hop: results.hop, index, tracks, scale, dense })
             }
             _ => run.discard(Some(results.hop), Stage::ALL.into_iter().filter(|&stage| stage > Stage::Dense))?,
         }

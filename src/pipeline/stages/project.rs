@@ -12,7 +12,7 @@ use crate::landing::hazards;
 use crate::landing::project::Projector;
 use crate::pipeline::Stage;
 use crate::pipeline::run::Run;
-use crate::pipeline::store::{Done, Products};
+use crate::pipeline::store::{StageResult, StageWriter};
 
 pub const COLOUR: &str = "project/colour.tif";
 pub const LEVEL: &str = "project/level.tif";
@@ -26,7 +26,7 @@ pub fn flat_file(method: Method) -> String {
 pub const NEAR_MAP: [&str; 2] = ["project/risk_heights.tif", "project/risk_hazards.tif"];
 pub const WIDE_MAP: [&str; 2] = ["project/risk_wide_heights.tif", "project/risk_wide_hazards.tif"];
 
-pub fn run(run: &Run, around: &Surroundings, classes: &Done) -> Result<Option<Done>> {
+pub fn run(run: &Run, around: &Surroundings, classes: &StageResult) -> Result<Option<StageResult>> {
     let (methods, settings) = (run.pipeline.active_methods(), &run.pipeline.project);
     run.stage(Stage::Project, Some(around.hop), &(&classes.record.key, classes, &methods, settings), |products| {
         let (cloud, situation) = (around.cloud()?, classify::situation(classes)?);
@@ -54,12 +54,12 @@ pub fn run(run: &Run, around: &Surroundings, classes: &Done) -> Result<Option<Do
     })
 }
 
-fn write_map(products: &Products, [heights, chances]: [&str; 2], map: &HazardMap) -> Result<()> {
+fn write_map(products: &StageWriter, [heights, chances]: [&str; 2], map: &HazardMap) -> Result<()> {
     products.write(heights, geotiff::encode(&map.heights_m))?;
     products.write(chances, geotiff::encode(&map.chances))
 }
 
-pub fn hazard_map(projected: &Done, [heights, chances]: [&str; 2]) -> Result<HazardMap> {
+pub fn hazard_map(projected: &StageResult, [heights, chances]: [&str; 2]) -> Result<HazardMap> {
     Ok(HazardMap {
         heights_m: projected.read(heights, geotiff::decode)?,
         chances: projected.read(chances, geotiff::decode)?,

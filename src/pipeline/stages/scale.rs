@@ -11,7 +11,7 @@ use crate::geometry::pose::MovingPose;
 use crate::mission::{self, Hop, camera_table};
 use crate::pipeline::Stage;
 use crate::pipeline::run::{Run, refused};
-use crate::pipeline::store::Done;
+use crate::pipeline::store::StageResult;
 use crate::reconstruct::scale::{Evidence, Scaled, Source, scale_hop};
 
 pub const MODEL: &str = "scale/model.json";
@@ -46,8 +46,8 @@ pub struct Readings<'a> {
 }
 
 impl<'a> Readings<'a> {
-    pub fn new(run: &'a Run, hop: &'a Hop, tracks: &Done, sfm: &Done) -> Result<Self> {
-        let (roll, mut lens) = (tracks::roll(tracks)?, lens::prior(run, tracks)?);
+    pub fn new(run: &'a Run, hop: &'a Hop, tracks: &StageResult, sfm: &StageResult) -> Result<Self> {
+        let (roll, mut lens) = (tracks::frame_list(tracks)?, lens::prior(run, tracks)?);
         // An imported model brings its own calibration.
         if run.pipeline.sfm.import.is_some() {
             lens.camera = sfm.json::<Model>(sfm::MODEL)?.camera;
@@ -71,7 +71,7 @@ impl<'a> Readings<'a> {
     }
 }
 
-pub fn run(run: &Run, hop: &Hop, tracks: &Done, sfm: &Done) -> Result<Option<Done>> {
+pub fn run(run: &Run, hop: &Hop, tracks: &StageResult, sfm: &StageResult) -> Result<Option<StageResult>> {
     let readings = Readings::new(run, hop, tracks, sfm)?;
     let (evidence, settings) = (readings.evidence(), &run.pipeline.scale);
     run.stage(Stage::Scale, Some(hop), &(sfm, &evidence, settings), |products| {
@@ -91,12 +91,12 @@ pub fn run(run: &Run, hop: &Hop, tracks: &Done, sfm: &Done) -> Result<Option<Don
     })
 }
 
-pub fn motion(scale: &Done) -> Result<Motion> {
+pub fn motion(scale: &StageResult) -> Result<Motion> {
     scale.json(MOTION)
 }
 
 /// `--from` and `--hop` keep a scale that other settings made. It must still mean what later stages take it for.
-pub fn check_kept(run: &Run, hop: &Hop, scale: &Done) -> Result<()> {
+pub fn check_kept(run: &Run, hop: &Hop, scale: &StageResult) -> Result<()> {
     let by_gravity = matches!(run.pipeline.scale.source, Source::Both | Source::Parabola);
     let stated_mps2 = run.mission.settings.gravity_mps2.filter(|_| by_gravity);
     // An altimeter may have moved it by as much as the mission leaves open.

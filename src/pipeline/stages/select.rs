@@ -22,7 +22,7 @@ use crate::mission::Hop;
 use crate::motion::Dynamics;
 use crate::pipeline::Stage;
 use crate::pipeline::run::Run;
-use crate::pipeline::store::{Done, Products};
+use crate::pipeline::store::{StageResult, StageWriter};
 
 pub const FORECASTS: &str = "select/forecasts.json";
 
@@ -34,9 +34,9 @@ pub fn run(
     hop: &Hop,
     placement: &HopPlacement,
     doubts: &[Doubt],
-    classes: &Done,
-    projected: &Done,
-) -> Result<Option<Done>> {
+    classes: &StageResult,
+    projected: &StageResult,
+) -> Result<Option<StageResult>> {
     let (mission, methods, settings) = (&run.mission.settings, run.pipeline.active_methods(), &run.pipeline.select);
     let launches_m = placement.known_then.iter().map(|(_, site_from_hop)| site_from_hop.translation.vector.xy().into());
     let visited_m: Vec<Point2<f64>> = launches_m.collect();
@@ -87,7 +87,7 @@ pub fn criterion_file(method: Method, name: &str) -> String {
 }
 
 fn write_criteria(
-    products: &Products,
+    products: &StageWriter,
     method: Method,
     Criteria { clearance_m, direction, distance }: Criteria,
 ) -> Result<()> {
@@ -104,7 +104,7 @@ fn forecasts(decisions: &[Decision], map: &HazardMap, situation: &Situation) -> 
 }
 
 /// The stored launch point with this run's hopper and goal, which `--from select` may have changed.
-pub fn situation(run: &Run, classes: &Done) -> Result<Situation> {
+pub fn situation(run: &Run, classes: &StageResult) -> Result<Situation> {
     let mission = &run.mission.settings;
     let hopper = mission.hopper_for("select")?;
     let goal_m = mission.goal_for("select")?;
@@ -113,12 +113,12 @@ pub fn situation(run: &Run, classes: &Done) -> Result<Situation> {
     Ok(Situation { hopper, goal_m, dynamics, ..classify::situation(classes)? })
 }
 
-pub fn decisions(run: &Run, selected: &Done) -> Result<Vec<Decision>> {
+pub fn decisions(run: &Run, selected: &StageResult) -> Result<Vec<Decision>> {
     let files = run.pipeline.active_methods().into_iter().map(|method| landing_file(method, "site.json"));
     files.filter(|file| selected.has(file)).map(|file| selected.read(&file, json::decode)).collect()
 }
 
-pub fn choice(selected: &Done, decision: Decision) -> Result<Choice> {
+pub fn choice(selected: &StageResult, decision: Decision) -> Result<Choice> {
     let file = |name| landing_file(decision.method, name);
     Ok(Choice {
         ground: selected.read(&file("ground.tif"), geotiff::decode)?,

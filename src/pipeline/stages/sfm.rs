@@ -1,6 +1,6 @@
 use std::path::Path;
 
-use super::frames::{Frames, Roll};
+use super::frames::{FrameList, Frames};
 use super::lens;
 use super::tracks::{self, Optics};
 use crate::data::tracks::Track;
@@ -8,14 +8,14 @@ use crate::error::{Error, Result};
 use crate::mission::Imported;
 use crate::pipeline::Stage;
 use crate::pipeline::run::{Run, refused};
-use crate::pipeline::store::Done;
+use crate::pipeline::store::StageResult;
 use crate::reconstruct::sfm::{Setup, adopt, polish, reconstruct, reconstruct_any_lens};
 use crate::reconstruct::tracks::{recover_frames, retrack};
 
 pub const MODEL: &str = "sfm/model.json";
 
-pub fn run(run: &Run, frames: &Frames, tracks: &Done) -> Result<Option<Done>> {
-    let roll = tracks::roll(tracks)?;
+pub fn run(run: &Run, frames: &Frames, tracks: &StageResult) -> Result<Option<StageResult>> {
+    let roll = tracks::frame_list(tracks)?;
     let times_s = roll.column(frames.hop, |entry| entry.time_s);
     if let Some(folder) = &run.pipeline.sfm.import {
         return import(run, frames, tracks, Path::new(folder), &roll, &times_s);
@@ -47,11 +47,11 @@ pub fn run(run: &Run, frames: &Frames, tracks: &Done) -> Result<Option<Done>> {
 fn import(
     run: &Run,
     frames: &Frames,
-    tracks: &Done,
+    tracks: &StageResult,
     folder: &Path,
-    roll: &Roll,
+    roll: &FrameList,
     times_s: &[Option<f64>],
-) -> Result<Option<Done>> {
+) -> Result<Option<StageResult>> {
     // A folder that is gone is an error only if the stage must be made again.
     let (hop, found) = (&frames.hop.name, Imported::find(folder, &frames.hop.name));
     let hashes = found.as_ref().ok().map(|found| found.as_ref().map(Imported::hashes));

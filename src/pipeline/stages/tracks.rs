@@ -1,6 +1,6 @@
 use serde::{Deserialize, Serialize};
 
-use super::frames::{Frames, Loaded, Roll};
+use super::frames::{FrameList, Frames, Loaded};
 use crate::data::tracks::Track;
 use crate::error::{Error, Result};
 use crate::formats::image::{encode_jpeg, encode_png};
@@ -8,7 +8,7 @@ use crate::geometry::camera::{Camera, Lens};
 use crate::mission::{self, Hop, LensModel};
 use crate::pipeline::Stage;
 use crate::pipeline::run::{Run, refused};
-use crate::pipeline::store::{Done, Products};
+use crate::pipeline::store::{StageResult, StageWriter};
 use crate::reconstruct::frames::flaws::Flaws;
 use crate::reconstruct::frames::footage::Footage;
 use crate::reconstruct::sfm;
@@ -50,7 +50,7 @@ pub struct Preview {
     pub halvings: u8,
 }
 
-pub fn run(run: &Run, frames: &Frames) -> Result<Option<Done>> {
+pub fn run(run: &Run, frames: &Frames) -> Result<Option<StageResult>> {
     if !frames.hop.problems.is_empty() {
         return refuse(run, frames.hop);
     }
@@ -91,7 +91,7 @@ pub fn run(run: &Run, frames: &Frames) -> Result<Option<Done>> {
 }
 
 /// Writes the mask as `camera.mask` takes it, if anything was added to the given one.
-fn keep_mask(run: &Run, products: &Products, flaws: &Flaws) -> Result<()> {
+fn keep_mask(run: &Run, products: &StageWriter, flaws: &Flaws) -> Result<()> {
     let Some(usable) = flaws.usable.as_ref().filter(|_| flaws.masked_pct > 0.0) else { return Ok(()) };
     let mut image = usable.map(|&is_usable| if is_usable { u8::MAX } else { 0 });
     if let Some(mirrored) = run.mission.settings.camera.mirrored {
@@ -100,7 +100,7 @@ fn keep_mask(run: &Run, products: &Products, flaws: &Flaws) -> Result<()> {
     products.write(MASK, encode_png(&image))
 }
 
-fn keep_preview(products: &Products, footage: &Footage, tracks: &[Track]) -> Result<()> {
+fn keep_preview(products: &StageWriter, footage: &Footage, tracks: &[Track]) -> Result<()> {
     let mut counts = vec![0; footage.pictures.len()];
     tracks.iter().flatten().for_each(|seen| counts[seen.frame] += 1);
     let frame = (0..counts.len()).max_by_key(|&frame| counts[frame]).unwrap_or(0);
@@ -110,14 +110,14 @@ fn keep_preview(products: &Products, footage: &Footage, tracks: &[Track]) -> Res
     products.json(PREVIEW, &Preview { frame, halvings: halvings as u8 })
 }
 
-pub fn preview(tracks: &Done) -> Result<Option<Preview>> {
+pub fn preview(tracks: &StageResult) -> Result<Option<Preview>> {
     tracks.has(PREVIEW).then(|| tracks.json(PREVIEW)).transpose()
 }
 
 /// A hop whose own files are at fault fails here, like one with too few frames.
-fn refuse(run: &Run, hop: &Hop) -> Result<Option<Done>> {
+fn refuse(run: &Run, hop: &Hop) -> Result<Option<StageResult>> {
     let done = run.stage(Stage::Tracks, Some(hop), &hop.problems, |products| {
-        products.json(ROLL, &Roll::default())?;
+        products.json(ROLL, &FrameList::default())?;
         Err(refused(hop.problems.join("; ")))
     })?;
     match done {
@@ -127,7 +127,7 @@ fn refuse(run: &Run, hop: &Hop) -> Result<Option<Done>> {
     }
 }
 
-fn guess(run: &Run, frames: &Frames, roll: &Roll, (width, height): (usize, usize)) -> Result<Optics> {
+fn guess(run: &Run, frames: &Frames, roll: &FrameList, (width, height): (usize, usize)) -> Result<Optics> {
     let stated = &run.mission.settings.camera;
     let source = run.frames_of(frames.hop, Stage::Tracks)?;
     let (lens, focal_share) = match stated.model {
@@ -146,6 +146,6 @@ fn guess(run: &Run, frames: &Frames, roll: &Roll, (width, height): (usize, usize
     Ok(Optics { camera, lens: Some(prior) })
 }
 
-pub fn roll(tracks: &Done) -> Result<Roll> {
+pub fn frame_list(tracks: &StageResult) -> Result<FrameList> {
     tracks.json(ROLL)
 }

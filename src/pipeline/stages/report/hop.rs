@@ -12,9 +12,10 @@ use crate::formats::choice::landing_file;
 use crate::formats::{Outcome, geotiff, image};
 use crate::landing::moved::moved_image;
 use crate::pipeline::Stage;
+use crate::pipeline::results::{HopResults, ReconstructedHop};
 use crate::pipeline::run::Run;
-use crate::pipeline::stages::{HopResults, Mapped, dense, project, scale, select, tracks};
-use crate::pipeline::store::{Done, Products};
+use crate::pipeline::stages::{dense, project, scale, select, tracks};
+use crate::pipeline::store::{StageResult, StageWriter};
 use crate::raster::grid::Grid;
 use crate::report::charts::{parabola_chart, residual_chart};
 use crate::report::page::{Figure, Topic};
@@ -26,29 +27,29 @@ pub const FIGURES: &str = "report/figures.json";
 
 type Figures = Result<Vec<Figure>>;
 
-struct Artist<'a> {
+struct FigureWriter<'a> {
     run: &'a Run<'a>,
-    products: &'a Products,
-    mapped: &'a Mapped<'a>,
+    products: &'a StageWriter,
+    mapped: &'a ReconstructedHop<'a>,
 }
 
 /// The hop that one was first linked to, and `earlier_from_hop` before and after.
-type FirstLink<'a> = (&'a String, &'a Done, [Isometry3<f64>; 2]);
+type FirstLink<'a> = (&'a String, &'a StageResult, [Isometry3<f64>; 2]);
 
 pub fn draw_hop(
     run: &Run,
-    hops: &[Mapped],
-    mapped: &Mapped,
+    hops: &[ReconstructedHop],
+    mapped: &ReconstructedHop,
     placement: &HopPlacement,
     results: &HopResults,
-) -> Result<Option<Done>> {
+) -> Result<Option<StageResult>> {
     let chosen = [Stage::Classify, Stage::Project, Stage::Select].map(|stage| results.get(stage));
     let link = placement.links.first().zip(placement.earlier_from_reckoned).map(|(link, reckoned)| {
         (&hops[link.earlier].hop.name, &hops[link.earlier].dense, [reckoned, link.earlier_from_hop])
     });
     let inputs = ([&mapped.tracks, &mapped.scale, &mapped.dense], link, chosen, chosen[2].map(|done| &done.record.key));
     run.stage(Stage::Report, Some(mapped.hop), &inputs, |products| {
-        let artist = Artist { run, products, mapped };
+        let artist = FigureWriter { run, products, mapped };
         let of_choices = || -> Figures {
             match chosen {
                 [Some(classes), Some(projected), Some(selected)] => {
@@ -69,13 +70,19 @@ pub fn draw_hop(
     })
 }
 
-impl Artist<'_> {
+impl FigureWriter<'_> {
     fn figure(&self, topic: Topic, name: &str, caption: &str, encoded: Outcome<Vec<u8>>) -> Result<Figure> {
         let source = format!("report/{name}");
         self.products.write(&source, encoded).map(|()| Figure { topic, source, caption: caption.into() })
     }
 
-    fn choices(&self, placement: &HopPlacement, then: &Situation, projected: &Done, selected: &Done) -> Figures {
+    fn choices(
+        &self,
+        placement: &HopPlacement,
+        then: &Situation,
+        projected: &StageResult,
+        selected: &StageResult,
+    ) -> Figures {
         let ortho = projected.read(project::COLOUR, geotiff::decode)?;
         let draw = |decision: Decision| {
             let (method, situation) = (decision.method, Situation { launch_m: decision.launch_from_m, ..*then });
@@ -89,7 +96,7 @@ impl Artist<'_> {
         select::decisions(self.run, selected)?.into_par_iter().map(draw).collect()
     }
 
-    fn criteria(&self, then: &Situation, projected: &Done, selected: &Done) -> Figures {
+    fn criteria(&self, then: &Situation, projected: &StageResult, selected: &StageResult) -> Figures {
         let (decisions, mut figures) = (select::decisions(self.run, selected)?, Vec::new());
         let mut add = |name: &str, caption: &str, picture| {
             self.figure(Topic::Criteria, &format!("{name}.png"), caption, png(&picture)).map(|it| figures.push(it))
@@ -135,7 +142,7 @@ impl Artist<'_> {
     fn frames(&self) -> Figures {
         let found = &self.mapped.tracks;
         let Some(preview) = tracks::preview(found)? else { return Ok(Vec::new()) };
-        let (grey, roll) = (found.read(tracks::PREVIEW_IMAGE, image::decode_frame)?.grey, tracks::roll(found)?);
+        let (grey, roll) = (found.read(tracks::PREVIEW_IMAGE, image::decode_frame)?.grey, tracks::frame_list(found)?);
         let title = format!("Tracks in {}", roll.usable.get(preview.frame).map_or("", String::as_str));
         let all: Vec<Track> = found.json(tracks::TRACKS)?;
         let picture = tracks_picture(&title, &grey, preview.halvings, preview.frame, &all);

@@ -9,9 +9,10 @@ use crate::error::Result;
 use crate::formats::image::encode_png;
 use crate::motion::Dynamics;
 use crate::pipeline::Stage;
+use crate::pipeline::results::{HopResults, ReconstructedHop};
 use crate::pipeline::run::Run;
-use crate::pipeline::stages::{HopResults, Mapped, map, scale, select};
-use crate::pipeline::store::{Done, Products};
+use crate::pipeline::stages::{map, scale, select};
+use crate::pipeline::store::{StageResult, StageWriter};
 use crate::report::pictures::{Base, HopTrack, jpeg, mask_layer, overview_picture, png};
 use crate::report::scene::{Arc, Hop, MapLayer, Points, Scene};
 
@@ -21,12 +22,12 @@ const POINTS: &str = "report/points.bin";
 
 pub fn draw_mission(
     run: &Run,
-    map: &Done,
+    map: &StageResult,
     results: &[HopResults],
-    hops: &[Mapped],
+    hops: &[ReconstructedHop],
     placements: &[HopPlacement],
-) -> Result<Option<Done>> {
-    let selected = |mapped: &Mapped| results[mapped.index].get(Stage::Select);
+) -> Result<Option<StageResult>> {
+    let selected = |mapped: &ReconstructedHop| results[mapped.index].get(Stage::Select);
     let of_hops: Vec<_> = hops.iter().map(|mapped| (&mapped.hop.name, &mapped.scale, selected(mapped))).collect();
     // Only a choice after the mission's last hop is the next hop.
     let (mission, next) = (&run.mission.settings, results.last().and_then(|last| last.get(Stage::Select)));
@@ -51,7 +52,12 @@ pub fn draw_mission(
     })
 }
 
-fn flown(run: &Run, mapped: &Mapped, placement: &HopPlacement, selected: Option<&Done>) -> Result<Hop> {
+fn flown(
+    run: &Run,
+    mapped: &ReconstructedHop,
+    placement: &HopPlacement,
+    selected: Option<&StageResult>,
+) -> Result<Hop> {
     let centres = scale::motion(&mapped.scale)?.poses.into_iter().flatten().map(|pose| pose.centre());
     let path = [Point3::origin()].into_iter().chain(centres).chain(placement.touchdown_m);
     let decisions = selected.map(|selected| select::decisions(run, selected)).transpose()?.unwrap_or_default();
@@ -65,7 +71,13 @@ fn flown(run: &Run, mapped: &Mapped, placement: &HopPlacement, selected: Option<
     })
 }
 
-fn draw_maps(run: &Run, products: &Products, map: &Done, hops: &[Hop], next: Option<&Done>) -> Result<Vec<MapLayer>> {
+fn draw_maps(
+    run: &Run,
+    products: &StageWriter,
+    map: &StageResult,
+    hops: &[Hop],
+    next: Option<&StageResult>,
+) -> Result<Vec<MapLayer>> {
     let Some(surface) = map::surface(map)? else { return Ok(Vec::new()) };
     let track = |hop: &Hop| HopTrack {
         name: hop.name.clone(),

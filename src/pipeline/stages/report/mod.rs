@@ -7,17 +7,18 @@ use rayon::prelude::*;
 
 pub use self::hop::draw_hop;
 pub use self::mission::draw_mission;
-use super::{HopResults, result_of, select};
+use super::select;
 use crate::data::summary::Summary;
 use crate::error::{Error, Result};
+use crate::pipeline::results::{HopResults, result_of};
 use crate::pipeline::run::Run;
-use crate::pipeline::store::Done;
+use crate::pipeline::store::StageResult;
 use crate::pipeline::{Stage, ledger};
 use crate::report::page::{Figure, HopPart, base64, data_url, render_page};
 use crate::report::scene::Scene;
 
 /// The page holds this run's summary, so it is written every time.
-pub fn write_page(run: &Run, summary: &Summary, hops: &[HopResults], whole: &[Done]) -> Result<()> {
+pub fn write_page(run: &Run, summary: &Summary, hops: &[HopResults], whole: &[StageResult]) -> Result<()> {
     let parts: Vec<HopPart> = hops.par_iter().map(hop_part).collect::<Result<_>>()?;
     let drawn = result_of(whole, Stage::Report).filter(|drawn| drawn.has(mission::SCENE));
     let (out, scene) = (&run.request.out, drawn.map(scene).transpose()?);
@@ -25,7 +26,7 @@ pub fn write_page(run: &Run, summary: &Summary, hops: &[HopResults], whole: &[Do
     ledger::write(out, "report.html", render_page(summary, scene.as_ref(), &parts).map_err(failed)?.as_bytes())
 }
 
-fn embed(drawn: &Done, source: &mut String) -> Result<()> {
+fn embed(drawn: &StageResult, source: &mut String) -> Result<()> {
     *source = data_url(source, &drawn.bytes(source)?);
     Ok(())
 }
@@ -43,7 +44,7 @@ fn hop_part(results: &HopResults) -> Result<HopPart> {
     Ok(part)
 }
 
-fn scene(drawn: &Done) -> Result<Scene> {
+fn scene(drawn: &StageResult) -> Result<Scene> {
     let mut scene: Scene = drawn.json(mission::SCENE)?;
     scene.layers.iter_mut().try_for_each(|layer| embed(drawn, &mut layer.source))?;
     scene.points.source = base64(&drawn.bytes(&scene.points.source)?);
