@@ -12,9 +12,9 @@ use crate::stats::median;
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct FlightSigmas {
     pub scale_pct: f64,
-    /// Of the angle between the estimated vertical and the true one (root mean square).
+    /// The angle between the estimated vertical and the true one (root mean square).
     pub vertical_deg: f64,
-    /// Of the distance between the estimated touchdown and the true one, from the launch (root mean square).
+    /// The distance between the estimated touchdown and the true one, both counted from the launch (root mean square).
     pub touchdown_m: f64,
 }
 
@@ -32,7 +32,7 @@ pub enum Misfit {
     NoTime,
 }
 
-/// In the hop's own frame: the origin at the launch, z up, the ground track along +x.
+/// The fitted flight, in the hop's own frame: the origin at the launch, z up, the ground track along +x.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Flight {
     #[serde(rename = "parabola")]
@@ -45,21 +45,25 @@ pub struct Flight {
     /// For each posed frame that was taken in flight, or that lies on the parabola all the same: its time on the
     /// parabola, and its camera's distance from it before the two were tied.
     pub residuals_m: Vec<(f64, f64)>,
-    /// By frame.
+    /// The frames that are not tied to the flight, each with its reason.
     pub misfits: Vec<(usize, Misfit)>,
     /// How much larger the altimeter's scale is, where it contradicts the parabola's and was therefore not used.
     pub altimeter_conflict_pct: Option<f64>,
 }
 
 impl Flight {
-    /// Of the last frame in flight, on the parabola's clock.
+    pub fn misfit_of(&self, frame: usize) -> Option<Misfit> {
+        self.misfits.iter().find(|(other, _)| *other == frame).map(|&(_, misfit)| misfit)
+    }
+
+    /// The time of the last frame in flight, on the trajectory's clock.
     pub fn last_time_s(&self) -> f64 {
-        self.residuals_m.iter().map(|residual| residual.0).fold(0.0, f64::max)
+        self.residuals_m.iter().map(|&(time_s, _)| time_s).fold(0.0, f64::max)
     }
 
     /// The median distance of the free poses from the parabola.
     pub fn typical_miss_m(&self) -> f64 {
-        median(self.residuals_m.iter().map(|residual| residual.1)).unwrap_or(0.0)
+        median(self.residuals_m.iter().map(|&(_, miss_m)| miss_m)).unwrap_or(0.0)
     }
 
     /// The time from the first frame that lies on the parabola to the last.
@@ -67,7 +71,7 @@ impl Flight {
         let typical_m = self.typical_miss_m();
         // Exact poses have no typical error, so a thousandth of the fall always passes.
         let limit_m = (10.0 * typical_m).max(1e-3 * self.trajectory.dynamics.sag_m(self.last_time_s()));
-        let times_s = || self.residuals_m.iter().filter(|residual| residual.1 <= limit_m).map(|residual| residual.0);
+        let times_s = || self.residuals_m.iter().filter(|(_, miss_m)| *miss_m <= limit_m).map(|&(time_s, _)| time_s);
         times_s().fold(0.0, f64::max) - times_s().reduce(f64::min).unwrap_or(0.0)
     }
 
@@ -78,7 +82,7 @@ impl Flight {
 }
 
 impl FlightSigmas {
-    /// With a further relative error of the scale, on a hop of `reach_m`.
+    /// The sigmas with a further relative error of the scale, on a hop of `reach_m`.
     pub fn widened(self, scale_pct: f64, reach_m: f64) -> Self {
         let touchdown_m = self.touchdown_m.hypot(reach_m * scale_pct / 100.0);
         Self { scale_pct: self.scale_pct.hypot(scale_pct), touchdown_m, ..self }

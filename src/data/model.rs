@@ -10,7 +10,7 @@ use crate::geometry::pose::MovingPose;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Landmark {
     pub position: Point3<f64>,
-    /// In posed frames only.
+    /// All of them are in posed frames.
     pub sightings: Track,
 }
 
@@ -27,7 +27,7 @@ impl Model {
         self.poses.iter().enumerate().filter_map(|(frame, pose)| Some((frame, pose.as_ref()?)))
     }
 
-    /// Predicted less measured pixel; `None` if the frame has no pose or cannot see the point.
+    /// The predicted pixel less the measured one; `None` if the frame has no pose or cannot see the point.
     pub fn residual_px(&self, position: &Point3<f64>, sighting: &Sighting) -> Option<Vector2<f64>> {
         let delay_s = self.camera.row_delay_s(sighting.at().y);
         let local = self.poses[sighting.frame].as_ref()?.to_camera(position, delay_s);
@@ -49,7 +49,7 @@ impl Model {
         if farthest > 0.0 { farthest } else { 1.0 }
     }
 
-    /// By frame.
+    /// The number of sightings in each frame.
     pub fn sighting_counts(&self) -> Vec<usize> {
         let mut counts = vec![0; self.poses.len()];
         self.landmarks.iter().flat_map(|landmark| &landmark.sightings).for_each(|seen| counts[seen.frame] += 1);

@@ -71,23 +71,26 @@ pub fn join_lenses(bundles: &[(&Bundle, &Uncertainty)], prior: &CameraPrior) -> 
     let weights_of = |prior: &CameraPrior| {
         IntrinsicsMatrix::from_diagonal(&prior.sigmas.map(|sigma| if sigma > 0.0 { sigma.powi(-2) } else { 0.0 }))
     };
-    let (mut information, mut scatter) = (weights_of(prior), weights_of(prior));
-    let (mut pull, mut shared_error) = (Intrinsics::zeros(), Intrinsics::zeros());
+    let mut information = weights_of(prior);
+    let mut scatter = weights_of(prior);
+    let mut right_side = Intrinsics::zeros();
+    let mut shared_error = Intrinsics::zeros();
     for (bundle, uncertainty) in bundles {
-        let (own_prior, errors) = (bundle.lens.as_ref()?, uncertainty.lens_errors());
+        let own_prior = bundle.lens.as_ref()?;
+        let errors = uncertainty.lens_errors();
         let estimate = bundle.model.camera.intrinsics();
         let total = inverse(&errors.formal)? / bundle.inflation.powi(2);
         let by_data = total - weights_of(own_prior);
         information += by_data;
-        pull += by_data * (estimate - prior.camera.intrinsics());
-        pull += weights_of(own_prior) * (estimate - own_prior.camera.intrinsics());
+        right_side += by_data * (estimate - prior.camera.intrinsics());
+        right_side += weights_of(own_prior) * (estimate - own_prior.camera.intrinsics());
         scatter += total * errors.by_data * total;
         // All hops see like ground under a like sun, so the relief's error does not average out.
         shared_error += total * errors.by_relief;
     }
     let gain = inverse(&information)?;
     let covariance = gain * (scatter + shared_error * shared_error.transpose()) * gain;
-    Some((prior.camera.stepped(&(gain * pull)), covariance))
+    Some((prior.camera.stepped(&(gain * right_side)), covariance))
 }
 
 /// The inverse over the intrinsics that are free. Those that are held have zeros, before and after.

@@ -49,7 +49,8 @@ impl Cholesky {
             values[i] = (values[i] - row.iter().zip(&values[..i]).map(|(a, b)| a * b).sum::<f64>()) / row[i];
         }
         for i in (0..values.len()).rev() {
-            let (row, found) = (self.0.row(i), values[i] / self.0[(i, i)]);
+            let row = self.0.row(i);
+            let found = values[i] / row[i];
             values[..i].iter_mut().zip(row).for_each(|(value, factor)| *value -= factor * found);
             values[i] = found;
         }
@@ -57,11 +58,12 @@ impl Cholesky {
     }
 }
 
-/// Of `other` with each of six rows that lie `stride` apart.
+/// The dot product of `other` with each of six rows that lie `stride` apart.
 #[inline(always)]
 fn six_dots(rows: &[f64], stride: usize, other: &[f64]) -> [f64; BLOCK] {
     let rows: [&[f64]; BLOCK] = std::array::from_fn(|r| &rows[r * stride..][..other.len()]);
-    let ((whole, rest), mut lanes) = (other.as_chunks::<LANES>(), [[0.0; LANES]; BLOCK]);
+    let (whole, rest) = other.as_chunks::<LANES>();
+    let mut lanes = [[0.0; LANES]; BLOCK];
     for (k, other) in whole.iter().enumerate() {
         for (lanes, row) in lanes.iter_mut().zip(rows) {
             let row = &row.as_chunks::<LANES>().0[k];

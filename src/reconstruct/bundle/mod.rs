@@ -1,8 +1,10 @@
 //! Bundle adjustment: Levenberg-Marquardt over poses and landmarks, with the landmarks eliminated.
 //!
-//! The unknowns that remain come in blocks of six: one for each frame (a turn in camera axes, a shift in world axes),
+//! The unknowns that remain come in blocks of six: one for each frame (a rotation in camera axes, a translation in world axes),
 //! then two for the intrinsics and the relief's shift, and one for the flight (launch point, launch velocity).
 //! Each pose's rates, which give its rows their own poses, are held as they are.
+//!
+//! The least-squares crates either need an older nalgebra or solve densely, without the Schur complement.
 
 mod calibrate;
 mod cholesky;
@@ -29,9 +31,9 @@ use crate::geometry::intrinsics::COUNT;
 
 /// Errors beyond this many sigmas count less and less (Cauchy's loss).
 const ROBUST_SIGMAS: f64 = 2.5;
-/// Landmarks go to threads in fixed lots, so that sums do not depend on the thread count.
-const LOTS: usize = 8;
-/// Each lot has a matrix of its own, so there are half as many from this many frames on.
+/// Landmarks go to threads in fixed batches, so that sums do not depend on the thread count.
+const BATCHES: usize = 8;
+/// Each batch has a matrix of its own, so there are half as many from this many frames on.
 const MANY_FRAMES: usize = 100;
 const SETTLING_STEPS: usize = 4;
 
@@ -39,31 +41,34 @@ const SETTLING_STEPS: usize = 4;
 #[derive(Clone)]
 pub struct Bundle {
     pub model: Model,
-    /// Frees the intrinsics.
+    /// The intrinsics are free under this prior, and held without one.
     pub lens: Option<CameraPrior>,
     /// How many times the sightings' sigmas understate their joint error. The lens's prior gains as much weight.
     pub inflation: f64,
-    /// Ties the poses to one parabola.
+    /// The flight that the poses are tied to.
     pub flight: Option<FreeFall>,
     pub relief: Option<ReliefShift>,
 }
 
 impl Bundle {
-    /// With the lens held and the poses free.
+    /// The lens is held and the poses are free.
     pub fn new(model: Model) -> Self {
         Self { model, lens: None, inflation: 1.0, flight: None, relief: None }
     }
 
     /// Stops after `max_steps`, or when a step lowers the cost by less than the share `tolerance`.
     pub fn adjust(&mut self, max_steps: usize, tolerance: f64) {
-        let (mut cost, mut damping) = (self.cost(), if self.lens.is_some() { 1e-9 } else { 1e-7 });
+        let mut cost = self.cost();
+        let mut damping = if self.lens.is_some() { 1e-9 } else { 1e-7 };
         for _ in 0..max_steps {
             let trial =
-                normal::Reduced::new(self, damping).solve().map(|(blocks, points)| self.moved(&blocks, &points));
+                normal::ReducedSystem::new(self, damping).solve().map(|(blocks, points)| self.moved(&blocks, &points));
             match trial.map(|trial| trial.settled_under(cost)) {
                 Some((lower, trial)) if lower <= cost * (1.0 + 1e-9) => {
                     let is_settled = cost - lower < tolerance * cost;
-                    (*self, cost, damping) = (trial, lower, (damping / 10.0).max(1e-10));
+                    *self = trial;
+                    cost = lower;
+                    damping = (damping / 10.0).max(1e-10);
                     if is_settled {
                         return;
                     }
@@ -95,11 +100,11 @@ impl Bundle {
         self.flight_block() + 1
     }
 
-    /// The landmarks' indices, in lots.
-    fn lots(&self) -> impl IndexedParallelIterator<Item = Range<usize>> {
-        let lots = if self.model.posed().count() < MANY_FRAMES { LOTS } else { LOTS / 2 };
+    /// The landmarks' indices, in batches.
+    fn batches(&self) -> impl IndexedParallelIterator<Item = Range<usize>> {
+        let batches = if self.model.posed().count() < MANY_FRAMES { BATCHES } else { BATCHES / 2 };
         let count = self.model.landmarks.len();
-        let size = count.div_ceil(lots).max(1);
+        let size = count.div_ceil(batches).max(1);
         (0..count).into_par_iter().step_by(size).map(move |first| first..count.min(first + size))
     }
 
@@ -120,11 +125,12 @@ impl Bundle {
             });
             squared_sigmas.map(loss).sum::<f64>()
         };
-        let lots = self.lots().map(|lot| lot.map(of_landmark).sum());
+        let batches = self.batches().map(|batch| batch.map(of_landmark).sum());
         let priors = priors::priors(self).iter().map(|prior| prior.residual.norm_squared()).sum::<f64>();
-        lots.collect::<Vec<f64>>().iter().sum::<f64>() + priors
+        batches.collect::<Vec<f64>>().iter().sum::<f64>() + priors
     }
 
+    /// The bundle after a step of the blocks and of the landmarks.
     fn moved(&self, blocks: &DVector<f64>, points: &[Vector3<f64>]) -> Self {
         let block = |index: usize| -> Vector6<f64> { blocks.fixed_rows::<6>(6 * index).into() };
         let mut moved = self.clone();

@@ -11,27 +11,28 @@ use super::{Bundle, priors};
 use crate::raster::Raster;
 use crate::simd::vectorised;
 
-/// It holds only the blocks in use, each in a *slot*: a model that is just starting has few of a hop's frames.
-pub struct Reduced {
+/// The reduced camera system. It holds only the blocks in use, each in a *slot*, since a model that is just starting has few of a hop's frames.
+pub struct ReducedSystem {
     /// Only the lower triangle is filled.
     matrix: Raster<f64>,
     gradient: DVector<f64>,
-    lots: Vec<Eliminated>,
+    batches: Vec<Eliminated>,
     /// The block in each slot.
     blocks: Vec<usize>,
 }
 
+/// The factorised system, for covariances.
 pub struct Factor {
     cholesky: Cholesky,
     blocks: Vec<usize>,
 }
 
-/// Sums over one lot of landmarks.
+/// Sums over one batch of landmarks.
 struct Sums {
     /// The lower triangle, row by row.
     blocks: Vec<Matrix6<f64>>,
     gradient: Vec<Vector6<f64>>,
-    /// Before elimination, for damping.
+    /// The diagonal before elimination, for damping.
     diagonal: Vec<Vector6<f64>>,
 }
 
@@ -44,36 +45,46 @@ struct Eliminated {
     couplings: Vec<(usize, Matrix6x3<f64>)>,
 }
 
+/// The index of a block in a packed lower triangle.
 #[inline(always)]
 fn lower(row: usize, column: usize) -> usize {
     row * (row + 1) / 2 + column
 }
 
-impl Reduced {
+/// Sums the sightings of some landmarks over `count` slots, and eliminates those landmarks.
+fn reduce_batch(
+    bundle: &Bundle,
+    batch: Range<usize>,
+    slots: &[usize],
+    count: usize,
+    damping: f64,
+) -> (Sums, Eliminated) {
+    let zeros = vec![Vector6::zeros(); count];
+    let mut sums = Sums { blocks: vec![Matrix6::zeros(); lower(count, 0)], gradient: zeros.clone(), diagonal: zeros };
+    let mut eliminated = Eliminated::default();
+    for landmark in batch {
+        let start = eliminated.couplings.len();
+        let (own, gradient) = sums.add_sightings(bundle, slots, landmark, &mut eliminated.couplings);
+        // A landmark that its sightings do not fix stays where it is.
+        let damped = own + Matrix3::identity() * (own.trace() * (damping + 1e-10));
+        let root = damped.cholesky().and_then(|factor| factor.l().try_inverse()).unwrap_or_else(Matrix3::zeros);
+        sums.eliminate(&mut eliminated.couplings[start..], &root.transpose(), &(root * gradient));
+        eliminated.points.push((root.transpose(), root * gradient, eliminated.couplings.len()));
+    }
+    (sums, eliminated)
+}
+
+impl ReducedSystem {
     pub fn new(bundle: &Bundle, damping: f64) -> Self {
         let posed = bundle.model.posed().map(|(frame, _)| frame);
         let blocks: Vec<usize> = posed.chain(bundle.lens_block()..bundle.block_count()).collect();
-        let (count, mut slots) = (blocks.len(), vec![usize::MAX; bundle.block_count()]);
+        let count = blocks.len();
+        let mut slots = vec![usize::MAX; bundle.block_count()];
         blocks.iter().enumerate().for_each(|(slot, &block)| slots[block] = slot);
-        let reduce_lot = |lot: Range<usize>| {
-            let zeros = vec![Vector6::zeros(); count];
-            let mut sums =
-                Sums { blocks: vec![Matrix6::zeros(); lower(count, 0)], gradient: zeros.clone(), diagonal: zeros };
-            let mut eliminated = Eliminated::default();
-            for landmark in lot {
-                let start = eliminated.couplings.len();
-                let (own, gradient) = sums.add_sightings(bundle, &slots, landmark, &mut eliminated.couplings);
-                // A landmark that its sightings do not fix stays where it is.
-                let damped = own + Matrix3::identity() * (own.trace() * (damping + 1e-10));
-                let root = damped.cholesky().and_then(|factor| factor.l().try_inverse()).unwrap_or_else(Matrix3::zeros);
-                sums.eliminate(&mut eliminated.couplings[start..], &root.transpose(), &(root * gradient));
-                eliminated.points.push((root.transpose(), root * gradient, eliminated.couplings.len()));
-            }
-            (sums, eliminated)
-        };
-        let (sums, lots): (Vec<_>, Vec<_>) = bundle.lots().map(reduce_lot).unzip();
-        let (matrix, gradient) = (Raster::filled(6 * count, 6 * count, 0.0), DVector::zeros(6 * count));
-        let mut reduced = Self { matrix, gradient, lots, blocks };
+        let (sums, batches): (Vec<_>, Vec<_>) =
+            bundle.batches().map(|batch| reduce_batch(bundle, batch, &slots, count, damping)).unzip();
+        let matrix = Raster::filled(6 * count, 6 * count, 0.0);
+        let mut reduced = Self { matrix, gradient: DVector::zeros(6 * count), batches, blocks };
         for row in 0..count {
             for column in 0..=row {
                 reduced.add(row, column, &sums.iter().map(|sums| sums.blocks[lower(row, column)]).sum());
@@ -83,17 +94,20 @@ impl Reduced {
             reduced.add_gradient(row, &sums.iter().map(|sums| sums.gradient[row]).sum());
         }
         reduced.add_priors(bundle, &slots);
-        reduced.steady(bundle);
+        reduced.regularise(bundle);
         reduced
     }
 
     /// Unknowns that nothing touches, such as those of a fixed lens, take no step. Poses without a flight can move all
     /// together, so each is held very weakly, in proportion to the model's size.
-    fn steady(&mut self, bundle: &Bundle) {
-        let (side, poses) = (self.matrix.width, self.blocks.partition_point(|&block| block < bundle.lens_block()));
+    fn regularise(&mut self, bundle: &Bundle) {
+        let side = self.matrix.width;
+        let poses = self.blocks.partition_point(|&block| block < bundle.lens_block());
         let per_size2 = bundle.model.extent().powi(-2);
         for (i, value) in self.matrix.values.iter_mut().step_by(side + 1).enumerate() {
-            *value += match (i / 6 < poses, i % 6 < 3) {
+            let is_of_pose = i / 6 < poses;
+            let is_rotation = i % 6 < 3;
+            *value += match (is_of_pose, is_rotation) {
                 _ if *value == 0.0 => 1.0,
                 (true, true) => 1e-6,
                 (true, false) => 1e-6 * per_size2,
@@ -133,11 +147,11 @@ impl Reduced {
     pub fn solve(self) -> Option<(DVector<f64>, Vec<Vector3<f64>>)> {
         let steps = -Cholesky::new(self.matrix)?.solve(&self.gradient);
         let mut points = Vec::new();
-        for lot in &self.lots {
+        for batch in &self.batches {
             let mut start = 0;
-            for &(root, gradient, end) in &lot.points {
+            for &(root, gradient, end) in &batch.points {
                 let coupled =
-                    lot.couplings[start..end].iter().map(|(slot, by)| by.tr_mul(&steps.fixed_rows::<6>(6 * slot)));
+                    batch.couplings[start..end].iter().map(|(slot, by)| by.tr_mul(&steps.fixed_rows::<6>(6 * slot)));
                 points.push(-root * (gradient + coupled.sum::<Vector3<f64>>()));
                 start = end;
             }
@@ -173,7 +187,9 @@ impl Sums {
         couplings: &mut Vec<(usize, Matrix6x3<f64>)>,
     ) -> (Matrix3<f64>, Vector3<f64>) {
         let lens = slots[bundle.lens_block()];
-        let (mut own, mut gradient, mut with_lens) = (Matrix3::zeros(), Vector3::zeros(), [Matrix6x3::zeros(); 2]);
+        let mut own = Matrix3::zeros();
+        let mut gradient = Vector3::zeros();
+        let mut with_lens = [Matrix6x3::zeros(); 2];
         for (k, seen) in bundle.model.landmarks[landmark].sightings.iter().enumerate() {
             let Some(linear) = linearise(bundle, landmark, k) else { continue };
             let Linearised { error, by_point, by_pose, by_lens } = linear;

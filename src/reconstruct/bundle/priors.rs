@@ -8,7 +8,7 @@ use crate::geometry::intrinsics::COUNT;
 use crate::geometry::pose::MovingPose;
 use crate::motion::Trajectory;
 
-/// The model must be in metres with z up. The launch stays at the origin, heading along +x.
+/// The tie between the poses and a flight. The model must be in metres with z up. The launch stays at the origin, heading along +x.
 #[derive(Clone)]
 pub struct FreeFall {
     pub trajectory: Trajectory,
@@ -17,7 +17,7 @@ pub struct FreeFall {
     /// How far the centre of mass may lie off the parabola, and a frame off its time.
     pub path_sigma_m: f64,
     pub time_sigma_s: f64,
-    /// Of the angular acceleration.
+    /// The sigma of the angular acceleration.
     pub spin_sigma_radps2: f64,
 }
 
@@ -46,6 +46,7 @@ pub fn of_lens(bundle: &Bundle) -> Vec<Prior> {
     (0..COUNT).step_by(3).map(three_from).collect()
 }
 
+/// The gauge, the relief's prior, and each frame's tie to the flight and to its neighbours' attitude.
 pub fn of_flight(bundle: &Bundle) -> Vec<Prior> {
     let Some(flight) = &bundle.flight else { return Vec::new() };
     let tied = flight.tied(&bundle.model);
@@ -58,17 +59,23 @@ pub fn of_flight(bundle: &Bundle) -> Vec<Prior> {
             jacobians: vec![(bundle.lens_block() + 1, jacobian)],
         }
     }));
-    priors.extend(tied.iter().map(|frame| on_parabola(bundle, flight, frame)));
+    priors.extend(tied.iter().map(|frame| on_trajectory(bundle, flight, frame)));
     priors.extend(tied.windows(3).filter_map(|three| smooth_attitude(three, flight.spin_sigma_radps2)));
     priors
 }
 
-/// A frame's index, time and pose.
-type Tied<'a> = (usize, f64, &'a MovingPose);
+struct TiedFrame<'a> {
+    frame: usize,
+    time_s: f64,
+    pose: &'a MovingPose,
+}
 
 impl FreeFall {
-    fn tied<'a>(&self, model: &'a Model) -> Vec<Tied<'a>> {
-        model.posed().filter_map(|(frame, pose)| Some((frame, self.times_s[frame]?, pose))).collect()
+    fn tied<'a>(&self, model: &'a Model) -> Vec<TiedFrame<'a>> {
+        model
+            .posed()
+            .filter_map(|(frame, pose)| Some(TiedFrame { frame, time_s: self.times_s[frame]?, pose }))
+            .collect()
     }
 
     /// The largest angular acceleration about any axis, so that the prior never fights a real one.
@@ -76,7 +83,7 @@ impl FreeFall {
         /// Poses without any noise must not make the prior too stiff to solve.
         const LEAST_TURN_RAD: f64 = 1e-3;
         let tied = self.tied(model);
-        let span_s = tied.last().zip(tied.first()).map_or(1.0, |(last, first)| last.1 - first.1);
+        let span_s = tied.last().zip(tied.first()).map_or(1.0, |(last, first)| last.time_s - first.time_s);
         let accelerations = tied.windows(3).filter_map(|three| smooth_attitude(three, 1.0));
         accelerations.map(|prior| prior.residual.amax()).fold(LEAST_TURN_RAD / span_s.powi(2), f64::max)
     }
@@ -102,9 +109,9 @@ fn gauge(flight: &FreeFall, block: usize, extent_m: f64) -> [Prior; 2] {
     ]
 }
 
-fn on_parabola(bundle: &Bundle, flight: &FreeFall, &(frame, time_s, pose): &Tied) -> Prior {
+fn on_trajectory(bundle: &Bundle, flight: &FreeFall, &TiedFrame { frame, time_s, pose }: &TiedFrame) -> Prior {
     let offset_m = bundle.model.camera.offset_m;
-    let turn = pose.world_from_camera.rotation.to_rotation_matrix();
+    let world_from_camera = pose.world_from_camera.rotation.to_rotation_matrix();
     // An error of the clock moves a frame along the path only.
     let velocity_mps = flight.trajectory.velocity_at_mps(time_s);
     let along = velocity_mps * velocity_mps.transpose() / velocity_mps.norm_squared().max(1e-30);
@@ -112,31 +119,48 @@ fn on_parabola(bundle: &Bundle, flight: &FreeFall, &(frame, time_s, pose): &Tied
     let weight = along / along_sigma_m + (Matrix3::identity() - along) / flight.path_sigma_m;
     let (by_launch_point, by_launch_velocity) = flight.trajectory.position_by_launch(time_s);
     Prior {
-        residual: weight * (pose.centre() - turn * offset_m - flight.trajectory.position_m(time_s)),
+        residual: weight * (pose.centre() - world_from_camera * offset_m - flight.trajectory.position_m(time_s)),
         jacobians: vec![
-            (frame, side_by_side(weight * turn * offset_m.cross_matrix(), weight)),
+            (frame, side_by_side(weight * world_from_camera * offset_m.cross_matrix(), weight)),
             (bundle.flight_block(), side_by_side(-weight * by_launch_point, -weight * by_launch_velocity)),
         ],
     }
 }
 
-/// The angular acceleration over three frames; `None` across a gap too long to know the turn.
-fn smooth_attitude(three: &[Tied], sigma_radps2: f64) -> Option<Prior> {
-    let step = |from: &Tied, to: &Tied| {
-        let turn = from.2.world_from_camera.rotation.inverse() * to.2.world_from_camera.rotation;
-        let (angle, span_s) = (turn.scaled_axis(), to.1 - from.1);
-        let (half, square) = (angle.cross_matrix() / 2.0, Matrix3::identity() + angle.cross_matrix().pow(2) / 12.0);
-        (turn.angle() < 0.6 && span_s > 0.0)
-            .then(|| (angle / span_s, (half - square) / span_s, (half + square) / span_s))
-    };
-    let ((before, by_first, by_middle), (after, by_middle_too, by_last)) =
-        (step(&three[0], &three[1])?, step(&three[1], &three[2])?);
-    let weight = 2.0 / (three[2].1 - three[0].1) / sigma_radps2;
-    let jacobians = three.iter().zip([-by_first, by_middle_too - by_middle, by_last]);
+/// The mean rate of turn between two frames, and its derivatives by their rotations.
+struct MeanSpin {
+    radps: Vector3<f64>,
+    by_from: Matrix3<f64>,
+    by_to: Matrix3<f64>,
+}
+
+impl MeanSpin {
+    /// `None` across a gap too long to know the turn.
+    fn between(from: &TiedFrame, to: &TiedFrame) -> Option<Self> {
+        let from_from_to = from.pose.world_from_camera.rotation.inverse() * to.pose.world_from_camera.rotation;
+        let angle_rad = from_from_to.scaled_axis();
+        let span_s = to.time_s - from.time_s;
+        // These are the odd and the even terms of the logarithm's Jacobian, to second order.
+        let odd = angle_rad.cross_matrix() / 2.0;
+        let even = Matrix3::identity() + angle_rad.cross_matrix().pow(2) / 12.0;
+        (from_from_to.angle() < 0.6 && span_s > 0.0).then(|| Self {
+            radps: angle_rad / span_s,
+            by_from: (odd - even) / span_s,
+            by_to: (odd + even) / span_s,
+        })
+    }
+}
+
+/// The angular acceleration over three frames, which should be small.
+fn smooth_attitude(three: &[TiedFrame], sigma_radps2: f64) -> Option<Prior> {
+    let before = MeanSpin::between(&three[0], &three[1])?;
+    let after = MeanSpin::between(&three[1], &three[2])?;
+    let weight = 2.0 / (three[2].time_s - three[0].time_s) / sigma_radps2;
+    let jacobians = three.iter().zip([-before.by_from, after.by_from - before.by_to, after.by_to]);
     Some(Prior {
-        residual: (after - before) * weight,
+        residual: (after.radps - before.radps) * weight,
         jacobians: jacobians
-            .map(|(tied, by_turn)| (tied.0, side_by_side(by_turn * weight, Matrix3::zeros())))
+            .map(|(tied, by_rotation)| (tied.frame, side_by_side(by_rotation * weight, Matrix3::zeros())))
             .collect(),
     })
 }

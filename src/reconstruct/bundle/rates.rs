@@ -10,8 +10,13 @@ const MAX_TURN_RAD: f64 = 1.5;
 /// A third neighbour's mean velocity may differ from what the first two predict by this share of their speed.
 const MAX_VELOCITY_SHARE: f64 = 0.25;
 
-/// A neighbour's distance in time, and the mean velocity and spin on the way to it.
-type Step = (f64, [Vector3<f64>; 2]);
+/// A neighbour's distance in time, and the mean rates on the way to it.
+#[derive(Clone, Copy)]
+struct Step {
+    span_s: f64,
+    velocity: Vector3<f64>,
+    spin_radps: Vector3<f64>,
+}
 
 /// Differentiates the parabola through each frame and its two nearest, which is exact for free fall and for a steady
 /// angular acceleration. Frames without a time, or without neighbours, keep their rates. So do those whose third
@@ -24,16 +29,17 @@ pub fn set_rates(model: &mut Model, times_s: &[Option<f64>]) {
         let step_to = |&(_, other_s, other): &(usize, f64, MovingPose)| {
             let turn = pose.world_from_camera.rotation.inverse() * other.world_from_camera.rotation;
             let span_s = other_s - time_s;
-            let rates = [(other.centre() - pose.centre()) / span_s, turn.scaled_axis() / span_s];
-            (span_s.abs() > 1e-9 && turn.angle() < MAX_TURN_RAD).then_some((span_s, rates))
+            let velocity = (other.centre() - pose.centre()) / span_s;
+            let step = Step { span_s, velocity, spin_radps: turn.scaled_axis() / span_s };
+            (span_s.abs() > 1e-9 && turn.angle() < MAX_TURN_RAD).then_some(step)
         };
         let mut near: Vec<Step> =
             timed[k.saturating_sub(3)..timed.len().min(k + 4)].iter().filter_map(step_to).collect();
-        near.sort_by(|a, b| a.0.abs().total_cmp(&b.0.abs()));
-        near.dedup_by(|a, b| a.0 == b.0);
-        let [velocity, spin_radps] = match near[..] {
+        near.sort_by(|a, b| a.span_s.abs().total_cmp(&b.span_s.abs()));
+        near.dedup_by(|a, b| a.span_s == b.span_s);
+        let Step { velocity, spin_radps, .. } = match near[..] {
             [] => continue,
-            [(_, rates)] => rates,
+            [only] => only,
             [a, b, third, ..] if contradicts(&third, &a, &b) => continue,
             [a, b, ..] => extrapolated(&a, &b, 0.0),
         };
@@ -42,12 +48,18 @@ pub fn set_rates(model: &mut Model, times_s: &[Option<f64>]) {
 }
 
 /// The mean rates over `span_s`, which change linearly with it.
-fn extrapolated((a_s, a): &Step, (b_s, b): &Step, span_s: f64) -> [Vector3<f64>; 2] {
-    [0, 1].map(|i| a[i] + (b[i] - a[i]) * ((span_s - a_s) / (b_s - a_s)))
+fn extrapolated(a: &Step, b: &Step, span_s: f64) -> Step {
+    let share = (span_s - a.span_s) / (b.span_s - a.span_s);
+    Step {
+        span_s,
+        velocity: a.velocity + (b.velocity - a.velocity) * share,
+        spin_radps: a.spin_radps + (b.spin_radps - a.spin_radps) * share,
+    }
 }
 
-fn contradicts((span_s, [velocity, _]): &Step, a: &Step, b: &Step) -> bool {
-    (extrapolated(a, b, *span_s)[0] - velocity).norm() > MAX_VELOCITY_SHARE * a.1[0].norm().max(b.1[0].norm())
+fn contradicts(third: &Step, a: &Step, b: &Step) -> bool {
+    let miss = extrapolated(a, b, third.span_s).velocity - third.velocity;
+    miss.norm() > MAX_VELOCITY_SHARE * a.velocity.norm().max(b.velocity.norm())
 }
 
 #[cfg(test)]

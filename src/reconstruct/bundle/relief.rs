@@ -42,8 +42,8 @@ impl ReliefShift {
 }
 
 struct View {
-    /// From the camera to the landmark.
-    way: Vector3<f64>,
+    /// The step from the camera to the landmark.
+    ray: Vector3<f64>,
     /// The way up in the image. Straight below the camera there is none, so it fades out there.
     up: Vector2<f64>,
 }
@@ -51,22 +51,23 @@ struct View {
 fn unit_shifts(model: &Model, landmark: &Landmark) -> Vec<Matrix2<f32>> {
     let view = |seen: &Sighting| {
         let pose = &model.poses[seen.frame].as_ref()?.world_from_camera;
-        let way = landmark.position.coords - pose.translation.vector;
-        let (_, by_local) = model.camera.project_with_jacobian(&pose.inverse_transform_vector(&way))?;
+        let ray = landmark.position.coords - pose.translation.vector;
+        let (_, by_local) = model.camera.project_with_jacobian(&pose.inverse_transform_vector(&ray))?;
         let up = by_local * pose.inverse_transform_vector(&Vector3::z());
-        Some(View { way, up: up / up.norm().max(0.3 * model.camera.focal_px() / way.norm()) })
+        Some(View { ray, up: up / up.norm().max(0.3 * model.camera.focal_px() / ray.norm()) })
     };
     let views: Vec<Option<View>> = landmark.sightings.iter().map(view).collect();
-    let mut by_range: Vec<Vector3<f64>> = views.iter().flatten().map(|view| view.way).collect();
+    let mut by_range: Vec<Vector3<f64>> = views.iter().flatten().map(|view| view.ray).collect();
     by_range.sort_by(|a, b| a.norm().total_cmp(&b.norm()));
     // Without retracking no one view is the patch's own, and the one at the middle range stands in.
     let cut_from = landmark.sightings.iter().zip(&views).find(|(seen, _)| seen.is_patch_origin());
-    let own = cut_from.and_then(|(_, view)| Some(view.as_ref()?.way)).or(by_range.get(by_range.len() / 2).copied());
-    let own = own.unwrap_or_default();
-    let shifts = |View { way, up }: &View| {
-        let steeper = own.z / own.norm() - way.z / way.norm();
-        let turned = own.xy().perp(&way.xy()) / (own.xy().norm() * way.xy().norm()).max(f64::MIN_POSITIVE);
-        Matrix2::from_columns(&[up * steeper, Vector2::new(-up.y, up.x) * turned]) * (own.norm() / way.norm())
+    let patch_ray =
+        cut_from.and_then(|(_, view)| Some(view.as_ref()?.ray)).or(by_range.get(by_range.len() / 2).copied());
+    let patch_ray = patch_ray.unwrap_or_default();
+    let shifts = |View { ray, up }: &View| {
+        let steeper = patch_ray.z / patch_ray.norm() - ray.z / ray.norm();
+        let turned = patch_ray.xy().perp(&ray.xy()) / (patch_ray.xy().norm() * ray.xy().norm()).max(f64::MIN_POSITIVE);
+        Matrix2::from_columns(&[up * steeper, Vector2::new(-up.y, up.x) * turned]) * (patch_ray.norm() / ray.norm())
     };
     views.iter().map(|view| view.as_ref().map(shifts).unwrap_or_default().cast()).collect()
 }

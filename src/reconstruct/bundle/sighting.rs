@@ -6,12 +6,12 @@ use super::{Bundle, ROBUST_SIGMAS, relief};
 use crate::data::model::Landmark;
 use crate::geometry::intrinsics::{COUNT, READOUT};
 
-/// All is in sigmas, and weighted down if the error is large.
+/// A sighting's error and Jacobians. All are in sigmas, and weighted down if the error is large.
 pub struct Linearised {
     pub error: Vector2<f64>,
     pub by_point: Matrix2x3<f64>,
     pub by_pose: Matrix2x6<f64>,
-    /// By the two blocks that all frames share, where any of their unknowns is free.
+    /// The derivatives by the two blocks that all frames share, where any of their unknowns is free.
     pub by_lens: Option<[Matrix2x6<f64>; 2]>,
 }
 
@@ -20,7 +20,8 @@ pub struct Linearised {
 pub fn linearise(bundle: &Bundle, landmark: usize, sighting: usize) -> Option<Linearised> {
     let Landmark { position, sightings } = &bundle.model.landmarks[landmark];
     let seen = &sightings[sighting];
-    let (camera, pose) = (&bundle.model.camera, bundle.model.poses[seen.frame].as_ref()?);
+    let camera = &bundle.model.camera;
+    let pose = bundle.model.poses[seen.frame].as_ref()?;
     let local = pose.to_camera(position, camera.row_delay_s(seen.at().y));
     let (pixel, by_local) = camera.project_with_jacobian(&local)?;
     let error = pixel - seen.at() + bundle.relief_shift_px(landmark, sighting);

@@ -8,7 +8,7 @@
 use nalgebra::{DMatrix, Matrix3, SMatrix, SVector, Vector3};
 use rayon::prelude::*;
 
-use super::normal::Reduced;
+use super::normal::ReducedSystem;
 use super::sighting::linearise;
 use super::{Bundle, ROBUST_SIGMAS, priors, relief};
 use crate::data::flight::FlightSigmas;
@@ -61,7 +61,8 @@ pub struct LensErrors {
 impl Uncertainty {
     /// The bundle must have been adjusted. `None` if it is not determined.
     pub fn of(bundle: &Bundle) -> Option<Self> {
-        let (weights, factor) = (quantities(bundle), Reduced::new(bundle, 0.0).factor()?);
+        let weights = quantities(bundle);
+        let factor = ReducedSystem::new(bundle, 0.0).factor()?;
         let solved: Vec<_> = weights.column_iter().map(|column| factor.solve(&column.into())).collect();
         let solved = DMatrix::from_columns(&solved);
         let formal = Covariance::from_column_slice(weights.tr_mul(&solved).as_slice());
@@ -71,7 +72,7 @@ impl Uncertainty {
         let by_lens_prior = by_priors(&gains, &priors::of_lens(bundle));
         let by_flight = by_priors(&gains, &priors::of_flight(bundle));
         let if_independent = formal - by_lens_prior - by_flight;
-        let mut by_images = by_patches(bundle, &gains) / loss_curvature(bundle).powi(2);
+        let mut by_images = by_clusters(bundle, &gains) / loss_curvature(bundle).powi(2);
         if bundle.flight.is_none() {
             by_images += if_independent * (bundle.model.errors_px().count() as f64 / FREE_POSE_SIGHTINGS);
         }
@@ -105,7 +106,7 @@ impl Uncertainty {
         self.covariance().fixed_view::<COUNT, COUNT>(0, 0).into()
     }
 
-    /// The same without the allowance for shared errors, for tests that have a margin of their own.
+    /// The lens's covariance without the allowance for shared errors, for tests that have a margin of their own.
     pub fn measured_lens_covariance(&self) -> IntrinsicsMatrix {
         (self.covariance() - self.by_shared).fixed_view::<COUNT, COUNT>(0, 0).into()
     }
@@ -163,18 +164,19 @@ fn by_priors(gains: &Gains, priors: &[priors::Prior]) -> Covariance {
     priors.iter().map(by_prior).sum()
 }
 
-/// The scatter of the patches' pulls.
-fn by_patches(bundle: &Bundle, gains: &Gains) -> Covariance {
+/// The scatter of the clusters' influences.
+fn by_clusters(bundle: &Bundle, gains: &Gains) -> Covariance {
     let landmarks = &bundle.model.landmarks;
-    let pulls: Vec<Values> = (0..landmarks.len()).into_par_iter().map(|index| pull(bundle, gains, index)).collect();
-    let patches = split((0..landmarks.len()).collect(), landmarks, HALVINGS);
-    let sums = patches.iter().map(|members| members.iter().map(|&index| pulls[index]).sum::<Values>());
-    let count = patches.len() as f64;
+    let influences: Vec<Values> =
+        (0..landmarks.len()).into_par_iter().map(|index| influence(bundle, gains, index)).collect();
+    let clusters = split((0..landmarks.len()).collect(), landmarks, HALVINGS);
+    let sums = clusters.iter().map(|members| members.iter().map(|&index| influences[index]).sum::<Values>());
+    let count = clusters.len() as f64;
     sums.map(|sum| sum * sum.transpose()).sum::<Covariance>() * (count / (count - 1.0).max(1.0))
 }
 
 /// How far a landmark's residuals move each quantity.
-fn pull(bundle: &Bundle, gains: &Gains, landmark: usize) -> Values {
+fn influence(bundle: &Bundle, gains: &Gains, landmark: usize) -> Values {
     let with_frame = |(k, seen): (usize, &Sighting)| Some((seen.frame, linearise(bundle, landmark, k)?));
     let sightings: Vec<_> =
         bundle.model.landmarks[landmark].sightings.iter().enumerate().filter_map(with_frame).collect();

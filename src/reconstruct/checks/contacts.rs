@@ -18,7 +18,7 @@ const TIME_SHARE: f64 = 0.003;
 /// Slopes and stones under the hopper lift it by up to this share of its radius.
 const RADIUS_SHARE: f64 = 0.35;
 
-/// Both are in the hop's frame. `touchdown_s` is the stated flight time. The frames' times must count from the launch.
+/// The cloud and the flight are in the hop's frame. `touchdown_s` is the stated flight time. The frames' times must count from the launch.
 pub fn heights(cloud: &Cloud, flight: &Flight, touchdown_s: Option<f64>, radius_m: f64) -> Vec<Doubt> {
     let at_launch = gap_m(cloud, flight, 0.0, radius_m).map(|gap_m| {
         let advice = "check the launch time, gravity_mps2, the clock and hopper.radius_m";

@@ -50,7 +50,7 @@ pub fn withhold_if_corroborated(doubts: &mut [Doubt]) {
 
 fn off_parabola(flight: &Flight) -> Option<Doubt> {
     let count = flight.misfits.len();
-    let mistimed = flight.misfits.iter().filter(|misfit| matches!(misfit.1, Misfit::WrongTime { .. })).count();
+    let mistimed = flight.misfits.iter().filter(|(_, misfit)| matches!(misfit, Misfit::WrongTime { .. })).count();
     let finding = format!("{count} frames do not fit the parabola, {mistimed} of them only by their times");
     let advice = "see each one's reason in the summary or the report";
     (count > 0).then(|| Doubt::new(Code::FramesOffParabola, count as f64, finding, advice))
@@ -84,9 +84,9 @@ fn unused_gravity(flight: &Flight, stated: &Stated) -> Option<Doubt> {
         format!("by the altimeter the gravity is {measured_mps2:.4} m/s², {conflict_pct:+.1}% off the stated one");
     let doubt =
         Doubt::new(Code::AltimeterConflict, conflict_pct, finding, "check the readings, the clock and gravity_mps2");
-    (100.0 * (measured_mps2 / stated_mps2).ln().abs()
-        > CONFLICTING_SIGMAS * flight.sigmas.scale_pct.hypot(stated_sigma_pct))
-    .then(|| doubt.withholding_if(conflict_pct.abs() > UNSAFE_CONFLICT_PCT))
+    let allowed_pct = CONFLICTING_SIGMAS * flight.sigmas.scale_pct.hypot(stated_sigma_pct);
+    let is_conflict = 100.0 * (measured_mps2 / stated_mps2).ln().abs() > allowed_pct;
+    is_conflict.then(|| doubt.withholding_if(conflict_pct.abs() > UNSAFE_CONFLICT_PCT))
 }
 
 /// The frames in free fall must fit into the flight, and the flight must not end far below where it began.
@@ -94,7 +94,8 @@ fn flight_time(flight: &Flight, stated: &Stated) -> Option<Doubt> {
     let flight_s = stated.flight_time_s?;
     let falling_s = flight.falling_s();
     let trajectory = &flight.trajectory;
-    let (end_m, apex_m) = (trajectory.position_m(flight_s), trajectory.position_m(trajectory.apex_time_s()));
+    let end_m = trajectory.position_m(flight_s);
+    let apex_m = trajectory.position_m(trajectory.apex_time_s());
     let is_plunge = -end_m.z > end_m.xy().coords.norm() + 3.0 * apex_m.z;
     let finding = if falling_s > 1.05 * flight_s {
         format!("the frames are in free fall for {falling_s:.3} s of a flight that is stated as {flight_s} s")

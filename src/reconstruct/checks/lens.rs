@@ -18,16 +18,19 @@ pub fn against_stated(check: Option<&LensCheck>) -> Option<Doubt> {
         let finding = "an earlier release made this reconstruction, and its sigmas take the calibration as exact";
         return Some(Doubt::new(Code::LensUnchecked, 0.0, finding, "run it again with the frames"));
     };
-    let (estimate, advice) = (&check.estimate, "`hopmap calibrate` gives one lens for all hops");
+    let estimate = &check.estimate;
+    let advice = "`hopmap calibrate` gives one lens for all hops";
     let Some(stated) = &check.stated else {
-        let (focal_px, sigma_pct) = (estimate.focal_px(), 100.0 * check.sigmas[FOCAL]);
+        let focal_px = estimate.focal_px();
+        let sigma_pct = 100.0 * check.sigmas[FOCAL];
         let finding = format!(
             "the camera was not calibrated; the frames give a focal length of {focal_px:.1} px, with a sigma of \
              {sigma_pct:.2}%"
         );
         return Some(Doubt::new(Code::LensEstimated, focal_px, finding, advice));
     };
-    let (shift_px, changes) = (largest_shift_px(stated, estimate), check.changes());
+    let shift_px = largest_shift_px(stated, estimate);
+    let changes = check.changes();
     match check.verdict {
         Verdict::Kept | Verdict::Estimated => None,
         Verdict::Held => {
@@ -64,7 +67,7 @@ pub fn against_hop(check: &LensCheck, name: &str, other: &LensCheck) -> Option<D
     Some(Doubt::new(Code::LensDiffers, worst, finding, advice))
 }
 
-/// How far apart the two cameras show one direction, at most.
+/// How far apart the two cameras show one direction, at most, over a grid of 9 by 9 pixels.
 fn largest_shift_px(stated: &Camera, estimate: &Camera) -> f64 {
     let shift_px = |k: usize| {
         let pixel = Vector2::new((k % 9 * (estimate.width - 1)) as f64, (k / 9 * (estimate.height - 1)) as f64) / 8.0;

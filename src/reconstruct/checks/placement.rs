@@ -20,7 +20,8 @@ pub fn alignment(placement: &HopPlacement, names: &[&str]) -> Vec<Doubt> {
         Doubt::new(Code::NotAligned, position_m, finding, advice)
     });
     let unsettled = placement.links.iter().find(|link| !link.fit.is_converged).map(|link| {
-        let (name, residual_m) = (names[link.earlier], link.fit.residual_m);
+        let name = names[link.earlier];
+        let residual_m = link.fit.residual_m;
         let finding = format!("its alignment on {name} did not settle, at a residual of {residual_m:.3} m");
         Doubt::new(Code::AlignmentUnsettled, residual_m, finding, "look at the alignment's pictures in the report")
     });
@@ -34,7 +35,7 @@ pub fn goal_frame(lost: &[&str]) -> Option<Doubt> {
     Some(Doubt::new(Code::GoalFrameLost, lost.len() as f64, finding, advice).withholding_if(true))
 }
 
-/// The same where a hop that this one is placed through, `name`, has a wrong scale or time.
+/// The goal is lost too where a hop that this one is placed through, `name`, has a wrong scale or time.
 pub fn placed_through_wrong_hop(name: &str) -> Doubt {
     let finding = format!("the way to the goal leads through {name}, whose scale or time is contradicted");
     let advice = "mend that hop, or take the hops up to it out of the mission and give the goal from the next launch";

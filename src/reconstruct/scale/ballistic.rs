@@ -1,4 +1,4 @@
-//! Adjusting poses and landmarks again, with the centre of mass in free fall.
+//! The ballistic adjustment: poses and landmarks are adjusted again, with the centre of mass tied to the flight.
 
 use super::Evidence;
 use crate::data::flight::{Flight, Misfit};
@@ -7,20 +7,23 @@ use crate::motion::Trajectory;
 use crate::reconstruct::bundle::{Bundle, FreeFall, ReliefShift, set_rates};
 use crate::stats::median;
 
-/// The scale's median absolute value, in sigmas, of a normal error.
+/// The median absolute value of a normal error, in sigmas.
 const MEDIAN_SIGMAS: f64 = 0.6745;
 /// Most of the free poses' scatter about the parabola is their own error. This share of it is allowed to the path.
 const TIE_SHARE: f64 = 0.2;
 
 /// The bundle's model must already be in the hop's frame, with `flight` fitted to it.
-pub fn tie_to_parabola(mut bundle: Bundle, flight: &mut Flight, evidence: &Evidence) -> Bundle {
-    let (stated_s, best_s) = (flight_times_s(flight, evidence, false), flight_times_s(flight, evidence, true));
+pub fn adjust_with_flight(mut bundle: Bundle, flight: &mut Flight, evidence: &Evidence) -> Bundle {
+    let stated_s = flight_times_s(flight, evidence, false);
+    let best_s = flight_times_s(flight, evidence, true);
     bundle.flight = Some(free_fall(&bundle.model, flight.trajectory, stated_s));
     let amounts_px = bundle.relief.as_ref().map(|relief| relief.amounts_px).unwrap_or_default();
     bundle.relief = Some(ReliefShift::new(&bundle.model, amounts_px));
-    for max_steps in if bundle.lens.is_some() { [8, 20] } else { [2, 5] } {
+    // The rates are held in each pass, so a second one follows with better ones. A free lens converges more slowly.
+    let (steps_by_pass, tolerance) = if bundle.lens.is_some() { ([8, 20], 1e-5) } else { ([2, 5], 1e-4) };
+    for max_steps in steps_by_pass {
         set_flight_rates(&mut bundle, &best_s);
-        bundle.adjust(max_steps, if bundle.lens.is_some() { 1e-5 } else { 1e-4 });
+        bundle.adjust(max_steps, tolerance);
     }
     flight.trajectory = bundle.flight.as_ref().map_or(flight.trajectory, |tied| tied.trajectory);
     bundle
@@ -28,9 +31,9 @@ pub fn tie_to_parabola(mut bundle: Bundle, flight: &mut Flight, evidence: &Evide
 
 /// Each frame's time on the parabola. One with a wrong timestamp gets the time that fits, or else none.
 fn flight_times_s(flight: &Flight, evidence: &Evidence, trusts_fit: bool) -> Vec<Option<f64>> {
-    let time_of = |frame: usize| match flight.misfits.iter().find(|(other, _)| *other == frame) {
+    let time_of = |frame: usize| match flight.misfit_of(frame) {
         None => evidence.times_s[frame],
-        Some((_, Misfit::WrongTime { fits_at_s })) if trusts_fit => Some(*fits_at_s),
+        Some(Misfit::WrongTime { fits_at_s }) if trusts_fit => Some(fits_at_s),
         Some(_) => None,
     };
     (0..evidence.times_s.len()).map(|frame| Some(time_of(frame)? - flight.origin_time_s)).collect()
@@ -55,7 +58,7 @@ fn free_fall(model: &Model, trajectory: Trajectory, times_s: Vec<Option<f64>>) -
     flight
 }
 
-/// Spin from the neighbouring frames; velocity from the parabola.
+/// Takes each frame's spin from its neighbours, and its velocity from the flight.
 fn set_flight_rates(bundle: &mut Bundle, times_s: &[Option<f64>]) {
     set_rates(&mut bundle.model, times_s);
     let (Some(flight), offset_m) = (&bundle.flight, bundle.model.camera.offset_m) else { return };

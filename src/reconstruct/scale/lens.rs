@@ -3,8 +3,8 @@
 //! A wrong lens bends the path, so free fall shows errors that photographs alone do not. The tie to the parabola starts
 //! as loose as the bent path needs, and tightens as the lens comes right.
 
-use super::arc::{Tolerance, fit_arc};
-use super::ballistic::tie_to_parabola;
+use super::ballistic::adjust_with_flight;
+use super::parabola::{Tolerance, fit_parabola};
 use super::{Evidence, Failure};
 use crate::data::calibration::{CameraPrior, LensCheck};
 use crate::data::flight::Flight;
@@ -23,30 +23,31 @@ pub struct Calibrated {
     pub uncertainty: Uncertainty,
 }
 
-/// The bundle comes out in the hop's frame.
+/// Adjusts a hop with its flight and with the lens free. The bundle comes out in the hop's frame.
 pub fn fit_with_flight(
     model: Model,
     prior: &CameraPrior,
     evidence: &Evidence,
     gravity_mps2: f64,
 ) -> Result<(Calibrated, Flight), Failure> {
-    let (model, mut flight) = fit_arc(model, evidence, gravity_mps2, Tolerance::BentPath)?;
+    let (model, mut flight) = fit_parabola(model, evidence, gravity_mps2, Tolerance::BentPath)?;
     let prior = prior.suited_to(&model.camera);
     let mut bundle = Bundle::new(model).with_free_lens(&prior);
     let mut round = 0;
     loop {
         round += 1;
-        bundle = tie_to_parabola(bundle, &mut flight, evidence);
+        bundle = adjust_with_flight(bundle, &mut flight, evidence);
         let uncertainty = Uncertainty::of(&bundle).ok_or(Failure::Undetermined)?;
         let untied = untied(&bundle);
-        let (model, next) = fit_arc(untied.clone(), evidence, gravity_mps2, Tolerance::BentPath)?;
+        let (model, next) = fit_parabola(untied.clone(), evidence, gravity_mps2, Tolerance::BentPath)?;
         let mut revised = Bundle { model, ..bundle.clone() };
         let is_revised = revised.revise_prior(&uncertainty);
         let is_closer = next.typical_miss_m() < PROGRESS_SHARE * flight.typical_miss_m();
-        let has_same_frames = next.misfits.iter().map(|it| it.0).eq(flight.misfits.iter().map(|it| it.0));
+        let has_same_frames =
+            next.misfits.iter().map(|(frame, _)| frame).eq(flight.misfits.iter().map(|(frame, _)| frame));
         if round == MAX_ROUNDS || !is_revised && !is_closer && has_same_frames {
             // No excuse for a bent path is left.
-            fit_arc(untied, evidence, gravity_mps2, Tolerance::Strict)?;
+            fit_parabola(untied, evidence, gravity_mps2, Tolerance::Strict)?;
             flight.residuals_m = next.residuals_m;
             flight.sigmas = uncertainty.flight_sigmas(evidence.touchdown_s(&flight));
             return Ok((Calibrated { bundle, uncertainty }, flight));
@@ -55,7 +56,7 @@ pub fn fit_with_flight(
     }
 }
 
-/// The same for photographs, which tell less.
+/// Adjusts photographs with the lens free. They tell less of it than a flight does.
 pub fn fit_without_flight(model: Model, prior: &CameraPrior) -> Result<Calibrated, Failure> {
     let prior = prior.suited_to(&model.camera).with_readout_held();
     let mut bundle = Bundle::new(model).with_free_lens(&prior);
@@ -93,11 +94,11 @@ pub fn with_camera(model: Model, camera: &Camera) -> Model {
 
 impl Calibrated {
     pub fn check(&self, prior: &CameraPrior) -> LensCheck {
-        let least = if self.bundle.flight.is_none() { self.bundle.least_focal_sigma() } else { 0.0 };
+        let least_sigma = if self.bundle.flight.is_none() { self.bundle.least_focal_sigma() } else { 0.0 };
         let [whole, measured] =
-            [self.uncertainty.lens_covariance(), self.uncertainty.measured_lens_covariance()].map(|mut it| {
-                it[(FOCAL, FOCAL)] = it[(FOCAL, FOCAL)].max(least * least);
-                it
+            [self.uncertainty.lens_covariance(), self.uncertainty.measured_lens_covariance()].map(|mut covariance| {
+                covariance[(FOCAL, FOCAL)] = covariance[(FOCAL, FOCAL)].max(least_sigma * least_sigma);
+                covariance
             });
         let check = check_lens(prior, self.bundle.model.camera.clone(), &measured);
         LensCheck { sigmas: whole.diagonal().map(f64::sqrt), ..check }

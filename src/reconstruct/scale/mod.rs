@@ -1,19 +1,22 @@
-//! Metric scale and the vertical, from the flight of the centre of mass.
+//! Metric scale and the vertical, from the flight of the centre of mass (after Kovacs, Kunii and Hashimoto).
+//!
+//! The acceleration of a parabola fitted to the poses is gravity, which gives the scale by its size and the vertical by its
+//! direction. A bundle adjustment that ties the poses to the flight then refines both, and checks the lens.
 
 mod altimeter;
-mod arc;
 mod ballistic;
-mod choice;
 mod joint;
 mod lens;
+mod lens_choice;
+mod parabola;
 mod touchdown;
 
 use nalgebra::{Similarity3, Vector3};
 use serde::{Deserialize, Serialize};
 
 use self::altimeter::Correction;
-use self::arc::{Tolerance, fit_arc};
 pub use self::joint::calibrate_hops;
+use self::parabola::{Tolerance, fit_parabola};
 pub use self::touchdown::touchdown_time_s;
 use crate::data::calibration::{CameraPrior, LensCheck};
 use crate::data::flight::{Flight, Misfit};
@@ -22,6 +25,7 @@ use crate::data::model::Model;
 /// A bounce ends within this share of the hop from its path.
 const MAX_BOUNCE_SHARE: f64 = 0.4;
 
+/// What the scale is taken from.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Source {
@@ -66,7 +70,7 @@ impl Settings {
 
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub enum Failure {
-    #[error("only {0} posed frames have a time in flight; a parabola needs {min} to be checked", min = arc::MIN_FRAMES)]
+    #[error("only {0} posed frames have a time in flight; a parabola needs {min} to be checked", min = parabola::MIN_FRAMES)]
     TooFewFrames(usize),
     #[error(
         "the motion is no parabola ({0}), also with the lens set free; check the frames' times, or use the photos pipeline for a model without scale"
@@ -96,7 +100,7 @@ pub enum Failure {
 /// What the mission says about a hop. The lists have one entry for each frame.
 #[derive(Serialize)]
 pub struct Evidence<'a> {
-    /// Needed unless the scale comes from the altimeter alone.
+    /// It is needed unless the scale comes from the altimeter alone.
     pub gravity_mps2: Option<f64>,
     pub times_s: &'a [Option<f64>],
     /// Whether the times count from the launch; if not, the first frame in flight stands in for it.
@@ -111,7 +115,7 @@ pub struct Evidence<'a> {
 
 /// A hop after the scale stage.
 pub struct Scaled {
-    /// In the hop's own frame and in metres; without a flight, in the first camera's frame.
+    /// The model is in the hop's own frame and in metres. Without a flight it is in the first camera's frame.
     pub model: Model,
     pub flight: Option<Flight>,
     pub lens: LensCheck,
@@ -119,11 +123,11 @@ pub struct Scaled {
 
 pub fn scale_hop(model: Model, evidence: &Evidence, settings: &Settings) -> Result<Scaled, Failure> {
     if settings.source == Source::None {
-        let (model, lens) = choice::without_flight(model, &evidence.lens, settings)?;
+        let (model, lens) = lens_choice::without_flight(model, &evidence.lens, settings)?;
         return Ok(Scaled { model: without_scale(model), flight: None, lens });
     }
     let gravity_mps2 = gravity_mps2(&model, evidence, settings)?;
-    let (mut model, mut flight, lens) = choice::with_flight(model, evidence, settings, gravity_mps2)?;
+    let (mut model, mut flight, lens) = lens_choice::with_flight(model, evidence, settings, gravity_mps2)?;
     if !settings.is_by_altimeter_alone() {
         flight.sigmas = flight.sigmas.widened(evidence.stated_scale_sigma_pct, evidence.reach_m(&flight));
     }
@@ -135,7 +139,7 @@ pub fn scale_hop(model: Model, evidence: &Evidence, settings: &Settings) -> Resu
 /// A frame of the flight that lies off its path has a false pose. So has one before or after it that lies further from
 /// the path than a bounce leads.
 fn drop_unconfirmed_poses(model: &mut Model, flight: &Flight) {
-    let is_tied = |frame: usize| flight.misfits.iter().all(|misfit| misfit.0 != frame);
+    let is_tied = |frame: usize| flight.misfit_of(frame).is_none();
     let path_m: Vec<_> = model.posed().filter(|(frame, _)| is_tied(*frame)).map(|(_, pose)| pose.centre()).collect();
     let size_m = path_m.iter().map(|centre_m| (centre_m - path_m[0]).norm()).fold(0.0, f64::max);
     for &(frame, misfit) in &flight.misfits {
@@ -159,10 +163,10 @@ fn weigh_in_altimeter(
     let by_altimeter = altimeter::fit_scale(model, evidence);
     let correction = match settings.source {
         Source::Both => {
-            let sigma = flight.sigmas.scale_pct / 100.0;
-            let conflicting = by_altimeter.filter(|found| found.contradicts(sigma));
+            let relative_sigma = flight.sigmas.scale_pct / 100.0;
+            let conflicting = by_altimeter.filter(|found| found.contradicts(relative_sigma));
             flight.altimeter_conflict_pct = conflicting.map(|found| 100.0 * (found.factor - 1.0));
-            by_altimeter.filter(|_| conflicting.is_none()).map(|found| found.weighed_with(sigma))
+            by_altimeter.filter(|_| conflicting.is_none()).map(|found| found.weighed_with(relative_sigma))
         }
         Source::Altimeter | Source::Odometry => Some(by_altimeter.ok_or(Failure::NoAltitudes)?),
         Source::Parabola | Source::None => None,
@@ -192,7 +196,7 @@ fn gravity_mps2(model: &Model, evidence: &Evidence, settings: &Settings) -> Resu
     let mut model = model.clone();
     // The offset is in metres, which mean nothing yet.
     model.camera.offset_m = Vector3::zeros();
-    let (model, _) = fit_arc(model, evidence, 1.0, Tolerance::BentPath)?;
+    let (model, _) = fit_parabola(model, evidence, 1.0, Tolerance::BentPath)?;
     Ok(altimeter::fit_scale(&model, evidence).ok_or(Failure::NoAltitudes)?.factor)
 }
 
@@ -212,11 +216,12 @@ fn rescale(
 }
 
 impl Evidence<'_> {
+    /// The distance from launch to touchdown.
     fn reach_m(&self, flight: &Flight) -> f64 {
         flight.trajectory.position_m(self.touchdown_s(flight)).coords.norm()
     }
 
-    /// On the parabola's clock; the last frame stands in where the flight time is not given.
+    /// The time of touchdown on the flight's clock. The last frame stands in where the flight time is not given.
     fn touchdown_s(&self, flight: &Flight) -> f64 {
         self.flight_time_s.filter(|_| self.is_launch_known).unwrap_or(flight.last_time_s())
     }

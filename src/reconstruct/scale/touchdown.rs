@@ -1,4 +1,4 @@
-//! Where a parabola meets the mapped ground.
+//! Where a flight meets the mapped ground.
 
 use nalgebra::{Point3, Vector3};
 
@@ -12,8 +12,10 @@ const MAX_GAP_SHARE: f64 = 0.2;
 pub fn touchdown_time_s(trajectory: &Trajectory, ground_m: &[Point3<f64>], radius_m: f64) -> Option<f64> {
     let neighbours = Neighbours::new(ground_m)?;
     let apex_s = trajectory.apex_time_s();
-    let (mut place, mut time_s) =
-        (ground_m[neighbours.nearest(&trajectory.position_m(2.0 * apex_s.max(0.0))).0], apex_s);
+    let level_landing_m = trajectory.position_m(2.0 * apex_s.max(0.0));
+    let mut place = ground_m[neighbours.nearest(&level_landing_m).0];
+    let mut time_s = apex_s;
+    // Each round takes the plane of the ground at the last guess, and goes halfway to where the flight meets it.
     for _ in 0..30 {
         let ground = neighbours.plane_at(&place, 40)?.facing(&Vector3::z());
         let over = trajectory.position_m(time_s);

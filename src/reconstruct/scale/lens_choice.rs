@@ -5,9 +5,9 @@
 
 use nalgebra::Vector3;
 
-use super::arc::{Tolerance, fit_arc};
-use super::ballistic::tie_to_parabola;
+use super::ballistic::adjust_with_flight;
 use super::lens::{fit_with_flight, fit_without_flight, with_camera};
+use super::parabola::{Tolerance, fit_parabola};
 use super::{Evidence, Failure, Settings};
 use crate::data::calibration::{CameraPrior, LensCheck, Verdict};
 use crate::data::flight::{Flight, FlightSigmas};
@@ -30,9 +30,9 @@ pub fn with_flight(
     let mut lens = free.check(&evidence.lens);
     lens.verdict = under_settings(lens.verdict, settings);
     let fit_held = |model: Model| {
-        let (mut model, mut flight) = fit_arc(model, evidence, gravity_mps2, Tolerance::Strict)?;
+        let (mut model, mut flight) = fit_parabola(model, evidence, gravity_mps2, Tolerance::Strict)?;
         if settings.ballistic_adjustment {
-            model = tie_to_parabola(Bundle::new(model), &mut flight, evidence).model;
+            model = adjust_with_flight(Bundle::new(model), &mut flight, evidence).model;
         }
         let touchdown_s = evidence.touchdown_s(&flight);
         flight.sigmas = sigmas_when_held((&model, &flight), (&free.bundle.model, &free_flight), touchdown_s);
@@ -60,7 +60,7 @@ pub fn with_flight(
     Ok((model, flight, lens))
 }
 
-/// The same for photographs, at the model's own scale.
+/// The model of photographs under the lens that is called for, at the model's own scale.
 pub fn without_flight(model: Model, prior: &CameraPrior, settings: &Settings) -> Result<(Model, LensCheck), Failure> {
     let free = fit_without_flight(model.clone(), prior)?;
     let mut lens = free.check(prior);
@@ -81,20 +81,24 @@ fn held_model(model: Model, lens: &LensCheck, settings: &Settings) -> Option<Mod
 }
 
 /// The errors to expect of a solution with the lens held: those of the free solution, and the distance between the two.
-fn sigmas_when_held(held: (&Model, &Flight), free: (&Model, &Flight), touchdown_s: f64) -> FlightSigmas {
-    let pairs: Vec<_> = held.0.poses.iter().zip(&free.0.poses).filter_map(|(a, b)| a.zip(*b)).collect();
+fn sigmas_when_held(
+    (held_model, held): (&Model, &Flight),
+    (free_model, free): (&Model, &Flight),
+    touchdown_s: f64,
+) -> FlightSigmas {
+    let pairs: Vec<_> = held_model.poses.iter().zip(&free_model.poses).filter_map(|(a, b)| a.zip(*b)).collect();
     let count = pairs.len() as f64;
     let spread = |centres: Vec<Vector3<f64>>| {
         let middle = centres.iter().sum::<Vector3<f64>>() / count;
         centres.iter().map(|centre| (centre - middle).norm_squared()).sum::<f64>().sqrt()
     };
     let (held_m, free_m) = pairs.iter().map(|(a, b)| (a.centre().coords, b.centre().coords)).unzip();
-    let turns = pairs.iter().map(|(a, b)| a.world_from_camera.rotation * b.world_from_camera.rotation.inverse());
-    let tilt_rad = (turns.map(|turn| turn.scaled_axis()).sum::<Vector3<f64>>() / count).xy().norm();
-    let miss_m = held.1.trajectory.position_m(touchdown_s) - free.1.trajectory.position_m(touchdown_s);
+    let rotations = pairs.iter().map(|(a, b)| a.world_from_camera.rotation * b.world_from_camera.rotation.inverse());
+    let tilt_rad = (rotations.map(|rotation| rotation.scaled_axis()).sum::<Vector3<f64>>() / count).xy().norm();
+    let miss_m = held.trajectory.position_m(touchdown_s) - free.trajectory.position_m(touchdown_s);
     FlightSigmas {
-        scale_pct: free.1.sigmas.scale_pct.hypot(100.0 * (spread(held_m) / spread(free_m) - 1.0)),
-        vertical_deg: free.1.sigmas.vertical_deg.hypot(tilt_rad.to_degrees()),
-        touchdown_m: free.1.sigmas.touchdown_m.hypot(miss_m.norm()),
+        scale_pct: free.sigmas.scale_pct.hypot(100.0 * (spread(held_m) / spread(free_m) - 1.0)),
+        vertical_deg: free.sigmas.vertical_deg.hypot(tilt_rad.to_degrees()),
+        touchdown_m: free.sigmas.touchdown_m.hypot(miss_m.norm()),
     }
 }

@@ -1,4 +1,7 @@
 //! A robust parabola through the centre of mass, and the frames that do not lie on it.
+//!
+//! The fit is linear and needs no scale, so it starts the adjustment. Outliers are found by a least quantile of squares over
+//! random triples of frames.
 
 use nalgebra::{Matrix3, Point3, Rotation3, Similarity3, Vector3};
 use rand::SeedableRng;
@@ -8,18 +11,22 @@ use rand_chacha::ChaCha8Rng;
 use super::{Evidence, Failure};
 use crate::data::flight::{Flight, FlightSigmas, Misfit};
 use crate::data::model::Model;
+use crate::geometry::pose::MovingPose;
 use crate::motion::{Dynamics, Trajectory};
 use crate::stats::{median, quantile};
 
 pub const MIN_FRAMES: usize = 5;
 /// A frame this many typical errors from the parabola is left out.
 const MAX_ERRORS: f64 = 6.0;
-/// As shares of the arc's height over its chord: the error that is always accepted, and the most that may be typical.
+/// An error under this share of the sag, the arc's height over its chord, is always accepted.
 const ACCEPTED_SHARE: f64 = 0.004;
+/// The typical error may be at most this share of the sag.
 const MAX_TYPICAL_SHARE: f64 = 0.01;
-/// The same while the lens is still in doubt.
+/// It may be this share while the lens is still in doubt.
 const MAX_BENT_SHARE: f64 = 0.15;
-const MAX_LOOSENESS: f64 = 8.0;
+const MAX_ERROR_FACTOR: f64 = 8.0;
+const RANDOM_TRIPLES: usize = 400;
+const REFITS: usize = 4;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Tolerance {
@@ -28,49 +35,43 @@ pub enum Tolerance {
     BentPath,
 }
 
+/// One posed frame with a time.
 #[derive(Clone, Copy)]
 struct Sample {
     frame: usize,
     time_s: f64,
     centre: Vector3<f64>,
-    /// From the centre of mass to the camera, in the model's axes.
-    arm_m: Vector3<f64>,
+    /// The step from the centre of mass to the camera, in the model's axes.
+    lever_arm_m: Vector3<f64>,
     /// How many times the typical error its pose may have: 1, or more if it sees little ground.
-    looseness: f64,
+    error_factor: f64,
 }
 
-/// The centre of mass in the model's axes and unit.
-struct Arc {
+/// The path of the centre of mass in the model's axes and unit.
+struct Parabola {
     /// Position, velocity and acceleration at `middle_s`, as columns.
     terms: Matrix3<f64>,
     middle_s: f64,
     units_per_m: f64,
-    /// Of the three terms, for unit errors.
+    /// The covariance of the three terms, for unit errors.
     covariance: Matrix3<f64>,
 }
 
 /// Moves the model into the hop's own frame, in metres.
-pub fn fit_arc(
+pub fn fit_parabola(
     mut model: Model,
     evidence: &Evidence,
     gravity_mps2: f64,
     tolerance: Tolerance,
 ) -> Result<(Model, Flight), Failure> {
-    let counts = model.sighting_counts();
-    let typical = median(model.posed().map(|(frame, _)| counts[frame] as f64)).unwrap_or(0.0);
-    let sample = |(frame, pose): (usize, &crate::geometry::pose::MovingPose)| {
-        let arm_m = pose.world_from_camera.rotation * model.camera.offset_m;
-        let looseness = (0.5 * typical / counts[frame].max(1) as f64).clamp(1.0, MAX_LOOSENESS);
-        Some(Sample { frame, time_s: evidence.times_s[frame]?, centre: pose.centre().coords, arm_m, looseness })
-    };
-    let samples: Vec<Sample> = model.posed().filter_map(sample).collect();
+    let samples = samples(&model, evidence);
     let flying: Vec<Sample> =
         samples.iter().filter(|sample| outside_flight(sample.time_s, evidence).is_none()).copied().collect();
-    let (arc, kept, limit) = robust_arc(&flying, gravity_mps2, tolerance)?;
-    let origin_time_s = if evidence.is_launch_known { 0.0 } else { kept[0].time_s };
+    let (arc, inliers, limit) = robust_fit(&flying, gravity_mps2, tolerance)?;
+    let origin_time_s = if evidence.is_launch_known { 0.0 } else { inliers[0].time_s };
     let misfit = |frame: usize| match samples.iter().find(|sample| sample.frame == frame) {
-        Some(_) if kept.iter().any(|sample| sample.frame == frame) => None,
-        Some(sample) => Some((frame, explain(sample, &arc, &kept, limit, evidence))),
+        Some(_) if inliers.iter().any(|sample| sample.frame == frame) => None,
+        Some(sample) => Some((frame, explain(sample, &arc, &inliers, limit, evidence))),
         None => Some((frame, Misfit::NoTime)),
     };
     let hop_from_model = arc.hop_from_model(origin_time_s);
@@ -82,7 +83,7 @@ pub fn fit_arc(
         },
         origin_time_s,
         scale: 1.0 / arc.units_per_m,
-        sigmas: arc.sigmas(&kept),
+        sigmas: arc.sigmas(&inliers),
         residuals_m: samples
             .iter()
             .filter(|sample| outside_flight(sample.time_s, evidence).is_none() || arc.error(sample) <= limit)
@@ -95,6 +96,23 @@ pub fn fit_arc(
     Ok((model, flight))
 }
 
+fn samples(model: &Model, evidence: &Evidence) -> Vec<Sample> {
+    let counts = model.sighting_counts();
+    let typical_count = median(model.posed().map(|(frame, _)| counts[frame] as f64)).unwrap_or(0.0);
+    let sample = |(frame, pose): (usize, &MovingPose)| {
+        let lever_arm_m = pose.world_from_camera.rotation * model.camera.offset_m;
+        let error_factor = (0.5 * typical_count / counts[frame].max(1) as f64).clamp(1.0, MAX_ERROR_FACTOR);
+        Some(Sample {
+            frame,
+            time_s: evidence.times_s[frame]?,
+            centre: pose.centre().coords,
+            lever_arm_m,
+            error_factor,
+        })
+    };
+    model.posed().filter_map(sample).collect()
+}
+
 fn outside_flight(time_s: f64, evidence: &Evidence) -> Option<Misfit> {
     match evidence.is_launch_known {
         true if time_s < 0.0 => Some(Misfit::BeforeLaunch),
@@ -104,53 +122,59 @@ fn outside_flight(time_s: f64, evidence: &Evidence) -> Option<Misfit> {
 }
 
 /// The arc, the samples on it, and how far from it they may lie.
-fn robust_arc(samples: &[Sample], gravity_mps2: f64, tolerance: Tolerance) -> Result<(Arc, Vec<Sample>, f64), Failure> {
+fn robust_fit(
+    samples: &[Sample],
+    gravity_mps2: f64,
+    tolerance: Tolerance,
+) -> Result<(Parabola, Vec<Sample>, f64), Failure> {
     if samples.len() < MIN_FRAMES {
         return Err(Failure::TooFewFrames(samples.len()));
     }
-    // Under half, so that the larger group wins when all times after some frame are shifted.
+    // The quantile is under a half, so that the larger group wins when all times after some frame are shifted.
     let share = ((MIN_FRAMES - 1) as f64 / (samples.len() - 1) as f64).max(0.4);
     let mut rng = ChaCha8Rng::seed_from_u64(0);
     let draw = |_| {
         let three: Vec<Sample> = index::sample(&mut rng, samples.len(), 3).iter().map(|i| samples[i]).collect();
-        let arc = Arc::fit(&three, gravity_mps2)?;
-        // In metres, so that frames at rest, which fit any tiny parabola, do not win.
+        let arc = Parabola::fit(&three, gravity_mps2)?;
+        // Fits are compared in metres, so that frames at rest, which fit any tiny parabola, do not win.
         let typical = quantile(samples.iter().map(|sample| arc.error(sample)), share)?;
         Some((typical / arc.units_per_m, typical, arc))
     };
     let straight = || Failure::NoParabola("it does not accelerate".into());
     let (_, mut typical, mut arc) =
-        (0..400).filter_map(draw).min_by(|a, b| a.0.total_cmp(&b.0)).ok_or_else(straight)?;
-    let (mut kept, mut limit) = (samples.to_vec(), 0.0);
-    for _ in 0..4 {
-        limit = (MAX_ERRORS * typical).max(ACCEPTED_SHARE * arc.sag(&kept));
-        kept = samples.iter().filter(|sample| arc.error(sample) <= limit * sample.looseness).copied().collect();
-        arc = Arc::fit(&kept, gravity_mps2).ok_or_else(straight)?;
-        typical = median(kept.iter().map(|sample| arc.error(sample))).ok_or_else(straight)?;
+        (0..RANDOM_TRIPLES).filter_map(draw).min_by(|a, b| a.0.total_cmp(&b.0)).ok_or_else(straight)?;
+    let mut inliers = samples.to_vec();
+    let mut limit = 0.0;
+    for _ in 0..REFITS {
+        limit = (MAX_ERRORS * typical).max(ACCEPTED_SHARE * arc.sag(&inliers));
+        inliers = samples.iter().filter(|sample| arc.error(sample) <= limit * sample.error_factor).copied().collect();
+        arc = Parabola::fit(&inliers, gravity_mps2).ok_or_else(straight)?;
+        typical = median(inliers.iter().map(|sample| arc.error(sample))).ok_or_else(straight)?;
     }
-    let on_path = samples.iter().filter(|sample| arc.nearest(sample).1 <= limit * sample.looseness).count();
-    if kept.len() < MIN_FRAMES || 3 * kept.len() < samples.len() || 5 * on_path < 3 * samples.len() {
-        return Err(Failure::NoParabola(format!("at most {} of {} frames lie on one", kept.len(), samples.len())));
+    let on_path = samples.iter().filter(|sample| arc.nearest(sample).1 <= limit * sample.error_factor).count();
+    if inliers.len() < MIN_FRAMES || 3 * inliers.len() < samples.len() || 5 * on_path < 3 * samples.len() {
+        return Err(Failure::NoParabola(format!("at most {} of {} frames lie on one", inliers.len(), samples.len())));
     }
     let max_share = if tolerance == Tolerance::Strict { MAX_TYPICAL_SHARE } else { MAX_BENT_SHARE };
-    match typical / arc.sag(&kept) {
-        share if share < max_share => Ok((arc, kept, limit)),
+    match typical / arc.sag(&inliers) {
+        share if share < max_share => Ok((arc, inliers, limit)),
         share => {
             Err(Failure::NoParabola(format!("the frames miss the best one by {:.0}% of its height", 100.0 * share)))
         }
     }
 }
 
-fn explain(sample: &Sample, arc: &Arc, kept: &[Sample], limit: f64, evidence: &Evidence) -> Misfit {
+/// Why a frame is no inlier.
+fn explain(sample: &Sample, arc: &Parabola, inliers: &[Sample], limit: f64, evidence: &Evidence) -> Misfit {
     let (fits_at_s, distance) = arc.nearest(sample);
     let stated = outside_flight(sample.time_s, evidence);
-    let (first, last) = (kept[0], kept[kept.len() - 1]);
+    let (first, last) = (inliers[0], inliers[inliers.len() - 1]);
     // A hopper at rest stands on the parabola's end, whatever the clock says.
     let margin_s = 0.02 * (last.time_s - first.time_s);
     let is_at_rest =
         stated.is_some() && [-margin_s, margin_s].iter().any(|by| outside_flight(fits_at_s + by, evidence).is_some());
     match stated {
-        _ if distance <= limit * sample.looseness && !is_at_rest => Misfit::WrongTime { fits_at_s },
+        _ if distance <= limit * sample.error_factor && !is_at_rest => Misfit::WrongTime { fits_at_s },
         Some(misfit) => misfit,
         None if sample.frame < first.frame && !evidence.is_launch_known => Misfit::BeforeLaunch,
         None if sample.frame > last.frame && evidence.flight_time_s.is_none() => Misfit::AfterTouchdown,
@@ -158,7 +182,7 @@ fn explain(sample: &Sample, arc: &Arc, kept: &[Sample], limit: f64, evidence: &E
     }
 }
 
-impl Arc {
+impl Parabola {
     fn fit(samples: &[Sample], gravity_mps2: f64) -> Option<Self> {
         let middle_s = samples.iter().map(|sample| sample.time_s).sum::<f64>() / samples.len() as f64;
         let powers = |sample: &Sample| Self::powers(sample.time_s - middle_s);
@@ -171,7 +195,8 @@ impl Arc {
         let fit = |of: fn(&Sample) -> Vector3<f64>| {
             samples.iter().map(|sample| of(sample) * powers(sample).transpose()).sum::<Matrix3<f64>>() * covariance
         };
-        let (centres, arms) = (fit(|sample| sample.centre), fit(|sample| sample.arm_m));
+        let centres = fit(|sample| sample.centre);
+        let arms = fit(|sample| sample.lever_arm_m);
         // The scale k makes |centres'' - k arms''| equal k g: a quadratic in k.
         let (a, b) = (centres.column(2), arms.column(2));
         let lead = gravity_mps2.powi(2) - b.norm_squared();
@@ -197,7 +222,7 @@ impl Arc {
     }
 
     fn miss(&self, sample: &Sample, time_s: f64) -> Vector3<f64> {
-        sample.centre - sample.arm_m * self.units_per_m - self.position(time_s)
+        sample.centre - sample.lever_arm_m * self.units_per_m - self.position(time_s)
     }
 
     fn error(&self, sample: &Sample) -> f64 {
@@ -233,7 +258,7 @@ impl Arc {
         )
     }
 
-    /// From the scatter about the arc. Neighbouring poses err together, so about six of them are independent.
+    /// The sigmas by the scatter about the arc. Neighbouring poses err together, so about six of them are independent.
     fn sigmas(&self, samples: &[Sample]) -> FlightSigmas {
         let count = samples.len() as f64;
         let variance = samples.iter().map(|sample| self.error(sample).powi(2)).sum::<f64>() / (count - 3.0)
