@@ -1,4 +1,4 @@
-//! Results on their way to other programs, and back. `scripts/check_exchange.py` holds them to outside readers.
+//! Results on their way to other programs, and back. `scripts/acceptance/check_exchange.py` holds them to outside readers.
 
 use std::fs;
 

@@ -113,7 +113,7 @@ fn a_run_waits_for_a_lock_on_its_hop_while_another_hop_goes_on() {
     hopmap(folder.path(), &["verify", "out"]).success();
 }
 
-/// `scripts/interrupt.py` does this at random moments, and with a disk that is really full.
+/// `scripts/acceptance/check_interruptions.py` does this at random moments, and with a disk that is really full.
 #[test]
 fn a_run_that_was_killed_or_could_not_write_is_resumed() {
     let folder = with_results();
