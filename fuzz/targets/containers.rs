@@ -2,6 +2,9 @@
 
 #![no_main]
 
+#[path = "../../src/error.rs"]
+mod error;
+
 #[path = "../../src/data"]
 mod data {
     pub mod cloud;

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::files;
 use super::toml_file::advice;
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 /// The text of this name, or else the file's bytes. `kind` says what they are of.
 pub fn built_in_or_file(name_or_file: &Path, built_in: &[(&str, &str)], kind: &str) -> Result<Vec<u8>> {
@@ -12,8 +12,9 @@ pub fn built_in_or_file(name_or_file: &Path, built_in: &[(&str, &str)], kind: &s
         Some((_, text)) => Ok(text.as_bytes().to_vec()),
         None if name_or_file.exists() => files::read(name_or_file),
         None => {
-            let advice = advice(&name_or_file.to_string_lossy(), &built_in.iter().map(|it| it.0).collect::<Vec<_>>());
-            Err(Error::input(name_or_file, format!("no such {kind} file or built-in {kind}{advice}")))
+            let names: Vec<&str> = built_in.iter().map(|&(name, _)| name).collect();
+            let advice = advice(&name_or_file.to_string_lossy(), &names);
+            Err(files::absent(name_or_file, &format!("no such {kind} file or built-in {kind}{advice}")))
         }
     }
 }

@@ -7,19 +7,19 @@ use std::path::{Path, PathBuf};
 use sha2::{Digest, Sha256};
 
 use super::Outcome;
-use crate::error::{Error, Result};
+use crate::error::{Error, Fault, Result};
 
 const PARTIAL_PREFIX: &str = ".hopmap-partial-";
 
 pub fn read(path: &Path) -> Result<Vec<u8>> {
-    read_at_most(path, u64::MAX).map_err(|cause| Error::input(path, cause))
+    read_at_most_detailed(path, u64::MAX).map_err(|cause| Error::input(path, cause))
 }
 
 /// Enough to tell a file's format by; less if the file is shorter.
 pub fn read_start(path: &Path, bytes: u64) -> Result<Vec<u8>> {
     let mut start = Vec::new();
     let read = fs::File::open(path).and_then(|file| file.take(bytes).read_to_end(&mut start));
-    read.map(|_| start).map_err(|error| Error::input(path, describe(error)))
+    read.map(|_| start).map_err(|error| Error::input(path, unreadable(error)))
 }
 
 /// Reads a file and decodes it, as in `read_as(path, decode_cloud)`.
@@ -28,19 +28,32 @@ pub fn read_as<T>(path: &Path, decode: impl FnOnce(&[u8]) -> Outcome<T>) -> Resu
 }
 
 /// Refuses a larger file before any of it is read.
-pub fn read_at_most(path: &Path, limit_bytes: u64) -> Outcome<Vec<u8>> {
-    let metadata = fs::metadata(path).map_err(describe)?;
+pub fn read_at_most_detailed(path: &Path, limit_bytes: u64) -> Result<Vec<u8>, Fault> {
+    let metadata = fs::metadata(path).map_err(unreadable)?;
     if metadata.is_dir() {
-        return Err("this is a folder, not a file".into());
+        return Err(Fault::new("this is a folder, not a file", io::Error::from(io::ErrorKind::IsADirectory)));
     }
     check_size(metadata.len(), limit_bytes)?;
-    fs::read(path).map_err(describe)
+    fs::read(path).map_err(unreadable)
 }
 
-fn describe(error: io::Error) -> String {
+/// The same as [`read_at_most_detailed`], for a caller that only shows the text of a failure.
+pub fn read_at_most(path: &Path, limit_bytes: u64) -> Outcome<Vec<u8>> {
+    read_at_most_detailed(path, limit_bytes).map_err(|fault| fault.to_string())
+}
+
+fn unreadable(error: io::Error) -> Fault {
     match error.kind() {
-        io::ErrorKind::NotFound => "the file is missing".to_owned(),
-        _ => format!("cannot be read: {error}"),
+        io::ErrorKind::NotFound => Fault::new("the file is missing", error),
+        _ => Fault::new(format!("cannot be read: {error}"), error),
+    }
+}
+
+/// The error for a path that does not hold what it should. If the system cannot reach the path, its reason is kept.
+pub fn absent(path: &Path, text: &str) -> Error {
+    match fs::metadata(path) {
+        Ok(_) => Error::input(path, text),
+        Err(error) => Error::input(path, Fault::new(text, error)),
     }
 }
 
@@ -92,7 +105,7 @@ fn write_pieces(path: &Path, pieces: impl IntoIterator<Item = impl AsRef<[u8]>>)
         partial.persist(path)?;
         Ok(())
     };
-    write().map_err(|error| Error::failed(path, format!("cannot be written: {error}")))
+    write().map_err(|error| Error::failed(path, Fault::new(format!("cannot be written: {error}"), error)))
 }
 
 /// Writes the outcome of an encoder.

@@ -38,7 +38,7 @@ impl TomlFile {
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T> {
         match self.salvage() {
             (Some(value), errors) if errors.is_empty() => Ok(value),
-            (_, errors) => Err(Error::invalid(errors.iter().map(Error::to_string).collect::<Vec<_>>().join("\n"))),
+            (_, errors) => Err(Error::all_of(errors)),
         }
     }
 
@@ -62,10 +62,10 @@ impl TomlFile {
             let cause = reword(error.message());
             let covering = |span| entries(root.get_ref()).into_iter().rfind(|entry| entry.covers(&span));
             let Some(entry) = error.span().and_then(covering) else {
-                errors.push(self.error(None, cause));
+                errors.push(self.error(None, cause).caused_by(error));
                 break;
             };
-            errors.push(self.error(error.span(), format!("{}: {cause}", entry.key)));
+            errors.push(self.error(error.span(), format!("{}: {cause}", entry.key)).caused_by(error));
             if is_missing || remove(root.get_mut(), &entry.key).is_none() {
                 break;
             }
@@ -114,7 +114,7 @@ impl TomlFile {
         let mut root = DeTable::parse(&self.text).map_err(|error| {
             let line = error.span().and_then(|span| self.text.lines().nth(self.line_at(span.start)));
             let quoted = line.map(|line| format!("`{:.60}`: ", line.trim())).unwrap_or_default();
-            self.error(error.span(), format!("{quoted}{}", error.message()))
+            self.error(error.span(), format!("{quoted}{}", error.message())).caused_by(error)
         })?;
         for (i, (key, value)) in self.overrides.iter().enumerate() {
             let span = self.text.len() + 1 + i..self.text.len() + 1 + i;

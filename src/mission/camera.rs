@@ -140,9 +140,14 @@ impl CameraSettings {
             CameraName::Text(name) => name,
             CameraName::Number(number) => number.to_string(),
         });
-        let chosen = texts.read(&file).and_then(|bytes| calibration::choose(&bytes, name.as_deref(), self.size()));
-        let refuse = |cause| checker.refuse("camera.calibration", format!("{file}: {cause}"));
-        let Ok((camera, notes)) = chosen.map_err(refuse) else { return Vec::new() };
+        let choose = |bytes: Vec<u8>| Ok(calibration::choose(&bytes, name.as_deref(), self.size())?);
+        let (camera, notes) = match texts.read(&file).and_then(choose) {
+            Ok(chosen) => chosen,
+            Err(fault) => {
+                checker.refuse_file("camera.calibration", fault.prefixed(&file));
+                return Vec::new();
+            }
+        };
         let (model, distortion) = model_of(&camera.lens);
         // OpenCV's files do not say which lens four coefficients are of.
         let (model, distortion) = match (self.model, distortion) {
@@ -158,7 +163,7 @@ impl CameraSettings {
         (self.model, self.distortion) = (Some(model), distortion.to_vec());
         (self.width, self.height) = (Some(camera.width), Some(camera.height));
         [self.fx, self.fy, self.cx, self.cy] = [camera.fx, camera.fy, camera.cx, camera.cy].map(Some);
-        if checker.problems.lines.is_empty() {
+        if checker.problems.is_empty() {
             self.check(checker);
         }
         notes.into_iter().map(|note| format!("{file}: {note}")).collect()

@@ -4,22 +4,50 @@ use std::fmt::Display;
 
 use serde::de::DeserializeOwned;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Fault, Result};
 use crate::formats::toml_file::TomlFile;
 
 #[derive(Default)]
 pub struct Problems {
-    pub lines: Vec<String>,
+    lines: Vec<String>,
+    /// The first problem as an error, which becomes the source of the error that lists them all.
+    first: Option<Error>,
 }
 
 impl Problems {
+    pub fn is_empty(&self) -> bool {
+        self.lines.is_empty()
+    }
+
+    pub fn lines(&self) -> &[String] {
+        &self.lines
+    }
+
     /// Keeps the error, if there is one, and lets the work go on without the value.
     pub fn note<T>(&mut self, result: Result<T>) -> Option<T> {
-        result.map_err(|error| self.lines.extend(error.to_string().lines().map(Into::into))).ok()
+        let keep = |error: Error| {
+            self.lines.extend(error.to_string().lines().map(Into::into));
+            self.first.get_or_insert(error);
+        };
+        result.map_err(keep).ok()
+    }
+
+    /// Keeps an error as one problem, even if it quotes a value of several lines.
+    fn push(&mut self, error: Error) {
+        self.lines.push(error.to_string());
+        self.first.get_or_insert(error);
+    }
+
+    pub fn append(&mut self, later: Self) {
+        self.lines.extend(later.lines);
+        self.first = self.first.take().or(later.first);
     }
 
     pub fn into_result<T>(self, value: T) -> Result<T> {
-        if self.lines.is_empty() { Ok(value) } else { Err(Error::invalid(self.lines.join("\n"))) }
+        match self.first {
+            None => Ok(value),
+            Some(first) => Err(Error::invalid(self.lines.join("\n")).caused_by(first)),
+        }
     }
 }
 
@@ -45,12 +73,17 @@ impl Checker<'_> {
     /// What can be read of the file.
     pub fn parse<T: DeserializeOwned + Default>(&mut self) -> T {
         let (value, errors) = self.file.salvage();
-        self.problems.lines.extend(errors.iter().map(Error::to_string));
+        errors.into_iter().for_each(|error| self.problems.push(error));
         value.unwrap_or_default()
     }
 
     pub fn refuse(&mut self, key: &str, cause: impl Display) {
-        self.problems.lines.push(self.file.error_at(key, cause).to_string());
+        self.problems.push(self.file.error_at(key, cause));
+    }
+
+    /// Refuses a key for what is wrong with the file that it names.
+    pub fn refuse_file(&mut self, key: &str, fault: Fault) {
+        self.problems.push(self.file.error_at(key, &fault).caused_by(fault));
     }
 
     pub fn vector(&mut self, key: &str, values: Option<&[f64]>, length: usize) {

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use super::texts::Texts;
 use super::{Hop, MISSION_FILE, Settings, Source, folder};
-use crate::error::{Error, Result};
-use crate::formats::FORMAT_VERSION;
+use crate::error::{Error, Fault, Result};
+use crate::formats::{FORMAT_VERSION, files};
 
 /// All keys are comments until they have a value, since no example is safe for another's hopper.
 const TEMPLATE: &str = include_str!("draft.toml");
@@ -17,21 +17,31 @@ pub struct Draft {
     pub hops: Vec<Hop>,
 }
 
-/// `given` holds pairs of `table.key` and a value.
+/// Drafts the file for the folder at `path`. `given` holds pairs of `table.key` and a value.
 pub fn draft(path: &Path, given: &[(String, String)]) -> Result<Draft> {
     if !path.is_dir() {
-        return Err(Error::input(path, "there is no such folder"));
+        return Err(files::absent(path, "there is no such folder"));
     }
-    let (source, file) = (Source::folder(path), path.join(MISSION_FILE));
+    let source = Source::folder(path);
     let mut settings = super::settings_from(given)?;
-    let no_frames = |_| Error::input(path, "neither this folder nor one in it holds frames");
-    let (folders, mut texts) =
-        (folder::hops(&source, None).map_err(no_frames)?, Texts { source: &source, sha256: BTreeMap::new() });
-    let hops: Vec<Hop> = folders.into_iter().map(|hop| Hop::load(&mut texts, hop, &settings.camera, None)).collect();
+    let no_frames = |error| Error::input(path, Fault::new("neither this folder nor one in it holds frames", error));
+    let folders = folder::hops(&source, None).map_err(no_frames)?;
+    let (hops, _) = Hop::load_all(&mut Texts::new(&source), folders, &settings.camera, None);
     if settings.name.is_empty() {
         settings.name = source.name();
     }
-    let known = toml::Table::try_from(&settings).map_err(|error| Error::failed(&file, error))?;
+    let values =
+        known_values(&settings, &hops, given).map_err(|error| Error::failed(&path.join(MISSION_FILE), error))?;
+    Ok(Draft { text: filled_template(&values), settings, hops })
+}
+
+/// The TOML text of each value that the frames show or the user gave, by its `table.key`.
+fn known_values(
+    settings: &Settings,
+    hops: &[Hop],
+    given: &[(String, String)],
+) -> Result<BTreeMap<String, String>, toml::ser::Error> {
+    let known = toml::Table::try_from(settings)?;
     let mut values: BTreeMap<String, String> = [("format_version".into(), FORMAT_VERSION.to_string())].into();
     let mut sizes = hops.iter().filter_map(|hop| hop.frame_size(&settings.camera));
     if let Some((width, height)) = sizes.next().filter(|&first| sizes.all(|size| size == first)) {
@@ -39,17 +49,20 @@ pub fn draft(path: &Path, given: &[(String, String)]) -> Result<Draft> {
     }
     for key in given.iter().map(|(key, _)| key.as_str()).chain(["name"]) {
         match (key.split_once('.'), known.get(key.split('.').next().unwrap_or_default())) {
-            (Some((_, inner)), Some(table)) => values.extend(table.get(inner).map(|it| (key.into(), it.to_string()))),
+            (Some((_, inner)), Some(table)) => {
+                values.extend(table.get(inner).map(|value| (key.into(), value.to_string())))
+            }
             (None, Some(toml::Value::Table(table))) => {
                 values.extend(table.iter().map(|(inner, value)| (format!("{key}.{inner}"), value.to_string())));
             }
             (_, value) => values.extend(value.map(|value| (key.into(), value.to_string()))),
         }
     }
-    Ok(Draft { text: filled(&values), settings, hops })
+    Ok(values)
 }
 
-fn filled(values: &BTreeMap<String, String>) -> String {
+/// The template with the keys that have a value, and their tables, no longer commented out.
+fn filled_template(values: &BTreeMap<String, String>) -> String {
     let mut table = String::new();
     let fill = |line: &str| {
         let bare = line.trim_start_matches("# ");

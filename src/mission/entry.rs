@@ -4,8 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use super::Source;
 use super::folder::{Listing, is_label};
+use crate::error::Fault;
 use crate::formats::label::{MAX_LABEL_BYTES, Stamp};
-use crate::formats::{Outcome, files, image};
+use crate::formats::{files, image};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct FrameEntry {
@@ -66,6 +67,8 @@ impl FrameEntry {
     }
 }
 
-pub(super) fn read_file(source: &Source, hop: &str, file: &str) -> Outcome<Vec<u8>> {
-    source.read(&format!("{hop}{file}"), if is_label(file) { MAX_LABEL_BYTES as u64 } else { image::MAX_FILE_BYTES })
+/// Reads a label or an image, each within its own limit of size. `hop` is empty or ends in `/`.
+pub(super) fn read_file(source: &Source, hop: &str, file: &str) -> Result<Vec<u8>, Fault> {
+    let limit_bytes = if is_label(file) { MAX_LABEL_BYTES as u64 } else { image::MAX_FILE_BYTES };
+    source.read_detailed(&format!("{hop}{file}"), limit_bytes)
 }

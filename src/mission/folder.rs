@@ -3,8 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{FRAMES_FILE, HOP_FILE, MISSION_FILE, Mask, Source};
-use crate::error::{Error, Result};
-use crate::formats::Outcome;
+use crate::error::{Error, Fault, Result};
 use crate::formats::image::{self, Format};
 use crate::formats::label::MAX_LABEL_BYTES;
 use crate::formats::path::split_extension;
@@ -20,42 +19,52 @@ pub fn is_label(file: &str) -> bool {
     image::LABEL_EXTENSIONS.contains(&split_extension(file).1.as_str())
 }
 
-/// A folder is a hop if it holds a hop's files, or is numbered like one that does: a hop of which nothing arrived
-/// must be reported, or the next would seem to start from the wrong touchdown.
-pub fn hops(source: &Source, mask: Option<&Mask>) -> Result<Vec<(String, Outcome<Listing>)>> {
-    let refuse = |cause| Error::input(&source.place(""), cause);
-    let mut names: Vec<String> = source
-        .list("")
-        .map_err(refuse)?
-        .into_iter()
-        .filter_map(|(name, is_file)| (!is_file && !is_clutter(&name)).then_some(name))
-        .collect();
-    names.sort_by_cached_key(|name| natural_key(name));
-    let mut folders: Vec<_> =
-        names.into_iter().map(|name| (name.clone(), Listing::of(source, &format!("{name}/")))).collect();
-    let is_hop = |listing: &Listing| {
-        [FRAMES_FILE, HOP_FILE].iter().any(|file| listing.find(file).is_some()) || !listing.frames(mask).is_empty()
-    };
-    let without_digits = |name: &str| name.replace(|letter: char| letter.is_ascii_digit(), "");
-    let hops = folders.iter().filter(|(_, listing)| listing.as_ref().is_ok_and(is_hop));
-    let patterns: BTreeSet<String> = hops.map(|(name, _)| without_digits(name)).collect();
-    folders.retain(|(name, _)| patterns.contains(&without_digits(name)));
+/// A hop's name, and its files if its folder can be listed.
+pub struct HopFolder {
+    pub name: String,
+    pub listing: Result<Listing, Fault>,
+}
+
+/// The mission's hops in natural order. Without any hop folder, the frames beside `mission.toml` are the only hop.
+pub fn hops(source: &Source, mask: Option<&Mask>) -> Result<Vec<HopFolder>> {
+    let refuse = |fault: Fault| Error::input(&source.place(""), fault);
+    let mut folders = subfolders(source).map_err(refuse)?;
+    keep_hop_folders(&mut folders, mask);
     if folders.is_empty() {
-        let top = Listing::of(source, "").ok().filter(is_hop);
+        let top = Listing::of(source, "").ok().filter(|top| top.holds_hop(mask));
         let cause = format!("no hops: put each hop's frames into a folder beside {MISSION_FILE}");
-        folders.push((LONE_HOP.into(), Ok(top.ok_or_else(|| refuse(cause))?)));
+        folders.push(HopFolder { name: LONE_HOP.into(), listing: Ok(top.ok_or_else(|| refuse(cause.into()))?) });
     }
     Ok(folders)
 }
 
 /// The hops of a folder without a `mission.toml`. Its own photographs come before a folder of previews among them.
-pub fn bare_hops(source: &Source, mask: Option<&Mask>) -> Result<Vec<(String, Outcome<Listing>)>> {
+pub fn hops_without_mission_file(source: &Source, mask: Option<&Mask>) -> Result<Vec<HopFolder>> {
     let cause = format!("this is not a mission, as it holds no {MISSION_FILE} and no frames");
-    let folders = hops(source, mask).map_err(|_| Error::input(&source.place(""), cause))?;
-    let count = |listing: &Outcome<Listing>| listing.as_ref().map_or(0, |listing| listing.frames(mask).len());
-    let top = Listing::of(source, "");
-    let is_lone_hop = count(&top) > 0 && folders.iter().all(|(_, listing)| count(listing) <= count(&top));
-    Ok(if is_lone_hop { vec![(LONE_HOP.into(), top)] } else { folders })
+    let folders = hops(source, mask).map_err(|error| Error::input(&source.place(""), Fault::new(cause, error)))?;
+    let frame_count = |hop: &HopFolder| hop.listing.as_ref().map_or(0, |listing| listing.frames(mask).len());
+    let top = HopFolder { name: LONE_HOP.into(), listing: Listing::of(source, "") };
+    let frames_at_top = frame_count(&top);
+    let is_lone_hop = frames_at_top > 0 && folders.iter().all(|folder| frame_count(folder) <= frames_at_top);
+    Ok(if is_lone_hop { vec![top] } else { folders })
+}
+
+/// The folders at the mission's top, in natural order and without clutter.
+fn subfolders(source: &Source) -> Result<Vec<HopFolder>, Fault> {
+    let entries = source.list("")?.into_iter();
+    let mut names: Vec<String> =
+        entries.filter_map(|(name, is_file)| (!is_file && !is_clutter(&name)).then_some(name)).collect();
+    names.sort_by_cached_key(|name| natural_key(name));
+    Ok(names.into_iter().map(|name| HopFolder { listing: Listing::of(source, &format!("{name}/")), name }).collect())
+}
+
+/// A folder is a hop if it holds a hop's files, or is numbered like one that does: a hop of which nothing arrived
+/// must be reported, or the next would seem to start from the wrong touchdown.
+fn keep_hop_folders(folders: &mut Vec<HopFolder>, mask: Option<&Mask>) {
+    let without_digits = |folder: &HopFolder| folder.name.replace(|letter: char| letter.is_ascii_digit(), "");
+    let hops = folders.iter().filter(|folder| folder.listing.as_ref().is_ok_and(|listing| listing.holds_hop(mask)));
+    let patterns: BTreeSet<String> = hops.map(without_digits).collect();
+    folders.retain(|folder| patterns.contains(&without_digits(folder)));
 }
 
 /// The files in a folder, without clutter.
@@ -72,7 +81,7 @@ pub struct Listing {
 }
 
 impl Listing {
-    pub fn of(source: &Source, folder: &str) -> Outcome<Self> {
+    pub fn of(source: &Source, folder: &str) -> Result<Self, Fault> {
         let mut listing = Self { folder: folder.to_owned(), ..Self::default() };
         for (name, _) in source.list(folder)?.into_iter().filter(|(name, is_file)| *is_file && !is_clutter(name)) {
             listing.files.entry(name.to_ascii_lowercase()).or_default().push(name);
@@ -102,6 +111,10 @@ impl Listing {
         };
         let mask = mask.and_then(|mask| mask.file.strip_prefix(&self.folder));
         self.all().filter(|&file| is_image(file) && Some(file) != mask).collect()
+    }
+
+    fn holds_hop(&self, mask: Option<&Mask>) -> bool {
+        [FRAMES_FILE, HOP_FILE].iter().any(|file| self.find(file).is_some()) || !self.frames(mask).is_empty()
     }
 
     fn all(&self) -> impl Iterator<Item = &str> {

@@ -11,7 +11,7 @@ use super::entry::read_file;
 use super::folder::{Listing, natural_key};
 use super::{FrameEntry, Hop, MISSION_FILE, Mirrored, Source};
 use crate::data::frame::Frame;
-use crate::error::{Error, Result};
+use crate::error::{Error, Fault, Result};
 use crate::formats::image::{self, Format};
 use crate::formats::label::Stamp;
 use crate::formats::path::inner_path;
@@ -29,9 +29,9 @@ pub struct Mask {
 
 impl Mask {
     pub(super) fn find(source: &Source, name: &str, camera: &CameraSettings) -> Result<Self> {
-        let refuse = |cause| Error::input(&source.place(MISSION_FILE), format!("camera.mask: {cause}"));
-        let file = inner_path(name).map_err(refuse)?;
-        let bytes = read_file(source, "", &file).map_err(|cause| refuse(format!("{file}: {cause}")))?;
+        let refuse = |fault: Fault| Error::input(&source.place(MISSION_FILE), fault.prefixed("camera.mask"));
+        let file = inner_path(name).map_err(|cause| refuse(cause.into()))?;
+        let bytes = read_file(source, "", &file).map_err(|fault| refuse(fault.prefixed(&file)))?;
         let mask = Self { file, sha256: files::sha256_hex(&bytes) };
         mask.read(source, camera.size())?;
         Ok(mask)
@@ -108,19 +108,22 @@ pub fn exif_focal_px(source: &Source, hop: &Hop, file: &str, size: (usize, usize
 
 /// An image outside any mission, given by its label or by its pixels. A file that describes itself is read alone.
 pub fn read_lone_image(path: &Path) -> Result<(Format, Samples, Stamp)> {
-    let refuse = |cause| Error::input(path, cause);
+    let refuse = |fault: Fault| Error::input(path, fault);
     let source = Source::folder(path.parent().unwrap_or(path));
     let mut entry = FrameEntry::named(&path.file_name().unwrap_or_default().to_string_lossy());
-    let own = read_file(&source, "", &entry.file).map_err(refuse)?;
-    let is_whole = match image::label_of(&own) {
-        Ok(label) => label.is_none_or(|label| label.data_file.is_none()),
-        Err(_) => false,
-    };
-    let beside = if is_whole { Listing::default() } else { Listing::of(&source, "").map_err(refuse)? };
+    let bytes = read_file(&source, "", &entry.file).map_err(refuse)?;
+    let describes_itself =
+        image::label_of(&bytes).is_ok_and(|label| label.is_none_or(|label| label.data_file.is_none()));
+    let beside = if describes_itself { Listing::default() } else { Listing::of(&source, "").map_err(refuse)? };
     let stamp = entry.examine(&source, "", &beside);
-    let samples = read_samples(&source, "", &entry)?.map_err(refuse)?;
-    let format = image::format_of(&own).or_else(|_| image::format_of(&read_file(&source, "", entry.files()[0].0)?));
-    Ok((format.map_err(refuse)?, samples, stamp))
+    let samples = read_samples(&source, "", &entry)?.map_err(|cause| refuse(cause.into()))?;
+    // Raw pixels have no format of their own, so they take that of their label.
+    let format_of_label = |_| {
+        let (label, _) = entry.files()[0];
+        Ok(image::format_of(&read_file(&source, "", label)?)?)
+    };
+    let format = image::format_of(&bytes).or_else(format_of_label).map_err(refuse)?;
+    Ok((format, samples, stamp))
 }
 
 pub fn read_lone_frame(path: &Path) -> Result<Frame> {
@@ -154,7 +157,7 @@ fn read_recorded(source: &Source, hop: &str, (file, sha256): (&str, Option<&str>
         let cause = bytes.err().unwrap_or("the file has changed since the mission was read; run again".into());
         return Err(Error::input(&source.place(&format!("{hop}{file}")), cause));
     }
-    Ok(bytes)
+    Ok(bytes.map_err(|fault| fault.to_string()))
 }
 
 fn check_size(size: Option<(usize, usize)>, expected: Option<(usize, usize)>) -> Outcome<()> {

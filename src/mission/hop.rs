@@ -10,12 +10,12 @@ use serde::{Deserialize, Serialize};
 use super::camera::CameraSettings;
 use super::checks::Rule::{Any, Positive, Within};
 use super::checks::{Checker, Problems};
-use super::folder::{self, Listing};
+use super::folder::{self, HopFolder, Listing};
 use super::texts::Texts;
 use super::timing::{self, Launch, Times};
 use super::{FRAMES_FILE, FrameEntry, HOP_FILE, Mask, Source};
 use crate::data::summary::FrameNote;
-use crate::error::{Error, Result};
+use crate::error::{Error, Fault, Result};
 use crate::formats::Outcome;
 use crate::formats::label::Stamp;
 use crate::formats::path::inner_path;
@@ -70,38 +70,59 @@ struct HopFile {
 }
 
 impl Hop {
-    pub(super) fn load(
+    /// Reads each folder as a hop. Also gives the problems of all of them, with the first one's causes.
+    pub(super) fn load_all(
         texts: &mut Texts,
-        (name, listing): (String, Outcome<Listing>),
+        folders: Vec<HopFolder>,
         camera: &CameraSettings,
         mask: Option<&Mask>,
-    ) -> Self {
-        let (mut hop, mut problems) = (Self { name, ..Self::default() }, Problems::default());
-        hop.is_at_top = listing.as_ref().is_ok_and(|listing| listing.folder.is_empty());
-        let listing = listing.and_then(|listing| check_count(listing.frames(mask).len()).map(|()| listing));
-        if let Some(listing) = problems.note(listing.map_err(|cause| hop.fault("", cause))) {
-            let (images, launch) = (listing.frames(mask), hop.read_hop_file(texts, &listing, &mut problems));
-            let table = listing.find(FRAMES_FILE).and_then(|file| {
-                let bytes = texts.read(&format!("{}{file}", listing.folder));
-                let stated = bytes.and_then(|bytes| hop.add_rows(&bytes, &listing, launch, camera.fps.is_some()));
-                problems.note(stated.map_err(|cause| hop.fault(file, cause)))
-            });
-            if table.is_none() {
-                hop.frames = images.iter().map(|file| FrameEntry::named(file)).collect();
+    ) -> (Vec<Self>, Problems) {
+        let mut hops = Vec::new();
+        let mut all_problems = Problems::default();
+        for HopFolder { name, listing } in folders {
+            let is_at_top = listing.as_ref().is_ok_and(|listing| listing.folder.is_empty());
+            let mut hop = Self { name, is_at_top, ..Self::default() };
+            let mut problems = Problems::default();
+            if let Some(listing) = problems.note(listing.map_err(|fault| hop.error_in("", fault))) {
+                hop.read_folder(texts, &listing, camera, mask, &mut problems);
             }
-            hop.frames.sort_by_cached_key(|frame| folder::natural_key(&frame.file));
-            let stamps = hop.examine(texts.source, &listing);
-            problems.note(hop.check_names(&listing, &images).map_err(|cause| hop.fault(FRAMES_FILE, cause)));
-            hop.leave_out_unlisted(&images);
-            let stated = match table {
-                None | Some(Times::Absent) => timing::take_from_labels(&mut hop, &stamps, launch),
-                Some(stated) => stated,
-            };
-            let timed = timing::resolve(&mut hop, stated, launch, camera.fps);
-            problems.note(timed.map_err(|cause| hop.fault(HOP_FILE, cause)));
-            problems.note(hop.check_pixels(camera).map_err(|cause| hop.fault("", cause)));
+            hop.problems = problems.lines().to_vec();
+            all_problems.append(problems);
+            hops.push(hop);
         }
-        Self { problems: problems.lines, ..hop }
+        (hops, all_problems)
+    }
+
+    /// Finds the hop's frames, hashes them and gives them their times.
+    fn read_folder(
+        &mut self,
+        texts: &mut Texts,
+        listing: &Listing,
+        camera: &CameraSettings,
+        mask: Option<&Mask>,
+        problems: &mut Problems,
+    ) {
+        let images = listing.frames(mask);
+        if problems.note(check_count(images.len()).map_err(|cause| self.error_in("", cause))).is_none() {
+            return;
+        }
+        let launch = self.read_hop_file(texts, listing, problems);
+        let table_times = problems.note(self.read_frames_file(texts, listing, launch, camera.fps.is_some())).flatten();
+        if table_times.is_none() {
+            self.frames = images.iter().map(|file| FrameEntry::named(file)).collect();
+        }
+        self.frames.sort_by_cached_key(|frame| folder::natural_key(&frame.file));
+        let stamps = self.examine_frames(texts.source, listing);
+        problems.note(self.check_names(listing, &images).map_err(|cause| self.error_in(FRAMES_FILE, cause)));
+        self.leave_out_unlisted(&images);
+
+        let stated_times = match table_times {
+            None | Some(Times::Absent) => timing::take_from_labels(self, &stamps, launch),
+            Some(times) => times,
+        };
+        let timed = timing::resolve(self, stated_times, launch, camera.fps);
+        problems.note(timed.map_err(|cause| self.error_in(HOP_FILE, cause)));
+        problems.note(self.check_pixels(camera).map_err(|cause| self.error_in("", cause)));
     }
 
     /// From the mission's folder: empty, or ending in `/`.
@@ -126,16 +147,20 @@ impl Hop {
         self.frames.iter().any(|frame| frame.sha256.is_some())
     }
 
-    /// Named from the mission's folder, since it is stored.
-    fn fault(&self, file: &str, cause: String) -> Error {
+    /// An error about one of the hop's files, or about its folder if `file` is empty. The text is stored, so it names
+    /// the place from the mission's folder.
+    fn error_in(&self, file: &str, fault: impl Into<Fault>) -> Error {
+        let fault = fault.into();
         let place = Some(self.folder() + file).filter(|place| !place.is_empty()).unwrap_or(self.name.clone());
-        Error::invalid(cause.lines().map(|line| format!("{place}: {line}")).collect::<Vec<_>>().join("\n"))
+        let lines: Vec<String> = fault.to_string().lines().map(|line| format!("{place}: {line}")).collect();
+        Error::invalid(lines.join("\n")).caused_by(fault)
     }
 
+    /// Takes the flight's values from `hop.toml`, and gives its launch time. A file with any problem gives neither.
     fn read_hop_file(&mut self, texts: &mut Texts, listing: &Listing, problems: &mut Problems) -> Launch {
         let read = |name: &str| -> Result<TomlFile> {
             let path = format!("{}{name}", listing.folder);
-            TomlFile::new(Path::new(&path), &texts.read(&path).map_err(|cause| self.fault(name, cause))?)
+            TomlFile::new(Path::new(&path), &texts.read(&path).map_err(|fault| self.error_in(name, fault))?)
         };
         let Some(file) = listing.find(HOP_FILE).map(read).and_then(|file| problems.note(file)) else {
             return Launch::default();
@@ -151,7 +176,7 @@ impl Hop {
         checker.numbers("heading_deg", values.heading_deg, Within(-360.0, 360.0));
         checker.numbers("launch_time_s", values.launch_time_s, Any);
         checker.vector("rest_offset_m", values.rest_offset_m.as_deref(), 2);
-        if !problems.lines.is_empty() {
+        if !problems.is_empty() {
             return Launch::default();
         }
         (self.flight_time_s, self.heading_deg) = (values.flight_time_s, values.heading_deg);
@@ -159,7 +184,20 @@ impl Hop {
         Launch { clock_s: values.launch_time_s, utc }
     }
 
-    /// Takes the frames from `frames.csv`, with their times as it states them.
+    /// Takes the frames from `frames.csv`, and tells what their times count from; `None` if there is no such file.
+    fn read_frames_file(
+        &mut self,
+        texts: &mut Texts,
+        listing: &Listing,
+        launch: Launch,
+        has_fps: bool,
+    ) -> Result<Option<Times>> {
+        let Some(file) = listing.find(FRAMES_FILE) else { return Ok(None) };
+        let bytes = texts.read(&format!("{}{file}", listing.folder)).map_err(|fault| self.error_in(file, fault))?;
+        self.add_rows(&bytes, listing, launch, has_fps).map(Some).map_err(|cause| self.error_in(file, cause))
+    }
+
+    /// Adds a frame for each usable row of `frames.csv`, with its time as the row states it.
     fn add_rows(&mut self, bytes: &[u8], listing: &Listing, launch: Launch, has_fps: bool) -> Outcome<Times> {
         let table = Table::decode(bytes, "file")?;
         check_count(table.rows.len())?;
@@ -195,7 +233,7 @@ impl Hop {
     }
 
     /// Reads every frame's files once, and gives the times in their labels.
-    fn examine(&mut self, source: &Source, listing: &Listing) -> Vec<Stamp> {
+    fn examine_frames(&mut self, source: &Source, listing: &Listing) -> Vec<Stamp> {
         let folder_of = |frame: &FrameEntry| Some(format!("{}{}/", listing.folder, frame.file.rsplit_once('/')?.0));
         let folders: BTreeSet<String> = self.frames.iter().filter_map(folder_of).collect();
         let below: BTreeMap<_, _> =

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::calibration::convert_alone;
 use crate::data::model::{Landmark, Model};
 use crate::data::tracks::Sighting;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::formats::{Outcome, calibration, colmap_images, colmap_points, files};
 use crate::geometry::camera::Camera;
 use crate::geometry::pose::MovingPose;
@@ -24,7 +24,7 @@ impl Imported {
     /// `None` if the hop has no model in the folder. As in COLMAP, a binary one comes first.
     pub fn find(folder: &Path, hop: &str) -> Result<Option<Self>> {
         if !folder.is_dir() {
-            return Err(Error::input(folder, "sfm.import names this folder, but there is none"));
+            return Err(files::absent(folder, "sfm.import names this folder, but there is none"));
         }
         let candidates = PLACES.iter().flat_map(|place| ["bin", "txt"].map(|end| (folder.join(hop).join(place), end)));
         let found = candidates.into_iter().find(|(place, end)| place.join("images").with_extension(end).exists());

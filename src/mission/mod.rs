@@ -61,42 +61,70 @@ pub struct Mission {
 /// Reads and checks a mission, and hashes its files. The error has a line for each problem found. Problems within hops
 /// are no error, unless every hop has one.
 pub fn load(source: &Source, overrides: &[(String, String)]) -> Result<Mission> {
-    let (mission, mut problems) = survey(source, overrides);
-    if !problems.lines.is_empty() || mission.hops.iter().all(|hop| !hop.problems.is_empty()) {
-        problems.lines.extend(mission.hops.iter().flat_map(|hop| hop.problems.clone()));
+    let Survey { mission, mut problems, hop_problems } = survey(source, overrides);
+    if !problems.is_empty() || mission.hops.iter().all(|hop| !hop.problems.is_empty()) {
+        problems.append(hop_problems);
     }
     problems.into_result(mission)
 }
 
-/// Reads as much as can be read, whatever the problems.
-fn survey(source: &Source, overrides: &[(String, String)]) -> (Mission, Problems) {
-    let (mut texts, mut problems) = (Texts { source, sha256: BTreeMap::new() }, Problems::default());
-    let (path, mut settings, mut warnings) = (source.place(MISSION_FILE), Settings::default(), Vec::new());
-    let is_bare = source.is_bare();
-    let bytes = if is_bare { Ok(Vec::new()) } else { texts.read(MISSION_FILE) };
-    let bytes = bytes.map_err(|cause| Error::input(&path, cause));
-    if let Some(file) = problems.note(bytes.and_then(|bytes| TomlFile::new(&path, &bytes))) {
-        let mut checker = Checker { file: &file.with_overrides(overrides), problems: &mut problems };
-        settings = Settings::parse(&mut checker);
-        warnings = settings.camera.take_calibration(&mut texts, &mut checker);
-    }
-    if is_bare {
-        warnings.insert(0, format!("there is no {MISSION_FILE}, so only the frames and `--set` describe the mission"));
-    }
-    if settings.name.is_empty() {
-        settings.name = source.name();
-    }
+/// As much of a mission as can be read, and what is wrong with it.
+struct Survey {
+    mission: Mission,
+    /// The problems that concern the whole mission.
+    problems: Problems,
+    /// The problems within hops. Each hop also holds the text of its own.
+    hop_problems: Problems,
+}
+
+/// Reads the settings, the mask and each hop, whatever the problems.
+fn survey(source: &Source, overrides: &[(String, String)]) -> Survey {
+    let mut texts = Texts::new(source);
+    let mut problems = Problems::default();
+    let has_mission_file = !source.lacks_mission_file();
+
+    let (settings, warnings) = read_settings(&mut texts, has_mission_file, overrides, &mut problems);
     let camera = &settings.camera;
     let mask = camera.mask.as_deref().and_then(|file| problems.note(Mask::find(source, file, camera)));
-    let find_hops = if is_bare { folder::bare_hops } else { folder::hops };
+    let find_hops = if has_mission_file { folder::hops } else { folder::hops_without_mission_file };
     let folders = problems.note(find_hops(source, mask.as_ref())).unwrap_or_default();
-    let hops = folders.into_iter().map(|folder| Hop::load(&mut texts, folder, camera, mask.as_ref())).collect();
-    (Mission { format_version: FORMAT_VERSION, settings, mask, hops, text_files: texts.sha256, warnings }, problems)
+    let (hops, hop_problems) = Hop::load_all(&mut texts, folders, camera, mask.as_ref());
+
+    let mission = Mission { format_version: FORMAT_VERSION, settings, mask, hops, text_files: texts.sha256, warnings };
+    Survey { mission, problems, hop_problems }
+}
+
+/// The settings from `mission.toml`, the overrides and any calibration file, with warnings about what was assumed.
+fn read_settings(
+    texts: &mut Texts,
+    has_mission_file: bool,
+    overrides: &[(String, String)],
+    problems: &mut Problems,
+) -> (Settings, Vec<String>) {
+    let mut settings = Settings::default();
+    let mut warnings = Vec::new();
+    let bytes = if has_mission_file {
+        texts.read(MISSION_FILE)
+    } else {
+        warnings.push(format!("there is no {MISSION_FILE}, so only the frames and `--set` describe the mission"));
+        Ok(Vec::new())
+    };
+    let path = texts.source.place(MISSION_FILE);
+    let file = bytes.map_err(|fault| Error::input(&path, fault)).and_then(|bytes| TomlFile::new(&path, &bytes));
+    if let Some(file) = problems.note(file) {
+        let mut checker = Checker { file: &file.with_overrides(overrides), problems };
+        settings = Settings::parse(&mut checker);
+        warnings.extend(settings.camera.take_calibration(texts, &mut checker));
+    }
+    if settings.name.is_empty() {
+        settings.name = texts.source.name();
+    }
+    (settings, warnings)
 }
 
 /// Reads a `mission.toml` alone, for commands that need no frames and no camera.
 pub fn load_settings(file: &Path, overrides: &[(String, String)]) -> Result<Settings> {
-    let bytes = files::read_at_most(file, MAX_TEXT_BYTES).map_err(|cause| Error::input(file, cause))?;
+    let bytes = files::read_at_most_detailed(file, MAX_TEXT_BYTES).map_err(|fault| Error::input(file, fault))?;
     Settings::checked(&TomlFile::new(file, &bytes)?.with_overrides(overrides))
 }
 
@@ -123,9 +151,7 @@ impl Mission {
         if self.text_files.contains_key(MISSION_FILE) {
             return lacking;
         }
-        Error::invalid(format!(
-            "{lacking}; there is no {MISSION_FILE} yet: draft one with `hopmap init`, or use `--set`"
-        ))
+        lacking.with_advice(&format!("there is no {MISSION_FILE} yet: draft one with `hopmap init`, or use `--set`"))
     }
 
     /// Takes `earlier`'s record of each hop whose frames have all been removed since, so that its results are kept.

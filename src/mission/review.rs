@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde::Serialize;
 
-use super::{Hop, Mission, Source, read_frames, survey};
+use super::{Hop, Mission, Source, Survey, read_frames, survey};
 use crate::data::summary::FrameNote;
 use crate::error::Result;
 use crate::formats::FORMAT_VERSION;
@@ -32,19 +32,19 @@ pub struct HopReview {
 /// Decodes every frame. A hop with fewer usable ones than `min_frames` has an error.
 pub fn review(path: &Path, overrides: &[(String, String)], min_frames: usize) -> Result<Review> {
     let source = Source::open(path)?;
-    let (mission, problems) = survey(&source, overrides);
+    let Survey { mission, problems, .. } = survey(&source, overrides);
     let settings = &mission.settings;
     let lacking =
         [settings.gravity_for("scale").err(), settings.hopper_for("classify").err(), settings.goal_for("select").err()];
     // Wrong settings would be reported again as absent ones.
-    let lacking = lacking.into_iter().flatten().filter(|_| problems.lines.is_empty());
+    let lacking = lacking.into_iter().flatten().filter(|_| problems.is_empty());
     let lacking = lacking.map(|error| mission.with_advice(error).to_string());
     Ok(Review {
         format_version: FORMAT_VERSION,
         mission: settings.name.clone(),
         warnings: mission.warnings.iter().cloned().chain(lacking).collect(),
         hops: mission.hops.iter().map(|hop| review_hop(&source, &mission, hop, min_frames)).collect::<Result<_>>()?,
-        errors: problems.lines,
+        errors: problems.lines().to_vec(),
     })
 }
 

@@ -213,7 +213,7 @@ impl Settings {
 
 impl SiteSettings {
     fn check(&self, checker: &mut Checker) {
-        let has_no_problem = checker.problems.lines.is_empty();
+        let has_no_problem = checker.problems.is_empty();
         for (key, value, rule) in [
             ("site.body_radius_m", self.body_radius_m, Within(1.0, 1e9)),
             ("site.latitude_deg", self.latitude_deg, Within(-90.0, 90.0)),

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::MISSION_FILE;
 use super::folder::is_clutter;
-use crate::error::{Error, Result};
+use crate::error::{Error, Fault, Result};
 use crate::formats::archive::Archive;
 use crate::formats::path::{inner_path, split_extension};
 use crate::formats::{Outcome, files};
@@ -19,17 +19,17 @@ pub struct Source {
 
 impl Source {
     pub fn open(path: &Path) -> Result<Self> {
-        let cause = if path.is_file() && path.extension().is_some_and(|extension| extension == "toml") {
-            "give the mission's folder, not this file"
-        } else if path.is_file() {
-            let archive = open_archive(path).map_err(|cause| Error::input(path, cause))?;
-            return Ok(Self { path: path.to_owned(), archive: Some(archive) });
-        } else if !path.is_dir() {
-            "there is no such folder or archive"
-        } else {
+        if path.is_dir() {
             return Ok(Self::folder(path));
-        };
-        Err(Error::input(path, cause))
+        }
+        if !path.is_file() {
+            return Err(files::absent(path, "there is no such folder or archive"));
+        }
+        if path.extension().is_some_and(|extension| extension == "toml") {
+            return Err(Error::input(path, "give the mission's folder, not this file"));
+        }
+        let archive = open_archive(path).map_err(|fault| Error::input(path, fault))?;
+        Ok(Self { path: path.to_owned(), archive: Some(archive) })
     }
 
     /// Any folder, mission or not.
@@ -50,7 +50,7 @@ impl Source {
     }
 
     /// Whether there is no `mission.toml`, not even one that cannot be read.
-    pub(super) fn is_bare(&self) -> bool {
+    pub(super) fn lacks_mission_file(&self) -> bool {
         self.list("").is_ok_and(|names| names.iter().all(|(name, _)| !name.eq_ignore_ascii_case(MISSION_FILE)))
     }
 
@@ -59,8 +59,13 @@ impl Source {
         self.path.join(self.archive.as_ref().map_or("", |(_, top)| top)).join(file)
     }
 
-    /// Refuses a larger file before any of it is read.
+    /// The same as [`Self::read_detailed`], for a caller that only shows the text of a failure.
     pub fn read(&self, file: &str, limit_bytes: u64) -> Outcome<Vec<u8>> {
+        self.read_detailed(file, limit_bytes).map_err(|fault| fault.to_string())
+    }
+
+    /// Refuses a larger file before any of it is read.
+    pub(super) fn read_detailed(&self, file: &str, limit_bytes: u64) -> Result<Vec<u8>, Fault> {
         let file = inner_path(file)?;
         let Some((archive, top)) = &self.archive else {
             let path = self.path.join(file);
@@ -68,7 +73,7 @@ impl Source {
             if path.exists() && !path.is_file() && !path.is_dir() {
                 return Err("this is no plain file".into());
             }
-            return files::read_at_most(&path, limit_bytes);
+            return files::read_at_most_detailed(&path, limit_bytes);
         };
         let path = format!("{top}{file}");
         files::check_size(archive.bytes_in(&path).unwrap_or(0), limit_bytes)?;
@@ -76,12 +81,12 @@ impl Source {
     }
 
     /// The names in a folder, each with whether it is a file's. `folder` is empty or ends in `/`.
-    pub(super) fn list(&self, folder: &str) -> Outcome<BTreeSet<(String, bool)>> {
+    pub(super) fn list(&self, folder: &str) -> Result<BTreeSet<(String, bool)>, Fault> {
         let Some((archive, top)) = &self.archive else {
             let describe = |entry: fs::DirEntry| (entry.file_name().to_string_lossy().into(), !entry.path().is_dir());
             let entries = fs::read_dir(self.path.join(folder).join("."));
             let names = entries.and_then(|entries| entries.map(|entry| entry.map(describe)).collect());
-            return names.map_err(|error| format!("cannot be listed: {error}"));
+            return names.map_err(|error| Fault::new(format!("cannot be listed: {error}"), error));
         };
         let prefix = format!("{top}{folder}");
         let child = |(path, is_file): (&str, bool)| match path[prefix.len()..].split_once('/') {
@@ -92,8 +97,9 @@ impl Source {
     }
 }
 
-fn open_archive(path: &Path) -> Outcome<(Archive<File>, String)> {
-    let archive = Archive::open(File::open(path).map_err(|error| format!("cannot be read: {error}"))?)?;
+fn open_archive(path: &Path) -> Result<(Archive<File>, String), Fault> {
+    let file = File::open(path).map_err(|error| Fault::new(format!("cannot be read: {error}"), error))?;
+    let archive = Archive::open(file)?;
     let folders = archive.paths("").filter_map(|(path, _)| path.strip_suffix(MISSION_FILE));
     let mut tops: Vec<&str> =
         folders.filter(|top| (top.is_empty() || top.ends_with('/')) && !top.split('/').any(is_clutter)).collect();
@@ -102,7 +108,9 @@ fn open_archive(path: &Path) -> Outcome<(Archive<File>, String)> {
     let top = match tops[..] {
         [] => common_folder(&archive),
         [first, second, ..] if depth(first) == depth(second) => {
-            return Err(format!("the archive holds several missions, such as {first} and {second}; unpack it first"));
+            return Err(
+                format!("the archive holds several missions, such as {first} and {second}; unpack it first").into()
+            );
         }
         [top, ..] => top.to_owned(),
     };

@@ -13,8 +13,8 @@ use tar::EntryType;
 use tempfile::SpooledTempFile;
 use zip::ZipArchive;
 
-use super::Outcome;
 use super::path::inner_path;
+use crate::error::{Cause, Fault};
 
 const MAX_ENTRIES: usize = 1_000_000;
 const MAX_NAME_BYTES: usize = 1024;
@@ -48,7 +48,7 @@ enum Store<R> {
 
 impl<R: Read + Seek> Archive<R> {
     /// Tells the kind by the content, and refuses the whole if any entry is unsafe or the limits are passed.
-    pub fn open(mut file: R) -> Outcome<Self> {
+    pub fn open(mut file: R) -> Result<Self, Fault> {
         let mut start = Vec::new();
         file.by_ref().take(512).read_to_end(&mut start).map_err(damaged)?;
         let packed_bytes = file.seek(SeekFrom::End(0)).and_then(|end| file.rewind().map(|()| end)).map_err(damaged)?;
@@ -84,7 +84,7 @@ impl<R: Read + Seek> Archive<R> {
     }
 
     /// Never gives more than [`Self::bytes_in`] tells.
-    pub fn read(&self, path: &str) -> Outcome<Vec<u8>> {
+    pub fn read(&self, path: &str) -> Result<Vec<u8>, Fault> {
         let Entry { place, bytes } = self.entries.get(path).copied().flatten().ok_or("the file is missing")?;
         fn read_at(mut file: impl Read + Seek, place: u64, bytes: u64, content: &mut Vec<u8>) -> io::Result<usize> {
             file.seek(SeekFrom::Start(place))?;
@@ -101,7 +101,7 @@ impl<R: Read + Seek> Archive<R> {
         match length {
             Ok(length) if length as u64 == bytes => Ok(content),
             Ok(_) => Err("the file is damaged in the archive: it has another size than stated".into()),
-            Err(error) => Err(format!("the file cannot be unpacked: {error}")),
+            Err(error) => Err(Fault::new(format!("the file cannot be unpacked: {error}"), error)),
         }
     }
 }
@@ -114,7 +114,7 @@ struct Index {
 }
 
 impl Index {
-    fn add_zip<R: Read + Seek>(&mut self, file: R) -> Outcome<ZipArchive<R>> {
+    fn add_zip<R: Read + Seek>(&mut self, file: R) -> Result<ZipArchive<R>, Fault> {
         let zip = ZipArchive::new(file).map_err(damaged)?;
         for index in 0..zip.len() {
             let file = zip.by_index_data(index).map_err(damaged)?;
@@ -131,7 +131,7 @@ impl Index {
         Ok(zip)
     }
 
-    fn add_tar(&mut self, stream: impl Read, mut spool: Option<&mut SpooledTempFile>) -> Outcome<()> {
+    fn add_tar(&mut self, stream: impl Read, mut spool: Option<&mut SpooledTempFile>) -> Result<(), Fault> {
         let allowance = Cell::new(MAX_TAR_HEADER_BYTES);
         let mut tar = tar::Archive::new(Rationed { stream, allowance: &allowance });
         for entry in tar.entries().map_err(damaged)? {
@@ -166,10 +166,10 @@ impl Index {
     }
 
     /// Of two entries with one name the later holds, as on unpacking.
-    fn add(&mut self, name: &str, entry: Option<Entry>) -> Outcome<()> {
+    fn add(&mut self, name: &str, entry: Option<Entry>) -> Result<(), Fault> {
         self.count += 1;
         if self.count > MAX_ENTRIES {
-            return Err(format!("the archive has more than the limit of {MAX_ENTRIES} entries"));
+            return Err(format!("the archive has more than the limit of {MAX_ENTRIES} entries").into());
         }
         if name.len() > MAX_NAME_BYTES {
             return Err(refused(name, &format!("has a name longer than the limit of {MAX_NAME_BYTES} bytes")));
@@ -182,13 +182,14 @@ impl Index {
         Ok(())
     }
 
-    fn count_bytes(&self, unpacked_bytes: u64) -> Outcome<()> {
+    fn count_bytes(&self, unpacked_bytes: u64) -> Result<(), Fault> {
         if unpacked_bytes <= self.limit_bytes {
             return Ok(());
         }
         Err(format!(
             "the archive unpacks to over the limit of {MAX_EXPANSION} times its size; if you trust it, unpack it first"
-        ))
+        )
+        .into())
     }
 }
 
@@ -207,10 +208,12 @@ impl<R: Read> Read for Rationed<'_, R> {
     }
 }
 
-fn refused(name: &str, cause: &str) -> String {
-    format!("the archive is refused, as its entry `{:.200}` {cause}", name.escape_debug().to_string())
+fn refused(name: &str, cause: &str) -> Fault {
+    format!("the archive is refused, as its entry `{:.200}` {cause}", name.escape_debug().to_string()).into()
 }
 
-fn damaged(error: impl ToString) -> String {
-    format!("the archive cannot be unpacked; it may be damaged or cut short ({})", error.to_string().escape_debug())
+fn damaged(error: impl Into<Cause>) -> Fault {
+    let error = error.into();
+    let detail = error.to_string().escape_debug().to_string();
+    Fault::new(format!("the archive cannot be unpacked; it may be damaged or cut short ({detail})"), error)
 }

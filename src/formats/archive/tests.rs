@@ -26,7 +26,7 @@ fn tar_header(name: &str, kind: EntryType, bytes: u64) -> Vec<u8> {
 }
 
 fn refusal(bytes: &[u8]) -> String {
-    Archive::open(Cursor::new(bytes)).err().unwrap()
+    Archive::open(Cursor::new(bytes)).err().unwrap().to_string()
 }
 
 #[test]
@@ -36,7 +36,7 @@ fn every_kind_gives_its_files_back_and_is_refused_if_cut_short() {
         for bytes in archives(&files) {
             let archive = Archive::open(Cursor::new(&bytes)).unwrap();
             assert_eq!(archive.paths("").count(), files.len());
-            assert!(files.iter().all(|(name, content)| archive.read(name).as_ref() == Ok(content)));
+            assert!(files.iter().all(|(name, content)| archive.read(name).unwrap() == *content));
             // All that the last block of a plain tar holds is zeros.
             let end = bytes.len() - if bytes.ends_with(&[0; 512]) { 512 } else { 1 };
             for length in [end, random.random_range(0..end), end / 512 * 512 / 2] {
