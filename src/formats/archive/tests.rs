@@ -1,18 +1,23 @@
 use std::io::{Cursor, Write};
 
-use rand::RngExt;
+use proptest::array::uniform2;
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
 use zip::write::{SimpleFileOptions, ZipWriter};
 
 use super::*;
-use crate::formats::testing::{Random, archives, for_seeds, gzipped, pick, spoiled};
+use crate::formats::testing::{archives, cases, damage, gzipped};
 
-fn some_files(random: &mut Random) -> Vec<(String, Vec<u8>)> {
-    let long = "long ".repeat(40);
-    let file = |number| {
-        let name = format!("{}{}{number}", pick(random, &["", "a/", "a/é b/"]), pick(random, &["x", "火", &long]));
-        (name, (0..pick(random, &[0, 1, 512, 700])).map(|_| random.random()).collect())
-    };
-    (0..4).map(file).collect()
+/// Four files, with names and lengths on both sides of what one tar block holds.
+fn files() -> impl Strategy<Value = Vec<(String, Vec<u8>)>> {
+    let folder = select(&["", "a/", "a/é b/"]);
+    let stem = select(vec!["x".to_owned(), "火".to_owned(), "long ".repeat(40)]);
+    let content = select(&[0_usize, 1, 512, 700]).prop_flat_map(|length| vec(any::<u8>(), length));
+    vec((folder, stem, content), 4).prop_map(|files| {
+        let numbered = files.into_iter().enumerate();
+        numbered.map(|(number, (folder, stem, content))| (format!("{folder}{stem}{number}"), content)).collect()
+    })
 }
 
 /// The tar crate's own setters would refuse most of these names.
@@ -29,34 +34,36 @@ fn refusal(bytes: &[u8]) -> String {
     Archive::open(Cursor::new(bytes)).err().unwrap().to_string()
 }
 
-#[test]
-fn every_kind_gives_its_files_back_and_is_refused_if_cut_short() {
-    for_seeds(30, |random| {
-        let files = some_files(random);
+proptest! {
+    #![proptest_config(cases(30))]
+
+    #[test]
+    fn every_kind_gives_its_files_back_and_is_refused_if_cut_short(files in files(), cut in any::<Index>()) {
         for bytes in archives(&files) {
             let archive = Archive::open(Cursor::new(&bytes)).unwrap();
-            assert_eq!(archive.paths("").count(), files.len());
-            assert!(files.iter().all(|(name, content)| archive.read(name).unwrap() == *content));
+            prop_assert_eq!(archive.paths("").count(), files.len());
+            prop_assert!(files.iter().all(|(name, content)| archive.read(name).unwrap() == *content));
             // All that the last block of a plain tar holds is zeros.
             let end = bytes.len() - if bytes.ends_with(&[0; 512]) { 512 } else { 1 };
-            for length in [end, random.random_range(0..end), end / 512 * 512 / 2] {
-                assert!(Archive::open(Cursor::new(&bytes[..length])).is_err(), "{length} of {}", bytes.len());
+            for length in [end, cut.index(end), end / 512 * 512 / 2] {
+                prop_assert!(Archive::open(Cursor::new(&bytes[..length])).is_err(), "{length} of {}", bytes.len());
             }
         }
-    });
+    }
 }
 
-#[test]
-fn a_spoiled_archive_with_checksums_never_gives_wrong_bytes() {
-    for_seeds(300, |random| {
-        let files = some_files(random);
+proptest! {
+    #![proptest_config(cases(300))]
+
+    #[test]
+    fn a_damaged_archive_with_checksums_never_gives_wrong_bytes(files in files(), damages in uniform2(damage())) {
         let [zip, _, tar_gz] = archives(&files);
-        for archive in [zip, tar_gz].iter().filter_map(|bytes| Archive::open(Cursor::new(spoiled(random, bytes))).ok())
-        {
+        for (bytes, damage) in [zip, tar_gz].iter().zip(damages) {
+            let Ok(archive) = Archive::open(Cursor::new(damage.done_to(bytes))) else { continue };
             let mut contents = archive.paths("").filter_map(|(name, _)| archive.read(name).ok());
-            assert!(contents.all(|read| files.iter().any(|(_, content)| *content == read)));
+            prop_assert!(contents.all(|read| files.iter().any(|(_, content)| *content == read)));
         }
-    });
+    }
 }
 
 #[test]

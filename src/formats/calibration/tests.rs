@@ -1,24 +1,41 @@
-use rand::RngExt;
+use proptest::array::{uniform2, uniform4, uniform8};
+use proptest::prelude::*;
+use proptest::sample::select;
 
 use super::*;
-use crate::formats::testing::{Random, for_seeds, pick, spoiled};
+use crate::formats::testing::{cases, damage};
 
-/// One camera in every format that can hold it, with each format's name.
-fn files(random: &mut Random) -> (Calibration, Vec<(&'static str, Vec<u8>)>) {
-    let [fx, fy, cx, cy] = [0; 4].map(|_| f64::from(random.random_range(1..8000)) / 8.0);
-    let [k1, k2, k3, k4] = [0; 4].map(|_| random.random_range(-0.3..0.3));
-    let (width, height, is_fisheye): (usize, usize, bool) =
-        (random.random_range(1..999), random.random_range(1..999), random.random());
-    let model = match is_fisheye {
-        true => Model::Fisheye([fx, fy, cx, cy], [k1, k2, k3, k4]),
-        false => Model::OpenCv([fx, fy, cx, cy], [k1, k2, k3, k4, 0.0]),
+#[derive(Clone, Copy, Debug)]
+struct TestCamera {
+    size: [usize; 2],
+    pinhole: [f64; 4],
+    distortion: [f64; 4],
+    is_fisheye: bool,
+}
+
+prop_compose! {
+    /// The pinhole's numbers are eighths of a pixel, so that COLMAP's shift by half a pixel is exact.
+    fn camera()(
+        size in uniform2(1..999_usize),
+        pinhole in uniform4((1..8000).prop_map(|eighths| f64::from(eighths) / 8.0)),
+        distortion in uniform4(-0.3..0.3),
+        is_fisheye in any::<bool>(),
+    ) -> TestCamera {
+        TestCamera { size, pinhole, distortion, is_fisheye }
+    }
+}
+
+/// The camera in every format that can hold it, with each format's name.
+fn files(camera: TestCamera) -> Vec<(&'static str, Vec<u8>)> {
+    let TestCamera { size: [width, height], pinhole: [fx, fy, cx, cy], distortion: [k1, k2, k3, k4], .. } = camera;
+    let matrix = format!("{fx:e}, 0., {cx}, 0.,\n    {fy}, {cy}, 0., 0., 1.");
+    let k = format!("{k1}, {k2:e}, {k3}, {k4}");
+    let (flag, ros, kalibr, colmap_name, colmap_number) = match camera.is_fisheye {
+        false => (0, "plumb_bob", "radtan", "OPENCV", 4),
+        true => (1, "equidistant", "equidistant", "OPENCV_FISHEYE", 5),
     };
-    let (matrix, k) =
-        (format!("{fx:e}, 0., {cx}, 0.,\n    {fy}, {cy}, 0., 0., 1."), format!("{k1}, {k2:e}, {k3}, {k4}"));
-    let (flag, which) = (u8::from(is_fisheye), usize::from(is_fisheye));
-    let (ros, kalibr) = (["plumb_bob", "equidistant"][which], ["radtan", "equidistant"][which]);
-    let (size, colmap) =
-        (format!("image_width: {width}\nimage_height: {height}"), [fx, fy, cx + 0.5, cy + 0.5, k1, k2, k3, k4]);
+    let size = format!("image_width: {width}\nimage_height: {height}");
+    let colmap = [fx, fy, cx + 0.5, cy + 0.5, k1, k2, k3, k4];
     let texts = [
         ("OpenCV", format!(
             "%YAML:1.0\n---\n{size}\nfisheye_model: {flag}\ncamera_matrix: !!opencv-matrix\n  rows: 3\n  data: [ {matrix} ]\n\
@@ -39,16 +56,13 @@ fn files(random: &mut Random) -> (Calibration, Vec<(&'static str, Vec<u8>)>) {
              distortion_model: {kalibr}\n  distortion_coeffs: [{k}]\n  resolution: [{width}, {height}]\n"
         )),
         ("COLMAP", format!(
-            "# cameras\n7 {} {width} {height} {}\n",
-            ["OPENCV", "OPENCV_FISHEYE"][which],
+            "# cameras\n7 {colmap_name} {width} {height} {}\n",
             colmap.map(|number| number.to_string()).join(" ")
         )),
     ];
-    let words =
-        [1, 7 | (4 + which as u64) << 32, width as u64, height as u64].into_iter().chain(colmap.map(f64::to_bits));
+    let words = [1, 7 | colmap_number << 32, width as u64, height as u64].into_iter().chain(colmap.map(f64::to_bits));
     let binary = ("COLMAP", words.flat_map(u64::to_le_bytes).collect());
-    let files = texts.into_iter().map(|(format, text)| (format, text.into_bytes())).chain([binary]).collect();
-    (Calibration { size: Some((width, height)), model }, files)
+    texts.into_iter().map(|(format, text)| (format, text.into_bytes())).chain([binary]).collect()
 }
 
 fn first(text: &str) -> Outcome<Calibration> {
@@ -57,26 +71,38 @@ fn first(text: &str) -> Outcome<Calibration> {
 
 const CAHV: &str = "C = 5 6 7\nA = 0 0 1\nH = 500 0 320\nV = 0 500 240\n";
 
-#[test]
-fn every_format_gives_the_same_camera() {
-    for_seeds(50, |random| {
-        let (calibration, files) = files(random);
-        for (format, bytes) in files {
+proptest! {
+    #![proptest_config(cases(50))]
+
+    #[test]
+    fn every_format_gives_the_same_camera(camera in camera()) {
+        let TestCamera { size, pinhole, distortion, is_fisheye } = camera;
+        let model =
+            if is_fisheye { Model::Fisheye(pinhole, distortion) } else { Model::OpenCv(pinhole, padded(&distortion)) };
+        let expected = Ok(Calibration { size: Some(size.into()), model });
+        for (format, bytes) in files(camera) {
             let file = decode(&bytes).unwrap();
-            assert_eq!((file.format, &file.cameras[0].1), (format, &Ok(calibration.clone())));
+            prop_assert_eq!((file.format, &file.cameras[0].1), (format, &expected));
         }
-    });
+    }
 }
 
-#[test]
-fn a_spoiled_file_gives_a_camera_or_an_error() {
-    for_seeds(300, |random| {
-        let mut files = files(random).1;
-        files.push(("CAHV", format!("Dimensions = {} 480\n{CAHV}", pick(random, &[640, 1])).into_bytes()));
-        assert!(
-            files.iter().all(|(_, bytes)| !decode(&spoiled(random, bytes)).is_ok_and(|file| file.cameras.is_empty()))
-        );
-    });
+proptest! {
+    #![proptest_config(cases(300))]
+
+    #[test]
+    fn a_damaged_file_gives_a_camera_or_an_error(
+        camera in camera(),
+        cahv_width in select(&[640, 1]),
+        damages in uniform8(damage()),
+    ) {
+        let mut files = files(camera);
+        files.push(("CAHV", format!("Dimensions = {cahv_width} 480\n{CAHV}").into_bytes()));
+        prop_assert_eq!(files.len(), damages.len());
+        for ((format, bytes), damage) in files.iter().zip(damages) {
+            prop_assert!(!decode(&damage.done_to(bytes)).is_ok_and(|file| file.cameras.is_empty()), "{format}");
+        }
+    }
 }
 
 #[test]

@@ -1,11 +1,14 @@
-use rand::RngExt;
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::select;
 
 use crate::formats::image::{decode, decode_detached, label_of};
 use crate::formats::samples::Samples;
-use crate::formats::testing::{Random, for_seeds, pick, spoiled};
+use crate::formats::testing::{cases, damage};
 use crate::formats::time::parse_utc;
 
-/// Whole numbers, by band, line and sample.
+/// Whole numbers, by band, line and sample, and the way in which a file stores them.
+#[derive(Clone, Debug)]
 struct Cube {
     counts: [usize; 3],
     values: Vec<i32>,
@@ -16,17 +19,20 @@ struct Cube {
     band_place: usize,
 }
 
-impl Cube {
-    fn random(random: &mut Random, kinds: &[(char, usize)]) -> Self {
-        let (counts, kind) =
-            ([pick(random, &[1, 3]), random.random_range(1..6), random.random_range(1..6)], pick(random, kinds));
-        let top = if kind.1 == 1 { 127 } else { 32_767 };
-        let range = if kind.0 == 'u' { 0..=2 * top + 1 } else { -top - 1..=top };
-        let values = (0..counts.iter().product()).map(|_| random.random_range(range.clone())).collect();
-        let band_place = if counts[0] == 1 { 0 } else { random.random_range(0..3) };
-        Self { counts, values, kind, is_big_endian: random.random(), band_place }
-    }
+/// A small cube in one of these kinds of number, over the range that 8 or 16 bits of that kind hold.
+fn cube(kinds: &'static [(char, usize)]) -> impl Strategy<Value = Cube> {
+    let counts = (select(&[1_usize, 3]), 1..6_usize, 1..6_usize).prop_map(<[usize; 3]>::from);
+    (counts, select(kinds)).prop_flat_map(|(counts, kind @ (letter, bytes))| {
+        let top = if bytes == 1 { 127 } else { 32_767 };
+        let range = if letter == 'u' { 0..=2 * top + 1 } else { -top - 1..=top };
+        let band_places = if counts[0] == 1 { 0..1_usize } else { 0..3 };
+        (vec(range, counts.iter().product::<usize>()), any::<bool>(), band_places).prop_map(
+            move |(values, is_big_endian, band_place)| Cube { counts, values, kind, is_big_endian, band_place },
+        )
+    })
+}
 
+impl Cube {
     fn in_file_order<T: Copy>(&self, [band, line, sample]: [T; 3]) -> [T; 3] {
         [[band, line, sample], [line, band, sample], [line, sample, band]][self.band_place]
     }
@@ -63,26 +69,46 @@ impl Cube {
 /// A label, and the data file if it is detached.
 type Product = (Vec<u8>, Option<Vec<u8>>);
 
-const EVERY_KIND: [(char, usize); 9] =
-    [('u', 1), ('i', 1), ('u', 2), ('i', 2), ('u', 4), ('i', 4), ('i', 8), ('f', 4), ('f', 8)];
+const EVERY_KIND: &[(char, usize)] =
+    &[('u', 1), ('i', 1), ('u', 2), ('i', 2), ('u', 4), ('i', 4), ('i', 8), ('f', 4), ('f', 8)];
+const VICAR_KINDS: &[(char, usize)] = &[('u', 1), ('i', 2), ('i', 4), ('f', 4), ('f', 8)];
+const FITS_KINDS: &[(char, usize)] = &[('u', 1), ('i', 2), ('i', 4), ('i', 8), ('f', 4), ('f', 8)];
 
 fn padded(text: &str, length: usize) -> Vec<u8> {
     format!("{text:length$}").into_bytes()
 }
 
-fn pds3(random: &mut Random) -> (Cube, Product) {
-    let cube = Cube::random(random, &EVERY_KIND);
+fn pds3() -> impl Strategy<Value = (Cube, Product)> {
+    const POINTERS: &[(&str, usize)] = &[
+        ("5", 1024),
+        ("1001 <BYTES>", 1000),
+        ("\"a.img\"", 0),
+        ("(\"a.img\", 2)", 256),
+        ("('a.img',\r\n8<BYTES>)", 7),
+    ];
+    // Each pair names a big-endian machine and a little-endian one.
+    let machines = select(&[("", "LSB_"), ("MSB_", "PC_"), ("SUN_", "VAX_")]);
+    (cube(EVERY_KIND), [0..3_usize, 0..3], machines, select(POINTERS)).prop_map(
+        |(cube, padding, (big, little), pointer)| {
+            let machine = if cube.is_big_endian { big } else { little };
+            let padding = if cube.band_place == 1 { [0, 0] } else { padding };
+            write_pds3(cube, padding, machine, pointer)
+        },
+    )
+}
+
+fn write_pds3(
+    cube: Cube,
+    [prefix, suffix]: [usize; 2],
+    machine: &str,
+    (pointer, offset): (&str, usize),
+) -> (Cube, Product) {
     let [bands, lines, samples] = cube.counts;
-    let [prefix, suffix] = [0; 2].map(|_| if cube.band_place == 1 { 0 } else { random.random_range(0..3) });
-    let machine = pick(random, if cube.is_big_endian { &["", "MSB_", "SUN_"] } else { &["LSB_", "PC_", "VAX_"] });
     let kind = match cube.kind.0 {
         'u' => format!("{machine}UNSIGNED_INTEGER"),
         'i' => format!("{machine}INTEGER"),
         _ => if cube.is_big_endian { "IEEE_REAL" } else { "PC_REAL" }.into(),
     };
-    let places =
-        [("5", 1024), ("1001 <BYTES>", 1000), ("\"a.img\"", 0), ("(\"a.img\", 2)", 256), ("('a.img',\r\n8<BYTES>)", 7)];
-    let (pointer, offset) = pick(random, &places);
     let label = format!(
         "PDS_VERSION_ID = PDS3\r\n/* LINES = 9 */\r\nRECORD_BYTES = 256/* a */\r\n^IMAGE = {pointer}\r\n\
          NOTE = \"two lines\r\nEND\r\n\"\r\nNO_STATEMENT \"here\"\r\nGROUP = REQUEST\r\nLINES = 7\r\nEND_GROUP\r\n\
@@ -100,10 +126,14 @@ fn pds3(random: &mut Random) -> (Cube, Product) {
     (cube, product)
 }
 
-fn pds4(random: &mut Random) -> (Cube, Product) {
-    let (cube, offset) = (Cube::random(random, &EVERY_KIND), random.random_range(0..9));
-    let (end, sign) =
-        (if cube.is_big_endian { "MSB" } else { "LSB" }, if cube.kind.0 == 'u' { "Unsigned" } else { "Signed" });
+fn pds4() -> impl Strategy<Value = (Cube, Product)> {
+    (cube(EVERY_KIND), 0..9_usize, 0..2_usize).prop_map(|(cube, offset, rotation)| write_pds4(cube, offset, rotation))
+}
+
+/// The label lists the axes `rotation` places out of their order.
+fn write_pds4(cube: Cube, offset: usize, rotation: usize) -> (Cube, Product) {
+    let end = if cube.is_big_endian { "MSB" } else { "LSB" };
+    let sign = if cube.kind.0 == 'u' { "Unsigned" } else { "Signed" };
     let kind = match cube.kind {
         ('f', bytes) => format!("IEEE754{end}{}", if bytes == 4 { "Single" } else { "Double" }),
         (_, 1) => format!("{sign}Byte"),
@@ -117,7 +147,7 @@ fn pds4(random: &mut Random) -> (Cube, Product) {
         )
     };
     let mut axes: Vec<String> = (1..).zip(axes.filter(|&axis| axis != ("Band", 1))).map(axis).collect();
-    axes.rotate_left(random.random_range(0..2));
+    axes.rotate_left(rotation);
     let label = format!(
         "<?xml version='1.0'?>\n<Product_Observational xmlns='urn:pds'><File_Area_Observational>\
          <File><file_name>a.raw</file_name></File><Header><offset>0</offset></Header>\
@@ -131,16 +161,19 @@ fn pds4(random: &mut Random) -> (Cube, Product) {
     (cube, (label.into_bytes(), Some(data)))
 }
 
-fn vicar(random: &mut Random) -> (Cube, Product) {
-    let (kinds, names) = ([('u', 1), ('i', 2), ('i', 4), ('f', 4), ('f', 8)], ["BYTE", "HALF", "FULL", "REAL", "DOUB"]);
-    let (cube, prefix, header_records) =
-        (Cube::random(random, &kinds), random.random_range(0..3), random.random_range(0..3));
-    let ([bands, lines, samples], run) = (cube.counts, cube.in_file_order(cube.counts)[2]);
+fn vicar() -> impl Strategy<Value = (Cube, Product)> {
+    (cube(VICAR_KINDS), 0..3_usize, 0..3_usize).prop_map(|(cube, prefix, records)| write_vicar(cube, prefix, records))
+}
+
+fn write_vicar(cube: Cube, prefix: usize, header_records: usize) -> (Cube, Product) {
+    let names = ["BYTE", "HALF", "FULL", "REAL", "DOUB"];
+    let [bands, lines, samples] = cube.counts;
+    let [_, _, run] = cube.in_file_order(cube.counts);
     let record = prefix + run * cube.kind.1;
     let label = format!(
         "LBLSIZE=300  FORMAT='{}'  RECSIZE={record}  ORG='{}'  NL={lines}  NS = {samples}  NB={bands}  NBB={prefix}  \
          NLB={header_records}  {}  TASK='A'  NOTE=('it''s NL=1', 'b')  NL=99\0",
-        names[kinds.iter().position(|&kind| kind == cube.kind).unwrap()],
+        names[VICAR_KINDS.iter().position(|&kind| kind == cube.kind).unwrap()],
         ["BSQ", "BIL", "BIP"][cube.band_place],
         if cube.is_big_endian { "INTFMT='HIGH' REALFMT='IEEE'" } else { "REALFMT='RIEEE'" },
     );
@@ -154,17 +187,23 @@ fn fits_header(cards: &str) -> Vec<u8> {
     padded(&(cards.split(' ').filter_map(card).collect::<String>() + "END"), 2880)
 }
 
-fn fits(random: &mut Random) -> (Cube, Product) {
-    let cube = Cube::random(random, &[('u', 1), ('i', 2), ('i', 4), ('i', 8), ('f', 4), ('f', 8)]);
+fn fits() -> impl Strategy<Value = (Cube, Product)> {
+    (cube(FITS_KINDS), select(&[0, 32_768]), any::<bool>())
+        .prop_map(|(cube, zero, is_primary)| write_fits(cube, zero, is_primary))
+}
+
+/// The image is the primary array, or else an extension after a table.
+fn write_fits(cube: Cube, zero: i32, is_primary: bool) -> (Cube, Product) {
     let mut cube = Cube { is_big_endian: true, band_place: 0, ..cube };
-    let ([bands, lines, samples], data) = (cube.counts, cube.bytes(1, 0, 0));
-    let (sign, zero) = (if cube.kind.0 == 'f' { "-" } else { "" }, pick(random, &[0, 32_768]));
+    let [bands, lines, samples] = cube.counts;
+    let data = cube.bytes(1, 0, 0);
+    let sign = if cube.kind.0 == 'f' { "-" } else { "" };
     cube.values.iter_mut().for_each(|value| *value += zero);
     let cards = format!(
         "BITPIX={sign}{} NAXIS=3 NAXIS1={samples} NAXIS2={lines} NAXIS3={bands} BZERO={zero}.0D0",
         8 * cube.kind.1
     );
-    let headers = match random.random() {
+    let headers = match is_primary {
         true => fits_header(&format!("SIMPLE=T {cards}")),
         false => [
             fits_header("SIMPLE=T BITPIX=8 NAXIS=0"),
@@ -177,35 +216,39 @@ fn fits(random: &mut Random) -> (Cube, Product) {
     (cube, ([headers, data].concat(), None))
 }
 
-type Writer = fn(&mut Random) -> (Cube, Product);
-const WRITERS: [Writer; 4] = [pds3, pds4, vicar, fits];
-
 fn read((label, data): &Product) -> Result<Samples, String> {
     data.as_ref().map_or_else(|| decode(label), |data| decode_detached(label, data))
 }
 
-#[test]
-fn every_type_order_and_padding_gives_the_numbers_back_and_a_lost_end_is_noticed() {
-    for_seeds(300, |random| {
-        for write in WRITERS {
-            let (cube, mut product) = write(random);
-            cube.assert_is(&read(&product).unwrap());
-            let pixels = product.1.as_mut().unwrap_or(&mut product.0);
-            // More than any line's suffix.
+proptest! {
+    #![proptest_config(cases(300))]
+
+    #[test]
+    fn every_type_order_and_padding_gives_the_numbers_back_and_a_lost_end_is_noticed(
+        products in (pds3(), pds4(), vicar(), fits()),
+    ) {
+        for (cube, (mut label, mut data)) in <[_; 4]>::from(products) {
+            cube.assert_is(&read(&(label.clone(), data.clone())).unwrap());
+            let pixels = data.as_mut().unwrap_or(&mut label);
+            // Three bytes are more than any line's suffix.
             pixels.truncate(pixels.len().saturating_sub(3));
-            assert!(read(&product).is_err());
+            prop_assert!(read(&(label, data)).is_err());
         }
-    });
+    }
 }
 
-#[test]
-fn a_spoiled_label_gives_a_whole_image_or_an_error() {
-    for_seeds(2000, |random| {
-        let (_, (label, data)) = pick(random, &WRITERS)(random);
-        if let Ok(samples) = read(&(spoiled(random, &label), data)) {
-            assert_eq!(samples.values.iter().count(), samples.shape.samples());
+proptest! {
+    #![proptest_config(cases(2000))]
+
+    #[test]
+    fn a_damaged_label_gives_a_whole_image_or_an_error(
+        (_, (label, data)) in prop_oneof![pds3(), pds4(), vicar(), fits()],
+        damage in damage(),
+    ) {
+        if let Ok(samples) = read(&(damage.done_to(&label), data)) {
+            prop_assert_eq!(samples.values.iter().count(), samples.shape.samples());
         }
-    });
+    }
 }
 
 /// An attached PDS3 label over eight bytes of pixels. The given statements come first, so they hold.
