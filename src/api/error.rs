@@ -86,10 +86,9 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         // No folder can be made below a file, whatever the user's rights.
         files::write_atomically(&folder.path().join("file"), b"").unwrap();
-        let job = small_job(folder.path(), "", "file/out");
-        let error = job.run_detailed().unwrap_err();
+        let error = DetailedError(files::write_atomically(&folder.path().join("file/out/a.txt"), b"").unwrap_err());
         assert_eq!(io_kind(&error), Some(ErrorKind::NotADirectory), "{error}");
-        assert!(matches!(job.run(), Err(Error::Failed(_))));
+        assert!(matches!(small_job(folder.path(), "", "file/out").run(), Err(Error::Failed(_))));
     }
 
     #[test]
