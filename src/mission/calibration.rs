@@ -13,7 +13,7 @@ const MAX_CONVERSION_ERROR_PX: f64 = 1.0;
 
 pub struct Converted {
     pub camera: Camera,
-    /// For a model that has no exact equal here: the largest difference over the image.
+    /// The largest difference over the image from the file's model, if that has no exact equal here.
     pub error_px: Option<f64>,
 }
 
@@ -25,8 +25,9 @@ pub(super) fn choose(
 ) -> Outcome<(Camera, Vec<String>)> {
     let cameras = calibration::decode(bytes)?.cameras;
     let names = cameras.iter().map(|(name, _)| name.as_str()).take(8).collect::<Vec<_>>().join(", ");
-    let (chosen, calibration) = (cameras.iter().find(|(own, _)| name.is_none_or(|name| name == own)))
-        .ok_or_else(|| format!("camera.calibration_camera names none of its cameras ({names})"))?;
+    let wanted = cameras.iter().find(|(own_name, _)| name.is_none_or(|name| name == own_name));
+    let (chosen, calibration) =
+        wanted.ok_or_else(|| format!("camera.calibration_camera names none of its cameras ({names})"))?;
     let calibration = calibration.as_ref()?;
     let size = match (calibration.size, stated_size) {
         (Some((width, height)), Some(stated)) if stated != (width, height) => {
@@ -36,23 +37,26 @@ pub(super) fn choose(
     };
     let Converted { camera, error_px } = convert(calibration, size)?;
     check_exactness(error_px)?;
-    let notes = [
-        (name.is_none() && cameras.len() > 1).then(|| {
-            format!("of its {} cameras the first, {chosen}, is used; camera.calibration_camera chooses", cameras.len())
-        }),
-        error_px.filter(|&error_px| error_px >= 0.005).map(|error_px| format!("converted to within {error_px:.2} px")),
-    ];
-    Ok((camera, notes.into_iter().flatten().collect()))
+    let mut notes = Vec::new();
+    if name.is_none() && cameras.len() > 1 {
+        let count = cameras.len();
+        notes.push(format!("of its {count} cameras the first, {chosen}, is used; camera.calibration_camera chooses"));
+    }
+    if let Some(error_px) = error_px.filter(|&error_px| error_px >= 0.005) {
+        notes.push(format!("converted to within {error_px:.2} px"));
+    }
+    Ok((camera, notes))
 }
 
-/// Where the file gives no size, the principal point is taken as the image's middle.
+/// Converts a calibration without a mission. Where the file gives no size, the principal point is taken as the image's
+/// middle.
 pub fn convert_alone(calibration: &Calibration) -> Outcome<Converted> {
     let centre_px = match calibration.model {
         Model::OpenCv([.., cx, cy], _) | Model::Fisheye([.., cx, cy], _) => [cx, cy],
         Model::Cahvor(vectors) => cahvor(vectors).centre_px().into(),
     };
-    let converted =
-        convert(calibration, calibration.size.unwrap_or(centre_px.map(|px| (2.0 * px + 1.0) as usize).into()))?;
+    let size = calibration.size.unwrap_or(centre_px.map(|px| (2.0 * px + 1.0) as usize).into());
+    let converted = convert(calibration, size)?;
     check_exactness(converted.error_px).map(|()| converted)
 }
 

@@ -42,7 +42,7 @@ pub struct CameraSettings {
     cy: Option<f64>,
     distortion: Vec<f64>,
     pub readout_s: f64,
-    /// A list, because a fixed array would silently drop a fourth number.
+    /// This is a list, because a fixed array would silently drop a fourth number.
     offset_m: Option<Vec<f64>>,
     pub mask: Option<String>,
     pub fps: Option<f64>,
@@ -125,7 +125,8 @@ impl CameraSettings {
 
     pub(super) fn calibrated(&self) -> Option<Camera> {
         let (width, height) = self.size()?;
-        let (fx, fy, cx, cy) = (self.fx?, self.fy?, self.cx?, self.cy?);
+        let (fx, fy) = (self.fx?, self.fy?);
+        let (cx, cy) = (self.cx?, self.cy?);
         let lens = self.lens().ok()?;
         Some(Camera { lens, width, height, fx, fy, cx, cy, readout_s: self.readout_s, offset_m: self.offset_m() })
     }
@@ -148,25 +149,29 @@ impl CameraSettings {
                 return Vec::new();
             }
         };
-        let (model, distortion) = model_of(&camera.lens);
-        // OpenCV's files do not say which lens four coefficients are of.
-        let (model, distortion) = match (self.model, distortion) {
-            (Some(Model::Fisheye), &[.., k3]) if model == Model::OpenCv && k3 == 0.0 => {
-                (Model::Fisheye, &distortion[..4])
-            }
-            (Some(stated), _) if stated != model && (stated, model) != (Model::OpenCv, Model::Pinhole) => {
-                checker.refuse("camera.model", format!("{file} is of another model"));
-                (model, distortion)
-            }
-            _ => (model, distortion),
-        };
-        (self.model, self.distortion) = (Some(model), distortion.to_vec());
+        if !self.take_lens(&camera.lens) {
+            checker.refuse("camera.model", format!("{file} is of another model"));
+        }
         (self.width, self.height) = (Some(camera.width), Some(camera.height));
         [self.fx, self.fy, self.cx, self.cy] = [camera.fx, camera.fy, camera.cx, camera.cy].map(Some);
         if checker.problems.is_empty() {
             self.check(checker);
         }
         notes.into_iter().map(|note| format!("{file}: {note}")).collect()
+    }
+
+    /// Takes the lens of a calibration file, and tells whether it agrees with any model that the mission states.
+    fn take_lens(&mut self, lens: &Lens) -> bool {
+        let (model, distortion) = match (self.model, model_of(lens)) {
+            // OpenCV's files do not say which lens four coefficients are of.
+            (Some(Model::Fisheye), (Model::OpenCv, [four @ .., 0.0])) => (Model::Fisheye, four),
+            (_, in_file) => in_file,
+        };
+        let agrees =
+            self.model.is_none_or(|stated| stated == model || (stated, model) == (Model::OpenCv, Model::Pinhole));
+        self.model = Some(model);
+        self.distortion = distortion.to_vec();
+        agrees
     }
 
     fn lens(&self) -> Result<Lens, &'static str> {
@@ -207,10 +212,10 @@ impl CameraSettings {
         if self.calibration_camera.is_some() && self.calibration.is_none() {
             checker.refuse("camera.calibration_camera", "needs camera.calibration");
         }
-        self.check_whole(checker);
+        self.check_calibration_is_whole(checker);
     }
 
-    fn check_whole(&self, checker: &mut Checker) {
+    fn check_calibration_is_whole(&self, checker: &mut Checker) {
         let size = [("width", self.width.is_some()), ("height", self.height.is_some())];
         let numbers = [("fx", self.fx), ("fy", self.fy), ("cx", self.cx), ("cy", self.cy)]
             .map(|(key, value)| (key, value.is_some()));

@@ -57,9 +57,9 @@ pub enum Rule {
     Any,
     Positive,
     NotNegative,
-    /// Without the ends.
+    /// A range without its ends.
     Between(f64, f64),
-    /// With the ends.
+    /// A range with its ends.
     Within(f64, f64),
 }
 
@@ -70,7 +70,7 @@ pub struct Checker<'a> {
 }
 
 impl Checker<'_> {
-    /// What can be read of the file.
+    /// Reads the keys that are right, and notes a problem for each of the others.
     pub fn parse<T: DeserializeOwned + Default>(&mut self) -> T {
         let (value, errors) = self.file.salvage();
         errors.into_iter().for_each(|error| self.problems.push(error));
@@ -86,6 +86,7 @@ impl Checker<'_> {
         self.problems.push(self.file.error_at(key, &fault).caused_by(fault));
     }
 
+    /// Checks that a list, if it is given, has `length` finite numbers.
     pub fn vector(&mut self, key: &str, values: Option<&[f64]>, length: usize) {
         match values {
             Some(values) if values.len() != length => {
@@ -95,7 +96,7 @@ impl Checker<'_> {
         }
     }
 
-    /// Takes an optional number as well as a list.
+    /// Refuses the first of the values that breaks the rule. It takes an optional number as well as a list.
     pub fn numbers(&mut self, key: &str, values: impl IntoIterator<Item = f64>, rule: Rule) {
         for value in values {
             let wanted = match rule {

@@ -5,12 +5,12 @@ use serde::{Deserialize, Serialize};
 use super::Source;
 use super::folder::{Listing, is_label};
 use crate::error::Fault;
-use crate::formats::label::{MAX_LABEL_BYTES, Stamp};
+use crate::formats::label::{Label, MAX_LABEL_BYTES, Stamp};
 use crate::formats::{files, image};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct FrameEntry {
-    /// From the hop's folder.
+    /// The path from the hop's folder.
     pub file: String,
     pub time_s: Option<f64>,
     pub altimeter_m: Option<f64>,
@@ -25,10 +25,10 @@ pub struct FrameEntry {
 /// The other file of a frame with a detached label.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Companion {
-    /// From the hop's folder.
+    /// The path from the hop's folder.
     pub file: String,
     pub sha256: Option<String>,
-    /// Otherwise it holds the pixels, and the frame is named by its label.
+    /// Whether this file is the label. Otherwise it holds the pixels, and the frame is named by its label.
     pub is_label: bool,
 }
 
@@ -41,7 +41,7 @@ impl FrameEntry {
     pub fn files(&self) -> Vec<(&str, Option<&str>)> {
         let mut files = vec![(self.file.as_str(), self.sha256.as_deref())];
         if let Some(Companion { file, sha256, is_label }) = &self.companion {
-            files.insert(usize::from(!is_label), (file, sha256.as_deref()));
+            files.insert(if *is_label { 0 } else { 1 }, (file, sha256.as_deref()));
         }
         files
     }
@@ -49,21 +49,38 @@ impl FrameEntry {
     /// Fills in what the files say, and gives the time in their label. `hop` is empty or ends in `/`, and `beside`
     /// lists the folder that the file lies in.
     pub(super) fn examine(&mut self, source: &Source, hop: &str, beside: &Listing) -> Stamp {
-        let Ok(own) = read_file(source, hop, &self.file) else { return Stamp::default() };
+        let Ok(bytes) = read_file(source, hop, &self.file) else { return Stamp::default() };
+        self.sha256 = Some(files::sha256_hex(&bytes));
+        let own = Header::of(&bytes);
+
         let (folder, name) = self.file.split_at(self.file.rfind('/').map_or(0, |slash| slash + 1));
-        let own_label = image::label_of(&own).ok().flatten();
-        let pointed_to = own_label.as_ref().and_then(|label| beside.find(label.data_file.as_ref()?));
-        let (mut labels, mut sizes) = (vec![own_label], vec![image::size_of(&own)]);
-        if let Some(other) = pointed_to.or(beside.companion(name)) {
-            let (file, is_label) = (format!("{folder}{other}"), is_label(other));
+        let data_file = own.label.as_ref().and_then(|label| beside.find(label.data_file.as_ref()?));
+        // A detached label comes first, since it overrules what the data file says of itself.
+        let mut headers = vec![own];
+        if let Some(other) = data_file.or(beside.companion(name)) {
+            let file = format!("{folder}{other}");
+            let is_label = is_label(other);
             let bytes = read_file(source, hop, &file).ok();
             self.companion = Some(Companion { sha256: bytes.as_deref().map(files::sha256_hex), file, is_label });
-            labels.insert(usize::from(!is_label), bytes.as_ref().and_then(|bytes| image::label_of(bytes).ok()?));
-            sizes.insert(usize::from(!is_label), bytes.and_then(|bytes| image::size_of(&bytes)));
+            headers.insert(if is_label { 0 } else { 1 }, bytes.as_deref().map(Header::of).unwrap_or_default());
         }
-        (self.sha256, self.size) = (Some(files::sha256_hex(&own)), sizes.into_iter().flatten().next());
-        let mut stamps = labels.into_iter().flatten().map(|label| label.time);
+
+        self.size = headers.iter().find_map(|header| header.size);
+        let mut stamps = headers.into_iter().filter_map(|header| header.label).map(|label| label.time);
         stamps.find(|stamp| *stamp != Stamp::default()).unwrap_or_default()
+    }
+}
+
+/// What one file says before its pixels.
+#[derive(Default)]
+struct Header {
+    label: Option<Label>,
+    size: Option<(usize, usize)>,
+}
+
+impl Header {
+    fn of(bytes: &[u8]) -> Self {
+        Self { label: image::label_of(bytes).ok().flatten(), size: image::size_of(bytes) }
     }
 }
 

@@ -11,6 +11,7 @@ use crate::formats::path::split_extension;
 /// The name of a hop whose frames lie beside `mission.toml`.
 const LONE_HOP: &str = "hop_01";
 
+/// Whether a file or folder is one that operating systems and file servers leave behind.
 pub fn is_clutter(name: &str) -> bool {
     name.starts_with('.') || ["__MACOSX", "@eaDir", "$RECYCLE.BIN"].contains(&name)
 }
@@ -70,11 +71,11 @@ fn keep_hop_folders(folders: &mut Vec<HopFolder>, mask: Option<&Mask>) {
 /// The files in a folder, without clutter.
 #[derive(Default)]
 pub struct Listing {
-    /// Empty, or ending in `/`.
+    /// The path from the mission's top: empty, or ending in `/`.
     pub folder: String,
-    /// By their names in lower case.
+    /// The files' names, grouped by their spelling in lower case.
     files: BTreeMap<String, Vec<String>>,
-    /// For a detached label its data file, and for a data file its label.
+    /// The data file of each detached label, and the label of each such data file.
     companions: BTreeMap<String, String>,
     /// Labels of images whose data file is not here.
     lone_labels: BTreeSet<String>,
@@ -87,7 +88,7 @@ impl Listing {
             listing.files.entry(name.to_ascii_lowercase()).or_default().push(name);
         }
         let labels: Vec<String> = listing.all().filter(|file| is_label(file)).map(str::to_owned).collect();
-        labels.into_iter().for_each(|label| listing.pair(source, label));
+        labels.into_iter().for_each(|label| listing.pair_with_data(source, label));
         Ok(listing)
     }
 
@@ -101,7 +102,7 @@ impl Listing {
         self.companions.get(file).map(String::as_str)
     }
 
-    /// A file for each image, but for the mask if it lies among them.
+    /// One file for each image, without the mask if it lies among them.
     pub fn frames(&self, mask: Option<&Mask>) -> Vec<&str> {
         let is_image = |file: &str| match is_label(file) {
             true => self.lone_labels.contains(file),
@@ -121,8 +122,9 @@ impl Listing {
         self.files.values().flatten().map(String::as_str)
     }
 
-    /// A damaged label is taken to be that of the file with the same stem, so that the two are named as one frame.
-    fn pair(&mut self, source: &Source, label: String) {
+    /// Finds a label's data file. A damaged label is taken to be that of the file with the same stem, so that the two
+    /// are named as one frame.
+    fn pair_with_data(&mut self, source: &Source, label: String) {
         let bytes = source.read(&format!("{}{label}", self.folder), MAX_LABEL_BYTES as u64).unwrap_or_default();
         let (stem, extension) = split_extension(&label);
         let is_other_xml = extension == "xml" && !bytes.is_empty() && image::format_of(&bytes) != Ok(Format::Pds4);
@@ -154,6 +156,7 @@ pub fn natural_key(name: &str) -> (Vec<u8>, String) {
     for run in name.to_lowercase().as_bytes().chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()) {
         if run[0].is_ascii_digit() {
             let digits = &run[run.iter().take_while(|&&digit| digit == b'0').count()..];
+            // Without leading zeros, the number with fewer digits is the smaller.
             key.extend([b'0', digits.len() as u8]);
             key.extend(digits);
         } else {

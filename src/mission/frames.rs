@@ -22,7 +22,7 @@ use crate::reconstruct::frames::footage::MIN_SIDE_PX;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Mask {
-    /// From the mission's folder.
+    /// The path from the mission's folder.
     pub file: String,
     pub sha256: String,
 }
@@ -37,13 +37,14 @@ impl Mask {
         Ok(mask)
     }
 
-    /// True where a pixel may be used; black is ignored. It lies as the frames' files do, mirrored or not.
+    /// Reads which pixels may be used: all that are not black. The mask lies as the frames' files do, mirrored or not.
     pub fn read(&self, source: &Source, expected_size: Option<(usize, usize)>) -> Result<Raster<bool>> {
         let refuse = |cause: String| Error::input(&source.place(&self.file), format!("as the mask: {cause}"));
-        let bytes = read_recorded(source, "", (&self.file, Some(&self.sha256)))?.map_err(refuse)?;
+        let bytes = read_recorded(source, "", &self.file, Some(&self.sha256))?.map_err(refuse)?;
         check_size(image::size_of(&bytes), expected_size).map_err(refuse)?;
         let grey = image::decode_frame(&bytes).map_err(refuse)?.grey;
-        // Relative, because masks come as 0 and 1 as well as 0 and 255, and JPEG leaves ripples in the black.
+        // The threshold is relative, because masks come as 0 and 1 as well as 0 and 255, and JPEG leaves ripples
+        // in the black.
         let black = grey.values.iter().copied().fold(0.0, f32::max) / 8.0;
         if black == 0.0 {
             return Err(refuse("the image is all black, which would hide everything".into()));
@@ -55,6 +56,7 @@ impl Mask {
 impl Mirrored {
     /// Turns an image as it is stored into the camera's view, or back.
     pub fn flip<T>(self, image: &mut Raster<T>) {
+        // Reversing all pixels and then each row leaves only the order of the rows reversed.
         if self == Self::Rows {
             image.values.reverse();
         }
@@ -67,41 +69,49 @@ impl Mirrored {
     }
 }
 
-/// For each of the hop's frames, what `keep` makes of it or the reason for skipping it.
+/// Decodes the hop's frames. Each gives what `keep` makes of it, or the reason for skipping it.
 pub fn read_frames<T: Send>(
     source: &Source,
     hop: &Hop,
     camera: &CameraSettings,
     keep: impl Fn(Frame) -> T + Sync,
 ) -> Result<Vec<Outcome<T>>> {
-    let (folder, size) = (hop.folder(), hop.frame_size(camera));
-    let read = |entry: &FrameEntry| {
-        if let Err(reason) = check_size(entry.size, size) {
-            return Ok(Err(reason));
+    let folder = hop.folder();
+    let size = hop.frame_size(camera);
+    let finish = |samples: Samples| {
+        let mut frame = samples.into_frame()?;
+        if let Some(mirrored) = camera.mirrored {
+            mirrored.undo(&mut frame);
         }
-        let mut frame = read_samples(source, &folder, entry)?.and_then(Samples::into_frame);
-        if let (Ok(frame), Some(mirrored)) = (&mut frame, camera.mirrored) {
-            mirrored.undo(frame);
+        let (width, height) = (frame.grey.width, frame.grey.height);
+        if width.min(height) < MIN_SIDE_PX {
+            return Err(format!("the image is {width}x{height}; each side needs {MIN_SIDE_PX} pixels"));
         }
-        Ok(frame.and_then(|frame| match (frame.grey.width, frame.grey.height) {
-            (width, height) if width.min(height) < MIN_SIDE_PX => {
-                Err(format!("the image is {width}x{height}; each side needs {MIN_SIDE_PX} pixels"))
-            }
-            decoded => check_size(Some(decoded), size).map(|()| keep(frame)),
-        }))
+        check_size(Some((width, height)), size)?;
+        Ok(keep(frame))
+    };
+    let read = |entry: &FrameEntry| match check_size(entry.size, size) {
+        Ok(()) => Ok(read_samples(source, &folder, entry)?.and_then(finish)),
+        Err(reason) => Ok(Err(reason)),
     };
     let mut frames: Vec<Outcome<T>> = hop.frames.par_iter().map(read).collect::<Result<_>>()?;
-    let mut first_with = BTreeMap::new();
-    for (entry, frame) in hop.frames.iter().zip(&mut frames).filter(|(_, frame)| frame.is_ok()) {
-        let first = *first_with.entry(entry.files().pop().map(|(_, sha256)| sha256)).or_insert(&entry.file);
+    skip_copies(&hop.frames, &mut frames);
+    Ok(frames)
+}
+
+/// Skips each frame whose file of pixels has the same hash as that of an earlier frame.
+fn skip_copies<T>(entries: &[FrameEntry], frames: &mut [Outcome<T>]) {
+    let mut first_by_hash = BTreeMap::new();
+    for (entry, frame) in entries.iter().zip(frames).filter(|(_, frame)| frame.is_ok()) {
+        let pixels_hash = entry.files().pop().map(|(_, sha256)| sha256);
+        let first = *first_by_hash.entry(pixels_hash).or_insert(&entry.file);
         if *first != entry.file {
             *frame = Err(format!("a copy of {first}"));
         }
     }
-    Ok(frames)
 }
 
-/// In pixels; `None` if the frame's EXIF does not say.
+/// The focal length that a frame's EXIF gives, if any.
 pub fn exif_focal_px(source: &Source, hop: &Hop, file: &str, size: (usize, usize)) -> Option<f64> {
     image::exif_focal_px(&read_file(source, &hop.folder(), file).ok()?, size)
 }
@@ -127,7 +137,8 @@ pub fn read_lone_image(path: &Path) -> Result<(Format, Samples, Stamp)> {
 }
 
 pub fn read_lone_frame(path: &Path) -> Result<Frame> {
-    read_lone_image(path)?.1.into_frame().map_err(|cause| Error::input(path, cause))
+    let (_, samples, _) = read_lone_image(path)?;
+    samples.into_frame().map_err(|cause| Error::input(path, cause))
 }
 
 /// The images of a folder outside any mission, in natural order.
@@ -138,10 +149,11 @@ pub fn images_in(folder: &Path) -> Result<Vec<PathBuf>> {
     Ok(names.into_iter().map(|name| folder.join(name)).collect())
 }
 
+/// The outer error stops the run, and the inner one only skips this frame.
 fn read_samples(source: &Source, hop: &str, entry: &FrameEntry) -> Result<Outcome<Samples>> {
-    let read = |file: (&str, Option<&str>)| {
-        let name_it = |cause| if file.0 == entry.file { cause } else { format!("{}: {cause}", file.0) };
-        Ok(read_recorded(source, hop, file)?.map_err(name_it))
+    let read = |(file, sha256): (&str, Option<&str>)| {
+        let name_companion = |cause| if file == entry.file { cause } else { format!("{file}: {cause}") };
+        Ok(read_recorded(source, hop, file, sha256)?.map_err(name_companion))
     };
     let files: Outcome<Vec<Vec<u8>>> = entry.files().into_iter().map(read).collect::<Result<_>>()?;
     Ok(files.and_then(|files| match &files[..] {
@@ -151,7 +163,7 @@ fn read_samples(source: &Source, hop: &str, entry: &FrameEntry) -> Result<Outcom
 }
 
 /// Results are stored under the recorded hashes, so a file that no longer has its hash stops the run.
-fn read_recorded(source: &Source, hop: &str, (file, sha256): (&str, Option<&str>)) -> Result<Outcome<Vec<u8>>> {
+fn read_recorded(source: &Source, hop: &str, file: &str, sha256: Option<&str>) -> Result<Outcome<Vec<u8>>> {
     let bytes = read_file(source, hop, file);
     if bytes.as_deref().ok().map(files::sha256_hex).as_deref() != sha256 {
         let cause = bytes.err().unwrap_or("the file has changed since the mission was read; run again".into());

@@ -24,28 +24,30 @@ use crate::formats::time::parse_utc;
 use crate::formats::toml_file::TomlFile;
 
 const MAX_FRAMES: usize = 20_000;
-/// A hop's frames are in memory together.
+/// A hop's frames are in memory together, so their sum of pixels has a limit.
 const MAX_MEGAPIXELS: usize = 4_000;
-/// So many larger images are the hop's full frames. Fewer give no parabola, and are taken for strays.
-const FULL_FRAMES: usize = 6;
-/// Images with a shorter long side give way to the fewest full frames that make a model.
+/// Smaller images are thumbnails if there are this many larger ones. Fewer larger ones give no parabola, and are taken
+/// for strays.
+const MIN_FULL_FRAMES: usize = 6;
+/// An image whose long side is shorter than this is a thumbnail sooner: as soon as the larger ones can make a model.
 const SMALL_SIDE_PX: usize = 320;
-const FULL_FRAMES_OVER_SMALL: usize = 3;
+const MIN_FULL_FRAMES_BESIDE_SMALL: usize = 3;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Hop {
     pub name: String,
-    /// Its frames lie beside `mission.toml`, and not in a folder of its name.
+    /// Whether its frames lie beside `mission.toml`, and not in a folder of its name.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_at_top: bool,
-    /// From launch to first touchdown.
+    /// The time from launch to first touchdown.
     pub flight_time_s: Option<f64>,
     pub heading_deg: Option<f64>,
-    /// From touchdown to where the hopper came to rest.
+    /// The offset from touchdown to where the hopper came to rest.
     pub rest_offset_m: Option<Vector2<f64>>,
-    /// Otherwise times count from the first frame.
+    /// Whether the frames' times count from launch. Otherwise they count from the first frame.
     pub times_from_launch: bool,
-    /// Either all have a time and are in its order, or none has and they are in natural order. There may be none.
+    /// Either all frames have a time and are in its order, or none has and they are in natural order. There may be no
+    /// frames.
     pub frames: Vec<FrameEntry>,
     /// Files that have no place among the frames, for the summary to name.
     pub left_out: Vec<FrameNote>,
@@ -125,21 +127,22 @@ impl Hop {
         problems.note(self.check_pixels(camera).map_err(|cause| self.error_in("", cause)));
     }
 
-    /// From the mission's folder: empty, or ending in `/`.
+    /// The hop's path from the mission's folder: empty, or ending in `/`.
     pub fn folder(&self) -> String {
         if self.is_at_top { String::new() } else { format!("{}/", self.name) }
     }
 
-    /// The camera's, or else that of most frames. Thumbnails have no vote where there are enough full frames.
+    /// The camera's image size, or else that of most frames. Thumbnails do not count where there are enough full
+    /// frames.
     pub fn frame_size(&self, camera: &CameraSettings) -> Option<(usize, usize)> {
         let mut counts = BTreeMap::<_, usize>::new();
         self.frames.iter().filter_map(|frame| frame.size).for_each(|size| *counts.entry(size).or_default() += 1);
         let is_thumbnail = |&(width, height): &(usize, usize)| {
-            let enough = if width.max(height) < SMALL_SIDE_PX { FULL_FRAMES_OVER_SMALL } else { FULL_FRAMES };
+            let enough = if width.max(height) < SMALL_SIDE_PX { MIN_FULL_FRAMES_BESIDE_SMALL } else { MIN_FULL_FRAMES };
             counts.iter().any(|(&(columns, rows), &count)| count >= enough && columns * rows >= 2 * width * height)
         };
-        let voted = counts.iter().filter(|(size, _)| !is_thumbnail(size)).max_by_key(|&(_, count)| count);
-        camera.size().or(voted.map(|(&size, _)| size))
+        let commonest = counts.iter().filter(|(size, _)| !is_thumbnail(size)).max_by_key(|&(_, count)| count);
+        camera.size().or(commonest.map(|(&size, _)| size))
     }
 
     /// Whether any frame was there to read.
@@ -179,7 +182,8 @@ impl Hop {
         if !problems.is_empty() {
             return Launch::default();
         }
-        (self.flight_time_s, self.heading_deg) = (values.flight_time_s, values.heading_deg);
+        self.flight_time_s = values.flight_time_s;
+        self.heading_deg = values.heading_deg;
         self.rest_offset_m = values.rest_offset_m.as_deref().map(Vector2::from_column_slice);
         Launch { clock_s: values.launch_time_s, utc }
     }
@@ -203,11 +207,12 @@ impl Hop {
         check_count(table.rows.len())?;
         let file_column = table.column("file")?.unwrap_or_default();
         let heights_m = table.column("altimeter_m")?.map(|column| table.numbers(column)).transpose();
+        // The wrong cells of both columns are reported together.
         let ((kind, times_s), heights_m) = match (timing::read_column(&table, launch, has_fps), heights_m) {
             (Err(first), Err(second)) => return Err(format!("{first}\n{second}")),
             (times, heights_m) => (times?, heights_m?),
         };
-        let mut seen = BTreeSet::new();
+        let mut listed_files = BTreeSet::new();
         for (i, row) in table.rows.iter().enumerate() {
             let name = row.cell(file_column);
             // A row with no file has nothing to give, and one with `#` and no time is a comment.
@@ -216,18 +221,19 @@ impl Hop {
             }
             let name = inner_path(name).map_err(|cause| format!("line {}: file: {cause}", row.line))?;
             let file = listing.find(&name).map_or(name, str::to_owned);
-            let objection = if !file.contains('.') && listing.find(&file).is_none() {
+            let why_left_out = if !file.contains('.') && listing.find(&file).is_none() {
                 "names no file"
             } else if kind != Times::Absent && times_s[i].is_none() {
                 "gives no time"
-            } else if !seen.insert(file.clone()) {
+            } else if !listed_files.insert(file.clone()) {
                 "lists it again"
             } else {
                 let altimeter_m = heights_m.as_ref().and_then(|heights_m| heights_m[i]);
                 self.frames.push(FrameEntry { time_s: times_s[i], altimeter_m, ..FrameEntry::named(&file) });
                 continue;
             };
-            self.left_out.push(FrameNote { file, reason: format!("line {} of {FRAMES_FILE} {objection}", row.line) });
+            self.left_out
+                .push(FrameNote { file, reason: format!("line {} of {FRAMES_FILE} {why_left_out}", row.line) });
         }
         Ok(kind)
     }
@@ -236,10 +242,10 @@ impl Hop {
     fn examine_frames(&mut self, source: &Source, listing: &Listing) -> Vec<Stamp> {
         let folder_of = |frame: &FrameEntry| Some(format!("{}{}/", listing.folder, frame.file.rsplit_once('/')?.0));
         let folders: BTreeSet<String> = self.frames.iter().filter_map(folder_of).collect();
-        let below: BTreeMap<_, _> =
+        let subfolders: BTreeMap<_, _> =
             folders.iter().map(|folder| (folder, Listing::of(source, folder).unwrap_or_default())).collect();
         let examine = |frame: &mut FrameEntry| {
-            frame.examine(source, &listing.folder, folder_of(frame).map_or(listing, |folder| &below[&folder]))
+            frame.examine(source, &listing.folder, folder_of(frame).map_or(listing, |folder| &subfolders[&folder]))
         };
         self.frames.par_iter_mut().map(examine).collect()
     }
@@ -258,13 +264,10 @@ impl Hop {
     }
 
     fn leave_out_unlisted(&mut self, images: &[&str]) {
-        let listed: BTreeSet<&str> = (self.frames.iter().flat_map(FrameEntry::files).map(|(file, _)| file))
-            .chain(self.left_out.iter().map(|frame| frame.file.as_str()))
-            .collect();
-        let unlisted = images.iter().filter(|&file| !listed.contains(file));
-        let unlisted: Vec<_> = unlisted
-            .map(|&file| FrameNote { file: file.into(), reason: format!("{FRAMES_FILE} does not list it") })
-            .collect();
+        let mut listed: BTreeSet<&str> = self.frames.iter().flat_map(FrameEntry::files).map(|(file, _)| file).collect();
+        listed.extend(self.left_out.iter().map(|note| note.file.as_str()));
+        let note = |&file: &&str| FrameNote { file: file.into(), reason: format!("{FRAMES_FILE} does not list it") };
+        let unlisted: Vec<FrameNote> = images.iter().filter(|&file| !listed.contains(file)).map(note).collect();
         self.left_out.extend(unlisted);
     }
 

@@ -7,6 +7,7 @@ use super::calibration::convert_alone;
 use crate::data::model::{Landmark, Model};
 use crate::data::tracks::Sighting;
 use crate::error::Result;
+use crate::formats::colmap_images::Image;
 use crate::formats::{Outcome, calibration, colmap_images, colmap_points, files};
 use crate::geometry::camera::Camera;
 use crate::geometry::pose::MovingPose;
@@ -14,72 +15,107 @@ use crate::geometry::pose::MovingPose;
 /// Where COLMAP's programs leave a model, below the folder that they were given.
 const PLACES: [&str; 4] = ["", "0", "sparse", "sparse/0"];
 
-/// The cameras, the images and the points.
+/// The three files of a COLMAP model, not yet decoded.
 pub struct Imported {
-    files: [(PathBuf, Vec<u8>); 3],
+    cameras: ModelFile,
+    images: ModelFile,
+    points: ModelFile,
     is_binary: bool,
 }
 
+struct ModelFile {
+    path: PathBuf,
+    bytes: Vec<u8>,
+}
+
+impl ModelFile {
+    fn named_in(&self, cause: String) -> String {
+        format!("{}: {cause}", self.path.display())
+    }
+}
+
 impl Imported {
-    /// `None` if the hop has no model in the folder. As in COLMAP, a binary one comes first.
+    /// Reads the hop's model; `None` if the folder has none. As in COLMAP, a binary one comes first.
     pub fn find(folder: &Path, hop: &str) -> Result<Option<Self>> {
         if !folder.is_dir() {
             return Err(files::absent(folder, "sfm.import names this folder, but there is none"));
         }
-        let candidates = PLACES.iter().flat_map(|place| ["bin", "txt"].map(|end| (folder.join(hop).join(place), end)));
-        let found = candidates.into_iter().find(|(place, end)| place.join("images").with_extension(end).exists());
-        let Some((place, end)) = found else { return Ok(None) };
+        let mut candidates =
+            PLACES.iter().flat_map(|place| ["bin", "txt"].map(|extension| (folder.join(hop).join(place), extension)));
+        let found = candidates.find(|(place, extension)| place.join("images").with_extension(extension).exists());
+        let Some((place, extension)) = found else { return Ok(None) };
         let read = |name: &str| {
-            let path = place.join(name).with_extension(end);
-            files::read(&path).map(|bytes| (path, bytes))
+            let path = place.join(name).with_extension(extension);
+            files::read(&path).map(|bytes| ModelFile { path, bytes })
         };
-        Ok(Some(Self { files: [read("cameras")?, read("images")?, read("points3D")?], is_binary: end == "bin" }))
+        Ok(Some(Self {
+            cameras: read("cameras")?,
+            images: read("images")?,
+            points: read("points3D")?,
+            is_binary: extension == "bin",
+        }))
     }
 
     pub fn hashes(&self) -> [String; 3] {
-        self.files.each_ref().map(|(_, bytes)| files::sha256_hex(bytes))
+        [&self.cameras, &self.images, &self.points].map(|file| files::sha256_hex(&file.bytes))
     }
 
-    /// Over the `frames` of a hop; its other images are left out. `ours` gives what COLMAP has no place for. The
-    /// sightings' sigmas are one pixel, and the poses are at rest.
+    /// The model over the `frames` of a hop; its other images are left out. `ours` gives the readout time and the
+    /// offset, which COLMAP has no place for. The sightings' sigmas are one pixel, and the poses are at rest.
     pub fn model(&self, hop: &str, frames: &[String], ours: &Camera) -> Outcome<Model> {
-        let [cameras, images, points] = &self.files;
-        let of = |(path, _): &(PathBuf, _), cause: String| format!("{}: {cause}", path.display());
-        let decode_images = if self.is_binary { colmap_images::decode_binary } else { colmap_images::decode_text };
-        let decode_points = if self.is_binary { colmap_points::decode_binary } else { colmap_points::decode_text };
-        let all = decode_images(&images.1).map_err(|cause| of(images, cause))?;
-        let named: BTreeMap<String, _> = all.iter().map(|image| (image.name.replace('\\', "/"), image)).collect();
-        let image_of = |file: &String| named.get(file).or_else(|| named.get(&format!("{hop}/{file}")));
-        let used: Vec<_> =
-            frames.iter().enumerate().filter_map(|(frame, file)| Some((frame, image_of(file)?))).collect();
-        if used.is_empty() {
-            let example = frames.first().map_or("", String::as_str);
-            return Err(of(images, format!("none of its images is named like a frame of {hop}, such as {example}")));
-        }
-        let camera = one_camera(&cameras.1, used.iter().map(|(_, image)| image.camera_id), ours);
-        let camera = camera.map_err(|cause| of(cameras, cause))?;
-        let listed = decode_points(&points.1).map_err(|cause| of(points, cause))?.into_iter();
-        let finite = listed.filter(|point| point.position.iter().all(|at| at.abs() < 1e30));
-        let mut landmarks: BTreeMap<u64, Landmark> =
-            finite.map(|point| (point.id, Landmark { position: point.position, sightings: Vec::new() })).collect();
+        let images = self.decode_images()?;
+        let posed = images_of_frames(&images, hop, frames).map_err(|cause| self.images.named_in(cause))?;
+        let camera_ids = posed.iter().map(|(_, image)| image.camera_id);
+        let camera = one_camera(&self.cameras.bytes, camera_ids, ours).map_err(|cause| self.cameras.named_in(cause))?;
+        let mut landmarks = self.decode_landmarks()?;
         let mut poses = vec![None; frames.len()];
-        for (frame, image) in used {
+        for (frame, image) in posed {
             poses[frame] = Some(MovingPose::still(image.camera_from_world.inverse()));
-            for (pixel, id) in image.sightings.iter().filter(|(pixel, _)| camera.contains(pixel, -0.5)) {
-                // COLMAP lets two keypoints of one image share a point.
-                let is_new =
-                    |landmark: &&mut Landmark| landmark.sightings.last().is_none_or(|last| last.frame != frame);
-                if let Some(landmark) = landmarks.get_mut(id).filter(is_new) {
-                    landmark.sightings.push(Sighting { frame, pixel: pixel.cast(), sigma_px: 1.0 });
-                }
-            }
+            add_sightings(&mut landmarks, frame, image, &camera);
         }
         Ok(Model { camera, poses, landmarks: landmarks.into_values().collect() })
     }
+
+    fn decode_images(&self) -> Outcome<Vec<Image>> {
+        let decode = if self.is_binary { colmap_images::decode_binary } else { colmap_images::decode_text };
+        decode(&self.images.bytes).map_err(|cause| self.images.named_in(cause))
+    }
+
+    /// The points that have a finite position, by their numbers, without sightings yet.
+    fn decode_landmarks(&self) -> Outcome<BTreeMap<u64, Landmark>> {
+        let decode = if self.is_binary { colmap_points::decode_binary } else { colmap_points::decode_text };
+        let points = decode(&self.points.bytes).map_err(|cause| self.points.named_in(cause))?;
+        let finite = points.into_iter().filter(|point| point.position.iter().all(|value| value.abs() < 1e30));
+        Ok(finite.map(|point| (point.id, Landmark { position: point.position, sightings: Vec::new() })).collect())
+    }
 }
 
+/// The index of each frame that has an image, with that image. Its name may have the hop's folder before it.
+fn images_of_frames<'a>(images: &'a [Image], hop: &str, frames: &[String]) -> Outcome<Vec<(usize, &'a Image)>> {
+    let by_name: BTreeMap<String, _> = images.iter().map(|image| (image.name.replace('\\', "/"), image)).collect();
+    let image_of = |file: &String| by_name.get(file).or_else(|| by_name.get(&format!("{hop}/{file}"))).copied();
+    let posed: Vec<_> = frames.iter().enumerate().filter_map(|(frame, file)| Some((frame, image_of(file)?))).collect();
+    if posed.is_empty() {
+        let example = frames.first().map_or("", String::as_str);
+        return Err(format!("none of its images is named like a frame of {hop}, such as {example}"));
+    }
+    Ok(posed)
+}
+
+fn add_sightings(landmarks: &mut BTreeMap<u64, Landmark>, frame: usize, image: &Image, camera: &Camera) {
+    // COLMAP lets two keypoints of one image share a point.
+    let is_new = |landmark: &&mut Landmark| landmark.sightings.last().is_none_or(|last| last.frame != frame);
+    for (pixel, id) in image.sightings.iter().filter(|(pixel, _)| camera.contains(pixel, -0.5)) {
+        if let Some(landmark) = landmarks.get_mut(id).filter(is_new) {
+            landmark.sightings.push(Sighting { frame, pixel: pixel.cast(), sigma_px: 1.0 });
+        }
+    }
+}
+
+/// The camera that all these ids stand for. Several ids may do so, if their numbers are equal.
 fn one_camera(bytes: &[u8], ids: impl Iterator<Item = u32>, ours: &Camera) -> Outcome<Camera> {
-    let (listed, mut found) = (calibration::decode(bytes)?.cameras, None);
+    let listed = calibration::decode(bytes)?.cameras;
+    let mut found = None;
     for id in ids {
         let (_, entry) =
             listed.iter().find(|(name, _)| *name == id.to_string()).ok_or(format!("it lacks camera {id}"))?;

@@ -1,4 +1,8 @@
-//! Reading and checking a mission. `docs/reference/mission.md` describes the format.
+//! Reading and checking a mission: its settings, its camera, and each hop's frames with their times.
+//! `docs/reference/mission.md` describes the format.
+//!
+//! [`load`] hashes the frames but does not decode them; [`read_frames`] does that for one hop at a time. Reading goes
+//! on after a problem, so that the user hears of all of them at once.
 
 mod calibration;
 mod camera;
@@ -50,11 +54,11 @@ pub struct Mission {
     pub format_version: u32,
     pub settings: Settings,
     pub mask: Option<Mask>,
-    /// In natural order of their names.
+    /// The hops in natural order of their names, in which `hop_2` comes before `hop_10`.
     pub hops: Vec<Hop>,
     /// The hash of each TOML, CSV and calibration file, by its path in the mission.
     pub text_files: BTreeMap<String, String>,
-    /// What was assumed in reading it.
+    /// What was assumed in reading the mission.
     pub warnings: Vec<String>,
 }
 
@@ -155,22 +159,22 @@ impl Mission {
     }
 
     /// Takes `earlier`'s record of each hop whose frames have all been removed since, so that its results are kept.
-    /// Another name or another table shows that it is another hop.
+    /// If the mission has another name or the hop another `frames.csv`, it is not the same hop.
     pub fn recall_hops(&mut self, earlier: Self) {
         if self.settings.name != earlier.settings.name {
             return;
         }
         for stored in earlier.hops.into_iter().filter(Hop::has_pixels) {
             let folder = stored.folder();
-            let texts = || earlier.text_files.iter().filter(|(file, _)| file.starts_with(&folder));
-            let is_other_table = |(file, hash): (&String, &String)| {
+            let stored_texts = || earlier.text_files.iter().filter(|(file, _)| file.starts_with(&folder));
+            let is_changed_table = |(file, hash): (&String, &String)| {
                 file.to_lowercase().ends_with(FRAMES_FILE) && self.text_files.get(file).is_some_and(|now| now != hash)
             };
             if let Some(hop) = self.hops.iter_mut().find(|hop| hop.name == stored.name && !hop.has_pixels())
-                && !texts().any(is_other_table)
+                && !stored_texts().any(is_changed_table)
             {
                 *hop = Hop { is_recalled: true, ..stored };
-                self.text_files.extend(texts().map(|(file, hash)| (file.clone(), hash.clone())));
+                self.text_files.extend(stored_texts().map(|(file, hash)| (file.clone(), hash.clone())));
             }
         }
     }

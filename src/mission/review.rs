@@ -13,7 +13,7 @@ use crate::formats::FORMAT_VERSION;
 pub struct Review {
     format_version: u32,
     pub mission: String,
-    /// With any of these, nothing can be run.
+    /// Problems that keep the whole mission from being run.
     pub errors: Vec<String>,
     pub warnings: Vec<String>,
     pub hops: Vec<HopReview>,
@@ -22,7 +22,7 @@ pub struct Review {
 #[derive(Serialize)]
 pub struct HopReview {
     pub name: String,
-    /// With any of these, this hop fails.
+    /// Problems that make this hop fail.
     pub errors: Vec<String>,
     pub warnings: Vec<String>,
     pub frames_usable: usize,
@@ -49,24 +49,28 @@ pub fn review(path: &Path, overrides: &[(String, String)], min_frames: usize) ->
 }
 
 fn review_hop(source: &Source, mission: &Mission, hop: &Hop, min_frames: usize) -> Result<HopReview> {
-    let (camera, name) = (&mission.settings.camera, &hop.name);
+    let camera = &mission.settings.camera;
+    let name = &hop.name;
     let frames = read_frames(source, hop, camera, drop)?;
     let frames_usable = frames.iter().flatten().count();
-    let note = |(entry, frame): (&super::FrameEntry, _)| match frame {
-        Ok(()) => None,
-        Err(reason) => Some(FrameNote { file: entry.file.clone(), reason }),
-    };
-    let too_few = (frames_usable < min_frames && hop.problems.is_empty())
-        .then(|| format!("{name}: {frames_usable} usable frames, where {min_frames} are needed"));
-    let mask = mission.mask.as_ref().filter(|_| camera.size().is_none());
-    let wrong_mask = mask.and_then(|mask| mask.read(source, hop.frame_size(camera)).err());
-    let is_untimed = hop.problems.is_empty() && hop.frames.first().is_some_and(|frame| frame.time_s.is_none());
-    let untimed = format!("{name}: the frames have no times, so gravity gives no scale; add frames.csv or camera.fps");
-    Ok(HopReview {
-        name: name.clone(),
-        errors: hop.problems.iter().cloned().chain(too_few).chain(wrong_mask.map(|error| error.to_string())).collect(),
-        warnings: is_untimed.then_some(untimed).into_iter().collect(),
-        frames_usable,
-        frames_skipped: hop.left_out.iter().cloned().chain(hop.frames.iter().zip(frames).filter_map(note)).collect(),
-    })
+    let mut frames_skipped = hop.left_out.clone();
+    for (entry, frame) in hop.frames.iter().zip(frames) {
+        frames_skipped.extend(frame.err().map(|reason| FrameNote { file: entry.file.clone(), reason }));
+    }
+
+    let mut errors = hop.problems.clone();
+    if frames_usable < min_frames && hop.problems.is_empty() {
+        errors.push(format!("{name}: {frames_usable} usable frames, where {min_frames} are needed"));
+    }
+    // If the camera has a size, the mask has been held against that already.
+    if let Some(mask) = mission.mask.as_ref().filter(|_| camera.size().is_none()) {
+        errors.extend(mask.read(source, hop.frame_size(camera)).err().map(|error| error.to_string()));
+    }
+
+    let mut warnings = Vec::new();
+    if hop.problems.is_empty() && hop.frames.first().is_some_and(|frame| frame.time_s.is_none()) {
+        warnings
+            .push(format!("{name}: the frames have no times, so gravity gives no scale; add frames.csv or camera.fps"));
+    }
+    Ok(HopReview { name: name.clone(), errors, warnings, frames_usable, frames_skipped })
 }

@@ -27,7 +27,7 @@ pub fn is_mission_key(key: &str) -> bool {
 pub struct Settings {
     #[serde(skip_serializing_if = "Option::is_none")]
     format_version: Option<u32>,
-    /// The folder's name where the file gives none.
+    /// The mission's name, which is that of its folder where the file gives none.
     pub name: String,
     pub gravity_mps2: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -99,7 +99,7 @@ pub fn require<const N: usize>(stage: &str, keys: [(&str, Option<f64>); N]) -> R
 }
 
 impl Settings {
-    /// `None` where the mission gives no calibration.
+    /// The calibrated camera; `None` where the mission gives no calibration.
     pub fn camera(&self) -> Option<Camera> {
         self.camera.calibrated()
     }
@@ -121,9 +121,11 @@ impl Settings {
         require(stage, [("goal.x_m", self.goal.x_m), ("goal.y_m", self.goal.y_m)]).map(Point2::from)
     }
 
-    /// With a usual value for each key that is absent, and the names of those that bear on a route.
+    /// The rover, with a usual value for each key that is absent. Also gives those assumed values that bear on a route,
+    /// as `key = value`.
     pub fn rover(&self) -> (Rover, Vec<String>) {
-        let (given, usual) = (self.rover, Rover::default());
+        let given = self.rover;
+        let usual = Rover::default();
         let keys = [
             ("max_step_m", given.max_step_m, usual.max_step_m),
             ("max_slope_deg", given.max_slope_deg, usual.max_slope_deg),
@@ -131,12 +133,14 @@ impl Settings {
         ];
         let [max_step_m, max_slope_deg, track_m] = keys.map(|(_, given, usual)| given.unwrap_or(usual));
         let min_turn_radius_m = given.min_turn_radius_m.unwrap_or(usual.min_turn_radius_m);
-        let assumed =
-            keys.iter().filter(|key| key.1.is_none()).map(|(name, _, usual)| format!("rover.{name} = {usual}"));
+        let assumed = keys
+            .iter()
+            .filter(|(_, given, _)| given.is_none())
+            .map(|(name, _, usual)| format!("rover.{name} = {usual}"));
         (Rover { max_step_m, max_slope_deg, track_m, min_turn_radius_m }, assumed.collect())
     }
 
-    /// `None` without a `[site]`.
+    /// Where the site lies on its body; `None` without a `[site]`.
     pub fn location(&self) -> Option<Location> {
         let site = self.site?;
         Some(Location {
@@ -226,7 +230,7 @@ impl SiteSettings {
                 checker.refuse(key, "missing; a site needs body_radius_m, latitude_deg, longitude_deg and azimuth_deg");
             }
         }
-        let most_m = self.body_radius_m.unwrap_or(f64::MAX).abs() / 2.0;
-        checker.numbers("site.height_m", self.height_m, Within(-most_m, most_m));
+        let max_height_m = self.body_radius_m.unwrap_or(f64::MAX).abs() / 2.0;
+        checker.numbers("site.height_m", self.height_m, Within(-max_height_m, max_height_m));
     }
 }

@@ -13,8 +13,13 @@ use crate::formats::{Outcome, files};
 
 pub struct Source {
     path: PathBuf,
-    /// With the folder in it that holds the mission: empty, or ending in `/`.
-    archive: Option<(Archive<File>, String)>,
+    archive: Option<PackedMission>,
+}
+
+struct PackedMission {
+    archive: Archive<File>,
+    /// The folder in the archive that holds the mission: empty, or ending in `/`.
+    top: String,
 }
 
 impl Source {
@@ -32,18 +37,18 @@ impl Source {
         Ok(Self { path: path.to_owned(), archive: Some(archive) })
     }
 
-    /// Any folder, mission or not.
+    /// A source for any folder, whether it holds a mission or not.
     pub(super) fn folder(path: &Path) -> Self {
         Self { path: path.to_owned(), archive: None }
     }
 
-    /// That of the folder, or of an archive that has no folder around the mission.
+    /// The name of the mission's folder, or that of an archive that has no folder around the mission.
     pub(super) fn name(&self) -> String {
         let whole = self.path.canonicalize().unwrap_or_default();
         let name = whole.file_name().map_or("mission".into(), |name| name.to_string_lossy());
         match &self.archive {
             None => name.into_owned(),
-            Some((_, top)) => {
+            Some(PackedMission { top, .. }) => {
                 top.rsplit('/').nth(1).unwrap_or(split_extension(&name).0.trim_end_matches(".tar")).to_owned()
             }
         }
@@ -54,9 +59,9 @@ impl Source {
         self.list("").is_ok_and(|names| names.iter().all(|(name, _)| !name.eq_ignore_ascii_case(MISSION_FILE)))
     }
 
-    /// For messages.
+    /// The path by which messages name a file of the mission.
     pub fn place(&self, file: &str) -> PathBuf {
-        self.path.join(self.archive.as_ref().map_or("", |(_, top)| top)).join(file)
+        self.path.join(self.archive.as_ref().map_or("", |packed| &packed.top)).join(file)
     }
 
     /// The same as [`Self::read_detailed`], for a caller that only shows the text of a failure.
@@ -67,7 +72,7 @@ impl Source {
     /// Refuses a larger file before any of it is read.
     pub(super) fn read_detailed(&self, file: &str, limit_bytes: u64) -> Result<Vec<u8>, Fault> {
         let file = inner_path(file)?;
-        let Some((archive, top)) = &self.archive else {
+        let Some(PackedMission { archive, top }) = &self.archive else {
             let path = self.path.join(file);
             // Reading a pipe or a device might never end.
             if path.exists() && !path.is_file() && !path.is_dir() {
@@ -82,7 +87,7 @@ impl Source {
 
     /// The names in a folder, each with whether it is a file's. `folder` is empty or ends in `/`.
     pub(super) fn list(&self, folder: &str) -> Result<BTreeSet<(String, bool)>, Fault> {
-        let Some((archive, top)) = &self.archive else {
+        let Some(PackedMission { archive, top }) = &self.archive else {
             let describe = |entry: fs::DirEntry| (entry.file_name().to_string_lossy().into(), !entry.path().is_dir());
             let entries = fs::read_dir(self.path.join(folder).join("."));
             let names = entries.and_then(|entries| entries.map(|entry| entry.map(describe)).collect());
@@ -97,7 +102,8 @@ impl Source {
     }
 }
 
-fn open_archive(path: &Path) -> Result<(Archive<File>, String), Fault> {
+/// The mission is where the least deeply nested `mission.toml` is.
+fn open_archive(path: &Path) -> Result<PackedMission, Fault> {
     let file = File::open(path).map_err(|error| Fault::new(format!("cannot be read: {error}"), error))?;
     let archive = Archive::open(file)?;
     let folders = archive.paths("").filter_map(|(path, _)| path.strip_suffix(MISSION_FILE));
@@ -114,7 +120,7 @@ fn open_archive(path: &Path) -> Result<(Archive<File>, String), Fault> {
         }
         [top, ..] => top.to_owned(),
     };
-    Ok((archive, top))
+    Ok(PackedMission { archive, top })
 }
 
 /// The deepest folder that holds every file but clutter: empty, or ending in `/`.

@@ -1,4 +1,5 @@
-//! From the many ways of stating when frames were taken to seconds from launch, or else from the first frame.
+//! Frame times. They may come from `frames.csv`, from labels or from a frame rate, and end as seconds from launch, or
+//! else from the first frame.
 
 use std::collections::BTreeSet;
 
@@ -22,18 +23,19 @@ pub struct Launch {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Times {
     Absent,
-    /// The launch, or the start of some clock.
+    /// They count from the launch, or from the start of some clock.
     Clock,
-    /// `launch_time_utc` if it is given, and else one of the frames.
+    /// They count from `launch_time_utc` if it is given, and else from one of the frames.
     Utc,
 }
 
-/// A time in seconds for each row that has one.
+/// Reads the table's column of times: seconds for each row that has a time, and what they count from.
 pub fn read_column(table: &Table, launch: Launch, has_fps: bool) -> Outcome<(Times, Vec<Option<f64>>)> {
-    let clock =
-        table.column("time_s")?.map(|column| (column, 1.0)).or(table.column("time_ms")?.map(|column| (column, 1e3)));
-    match (clock, table.column("time_utc")?) {
-        (clock, Some(column)) if clock.is_none() || launch.utc.is_some() && launch.clock_s.is_none() => {
+    let seconds_column = table.column("time_s")?.map(|column| (column, 1.0));
+    let milliseconds_column = table.column("time_ms")?.map(|column| (column, 1e3));
+    let launch_is_utc_only = launch.utc.is_some() && launch.clock_s.is_none();
+    match (seconds_column.or(milliseconds_column), table.column("time_utc")?) {
+        (clock_column, Some(column)) if clock_column.is_none() || launch_is_utc_only => {
             let times = table.values(column, parse_utc)?;
             let start = launch.utc.or(times.iter().flatten().next().copied());
             Ok((Times::Utc, times.into_iter().map(|time| Some((time? - start?).as_seconds_f64())).collect()))
@@ -58,13 +60,13 @@ pub fn take_from_labels(hop: &mut Hop, stamps: &[Stamp], launch: Launch) -> Time
         choices.reverse();
     }
     let images = hop.frames.iter().filter(|frame| frame.size.is_some()).count();
-    let tells_apart = |times_s: &[Option<f64>]| {
+    let tells_frames_apart = |times_s: &[Option<f64>]| {
         let timed = times_s.iter().flatten().count();
         // Times in whole seconds are shared by frames that follow faster.
         let distinct: BTreeSet<u64> = times_s.iter().flatten().map(|time_s| time_s.to_bits()).collect();
         2 * timed >= images && 2 * distinct.len() > timed
     };
-    let Some((kind, times_s)) = choices.into_iter().find(|(_, times_s)| tells_apart(times_s)) else {
+    let Some((kind, times_s)) = choices.into_iter().find(|(_, times_s)| tells_frames_apart(times_s)) else {
         return Times::Absent;
     };
     hop.frames.iter_mut().zip(times_s).for_each(|(frame, time_s)| frame.time_s = time_s);
@@ -78,18 +80,27 @@ pub fn take_from_labels(hop: &mut Hop, stamps: &[Stamp], launch: Launch) -> Time
 /// Takes frames in natural order with their stated times, and leaves them in time order with their final ones.
 pub fn resolve(hop: &mut Hop, stated: Times, launch: Launch, fps: Option<f64>) -> Outcome<()> {
     if let (Times::Absent, Some(fps)) = (stated, fps) {
-        let ticks = ticks(&hop.frames.iter().map(|frame| frame.file.as_str()).collect::<Vec<_>>());
-        hop.frames.iter_mut().zip(ticks).for_each(|(frame, tick)| frame.time_s = Some(tick as f64 / fps));
+        let frame_numbers = frame_numbers(&hop.frames.iter().map(|frame| frame.file.as_str()).collect::<Vec<_>>());
+        hop.frames.iter_mut().zip(frame_numbers).for_each(|(frame, number)| frame.time_s = Some(number as f64 / fps));
     }
     hop.frames.sort_by(|a, b| a.time_s.unwrap_or(0.0).total_cmp(&b.time_s.unwrap_or(0.0)));
     let times_s: Vec<f64> = hop.frames.iter().filter_map(|frame| frame.time_s).collect();
     let Some(&earliest_s) = times_s.first() else { return Ok(()) };
+    check_pace(&times_s, hop.flight_time_s)?;
+    let launch_s = launch_time_s(&times_s, stated, launch, hop.flight_time_s)?;
+    hop.times_from_launch = launch_s.is_some();
+    let start_s = launch_s.unwrap_or(earliest_s);
+    hop.frames.iter_mut().filter_map(|frame| frame.time_s.as_mut()).for_each(|time_s| *time_s -= start_s);
+    Ok(())
+}
+
+/// The launch on the clock of `times_s`, which are sorted and not empty; `None` if it is unknown.
+fn launch_time_s(times_s: &[f64], stated: Times, launch: Launch, flight_time_s: Option<f64>) -> Outcome<Option<f64>> {
     // One wrong timestamp must not decide what the others count from.
     let trim = usize::from(times_s.len() >= 5);
     let (first_s, last_s) = (times_s[trim], times_s[times_s.len() - 1 - trim]);
-    check_pace(&times_s, hop.flight_time_s)?;
     let fits_flight = |launch_s: f64, longest_wait_s: f64| {
-        last_s >= launch_s && first_s - launch_s <= hop.flight_time_s.unwrap_or(longest_wait_s)
+        last_s >= launch_s && first_s - launch_s <= flight_time_s.unwrap_or(longest_wait_s)
     };
     let launch_s = match (stated, launch.clock_s, launch.utc) {
         (Times::Utc, _, Some(_)) => Some(0.0),
@@ -107,10 +118,7 @@ pub fn resolve(hop: &mut Hop, stated: Times, launch: Launch, fps: Option<f64>) -
             "by the launch time, no frame is from the flight: they run from about {from_s:.3} to {to_s:.3} s after it"
         ));
     }
-    hop.times_from_launch = launch_s.is_some();
-    let start_s = launch_s.unwrap_or(earliest_s);
-    hop.frames.iter_mut().filter_map(|frame| frame.time_s.as_mut()).for_each(|time_s| *time_s -= start_s);
-    Ok(())
+    Ok(launch_s)
 }
 
 /// Frames that follow too slowly for three of them to lie in the flight have times in another unit.
@@ -128,11 +136,13 @@ fn check_pace(times_s: &[f64], flight_time_s: Option<f64>) -> Outcome<()> {
 }
 
 /// How many frame intervals each file comes after the first. A counter in the names shows where frames were lost.
-fn ticks(names: &[&str]) -> Vec<u64> {
-    counted_ticks(names).unwrap_or_else(|| (0..names.len() as u64).collect())
+fn frame_numbers(names: &[&str]) -> Vec<u64> {
+    numbers_from_counter(names).unwrap_or_else(|| (0..names.len() as u64).collect())
 }
 
-fn counted_ticks(names: &[&str]) -> Option<Vec<u64>> {
+/// Names hold a counter if they differ only in a rising number at their end, whose steps are all multiples of the
+/// smallest, and at least half of them equal to it.
+fn numbers_from_counter(names: &[&str]) -> Option<Vec<u64>> {
     let stems: Vec<&str> = names.iter().map(|name| name.rsplit_once('.').map_or(*name, |(stem, _)| stem)).collect();
     let prefix = stems.first()?.trim_end_matches(|letter: char| letter.is_ascii_digit());
     let counts: Vec<u64> = stems.iter().map(|stem| stem.strip_prefix(prefix)?.parse().ok()).collect::<Option<_>>()?;
@@ -161,9 +171,9 @@ mod tests {
 
     #[test]
     fn a_counter_in_the_names_keeps_the_place_of_lost_frames() {
-        assert_eq!(ticks(&["f8.png", "f9.png", "f12.png", "f13.png"]), [0, 1, 4, 5]);
-        assert_eq!(ticks(&["10.png", "20.png", "40.png"]), [0, 1, 3]);
-        assert_eq!(ticks(&["0.png", "33.png", "67.png"]), [0, 1, 2]);
-        assert_eq!(ticks(&["a1.png", "b5.png"]), [0, 1]);
+        assert_eq!(frame_numbers(&["f8.png", "f9.png", "f12.png", "f13.png"]), [0, 1, 4, 5]);
+        assert_eq!(frame_numbers(&["10.png", "20.png", "40.png"]), [0, 1, 3]);
+        assert_eq!(frame_numbers(&["0.png", "33.png", "67.png"]), [0, 1, 2]);
+        assert_eq!(frame_numbers(&["a1.png", "b5.png"]), [0, 1]);
     }
 }
