@@ -4,6 +4,7 @@ use std::ops::{Index, IndexMut};
 
 use rayon::prelude::*;
 
+/// An image or map of any type of value. The `image` crate's buffers hold only numeric channels.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Raster<T> {
     pub width: usize,
@@ -43,6 +44,15 @@ impl<T> Raster<T> {
         Raster { width: self.width, height: self.height, values: self.values.iter().map(convert).collect() }
     }
 
+    /// Combines two rasters of one size, pixel by pixel.
+    pub fn zip_map<U>(&self, other: &Self, mut combine: impl FnMut(T, T) -> U) -> Raster<U>
+    where
+        T: Copy,
+    {
+        let values = self.values.iter().zip(&other.values).map(|(&a, &b)| combine(a, b)).collect();
+        Raster { width: self.width, height: self.height, values }
+    }
+
     #[inline(always)]
     pub fn row(&self, y: usize) -> &[T] {
         &self.values[y * self.width..][..self.width]
@@ -59,7 +69,7 @@ impl Raster<f32> {
     #[inline(always)]
     pub fn sample(&self, x: f32, y: f32) -> f32 {
         let (x, y) = (x.clamp(0.0, (self.width - 1) as f32), y.clamp(0.0, (self.height - 1) as f32));
-        // By way of 32 bits, which takes one instruction.
+        // The cast goes by way of 32 bits, which takes one instruction.
         let (left, top) = (x as i32 as usize, y as i32 as usize);
         let (right, bottom) = ((left + 1).min(self.width - 1), (top + 1).min(self.height - 1));
         let along = |row| self[(left, row)] + (x - left as f32) * (self[(right, row)] - self[(left, row)]);
@@ -67,7 +77,7 @@ impl Raster<f32> {
     }
 }
 
-/// By (column, row).
+/// A pixel is addressed as (column, row).
 impl<T> Index<(usize, usize)> for Raster<T> {
     type Output = T;
 

@@ -1,4 +1,7 @@
-//! Separable filters. Border values continue outwards.
+//! Separable filters and changes of resolution. Border values continue outwards.
+//!
+//! `imageproc` has blurs too, but it cuts the Gaussian off at two sigmas and does not choose vector instructions at run
+//! time.
 
 use super::Raster;
 use crate::simd::{lanes, vectorised};
@@ -14,14 +17,15 @@ pub fn box_blur(image: &Raster<f32>, radius: usize) -> Raster<f32> {
     convolve(image, &vec![1.0 / (2 * radius + 1) as f32; radius + 1])
 }
 
-/// Every second pixel, so pixel `x` of the result lies at `2x`.
+/// Keeps every second pixel, so pixel `x` of the result lies at `2x`.
 pub fn decimate(image: &Raster<f32>) -> Raster<f32> {
     Raster::from_fn(image.width.div_ceil(2), image.height.div_ceil(2), |x, y| image[(2 * x, 2 * y)])
 }
 
 /// The means of squares of `step` pixels a side. Those that the border cuts are left out.
 pub fn reduced(image: &Raster<f32>, step: usize) -> Raster<f32> {
-    let (mut result, mut sums) = (Raster::filled(image.width / step, image.height / step, 0.0), vec![0.0; image.width]);
+    let mut result = Raster::filled(image.width / step, image.height / step, 0.0);
+    let mut sums = vec![0.0; image.width];
     let weight = ((step * step) as f32).recip();
     for y in 0..result.height {
         sums.fill(0.0);
@@ -35,9 +39,10 @@ pub fn reduced(image: &Raster<f32>, step: usize) -> Raster<f32> {
     result
 }
 
-/// There must be an image, and all must share one size.
+/// The mean of several images. There must be at least one, and all must share one size.
 pub fn mean_of(images: &[&Raster<f32>]) -> Raster<f32> {
-    let (mut mean, weight) = (images[0].map(|_| 0.0), (images.len() as f32).recip());
+    let mut mean = images[0].map(|_| 0.0);
+    let weight = (images.len() as f32).recip();
     for image in images {
         mean.values.iter_mut().zip(&image.values).for_each(|(mean, value)| *mean += weight * value);
     }
@@ -46,7 +51,8 @@ pub fn mean_of(images: &[&Raster<f32>]) -> Raster<f32> {
 
 /// The reverse of `decimate`, by linear interpolation.
 pub fn doubled(image: &Raster<f32>, width: usize, height: usize) -> Raster<f32> {
-    let (mut result, mut line) = (Raster::filled(width, height, 0.0), vec![0.0; image.width + 1]);
+    let mut result = Raster::filled(width, height, 0.0);
+    let mut line = vec![0.0; image.width + 1];
     for y in 0..height {
         let (above, below) = (image.row(y / 2), image.row(y.div_ceil(2).min(image.height - 1)));
         line.iter_mut().zip(above).zip(below).for_each(|((mean, above), below)| *mean = (above + below) / 2.0);
@@ -60,39 +66,40 @@ pub fn doubled(image: &Raster<f32>, width: usize, height: usize) -> Raster<f32> 
 
 /// `taps` run from the centre of a symmetric kernel outwards.
 fn convolve(image: &Raster<f32>, taps: &[f32]) -> Raster<f32> {
-    let (width, radius) = (image.width, taps.len() - 1);
+    let width = image.width;
+    let radius = taps.len() - 1;
     let mut result = Raster::filled(width, image.height, 0.0);
     let mut padded = vec![0.0; width + 2 * radius];
     vectorised!({
         for y in 0..image.height {
             let rows = |k: usize| (y.saturating_sub(k) * width, (y + k).min(image.height - 1) * width);
-            weigh(&mut padded[radius..][..width], &image.values, taps, rows);
+            convolve_line(&mut padded[radius..][..width], &image.values, taps, rows);
             let (first, last) = (padded[radius], padded[radius + width - 1]);
             padded[..radius].fill(first);
             padded[radius + width..].fill(last);
-            weigh(result.row_mut(y), &padded, taps, |k| (radius - k, radius + k));
+            convolve_line(result.row_mut(y), &padded, taps, |k| (radius - k, radius + k));
         }
     });
     result
 }
 
-/// `starts` gives the places in `values` of the two lines that a tap weighs.
+/// Convolves along one axis. `starts(k)` gives the offsets in `values` of the two lines that tap `k` weighs.
 #[inline(always)]
-fn weigh(sums: &mut [f32], values: &[f32], taps: &[f32], starts: impl Fn(usize) -> (usize, usize) + Copy) {
-    /// So many sums stay in registers through all taps.
+fn convolve_line(sums: &mut [f32], values: &[f32], taps: &[f32], starts: impl Fn(usize) -> (usize, usize) + Copy) {
+    /// This many sums stay in registers through all taps.
     const BLOCK: usize = 48;
     match sums.len().checked_sub(BLOCK) {
         Some(last) => {
             for at in (0..sums.len()).step_by(BLOCK) {
-                weigh_block::<BLOCK>(sums, at.min(last), values, taps, starts);
+                convolve_block::<BLOCK>(sums, at.min(last), values, taps, starts);
             }
         }
-        None => (0..sums.len()).for_each(|at| weigh_block::<1>(sums, at, values, taps, starts)),
+        None => (0..sums.len()).for_each(|at| convolve_block::<1>(sums, at, values, taps, starts)),
     }
 }
 
 #[inline(always)]
-fn weigh_block<const N: usize>(
+fn convolve_block<const N: usize>(
     sums: &mut [f32],
     at: usize,
     values: &[f32],

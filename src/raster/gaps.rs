@@ -3,14 +3,14 @@
 use super::Raster;
 use super::morphology::opened;
 
-/// The sampled pixels and the gaps between them: all but those that an empty disc wider than `max_gap_px` covers.
+/// Marks the sampled pixels and the gaps between them: all but those under an empty disc wider than `max_gap_px`.
 /// Unlike a dilation, this leaves a hole and the edge of the view their full size.
 pub fn covered(sampled: &Raster<bool>, max_gap_px: f64) -> Raster<bool> {
     opened(&sampled.map(|&is_sampled| u8::from(!is_sampled)), max_gap_px / 2.0).map(|&is_hole| is_hole == 0)
 }
 
-/// The empty (NaN) pixels that lie on a row, column or diagonal between two samples at most `max_span_px` apart,
-/// where `is_step(span in pixels, difference in height)`. Such a gap is the far side of a rock or crest.
+/// Marks the empty (NaN) pixels that lie on a row, column or diagonal between two samples at most `max_span_px` apart,
+/// if `is_step(span in pixels, difference in height)` holds for them. Such a gap is the far side of a rock or crest.
 pub fn across_steps(heights: &Raster<f32>, max_span_px: f64, is_step: impl Fn(f64, f64) -> bool) -> Raster<bool> {
     let mut hidden = heights.map(|_| false);
     for (right, down) in [(1, 0), (0, 1), (1, 1), (-1, 1)] {

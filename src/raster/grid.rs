@@ -8,7 +8,7 @@ use super::Raster;
 /// Where a raster lies. Columns run along +x and rows along -y.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Placement {
-    /// The outer edges of the top-left cell.
+    /// `left_m` and `top_m` are the outer edges of the top-left cell.
     pub left_m: f64,
     pub top_m: f64,
     pub cell_m: f64,
@@ -19,19 +19,21 @@ impl Placement {
         Point2::new(self.left_m + (column as f64 + 0.5) * self.cell_m, self.top_m - (row as f64 + 0.5) * self.cell_m)
     }
 
-    /// The column and row of a place, whole at the centres of cells.
+    /// The column and row of a place. They are whole numbers at the centres of cells.
     pub fn pixel_of(&self, place_m: &Point2<f64>) -> Point2<f64> {
         Point2::new((place_m.x - self.left_m) / self.cell_m - 0.5, (self.top_m - place_m.y) / self.cell_m - 0.5)
     }
 }
 
-/// Cells that were not seen hold NaN in a grid of floats and [`UNSEEN`] in a mask.
+/// A raster with its place on the ground. Cells that were not seen hold NaN in a grid of floats
+/// and [`UNSEEN`] in a mask.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Grid<T> {
     pub placement: Placement,
     pub cells: Raster<T>,
 }
 
+/// The cells of a mask hold `NO`, [`YES`] or [`UNSEEN`].
 pub const NO: u8 = 0;
 pub const YES: u8 = 1;
 pub const UNSEEN: u8 = 255;
@@ -49,14 +51,16 @@ impl<T> Grid<T> {
         self.cell_of(place_m).map(|cell| &self.cells[cell])
     }
 
-    /// The cells in a square around a place, each with its own place relative to that one.
+    /// The cells in a square around a place, each with the offset of its centre from that place.
     pub fn cells_around(
         &self,
         centre_m: &Point2<f64>,
         reach_m: f64,
     ) -> impl Iterator<Item = ((usize, usize), Vector2<f64>)> + use<T> {
-        let (placement, centre_m) = (self.placement, *centre_m);
-        let (centre, reach) = (placement.pixel_of(&centre_m), reach_m / placement.cell_m);
+        let placement = self.placement;
+        let centre_m = *centre_m;
+        let centre = placement.pixel_of(&centre_m);
+        let reach = reach_m / placement.cell_m;
         let span = |middle: f64, count: usize| (middle - reach) as usize..((middle + reach + 1.0) as usize).min(count);
         let columns = span(centre.x, self.cells.width);
         span(centre.y, self.cells.height)
@@ -65,7 +69,7 @@ impl<T> Grid<T> {
 }
 
 impl Grid<f32> {
-    /// Bilinear; `None` outside the grid.
+    /// The value at a place, by bilinear interpolation; `None` outside the grid.
     #[inline]
     pub fn interpolated(&self, place_m: &Point2<f64>) -> Option<f64> {
         let pixel = self.placement.pixel_of(place_m);

@@ -1,45 +1,27 @@
-//! Filling masked pixels smoothly from those around them, by a pyramid of weighted means.
+//! Filling an image's masked pixels smoothly from those around them, by pull-push interpolation.
 //!
 //! A mask of one flat level has an outline, which is itself fixed in the image, and stereo would match it.
 
 use super::Raster;
-use super::filter::{decimate, doubled, gaussian_blur};
+use super::pyramid::WeightPyramid;
 
+/// Fills the same masked pixels in any number of images.
 pub struct Inpainter {
-    /// The share of each pixel that is known, at each level from the finest.
-    known: Vec<Raster<f32>>,
+    /// The share of each pixel that is known.
+    known: WeightPyramid,
 }
 
 impl Inpainter {
     pub fn new(usable: &Raster<bool>) -> Self {
-        let coarser = |level: &Raster<f32>| (level.values.len() > 1).then(|| halved(level));
-        Self { known: std::iter::successors(Some(usable.map(|&is_usable| f32::from(is_usable))), coarser).collect() }
+        Self { known: WeightPyramid::new(usable.map(|&is_usable| f32::from(is_usable)), 1, f32::MIN_POSITIVE) }
     }
 
     /// The image must have the mask's size. Its usable pixels stay as they are.
     pub fn fill(&self, image: &mut Raster<f32>) {
-        image.values.iter_mut().zip(&self.known[0].values).for_each(|(value, known)| *value *= known);
-        self.complete(image, 0);
+        image.values.iter_mut().zip(&self.known.finest().values).for_each(|(value, known)| *value *= known);
+        // The coarser level supplies only the share that is missing, so a known pixel keeps its exact value.
+        self.known.pull_push(image, |_, sum, known, coarser_value| sum + (1.0 - known) * coarser_value);
     }
-
-    /// `image` holds the values times the share that is known. The next level gives the rest.
-    fn complete(&self, image: &mut Raster<f32>, level: usize) {
-        let known = &self.known[level].values;
-        if level + 1 == self.known.len() {
-            image.values.iter_mut().zip(known).for_each(|(value, known)| *value /= known.max(f32::MIN_POSITIVE));
-            return;
-        }
-        let mut coarser = halved(image);
-        self.complete(&mut coarser, level + 1);
-        let around = doubled(&coarser, image.width, image.height);
-        for ((value, known), around) in image.values.iter_mut().zip(known).zip(around.values) {
-            *value += (1.0 - known) * around;
-        }
-    }
-}
-
-fn halved(image: &Raster<f32>) -> Raster<f32> {
-    decimate(&gaussian_blur(image, 1.0))
 }
 
 #[cfg(test)]

@@ -1,4 +1,6 @@
-//! The least and the greatest value under a disc. What lies outside the raster plays no part.
+//! Grey-level morphology: the least and the greatest value under a disc. What lies outside the raster plays no part.
+//!
+//! `imageproc` has these operations for 8-bit images only, and heights are floats.
 
 use super::Raster;
 use crate::simd::vectorised;
@@ -11,7 +13,7 @@ pub fn eroded<T: Copy + PartialOrd>(raster: &Raster<T>, radius_px: f64) -> Raste
     extreme(raster, radius_px, |a, b| if a < b { a } else { b })
 }
 
-/// Without the peaks that are narrower than the disc. Planes and pits stay.
+/// Removes the peaks that are narrower than the disc. Planes and pits stay.
 pub fn opened<T: Copy + PartialOrd>(raster: &Raster<T>, radius_px: f64) -> Raster<T> {
     dilated(&eroded(raster, radius_px), radius_px)
 }
@@ -19,20 +21,23 @@ pub fn opened<T: Copy + PartialOrd>(raster: &Raster<T>, radius_px: f64) -> Raste
 /// A disc is a stack of chords. Each is the one before it widened, so the work grows with the radius, not the area.
 fn extreme<T: Copy>(raster: &Raster<T>, radius_px: f64, pick: impl Fn(T, T) -> T + Copy) -> Raster<T> {
     let (width, height) = (raster.width, raster.height);
-    let (mut result, mut chord) = (raster.clone(), Vec::with_capacity(width));
-    let half_chord = |rows: usize| ((radius_px.powi(2) - (rows as f64).powi(2)).sqrt() as usize).min(width - 1);
+    let mut result = raster.clone();
+    let mut chord = Vec::with_capacity(width);
+    let half_chord =
+        |rows_away: usize| ((radius_px.powi(2) - (rows_away as f64).powi(2)).sqrt() as usize).min(width - 1);
     vectorised!({
         for y in 0..height {
-            let (row, mut half) = (raster.row(y), 0);
+            let row = raster.row(y);
+            let mut half_width = 0;
             chord.clear();
             chord.extend_from_slice(row);
-            for rows in (0..=(radius_px as usize).min(height)).rev() {
-                while half < half_chord(rows) {
-                    half += 1;
-                    merge(&mut chord, &row[half..], pick);
-                    merge(&mut chord[half..], row, pick);
+            for rows_away in (0..=(radius_px as usize).min(height)).rev() {
+                while half_width < half_chord(rows_away) {
+                    half_width += 1;
+                    merge(&mut chord, &row[half_width..], pick);
+                    merge(&mut chord[half_width..], row, pick);
                 }
-                for target in [y.wrapping_sub(rows), y + rows] {
+                for target in [y.wrapping_sub(rows_away), y + rows_away] {
                     if target < height {
                         merge(result.row_mut(target), &chord, pick);
                     }

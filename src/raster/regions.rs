@@ -2,7 +2,7 @@
 
 use super::Raster;
 
-/// Pixels by column and row.
+/// A region's pixels, each as (column, row).
 pub type Region = Vec<(usize, usize)>;
 
 /// The pixels up to `radius` columns and rows from `at`, itself included.
@@ -16,16 +16,19 @@ pub fn square_around<T>(
     rows.flat_map(move |y| columns.clone().map(move |x| (x, y)))
 }
 
-/// The regions of true pixels, joined across corners too.
-pub fn regions(mut is_open: Raster<bool>) -> Vec<Region> {
+/// The 8-connected regions of true pixels, by flood fill.
+///
+/// `imageproc` labels such regions too, but gives an image of labels where the callers need lists of pixels.
+pub fn regions(mut unvisited: Raster<bool>) -> Vec<Region> {
     let mut regions = Vec::new();
-    for start in 0..is_open.values.len() {
-        if !std::mem::take(&mut is_open.values[start]) {
+    for start in 0..unvisited.values.len() {
+        if !std::mem::take(&mut unvisited.values[start]) {
             continue;
         }
-        let (mut region, mut next) = (vec![(start % is_open.width, start / is_open.width)], 0);
+        let mut region = vec![(start % unvisited.width, start / unvisited.width)];
+        let mut next = 0;
         while let Some(&at) = region.get(next) {
-            region.extend(square_around(&is_open, at, 1).filter(|&near| std::mem::take(&mut is_open[near])));
+            region.extend(square_around(&unvisited, at, 1).filter(|&near| std::mem::take(&mut unvisited[near])));
             next += 1;
         }
         regions.push(region);
@@ -33,8 +36,8 @@ pub fn regions(mut is_open: Raster<bool>) -> Vec<Region> {
     regions
 }
 
-/// The pixels that `is_outside` holds for, up to `radius` from the region's edge. One that is near much of the edge
-/// comes that many times.
+/// The outside pixels within `radius` of the region's edge. Each comes once for every pixel of the edge that it is
+/// near.
 pub fn surroundings<'a>(
     region: &'a Region,
     is_outside: &'a Raster<bool>,

@@ -5,10 +5,11 @@ use nalgebra::Vector2;
 use super::Raster;
 use crate::simd::{at_least, at_most, lanes, nearest, vectorised};
 
-/// Fixed-point steps to a grey level, which leaves room for levels up to 1024.
-const STEPS: f32 = 64.0;
+/// Pixels are stored in 16-bit fixed point with this many steps to a grey level, which leaves room for levels up to
+/// 1024.
+const STEPS_PER_LEVEL: f32 = 64.0;
 
-/// Samples in a line of a window.
+/// The number of samples in a line of a window.
 const WINDOW: usize = 16;
 
 /// Each word holds a pixel and the one below it, so one 64-bit load fetches all four corners of a sample.
@@ -21,10 +22,10 @@ pub struct Texture {
 impl Texture {
     /// The image must be at least 2 x 2.
     pub fn new(image: &Raster<f32>) -> Self {
-        // Two more words stand for what lies outside.
+        // Two black words at the end stand for what lies outside the image.
         let mut pairs = vec![0; image.values.len() + 2];
         vectorised!({
-            let fixed = |level: f32| nearest(at_most(at_least(level * STEPS, 0.0), 65535.0));
+            let fixed = |level: f32| nearest(at_most(at_least(level * STEPS_PER_LEVEL, 0.0), 65535.0));
             for (y, row) in pairs.chunks_exact_mut(image.width).take(image.height).enumerate() {
                 let below = image.row((y + 1).min(image.height - 1));
                 for ((pair, &upper), &lower) in row.iter_mut().zip(image.row(y)).zip(below) {
@@ -37,15 +38,17 @@ impl Texture {
 
     #[inline(always)]
     pub fn pixel(&self, x: usize, y: usize) -> f32 {
-        f32::from(self.pairs[y * self.width + x] as u16) / STEPS
+        f32::from(self.pairs[y * self.width + x] as u16) / STEPS_PER_LEVEL
     }
 
-    /// Bilinear samples at whole steps from `corner`, `ROWS` lines of them. Border values continue outwards.
+    /// Takes `ROWS` lines of bilinear samples at whole steps from `corner`. Border values continue outwards.
     #[inline(always)]
     pub fn window<const ROWS: usize>(&self, corner: Vector2<f32>) -> [[f32; WINDOW]; ROWS] {
         let (left, top) = (corner.x.floor(), corner.y.floor());
-        let (across, down, left, top) = (corner.x - left, corner.y - top, left as i32 as isize, top as i32 as isize);
-        let (mut window, mut pairs) = ([[0.0; WINDOW]; ROWS], [0; WINDOW + 1]);
+        let (across, down) = (corner.x - left, corner.y - top);
+        let (left, top) = (left as i32 as isize, top as i32 as isize);
+        let mut window = [[0.0; WINDOW]; ROWS];
+        let mut pairs = [0; WINDOW + 1];
         for (y, line) in (top..).zip(&mut window) {
             let row = &self.pairs[y.clamp(0, self.height as isize - 1) as usize * self.width..][..self.width];
             match usize::try_from(left).ok().and_then(|left| row.get(left..left + WINDOW + 1)) {
@@ -54,26 +57,35 @@ impl Texture {
             }
             let down = if y < 0 { 0.0 } else { down };
             for i in 0..WINDOW {
-                let (left, right) = (between_rows(pairs[i], down).0, between_rows(pairs[i + 1], down).0);
-                line[i] = (left + across * (right - left)) / STEPS;
+                let (left, _) = between_rows(pairs[i], down);
+                let (right, _) = between_rows(pairs[i + 1], down);
+                line[i] = (left + across * (right - left)) / STEPS_PER_LEVEL;
             }
         }
         window
     }
 
+    /// The greatest x and y of a sample. They stop just short of the last pixels, so that all four corners exist.
+    #[inline(always)]
+    fn sampling_limits(&self) -> (f32, f32) {
+        (self.width as f32 - 1.01, self.height as f32 - 1.01)
+    }
+
     pub fn to_raster(&self) -> Raster<f32> {
-        let values =
-            self.pairs[..self.width * self.height].iter().map(|&pair| f32::from(pair as u16) / STEPS).collect();
+        let values = self.pairs[..self.width * self.height]
+            .iter()
+            .map(|&pair| f32::from(pair as u16) / STEPS_PER_LEVEL)
+            .collect();
         Raster { width: self.width, height: self.height, values }
     }
 }
 
-/// The level at a share of the way from a pixel to the one below it, and the whole change.
+/// The grey level at the share `down` of the way from a pixel to the one below it, and its derivative by y.
 #[inline(always)]
 fn between_rows(pair: u32, down: f32) -> (f32, f32) {
     let upper = (pair & 0xffff) as i32 as f32;
-    let fall = (pair >> 16) as i32 as f32 - upper;
-    (upper + down * fall, fall)
+    let by_y = (pair >> 16) as i32 as f32 - upper;
+    (upper + down * by_y, by_y)
 }
 
 /// The four pixels around each of `N` places. Use it inside `vectorised!`, and keep it between calls.
@@ -90,10 +102,11 @@ impl<const N: usize> Samples<N> {
         Self { across: [0.0; N], down: [0.0; N], index: [0; N], corners: [[0; 2]; N] }
     }
 
-    /// Border values continue outwards.
+    /// Fetches the pixels around each `place(i)`. Border values continue outwards.
     #[inline(always)]
     pub fn take_clamped(&mut self, image: &Texture, place: impl Fn(usize) -> (f32, f32)) {
-        let (right, bottom, width) = (image.width as f32 - 1.01, image.height as f32 - 1.01, image.width as u32);
+        let (right, bottom) = image.sampling_limits();
+        let width = image.width as u32;
         for i in 0..N {
             let (x, y) = place(i);
             self.index[i] = self.split(i, at_most(at_least(x, 0.0), right), at_most(at_least(y, 0.0), bottom), width);
@@ -101,10 +114,11 @@ impl<const N: usize> Samples<N> {
         self.gather(image);
     }
 
-    /// All outside the image is black.
+    /// Fetches the pixels around each `place(i)`. Everything outside the image is black.
     #[inline(always)]
     pub fn take(&mut self, image: &Texture, place: impl Fn(usize) -> (f32, f32)) {
-        let (right, bottom, width) = (image.width as f32 - 1.01, image.height as f32 - 1.01, image.width as u32);
+        let (right, bottom) = image.sampling_limits();
+        let width = image.width as u32;
         let black = image.pairs.len() as u32 - 2;
         for i in 0..N {
             let (x, y) = place(i);
@@ -139,13 +153,17 @@ impl<const N: usize> Samples<N> {
         self.level_and_gradient(i).0
     }
 
-    /// Bilinear, with the derivatives by x and y.
+    /// The bilinear grey level of sample `i`, and its derivatives by x and y.
     #[inline(always)]
     pub fn level_and_gradient(&self, i: usize) -> (f32, f32, f32) {
-        let ((left, left_fall), (right, right_fall)) =
-            (between_rows(self.corners[i][0], self.down[i]), between_rows(self.corners[i][1], self.down[i]));
-        let fall = left_fall + self.across[i] * (right_fall - left_fall);
-        ((left + self.across[i] * (right - left)) / STEPS, (right - left) / STEPS, fall / STEPS)
+        let (left, left_by_y) = between_rows(self.corners[i][0], self.down[i]);
+        let (right, right_by_y) = between_rows(self.corners[i][1], self.down[i]);
+        let by_y = left_by_y + self.across[i] * (right_by_y - left_by_y);
+        (
+            (left + self.across[i] * (right - left)) / STEPS_PER_LEVEL,
+            (right - left) / STEPS_PER_LEVEL,
+            by_y / STEPS_PER_LEVEL,
+        )
     }
 }
 
@@ -157,7 +175,9 @@ mod tests {
     fn samples_agree_with_the_scalar_interpolation() {
         let image = Raster::from_fn(9, 7, |x, y| ((x * 31 + y * 17) % 40) as f32);
         let place = |i: usize| (i as f32 * 0.25 - 3.1, (i * 5 % 19) as f32 * 0.5 - 1.1);
-        let (texture, mut clamped, mut plain) = (Texture::new(&image), Samples::<64>::new(), Samples::<64>::new());
+        let texture = Texture::new(&image);
+        let mut clamped = Samples::<64>::new();
+        let mut plain = Samples::<64>::new();
         vectorised!({
             clamped.take_clamped(&texture, place);
             plain.take(&texture, place);

@@ -1,11 +1,14 @@
 //! Sums over square cells at several resolutions.
+//!
+//! Cells are summed in blocks of two by two and not blurred as in pull-push, so that every sample counts in exactly one
+//! cell of each level and a level's weights remain counts.
 
-use super::Raster;
+use crate::raster::Raster;
 
 /// The number of resolutions, each half as fine as the one before.
 pub const LEVELS: usize = 4;
 
-/// Each cell holds a weight, then sums of values times their weights.
+/// Each cell has_enough a weight, then sums of values times their weights.
 pub struct Pyramid<const N: usize> {
     levels: Vec<Raster<[f32; N]>>,
 }
@@ -15,11 +18,11 @@ impl<const N: usize> Pyramid<N> {
         Self { levels: std::iter::successors(Some(finest), |finer| Some(halved(finer))).take(LEVELS).collect() }
     }
 
-    /// For a pixel of the finest level: the first level whose cell there has `enough`, or else the coarsest,
-    /// and that level's sums upsampled linearly. `None` if these hold nothing.
+    /// Finds the first level whose cell over a pixel has `enough`, or else the coarsest. Returns that level and its
+    /// sums, interpolated at the pixel; `None` if they have no weight.
     pub fn finest_with(&self, enough: impl Fn(&[f32; N]) -> bool, (x, y): (usize, usize)) -> Option<(usize, [f32; N])> {
-        let holds = |&level: &usize| enough(&self.levels[level][(x >> level, y >> level)]);
-        let level = (0..LEVELS).find(holds).unwrap_or(LEVELS - 1);
+        let has_enough = |&level: &usize| enough(&self.levels[level][(x >> level, y >> level)]);
+        let level = (0..LEVELS).find(has_enough).unwrap_or(LEVELS - 1);
         let sums = if level == 0 { self.levels[0][(x, y)] } else { self.upsampled(level, x, y) };
         (sums[0] > 0.0).then_some((level, sums))
     }
@@ -29,6 +32,7 @@ impl<const N: usize> Pyramid<N> {
         self.finest_with(|sums| sums[0] > 0.0, pixel).map(|(level, sums)| (level, sums.map(|sum| sum / sums[0])))
     }
 
+    /// A level's sums, interpolated bilinearly at a pixel of the finest level.
     fn upsampled(&self, level: usize, x: usize, y: usize) -> [f32; N] {
         let cells = &self.levels[level];
         let neighbours = |fine: usize, count: usize| {
@@ -46,11 +50,12 @@ impl<const N: usize> Pyramid<N> {
     }
 }
 
+/// Adds `values` times `weight` to `sums`.
 pub fn add<const N: usize>(sums: &mut [f32; N], values: &[f32; N], weight: f32) {
     sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value * weight);
 }
 
-/// A mean colour as a seen pixel of an orthoimage.
+/// Rounds a mean colour to an orthoimage's pixel, whose alpha marks it as seen.
 pub fn opaque(colour: [f32; 3]) -> [u8; 4] {
     let [red, green, blue] = colour.map(|channel| (channel + 0.5) as u8);
     [red, green, blue, u8::MAX]
