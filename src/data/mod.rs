@@ -16,3 +16,4 @@ pub mod surface;
 #[cfg(test)]
 pub mod test_ground;
 pub mod tracks;
+pub mod voxels;

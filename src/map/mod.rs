@@ -1,15 +1,18 @@
 //! The merged cloud and the rasters of a whole mission, built one hop at a time in bounded memory.
+//!
+//! Points are averaged in a voxel grid, weighted by the inverse variance of their height. The weighted median of each
+//! column of voxels gives the elevation model and the orthoimage, whose small gaps are filled from coarser cells.
 
 pub mod foreign;
 mod rasters;
 #[cfg(test)]
 mod tests;
 mod voxel;
-mod voxels;
+mod voxel_grid;
 
 use serde::{Deserialize, Serialize};
 
-use self::voxels::Voxels;
+use self::voxel_grid::VoxelGrid;
 use crate::data::cloud::Cloud;
 use crate::data::limits::{positive, within};
 use crate::data::surface::SurfaceMap;
@@ -22,9 +25,9 @@ pub struct Settings {
     pub cell_m: f64,
     /// The widest gap between samples that is interpolated.
     pub max_gap_cells: f64,
-    /// In the merged cloud.
+    /// The most points in the merged cloud.
     pub max_points: usize,
-    /// In one raster.
+    /// The most cells in one raster.
     pub max_cells: usize,
 }
 
@@ -42,25 +45,27 @@ impl Settings {
         within("max_cells", self.max_cells, 1000..=1_000_000_000)
     }
 
-    /// For a cloud whose unit is not the metre: the same settings with a cell of about the points' spacing.
+    /// The same settings with a cell of about the points' spacing, for a cloud whose unit is not the metre.
     pub fn scaled_to(&self, cloud: &Cloud) -> Self {
         let span = |axis: usize| {
             let values = || cloud.points.iter().map(|point| point[axis]).filter(|value| value.is_finite());
             Some(quantile(values(), 0.95)? - quantile(values(), 0.05)?)
         };
-        let cell = (0..3).filter_map(span).fold(0.0, f64::max) / (cloud.len() as f64).sqrt().min(1000.0);
+        let longest_span = (0..3).filter_map(span).fold(0.0, f64::max);
+        let cell = longest_span / (cloud.len() as f64).sqrt().min(1000.0);
         Self { cell_m: if cell.is_normal() { cell } else { self.cell_m }, ..self.clone() }
     }
 }
 
+/// Merges the clouds of hops, which must be in the site frame.
 pub struct MapBuilder {
     settings: Settings,
-    voxels: Voxels,
+    voxels: VoxelGrid,
 }
 
 impl MapBuilder {
     pub fn new(settings: &Settings) -> Self {
-        Self { settings: settings.clone(), voxels: Voxels::new(settings.cell_m) }
+        Self { settings: settings.clone(), voxels: VoxelGrid::new(settings.cell_m) }
     }
 
     pub fn add(&mut self, cloud: &Cloud) {
@@ -72,11 +77,14 @@ impl MapBuilder {
 
     /// About `count` of the merged cloud's points.
     pub fn thinned(&self, count: usize) -> Cloud {
-        // An even stride would draw stripes, as the points are sorted by their place.
+        // An even stride would draw stripes, as the points are sorted by their place. A hash of the index does not.
         let limit = count as f64 / self.voxels.count() as f64 * f64::from(u32::MAX);
         let is_kept = |&index: &usize| f64::from((index as u32).wrapping_mul(0x9e37_79b9)) <= limit;
         let mut thinned = Cloud::default();
-        self.parts().for_each(|part| thinned.append(part.subset(&(0..part.len()).filter(is_kept).collect::<Vec<_>>())));
+        for part in self.parts() {
+            let kept: Vec<usize> = (0..part.len()).filter(is_kept).collect();
+            thinned.append(part.subset(&kept));
+        }
         thinned
     }
 
@@ -85,7 +93,7 @@ impl MapBuilder {
         self.voxels.parts()
     }
 
-    /// `None` if there was no usable point.
+    /// The rasters, at the finest cell that `max_cells` allows; `None` if there was no usable point.
     pub fn into_surface(mut self) -> Option<SurfaceMap> {
         loop {
             let extent = rasters::Extent::of(&self.voxels)?;

@@ -4,52 +4,60 @@ use std::ops::{Range, RangeInclusive};
 
 use rayon::prelude::*;
 
-use super::voxel::{Packed, Voxel};
-use super::voxels::Voxels;
+use super::voxel::{PackedVoxel, Voxel};
+use super::voxel_grid::VoxelGrid;
 use crate::data::surface::SurfaceMap;
-use crate::raster::Raster;
+use crate::data::voxels::Key;
 use crate::raster::grid::{Grid, Placement};
-
-use crate::raster::gaps;
 use crate::raster::pyramid::{Pyramid, opaque};
+use crate::raster::{Raster, gaps};
 
-/// The keys of the columns that the rasters hold, along x and y.
-pub struct Extent([RangeInclusive<i64>; 2]);
+/// The keys of the columns of voxels that the rasters hold.
+pub struct Extent {
+    xs: RangeInclusive<i64>,
+    ys: RangeInclusive<i64>,
+}
 
-/// The share of the columns at each edge that may be strays.
-const STRAY_SHARE: f64 = 0.005;
-/// They are still kept if they lie within this share of the others' span.
+/// The share of the columns at each edge that may be outliers.
+const OUTLIER_SHARE: f64 = 0.005;
+/// Those columns are still kept if they lie within this share of the others' span.
 const MARGIN_SHARE: f64 = 0.25;
 
 impl Extent {
-    pub fn of(voxels: &Voxels) -> Option<Self> {
+    /// The bounds of the voxels without far outliers; `None` if there are no voxels.
+    pub fn of(voxels: &VoxelGrid) -> Option<Self> {
         let along = |axis: usize| {
             let mut keys: Vec<i32> = voxels.columns(i32::MIN..=i32::MAX).map(|column| column[0].key[axis]).collect();
             let last = keys.len().checked_sub(1)? as f64;
             let mut key_at = |share: f64| f64::from(*keys.select_nth_unstable((last * share).round() as usize).1);
-            let (low, high) = (key_at(STRAY_SHARE), key_at(1.0 - STRAY_SHARE));
+            let (low, high) = (key_at(OUTLIER_SHARE), key_at(1.0 - OUTLIER_SHARE));
             let margin = (high - low) * MARGIN_SHARE;
             keys.retain(|&key| (low - margin..=high + margin).contains(&key.into()));
             Some(i64::from(*keys.iter().min()?)..=i64::from(*keys.iter().max()?))
         };
-        Some(Self([along(0)?, along(1)?]))
+        Some(Self { xs: along(0)?, ys: along(1)? })
     }
 
     pub fn cell_count(&self) -> usize {
-        self.side(0).saturating_mul(self.side(1))
+        self.width().saturating_mul(self.height())
     }
 
-    fn side(&self, axis: usize) -> usize {
-        (self.0[axis].end() - self.0[axis].start() + 1) as usize
+    fn width(&self) -> usize {
+        (self.xs.end() - self.xs.start() + 1) as usize
     }
 
-    fn pixel_of(&self, key: [i32; 3]) -> Option<(usize, usize)> {
-        let ([xs, ys], [x, y, _]) = (&self.0, key.map(i64::from));
+    fn height(&self) -> usize {
+        (self.ys.end() - self.ys.start() + 1) as usize
+    }
+
+    fn pixel_of(&self, key: Key) -> Option<(usize, usize)> {
+        let Self { xs, ys } = self;
+        let [x, y, _] = key.map(i64::from);
         (xs.contains(&x) && ys.contains(&y)).then(|| ((x - xs.start()) as usize, (ys.end() - y) as usize))
     }
 
     fn placement(&self, cell_m: f64) -> Placement {
-        Placement { left_m: *self.0[0].start() as f64 * cell_m, top_m: (self.0[1].end() + 1) as f64 * cell_m, cell_m }
+        Placement { left_m: *self.xs.start() as f64 * cell_m, top_m: (self.ys.end() + 1) as f64 * cell_m, cell_m }
     }
 }
 
@@ -58,13 +66,15 @@ impl Extent {
 const BAND_PX: usize = 512;
 const BAND_MARGIN_PX: usize = 32;
 
-pub fn rasterise(voxels: Voxels, extent: &Extent, max_gap_cells: f64) -> SurfaceMap {
-    let (placement, width, height) = (extent.placement(voxels.cell_m), extent.side(0), extent.side(1));
+pub fn rasterise(voxels: VoxelGrid, extent: &Extent, max_gap_cells: f64) -> SurfaceMap {
+    let placement = extent.placement(voxels.cell_m);
+    let (width, height) = (extent.width(), extent.height());
     let mut heights_m = Grid { placement, cells: Raster::filled(width, height, f32::NAN) };
     let mut height_sigma_m = heights_m.clone();
     let mut colour = Grid { placement, cells: Raster::filled(width, height, [0; 4]) };
     for start in (0..width).step_by(BAND_PX) {
-        let (end, left) = ((start + BAND_PX).min(width), start.saturating_sub(BAND_MARGIN_PX));
+        let end = (start + BAND_PX).min(width);
+        let left = start.saturating_sub(BAND_MARGIN_PX);
         let samples = samples(&voxels, extent, left..(end + BAND_MARGIN_PX).min(width));
         let is_sampled = samples.map(|sample| sample[0] > 0.0);
         let (covered, pyramid) = rayon::join(|| gaps::covered(&is_sampled, max_gap_cells), || Pyramid::new(samples));
@@ -86,10 +96,10 @@ pub fn rasterise(voxels: Voxels, extent: &Extent, max_gap_cells: f64) -> Surface
     SurfaceMap { heights_m, colour, slope_deg: Grid { placement, cells: slopes }, height_sigma_m }
 }
 
-/// For some of the rasters' columns: 1 where there is a sample, its height, its sigma and its colour.
-fn samples(voxels: &Voxels, extent: &Extent, columns: Range<usize>) -> Raster<[f32; 6]> {
-    let mut samples = Raster::filled(columns.len(), extent.side(1), [0.0; 6]);
-    let key = |column: usize| (extent.0[0].start() + column as i64) as i32;
+/// The samples of one band. A cell with voxels holds a weight of 1, then their height, sigma and colour.
+fn samples(voxels: &VoxelGrid, extent: &Extent, columns: Range<usize>) -> Raster<[f32; 6]> {
+    let mut samples = Raster::filled(columns.len(), extent.height(), [0.0; 6]);
+    let key = |column: usize| (extent.xs.start() + column as i64) as i32;
     for column in voxels.columns(key(columns.start)..=key(columns.end - 1)) {
         if let Some((x, y)) = extent.pixel_of(column[0].key) {
             let surface = surface_of(column, voxels.cell_m);
@@ -101,10 +111,10 @@ fn samples(voxels: &Voxels, extent: &Extent, columns: Range<usize>) -> Raster<[f
     samples
 }
 
-/// The voxel at the weighted median height with those that touch it, so that strays above and below do not count.
-fn surface_of(column: &[Packed], cell_m: f64) -> Voxel {
+/// Joins the voxel at the weighted median height with those that touch it. Outliers above and below do not count.
+fn surface_of(column: &[PackedVoxel], cell_m: f64) -> Voxel {
     let mut remaining = column.iter().map(|voxel| voxel.weight).sum::<f32>() / 2.0;
-    let passes_half = |voxel: &&Packed| {
+    let passes_half = |voxel: &&PackedVoxel| {
         remaining -= voxel.weight;
         remaining <= 0.0
     };
@@ -113,14 +123,14 @@ fn surface_of(column: &[Packed], cell_m: f64) -> Voxel {
     touching.map(|voxel| voxel.unpacked(cell_m)).fold(middle.unpacked(cell_m), Voxel::joined)
 }
 
-/// From the mean difference between neighbours along each axis, over the seen cells of a 3 by 3 window.
+/// The slope from the mean difference between neighbours along each axis, over the seen cells of a 3 by 3 window.
 fn slope_deg(heights_m: &Grid<f32>, x: usize, y: usize) -> f32 {
     let cells = &heights_m.cells;
     if cells[(x, y)].is_nan() {
         return f32::NAN;
     }
-    let (columns, rows) =
-        (x.saturating_sub(1)..(x + 2).min(cells.width), y.saturating_sub(1)..(y + 2).min(cells.height));
+    let columns = x.saturating_sub(1)..(x + 2).min(cells.width);
+    let rows = y.saturating_sub(1)..(y + 2).min(cells.height);
     let mean_step = |right: usize, down: usize| {
         let pixels =
             (rows.start..rows.end - down).flat_map(|y| (columns.start..columns.end - right).map(move |x| (x, y)));

@@ -1,11 +1,17 @@
-//! The points of one cube: as weighted sums to work with, and as packed means to keep.
+//! The points of one voxel: as weighted sums to work with, and as packed means to keep.
 
 use nalgebra::Vector3;
+
+use crate::data::voxels::{Key, VoxelSums};
+
+/// A packed position counts this many steps along a voxel's side, and a packed normal this many along a unit vector.
+const POSITION_STEPS: f64 = 65536.0;
+const NORMAL_STEPS: f32 = 32767.0;
 
 /// Each attribute is summed times its point's weight, the inverse variance of its height in cells.
 #[derive(Clone, Copy)]
 pub struct Voxel {
-    pub key: [i32; 3],
+    pub key: Key,
     pub weight: f64,
     position_m: Vector3<f64>,
     normal: Vector3<f32>,
@@ -13,38 +19,56 @@ pub struct Voxel {
     sigma_m: f32,
 }
 
-/// Half of a [`Voxel`]'s size.
+/// The means of a [`Voxel`], in half of its size.
 #[derive(Clone, Copy)]
-pub struct Packed {
-    pub key: [i32; 3],
+pub struct PackedVoxel {
+    pub key: Key,
     pub weight: f32,
     pub sigma_m: f32,
-    /// Shares of the cube's side.
-    place: [u16; 3],
+    /// The offset from the voxel's corner.
+    offset: [u16; 3],
     normal: [i16; 3],
     pub colour: [u8; 3],
 }
 
+impl VoxelSums for Voxel {
+    fn key(&self) -> Key {
+        self.key
+    }
+
+    fn add(&mut self, other: &Self) {
+        self.weight += other.weight;
+        self.position_m += other.position_m;
+        self.normal += other.normal;
+        self.colour += other.colour;
+        self.sigma_m += other.sigma_m;
+    }
+}
+
 impl Voxel {
+    /// The sums over a single point.
     pub fn new(
-        key: [i32; 3],
+        key: Key,
         weight: f64,
         position_m: Vector3<f64>,
         normal: Vector3<f32>,
         colour: [u8; 3],
         sigma_m: f32,
     ) -> Self {
-        let times = weight as f32;
-        let colour = Vector3::from(colour.map(f32::from)) * times;
-        Self { key, weight, position_m: position_m * weight, normal: normal * times, colour, sigma_m: sigma_m * times }
+        let weight_f32 = weight as f32;
+        let colour = Vector3::from(colour.map(f32::from)) * weight_f32;
+        Self {
+            key,
+            weight,
+            position_m: position_m * weight,
+            normal: normal * weight_f32,
+            colour,
+            sigma_m: sigma_m * weight_f32,
+        }
     }
 
     pub fn joined(mut self, other: Self) -> Self {
-        self.weight += other.weight;
-        self.position_m += other.position_m;
-        self.normal += other.normal;
-        self.colour += other.colour;
-        self.sigma_m += other.sigma_m;
+        self.add(&other);
         self
     }
 
@@ -56,32 +80,33 @@ impl Voxel {
         (self.colour / self.weight as f32).into()
     }
 
-    /// A mean, which does not shrink with the count: neighbouring stereo points share their errors.
+    /// The mean of the points' sigmas. It does not shrink with the count: neighbouring stereo points share their
+    /// errors.
     pub fn sigma_m(&self) -> f32 {
         self.sigma_m / self.weight as f32
     }
 
-    pub fn packed(&self, cell_m: f64) -> Packed {
+    pub fn packed(&self, cell_m: f64) -> PackedVoxel {
         let shares = self.position_m() / cell_m - Vector3::from(self.key).cast::<f64>();
-        Packed {
+        PackedVoxel {
             key: self.key,
             weight: self.weight as f32,
             sigma_m: self.sigma_m(),
-            place: shares.map(|share| (share * 65536.0) as u16).into(),
-            normal: (self.normal * (32767.0 / self.weight as f32)).map(|part| part as i16).into(),
+            offset: shares.map(|share| (share * POSITION_STEPS) as u16).into(),
+            normal: (self.normal * (NORMAL_STEPS / self.weight as f32)).map(|part| part as i16).into(),
             colour: self.colour().map(|level| (level + 0.5) as u8),
         }
     }
 }
 
-impl Packed {
+impl PackedVoxel {
     pub fn position_m(&self, cell_m: f64) -> Vector3<f64> {
-        Vector3::from_fn(|k, _| (f64::from(self.key[k]) + (f64::from(self.place[k]) + 0.5) / 65536.0) * cell_m)
+        Vector3::from_fn(|k, _| (f64::from(self.key[k]) + (f64::from(self.offset[k]) + 0.5) / POSITION_STEPS) * cell_m)
     }
 
-    /// The mean, so not of unit length.
+    /// The mean of the points' normals, which is not of unit length.
     pub fn normal(&self) -> Vector3<f32> {
-        Vector3::from(self.normal.map(f32::from)) / 32767.0
+        Vector3::from(self.normal.map(f32::from)) / NORMAL_STEPS
     }
 
     pub fn unpacked(&self, cell_m: f64) -> Voxel {

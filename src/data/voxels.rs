@@ -1,0 +1,105 @@
+//! Voxel-grid averaging: points are keyed by the cube that holds them, sorted by key, and summed run by run.
+//!
+//! Sorting takes the place of a hash map so that both the order of the voxels and the order of the sums within each are
+//! fixed. The results are then the same bits on any number of threads. What is summed is the caller's business.
+
+use nalgebra::Vector3;
+use rayon::prelude::*;
+
+/// A voxel's indices along x, y and z. Keys sort by x first, so the voxels of a vertical column lie together.
+pub type Key = [i32; 3];
+
+/// The key of the voxel that holds a position. It saturates far from the origin, and NaN gives zero.
+pub fn key_of(position: &Vector3<f64>, side: f64) -> Key {
+    position.map(|coordinate| (coordinate / side).floor() as i32).into()
+}
+
+/// Sums over some of the points of one voxel.
+pub trait VoxelSums: Send {
+    fn key(&self) -> Key;
+
+    /// Adds the sums over other points of the same voxel.
+    fn add(&mut self, other: &Self);
+}
+
+/// Returns one entry for each voxel, in the order of the keys. Those of one voxel are added in the order given.
+pub fn merged<S: VoxelSums>(mut sums: Vec<S>) -> Vec<S> {
+    // The sort must be stable to keep that order.
+    sums.par_sort_by_key(S::key);
+    sums.dedup_by(|next, kept| {
+        let is_same_voxel = next.key() == kept.key();
+        if is_same_voxel {
+            kept.add(next);
+        }
+        is_same_voxel
+    });
+    sums
+}
+
+/// A point's index in its cloud and its voxel's key, for clouds too large to make sums of every point before sorting.
+///
+/// The key is in the high bits and the index in the low 32, because whole numbers sort fastest.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct KeyedIndex(u128);
+
+/// Flipping this bit turns the order of signed numbers into that of unsigned ones.
+const SIGN_BIT: u32 = 1 << 31;
+
+impl KeyedIndex {
+    pub fn new(key: Key, index: usize) -> Self {
+        let [x, y, z] = key.map(|along| u128::from(along as u32 ^ SIGN_BIT));
+        Self(x << 96 | y << 64 | z << 32 | index as u128)
+    }
+
+    pub fn key(self) -> Key {
+        [96, 64, 32].map(|shift| ((self.0 >> shift) as u32 ^ SIGN_BIT) as i32)
+    }
+
+    pub fn index(self) -> usize {
+        self.0 as u32 as usize
+    }
+
+    /// The test by which `chunk_by` cuts a sorted list into its voxels.
+    pub fn is_same_voxel(&self, other: &Self) -> bool {
+        self.0 >> 32 == other.0 >> 32
+    }
+}
+
+/// Sorts points by their voxel, and within a voxel by their index.
+pub fn sorted(points: impl ParallelIterator<Item = KeyedIndex>) -> Vec<KeyedIndex> {
+    let mut points: Vec<_> = points.collect();
+    points.par_sort_unstable();
+    points
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const KEYS: [Key; 5] = [[0, -1, 5], [-1, i32::MAX, 0], [0, -1, 5], [0, -1, i32::MIN], [0, -1, 5]];
+
+    impl VoxelSums for (Key, Vec<usize>) {
+        fn key(&self) -> Key {
+            self.0
+        }
+
+        fn add(&mut self, other: &Self) {
+            self.1.extend(&other.1);
+        }
+    }
+
+    #[test]
+    fn sums_and_indices_are_grouped_in_the_same_order() {
+        let expected = [(KEYS[1], vec![1]), (KEYS[3], vec![3]), (KEYS[0], vec![0, 2, 4])];
+        assert_eq!(merged((0..5).map(|i| (KEYS[i], vec![i])).collect()), expected);
+
+        let points = sorted((0..5).into_par_iter().map(|i| KeyedIndex::new(KEYS[i], i)));
+        let listed = |run: &[KeyedIndex]| (run[0].key(), run.iter().map(|point| point.index()).collect());
+        assert_eq!(points.chunk_by(KeyedIndex::is_same_voxel).map(listed).collect::<Vec<(Key, Vec<_>)>>(), expected);
+    }
+
+    #[test]
+    fn keys_round_down_on_both_sides_of_the_origin() {
+        assert_eq!(key_of(&Vector3::new(-0.1, 0.1, 1.0), 0.5), [-1, 0, 2]);
+    }
+}
