@@ -1,4 +1,5 @@
-//! Semi-global matching: each pixel's best step, given that its neighbours likely lie as far off the surface.
+//! Semi-global matching (Hirschmüller, 2008): each pixel's best step of the sweep, given that its neighbours likely lie
+//! as far off the surface.
 //!
 //! Six paths run down and up the image, straight and slanted, so that whole rows are done at once.
 
@@ -6,27 +7,31 @@ use super::sweep::Costs;
 use crate::raster::Raster;
 use crate::simd::vectorised;
 
-/// Columns that a path moves with each row.
+/// The number of columns that each path moves with a row.
 const SLANTS: [isize; 3] = [-2, 0, 2];
-/// For a neighbour one step away, and for one further off, where a pixel's own cost is at most 255. Higher ones cut rocks off.
+/// The penalties P1, for a neighbour one step away, and P2, for one further off. A pixel's own cost is at most 255.
+/// Higher penalties cut rocks off.
 const SLOPE_COST: u16 = 15;
 const JUMP_COST: u16 = 120;
+/// Rows are padded by the greatest slant on each side.
 const PAD: usize = 2;
-const NEVER: u16 = 10_000;
+/// The cost of the steps beyond the sweep's ends, which no path takes.
+const UNREACHABLE: u16 = 10_000;
 
-/// Steps from the surface, with a fraction.
+/// Each pixel's best offset from the surface, in steps and fractions of a step.
 pub fn best_offsets(costs: &Costs) -> Raster<f32> {
-    let (width, steps) = (costs.rows.width, costs.steps);
+    let width = costs.rows.width;
+    let steps = costs.steps;
     let height = costs.rows.height / steps;
     let mut totals = Raster::filled(width, height * steps, 0u16);
     let mut offsets = Raster::filled(width, height, 0.0);
     vectorised!({
         for is_downward in [true, false] {
-            let mut paths = SLANTS.map(|_| [Front::new(width, steps), Front::new(width, steps)]);
+            let mut paths = SLANTS.map(|_| [PathCosts::new(width, steps), PathCosts::new(width, steps)]);
             for k in 0..height {
                 let y = if is_downward { k } else { height - 1 - k };
-                let (costs, totals) =
-                    (&costs.rows.values[y * steps * width..], &mut totals.values[y * steps * width..][..steps * width]);
+                let costs = &costs.rows.values[y * steps * width..];
+                let totals = &mut totals.values[y * steps * width..][..steps * width];
                 for ([before, now], slant) in paths.iter_mut().zip(SLANTS) {
                     now.advance(before, PAD.wrapping_add_signed(slant), costs, totals);
                     std::mem::swap(before, now);
@@ -41,31 +46,41 @@ pub fn best_offsets(costs: &Costs) -> Raster<f32> {
 }
 
 /// The costs of the cheapest paths that end in one row, padded all round.
-struct Front {
+struct PathCosts {
     costs: Raster<u16>,
+    /// The least cost of each column, over all steps.
     least: Vec<u16>,
 }
 
-impl Front {
+impl PathCosts {
     fn new(width: usize, steps: usize) -> Self {
         let costs =
-            Raster::from_fn(width + 2 * PAD, steps + 2, |_, step| if step == 0 || step > steps { NEVER } else { 0 });
+            Raster::from_fn(
+                width + 2 * PAD,
+                steps + 2,
+                |_, step| if step == 0 || step > steps { UNREACHABLE } else { 0 },
+            );
         Self { costs, least: vec![0; width + 2 * PAD] }
     }
 
+    /// Extends the paths of the row `before`, read from its column `from` on, and adds their costs to `totals`.
     #[inline(always)]
     fn advance(&mut self, before: &Self, from: usize, costs: &[u8], totals: &mut [u16]) {
         let width = self.least.len() - 2 * PAD;
-        let (least, floor) = (&mut self.least[PAD..][..width], &before.least[from..][..width]);
-        least.fill(NEVER);
+        let least = &mut self.least[PAD..][..width];
+        let least_before = &before.least[from..][..width];
+        least.fill(UNREACHABLE);
         for (step, totals) in totals.chunks_exact_mut(width).enumerate() {
             let earlier = |k: usize| &before.costs.row(step + k)[from..][..width];
-            let (farther, same, nearer) = (earlier(0), earlier(1), earlier(2));
-            let (now, costs) = (&mut self.costs.row_mut(step + 1)[PAD..][..width], &costs[step * width..][..width]);
+            let farther = earlier(0);
+            let same = earlier(1);
+            let nearer = earlier(2);
+            let now = &mut self.costs.row_mut(step + 1)[PAD..][..width];
+            let costs = &costs[step * width..][..width];
             for x in 0..width {
                 now[x] = u16::from(costs[x])
-                    + same[x].min(farther[x].min(nearer[x]) + SLOPE_COST).min(floor[x] + JUMP_COST)
-                    - floor[x];
+                    + same[x].min(farther[x].min(nearer[x]) + SLOPE_COST).min(least_before[x] + JUMP_COST)
+                    - least_before[x];
             }
             for x in 0..width {
                 least[x] = least[x].min(now[x]);
@@ -75,10 +90,12 @@ impl Front {
     }
 }
 
+/// Finds each pixel's cheapest step, and the vertex of the parabola through it and its two neighbours.
 #[inline(always)]
 fn pick_best(totals: &[u16], offsets: &mut [f32]) {
-    let (width, steps) = (offsets.len(), totals.len() / offsets.len());
-    // The cost, then the distance from the middle, so that a tie stays on the surface; then the step.
+    let width = offsets.len();
+    let steps = totals.len() / width;
+    // One word holds the cost, the distance from the middle step, and the step. So a tie stays on the surface.
     let mut best = vec![u32::MAX; width];
     for (step, totals) in totals.chunks_exact(width).enumerate() {
         let tag = (step.abs_diff(steps / 2) << 8 | step) as u32;

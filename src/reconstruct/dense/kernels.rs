@@ -2,17 +2,19 @@
 
 use std::hint::black_box;
 
+use super::levels::FINEST_SWEEP_STEPS;
 use super::rig::{Rig, View};
-use super::{STEPS, aggregate, partners, refine, seed, sweep};
+use super::{aggregate, partners, refine, seed, sweep};
 use crate::data::model::Model;
 use crate::reconstruct::frames::footage::Footage;
 
 pub fn visit_kernels(footage: &Footage, model: &Model, visitor: &mut dyn FnMut(&str, &mut dyn FnMut())) {
     let views = View::all(footage, model);
-    let (rig, view) = (Rig::new(&model.camera, &views, 0), &views[views.len() / 2]);
+    let rig = Rig::new(&model.camera, &views, 0);
+    let view = &views[views.len() / 2];
     let Some(surface) = seed::sparse_surface(&rig, view, model) else { return };
     let plans = partners::plan_tiles(&rig, view, &surface, 8);
-    let sweep = || sweep::sweep::<1>(&rig, view, &surface, &plans, STEPS[2]);
+    let sweep = || sweep::sweep::<1>(&rig, view, &surface, &plans, FINEST_SWEEP_STEPS);
     visitor("sweep a depth map", &mut || _ = black_box(sweep()));
     let costs = sweep();
     visitor("aggregate its costs", &mut || _ = black_box(aggregate::best_offsets(&costs)));

@@ -1,40 +1,74 @@
-//! Which views get a depth map.
+//! Choosing the reference views, which get a depth map.
+//!
+//! The landmarks stand for the ground. Views are added greedily, each time the one that adds the most close views of
+//! it.
 
 use super::rig::View;
 use crate::data::model::Model;
-
 use crate::stats::median;
 
-/// The worth of a spot's best view, second best and third best: a second confirms it, a third refines it.
-const SHARES: [f64; 3] = [1.0, 1.0, 0.5];
+/// The weights of a landmark's best view, second best and third best: a second confirms it, a third refines it.
+const RANK_WEIGHTS: [f64; 3] = [1.0, 1.0, 0.5];
 
-/// Greedily, the views that add the most close looks at the ground, for which the landmarks stand. In frame order.
-pub fn choose<'a>(model: &Model, views: &'a [View<'a>], count: usize) -> Vec<&'a View<'a>> {
-    let mut looks = vec![Vec::new(); model.poses.len()];
-    let mut areas = Vec::new();
-    for (index, landmark) in model.landmarks.iter().enumerate() {
-        let range = |frame: usize| Some((frame, (model.poses[frame]?.centre() - landmark.position).norm()));
-        let ranges: Vec<_> = landmark.sightings.iter().filter_map(|seen| range(seen.frame)).collect();
-        let nearest = ranges.iter().map(|range| range.1).fold(f64::MAX, f64::min);
-        ranges.iter().for_each(|&(frame, range)| looks[frame].push((index, nearest / range)));
-        areas.push(nearest * nearest);
+/// A landmark as one frame sees it.
+#[derive(Clone, Copy)]
+struct Observation {
+    landmark: usize,
+    /// The landmark's least range in any frame, over its range in this one.
+    closeness: f64,
+}
+
+/// The closeness of a landmark's three best views among those chosen, the best first.
+#[derive(Clone, Copy, Default)]
+struct Coverage([f64; 3]);
+
+impl Coverage {
+    fn with(self, closeness: f64) -> Self {
+        let Self([first, second, third]) = self;
+        Self([first.max(closeness), second.max(closeness.min(first)), third.max(closeness.min(second))])
     }
-    // Far landmarks stand for more ground, up to a point: the horizon is not worth a map.
-    let most = 2.0 * median(areas.iter().copied()).unwrap_or(0.0);
-    let mut best = vec![[0.0; SHARES.len()]; areas.len()];
-    let with =
-        |held: [f64; 3], look: f64| [held[0].max(look), held[1].max(look.min(held[0])), held[2].max(look.min(held[1]))];
-    let worth = |held: [f64; 3]| held.iter().zip(SHARES).map(|(look, share)| look * share).sum::<f64>();
-    let (mut left, mut chosen): (Vec<&View>, Vec<&View>) = (views.iter().collect(), Vec::new());
-    while chosen.len() < count && !left.is_empty() {
-        let gain = |&(index, look): &(usize, f64)| {
-            areas[index].min(most) * (worth(with(best[index], look)) - worth(best[index]))
+
+    fn score(self) -> f64 {
+        self.0.iter().zip(RANK_WEIGHTS).map(|(closeness, weight)| closeness * weight).sum()
+    }
+}
+
+/// Returns up to `count` views, in frame order.
+pub fn choose<'a>(model: &Model, views: &'a [View<'a>], count: usize) -> Vec<&'a View<'a>> {
+    let (observations, areas) = observations_and_areas(model);
+    // Far landmarks stand for more ground, up to a point: the horizon does not merit a map.
+    let max_area = 2.0 * median(areas.iter().copied()).unwrap_or(0.0);
+    let mut coverage = vec![Coverage::default(); areas.len()];
+    let mut candidates: Vec<&View> = views.iter().collect();
+    let mut chosen = Vec::new();
+    while chosen.len() < count && !candidates.is_empty() {
+        let gain = |&Observation { landmark, closeness }: &Observation| {
+            areas[landmark].min(max_area) * (coverage[landmark].with(closeness).score() - coverage[landmark].score())
         };
-        let gains: Vec<f64> = left.iter().map(|view| looks[view.frame].iter().map(gain).sum()).collect();
-        let view = left.remove((0..gains.len()).fold(0, |top, k| if gains[k] > gains[top] { k } else { top }));
-        looks[view.frame].iter().for_each(|&(index, look)| best[index] = with(best[index], look));
+        let gains: Vec<f64> = candidates.iter().map(|view| observations[view.frame].iter().map(gain).sum()).collect();
+        let first_best = (0..gains.len()).fold(0, |best, k| if gains[k] > gains[best] { k } else { best });
+        let view = candidates.remove(first_best);
+        for &Observation { landmark, closeness } in &observations[view.frame] {
+            coverage[landmark] = coverage[landmark].with(closeness);
+        }
         chosen.push(view);
     }
     chosen.sort_by_key(|view| view.frame);
     chosen
+}
+
+/// Each frame's observations, and the area that each landmark stands for, which is the square of its least range.
+fn observations_and_areas(model: &Model) -> (Vec<Vec<Observation>>, Vec<f64>) {
+    let mut observations = vec![Vec::new(); model.poses.len()];
+    let mut areas = Vec::new();
+    for (index, landmark) in model.landmarks.iter().enumerate() {
+        let range_in = |frame: usize| Some((frame, (model.poses[frame]?.centre() - landmark.position).norm()));
+        let ranges: Vec<_> = landmark.sightings.iter().filter_map(|seen| range_in(seen.frame)).collect();
+        let least_range = ranges.iter().map(|&(_, range)| range).fold(f64::MAX, f64::min);
+        for (frame, range) in ranges {
+            observations[frame].push(Observation { landmark: index, closeness: least_range / range });
+        }
+        areas.push(least_range * least_range);
+    }
+    (observations, areas)
 }

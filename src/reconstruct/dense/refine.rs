@@ -1,6 +1,6 @@
-//! The surface to a small fraction of a step: Gauss-Newton on the differences of all partners at once.
+//! Refining the surface to a small fraction of a step, by Gauss-Newton on the grey levels of all partners at once.
 
-use super::partners::{Partner, Plan};
+use super::partners::{Partner, TilePlan};
 use super::rig::{Rig, View};
 use super::smooth::smooth_towards;
 use super::tile::{AREA, Field, HEIGHT, Line, MARGIN, WIDTH, Windows, line, line_mut, own_part};
@@ -14,11 +14,11 @@ const MIN_VARIANCE: f32 = 0.3;
 
 /// What the images say about each pixel of a surface.
 pub struct Evidence {
-    /// The inverse variance of its nearness.
+    /// The inverse variance of its disparity.
     pub weight: Raster<f32>,
-    /// The weight times the change of nearness that it asks for.
+    /// The weight times the change of disparity that the images ask for.
     pub pull: Raster<f32>,
-    /// Between the reference's window and the mean of the partners'.
+    /// The correlation between the reference's window and the mean of the partners'.
     pub correlation: Raster<f32>,
 }
 
@@ -29,22 +29,32 @@ impl Evidence {
     }
 }
 
-/// Each of the `rounds` gives the most partners that it uses.
-pub fn refine(rig: &Rig, view: &View, surface: &mut Raster<f32>, plans: &[Plan], rounds: &[usize]) -> Evidence {
-    let (image, mut evidence) = (view.picture.levels[rig.level].to_raster(), Evidence::none(surface));
-    let (mut rays, mut comparison, mut result) = (Rays::new(rig, view), Comparison::new(), [[0.0; AREA]; 2]);
-    for (round, &partners) in rounds.iter().enumerate() {
-        for Plan { tile, measurers, .. } in plans {
+/// Refines in rounds, each with at most the given number of partners. Returns the evidence of the last round.
+pub fn refine(
+    rig: &Rig,
+    view: &View,
+    surface: &mut Raster<f32>,
+    plans: &[TilePlan],
+    partners_by_round: &[usize],
+) -> Evidence {
+    let image = view.picture.levels[rig.level].to_raster();
+    let mut evidence = Evidence::none(surface);
+    let mut rays = Rays::new(rig, view);
+    let mut comparison = Comparison::new();
+    let [mut weight, mut pull, mut correlation] = [[0.0; AREA]; 3];
+    for (round, &partners) in partners_by_round.iter().enumerate() {
+        let is_last_round = round + 1 == partners_by_round.len();
+        for TilePlan { tile, refine_partners, .. } in plans {
             rays.move_to(tile, surface);
             tile.read(&image, &mut comparison.levels, |&level| level);
             comparison.begin();
-            measurers.iter().take(partners).for_each(|partner| comparison.add(&rays, partner));
-            comparison.weight_and_pull(&mut result);
-            tile.write(&result[0], &mut evidence.weight);
-            tile.write(&result[1], &mut evidence.pull);
-            if round + 1 == rounds.len() {
-                comparison.correlation(&mut result[0]);
-                tile.write(&result[0], &mut evidence.correlation);
+            refine_partners.iter().take(partners).for_each(|partner| comparison.add(&rays, partner));
+            comparison.weight_and_pull(&mut weight, &mut pull);
+            tile.write(&weight, &mut evidence.weight);
+            tile.write(&pull, &mut evidence.pull);
+            if is_last_round {
+                comparison.correlation(&mut correlation);
+                tile.write(&correlation, &mut evidence.correlation);
             }
         }
         smooth_towards(surface, &evidence.weight, &evidence.pull);
@@ -52,15 +62,20 @@ pub fn refine(rig: &Rig, view: &View, surface: &mut Raster<f32>, plans: &[Plan],
     evidence
 }
 
-/// Each view's detail is taken as the ground's true detail, plus its slope times the error of nearness, plus noise.
+/// Compares one tile of the reference with its partners.
+///
+/// Each view's detail is taken as the ground's true detail, plus its slope times the error of disparity, plus noise.
 /// The true detail is unknown, so differences and slopes count from their means over all views.
 struct Comparison {
+    /// The reference's grey levels.
     levels: Field,
-    /// Of `levels`, over wide windows.
-    sums: Field,
-    /// Of the partner at hand. `error` first holds its grey levels.
+    /// The sums of `levels` over wide windows.
+    level_sums: Field,
+    /// The current partner's grey levels, and then their differences from the reference's.
     error: Field,
+    /// The derivative of the current partner's grey levels by disparity.
     slope: Field,
+    /// The inverse variance of `error`, judged from a narrow window.
     weight: Field,
     rows: [Sums; HEIGHT],
     wide: [Windows<2>; 3],
@@ -69,21 +84,22 @@ struct Comparison {
     samples: Samples<WIDTH>,
 }
 
-/// Over the partners, for one row: their weights and the greatest one, then weighted sums.
+/// Sums over the partners, for one row. `total` is the sum of their weights and `best` the greatest; the rest are
+/// weighted.
 #[derive(Clone, Copy)]
 struct Sums {
     total: Line,
     best: Line,
     slopes: Line,
     errors: Line,
-    slopes2: Line,
+    squared_slopes: Line,
     products: Line,
 }
 
 impl Sums {
     const ZERO: Self = {
         let zeros = [0.0; WIDTH];
-        Self { total: zeros, best: zeros, slopes: zeros, errors: zeros, slopes2: zeros, products: zeros }
+        Self { total: zeros, best: zeros, slopes: zeros, errors: zeros, squared_slopes: zeros, products: zeros }
     };
 
     #[inline(always)]
@@ -93,7 +109,7 @@ impl Sums {
             self.best[i] = at_least(self.best[i], weights[i]);
             self.slopes[i] += weights[i] * slopes[i];
             self.errors[i] += weights[i] * errors[i];
-            self.slopes2[i] += weights[i] * slopes[i] * slopes[i];
+            self.squared_slopes[i] += weights[i] * slopes[i] * slopes[i];
             self.products[i] += weights[i] * slopes[i] * errors[i];
         }
     }
@@ -101,34 +117,33 @@ impl Sums {
 
 impl Comparison {
     fn new() -> Self {
-        let ([levels, sums, error, slope, weight], rows) = ([[0.0; AREA]; 5], [Sums::ZERO; HEIGHT]);
-        let (wide, narrow) = ([(); 3].map(|()| Windows::new()), Windows::new());
         Self {
-            levels,
-            sums,
-            error,
-            slope,
-            weight,
-            rows,
-            wide,
-            narrow,
+            levels: [0.0; AREA],
+            level_sums: [0.0; AREA],
+            error: [0.0; AREA],
+            slope: [0.0; AREA],
+            weight: [0.0; AREA],
+            rows: [Sums::ZERO; HEIGHT],
+            wide: [Windows::new(), Windows::new(), Windows::new()],
+            narrow: Windows::new(),
             transfer: Transfer::new(),
             samples: Samples::new(),
         }
     }
 
-    /// Call it when `levels` has changed.
+    /// Starts a new tile. Call it when `levels` has changed.
     fn begin(&mut self) {
         self.rows.fill(Sums::ZERO);
         vectorised!({
             self.wide[0].fill(own_part(2), |i| self.levels[i]);
-            own_part(2).for_each(|i| self.sums[i] = self.wide[0].sum(i));
+            own_part(2).for_each(|i| self.level_sums[i] = self.wide[0].sum(i));
         });
     }
 
     fn add(&mut self, rays: &Rays, partner: &Partner) {
-        self.transfer.aim(rays, partner.view, 1.0, 0..AREA, Wanted::Rates);
-        let (image, step) = (&partner.view.picture.levels[rays.rig.level], rays.rig.step);
+        self.transfer.project_into(rays, partner.view, 1.0, 0..AREA, Wanted::Rates);
+        let image = &partner.view.picture.levels[rays.rig.level];
+        let step = rays.rig.step;
         vectorised!({
             for row in 0..HEIGHT {
                 let (xs, ys) = (line(&self.transfer.pixels[0], row), line(&self.transfer.pixels[1], row));
@@ -137,15 +152,15 @@ impl Comparison {
                 let (levels, slopes) = (line_mut(&mut self.error, row), line_mut(&mut self.slope, row));
                 for i in 0..WIDTH {
                     let (level, by_x, by_y) = self.samples.level_and_gradient(i);
-                    (levels[i], slopes[i]) =
-                        (level, if level > 0.0 { by_x * x_rates[i] + by_y * y_rates[i] } else { 0.0 });
+                    levels[i] = level;
+                    slopes[i] = if level > 0.0 { by_x * x_rates[i] + by_y * y_rates[i] } else { 0.0 };
                 }
             }
             self.wide[0].fill(own_part(2), |i| self.error[i]);
             for i in own_part(2) {
                 // Exposure and the light's angle change brightness by a factor; a larger one means shadow, sky or the
                 // image's edge.
-                let gain = at_most(at_least(self.sums[i] / self.wide[0].sum(i), 0.4), 2.5);
+                let gain = at_most(at_least(self.level_sums[i] / self.wide[0].sum(i), 0.4), 2.5);
                 self.weight[i] = if self.error[i] > 0.0 { Windows::<1>::PIXELS } else { 0.0 };
                 self.error[i] = self.error[i] * gain - self.levels[i];
                 self.slope[i] *= gain * step;
@@ -164,39 +179,43 @@ impl Comparison {
         });
     }
 
-    fn weight_and_pull(&self, [weight, pull]: &mut [Field; 2]) {
+    fn weight_and_pull(&self, weight: &mut Field, pull: &mut Field) {
         vectorised!({
             for row in MARGIN..HEIGHT - MARGIN {
-                let (sums, weight, pull) = (&self.rows[row], line_mut(weight, row), line_mut(pull, row));
+                let sums = &self.rows[row];
+                let weight = line_mut(weight, row);
+                let pull = line_mut(pull, row);
                 for i in 0..WIDTH {
                     // The reference takes part with no slope and no error, as exact as the best partner.
                     let mean_slope = sums.slopes[i] / (sums.total[i] + sums.best[i] + 1e-9);
-                    weight[i] = at_least(sums.slopes2[i] - sums.slopes[i] * mean_slope, 0.0);
+                    weight[i] = at_least(sums.squared_slopes[i] - sums.slopes[i] * mean_slope, 0.0);
                     pull[i] = sums.errors[i] * mean_slope - sums.products[i];
                 }
             }
         });
     }
 
-    /// Between the reference's detail and the mean of the partners'.
+    /// The correlation between the reference's detail and the mean of the partners'.
     fn correlation(&mut self, result: &mut Field) {
-        let (ours, theirs, [own, other, shared]) = (&mut self.error, &mut self.slope, &mut self.wide);
+        // The last partner's fields are free to hold the two details.
+        let (ours, theirs) = (&mut self.error, &mut self.slope);
+        let [our_squares, their_squares, products] = &mut self.wide;
         vectorised!({
             for i in own_part(2) {
-                ours[i] = self.levels[i] - self.sums[i] * (1.0 / Windows::<2>::PIXELS);
+                ours[i] = self.levels[i] - self.level_sums[i] * (1.0 / Windows::<2>::PIXELS);
             }
             for row in MARGIN - 2..HEIGHT - MARGIN + 2 {
-                let (Sums { total, errors, .. }, ours, theirs) =
-                    (&self.rows[row], line(ours, row), line_mut(theirs, row));
+                let Sums { total, errors, .. } = &self.rows[row];
+                let (ours, theirs) = (line(ours, row), line_mut(theirs, row));
                 for i in 0..WIDTH {
                     theirs[i] = if total[i] > 0.0 { ours[i] + errors[i] / total[i] } else { 0.0 };
                 }
             }
-            own.fill(own_part(0), |i| ours[i] * ours[i]);
-            other.fill(own_part(0), |i| theirs[i] * theirs[i]);
-            shared.fill(own_part(0), |i| ours[i] * theirs[i]);
+            our_squares.fill(own_part(0), |i| ours[i] * ours[i]);
+            their_squares.fill(own_part(0), |i| theirs[i] * theirs[i]);
+            products.fill(own_part(0), |i| ours[i] * theirs[i]);
             for i in own_part(0) {
-                result[i] = shared.sum(i) / (own.sum(i) * other.sum(i) + 0.06).sqrt();
+                result[i] = products.sum(i) / (our_squares.sum(i) * their_squares.sum(i) + 0.06).sqrt();
             }
         });
     }

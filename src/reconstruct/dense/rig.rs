@@ -1,7 +1,8 @@
 //! The camera and its views at one level of the pyramid.
 //!
-//! A *surface* is a raster of nearness: minus the logarithm of each pixel's range, in steps of [`Rig::step`]. One step
-//! moves a point by about one pixel in a typical partner, at any range.
+//! A *surface* is a raster of disparities. The views are not rectified, so a *disparity* here is minus the logarithm of
+//! a pixel's range, in steps of [`Rig::step`]. One step moves a point by about one pixel in a typical partner, at any
+//! range.
 
 use nalgebra::{Point3, Vector2, Vector3};
 
@@ -16,6 +17,7 @@ pub const TYPICAL_PARALLAX_RAD: f64 = 0.22;
 /// Sky and deep shadow lie under this grey level.
 pub const DARK_LEVEL: f32 = 30.0;
 
+/// A frame that has a pose.
 pub struct View<'a> {
     pub frame: usize,
     pub pose: MovingPose,
@@ -28,14 +30,15 @@ impl<'a> View<'a> {
     }
 }
 
+/// All views of a hop, with the camera that they share.
 pub struct Rig<'a> {
-    /// Scaled to this level.
+    /// The camera, scaled to this level.
     pub camera: Camera,
     pub views: &'a [View<'a>],
     pub level: usize,
-    /// The relative change of range in one step of nearness.
+    /// The relative change of range in one step of disparity.
     pub step: f32,
-    /// Unit directions in camera axes; zero where the lens model does not hold.
+    /// Each pixel's unit direction in camera axes; zero where the lens model does not hold.
     pub bearings: Raster<Vector3<f32>>,
 }
 
@@ -57,12 +60,12 @@ impl<'a> Rig<'a> {
         Self { step: (camera.focal_px() * TYPICAL_PARALLAX_RAD).recip() as f32, camera, views, level, bearings }
     }
 
-    pub fn range_of(&self, nearness: f32) -> f32 {
-        (-nearness * self.step).exp()
+    pub fn range_of(&self, disparity: f32) -> f32 {
+        (-disparity * self.step).exp()
     }
 
-    /// The world point that a view sees at a pixel and a nearness, shutter aside.
-    pub fn rough_point(&self, view: &View, pixel: (usize, usize), nearness: f32) -> Point3<f64> {
-        view.pose.world_from_camera * Point3::from((self.bearings[pixel] * self.range_of(nearness)).cast())
+    /// The world point that a view sees at a pixel and a disparity, ignoring the rolling shutter.
+    pub fn rough_point(&self, view: &View, pixel: (usize, usize), disparity: f32) -> Point3<f64> {
+        view.pose.world_from_camera * Point3::from((self.bearings[pixel] * self.range_of(disparity)).cast())
     }
 }

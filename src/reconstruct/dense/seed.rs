@@ -4,60 +4,68 @@ use nalgebra::{Matrix3, Vector3};
 
 use super::refine::Evidence;
 use super::rig::{Rig, View};
-use crate::data::model::Model;
+use crate::data::model::{Landmark, Model};
 use crate::data::tracks::sighting_in;
 use crate::raster::Raster;
-use crate::raster::filter::{decimate, doubled, gaussian_blur};
+use crate::raster::filter::{doubled, gaussian_blur};
+use crate::raster::pyramid::filled_means;
 use crate::stats::quantile;
 
-/// A plane through the view's landmarks, bent to meet them. `None` if it has too few.
+/// A pixel that correlates no better than this passes nothing on to the next level.
+const MIN_CORRELATION: f32 = 0.3;
+
+/// A landmark as one view sees it.
+struct Sample {
+    pixel: (usize, usize),
+    inverse_range: f32,
+}
+
+/// A plane through the view's landmarks, bent to meet them; `None` if it has too few.
 pub fn sparse_surface(rig: &Rig, view: &View, model: &Model) -> Option<Raster<f32>> {
-    let (width, height) = (rig.camera.width, rig.camera.height);
-    let sample = |landmark: &crate::data::model::Landmark| {
-        let at = sighting_in(&landmark.sightings, view.frame)?.pixel / (1 << rig.level) as f32;
-        let pixel = ((at.x.round() as usize).min(width - 1), (at.y.round() as usize).min(height - 1));
-        Some((pixel, (landmark.position - view.pose.centre()).norm().recip() as f32))
-    };
-    let samples: Vec<((usize, usize), f32)> = model.landmarks.iter().filter_map(sample).collect();
-    // Over a plane, inverse range is linear in the bearing.
-    let normal: Matrix3<f32> =
-        samples.iter().map(|&(pixel, _)| rig.bearings[pixel] * rig.bearings[pixel].transpose()).sum();
-    let plane = normal
-        .cholesky()?
-        .solve(&samples.iter().map(|&(pixel, value)| rig.bearings[pixel] * value).sum::<Vector3<f32>>());
-    let (mut sums, mut weights) = (Raster::filled(width, height, 0.0), Raster::filled(width, height, 0.0));
-    for &(pixel, value) in &samples {
-        sums[pixel] += value - plane.dot(&rig.bearings[pixel]);
-        weights[pixel] += 1.0;
-    }
-    let bends = fill_in(&gaussian_blur(&sums, 4.0), &gaussian_blur(&weights, 4.0), 0.002);
-    let least = 0.7 * quantile(samples.iter().map(|sample| f64::from(sample.1)), 0.02)? as f32;
-    Some(Raster::from_fn(width, height, |x, y| {
-        (plane.dot(&rig.bearings[(x, y)]) + bends[(x, y)]).max(least).ln() / rig.step
+    let samples: Vec<Sample> = model.landmarks.iter().filter_map(|landmark| sample_of(rig, view, landmark)).collect();
+    let plane = fit_plane(rig, &samples)?;
+    let residuals = interpolated_residuals(rig, &samples, &plane);
+    // The plane runs to infinity at its horizon, so it is cut off a little beyond the farthest landmarks.
+    let min_inverse_range = 0.7 * quantile(samples.iter().map(|sample| f64::from(sample.inverse_range)), 0.02)? as f32;
+    Some(Raster::from_fn(rig.camera.width, rig.camera.height, |x, y| {
+        let inverse_range = plane.dot(&rig.bearings[(x, y)]) + residuals[(x, y)];
+        inverse_range.max(min_inverse_range).ln() / rig.step
     }))
 }
 
 /// The surface at twice the size, with what was not matched replaced from around it.
 pub fn finer_surface(surface: &Raster<f32>, evidence: &Evidence, finer: &Rig) -> Raster<f32> {
-    let weights = evidence.correlation.map(|&correlation| if correlation > 0.3 { 1.0 } else { 0.0 });
-    let sums = Raster { values: surface.values.iter().zip(&weights.values).map(|(a, b)| a * b).collect(), ..*surface };
-    let smooth = gaussian_blur(&fill_in(&sums, &weights, 1e-3), 1.0);
-    // Steps halve with the pixels.
+    let weights = evidence.correlation.map(|&correlation| if correlation > MIN_CORRELATION { 1.0 } else { 0.0 });
+    let sums = surface.zip_map(&weights, |disparity, weight| disparity * weight);
+    let smooth = gaussian_blur(&filled_means(sums, weights, 1e-3), 1.0);
     let mut finer = doubled(&smooth, finer.camera.width, finer.camera.height);
-    finer.values.iter_mut().for_each(|nearness| *nearness *= 2.0);
+    // Steps halve with the pixels, so disparities double.
+    finer.values.iter_mut().for_each(|disparity| *disparity *= 2.0);
     finer
 }
 
-/// `sums / weights`, blended with ever coarser means where the weight is under about `faint`.
-fn fill_in(sums: &Raster<f32>, weights: &Raster<f32>, faint: f32) -> Raster<f32> {
-    if sums.width.max(sums.height) <= 2 {
-        let mean = sums.values.iter().sum::<f32>() / weights.values.iter().sum::<f32>().max(1e-20);
-        return sums.map(|_| mean);
+fn sample_of(rig: &Rig, view: &View, landmark: &Landmark) -> Option<Sample> {
+    let at = sighting_in(&landmark.sightings, view.frame)?.pixel / (1 << rig.level) as f32;
+    let x = (at.x.round() as usize).min(rig.camera.width - 1);
+    let y = (at.y.round() as usize).min(rig.camera.height - 1);
+    Some(Sample { pixel: (x, y), inverse_range: (landmark.position - view.pose.centre()).norm().recip() as f32 })
+}
+
+/// Over a plane, inverse range is linear in the bearing. Returns the least-squares coefficients.
+fn fit_plane(rig: &Rig, samples: &[Sample]) -> Option<Vector3<f32>> {
+    let bearing = |sample: &Sample| rig.bearings[sample.pixel];
+    let normal_matrix: Matrix3<f32> = samples.iter().map(|sample| bearing(sample) * bearing(sample).transpose()).sum();
+    let right_side: Vector3<f32> = samples.iter().map(|sample| bearing(sample) * sample.inverse_range).sum();
+    Some(normal_matrix.cholesky()?.solve(&right_side))
+}
+
+/// The samples' inverse ranges less the plane's, spread smoothly over the whole image.
+fn interpolated_residuals(rig: &Rig, samples: &[Sample], plane: &Vector3<f32>) -> Raster<f32> {
+    let mut sums = Raster::filled(rig.camera.width, rig.camera.height, 0.0);
+    let mut weights = sums.clone();
+    for &Sample { pixel, inverse_range } in samples {
+        sums[pixel] += inverse_range - plane.dot(&rig.bearings[pixel]);
+        weights[pixel] += 1.0;
     }
-    let halve = |image| decimate(&gaussian_blur(image, 1.0));
-    let mut means = doubled(&fill_in(&halve(sums), &halve(weights), faint / 2.0), sums.width, sums.height);
-    for ((mean, sum), weight) in means.values.iter_mut().zip(&sums.values).zip(&weights.values) {
-        *mean = (sum + faint * *mean) / (weight + faint);
-    }
-    means
+    filled_means(gaussian_blur(&sums, 4.0), gaussian_blur(&weights, 4.0), 0.002)
 }

@@ -1,13 +1,14 @@
 //! Weighing the images' evidence against the ground's smoothness, without rounding rocks and edges off.
 //!
-//! The change of nearness between neighbours is drawn towards the local slope, not towards zero, so slanted ground
-//! costs nothing. Changes far from that slope are edges, and are drawn less and less.
+//! The change of disparity between neighbours is drawn towards the local slope, not towards zero, so slanted ground
+//! costs nothing. Changes far from that slope are edges, and are drawn less and less. The linear system is
+//! solved by Jacobi iterations with momentum.
 
 use crate::raster::Raster;
 use crate::raster::filter::box_blur;
 use crate::simd::{at_least, at_most, vectorised};
 
-const SWEEPS: usize = 12;
+const ITERATIONS: usize = 12;
 const MOMENTUM: f32 = 0.6;
 /// The images' evidence is linear only within about this many steps.
 const MAX_MOVE: f32 = 0.8;
@@ -15,39 +16,48 @@ const MAX_MOVE: f32 = 0.8;
 const LEVEL_TOLERANCE: f32 = 0.1;
 const SLANT_TOLERANCE: f32 = 0.2;
 
-/// The tie of each pixel to the one `stride` further on.
+/// The springs that tie each pixel to the next one along an axis.
 struct Ties {
     strength: Vec<f32>,
-    /// The strength times the change of nearness beyond the local slope.
+    /// The strength times the change of disparity beyond the local slope.
     strain: Vec<f32>,
 }
 
+/// Moves the surface as the images' `weight` and `pull` ask, as far as the ties between neighbours allow.
 pub fn smooth_towards(surface: &mut Raster<f32>, weight: &Raster<f32>, pull: &Raster<f32>) {
-    let (width, count) = (surface.width, surface.values.len());
+    let width = surface.width;
+    let count = surface.values.len();
     let [across, down] = ties(surface);
-    // All arrays but the ties' are shifted by a row, so that every pixel has four neighbours.
-    let (mut moves, mut earlier) = (vec![0.0; count + 2 * width], vec![0.0; count + 2 * width]);
-    let (mut pushes, mut yields) = (vec![0.0; count], vec![0.0; count]);
+    // The moves are padded by a row at each end, so that every pixel has four_ties neighbours.
+    let mut moves = vec![0.0; count + 2 * width];
+    let mut earlier = vec![0.0; count + 2 * width];
+    let mut forces = vec![0.0; count];
+    let mut inverse_diagonal = vec![0.0; count];
     vectorised!({
-        let [right, left, below, above] = four(&across.strength, &down.strength, width, count);
-        let [to_right, to_left, to_below, to_above] = four(&across.strain, &down.strain, width, count);
-        let (weight, pull, pushes, yields) =
-            (&weight.values[..count], &pull.values[..count], &mut pushes[..count], &mut yields[..count]);
+        let [right, left, below, above] = four_ties(&across.strength, &down.strength, width, count);
+        let [to_right, to_left, to_below, to_above] = four_ties(&across.strain, &down.strain, width, count);
+        // Slices of one known length let the compiler drop the bounds checks.
+        let weight = &weight.values[..count];
+        let pull = &pull.values[..count];
+        let forces = &mut forces[..count];
+        let inverse_diagonal = &mut inverse_diagonal[..count];
         for i in 0..count {
-            pushes[i] = at_most(at_least(pull[i], -MAX_MOVE * weight[i]), MAX_MOVE * weight[i]) + to_right[i]
+            forces[i] = at_most(at_least(pull[i], -MAX_MOVE * weight[i]), MAX_MOVE * weight[i]) + to_right[i]
                 - to_left[i]
                 + to_below[i]
                 - to_above[i];
-            yields[i] = 1.0 / (weight[i] + right[i] + left[i] + below[i] + above[i] + 1e-3);
+            inverse_diagonal[i] = 1.0 / (weight[i] + right[i] + left[i] + below[i] + above[i] + 1e-3);
         }
-        for _ in 0..SWEEPS {
+        for _ in 0..ITERATIONS {
             let at = |start: usize| &moves[start..][..count];
-            let (here, east, west, south, north) = (at(width), at(width + 1), at(width - 1), at(2 * width), at(0));
+            let here = at(width);
+            let (east, west) = (at(width + 1), at(width - 1));
+            let (south, north) = (at(2 * width), at(0));
             let next = &mut earlier[width..][..count];
             for i in 0..count {
                 let balanced =
-                    (pushes[i] + right[i] * east[i] + left[i] * west[i] + below[i] * south[i] + above[i] * north[i])
-                        * yields[i];
+                    (forces[i] + right[i] * east[i] + left[i] * west[i] + below[i] * south[i] + above[i] * north[i])
+                        * inverse_diagonal[i];
                 next[i] = balanced + MOMENTUM * (here[i] - next[i]);
             }
             std::mem::swap(&mut moves, &mut earlier);
@@ -58,53 +68,68 @@ pub fn smooth_towards(surface: &mut Raster<f32>, weight: &Raster<f32>, pull: &Ra
 
 /// Each pixel's ties to the right, left, below and above.
 #[inline(always)]
-fn four<'a>(across: &'a [f32], down: &'a [f32], width: usize, count: usize) -> [&'a [f32]; 4] {
+fn four_ties<'a>(across: &'a [f32], down: &'a [f32], width: usize, count: usize) -> [&'a [f32]; 4] {
     [&across[width..][..count], &across[width - 1..][..count], &down[width..][..count], &down[..count]]
 }
 
-/// Across and down, each with a row of zeros in front.
+/// The ties across and down, each with a row of zeros in front. None leads out of the image.
 fn ties(surface: &Raster<f32>) -> [Ties; 2] {
     let width = surface.width;
-    let changes = [1, width].map(|stride| {
-        let mut values: Vec<f32> =
-            surface.values[stride..].iter().zip(&surface.values).map(|(next, here)| next - here).collect();
-        values.resize(surface.values.len(), 0.0);
-        let mut changes = Raster { values, ..*surface };
-        if stride == 1 {
-            changes.values.chunks_exact_mut(width).for_each(|row| row[width - 1] = row[width - 2]);
-        }
-        changes
-    });
-    let slopes = changes.each_ref().map(local_slope);
-    [0, 1].map(|axis| {
-        let count = surface.values.len();
-        let mut ties = Ties { strength: vec![0.0; count + width], strain: vec![0.0; count + width] };
+    let mut changes_across = forward_differences(surface, 1);
+    changes_across.values.chunks_exact_mut(width).for_each(|row| row[width - 1] = row[width - 2]);
+    let changes_down = forward_differences(surface, width);
+    let (slope_across, slope_down) = (local_slope(&changes_across), local_slope(&changes_down));
+
+    let mut across = Ties::along(&changes_across, &slope_across, &slope_down);
+    for values in [&mut across.strength, &mut across.strain] {
+        values.chunks_exact_mut(width).for_each(|row| row[width - 1] = 0.0);
+    }
+    let mut down = Ties::along(&changes_down, &slope_down, &slope_across);
+    for values in [&mut down.strength, &mut down.strain] {
+        values[surface.values.len()..].fill(0.0);
+    }
+    [across, down]
+}
+
+/// The change from each value to the one `stride` further on; zero where there is none.
+fn forward_differences(surface: &Raster<f32>, stride: usize) -> Raster<f32> {
+    let mut values: Vec<f32> =
+        surface.values[stride..].iter().zip(&surface.values).map(|(next, here)| next - here).collect();
+    values.resize(surface.values.len(), 0.0);
+    Raster { values, ..*surface }
+}
+
+impl Ties {
+    /// `changes` and `slope` are along the ties' axis, and `cross_slope` is along the other.
+    fn along(changes: &Raster<f32>, slope: &Raster<f32>, cross_slope: &Raster<f32>) -> Self {
+        let width = changes.width;
+        let count = changes.values.len();
+        let mut ties = Self { strength: vec![0.0; count + width], strain: vec![0.0; count + width] };
         vectorised!({
-            let (strength, strain) = (&mut ties.strength[width..][..count], &mut ties.strain[width..][..count]);
-            let (change, own, other) =
-                (&changes[axis].values[..count], &slopes[axis].values[..count], &slopes[1 - axis].values[..count]);
+            let strength = &mut ties.strength[width..][..count];
+            let strain = &mut ties.strain[width..][..count];
+            let change = &changes.values[..count];
+            let (own, other) = (&slope.values[..count], &cross_slope.values[..count]);
             for i in 0..count {
                 // At a grazing angle a small bump changes the range by much.
-                let tolerance2 =
+                let squared_tolerance =
                     LEVEL_TOLERANCE.powi(2) + SLANT_TOLERANCE.powi(2) * (own[i] * own[i] + 0.25 * other[i] * other[i]);
                 let excess = change[i] - own[i];
-                strength[i] = 1.0 / (tolerance2 + excess * excess);
+                strength[i] = 1.0 / (squared_tolerance + excess * excess);
                 strain[i] = strength[i] * excess;
             }
         });
-        for values in [&mut ties.strength, &mut ties.strain] {
-            match axis {
-                0 => values.chunks_exact_mut(width).for_each(|row| row[width - 1] = 0.0),
-                _ => values[count..].fill(0.0),
-            }
-        }
         ties
-    })
+    }
 }
 
 /// The mean change around each pixel, with jumps cut down to size.
 fn local_slope(changes: &Raster<f32>) -> Raster<f32> {
-    let mut tamed = box_blur(&changes.map(|change| change.clamp(-3.0, 3.0)), 5);
-    tamed.values.iter_mut().zip(&changes.values).for_each(|(mean, change)| *mean += (change - *mean).clamp(-0.7, 0.7));
-    box_blur(&tamed, 4)
+    let mut clipped = box_blur(&changes.map(|change| change.clamp(-3.0, 3.0)), 5);
+    clipped
+        .values
+        .iter_mut()
+        .zip(&changes.values)
+        .for_each(|(mean, change)| *mean += (change - *mean).clamp(-0.7, 0.7));
+    box_blur(&clipped, 4)
 }

@@ -1,21 +1,23 @@
-//! The cost of moving each pixel some steps off the surface: one less the correlation of small windows.
+//! A sweep around the current surface, like a plane sweep (Collins, 1996) with that surface in place of the plane.
+//!
+//! The cost of moving a pixel some steps off the surface is one less the normalised cross-correlation of small windows.
 
-use super::partners::Plan;
+use super::partners::TilePlan;
 use super::rig::{Rig, View};
-use super::tile::{AREA, Field, HEIGHT, MARGIN, WIDTH, Windows, line_mut, own_part};
+use super::tile::{AREA, Field, HEIGHT, MARGIN, Tile, WIDTH, Windows, line_mut, own_part};
 use super::transfer::{Rays, Transfer, Wanted};
 use crate::raster::Raster;
 use crate::raster::texture::{Samples, Texture};
 use crate::simd::{at_most, nearest, rough_inverse_root, vectorised};
 
-/// Keeps noise on smooth ground from looking like a match; in squared grey levels.
+/// This variance, in squared grey levels, keeps noise on smooth ground from looking like a match.
 const NOISE_VARIANCE: f32 = 0.5;
 /// A view in which the point is hidden costs no more than this.
 const MAX_COST: f32 = 0.8;
 /// Over this relative change of range a point moves along a straight line, at an even pace.
 const STRAIGHT_SPAN: f32 = 0.4;
 
-/// For each image row, `steps` rows of costs, from the farthest step to the nearest.
+/// The cost volume. Each image row has `steps` rows of costs, from the farthest step to the nearest.
 pub struct Costs {
     pub steps: usize,
     pub rows: Raster<u8>,
@@ -26,35 +28,49 @@ pub fn sweep<const RADIUS: usize>(
     rig: &Rig,
     view: &View,
     surface: &Raster<f32>,
-    plans: &[Plan],
+    plans: &[TilePlan],
     steps: usize,
 ) -> Costs {
     let image = view.picture.levels[rig.level].to_raster();
     let mut costs = Costs { steps, rows: Raster::filled(surface.width, surface.height * steps, 0) };
-    let (mut rays, mut transfer, mut matcher) = (Rays::new(rig, view), Transfer::new(), Matcher::<RADIUS>::new());
+    let mut rays = Rays::new(rig, view);
+    let mut transfer = Transfer::new();
+    let mut matcher = Matcher::<RADIUS>::new();
+    // A step multiplies the surface's inverse ranges by this factor.
     let factor_at = |step: f32| ((step - (steps / 2) as f32) * rig.step).exp();
-    let run = steps.div_ceil((steps as f32 * rig.step / STRAIGHT_SPAN).ceil() as usize);
+    // Points are projected once for each run of steps, at its middle, and moved from there along straight lines.
+    let run_count = (steps as f32 * rig.step / STRAIGHT_SPAN).ceil() as usize;
+    let run_length = steps.div_ceil(run_count);
     let mut sums = vec![[0.0; AREA]; steps];
-    for Plan { tile, searchers, .. } in plans {
+    for TilePlan { tile, sweep_partners, .. } in plans {
         rays.move_to(tile, surface);
         tile.read(&image, &mut matcher.ours, |&level| level);
         matcher.prepare();
         sums.iter_mut().for_each(|sums| sums[own_part(0)].fill(0.0));
-        for partner in searchers {
-            for (first, sums) in (0..).step_by(run).zip(sums.chunks_mut(run)) {
+        for partner in sweep_partners {
+            let image = &partner.view.picture.levels[rig.level];
+            for (first, sums) in (0..).step_by(run_length).zip(sums.chunks_mut(run_length)) {
                 let middle = factor_at(first as f32 + (sums.len() - 1) as f32 / 2.0);
-                transfer.aim(&rays, partner.view, middle, own_part(RADIUS), Wanted::Rates);
+                transfer.project_into(&rays, partner.view, middle, own_part(RADIUS), Wanted::Rates);
                 for (step, sums) in (first..).zip(sums) {
-                    let image = &partner.view.picture.levels[rig.level];
                     matcher.add_costs(&transfer, image, factor_at(step as f32) - middle, sums);
                 }
             }
         }
-        let gain = 255.0 / (MAX_COST * searchers.len() as f32);
+        costs.store(tile, &sums, sweep_partners.len());
+    }
+    costs
+}
+
+impl Costs {
+    /// Stores a tile's costs, summed over its partners for each step, scaled so that the greatest possible is 255.
+    fn store(&mut self, tile: &Tile, sums: &[Field], partner_count: usize) {
+        let steps = self.steps;
+        let gain = 255.0 / (MAX_COST * partner_count as f32);
         vectorised!({
             for y in tile.rows.clone() {
                 for (step, sums) in sums.iter().enumerate() {
-                    let row = &mut costs.rows.row_mut(y * steps + step)[tile.columns.clone()];
+                    let row = &mut self.rows.row_mut(y * steps + step)[tile.columns.clone()];
                     for (cost, sum) in row.iter_mut().zip(&sums[tile.start_of(y)..]) {
                         *cost = nearest(sum.abs() * gain) as u8;
                     }
@@ -62,7 +78,6 @@ pub fn sweep<const RADIUS: usize>(
             }
         });
     }
-    costs
 }
 
 /// Correlates one tile of the reference with other views. Moments are sums over a window, not means.
@@ -82,31 +97,40 @@ impl<const RADIUS: usize> Matcher<RADIUS> {
     const PIXELS: f32 = Windows::<RADIUS>::PIXELS;
 
     fn new() -> Self {
-        let ([ours, theirs, our_means, our_scales], samples) = ([[0.0; AREA]; 4], Samples::new());
-        let [levels, squares, products] = [(); 3].map(|()| Windows::new());
-        Self { ours, theirs, our_means, our_scales, levels, squares, products, samples }
+        Self {
+            ours: [0.0; AREA],
+            theirs: [0.0; AREA],
+            our_means: [0.0; AREA],
+            our_scales: [0.0; AREA],
+            levels: Windows::new(),
+            squares: Windows::new(),
+            products: Windows::new(),
+            samples: Samples::new(),
+        }
     }
 
-    /// Call it when `ours` has changed.
+    /// Computes the reference's moments. Call it when `ours` has changed.
     fn prepare(&mut self) {
         vectorised!({
             self.levels.fill(own_part(0), |i| self.ours[i]);
             self.squares.fill(own_part(0), |i| self.ours[i] * self.ours[i]);
             for i in own_part(0) {
                 let (sum, scale) = self.sum_and_scale(i);
-                (self.our_means[i], self.our_scales[i]) = (sum / Self::PIXELS, scale);
+                self.our_means[i] = sum / Self::PIXELS;
+                self.our_scales[i] = scale;
             }
         });
     }
 
-    fn add_costs(&mut self, transfer: &Transfer, image: &Texture, more: f32, sums: &mut Field) {
-        vectorised!({ self.add_costs_inline(transfer, image, more, sums) });
+    /// Adds to `sums` the costs against a partner's `image`, with the transfer's factor grown by `factor_change`.
+    fn add_costs(&mut self, transfer: &Transfer, image: &Texture, factor_change: f32, sums: &mut Field) {
+        vectorised!({ self.add_costs_inline(transfer, image, factor_change, sums) });
     }
 
     #[inline(always)]
-    fn add_costs_inline(&mut self, transfer: &Transfer, image: &Texture, more: f32, sums: &mut Field) {
+    fn add_costs_inline(&mut self, transfer: &Transfer, image: &Texture, factor_change: f32, sums: &mut Field) {
         for row in MARGIN - RADIUS..HEIGHT - MARGIN + RADIUS {
-            transfer.look(image, row, more, &mut self.samples);
+            transfer.sample_row(image, row, factor_change, &mut self.samples);
             for (i, level) in line_mut(&mut self.theirs, row).iter_mut().enumerate() {
                 *level = self.samples.level(i);
             }
@@ -139,7 +163,9 @@ mod tests {
     #[test]
     fn the_vector_cost_is_one_less_the_plain_correlation() {
         let level = |x: usize, y: usize| 200.0 * pattern(Vector2::new(x as f32, y as f32) * 3.0);
-        let (mut matcher, mut transfer, mut costs) = (Matcher::<1>::new(), Transfer::new(), [0.0; AREA]);
+        let mut matcher = Matcher::<1>::new();
+        let mut transfer = Transfer::new();
+        let mut costs = [0.0; AREA];
         matcher.ours = std::array::from_fn(|i| level(i % WIDTH, i / WIDTH));
         transfer.pixels =
             [std::array::from_fn(|i| (i % WIDTH + 1) as f32), std::array::from_fn(|i| (i / WIDTH) as f32)];

@@ -11,8 +11,12 @@ pub const HEIGHT: usize = 40;
 pub const AREA: usize = WIDTH * HEIGHT;
 pub const MARGIN: usize = 4;
 
+/// One value for each pixel of a tile and of its margin, row by row.
 pub type Field = [f32; AREA];
+/// One row of a field.
 pub type Line = [f32; WIDTH];
+/// A pixel's column and row in the image, and its index in a field.
+pub type TilePixel = ((usize, usize), usize);
 
 #[inline(always)]
 pub fn line(field: &Field, row: usize) -> &Line {
@@ -29,7 +33,7 @@ pub const fn own_part(reach: usize) -> Range<usize> {
     (MARGIN - reach) * WIDTH..(HEIGHT - MARGIN + reach) * WIDTH
 }
 
-/// The pixels that a tile answers for.
+/// A tile's own pixels in the image, without its margin.
 #[derive(Clone)]
 pub struct Tile {
     pub columns: Range<usize>,
@@ -45,11 +49,10 @@ impl Tile {
             .flat_map(move |rows| spans(width, WIDTH).map(move |columns| Self { columns, rows: rows.clone() }))
     }
 
-    /// Each of its pixels, with its index in a field.
-    pub fn pixels(&self) -> impl Iterator<Item = ((usize, usize), usize)> {
-        self.rows
-            .clone()
-            .flat_map(move |y| (self.columns.clone()).map(move |x| ((x, y), self.start_of(y) + x - self.columns.start)))
+    pub fn pixels(&self) -> impl Iterator<Item = TilePixel> {
+        let pixels_of_row =
+            move |y| self.columns.clone().map(move |x| ((x, y), self.start_of(y) + x - self.columns.start));
+        self.rows.clone().flat_map(pixels_of_row)
     }
 
     /// Where the tile's own part of image row `y` starts in a field.
@@ -58,7 +61,7 @@ impl Tile {
         (y - self.rows.start + MARGIN) * WIDTH + MARGIN
     }
 
-    /// The image's border values continue into the margin.
+    /// Copies the tile and its margin from an image into a field. The image's border values continue outwards.
     #[inline(always)]
     pub fn read<T>(&self, image: &Raster<T>, field: &mut Field, value_of: impl Fn(&T) -> f32) {
         for (y, line) in field.chunks_exact_mut(WIDTH).enumerate() {
@@ -72,6 +75,7 @@ impl Tile {
         }
     }
 
+    /// Copies the tile's own pixels from a field into an image.
     #[inline(always)]
     pub fn write(&self, field: &Field, image: &mut Raster<f32>) {
         for y in self.rows.clone() {
@@ -92,7 +96,7 @@ impl<const RADIUS: usize> Windows<RADIUS> {
         Self { columns: [0.0; AREA] }
     }
 
-    /// Makes the sums in `part` of a field ready.
+    /// Sums the windows' columns, so that [`Self::sum`] can be asked for any index in `part`.
     #[inline(always)]
     pub fn fill(&mut self, part: Range<usize>, value_at: impl Fn(usize) -> f32) {
         for i in part {

@@ -5,9 +5,10 @@
 
 /// What is known of one point's error, as variances along its normal.
 pub struct Variances {
-    /// That image noise gives its own depth map.
+    /// The variance that image noise gives the point's own depth map.
     pub noise: f32,
-    /// Of the map about a surface as smooth as a window. Rough ground hides about as much again in the next finer octave.
+    /// The map's variance about a surface as smooth as a window.
+    /// Rough ground hides about as much again in the next finer octave.
     pub relief: f32,
     /// The mean squared offset of the other maps, which holds the errors of two maps.
     pub disagreement: f32,
@@ -19,12 +20,12 @@ impl Variances {
     }
 }
 
-/// The mean ratio of a point's whole sigma to its formal one, from pairs of the two. It is at least one.
+/// The mean ratio of a point's total sigma to its formal one, from pairs of the two. It is at least one.
 ///
 /// A hop gets one factor, because the hazard map reads a point's sigma as the sharpness of its view: a sigma that rose
 /// at every pebble would make each a likely rock.
-pub fn sigma_factor(whole_and_formal: impl Iterator<Item = (f32, f32)>) -> f32 {
-    let ratios = whole_and_formal.map(|(whole, formal)| f64::from(whole / formal));
+pub fn sigma_factor(total_and_formal: impl Iterator<Item = (f32, f32)>) -> f32 {
+    let ratios = total_and_formal.map(|(total, formal)| f64::from(total / formal));
     let finite = ratios.filter(|ratio| ratio.is_finite());
     let (sum, count) = finite.fold((0.0, 0.0), |(sum, count), ratio| (sum + ratio, count + 1.0));
     f64::max(sum / count, 1.0) as f32

@@ -2,7 +2,7 @@
 
 use nalgebra::Point3;
 
-use super::looks::Look;
+use super::observations::Observation;
 use super::silhouette::{Screen, Tally, grown};
 use crate::raster::Raster;
 use crate::stats::{median, quantile};
@@ -13,52 +13,67 @@ const MIN_CELLS: usize = 16;
 /// darker from some directions fades gradually.
 const MIN_CONTRAST: f32 = 7.0;
 const BAND_CELLS: usize = 5;
-/// A shadow stays: the fewest views that must show it, and their least share of those that look its way.
+/// A shadow stays: the fewest views that must show it, and their least share of those that face it.
 const MIN_VIEWS: usize = 3;
 const MIN_VIEW_SHARE: f32 = 0.7;
-const MIN_VIEW_LOOKS: usize = 5;
-/// A shadow travels: by this many of its own radii.
-const MIN_WAY_RADII: f64 = 1.5;
+/// A view with fewer observations of the shadow than this cannot place it.
+const MIN_VIEW_OBSERVATIONS: usize = 5;
+/// A shadow travels by at least this many of its own radii.
+const MIN_TRAVEL_RADII: f64 = 1.5;
 
 /// `centres` are those of all views.
-pub fn is_shadow(screen: &Screen, silhouette: &Raster<bool>, looks: &[Look], centres: &[Point3<f64>]) -> bool {
-    is_outlined(screen, silhouette, looks, centres.len()) && travels(screen, silhouette, looks, centres)
+pub fn is_shadow(
+    screen: &Screen,
+    silhouette: &Raster<bool>,
+    observations: &[Observation],
+    centres: &[Point3<f64>],
+) -> bool {
+    is_outlined(screen, silhouette, observations, centres.len()) && travels(screen, silhouette, observations, centres)
 }
 
 /// Ground also darkens where the dark side of a rock hides it, but only in some views, and with no outline.
-fn is_outlined(screen: &Screen, silhouette: &Raster<bool>, looks: &[Look], views: usize) -> bool {
+fn is_outlined(screen: &Screen, silhouette: &Raster<bool>, observations: &[Observation], views: usize) -> bool {
     if silhouette.values.iter().filter(|&&is_in| is_in).count() < MIN_CELLS {
         return false;
     }
-    let (near, band) = (grown(silhouette, 1), grown(silhouette, 1 + BAND_CELLS));
-    let (mut inside, mut around, mut by_view) = (Tally::default(), Tally::default(), vec![Tally::default(); views]);
-    for (look, cell) in looks.iter().filter_map(|look| Some((look, screen.cell_of(&look.way)?))) {
+    let near = grown(silhouette, 1);
+    let band = grown(silhouette, 1 + BAND_CELLS);
+    let mut inside = Tally::default();
+    let mut around = Tally::default();
+    let mut by_view = vec![Tally::default(); views];
+    for (observation, cell) in
+        observations.iter().filter_map(|observation| Some((observation, screen.cell_of(&observation.ray)?)))
+    {
         if silhouette[cell] {
-            inside.add(look);
-            by_view[look.view].add(look);
+            inside.add(observation);
+            by_view[observation.view].add(observation);
         } else if band[cell] && !near[cell] {
-            around.add(look);
+            around.add(observation);
         }
     }
-    let looking = by_view.iter().filter(|tally| tally.looks >= 2.0 * MIN_VIEW_LOOKS as f32);
-    let showing = looking.clone().filter(|tally| tally.darkened > 0.4 * inside.share() * tally.looks).count();
+    let facing = by_view.iter().filter(|tally| tally.total >= 2.0 * MIN_VIEW_OBSERVATIONS as f32);
+    let showing = facing.clone().filter(|tally| tally.darkened > 0.4 * inside.share() * tally.total).count();
     inside.share() > MIN_CONTRAST * around.share()
         && showing >= MIN_VIEWS
-        && showing as f32 >= MIN_VIEW_SHARE * looking.count() as f32
+        && showing as f32 >= MIN_VIEW_SHARE * facing.count() as f32
 }
 
 /// Whether the darkened ground differs from view to view. A dark spot that the hopper flies at keeps its direction too.
-fn travels(screen: &Screen, silhouette: &Raster<bool>, looks: &[Look], centres: &[Point3<f64>]) -> bool {
-    let is_inside = |look: &&Look| look.is_darkened && screen.cell_of(&look.way).is_some_and(|cell| silhouette[cell]);
+fn travels(screen: &Screen, silhouette: &Raster<bool>, observations: &[Observation], centres: &[Point3<f64>]) -> bool {
+    let is_inside = |observation: &&Observation| {
+        observation.is_darkened && screen.cell_of(&observation.ray).is_some_and(|cell| silhouette[cell])
+    };
     let mut by_view = vec![Vec::new(); centres.len()];
-    looks.iter().filter(is_inside).for_each(|look| by_view[look.view].push(centres[look.view] + look.way.cast()));
+    for observation in observations.iter().filter(is_inside) {
+        by_view[observation.view].push(centres[observation.view] + observation.ray.cast());
+    }
     let middle_and_radius = |points: &[Point3<f64>]| {
         let middle = |axis: usize| median(points.iter().map(|point| point[axis]));
         let middle = Point3::new(middle(0)?, middle(1)?, middle(2)?);
         Some((middle, median(points.iter().map(|point| (point - middle).norm()))?))
     };
-    let shown = by_view.iter().filter(|points| points.len() >= MIN_VIEW_LOOKS);
+    let shown = by_view.iter().filter(|points| points.len() >= MIN_VIEW_OBSERVATIONS);
     let (middles, radii): (Vec<_>, Vec<_>) = shown.filter_map(|points| middle_and_radius(points)).unzip();
-    let ways = middles.iter().flat_map(|from| middles.iter().map(move |to| (to - from).norm()));
-    quantile(ways, 0.75).zip(median(radii)).is_some_and(|(way, radius)| way > MIN_WAY_RADII * radius)
+    let distances = middles.iter().flat_map(|from| middles.iter().map(move |to| (to - from).norm()));
+    quantile(distances, 0.75).zip(median(radii)).is_some_and(|(travel, radius)| travel > MIN_TRAVEL_RADII * radius)
 }

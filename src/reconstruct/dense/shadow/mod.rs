@@ -1,16 +1,17 @@
 //! Finding a shadow that travels with the hopper, and keeping it out of the cloud.
 //!
 //! Its edges outweigh the ground's texture and move against it, so stereo puts them far under the ground, and several
-//! maps can agree on that. What gives it away is that ground grows dark whenever it lies in one direction from the camera.
+//! maps can agree on that. What gives it away is that ground grows dark whenever it lies in one direction from the
+//! camera.
 
 mod checks;
-mod looks;
+mod observations;
 mod silhouette;
 
 use nalgebra::{Matrix3, Point3, Vector3};
 use rayon::prelude::*;
 
-use self::looks::Look;
+use self::observations::Observation;
 use self::silhouette::{Screen, Tally, grown};
 use super::depth_map::{DepthMap, Patch};
 use super::rig::{Rig, View};
@@ -21,23 +22,25 @@ use crate::stats::median;
 
 /// The silhouette's cells, as a share of the median range.
 const CELL_SHARE: f64 = 1.0 / 60.0;
-/// Directions tried for the sun's, the cone that judges each, and the most looks that take part.
+/// The search for the sun tries this many directions, and judges each by the observations in a cone around it.
 const CANDIDATES: usize = 150;
 const CONE_RAD: f32 = 5f32.to_radians();
-const SEARCH_LOOKS: usize = 25_000;
-/// The sun's direction is refined on the looks within this angle of the first guess.
+/// The most observations that take part in that search.
+const SEARCH_OBSERVATIONS: usize = 25_000;
+/// The sun's direction is refined on the observations within this angle of the first guess.
 const FOCUS_RAD: f32 = 45f32.to_radians();
-/// For the windows of stereo, the hopper's turning and the ground's relief.
+/// This margin around the silhouette allows for the windows of stereo, the hopper's turning and the ground's relief.
 const MARGIN_CELLS: usize = 2;
 /// The ground under the shadow is a plane through at least this many points.
 const PLANE_POINTS: usize = 200;
-/// Of the depth maps' pixels.
+/// A shadow that covers this share of the depth maps' pixels raises a doubt.
 const DOUBTED_PCT: f64 = 3.0;
 
 pub struct Shadow {
     screen: Screen,
     /// The silhouette with its margin.
     covered: Raster<bool>,
+    /// A sample of the cloud.
     ground: Vec<Point3<f64>>,
 }
 
@@ -45,8 +48,8 @@ impl Shadow {
     /// `cloud` may hold the shadow's false points. It needs no vertical and no unit.
     pub fn find(rig: &Rig, cloud: &Cloud) -> Option<Self> {
         let centres: Vec<_> = rig.views.iter().map(|view| view.pose.centre()).collect();
-        let (screen, silhouette) = outline(&looks::looks(rig, cloud), &centres)?;
-        let ground = looks::probes(cloud).map(|probe| cloud.points[probe]).collect();
+        let (screen, silhouette) = outline(&observations::observe(rig, cloud), &centres)?;
+        let ground = observations::probe_indices(cloud).map(|probe| cloud.points[probe]).collect();
         Some(Self { screen, covered: grown(&silhouette, MARGIN_CELLS), ground })
     }
 
@@ -67,16 +70,16 @@ impl Shadow {
 
     /// Returns how many pixels it covers.
     fn erase_from_one(&self, rig: &Rig, map: &mut DepthMap) -> usize {
-        let turn = map.view.pose.world_from_camera.rotation.to_rotation_matrix().cast::<f32>();
+        let world_from_camera = map.view.pose.world_from_camera.rotation.to_rotation_matrix().cast::<f32>();
         // The map's own ranges are false just where it matters, so the ground's are taken from a plane.
-        let (plane, mut count) = (self.plane_under(map.view).unwrap_or_default(), 0);
-        for ((patch, bearing), &nearness) in
+        let plane = self.plane_under(map.view).unwrap_or_default();
+        let mut count = 0;
+        for ((patch, bearing), &disparity) in
             map.patches.values.iter_mut().zip(&rig.bearings.values).zip(&map.surface.values)
         {
-            let way = turn * bearing;
-            let covers =
-                |range: f32| range > 0.0 && self.screen.cell_of(&(way * range)).is_some_and(|cell| self.covered[cell]);
-            if covers(plane.dot(&way).recip()) || (patch.sigma > 0.0 && covers(rig.range_of(nearness))) {
+            let direction = world_from_camera * bearing;
+            let covers_at = |range: f32| range > 0.0 && self.covers(&(direction * range));
+            if covers_at(plane.dot(&direction).recip()) || (patch.is_matched() && covers_at(rig.range_of(disparity))) {
                 *patch = Patch::default();
                 count += 1;
             }
@@ -84,53 +87,66 @@ impl Shadow {
         count
     }
 
-    /// Of the ground at and around the shadow: its product with a unit direction is the inverse range.
+    /// Whether the point at the end of a ray from the camera lies in the shadow or its margin.
+    fn covers(&self, ray: &Vector3<f32>) -> bool {
+        self.screen.cell_of(ray).is_some_and(|cell| self.covered[cell])
+    }
+
+    /// The plane of the ground at and around the shadow. Its product with a unit direction is the inverse range.
     fn plane_under(&self, view: &View) -> Option<Vector3<f32>> {
-        let ways = self.ground.iter().map(|point| (point - view.pose.centre()).cast::<f32>());
-        let ranked = ways.map(|way| ((self.screen.screen_from_world * way).xy().norm(), way));
-        let mut ranked: Vec<_> = ranked.filter(|(_, way)| self.screen.cell_of(way).is_some()).collect();
-        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let under =
-            ranked.iter().filter(|(_, way)| self.screen.cell_of(way).is_some_and(|cell| self.covered[cell])).count();
-        let ways: Vec<Vector3<f64>> =
-            ranked.iter().take(PLANE_POINTS.max(3 * under)).map(|(_, way)| way.cast()).collect();
-        let (mut plane, mut weights) = (Vector3::zeros(), vec![1.0; ways.len()]);
-        for _ in 0..8 {
-            let weighted = || ways.iter().zip(&weights).map(|(way, weight)| (way, way * (weight / way.norm_squared())));
-            let normal: Matrix3<f64> = weighted().map(|(way, weighted)| weighted * way.transpose()).sum();
-            plane = normal.cholesky()?.solve(&weighted().map(|(_, weighted)| weighted).sum());
-            let misses = || ways.iter().map(|way| (plane.dot(way) - 1.0).abs());
-            let scale = 2.0 * median(misses())? + 1e-9;
-            weights = misses().map(|miss| (1.0 + (miss / scale).powi(2)).powi(-2)).collect();
-        }
-        Some(plane.cast())
+        let rays = self.ground.iter().map(|point| (point - view.pose.centre()).cast::<f32>());
+        let on_screen = rays.filter(|ray| self.screen.cell_of(ray).is_some());
+        let mut by_distance: Vec<_> =
+            on_screen.map(|ray| ((self.screen.screen_from_world * ray).xy().norm(), ray)).collect();
+        by_distance.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+        let covered_count = by_distance.iter().filter(|(_, ray)| self.covers(ray)).count();
+        let nearest = by_distance.iter().take(PLANE_POINTS.max(3 * covered_count));
+        let rays: Vec<Vector3<f64>> = nearest.map(|(_, ray)| ray.cast()).collect();
+        fit_plane(&rays).map(Vector3::cast)
     }
 }
 
-fn outline(looks: &[Look], centres: &[Point3<f64>]) -> Option<(Screen, Raster<bool>)> {
-    let range = median(looks.iter().step_by(7).map(|look| f64::from(look.way.norm())))?;
-    let guess = darkest_direction(looks)?;
-    let nearby: Vec<_> = looks.iter().filter(|look| look.way.dot(&guess) > FOCUS_RAD.cos() * look.way.norm()).collect();
-    let screen = Screen::across(&guess, (CELL_SHARE * range) as f32).focused(&nearby);
-    let silhouette = screen.silhouette(looks);
-    checks::is_shadow(&screen, &silhouette, looks, centres).then_some((screen, silhouette))
+/// Fits `plane · ray = 1` by iteratively reweighted least squares, with Geman-McClure weights.
+fn fit_plane(rays: &[Vector3<f64>]) -> Option<Vector3<f64>> {
+    let mut plane = Vector3::zeros();
+    let mut weights = vec![1.0; rays.len()];
+    for _ in 0..8 {
+        let weighted = || rays.iter().zip(&weights).map(|(ray, weight)| (ray, ray * (weight / ray.norm_squared())));
+        let normal_matrix: Matrix3<f64> = weighted().map(|(ray, weighted)| weighted * ray.transpose()).sum();
+        plane = normal_matrix.cholesky()?.solve(&weighted().map(|(_, weighted)| weighted).sum());
+        let residuals = || rays.iter().map(|ray| (plane.dot(ray) - 1.0).abs());
+        let scale = 2.0 * median(residuals())? + 1e-9;
+        weights = residuals().map(|residual| (1.0 + (residual / scale).powi(2)).powi(-2)).collect();
+    }
+    Some(plane)
 }
 
-fn darkest_direction(looks: &[Look]) -> Option<Vector3<f32>> {
-    let sample: Vec<_> =
-        looks.iter().step_by(looks.len() / SEARCH_LOOKS + 1).map(|look| (look.way.normalize(), look)).collect();
-    let darkened: Vec<_> = sample.iter().filter(|(_, look)| look.is_darkened).map(|(way, _)| *way).collect();
-    let least_cosine = CONE_RAD.cos();
-    let judge = |way: &Vector3<f32>| {
-        let tally = Tally::of(sample.iter().filter(|(other, _)| other.dot(way) > least_cosine).map(|(_, look)| *look));
-        (tally.darkened * tally.share().powi(2), *way)
-    };
-    darkened
+/// The screen across the sun's rays and the hopper's silhouette on it; `None` if no shadow travels with the camera.
+fn outline(observations: &[Observation], centres: &[Point3<f64>]) -> Option<(Screen, Raster<bool>)> {
+    let range = median(observations.iter().step_by(7).map(|observation| f64::from(observation.ray.norm())))?;
+    let guess = darkest_direction(observations)?;
+    let nearby: Vec<_> = observations
         .iter()
-        .step_by(darkened.len() / CANDIDATES + 1)
-        .map(judge)
-        .max_by(|a, b| a.0.total_cmp(&b.0))
-        .map(|best| best.1)
+        .filter(|observation| observation.ray.dot(&guess) > FOCUS_RAD.cos() * observation.ray.norm())
+        .collect();
+    let screen = Screen::across(&guess, (CELL_SHARE * range) as f32).focused(&nearby);
+    let silhouette = screen.silhouette(observations);
+    checks::is_shadow(&screen, &silhouette, observations, centres).then_some((screen, silhouette))
+}
+
+/// The direction from the camera in which ground is most often darkened: a first guess of the way the sun shines.
+fn darkest_direction(observations: &[Observation]) -> Option<Vector3<f32>> {
+    let thinned = observations.iter().step_by(observations.len() / SEARCH_OBSERVATIONS + 1);
+    let sample: Vec<_> = thinned.map(|observation| (observation.ray.normalize(), observation)).collect();
+    let darkened: Vec<_> =
+        sample.iter().filter(|(_, observation)| observation.is_darkened).map(|&(direction, _)| direction).collect();
+    let least_cosine = CONE_RAD.cos();
+    let scored = |direction: &Vector3<f32>| {
+        let in_cone = sample.iter().filter(|(other, _)| other.dot(direction) > least_cosine);
+        (Tally::of(in_cone.map(|&(_, observation)| observation)).darkness(), *direction)
+    };
+    let candidates = darkened.iter().step_by(darkened.len() / CANDIDATES + 1);
+    candidates.map(scored).max_by(|(a, _), (b, _)| a.total_cmp(b)).map(|(_, direction)| direction)
 }
 
 #[cfg(test)]

@@ -1,0 +1,51 @@
+//! The levels of the coarse-to-fine search, and how much work each gets.
+
+use super::Settings;
+use super::rig::{Rig, View};
+use crate::geometry::camera::Camera;
+use crate::raster::texture::Texture;
+
+/// The coarsest level is the last with this many pixels along its longer side.
+const COARSEST_SIDE_PX: usize = 150;
+/// The number of disparities that the sweep tries. The first level starts from the sparse surface and searches widely.
+const FIRST_SWEEP_STEPS: usize = 41;
+const MIDDLE_SWEEP_STEPS: usize = 15;
+pub const FINEST_SWEEP_STEPS: usize = 9;
+
+/// The size of the sweep's matching window. Small windows keep the rocks' outlines; the coarse levels need the
+/// certainty of larger ones.
+#[derive(Clone, Copy)]
+pub enum Window {
+    ThreeByThree,
+    FiveByFive,
+}
+
+pub struct Level<'a> {
+    pub rig: Rig<'a>,
+    pub sweep_steps: usize,
+    pub window: Window,
+    /// The most partners that each round of refinement uses.
+    pub partners_by_round: Vec<usize>,
+}
+
+/// The levels from coarse to fine; there is at least one. `pyramid` is any frame's, and tells the sizes.
+pub fn plan<'a>(camera: &Camera, views: &'a [View<'a>], pyramid: &[Texture], settings: &Settings) -> Vec<Level<'a>> {
+    let side_px = |level: usize| pyramid[level].width.max(pyramid[level].height);
+    let finest = (0..pyramid.len()).find(|&level| side_px(level) <= settings.max_side_px).unwrap_or(pyramid.len() - 1);
+    let coarsest = (finest..pyramid.len()).rfind(|&level| side_px(level) >= COARSEST_SIDE_PX).unwrap_or(finest);
+    // Half of the partners bring the surface near enough for all of them to measure it.
+    let half_of_partners = settings.partners.div_ceil(2);
+    let level_at = |level: usize| {
+        let rig = Rig::new(camera, views, level);
+        if level == finest {
+            let partners_by_round = vec![half_of_partners, settings.partners];
+            Level { rig, sweep_steps: FINEST_SWEEP_STEPS, window: Window::ThreeByThree, partners_by_round }
+        } else {
+            let partners_by_round = vec![half_of_partners];
+            Level { rig, sweep_steps: MIDDLE_SWEEP_STEPS, window: Window::FiveByFive, partners_by_round }
+        }
+    };
+    let mut levels: Vec<Level> = (finest..=coarsest).rev().map(level_at).collect();
+    levels[0].sweep_steps = FIRST_SWEEP_STEPS;
+    levels
+}
