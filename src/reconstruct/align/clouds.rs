@@ -3,54 +3,65 @@
 use nalgebra::{Isometry3, Point3};
 
 use super::icp::{Failure, Freedom, MIN_MATCHES, Problem, Solution};
-use super::oriented::Oriented;
+use super::oriented::OrientedCloud;
 use crate::data::cloud::Cloud;
 use crate::data::placement::Fit;
 use crate::geometry::neighbours::Neighbours;
 use crate::stats::median;
 
-/// The sides of the two levels' cubes, as shares of the target's median distance from its middle.
+/// The sides of the two levels' voxels, as shares of the target's median distance from its middle.
 const COARSE_SHARE: f64 = 1.0 / 10.0;
 const FINE_SHARE: f64 = 1.0 / 32.0;
-/// Points that tell a cloud's middle and size.
-const GLANCE: usize = 2000;
+/// About this many points tell a cloud's middle and size.
+const SIZE_SAMPLES: usize = 2000;
+/// The greatest distance between matched points, in spacings: from the given poses, after the coarse level, and in the
+/// end.
+const FIRST_REACH: f64 = 5.0;
+const REACH_AFTER_COARSE: f64 = 2.5;
+const LAST_REACH: f64 = 1.5;
 
-/// Returns `target_from_source`.
+/// Aligns by ICP in all six degrees of freedom, and returns `target_from_source`.
 pub fn align_clouds(source: &Cloud, target: &Cloud) -> Result<(Isometry3<f64>, Fit), Failure> {
     // Turns about the clouds' middle stay small at map-sized coordinates.
     let (middle_m, size_m) = middle_and_size(target).ok_or(Failure::TooFewPoints)?;
     let (coarse_m, fine_m) = (COARSE_SHARE * size_m, FINE_SHARE * size_m);
     let samples = (source.len() / 20).clamp(3000, 20_000);
-    let thinned = |cloud| Oriented::thinned(cloud, &middle_m, fine_m);
+    let thinned = |cloud| OrientedCloud::thinned(cloud, &middle_m, fine_m);
     let (source, target) = rayon::join(|| thinned(source), || thinned(target));
-    let roughly = || {
+    let solve_coarse = || {
         let (source, target) = rayon::join(|| source.coarser(coarse_m), || target.coarser(coarse_m));
         let level = Level::new(&target, coarse_m).filter(|_| source.points.len() >= MIN_MATCHES);
-        level.map(|level| level.solve(&source.sample(samples / 4), Isometry3::identity(), 5.0)).transpose()
+        level.map(|level| level.solve(&source.sample(samples / 4), Isometry3::identity(), FIRST_REACH)).transpose()
     };
-    let (rough, fine) = rayon::join(roughly, || Level::new(&target, fine_m));
+    let (coarse, fine) = rayon::join(solve_coarse, || Level::new(&target, fine_m));
     let fine = fine.filter(|_| source.points.len() >= MIN_MATCHES).ok_or(Failure::TooFewPoints)?;
-    let (guess, reach) = rough?.map_or((Isometry3::identity(), 5.0), |rough| (rough.target_from_source, 2.5));
+    let (guess, reach) = match coarse? {
+        Some(coarse) => (coarse.target_from_source, REACH_AFTER_COARSE),
+        // Small clouds have too few points for the coarse level.
+        None => (Isometry3::identity(), FIRST_REACH),
+    };
     let Solution { target_from_source, fit, .. } = fine.solve(&source.sample(samples), guess, reach)?;
     let given_from_centred = Isometry3::from(middle_m);
     Ok((given_from_centred * target_from_source * given_from_centred.inverse(), fit))
 }
 
+/// The median point, and the median distance from it.
 fn middle_and_size(cloud: &Cloud) -> Option<(Point3<f64>, f64)> {
-    let glance = || cloud.points.iter().step_by((cloud.len() / GLANCE) | 1);
-    let middle = |axis: usize| median(glance().map(|point| point[axis]));
+    let sample = || cloud.points.iter().step_by((cloud.len() / SIZE_SAMPLES) | 1);
+    let middle = |axis: usize| median(sample().map(|point| point[axis]));
     let middle_m = Point3::new(middle(0)?, middle(1)?, middle(2)?);
-    Some((middle_m, median(glance().map(|point| (point - middle_m).norm()).filter(|&range| range > 0.0))?))
+    Some((middle_m, median(sample().map(|point| (point - middle_m).norm()).filter(|&range| range > 0.0))?))
 }
 
+/// The target at one size of voxel.
 struct Level<'a> {
-    target: &'a Oriented,
+    target: &'a OrientedCloud,
     neighbours: Neighbours<'a>,
     spacing_m: f64,
 }
 
 impl<'a> Level<'a> {
-    fn new(target: &'a Oriented, side_m: f64) -> Option<Self> {
+    fn new(target: &'a OrientedCloud, side_m: f64) -> Option<Self> {
         let neighbours = Neighbours::new(&target.points).filter(|_| target.points.len() >= MIN_MATCHES)?;
         Some(Self { target, spacing_m: neighbours.spacing().max(side_m), neighbours })
     }
@@ -59,6 +70,6 @@ impl<'a> Level<'a> {
     fn solve(&self, source: &[Point3<f64>], guess: Isometry3<f64>, reach: f64) -> Result<Solution, Failure> {
         let Self { target, ref neighbours, spacing_m } = *self;
         let problem = Problem { source, target, neighbours, images: None, freedom: Freedom::Full };
-        problem.solve(guess, reach * spacing_m, 1.5 * spacing_m)
+        problem.solve(guess, reach * spacing_m, LAST_REACH * spacing_m)
     }
 }

@@ -4,6 +4,7 @@ use std::f64::consts::{PI, TAU};
 
 use nalgebra::{DMatrix, DVector, Isometry3, Matrix4, Vector3, Vector4};
 
+/// A pose with no tilt.
 pub fn level_pose(position_m: Vector3<f64>, heading_rad: f64) -> Isometry3<f64> {
     Isometry3::new(position_m, Vector3::z() * heading_rad)
 }
@@ -18,24 +19,45 @@ pub struct Edge {
     later: usize,
     earlier_from_later: Isometry3<f64>,
     information: Matrix4<f64>,
-    /// Otherwise it is dead reckoning.
+    /// An edge that is not measured comes from dead reckoning.
     is_measured: bool,
 }
 
 impl Edge {
-    pub fn between(
+    pub fn measured(
         earlier: usize,
         later: usize,
         earlier_from_later: Isometry3<f64>,
         information: Matrix4<f64>,
-        is_measured: bool,
     ) -> Self {
-        Self { earlier, later, earlier_from_later, information, is_measured }
+        Self { earlier, later, earlier_from_later, information, is_measured: true }
+    }
+
+    pub fn reckoned(
+        earlier: usize,
+        later: usize,
+        earlier_from_later: Isometry3<f64>,
+        information: Matrix4<f64>,
+    ) -> Self {
+        Self { earlier, later, earlier_from_later, information, is_measured: false }
+    }
+
+    /// The hop at the other end from `hop`; `None` if the edge does not touch it.
+    fn other_end(&self, hop: usize) -> Option<usize> {
+        if hop == self.earlier { Some(self.later) } else { (hop == self.later).then_some(self.earlier) }
     }
 }
 
+/// How exactly a hop is placed against the first.
+#[derive(Default)]
+pub struct PoseSigmas {
+    /// The root mean square distance.
+    pub position_m: f64,
+    pub heading_rad: f64,
+}
+
 pub struct Graph {
-    /// `site_from_hop`.
+    /// Each hop's `site_from_hop`.
     pub poses: Vec<Isometry3<f64>>,
     pub edges: Vec<Edge>,
 }
@@ -52,18 +74,18 @@ impl Graph {
 
     /// The hops that measured edges join to this one, in order, with their poses.
     pub fn group_of(&self, hop: usize) -> Vec<(usize, Isometry3<f64>)> {
-        let (mut is_in, mut open) = (vec![false; self.poses.len()], vec![hop]);
+        let mut is_in = vec![false; self.poses.len()];
+        let mut open = vec![hop];
         while let Some(hop) = open.pop() {
             if !std::mem::replace(&mut is_in[hop], true) {
-                let touching =
-                    self.edges.iter().filter(|edge| edge.is_measured && (edge.earlier == hop || edge.later == hop));
-                open.extend(touching.map(|edge| edge.earlier + edge.later - hop));
+                open.extend(self.edges.iter().filter(|edge| edge.is_measured).filter_map(|edge| edge.other_end(hop)));
             }
         }
         self.poses.iter().copied().enumerate().filter(|&(hop, _)| is_in[hop]).collect()
     }
 
-    pub fn relax(&mut self) {
+    /// Adjusts all poses but the first, by Gauss-Newton.
+    pub fn optimise(&mut self) {
         for _ in 0..10 {
             let (normal, gradient) = self.normal_equations();
             let Some(steps) = normal.cholesky().map(|factor| -factor.solve(&gradient)) else { return };
@@ -79,19 +101,27 @@ impl Graph {
         }
     }
 
-    /// Of each hop's position (root mean square distance) and heading, against the first hop.
-    pub fn sigmas(&self) -> Vec<(f64, f64)> {
-        let variances = self.normal_equations().0.cholesky().map(|factor| factor.inverse().diagonal());
+    pub fn sigmas(&self) -> Vec<PoseSigmas> {
+        let (normal, _) = self.normal_equations();
+        let variances = normal.cholesky().map(|factor| factor.inverse().diagonal());
         let of = |hop: usize| match &variances {
-            Some(variances) if hop > 0 => (variances.rows(4 * hop - 4, 3).sum().sqrt(), variances[4 * hop - 1].sqrt()),
-            _ => (0.0, 0.0),
+            Some(variances) if hop > 0 => {
+                let start = 4 * (hop - 1);
+                PoseSigmas {
+                    position_m: variances.rows(start, 3).sum().sqrt(),
+                    heading_rad: variances[start + 3].sqrt(),
+                }
+            }
+            _ => PoseSigmas::default(),
         };
         (0..self.poses.len()).map(of).collect()
     }
 
+    /// The normal matrix and the gradient, over x, y, z and heading of each pose after the first.
     fn normal_equations(&self) -> (DMatrix<f64>, DVector<f64>) {
         let size = 4 * self.poses.len();
-        let (mut normal, mut gradient) = (DMatrix::zeros(size, size), DVector::zeros(size));
+        let mut normal = DMatrix::zeros(size, size);
+        let mut gradient = DVector::zeros(size);
         for edge in &self.edges {
             let now = self.poses[edge.earlier].inv_mul(&self.poses[edge.later]);
             let turn_rad = (heading_of(&now) - heading_of(&edge.earlier_from_later) + PI).rem_euclid(TAU) - PI;
@@ -122,12 +152,12 @@ mod tests {
         let step = |length_m: f64| level_pose(Vector3::z() * length_m, 0.0);
         let mut graph = Graph::new(level_pose(Vector3::zeros(), 1.0));
         for hop in 1..3 {
-            graph.push(Isometry3::identity(), Edge::between(hop - 1, hop, step(1.0), Matrix4::identity(), true));
+            graph.push(Isometry3::identity(), Edge::measured(hop - 1, hop, step(1.0), Matrix4::identity()));
         }
-        graph.edges.push(Edge::between(0, 2, step(2.3), Matrix4::identity(), true));
-        graph.relax();
+        graph.edges.push(Edge::measured(0, 2, step(2.3), Matrix4::identity()));
+        graph.optimise();
         assert!((graph.poses[1].translation.z - 1.1).abs() < 1e-9 && (graph.poses[2].translation.z - 2.2).abs() < 1e-9);
         assert!((heading_of(&graph.poses[2]) - 1.0).abs() < 1e-9);
-        assert!((graph.sigmas()[1].1 - (2.0f64 / 3.0).sqrt()).abs() < 1e-9);
+        assert!((graph.sigmas()[1].heading_rad - (2.0f64 / 3.0).sqrt()).abs() < 1e-9);
     }
 }

@@ -1,21 +1,25 @@
-//! Point-to-plane ICP that drops the parts of the source outside the overlap after each step.
+//! Point-to-plane ICP (Chen and Medioni, 1992), with an optional term for brightness.
+//!
+//! It drops the parts of the source outside the overlap after each step.
 
-use nalgebra::{Isometry3, Matrix6, Point2, Point3, UnitQuaternion, Vector3, Vector6};
+use std::ops::Add;
+
+use nalgebra::{Isometry3, Matrix3, Matrix6, Point2, Point3, UnitQuaternion, Vector3, Vector6};
 use rayon::prelude::*;
 
 use super::appearance::Contrast;
-use super::oriented::Oriented;
+use super::oriented::OrientedCloud;
 use crate::data::placement::{Fit, Motion, WeakDirection};
 use crate::geometry::neighbours::Neighbours;
 use crate::stats::median;
 
 const MAX_STEPS: usize = 40;
 pub const MIN_MATCHES: usize = 30;
-/// Rows are summed in lots of this many, so that sums do not depend on the thread count.
-const LOT: usize = 256;
-/// Enough rows to tell their scatter by.
+/// Residuals are summed in chunks of this many, so that sums do not depend on the thread count.
+const CHUNK: usize = 256;
+/// This many residuals are enough to tell their scatter.
 const SIGMA_SAMPLE: usize = 1000;
-/// Against the stiffest motion.
+/// A motion is weak if it meets less than this share of the stiffest motion's resistance.
 const WEAK_STIFFNESS: f64 = 0.02;
 
 #[derive(Debug, PartialEq, thiserror::Error)]
@@ -28,8 +32,9 @@ pub enum Failure {
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Freedom {
+    /// The source may shift and turn in every way.
     Full,
-    /// No tilt.
+    /// The source may not tilt.
     Level,
 }
 
@@ -41,7 +46,7 @@ pub struct Images<'a> {
 
 pub struct Problem<'a> {
     pub source: &'a [Point3<f64>],
-    pub target: &'a Oriented,
+    pub target: &'a OrientedCloud,
     pub neighbours: &'a Neighbours<'a>,
     pub images: Option<Images<'a>>,
     pub freedom: Freedom,
@@ -50,36 +55,80 @@ pub struct Problem<'a> {
 pub struct Solution {
     pub target_from_source: Isometry3<f64>,
     pub fit: Fit,
-    /// Of a shift, then a turn about the source's origin, in the target's axes, as if all matches were independent.
+    /// The inverse covariance of a shift, then a turn about the source's origin, in the target's axes. It takes all
+    /// matches as independent.
     pub information: Matrix6<f64>,
     pub matches: usize,
 }
 
-/// A residual and its derivative by a shift and a turn.
-type Row = (f64, Vector6<f64>);
+struct Residual {
+    value: f64,
+    /// The derivative by a shift and a turn.
+    jacobian: Vector6<f64>,
+}
+
+#[derive(Clone, Copy)]
+struct NormalEquations {
+    information: Matrix6<f64>,
+    gradient: Vector6<f64>,
+}
+
+impl Add for NormalEquations {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self { information: self.information + other.information, gradient: self.gradient + other.gradient }
+    }
+}
+
+impl NormalEquations {
+    /// Sums the residuals with Cauchy's weights, at their own scale but at least `least_sigma`.
+    fn robust(residuals: &[Residual], least_sigma: f64) -> Self {
+        let sigma = robust_sigma(residuals).max(least_sigma);
+        let zero = Self { information: Matrix6::zeros(), gradient: Vector6::zeros() };
+        let term_of = |Residual { value, jacobian }: &Residual| {
+            let weighted = jacobian / (sigma * sigma + value * value / 9.0);
+            Self { information: weighted * jacobian.transpose(), gradient: weighted * *value }
+        };
+        let sum_of = |chunk: &[Residual]| chunk.iter().map(term_of).fold(zero, Self::add);
+        let chunks: Vec<_> = residuals.par_chunks(CHUNK).map(sum_of).collect();
+        chunks.into_iter().fold(zero, Self::add)
+    }
+
+    /// The Gauss-Newton step: a shift, then a turn.
+    fn solve(&self, freedom: Freedom) -> Option<Vector6<f64>> {
+        // A little damping keeps the guess along directions that nothing holds.
+        let damping = 1e-9 * self.information.fixed_view::<3, 3>(0, 0).trace();
+        let mut damped = self.information + Matrix6::identity() * damping;
+        if freedom == Freedom::Level {
+            // The turns about x and y are made too stiff to move.
+            damped[(3, 3)] = 1e30;
+            damped[(4, 4)] = 1e30;
+        }
+        Some(-damped.cholesky()?.solve(&self.gradient))
+    }
+}
 
 impl Problem<'_> {
     /// A source point belongs to the overlap while a target point is in reach; the reach shrinks with every step.
-    pub fn solve(&self, mut pose: Isometry3<f64>, first_reach_m: f64, last_reach_m: f64) -> Result<Solution, Failure> {
-        let (mut reach_m, mut step) = (first_reach_m, 0);
+    pub fn solve(&self, guess: Isometry3<f64>, first_reach_m: f64, last_reach_m: f64) -> Result<Solution, Failure> {
+        let mut pose = guess;
+        let mut reach_m = first_reach_m;
+        let mut step = 0;
         loop {
             let (shape, (image, image_correlation)) =
-                rayon::join(|| self.shape_rows(&pose, reach_m), || self.image_rows(&pose));
+                rayon::join(|| self.shape_residuals(&pose, reach_m), || self.image_residuals(&pose));
             if shape.len() < MIN_MATCHES {
                 return Err(Failure::NoOverlap);
             }
-            let (by_shape, by_image) = (robust_sums(&shape, 1e-3 * reach_m), robust_sums(&image, 1e-2));
-            let (information, gradient) = (by_shape.0 + by_image.0, by_shape.1 + by_image.1);
-            // A little stiffness keeps the guess along directions that nothing holds.
-            let mut held = information + Matrix6::identity() * (1e-9 * information.fixed_view::<3, 3>(0, 0).trace());
-            if self.freedom == Freedom::Level {
-                (held[(3, 3)], held[(4, 4)]) = (1e30, 1e30);
-            }
-            let change = -held.cholesky().ok_or(Failure::NoOverlap)?.solve(&gradient);
+            let by_shape = NormalEquations::robust(&shape, 1e-3 * reach_m);
+            let equations = by_shape + NormalEquations::robust(&image, 1e-2);
+            let change = equations.solve(self.freedom).ok_or(Failure::NoOverlap)?;
             pose.rotation = UnitQuaternion::from_scaled_axis(change.fixed_rows::<3>(3)) * pose.rotation;
             pose.translation.vector += change.xyz();
             step += 1;
-            // Converged when the step is lost in the scatter of the matches.
+            // It has converged when the step is lost in the scatter of the matches.
+            let information = equations.information;
             let is_converged =
                 reach_m <= last_reach_m && change.dot(&(information * change)) < 1e-4 * shape.len() as f64;
             if is_converged || step == MAX_STEPS {
@@ -87,7 +136,7 @@ impl Problem<'_> {
                     overlap_pct: 100.0 * shape.len() as f64 / self.source.len() as f64,
                     residual_m: robust_sigma(&shape),
                     is_converged,
-                    weak_directions: weak_directions(&by_shape.0),
+                    weak_directions: weak_directions(&by_shape.information),
                     image_correlation,
                 };
                 return Ok(Solution { target_from_source: pose, fit, information, matches: shape.len() });
@@ -96,75 +145,69 @@ impl Problem<'_> {
         }
     }
 
-    fn shape_rows(&self, pose: &Isometry3<f64>, reach_m: f64) -> Vec<Row> {
-        let row = |point: &Point3<f64>| {
+    /// The distance of each source point from the tangent plane at its nearest target point, if that is in reach.
+    fn shape_residuals(&self, pose: &Isometry3<f64>, reach_m: f64) -> Vec<Residual> {
+        let residual_of = |point: &Point3<f64>| {
             let moved = pose * point;
-            let (nearest, distance2) = self.neighbours.nearest(&moved);
-            let normal = (distance2 < reach_m * reach_m).then(|| self.target.normal(nearest, self.neighbours))??;
-            Some((normal.dot(&(moved - self.target.points[nearest])), derivative(&(pose * point.coords), &normal)))
+            let (nearest, distance_m2) = self.neighbours.nearest(&moved);
+            let is_in_reach = distance_m2 < reach_m * reach_m;
+            let normal = if is_in_reach { self.target.normal(nearest, self.neighbours)? } else { return None };
+            let value = normal.dot(&(moved - self.target.points[nearest]));
+            Some(Residual { value, jacobian: jacobian(&(pose * point.coords), &normal) })
         };
-        self.source.par_iter().map(row).collect::<Vec<_>>().into_iter().flatten().collect()
+        let residuals: Vec<Option<Residual>> = self.source.par_iter().map(residual_of).collect();
+        residuals.into_iter().flatten().collect()
     }
 
-    /// Also the correlation of the two images.
-    fn image_rows(&self, pose: &Isometry3<f64>) -> (Vec<Row>, Option<f64>) {
+    /// The differences of brightness over the overlap, and the correlation of the two images there.
+    fn image_residuals(&self, pose: &Isometry3<f64>) -> (Vec<Residual>, Option<f64>) {
         let Some(images) = &self.images else { return (Vec::new(), None) };
-        let (mut rows, mut sums) = (Vec::new(), Vector3::zeros());
+        let mut residuals = Vec::new();
+        let [mut products, mut our_squares, mut their_squares] = [0.0_f64; 3];
         for &(place_m, ours) in &images.source {
-            let (arm, ours) = (pose * place_m.coords.push(0.0), f64::from(ours));
-            if let Some((theirs, gradient)) = images.target.with_gradient(&(arm + pose.translation.vector).xy().into())
-            {
-                rows.push((theirs - ours, derivative(&arm, &gradient.push(0.0))));
-                sums += Vector3::new(ours * theirs, ours * ours, theirs * theirs);
+            let ours = f64::from(ours);
+            let arm = pose * place_m.coords.push(0.0);
+            let moved_m = (arm + pose.translation.vector).xy().into();
+            if let Some((theirs, gradient)) = images.target.with_gradient(&moved_m) {
+                residuals.push(Residual { value: theirs - ours, jacobian: jacobian(&arm, &gradient.push(0.0)) });
+                products += ours * theirs;
+                our_squares += ours * ours;
+                their_squares += theirs * theirs;
             }
         }
-        (rows, Some(sums.x / (sums.y * sums.z).sqrt().max(1e-9)))
+        (residuals, Some(products / (our_squares * their_squares).sqrt().max(1e-9)))
     }
 }
 
-fn derivative(arm: &Vector3<f64>, direction: &Vector3<f64>) -> Vector6<f64> {
+/// How far a point at the end of `arm` moves along `direction`, by a shift and by a turn.
+fn jacobian(arm: &Vector3<f64>, direction: &Vector3<f64>) -> Vector6<f64> {
     Vector6::from_iterator(direction.iter().chain(&arm.cross(direction)).copied())
 }
 
-/// From the median, since a rock seen from two sides leaves large residuals at the right pose too.
-fn robust_sigma(rows: &[Row]) -> f64 {
-    1.48 * median(rows.iter().step_by(rows.len() / SIGMA_SAMPLE + 1).map(|row| row.0.abs())).unwrap_or(0.0)
+/// The residuals' sigma from their median, since a rock seen from two sides leaves large ones at the right pose too.
+fn robust_sigma(residuals: &[Residual]) -> f64 {
+    let sample = residuals.iter().step_by(residuals.len() / SIGMA_SAMPLE + 1);
+    1.48 * median(sample.map(|residual| residual.value.abs())).unwrap_or(0.0)
 }
 
-/// The normal matrix and the gradient, with Cauchy's weights at the residuals' own scale.
-fn robust_sums(rows: &[Row], least_sigma: f64) -> (Matrix6<f64>, Vector6<f64>) {
-    let sigma = robust_sigma(rows).max(least_sigma);
-    let zeros = (Matrix6::zeros(), Vector6::zeros());
-    let sum_lot = |lot: &[Row]| {
-        lot.iter().fold(zeros, |(normal, gradient), (residual, by)| {
-            let weighted = by / (sigma * sigma + residual * residual / 9.0);
-            (normal + weighted * by.transpose(), gradient + weighted * *residual)
-        })
-    };
-    let lots: Vec<_> = rows.par_chunks(LOT).map(sum_lot).collect();
-    lots.iter().fold(zeros, |(normal, gradient), lot| (normal + lot.0, gradient + lot.1))
-}
-
+/// The shifts and turns that the matches barely resist: the eigenvectors of the information with small eigenvalues.
 fn weak_directions(information: &Matrix6<f64>) -> Vec<WeakDirection> {
     // Turns are judged with the shift left free, so the choice of their centre does not matter.
-    let (shifts, mixed) = (information.fixed_view::<3, 3>(0, 0), information.fixed_view::<3, 3>(0, 3));
-    let Some(per_shift) = (shifts + nalgebra::Matrix3::identity() * 1e-6 * shifts.trace()).try_inverse() else {
+    let shifts = information.fixed_view::<3, 3>(0, 0);
+    let mixed = information.fixed_view::<3, 3>(0, 3);
+    let Some(inverse_shifts) = (shifts + Matrix3::identity() * 1e-6 * shifts.trace()).try_inverse() else {
         return Vec::new();
     };
-    let turns = information.fixed_view::<3, 3>(3, 3) - mixed.transpose() * per_shift * mixed;
+    let turns = information.fixed_view::<3, 3>(3, 3) - mixed.transpose() * inverse_shifts * mixed;
     let mut directions = Vec::new();
-    for (is_turn, block) in [(false, shifts.into_owned()), (true, turns)] {
+    for (motion, block) in [(Motion::Shift, shifts.into_owned()), (Motion::Turn, turns)] {
         let Some(eigen) = block.try_symmetric_eigen(1e-12, 100) else { continue };
-        for (stiffness, axis) in
-            (eigen.eigenvalues / eigen.eigenvalues.max()).iter().zip(eigen.eigenvectors.column_iter())
-        {
+        let stiffnesses = eigen.eigenvalues / eigen.eigenvalues.max();
+        for (stiffness, axis) in stiffnesses.iter().zip(eigen.eigenvectors.column_iter()) {
             if *stiffness < WEAK_STIFFNESS {
+                // An eigenvector's sign is arbitrary, so its largest part is made positive.
                 let axis = axis * axis[axis.iamax()].signum();
-                directions.push(WeakDirection {
-                    motion: if is_turn { Motion::Turn } else { Motion::Shift },
-                    axis,
-                    stiffness: stiffness.max(0.0),
-                });
+                directions.push(WeakDirection { motion, axis, stiffness: stiffness.max(0.0) });
             }
         }
     }

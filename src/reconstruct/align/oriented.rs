@@ -1,4 +1,4 @@
-//! A cloud thinned to one point a cube, with normals.
+//! A cloud thinned to one point for each voxel, with normals.
 
 use std::sync::OnceLock;
 
@@ -6,50 +6,57 @@ use nalgebra::{Point3, Vector3};
 use rayon::prelude::*;
 
 use crate::data::cloud::Cloud;
+use crate::data::voxels::{self, Key, KeyedIndex};
 use crate::geometry::neighbours::Neighbours;
 
 const NORMAL_NEIGHBOURS: usize = 12;
 
-pub struct Oriented {
+pub struct OrientedCloud {
     pub points: Vec<Point3<f64>>,
     /// Where the cloud had none, each is estimated when it is first asked for: most never are.
     normals: Vec<OnceLock<Option<Vector3<f32>>>>,
 }
 
-impl Oriented {
-    /// The mean of each cube, counted from `origin_m`.
+impl OrientedCloud {
+    /// The mean of each voxel's points, measured from `origin_m`.
     pub fn thinned(cloud: &Cloud, origin_m: &Point3<f64>, side_m: f64) -> Self {
-        // The cube in the high bits and the point's index in the low ones, as whole numbers sort fastest.
-        let key = |(index, point): (usize, &Point3<f64>)| {
-            let cube = ((point - origin_m) / side_m).map(|at| (at + 2f64.powi(31)) as u32);
-            cube.iter().fold(0, |key, &at| (key | u128::from(at)) << 32) | index as u128
+        let keyed_index =
+            |(index, point): (usize, &Point3<f64>)| KeyedIndex::new(key_of(point - origin_m, side_m), index);
+        let sorted = voxels::sorted(cloud.points.par_iter().enumerate().map(keyed_index));
+        let given_normals = cloud.normals.as_ref().filter(|all| all.iter().any(|normal| normal.amax() > 0.0));
+        let mean = |voxel: &[KeyedIndex]| {
+            let indices = || voxel.iter().map(|point| point.index());
+            let point = indices().map(|i| cloud.points[i] - origin_m).sum::<Vector3<f64>>() / voxel.len() as f64;
+            let normal = given_normals.map_or_else(OnceLock::new, |all| {
+                let sum: Vector3<f32> = indices().map(|i| all[i]).sum();
+                OnceLock::from(sum.try_normalize(1e-9).filter(|normal| normal.sum().is_finite()))
+            });
+            (Point3::from(point), normal)
         };
-        let mut keys: Vec<u128> = cloud.points.par_iter().enumerate().map(key).collect();
-        keys.par_sort_unstable();
-        let given = cloud.normals.as_ref().filter(|all| all.iter().any(|normal| normal.amax() > 0.0));
-        let mean = |cube: &[u128]| {
-            let members = || cube.iter().map(|&key| key as u32 as usize);
-            let point = members().map(|i| cloud.points[i] - origin_m).sum::<Vector3<f64>>() / cube.len() as f64;
-            let normal = given.map(|all| members().map(|i| all[i]).sum::<Vector3<f32>>().try_normalize(1e-9));
-            let normal = normal.map(|normal| normal.filter(|normal| normal.sum().is_finite()));
-            (Point3::from(point), normal.map_or_else(OnceLock::new, OnceLock::from))
-        };
-        let (points, normals) = keys.par_chunk_by(|a, b| a >> 32 == b >> 32).map(mean).unzip();
+        let (points, normals) = sorted.par_chunk_by(KeyedIndex::is_same_voxel).map(mean).unzip();
         Self { points, normals }
     }
 
-    /// The same in larger cubes, with normals of its own.
+    /// The same cloud in larger voxels, with normals of its own.
     pub fn coarser(&self, side_m: f64) -> Self {
         Self::thinned(&Cloud { points: self.points.clone(), ..Cloud::default() }, &Point3::origin(), side_m)
     }
 
-    /// `neighbours` must be of these points.
+    /// The unit normal at a point. `neighbours` must have been built from this cloud's points.
     pub fn normal(&self, index: usize, neighbours: &Neighbours) -> Option<Vector3<f64>> {
         let estimate = || Some(neighbours.plane_at(&self.points[index], NORMAL_NEIGHBOURS)?.normal.cast());
         self.normals[index].get_or_init(estimate).map(Vector3::cast)
     }
 
+    /// At most `count` of the points, evenly spread.
     pub fn sample(&self, count: usize) -> Vec<Point3<f64>> {
         self.points.iter().copied().step_by(self.points.len().div_ceil(count).max(1)).collect()
     }
+}
+
+/// Rounds down by way of a large offset, and so differs from [`voxels::key_of`] in two cases. NaN, which a cloud from a
+/// file may hold, goes to the farthest voxel and spoils no mean near the origin. A point within rounding error under a
+/// voxel's face counts as above it.
+fn key_of(offset_m: Vector3<f64>, side_m: f64) -> Key {
+    (offset_m / side_m).map(|sides| i32::MIN.wrapping_add_unsigned((sides + 2f64.powi(31)) as u32)).into()
 }

@@ -1,78 +1,95 @@
 //! The last centimetres of a link, from the ground that both hops saw best.
 //!
-//! At a grazing angle a stereo window takes the range of the rocks and crests in it, so far ground lies too high and too
-//! near. That does not average out: it draws each hop back towards the one before. So only the most exact patches of the
-//! overlap count here, and within them the plain ground on whose heights and finest detail the two hops agree.
+//! At a grazing angle a stereo window takes the range of the rocks and crests in it, so far ground lies too high and
+//! too near. That does not average out: it draws each hop back towards the one before. So only the most exact patches
+//! of the overlap count here, and within them the plain ground on whose heights and finest detail the two hops agree.
 
 use nalgebra::{Matrix2, Matrix2x3, Matrix3, Matrix4, Vector2, Vector3, Vector4};
 use rayon::prelude::*;
 
 use super::graph::{heading_of, level_pose};
-use super::overlap::{Ground, Square, best_squares};
+use super::overlap::{CompactCloud, Square, best_squares};
 use super::patch::{Patch, Sample};
-use super::sigmas::Measured;
-use super::weights::{Sums, weighted_sums};
+use super::sigmas::Measurement;
+use super::weights::{PatchSums, weighted_sums};
 use crate::stats::median;
 
 /// The side of a patch, as a share of the ground's typical distance.
 const PATCH_SHARE: f64 = 0.093;
-/// The scatter of fewer tells too little of the link's error.
+/// The scatter of fewer patches tells too little of the link's error.
 const MIN_PATCHES: usize = 10;
-/// Cells, in spacings of the sparser cloud's points. The coarse level reaches as far as ICP errs.
+/// The two levels' cells, in spacings of the sparser cloud's points. The coarse level reaches as far as ICP errs.
 const LEVELS_SPACINGS: [f64; 2] = [1.6, 0.8];
 const MAX_STEPS: usize = 8;
 const CONVERGED_CELLS: f64 = 0.02;
-/// Far from the answer the two hops share little detail, so this share of the full stiffness keeps the steps short.
+/// Far from the answer the two hops share little detail, so this share of the full Hessian keeps the steps short.
 const DAMPING: f64 = 0.15;
 /// Below this the two hops' detail has too little in common, and the level before stands.
 const MIN_CORRELATION: f64 = 0.15;
-/// What all patches get wrong alike, over the root mean square of the two surfaces' difference: across and in height.
+/// A level may be no better than the one before by chance, but not much worse.
+const MAX_VARIANCE_GROWTH: f64 = 1.5;
+/// The error that all patches share, horizontally and in height, over the root mean square of the surfaces' difference.
 const SHARED_SHIFT_RATIO: f64 = 0.6;
 const SHARED_RISE_RATIO: f64 = 0.5;
 
 /// How the source must move from where ICP left it.
 #[derive(Clone, Copy, Default)]
 struct Correction {
-    /// In metres along x and y, and in radians about its launch.
-    level: Vector3<f64>,
+    /// The shift in metres along x and y, then the turn in radians about its launch.
+    planar: Vector3<f64>,
     lift_m: f64,
 }
 
-/// Corrects only the height where brightness is of no use, and nothing where the overlap is too small. `distance_m` is
-/// the typical distance of the target's ground from its launch.
-pub fn polish(source: &Ground, target: &Ground, rough: Measured, distance_m: f64, use_images: bool) -> Measured {
+/// Improves ICP's measurement by matching patches, first with coarse cells and then with fine ones.
+///
+/// It corrects only the height where brightness is of no use, and nothing where the overlap is too small. `distance_m`
+/// is the typical distance of the target's ground from its launch.
+pub fn polish(
+    source: &CompactCloud,
+    target: &CompactCloud,
+    rough: Measurement,
+    distance_m: f64,
+    use_images: bool,
+) -> Measurement {
     let side_m = PATCH_SHARE * distance_m;
     let start = rough.target_from_source;
     let squares = best_squares(source, target, &start, side_m);
-    let fewest = squares.iter().map(|square| square.samples[0].len().min(square.samples[1].len()) as f64);
-    let Some(points) = median(fewest).filter(|_| squares.len() >= MIN_PATCHES) else { return rough };
-    let (mut best, mut correction) = (rough, Correction::default());
+    let point_counts = squares.iter().map(|square| square.source.len().min(square.target.len()) as f64);
+    let Some(typical_count) = median(point_counts).filter(|_| squares.len() >= MIN_PATCHES) else { return rough };
+    let mut best = rough;
+    let mut correction = Correction::default();
     for spacings in LEVELS_SPACINGS {
-        let level = Level::new(&squares, side_m, ((points.sqrt() / spacings) as usize).clamp(12, 100));
+        let side_cells = ((typical_count.sqrt() / spacings) as usize).clamp(12, 100);
+        let level = Level::new(&squares, side_m, side_cells);
         let Some((found, sums)) = level.solve(correction, use_images) else { break };
         correction.lift_m = found.lift_m;
-        let middle_m = level.middle_m(&sums);
-        let farther_m = middle_m.norm().max((start.translation.vector.xy() + middle_m).norm());
-        let remoteness = (farther_m / distance_m).max(1.0);
-        // A level may be no better than the one before by chance, but not much worse.
-        let spread_m2 = |covariance: &Matrix4<f64>| covariance[(0, 0)] + covariance[(1, 1)];
-        let is_sharp = |covariance: &Matrix4<f64>| spread_m2(covariance) < 1.5 * spread_m2(&best.covariance);
-        let is_alike = total(&sums, |sums| sums.product) > MIN_CORRELATION * total(&sums, |sums| sums.square);
-        let Some(covariance) =
-            level.covariance(&sums, remoteness).filter(|found| use_images && is_alike && is_sharp(found))
-        else {
-            continue;
-        };
-        correction = found;
-        best.covariance = covariance;
-        best.middle_m = (start.translation.vector.xy() + middle_m).push(rough.middle_m.z).into();
+        let from_source_m = level.middle_m(&sums);
+        let from_target_m = start.translation.vector.xy() + from_source_m;
+        let remoteness = (from_source_m.norm().max(from_target_m.norm()) / distance_m).max(1.0);
+        if use_images
+            && details_correlate(&sums)
+            && let Some(covariance) = level.covariance(&sums, remoteness)
+            && horizontal_variance_m2(&covariance) < MAX_VARIANCE_GROWTH * horizontal_variance_m2(&best.covariance)
+        {
+            correction = found;
+            best.covariance = covariance;
+            best.middle_m = from_target_m.push(rough.middle_m.z).into();
+        }
     }
-    let shift_m = correction.level.xy().push(correction.lift_m);
-    best.target_from_source = level_pose(start.translation.vector + shift_m, heading_of(&start) + correction.level.z);
+    let shift_m = correction.planar.xy().push(correction.lift_m);
+    best.target_from_source = level_pose(start.translation.vector + shift_m, heading_of(&start) + correction.planar.z);
     best
 }
 
-fn total(sums: &[Sums], of: fn(&Sums) -> f64) -> f64 {
+fn details_correlate(sums: &[PatchSums]) -> bool {
+    total(sums, |sums| sums.product) > MIN_CORRELATION * total(sums, |sums| sums.square)
+}
+
+fn horizontal_variance_m2(covariance: &Matrix4<f64>) -> f64 {
+    covariance[(0, 0)] + covariance[(1, 1)]
+}
+
+fn total(sums: &[PatchSums], of: fn(&PatchSums) -> f64) -> f64 {
     sums.iter().map(of).sum()
 }
 
@@ -82,7 +99,8 @@ struct Level<'a> {
     cell_m: f64,
     patches: Vec<Patch>,
     middles_m: Vec<Vector2<f64>>,
-    /// Of each patch's shift in cells, by the correction. A patch is so small that a turn only shifts it.
+    /// The derivative of each patch's shift, in cells, by the correction. A patch is so small that a turn only shifts
+    /// it.
     jacobians: Vec<Matrix2x3<f64>>,
 }
 
@@ -95,7 +113,8 @@ impl<'a> Level<'a> {
             brightness,
         };
         let patch_of = |square: &Square| {
-            let [source, target] = square.samples.each_ref().map(|all| all.iter().map(in_cells).collect::<Vec<_>>());
+            let [source, target] =
+                [&square.source, &square.target].map(|all| all.iter().map(in_cells).collect::<Vec<_>>());
             Patch::new(&source, &target, side_cells)
         };
         let middles_m: Vec<_> = squares.iter().map(|square| square.corner_m.coords.add_scalar(side_m / 2.0)).collect();
@@ -103,25 +122,25 @@ impl<'a> Level<'a> {
         Self { squares, cell_m, patches: squares.par_iter().map(patch_of).collect(), middles_m, jacobians }
     }
 
-    /// Gauss-Newton over all patches at once. Also the sums of its last step.
-    fn solve(&self, mut correction: Correction, use_images: bool) -> Option<(Correction, Vec<Sums>)> {
+    /// Runs Gauss-Newton over all patches at once. It also returns the sums of its last step.
+    fn solve(&self, mut correction: Correction, use_images: bool) -> Option<(Correction, Vec<PatchSums>)> {
         let mut step = 0;
         loop {
             let matches_of = |(patch, by): (&Patch, &Matrix2x3<f64>)| {
-                patch.matches((by * correction.level).cast(), (correction.lift_m / self.cell_m) as f32)
+                patch.matches((by * correction.planar).cast(), (correction.lift_m / self.cell_m) as f32)
             };
             let matches: Vec<_> = self.patches.par_iter().zip(&self.jacobians).map(matches_of).collect();
             let sums = weighted_sums(self.squares, &matches)?;
-            let damped = self.normal(&sums, |sums| sums.stiffness + DAMPING * sums.full_stiffness).cholesky();
+            let damped = self.normal_matrix(&sums, |sums| sums.hessian + DAMPING * sums.full_hessian).cholesky();
             let change = damped
                 .filter(|_| use_images)
-                .map_or(Vector3::zeros(), |factor| -factor.solve(&self.pulls(&sums).sum()));
+                .map_or(Vector3::zeros(), |factor| -factor.solve(&self.gradients(&sums).sum()));
             let rise = total(&sums, |sums| sums.rise) / total(&sums, |sums| sums.rise_weight);
             if !(rise + change.sum()).is_finite() {
                 return None;
             }
-            correction =
-                Correction { level: correction.level + change, lift_m: correction.lift_m + rise * self.cell_m };
+            correction.planar += change;
+            correction.lift_m += rise * self.cell_m;
             step += 1;
             let largest = self.jacobians.iter().map(|by| (by * change).norm()).fold(rise.abs(), f64::max);
             if largest < CONVERGED_CELLS || step == MAX_STEPS {
@@ -130,33 +149,38 @@ impl<'a> Level<'a> {
         }
     }
 
-    fn normal(&self, sums: &[Sums], of: fn(&Sums) -> Matrix2<f64>) -> Matrix3<f64> {
+    fn normal_matrix(&self, sums: &[PatchSums], of: fn(&PatchSums) -> Matrix2<f64>) -> Matrix3<f64> {
         sums.iter().zip(&self.jacobians).map(|(sums, by)| by.transpose() * of(sums) * by).sum()
     }
 
-    fn pulls(&self, sums: &[Sums]) -> impl Iterator<Item = Vector3<f64>> {
-        sums.iter().zip(&self.jacobians).map(|(sums, by)| by.transpose() * sums.pull)
+    /// Each patch's gradient of the cost by the planar correction.
+    fn gradients(&self, sums: &[PatchSums]) -> impl Iterator<Item = Vector3<f64>> {
+        sums.iter().zip(&self.jacobians).map(|(sums, by)| by.transpose() * sums.cost_gradient)
     }
 
-    fn weighted_mean<T: std::iter::Sum>(&self, sums: &[Sums], weighted: impl Fn(&Vector2<f64>, f64) -> T) -> T {
+    fn weighted_mean<T: std::iter::Sum>(&self, sums: &[PatchSums], weighted: impl Fn(&Vector2<f64>, f64) -> T) -> T {
         let weight = total(sums, |sums| sums.weight);
         self.middles_m.iter().zip(sums).map(|(at_m, sums)| weighted(at_m, sums.weight / weight)).sum()
     }
 
-    fn middle_m(&self, sums: &[Sums]) -> Vector2<f64> {
+    fn middle_m(&self, sums: &[PatchSums]) -> Vector2<f64> {
         self.weighted_mean(sums, |at_m, share| at_m * share)
     }
 
-    /// Of x, y, z and heading: from the scatter between the patches, and from what they all get wrong alike.
+    /// The covariance of x, y, z and heading, from the scatter between the patches and from the error that they share.
     /// `remoteness` is how many times farther than is typical the ground lies from one of the launches.
-    fn covariance(&self, sums: &[Sums], remoteness: f64) -> Option<Matrix4<f64>> {
-        let yields = self.normal(sums, |sums| sums.stiffness).cholesky()?.inverse();
-        let across = yields * self.pulls(sums).map(|pull| pull * pull.transpose()).sum::<Matrix3<f64>>() * yields;
+    fn covariance(&self, sums: &[PatchSums], remoteness: f64) -> Option<Matrix4<f64>> {
+        // This is the sandwich estimator, with each patch as one independent sample.
+        let inverse_normal = self.normal_matrix(sums, |sums| sums.hessian).cholesky()?.inverse();
+        let planar = inverse_normal
+            * self.gradients(sums).map(|gradient| gradient * gradient.transpose()).sum::<Matrix3<f64>>()
+            * inverse_normal;
         let rise_weight = total(sums, |sums| sums.rise_weight);
         let scattered = Matrix4::from_fn(|row, column| match (row, column) {
             (2, 2) => total(sums, |sums| sums.rise * sums.rise) * (self.cell_m / rise_weight).powi(2),
             (2, _) | (_, 2) => 0.0,
-            _ => across[(row.min(2), column.min(2))],
+            // The heading is the fourth unknown here, and the third of the planar ones.
+            _ => planar[(row.min(2), column.min(2))],
         });
         // Clouds that agree exactly are still no finer than a small share of a cell.
         let difference_m = self.cell_m * (total(sums, |sums| sums.rise_variance) / rise_weight).sqrt().max(0.02);

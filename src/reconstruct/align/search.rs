@@ -1,8 +1,8 @@
-//! The heading and position at which two hops' ground looks most alike, by trying them all.
+//! An exhaustive search for the heading and position at which two hops' relief and brightness correlate best.
 
 use std::f64::consts::PI;
 
-use nalgebra::{Isometry3, Point2, Rotation2, Vector2};
+use nalgebra::{Isometry3, Matrix4, Point2, Rotation2, Vector2, Vector4};
 use rayon::prelude::*;
 
 use super::appearance::Contrast;
@@ -13,42 +13,54 @@ use crate::raster::grid::Grid;
 use crate::simd::vectorised;
 use crate::stats::quantile;
 
+/// The search reaches this many sigmas from the guess.
 const SIGMAS: f64 = 3.0;
 const MAX_REACH_CELLS: f64 = 80.0;
+/// The number of the source's cells that take part, in each channel.
 const SAMPLES: usize = 2000;
 /// Chance alone reaches about five in a full search.
 const MIN_SCORE: f32 = 6.0;
 
 /// How uncertain a guess is.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Window {
+pub struct SearchWindow {
     pub sigma_m: f64,
     pub heading_sigma_rad: f64,
 }
 
-/// One channel of both hops.
+impl SearchWindow {
+    /// The inverse covariance of the guess's x, y, z and heading.
+    pub fn information(&self) -> Matrix4<f64> {
+        let sigmas = Vector4::new(self.sigma_m, self.sigma_m, self.sigma_m, self.heading_sigma_rad);
+        Matrix4::from_diagonal(&sigmas.map(|sigma| sigma.powi(-2)))
+    }
+}
+
+/// The relief or the brightness of both hops.
 struct Channel {
+    /// The places and values of some of the source's cells.
     samples: Vec<(Point2<f64>, f32)>,
-    /// Zero where unseen, and padded with zeros.
+    /// The target is zero where it is unseen, and is padded with zeros.
     target: Grid<f32>,
 }
 
-/// `target_from_source`, to about a cell; `None` if nothing stands out from chance. The height is left as guessed.
+/// Finds `target_from_source` to about a cell; `None` if nothing stands out from chance. The height stays as guessed.
 pub fn search(
     source: &Survey,
     target: &Survey,
     guess: &Isometry3<f64>,
-    window: &Window,
+    window: &SearchWindow,
     use_images: bool,
 ) -> Option<Isometry3<f64>> {
-    let cell_m = target.relief.0.placement.cell_m;
+    let cell_m = target.relief.grid.placement.cell_m;
     let reach = (SIGMAS * window.sigma_m / cell_m).min(MAX_REACH_CELLS) as usize + 1;
     let brightness = source.coarse_brightness.as_ref().zip(target.coarse_brightness.as_ref()).filter(|_| use_images);
     let pairs = [Some((&source.relief, &target.relief)), brightness].into_iter().flatten();
     let channels: Vec<Channel> = pairs
         .map(|(source, target)| Channel { samples: source.samples(SAMPLES), target: padded(target, 2 * reach) })
         .collect();
-    let radius_m = quantile(channels[0].samples.iter().map(|sample| sample.0.coords.norm()), 0.5)?;
+    let radius_m = quantile(channels[0].samples.iter().map(|(place_m, _)| place_m.coords.norm()), 0.5)?;
+    // One step of heading moves the typical sample by at most a cell and a half.
     let step_rad = (1.5 * cell_m / radius_m).min(0.05);
     let turns = ((SIGMAS * window.heading_sigma_rad).min(PI) / step_rad) as i32;
     let best_at = |turn: i32| {
@@ -57,10 +69,11 @@ pub fn search(
         (score, level_pose(guess.translation.vector + (shift * cell_m).push(0.0), heading_rad))
     };
     let found: Vec<_> = (-turns..=turns).into_par_iter().map(best_at).collect();
-    found.into_iter().max_by(|a, b| a.0.total_cmp(&b.0)).filter(|best| best.0 > MIN_SCORE).map(|best| best.1)
+    let (score, target_from_source) = found.into_iter().max_by(|(a, _), (b, _)| a.total_cmp(b))?;
+    (score > MIN_SCORE).then_some(target_from_source)
 }
 
-fn padded(Contrast(grid): &Contrast, pad: usize) -> Grid<f32> {
+fn padded(Contrast { grid }: &Contrast, pad: usize) -> Grid<f32> {
     let mut placement = grid.placement;
     placement.left_m -= pad as f64 * placement.cell_m;
     placement.top_m += pad as f64 * placement.cell_m;
@@ -76,8 +89,9 @@ fn padded(Contrast(grid): &Contrast, pad: usize) -> Grid<f32> {
 /// The best sum of products, in units of what chance gives over that overlap, and its shift in cells.
 fn best_shift(channels: &[Channel], turn: Rotation2<f64>, origin_m: Vector2<f64>, reach: usize) -> (f32, Vector2<f64>) {
     let side = 2 * reach + 1;
-    // Chance gives a few matching cells a high score too easily.
-    let (mut products, mut energies) = (Raster::filled(side, side, 0.0f32), Raster::filled(side, side, 100.0f32));
+    let mut products = Raster::filled(side, side, 0.0f32);
+    // The energies start above zero, because chance gives a few matching cells a high score too easily.
+    let mut energies = Raster::filled(side, side, 100.0f32);
     vectorised!({
         for Channel { samples, target } in channels {
             for &(place_m, value) in samples {
@@ -98,6 +112,8 @@ fn best_shift(channels: &[Channel], turn: Rotation2<f64>, origin_m: Vector2<f64>
         }
     });
     let scores = products.values.iter().zip(&energies.values).map(|(product, energy)| product / energy.sqrt());
-    let (at, score) = scores.enumerate().fold((0, f32::MIN), |best, next| if next.1 > best.1 { next } else { best });
+    let (at, score) = scores
+        .enumerate()
+        .fold((0, f32::MIN), |(at, best), (i, score)| if score > best { (i, score) } else { (at, best) });
     (score, Vector2::new((at % side) as f64 - reach as f64, reach as f64 - (at / side) as f64))
 }

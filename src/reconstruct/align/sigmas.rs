@@ -8,15 +8,15 @@ use crate::data::flight::FlightSigmas;
 
 /// One cloud laid on another, as if each were true to scale and level.
 #[derive(Clone, Copy)]
-pub struct Measured {
+pub struct Measurement {
     pub target_from_source: Isometry3<f64>,
-    /// Of its x, y, z and heading.
+    /// The covariance of its x, y, z and heading.
     pub covariance: Matrix4<f64>,
     /// The middle of the ground that was compared, in the target's frame.
     pub middle_m: Point3<f64>,
 }
 
-impl Measured {
+impl Measurement {
     /// The inverse covariance of the link. Each hop's scale and vertical misplace the shared ground against its launch.
     pub fn information(&self, source: &FlightSigmas, target: &FlightSigmas) -> Option<Matrix4<f64>> {
         let of_hop = |sigmas: &FlightSigmas, arm_m: Vector3<f64>| {
@@ -37,14 +37,14 @@ mod tests {
 
     #[test]
     fn a_hops_scale_and_vertical_widen_its_link_by_their_lever_arms() {
-        let measured = Measured {
+        let measurement = Measurement {
             target_from_source: Isometry3::translation(6.0, 0.0, 0.0),
             covariance: Matrix4::identity() * 1e-12,
             middle_m: Point3::new(8.0, 0.0, 0.0),
         };
         let source = FlightSigmas { scale_pct: 1.5, vertical_deg: 0.0, touchdown_m: 0.0 };
         let target = FlightSigmas { scale_pct: 0.5, vertical_deg: 0.01f64.to_degrees(), touchdown_m: 0.0 };
-        let sigmas = measured.information(&source, &target).unwrap().diagonal().map(|weight| weight.powf(-0.5));
+        let sigmas = measurement.information(&source, &target).unwrap().diagonal().map(|weight| weight.powf(-0.5));
         assert!((sigmas - Vector4::new(0.05, 0.0, 0.08 * FRAC_1_SQRT_2, 0.0)).amax() < 1e-5, "{sigmas}");
     }
 }

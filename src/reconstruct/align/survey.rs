@@ -1,60 +1,52 @@
-//! What alignment keeps of a hop's cloud, and the link between two such surveys.
+//! What alignment keeps of a hop's cloud.
 
-use nalgebra::{Isometry3, Matrix4, Vector3, Vector4};
+use nalgebra::{Isometry3, Point3};
 
 use super::appearance::Contrast;
-use super::icp::{self, Freedom, Images};
-use super::oriented::Oriented;
-use super::overlap::Ground;
-use super::polish::polish;
-use super::sigmas::Measured;
+use super::oriented::OrientedCloud;
+use super::overlap::CompactCloud;
 use crate::data::cloud::Cloud;
-use crate::data::placement::Fit;
-use crate::geometry::neighbours::Neighbours;
 use crate::stats::{median, quantile};
 
-/// The search's cells, as a share of the ground's median distance from the launch; ICP's are a third of that.
+/// The search's cells, as a share of the ground's median distance from the launch. ICP's are a third of that.
 const COARSE_CELL_SHARE: f64 = 1.0 / 70.0;
 /// The most exact share of a cloud is used; the rest is far away.
 const EXACT_SHARE: f64 = 0.92;
-const MIN_OVERLAP_PCT: f64 = 4.0;
-const MIN_IMAGE_CORRELATION: f64 = 0.3;
-/// In ICP's cells.
-const MAX_RESIDUAL_CELLS: f64 = 1.0;
-/// The errors of a link's points are alike over whole patches, so they count as only this many.
-const INDEPENDENT_POINTS: f64 = 30.0;
-/// Stereo errs along the line of sight, and far ground is seen about this many times as far along as down.
-const GRAZING_RUN_PER_RISE: f64 = 3.0;
 
+/// A hop's ground in the forms that the steps of alignment need.
 pub struct Survey {
-    cell_m: f64,
-    shape: Oriented,
-    ground: Ground,
+    /// The search compares the relief and the coarse brightness. A cloud without colours has no brightness.
     pub(super) relief: Contrast,
     pub(super) coarse_brightness: Option<Contrast>,
-    brightness: Option<Contrast>,
+    /// ICP compares the shape, and first the coarse and then the fine brightness.
+    pub(super) shape: OrientedCloud,
+    pub(super) fine_brightness: Option<Contrast>,
+    pub(super) fine_cell_m: f64,
+    /// The polish needs the points at their full resolution.
+    pub(super) ground: CompactCloud,
 }
 
 impl Survey {
     /// The cloud must be in its hop's own frame.
     pub fn new(cloud: &Cloud) -> Self {
-        let sigmas = cloud.height_sigmas.as_deref().unwrap_or_default();
-        let limit =
-            quantile(sigmas.iter().step_by(17).map(|&sigma| f64::from(sigma)), EXACT_SHARE).unwrap_or(0.0) as f32;
-        let cloud = cloud.subset(
-            &(0..cloud.len()).filter(|&i| sigmas.get(i).is_none_or(|&sigma| sigma <= limit)).collect::<Vec<_>>(),
-        );
-        let distance_m =
-            median(cloud.points.iter().step_by(17).map(|point| point.xy().coords.norm())).filter(|d| d.is_normal());
-        let coarse_m = COARSE_CELL_SHARE * distance_m.unwrap_or(1.0);
+        let cloud = most_exact_part(cloud);
+        let distances_m = cloud.points.iter().step_by(17).map(|point| point.xy().coords.norm());
+        let distance_m = median(distances_m).filter(|distance_m| distance_m.is_normal()).unwrap_or(1.0);
+        let coarse_cell_m = COARSE_CELL_SHARE * distance_m;
+        let fine_cell_m = coarse_cell_m / 3.0;
         Self {
-            cell_m: coarse_m / 3.0,
-            shape: Oriented::thinned(&cloud, &nalgebra::Point3::origin(), coarse_m / 1.5),
-            ground: Ground::new(&cloud),
-            relief: Contrast::of_height(&cloud, coarse_m),
-            coarse_brightness: Contrast::of_brightness(&cloud, coarse_m),
-            brightness: Contrast::of_brightness(&cloud, coarse_m / 3.0),
+            shape: OrientedCloud::thinned(&cloud, &Point3::origin(), coarse_cell_m / 1.5),
+            ground: CompactCloud::new(&cloud),
+            relief: Contrast::of_height(&cloud, coarse_cell_m),
+            coarse_brightness: Contrast::of_brightness(&cloud, coarse_cell_m),
+            fine_brightness: Contrast::of_brightness(&cloud, fine_cell_m),
+            fine_cell_m,
         }
+    }
+
+    /// The ground's median distance from the launch.
+    pub(super) fn typical_distance_m(&self) -> f64 {
+        self.relief.grid.placement.cell_m / COARSE_CELL_SHARE
     }
 
     /// The share of this survey's ground that the other saw too.
@@ -64,52 +56,15 @@ impl Survey {
         shared.count() as f64 / points.len().max(1) as f64
     }
 
-    fn has_seen(&self, point_m: &nalgebra::Point3<f64>) -> bool {
-        self.relief.0.at(&point_m.xy()).is_some_and(|value| value.is_finite())
+    pub(super) fn has_seen(&self, point_m: &Point3<f64>) -> bool {
+        self.relief.grid.at(&point_m.xy()).is_some_and(|value| value.is_finite())
     }
 }
 
-/// Refines a guess of `target_from_source` that is good to a cell or two, in all but height. `None` if they do not fit.
-pub fn link(source: &Survey, target: &Survey, guess: &Isometry3<f64>, use_images: bool) -> Option<(Measured, Fit)> {
-    let (points, neighbours) = (source.shape.sample(6000), Neighbours::new(&target.shape.points)?);
-    let mut pose = *guess;
-    for _ in 0..2 {
-        let seen = points.iter().step_by(10).map(|point| pose * point).filter(|point| target.has_seen(point));
-        let rise_m = median(seen.map(|point| target.shape.points[neighbours.nearest(&point).0].z - point.z))?;
-        pose.append_translation_mut(&(Vector3::z() * rise_m).into());
-    }
-    let mut found = None;
-    for (pair, reach_cells) in
-        [((&source.coarse_brightness, &target.coarse_brightness), 8.0), ((&source.brightness, &target.brightness), 3.0)]
-    {
-        let images = pair.0.as_ref().zip(pair.1.as_ref()).filter(|_| use_images);
-        let images = images.map(|(source, target)| Images { source: source.samples(20_000), target });
-        let problem = icp::Problem {
-            source: &points,
-            target: &target.shape,
-            neighbours: &neighbours,
-            images,
-            freedom: Freedom::Level,
-        };
-        let solution = problem.solve(pose, reach_cells * target.cell_m, 3.0 * target.cell_m).ok()?;
-        (pose, found) = (solution.target_from_source, Some(solution));
-    }
-    let icp::Solution { fit, information, matches, .. } = found?;
-    let is_sound = fit.overlap_pct > MIN_OVERLAP_PCT
-        && fit.residual_m < MAX_RESIDUAL_CELLS * target.cell_m
-        && fit.image_correlation.is_none_or(|correlation| correlation > MIN_IMAGE_CORRELATION);
-    if !is_sound {
-        return None;
-    }
-    let information =
-        Matrix4::from_fn(|r, c| information[([0, 1, 2, 5][r], [0, 1, 2, 5][c])] * INDEPENDENT_POINTS / matches as f64);
-    // ICP takes in far ground, which stereo shows too near by about as much as the two surfaces differ.
-    let bias_m = Vector4::new(GRAZING_RUN_PER_RISE, GRAZING_RUN_PER_RISE, 1.0, 0.0) * fit.residual_m;
-    let covariance = information.try_inverse()? + Matrix4::from_diagonal(&bias_m.component_mul(&bias_m));
-    let shared_m = points.iter().map(|point| pose * point).filter(|point| target.has_seen(point));
-    let (sum_m, count) =
-        shared_m.fold((Vector3::zeros(), 0.0), |(sum, count), point| (sum + point.coords, count + 1.0));
-    let rough = Measured { target_from_source: pose, covariance, middle_m: (sum_m / f64::max(count, 1.0)).into() };
-    let distance_m = target.relief.0.placement.cell_m / COARSE_CELL_SHARE;
-    Some((polish(&source.ground, &target.ground, rough, distance_m, use_images), fit))
+/// A cloud without sigmas is kept whole.
+fn most_exact_part(cloud: &Cloud) -> Cloud {
+    let sigmas = cloud.height_sigmas.as_deref().unwrap_or_default();
+    let limit = quantile(sigmas.iter().step_by(17).map(|&sigma| f64::from(sigma)), EXACT_SHARE).unwrap_or(0.0) as f32;
+    let kept: Vec<usize> = (0..cloud.len()).filter(|&i| sigmas.get(i).is_none_or(|&sigma| sigma <= limit)).collect();
+    cloud.subset(&kept)
 }
