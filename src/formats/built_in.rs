@@ -6,7 +6,7 @@ use super::files;
 use super::toml_file::advice;
 use crate::error::Result;
 
-/// The text of this name, or else the file's bytes. `kind` says what they are of.
+/// The built-in text of this name, or else the file's bytes. `kind`, such as "pipeline", names it in errors.
 pub fn built_in_or_file(name_or_file: &Path, built_in: &[(&str, &str)], kind: &str) -> Result<Vec<u8>> {
     match built_in.iter().find(|(name, _)| Path::new(name) == name_or_file) {
         Some((_, text)) => Ok(text.as_bytes().to_vec()),

@@ -1,4 +1,6 @@
 //! The images of a COLMAP model: `images.txt` or `images.bin`.
+//!
+//! COLMAP's own readers are in C++ and Python, and the format is a few flat records, so it is read here.
 
 use nalgebra::{Isometry3, Quaternion, UnitQuaternion, Vector2};
 
@@ -14,14 +16,15 @@ pub struct Image {
 }
 
 impl Image {
-    /// `None` if a number is not finite, or the quaternion is none.
+    /// The pose is a quaternion, w first, and a translation. `None` if a number is not finite or the quaternion is near
+    /// zero.
     fn new(name: String, camera_id: u32, pose: [f64; 7], keypoints: Vec<(f64, f64, i64)>) -> Option<Self> {
         let [w, i, j, k, x, y, z] = pose;
-        let turn = UnitQuaternion::try_new(Quaternion::new(w, i, j, k), 0.5)?;
+        let rotation = UnitQuaternion::try_new(Quaternion::new(w, i, j, k), 0.5)?;
         let sighting = |&(x, y, id): &(f64, f64, i64)| Some((Vector2::new(x - 0.5, y - 0.5), u64::try_from(id).ok()?));
         let sightings: Vec<_> = keypoints.iter().filter_map(sighting).collect();
         let mut numbers = pose.iter().chain(sightings.iter().flat_map(|(pixel, _)| pixel));
-        let camera_from_world = Isometry3::from_parts([x, y, z].into(), turn);
+        let camera_from_world = Isometry3::from_parts([x, y, z].into(), rotation);
         numbers.all(|number| number.abs() < 1e30).then_some(Self { name, camera_id, camera_from_world, sightings })
     }
 }
@@ -29,28 +32,30 @@ impl Image {
 /// An image takes two lines, of which the second may be empty.
 pub fn decode_text(bytes: &[u8]) -> Outcome<Vec<Image>> {
     let text = text::decode(bytes)?;
-    let (mut lines, mut images) = ((1..).zip(text.lines().map(str::trim)), Vec::new());
+    let mut lines = (1..).zip(text.lines().map(str::trim));
+    let mut images = Vec::new();
     while let Some((number, head)) = lines.find(|(_, line)| !line.is_empty() && !line.starts_with('#')) {
-        images.push(from_lines(head, lines.next().map_or("", |(_, line)| line)).ok_or_else(|| {
-            format!(
-                "line {number}: expected an image's number, pose, camera and name, and its keypoints on the next line"
-            )
-        })?);
+        let keypoints = lines.next().map_or("", |(_, line)| line);
+        let expected = "an image's number, pose, camera and name, and its keypoints on the next line";
+        images.push(from_lines(head, keypoints).ok_or_else(|| format!("line {number}: expected {expected}"))?);
     }
     Ok(images)
 }
 
 fn from_lines(head: &str, keypoints: &str) -> Option<Image> {
-    let (mut name, mut fields) = (head, [""; 9]);
+    // The name is all that follows the nine numbers, since it may hold spaces.
+    let mut name = head;
+    let mut fields = [""; 9];
     for field in &mut fields {
         (*field, name) = name.trim_start().split_once(char::is_whitespace)?;
     }
-    let pose: Vec<f64> = fields[1..8].iter().map_while(|word| word.parse().ok()).collect();
+    let [_id, pose @ .., camera_id] = fields;
+    let pose: Vec<f64> = pose.iter().map_while(|word| word.parse().ok()).collect();
     let words: Vec<&str> = keypoints.split_whitespace().collect();
     let (triples, []) = words.as_chunks::<3>() else { return None };
     let keypoint = |[x, y, id]: &[&str; 3]| Some((x.parse().ok()?, y.parse().ok()?, id.parse().ok()?));
     let keypoints = triples.iter().map(keypoint).collect::<Option<_>>()?;
-    Image::new(name.trim().into(), fields[8].parse().ok()?, pose.try_into().ok()?, keypoints)
+    Image::new(name.trim().into(), camera_id.parse().ok()?, pose.try_into().ok()?, keypoints)
 }
 
 pub fn decode_binary(bytes: &[u8]) -> Outcome<Vec<Image>> {
@@ -58,7 +63,9 @@ pub fn decode_binary(bytes: &[u8]) -> Outcome<Vec<Image>> {
         Some((f64::from_le_bytes(take(bytes)?), f64::from_le_bytes(take(bytes)?), i64::from_le_bytes(take(bytes)?)))
     }
     fn image(bytes: &mut &[u8]) -> Option<Image> {
-        let (_id, pose, camera_id) = (take::<4>(bytes)?, take::<56>(bytes)?, u32::from_le_bytes(take(bytes)?));
+        let _id = take::<4>(bytes)?;
+        let pose = take::<56>(bytes)?;
+        let camera_id = u32::from_le_bytes(take(bytes)?);
         let pose = std::array::from_fn(|k| f64::from_le_bytes(pose.as_chunks().0[k]));
         let length = bytes.iter().position(|&byte| byte == 0)?;
         let name = String::from_utf8_lossy(&bytes.split_off(..length + 1)?[..length]).into_owned();

@@ -1,7 +1,11 @@
 //! Writing a COLMAP model, as text or binary.
+//!
+//! Each record is a flat list of numbers, so one writer serves both forms and needs no crate.
 
 use std::fmt::Display;
 use std::io::Write;
+
+use nalgebra::{Isometry3, Vector2};
 
 use crate::data::model::Model;
 use crate::geometry::camera::{Camera, Lens};
@@ -20,45 +24,76 @@ pub fn encode(parts: &[Part]) -> [(String, Vec<u8>); 3] {
     let mut cameras = File::new(is_binary, parts.len());
     let mut images = File::new(is_binary, total(|model| model.posed().count()));
     let mut points = File::new(is_binary, total(|model| model.landmarks.len()));
-    let (mut first_image, mut first_point) = (1, 1);
-    for (camera_id, Part { model, names, colours }) in (1..).zip(parts) {
-        cameras.camera(camera_id, &model.camera);
-        let mut keypoints = vec![Vec::new(); model.poses.len()];
-        for ((id, landmark), colour) in (first_point..).zip(&model.landmarks).zip(*colours) {
-            let errors = landmark.sightings.iter().filter_map(|seen| model.residual_px(&landmark.position, seen));
-            points.long(id);
-            points.doubles(landmark.position.iter().copied());
-            colour.iter().for_each(|&level| points.put(level, &[level]));
-            points.doubles([errors.map(|error| error.norm()).sum::<f64>() / landmark.sightings.len() as f64]);
-            points.count(landmark.sightings.len());
-            for seen in &landmark.sightings {
-                [first_image + seen.frame, keypoints[seen.frame].len()].into_iter().for_each(|at| points.short(at));
-                keypoints[seen.frame].push((seen.at(), id));
-            }
-            points.end_line();
-        }
-        for (frame, pose) in model.posed() {
-            let camera_from_world = pose.world_from_camera.inverse();
-            let (turn, shift) = (camera_from_world.rotation, camera_from_world.translation);
-            images.short(first_image + frame);
-            images.doubles([turn.w, turn.i, turn.j, turn.k, shift.x, shift.y, shift.z]);
-            images.short(camera_id);
-            images.put(&names[frame], &[names[frame].as_bytes(), &[0]].concat());
-            images.end_line();
-            images.count(keypoints[frame].len());
-            for &(pixel, id) in &keypoints[frame] {
-                images.doubles([pixel.x + 0.5, pixel.y + 0.5]);
-                images.long(id);
-            }
-            images.end_line();
-        }
-        (first_image, first_point) = (first_image + model.poses.len(), first_point + model.landmarks.len());
+    let mut ids = FirstIds { camera: 1, image: 1, point: 1 };
+    for part in parts {
+        cameras.camera(ids.camera, &part.model.camera);
+        let keypoints = write_points(&mut points, part, &ids);
+        write_images(&mut images, part, &ids, &keypoints);
+        ids.camera += 1;
+        ids.image += part.model.poses.len();
+        ids.point += part.model.landmarks.len();
     }
     let extension = if is_binary { "bin" } else { "txt" };
     [("cameras", cameras), ("images", images), ("points3D", points)]
         .map(|(name, file)| (format!("{name}.{extension}"), file.bytes))
 }
 
+/// The numbers that a part's camera, first frame and first landmark have in the whole model.
+struct FirstIds {
+    camera: usize,
+    image: usize,
+    point: usize,
+}
+
+#[derive(Clone)]
+struct Keypoint {
+    pixel: Vector2<f64>,
+    point_id: usize,
+}
+
+/// Writes each landmark with its track. Tracks refer to keypoints by index, so this also gives each frame's keypoints.
+fn write_points(file: &mut File, part: &Part, ids: &FirstIds) -> Vec<Vec<Keypoint>> {
+    let model = part.model;
+    let mut keypoints = vec![Vec::new(); model.poses.len()];
+    for ((point_id, landmark), colour) in (ids.point..).zip(&model.landmarks).zip(part.colours) {
+        let errors = landmark.sightings.iter().filter_map(|seen| model.residual_px(&landmark.position, seen));
+        let mean_error_px = errors.map(|error| error.norm()).sum::<f64>() / landmark.sightings.len() as f64;
+        file.put_u64(point_id);
+        file.put_f64s(landmark.position.iter().copied());
+        colour.iter().for_each(|&level| file.put(level, &[level]));
+        file.put_f64s([mean_error_px]);
+        file.count(landmark.sightings.len());
+        for seen in &landmark.sightings {
+            file.put_u32(ids.image + seen.frame);
+            file.put_u32(keypoints[seen.frame].len());
+            keypoints[seen.frame].push(Keypoint { pixel: seen.at(), point_id });
+        }
+        file.end_line();
+    }
+    keypoints
+}
+
+fn write_images(file: &mut File, part: &Part, ids: &FirstIds, keypoints: &[Vec<Keypoint>]) {
+    for (frame, pose) in part.model.posed() {
+        let camera_from_world = pose.world_from_camera.inverse();
+        let Isometry3 { rotation, translation } = camera_from_world;
+        let name = &part.names[frame];
+        file.put_u32(ids.image + frame);
+        file.put_f64s([rotation.w, rotation.i, rotation.j, rotation.k, translation.x, translation.y, translation.z]);
+        file.put_u32(ids.camera);
+        file.put(name, &[name.as_bytes(), &[0]].concat());
+        file.end_line();
+        file.count(keypoints[frame].len());
+        for Keypoint { pixel, point_id } in &keypoints[frame] {
+            // COLMAP puts the centre of the top-left pixel at (0.5, 0.5).
+            file.put_f64s([pixel.x + 0.5, pixel.y + 0.5]);
+            file.put_u64(*point_id);
+        }
+        file.end_line();
+    }
+}
+
+/// One file of the model. Each value goes in as a word of text or as little-endian bytes.
 struct File {
     is_binary: bool,
     bytes: Vec<u8>,
@@ -86,19 +121,19 @@ impl File {
     /// Text needs no counts.
     fn count(&mut self, count: usize) {
         if self.is_binary {
-            self.long(count);
+            self.put_u64(count);
         }
     }
 
-    fn short(&mut self, number: usize) {
+    fn put_u32(&mut self, number: usize) {
         self.put(number, &(number as u32).to_le_bytes());
     }
 
-    fn long(&mut self, number: usize) {
+    fn put_u64(&mut self, number: usize) {
         self.put(number, &(number as u64).to_le_bytes());
     }
 
-    fn doubles(&mut self, numbers: impl IntoIterator<Item = f64>) {
+    fn put_f64s(&mut self, numbers: impl IntoIterator<Item = f64>) {
         numbers.into_iter().for_each(|number| self.put(number, &number.to_le_bytes()));
     }
 
@@ -109,10 +144,10 @@ impl File {
             Lens::Fisheye(four) => ("OPENCV_FISHEYE", 5, four.to_vec()),
             Lens::OpenCv(five) => ("FULL_OPENCV", 6, [&five[..], &[0.0; 3]].concat()),
         };
-        self.short(id);
+        self.put_u32(id);
         self.put(model, &number.to_le_bytes());
-        [camera.width, camera.height].into_iter().for_each(|side| self.long(side));
-        self.doubles([camera.fx, camera.fy, camera.cx + 0.5, camera.cy + 0.5].into_iter().chain(distortion));
+        [camera.width, camera.height].into_iter().for_each(|side| self.put_u64(side));
+        self.put_f64s([camera.fx, camera.fy, camera.cx + 0.5, camera.cy + 0.5].into_iter().chain(distortion));
         self.end_line();
     }
 }

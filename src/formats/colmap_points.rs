@@ -1,4 +1,6 @@
 //! The points of a COLMAP model: `points3D.txt` or `points3D.bin`.
+//!
+//! COLMAP's own readers are in C++ and Python, and the format is a few flat records, so it is read here.
 
 use nalgebra::Point3;
 
@@ -30,10 +32,13 @@ pub fn decode_text(bytes: &[u8]) -> Outcome<Vec<Point>> {
 
 pub fn decode_binary(bytes: &[u8]) -> Outcome<Vec<Point>> {
     fn point(bytes: &mut &[u8]) -> Option<Point> {
-        let (id, x, y, z) = (u64::from_le_bytes(take(bytes)?), take(bytes)?, take(bytes)?, take(bytes)?);
-        let (colour, _error, views) = (take(bytes)?, take::<8>(bytes)?, u64::from_le_bytes(take(bytes)?));
-        bytes.split_off(..usize::try_from(views.checked_mul(8)?).ok()?)?;
-        Some(Point { id, position: Point3::from([x, y, z].map(f64::from_le_bytes)), colour })
+        let id = u64::from_le_bytes(take(bytes)?);
+        let position = Point3::from([take(bytes)?, take(bytes)?, take(bytes)?].map(f64::from_le_bytes));
+        let colour = take(bytes)?;
+        let _error = take::<8>(bytes)?;
+        let track_length = u64::from_le_bytes(take(bytes)?);
+        let _track = bytes.split_off(..usize::try_from(track_length.checked_mul(8)?).ok()?)?;
+        Some(Point { id, position, colour })
     }
     whole_file(bytes, point).ok_or_else(|| "the COLMAP points are damaged or cut short".into())
 }
@@ -47,11 +52,12 @@ pub(super) fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
     bytes.split_off(..N)?.try_into().ok()
 }
 
-/// A 64-bit count, and that many records.
+/// Reads a 64-bit count, and that many records.
 pub(super) fn counted<T>(bytes: &mut &[u8], record: fn(&mut &[u8]) -> Option<T>) -> Option<Vec<T>> {
     (0..u64::from_le_bytes(take(bytes)?)).map(|_| record(bytes)).collect()
 }
 
+/// Reads counted records, which must fill the file exactly.
 pub(super) fn whole_file<T>(mut bytes: &[u8], record: fn(&mut &[u8]) -> Option<T>) -> Option<Vec<T>> {
     counted(&mut bytes, record).filter(|_| bytes.is_empty())
 }

@@ -1,4 +1,4 @@
-//! Anyone's GeoTIFF elevation model.
+//! GeoTIFF elevation models from any program, with any affine placement. `geotiff` reads only our own rasters.
 
 use std::io::Cursor;
 
@@ -20,7 +20,7 @@ pub fn is_tiff(bytes: &[u8]) -> bool {
     image::format_of(bytes) == Ok(image::Format::Tiff)
 }
 
-/// One band of any type of number, with GDAL's no-data value, scale and offset applied.
+/// Reads one band of any type of number, with GDAL's no-data value, scale and offset applied.
 pub fn decode(bytes: &[u8]) -> Outcome<(ElevationModel, Option<Crs>)> {
     let mut file = Decoder::new(Cursor::new(bytes)).map_err(describe)?;
     let (width, height) = file.dimensions().map_err(describe)?;
@@ -47,9 +47,9 @@ fn describe(error: TiffError) -> String {
     }
 }
 
-/// Of any GeoTIFF.
+/// The coordinate system that any GeoTIFF states.
 pub fn crs_of(bytes: &[u8]) -> Option<Crs> {
-    read_crs(&mut File::new(std::io::Cursor::new(bytes)).ok()?)
+    read_crs(&mut File::new(Cursor::new(bytes)).ok()?)
 }
 
 fn read_crs(file: &mut File) -> Option<Crs> {
@@ -72,10 +72,13 @@ fn read_transform(file: &mut File) -> Option<Affine2<f64>> {
 }
 
 fn read_heights(bytes: &[u8], file: &mut File) -> Outcome<Vec<f32>> {
-    // Compared in single precision, to which writers round the no-data value of a float band.
+    // The no-data value is compared in single precision, to which writers round it for a float band.
     let no_data = file.get_tag_ascii_string(Tag::GdalNodata).ok().and_then(|text| text.trim().parse::<f32>().ok());
     let metadata = file.get_tag_ascii_string(GDAL_METADATA).unwrap_or_default();
-    let item = |role: &str| metadata.split_once(&format!("role=\"{role}\">"))?.1.split('<').next()?.parse::<f64>().ok();
+    let item = |role: &str| {
+        let (_, after_tag) = metadata.split_once(&format!("role=\"{role}\">"))?;
+        after_tag.split('<').next()?.parse::<f64>().ok()
+    };
     let (scale, offset) = (item("scale").unwrap_or(1.0), item("offset").unwrap_or(0.0));
     let height = |stored: f64| {
         // The extremes of a float mark empty cells also where no tag says so.

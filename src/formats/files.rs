@@ -15,7 +15,7 @@ pub fn read(path: &Path) -> Result<Vec<u8>> {
     read_at_most_detailed(path, u64::MAX).map_err(|cause| Error::input(path, cause))
 }
 
-/// Enough to tell a file's format by; less if the file is shorter.
+/// Reads the first bytes, which are enough to tell a file's format; fewer if the file is shorter.
 pub fn read_start(path: &Path, bytes: u64) -> Result<Vec<u8>> {
     let mut start = Vec::new();
     let read = fs::File::open(path).and_then(|file| file.take(bytes).read_to_end(&mut start));
@@ -66,11 +66,13 @@ pub fn check_size(bytes: u64, limit_bytes: u64) -> Outcome<()> {
 
 /// The paths of all files below a folder, from that folder and in order. Links to folders are not followed.
 pub fn list_below(folder: &Path) -> Vec<PathBuf> {
-    let (mut found, mut open) = (Vec::new(), vec![PathBuf::new()]);
-    while let Some(inner) = open.pop() {
+    let mut found = Vec::new();
+    let mut unvisited = vec![PathBuf::new()];
+    while let Some(inner) = unvisited.pop() {
         for entry in fs::read_dir(folder.join(&inner)).into_iter().flatten().flatten() {
             let is_folder = entry.file_type().is_ok_and(|kind| kind.is_dir());
-            if is_folder { &mut open } else { &mut found }.push(inner.join(entry.file_name()));
+            let list = if is_folder { &mut unvisited } else { &mut found };
+            list.push(inner.join(entry.file_name()));
         }
     }
     found.sort();
@@ -87,7 +89,7 @@ pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
     write_pieces(path, [bytes])
 }
 
-/// The same for a file that is not in memory whole. Returns its hash.
+/// Writes atomically a file that is not in memory whole, and returns its hash.
 pub fn write_hashed(path: &Path, pieces: impl Iterator<Item = Vec<u8>>) -> Result<String> {
     let mut hash = Sha256::new();
     write_pieces(path, pieces.inspect(|piece| hash.update(piece)))?;
@@ -98,7 +100,7 @@ fn write_pieces(path: &Path, pieces: impl IntoIterator<Item = impl AsRef<[u8]>>)
     let write = || -> io::Result<()> {
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
         fs::create_dir_all(folder)?;
-        // Opened by us, because tempfile's own files are private to their owner.
+        // We open the file ourselves, because tempfile's own files are private to their owner.
         let mut partial =
             tempfile::Builder::new().prefix(PARTIAL_PREFIX).make_in(folder, |name| fs::File::create_new(name))?;
         pieces.into_iter().try_for_each(|piece| partial.as_file_mut().write_all(piece.as_ref()))?;
@@ -117,9 +119,11 @@ pub fn sha256_hex(bytes: &[u8]) -> String {
     hex(&Sha256::digest(bytes))
 }
 
-/// Without holding the file in memory.
+/// The SHA-256 of a file, which is never in memory whole.
 pub fn hash_of(path: &Path) -> io::Result<String> {
-    let (mut file, mut hash, mut buffer) = (fs::File::open(path)?, Sha256::new(), vec![0; 1 << 18]);
+    let mut file = fs::File::open(path)?;
+    let mut hash = Sha256::new();
+    let mut buffer = vec![0; 1 << 18];
     loop {
         match file.read(&mut buffer)? {
             0 => return Ok(hex(&hash.finalize())),

@@ -1,4 +1,7 @@
 //! Our own GeoTIFF rasters: north-up, in metres, with square cells.
+//!
+//! The tiff crate does the coding. It has no notion of a place on a map, so the GeoTIFF tags are filled in here and in
+//! `crs`.
 
 use std::io::Cursor;
 
@@ -13,10 +16,10 @@ use super::crs::Crs;
 use crate::raster::Raster;
 use crate::raster::grid::{Grid, Placement};
 
-/// `f32` (NaN is no data), `u8` masks (255 is no data) or `[u8; 4]` (RGBA).
+/// A type of cell: `f32` (NaN is no data), `u8` masks (255 is no data) or `[u8; 4]` (RGBA).
 pub trait Cell: Sized {
     type Layout: ColorType;
-    /// `None` where an alpha band marks the empty cells.
+    /// GDAL's no-data value; `None` where an alpha band marks the empty cells.
     const NO_DATA: Option<&str>;
     fn samples(cells: &[Self]) -> &[<Self::Layout as ColorType>::Inner];
     fn from_samples(samples: DecodingResult) -> Option<Vec<Self>>;
@@ -61,7 +64,7 @@ impl Cell for [u8; 4] {
     }
 }
 
-/// In the site frame.
+/// Writes a grid that lies in the site frame.
 pub fn encode<T: Cell>(grid: &Grid<T>) -> Outcome<Vec<u8>>
 where
     [<T::Layout as ColorType>::Inner]: TiffValue,

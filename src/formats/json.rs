@@ -6,7 +6,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::{FORMAT_VERSION, Outcome, files};
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 #[derive(Serialize, Deserialize)]
 struct Versioned<T> {
@@ -14,24 +14,26 @@ struct Versioned<T> {
     content: T,
 }
 
-/// Compact, as `{"format_version": 1, "content": ...}`.
+/// Writes compact JSON of the form `{"format_version": 1, "content": ...}`.
 pub fn encode_versioned(content: &impl Serialize) -> Outcome<Vec<u8>> {
     serde_json::to_vec(&Versioned { format_version: FORMAT_VERSION, content }).map_err(|error| error.to_string())
 }
 
 pub fn decode_versioned<T: DeserializeOwned>(bytes: &[u8]) -> Outcome<T> {
-    // These files are large, so the version is looked at apart only if something is amiss.
-    let stored = serde_json::from_slice::<Versioned<T>>(bytes).ok().filter(|it| it.format_version <= FORMAT_VERSION);
-    stored.map_or_else(|| decode::<Versioned<T>>(bytes), Ok).map(|stored| stored.content)
+    match serde_json::from_slice::<Versioned<T>>(bytes) {
+        Ok(stored) if stored.format_version <= FORMAT_VERSION => Ok(stored.content),
+        // These files are large, so the version is read by itself only if something is amiss.
+        _ => decode::<Versioned<T>>(bytes).map(|stored| stored.content),
+    }
 }
 
-/// For values that carry their own `format_version`.
+/// Writes indented JSON, for values that carry their own `format_version`.
 pub fn encode_readable(value: &impl Serialize) -> Outcome<Vec<u8>> {
     serde_json::to_string_pretty(value).map(|text| (text + "\n").into_bytes()).map_err(|error| error.to_string())
 }
 
 pub fn write_readable(path: &Path, value: &impl Serialize) -> Result<()> {
-    files::write_atomically(path, &encode_readable(value).map_err(|cause| Error::failed(path, cause))?)
+    files::write_encoded(path, encode_readable(value))
 }
 
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Outcome<T> {

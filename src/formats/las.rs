@@ -1,4 +1,7 @@
 //! LAS and LAZ clouds. Only positions and colours are kept.
+//!
+//! The las crate does the coding. It gets a check of sizes first, since its decompressor believes whatever a damaged
+//! file states.
 
 use std::io::Cursor;
 
@@ -15,6 +18,7 @@ use crate::data::cloud::Cloud;
 
 const WKT_RECORD: u16 = 2112;
 const GEOTIFF_RECORDS: [u16; 3] = [34735, 34736, 34737];
+const EIGHT_TO_SIXTEEN_BITS: u16 = 257;
 const FINEST_STEP_M: f64 = 1e-4;
 /// Points are read this many at a time, so that a header that overstates their number takes no memory.
 const BATCH_POINTS: usize = 500_000;
@@ -25,16 +29,16 @@ pub fn site_wkt() -> String {
     )
 }
 
-/// LAS 1.4, point format 7, compressed. The cloud's parts need not be in memory together.
+/// Writes compressed LAS 1.4 in point format 7. The cloud's parts need not be in memory together.
 pub fn encode_parts(parts: impl Iterator<Item = Cloud> + Clone, wkt: &str) -> Outcome<Vec<u8>> {
-    let mut corners: Option<(Point3<f64>, Point3<f64>)> = None;
+    let mut bounds: Option<(Point3<f64>, Point3<f64>)> = None;
     for point in parts.clone().flat_map(|part| part.points) {
         if !point.iter().all(|value| value.is_finite()) {
             return Err("LAZ cannot hold a point that is not finite".into());
         }
-        corners = Some(corners.map_or((point, point), |(low, high)| (low.inf(&point), high.sup(&point))));
+        bounds = Some(bounds.map_or((point, point), |(low, high)| (low.inf(&point), high.sup(&point))));
     }
-    header_for(corners.unwrap_or_default(), wkt)
+    header_for(bounds.unwrap_or_default(), wkt)
         .and_then(|header| write(parts, header))
         .map_err(|error| error.to_string())
 }
@@ -84,7 +88,7 @@ fn header_for((low, high): (Point3<f64>, Point3<f64>), wkt: &str) -> las::Result
     let mut builder = Builder::from((1, 4));
     builder.point_format = Format { is_compressed: true, ..Format::new(7)? };
     builder.generating_software = "hopmap".into();
-    // Not today's, so that the same cloud gives the same bytes.
+    // The date is fixed, so that the same cloud gives the same bytes.
     builder.date = NaiveDate::from_ymd_opt(2000, 1, 1);
     let [x, y, z] = [0, 1, 2].map(|axis| transform_for(low[axis], high[axis]));
     builder.transforms = Vector { x, y, z };
@@ -105,7 +109,7 @@ fn transform_for(low: f64, high: f64) -> Transform {
 fn record(cloud: &Cloud, index: usize) -> Point {
     let point = cloud.points[index];
     let [red, green, blue] =
-        cloud.colours.as_ref().map_or([0; 3], |all| all[index].map(|value| u16::from(value) * 257));
+        cloud.colours.as_ref().map_or([0; 3], |all| all[index].map(|value| u16::from(value) * EIGHT_TO_SIXTEEN_BITS));
     Point {
         x: point.x,
         y: point.y,
@@ -119,26 +123,38 @@ fn record(cloud: &Cloud, index: usize) -> Point {
 }
 
 /// The decompressor takes memory by the sizes that a LAZ file states, so they are held against the file's own first.
+/// `None` for a file whose sizes cannot be followed, such as one that is not compressed.
 fn overstates_a_size(bytes: &[u8]) -> Option<bool> {
+    const POINTS_OFFSET_AT: usize = 96;
+    const POINT_FORMAT_AT: usize = 104;
+    const POINT_SIZE_AT: usize = 105;
+    const COMPRESSED_FLAG: usize = 128;
+    /// The size of a point without extra bytes, and its number of compressed layers, for point formats 6 to 10.
+    const LAYERED_FORMATS: [(usize, usize); 5] = [(30, 9), (36, 10), (38, 11), (59, 10), (67, 12)];
+
     let number = |at: usize, size: usize| {
         let digits = bytes.get(at..at.checked_add(size)?)?;
         Some(digits.iter().rfold(0, |sum: usize, &digit| sum << 8 | usize::from(digit)))
     };
-    let (start, format, point_size) =
-        (number(96, 4)?, number(104, 1).filter(|format| *format >= 128)? % 64, number(105, 2)?);
-    // A writer that cannot seek puts the table's place at the end.
-    let table = number(start, 8).filter(|&at| at > start && at < usize::MAX).or(number(bytes.len() - 8, 8))?;
-    let chunks = table.checked_add(4).and_then(|at| number(at, 4));
-    if chunks > Some(bytes.len()) {
+    let points_at = number(POINTS_OFFSET_AT, 4)?;
+    let format = number(POINT_FORMAT_AT, 1).filter(|format| *format >= COMPRESSED_FLAG)? % 64;
+    let point_size = number(POINT_SIZE_AT, 2)?;
+    // The points begin with the chunk table's offset. A writer that cannot seek puts it at the file's end.
+    let table_at =
+        number(points_at, 8).filter(|&at| at > points_at && at < usize::MAX).or(number(bytes.len() - 8, 8))?;
+    let chunk_count = table_at.checked_add(4).and_then(|at| number(at, 4));
+    if chunk_count > Some(bytes.len()) {
         return Some(true);
     }
     // From format 6 on, a chunk holds its first point, a count, and a size for each layer and extra byte.
-    let (plain_size, layers) = *[(30, 9), (36, 10), (38, 11), (59, 10), (67, 12)].get(format.checked_sub(6)?)?;
-    let (layers, mut at) = (layers + point_size.checked_sub(plain_size)?, start + 8);
-    while at + point_size < table {
-        let sizes = at + point_size + 4;
-        at = sizes + 4 * layers + (0..layers).map(|layer| number(sizes + 4 * layer, 4)).sum::<Option<usize>>()?;
-        if at > bytes.len() {
+    let (plain_size, plain_layers) = *LAYERED_FORMATS.get(format.checked_sub(6)?)?;
+    let layers = plain_layers + point_size.checked_sub(plain_size)?;
+    let mut chunk_at = points_at + 8;
+    while chunk_at + point_size < table_at {
+        let sizes_at = chunk_at + point_size + 4;
+        let layer_bytes = (0..layers).map(|layer| number(sizes_at + 4 * layer, 4)).sum::<Option<usize>>()?;
+        chunk_at = sizes_at + 4 * layers + layer_bytes;
+        if chunk_at > bytes.len() {
             return Some(true);
         }
     }
@@ -149,7 +165,8 @@ fn read(bytes: &[u8]) -> las::Result<Cloud> {
     // The parallel reader panics on some damaged files.
     let options = ReaderOptions::default().with_laz_parallelism(LazParallelism::No);
     let mut reader = Reader::with_options(Cursor::new(bytes.to_vec()), options)?;
-    let (mut points, mut colours) = (Vec::new(), Vec::new());
+    let mut points = Vec::new();
+    let mut colours = Vec::new();
     loop {
         let batch = reader.read_points(BATCH_POINTS as u64)?;
         if batch.is_empty() {

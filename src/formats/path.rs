@@ -1,4 +1,6 @@
 //! Paths that users' files give.
+//!
+//! These are not `std::path`s, because a name written on Windows must mean the same everywhere, also inside an archive.
 
 use super::Outcome;
 

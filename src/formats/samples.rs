@@ -12,11 +12,11 @@ const LARGEST_BRIGHTNESS: f64 = 1e30;
 
 pub struct Samples {
     pub shape: Shape,
-    /// Row by row, with the bands of a pixel together.
+    /// The numbers row by row, with the bands of a pixel together.
     pub values: Values,
     /// Whether the last band is opacity.
     pub has_alpha: bool,
-    pub meaning: Meaning,
+    pub meaning: Scaling,
 }
 
 pub enum Values {
@@ -36,14 +36,14 @@ pub struct Shape {
 
 /// What a label says of the stored numbers.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Meaning {
+pub struct Scaling {
     pub gain: f64,
     pub offset: f64,
     /// Numbers that mark a pixel without data.
     pub no_data: Vec<f64>,
 }
 
-impl Default for Meaning {
+impl Default for Scaling {
     fn default() -> Self {
         Self { gain: 1.0, offset: 0.0, no_data: Vec::new() }
     }
@@ -83,7 +83,7 @@ impl Values {
 
 impl Samples {
     pub fn plain(shape: Shape, values: Values, has_alpha: bool) -> Self {
-        Self { shape, values, has_alpha, meaning: Meaning::default() }
+        Self { shape, values, has_alpha, meaning: Scaling::default() }
     }
 
     pub fn into_frame(self) -> Outcome<Frame> {
@@ -103,11 +103,12 @@ impl Samples {
         Ok(Frame { grey: Raster { width, height, values: grey }, colour })
     }
 
-    /// Brightness, which is black where there is no data.
+    /// The brightness of each sample, which is black where there is no data.
     fn levels(&self) -> Vec<f32> {
-        let (Meaning { gain, offset, no_data }, full_scale) = (&self.meaning, self.full_scale());
+        let Scaling { gain, offset, no_data } = &self.meaning;
+        let full_scale = self.full_scale();
         match &self.values {
-            Values::U8(values) if self.meaning == Meaning::default() => {
+            Values::U8(values) if self.meaning == Scaling::default() => {
                 values.iter().map(|&value| f32::from(value) / 255.0).collect()
             }
             values => {
@@ -130,13 +131,13 @@ impl Samples {
 
     /// The level to show as white. Sensors of 10, 12 or 14 bits fill only the low end of a 16-bit file.
     fn white(&self, brightest: f32) -> f32 {
-        let mut usual = [255.0, 1023.0, 4095.0, 16383.0, 65535.0].into_iter().map(|top| top / self.full_scale());
-        let is_counted = self.meaning.gain == 1.0 && !matches!(self.values, Values::Other(_));
-        usual.find(|&top| is_counted && top >= brightest).unwrap_or(brightest)
+        let mut sensor_tops = [255.0, 1023.0, 4095.0, 16383.0, 65535.0].into_iter().map(|top| top / self.full_scale());
+        let is_raw_count = self.meaning.gain == 1.0 && !matches!(self.values, Values::Other(_));
+        sensor_tops.find(|&top| is_raw_count && top >= brightest).unwrap_or(brightest)
     }
 }
 
-/// JPEG's weights, which undo its own conversion to RGB and so leave out its coarser colour planes.
+/// Grey by JPEG's weights, which undo its own conversion to RGB and so leave out its coarser colour planes.
 fn luma([red, green, blue]: [f32; 3]) -> f32 {
     green + 0.299 * (red - green) + 0.114 * (blue - green)
 }

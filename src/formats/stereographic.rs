@@ -2,44 +2,41 @@
 
 use tiff::tags::Tag;
 
-use super::crs::Crs;
+use super::crs::{CITATION_KEY, Crs, USER_DEFINED};
 use crate::geometry::globe::Location;
 
 const NAME: &str = "hopmap local stereographic";
-const USER_DEFINED: u16 = 32767;
 
-/// Keys with a code as their value: a projected model; our own geographic system, datum and ellipsoid, in degrees; our
-/// own projected system and projection, by the stereographic method, in metres.
+/// The GeoTIFF keys that have a code as their value.
 const CODED_KEYS: [(u16, u16); 9] = [
-    (1024, 1),
-    (2048, USER_DEFINED),
-    (2050, USER_DEFINED),
-    (2054, 9102),
-    (2056, USER_DEFINED),
-    (3072, USER_DEFINED),
-    (3074, USER_DEFINED),
-    (3075, 14),
-    (3076, 9001),
+    (1024, 1),            // The model is projected.
+    (2048, USER_DEFINED), // The geographic system.
+    (2050, USER_DEFINED), // The datum.
+    (2054, 9102),         // Angles are in degrees.
+    (2056, USER_DEFINED), // The ellipsoid.
+    (3072, USER_DEFINED), // The projected system.
+    (3074, USER_DEFINED), // The projection.
+    (3075, 14),           // The method is stereographic.
+    (3076, 9001),         // Lengths are in metres.
 ];
 
-/// From -180 to 180.
+/// The site's longitude from -180 to 180.
 fn longitude_deg(location: &Location) -> f64 {
     location.longitude_deg - if location.longitude_deg > 180.0 { 360.0 } else { 0.0 }
 }
 
 pub fn crs(location: &Location) -> Crs {
-    // The two half axes, the prime meridian, the false easting and northing, the centre, and the scale there.
     let numbers = [
-        (2057, location.body_radius_m),
-        (2058, location.body_radius_m),
-        (2061, 0.0),
-        (3082, 0.0),
-        (3083, 0.0),
-        (3088, longitude_deg(location)),
-        (3089, location.latitude_deg),
-        (3092, 1.0),
+        (2057, location.body_radius_m),  // The semi-major axis.
+        (2058, location.body_radius_m),  // The semi-minor axis.
+        (2061, 0.0),                     // The prime meridian.
+        (3082, 0.0),                     // The false easting.
+        (3083, 0.0),                     // The false northing.
+        (3088, longitude_deg(location)), // The centre's longitude.
+        (3089, location.latitude_deg),   // The centre's latitude.
+        (3092, 1.0),                     // The scale at the centre.
     ];
-    let citation = [1026, Tag::GeoAsciiParamsTag.to_u16(), NAME.len() as u16 + 1, 0];
+    let citation = [CITATION_KEY, Tag::GeoAsciiParamsTag.to_u16(), NAME.len() as u16 + 1, 0];
     let coded = CODED_KEYS.map(|(key, code)| [key, 0, 1, code]);
     let numbered = (0..).zip(numbers).map(|(at, (key, _))| [key, Tag::GeoDoubleParamsTag.to_u16(), 1, at]);
     let keys = [citation].into_iter().chain(coded).chain(numbered).collect();

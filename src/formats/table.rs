@@ -1,4 +1,7 @@
 //! CSV tables, as spreadsheets and people write them.
+//!
+//! The csv crate splits the rows. It must be told the delimiter and where the header is, and reads no decimal commas,
+//! so those are worked out here.
 
 use std::borrow::Cow;
 
@@ -9,7 +12,7 @@ const MAX_LISTED_CELLS: usize = 10;
 
 #[derive(Debug)]
 pub struct Table {
-    /// In lower case with `_` between words, so that `Time (s)` is `time_s`.
+    /// The names in lower case with `_` between words, so that `Time (s)` is `time_s`.
     pub columns: Vec<String>,
     pub rows: Vec<Row>,
     delimiter: u8,
@@ -22,7 +25,7 @@ pub struct Row {
 }
 
 impl Row {
-    /// Without surrounding space; empty where the row ends early.
+    /// A cell without surrounding space; empty where the row ends early.
     pub fn cell(&self, column: usize) -> &str {
         self.cells.get(column).map_or("", String::as_str)
     }
@@ -35,6 +38,7 @@ impl Table {
         let text = text::decode(bytes)?;
         let table = DELIMITERS
             .iter()
+            // Of equal maxima the last is taken, and the first delimiter should win a tie.
             .rev()
             .filter_map(|&delimiter| Self::split(&text, delimiter, key_column))
             .max_by_key(|table| table.columns.len())
@@ -56,7 +60,7 @@ impl Table {
             .from_reader(text.as_bytes());
         let mut rows = reader.into_records().map_while(Result::ok).map(|record| Row {
             line: record.position().map_or(0, |position| first_line_at(text, position)),
-            cells: record.iter().map(tidy).collect(),
+            cells: record.iter().map(trim_and_unquote).collect(),
         });
         let header = rows.find(|row| row.cells.iter().any(|cell| column_name(cell) == key_column))?;
         let is_data = |row: &Row| row.cells != header.cells && row.cells.iter().any(|cell| !cell.is_empty());
@@ -88,14 +92,16 @@ impl Table {
         }
     }
 
-    /// Finite numbers with a decimal point or comma. A column in which the mark may group thousands is refused.
+    /// Reads finite numbers with a decimal point or comma. A column in which the mark may group thousands is refused.
     pub fn numbers(&self, column: usize) -> Outcome<Vec<Option<f64>>> {
         let cells = || self.rows.iter().map(|row| row.cell(column)).filter(|cell| !is_missing(cell));
-        let is_proven = |mark| cells().any(|cell| cell.contains(mark) && !may_group_thousands(cell, mark));
+        let is_surely_decimal = |mark| cells().any(|cell| cell.contains(mark) && !may_group_thousands(cell, mark));
         let is_comma_separated = self.delimiter == b',';
-        let comma_is_decimal = is_proven(',') || !is_comma_separated && cells().all(|cell| cell.contains(','));
+        let comma_is_decimal = is_surely_decimal(',') || !is_comma_separated && cells().all(|cell| cell.contains(','));
+        // Beside 950, a cell such as 1.075 may well mean 1075.
         let has_plain_hundreds = cells().any(|cell| cell.len() == 3 && cell.parse::<u32>().is_ok());
-        let point_is_decimal = is_proven('.') || !is_proven(',') && (is_comma_separated || !has_plain_hundreds);
+        let point_is_decimal =
+            is_surely_decimal('.') || !is_surely_decimal(',') && (is_comma_separated || !has_plain_hundreds);
         self.values(column, |cell| {
             let number =
                 cell.replace(',', ".").replace('\u{2212}', "-").parse().ok().filter(|value: &f64| value.is_finite());
@@ -115,7 +121,7 @@ fn first_line_at(text: &str, position: &csv::Position) -> u64 {
 }
 
 /// The reader leaves the quotes on a cell that begins with a space.
-fn tidy(cell: &str) -> String {
+fn trim_and_unquote(cell: &str) -> String {
     let trimmed = cell.trim();
     let unquoted = trimmed.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).filter(|_| cell.starts_with(' '));
     unquoted.unwrap_or(trimmed).to_owned()

@@ -1,4 +1,6 @@
 //! The one place where bytes become text.
+//!
+//! encoding_rs decodes. Choosing the encoding is left to its caller, so that is done here.
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 

@@ -1,10 +1,13 @@
 //! Dates and times in text.
+//!
+//! chrono parses them. Its own ISO parser takes only RFC 3339, but labels and tables also count days of the year, leave
+//! out the zone or use a decimal comma, so the text is tidied and several layouts are tried.
 
 use chrono::{DateTime, NaiveDateTime, Utc};
 
 use super::Outcome;
 
-/// ISO 8601, by month or by day of the year; UTC unless it gives an offset.
+/// Reads an ISO 8601 time, by month or by day of the year. It is UTC unless it gives an offset.
 pub fn parse_utc(text: &str) -> Outcome<DateTime<Utc>> {
     let text = text.trim().to_uppercase().replace(',', ".");
     let text = text.trim_end_matches("UTC").trim_end_matches('Z').trim_end().replacen(' ', "T", 1);

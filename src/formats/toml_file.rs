@@ -1,4 +1,7 @@
 //! TOML files with overrides from the command line. Errors name the file, line and key, or else the override.
+//!
+//! The toml crate parses and serde converts. Both stop at the first fault and know nothing of overrides, so this works
+//! on the parsed tree between them.
 
 use std::fmt::Display;
 use std::ops::Range;
@@ -22,19 +25,19 @@ pub struct TomlFile {
 }
 
 impl TomlFile {
-    /// `path` only names the file in errors.
+    /// Decodes the text. `path` only names the file in errors.
     pub fn new(path: &Path, bytes: &[u8]) -> Result<Self> {
         let text = text::decode(bytes).map_err(|cause| Error::input(path, cause))?;
         Ok(Self { path: path.to_owned(), text, overrides: Vec::new() })
     }
 
-    /// Pairs of `table.key` and a value, which is read as TOML or else as a string. The last for a key holds.
+    /// Adds pairs of `table.key` and a value, which is read as TOML or else as a string. The last for a key holds.
     pub fn with_overrides(mut self, overrides: &[(String, String)]) -> Self {
         self.overrides.extend_from_slice(overrides);
         self
     }
 
-    /// The error has a line for each fault.
+    /// Converts the whole file. The error has a line for each fault.
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T> {
         match self.salvage() {
             (Some(value), errors) if errors.is_empty() => Ok(value),
@@ -42,7 +45,8 @@ impl TomlFile {
         }
     }
 
-    /// The value as it is without the keys that are unknown or of a wrong type, and an error for each of them.
+    /// Converts what it can: a key that is unknown or of a wrong type gives an error and is taken out, and the rest is
+    /// tried again.
     pub fn salvage<T: DeserializeOwned>(&self) -> (Option<T>, Vec<Error>) {
         let mut root = match self.tree().and_then(|root| self.check_version(root.get_ref()).map(|()| root)) {
             Ok(root) => root,
@@ -54,7 +58,7 @@ impl TomlFile {
                 Ok(value) => return (Some(value), errors),
                 Err(error) => error,
             };
-            // It may be the key that was just taken out, or misspelt.
+            // A missing key is no news after an error: it may be the one that was just taken out, or misspelt.
             let is_missing = error.message().starts_with("missing field");
             if is_missing && !errors.is_empty() {
                 break;
@@ -73,7 +77,7 @@ impl TomlFile {
         (None, errors)
     }
 
-    /// Comes before all else, since a newer version would explain any unknown key.
+    /// This check comes before all others, since a newer version would explain any unknown key.
     fn check_version(&self, root: &DeTable) -> Result<()> {
         let version = root.get("format_version").and_then(|value| value.get_ref().as_integer());
         if let Some(version) = version.and_then(|version| u64::from_str_radix(version.as_str(), version.radix()).ok())
@@ -100,16 +104,22 @@ impl TomlFile {
 
     fn error(&self, span: Option<Range<usize>>, cause: impl Display) -> Error {
         let Some(Range { start, .. }) = span else { return Error::input(&self.path, cause.to_string()) };
-        if let Some((key, value)) = start.checked_sub(self.text.len() + 1).and_then(|i| self.overrides.get(i)) {
+        if let Some((key, value)) = start.checked_sub(self.override_offset(0)).and_then(|i| self.overrides.get(i)) {
             return Error::invalid(format!("--set {key}={value}: {cause}"));
         }
         Error::input(&self.path, format!("line {}: {cause}", self.line_at(start) + 1))
+    }
+
+    /// The offset past the text that stands for an override.
+    fn override_offset(&self, index: usize) -> usize {
+        self.text.len() + 1 + index
     }
 
     fn line_at(&self, offset: usize) -> usize {
         self.text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
     }
 
+    /// The parsed file with the overrides applied.
     fn tree(&self) -> Result<Spanned<DeTable<'_>>> {
         let mut root = DeTable::parse(&self.text).map_err(|error| {
             let line = error.span().and_then(|span| self.text.lines().nth(self.line_at(span.start)));
@@ -117,7 +127,7 @@ impl TomlFile {
             self.error(error.span(), format!("{quoted}{}", error.message())).caused_by(error)
         })?;
         for (i, (key, value)) in self.overrides.iter().enumerate() {
-            let span = self.text.len() + 1 + i..self.text.len() + 1 + i;
+            let span = self.override_offset(i)..self.override_offset(i);
             let value =
                 DeValue::parse(value.trim()).map_or_else(|_| DeValue::String(value.into()), Spanned::into_inner);
             set(root.get_mut(), key, value, &span).map_err(|cause| self.error(Some(span), cause))?;
@@ -162,7 +172,7 @@ fn with_span<'a>(value: DeValue<'a>, span: &Range<usize>) -> Spanned<DeValue<'a>
 }
 
 struct Entry {
-    /// With its tables, as in `camera.fx`.
+    /// The key with its tables, as in `camera.fx`.
     key: String,
     key_span: Range<usize>,
     value_span: Range<usize>,
@@ -218,9 +228,9 @@ fn reword(message: &str) -> String {
 
 /// The end of a message about an unknown name: the nearest known one, or all of them if none is near.
 pub fn advice(name: &str, known: &[&str]) -> String {
-    let likeness = |candidate: &str| strsim::jaro_winkler(&name.to_lowercase(), candidate);
-    match known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
-        Some(nearest) if likeness(nearest) > 0.75 => format!("; did you mean `{nearest}`?"),
+    let similarity = |candidate: &str| strsim::jaro_winkler(&name.to_lowercase(), candidate);
+    match known.iter().max_by(|a, b| similarity(a).total_cmp(&similarity(b))) {
+        Some(nearest) if similarity(nearest) > 0.75 => format!("; did you mean `{nearest}`?"),
         Some(_) => format!("; expected one of {}", known.join(", ")),
         None => String::new(),
     }

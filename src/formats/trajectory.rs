@@ -1,4 +1,4 @@
-//! `trajectory.csv`, and the TUM format.
+//! Camera poses as `trajectory.csv`, and in the text format of the TUM RGB-D benchmark.
 
 use nalgebra::Isometry3;
 
@@ -14,26 +14,24 @@ pub struct Row {
 
 pub fn encode(rows: &[Row]) -> Outcome<Vec<u8>> {
     let mut writer = csv::Writer::from_writer(Vec::new());
-    let header = ["hop", "file", "time_s", "x_m", "y_m", "z_m", "qw", "qx", "qy", "qz"].map(String::from).to_vec();
-    let cells = |row: &Row| {
-        let (place, turn) = (row.site_from_camera.translation, row.site_from_camera.rotation);
-        let names = [&row.hop, &row.file].map(|name| defuse_formula(name).into_owned());
-        let time = row.time_s.map(|time_s| format!("{time_s:.6}")).unwrap_or_default();
-        let place = [place.x, place.y, place.z].map(|value| format!("{value:.6}"));
-        names
-            .into_iter()
-            .chain([time])
-            .chain(place)
-            .chain([turn.w, turn.i, turn.j, turn.k].map(|value| format!("{value:.9}")))
-            .collect()
-    };
-    for record in [header].into_iter().chain(rows.iter().map(cells)) {
-        writer.write_record(record).map_err(|error| error.to_string())?;
+    let header = ["hop", "file", "time_s", "x_m", "y_m", "z_m", "qw", "qx", "qy", "qz"];
+    writer.write_record(header).map_err(|error| error.to_string())?;
+    for row in rows {
+        writer.write_record(cells(row)).map_err(|error| error.to_string())?;
     }
     writer.into_inner().map_err(|error| error.to_string())
 }
 
-/// `time x y z qx qy qz qw` for each pair of a time and `site_from_camera`.
+fn cells(row: &Row) -> Vec<String> {
+    let Isometry3 { translation, rotation } = row.site_from_camera;
+    let mut cells = vec![defuse_formula(&row.hop).into_owned(), defuse_formula(&row.file).into_owned()];
+    cells.push(row.time_s.map(|time_s| format!("{time_s:.6}")).unwrap_or_default());
+    cells.extend([translation.x, translation.y, translation.z].map(|value| format!("{value:.6}")));
+    cells.extend([rotation.w, rotation.i, rotation.j, rotation.k].map(|value| format!("{value:.9}")));
+    cells
+}
+
+/// Writes a line of `time x y z qx qy qz qw` for each pair of a time and `site_from_camera`.
 pub fn encode_tum(poses: impl Iterator<Item = (f64, Isometry3<f64>)>) -> Vec<u8> {
     let line = |(time_s, pose): (f64, Isometry3<f64>)| {
         let numbers = pose.translation.vector.iter().chain(&pose.rotation.coords).map(|number| format!(" {number:.9}"));

@@ -1,4 +1,7 @@
 //! Zip and tar archives, read in place. No entry is ever written under its name.
+//!
+//! The zip and tar crates parse them. The index and the limits are ours, because neither crate bounds what an archive
+//! unpacks to, and the tar crate reads only from start to end.
 
 #[cfg(test)]
 mod tests;
@@ -28,14 +31,14 @@ const MAX_TAR_HEADER_BYTES: u64 = 1 << 20;
 const SPOOL_BYTES: usize = 64 << 20;
 
 pub struct Archive<R> {
-    /// By paths with `/` between their parts; `None` for a folder.
+    /// The entries by their paths, with `/` between the parts; `None` for a folder.
     entries: BTreeMap<String, Option<Entry>>,
     store: Mutex<Store<R>>,
 }
 
 #[derive(Clone, Copy)]
 struct Entry {
-    /// An offset, or in a zip an index.
+    /// The entry's offset in a tar, or its index in a zip.
     place: u64,
     bytes: u64,
 }
@@ -83,7 +86,7 @@ impl<R: Read + Seek> Archive<R> {
         Some((*self.entries.get(path)?)?.bytes)
     }
 
-    /// Never gives more than [`Self::bytes_in`] tells.
+    /// Reads a file, and never gives more bytes than [`Self::bytes_in`] tells.
     pub fn read(&self, path: &str) -> Result<Vec<u8>, Fault> {
         let Entry { place, bytes } = self.entries.get(path).copied().flatten().ok_or("the file is missing")?;
         fn read_at(mut file: impl Read + Seek, place: u64, bytes: u64, content: &mut Vec<u8>) -> io::Result<usize> {
@@ -106,6 +109,7 @@ impl<R: Read + Seek> Archive<R> {
     }
 }
 
+/// The entries found so far, and their totals, which are held against the limits.
 struct Index {
     entries: BTreeMap<String, Option<Entry>>,
     count: usize,
@@ -133,10 +137,11 @@ impl Index {
 
     fn add_tar(&mut self, stream: impl Read, mut spool: Option<&mut SpooledTempFile>) -> Result<(), Fault> {
         let allowance = Cell::new(MAX_TAR_HEADER_BYTES);
-        let mut tar = tar::Archive::new(Rationed { stream, allowance: &allowance });
+        let mut tar = tar::Archive::new(LimitedReader { stream, allowance: &allowance });
         for entry in tar.entries().map_err(damaged)? {
             let mut entry = entry.map_err(damaged)?;
-            let (name, bytes) = (String::from_utf8_lossy(&entry.path_bytes()).into_owned(), entry.size());
+            let name = String::from_utf8_lossy(&entry.path_bytes()).into_owned();
+            let bytes = entry.size();
             let place = spool.as_mut().map_or(Ok(entry.raw_file_position()), Seek::stream_position).map_err(damaged)?;
             match entry.header().entry_type() {
                 EntryType::Regular | EntryType::Continuous => self.add(&name, Some(Entry { place, bytes }))?,
@@ -145,7 +150,7 @@ impl Index {
                 EntryType::Link | EntryType::Symlink => return Err(refused(&name, "is a link")),
                 _ => return Err(refused(&name, "is no plain file")),
             }
-            self.count_bytes(entry.raw_file_position() + bytes)?;
+            self.check_unpacked_size(entry.raw_file_position() + bytes)?;
             allowance.set(bytes + MAX_TAR_HEADER_BYTES);
             let copied = match &mut spool {
                 Some(spool) => io::copy(&mut entry, spool),
@@ -175,14 +180,14 @@ impl Index {
             return Err(refused(name, &format!("has a name longer than the limit of {MAX_NAME_BYTES} bytes")));
         }
         self.bytes = self.bytes.saturating_add(entry.map_or(0, |entry| entry.bytes));
-        self.count_bytes(self.bytes)?;
+        self.check_unpacked_size(self.bytes)?;
         if !matches!(name, "." | "./") {
             self.entries.insert(inner_path(name).map_err(|_| refused(name, "leads out of the archive"))?, entry);
         }
         Ok(())
     }
 
-    fn count_bytes(&self, unpacked_bytes: u64) -> Result<(), Fault> {
+    fn check_unpacked_size(&self, unpacked_bytes: u64) -> Result<(), Fault> {
         if unpacked_bytes <= self.limit_bytes {
             return Ok(());
         }
@@ -194,12 +199,12 @@ impl Index {
 }
 
 /// A stream that fails once its allowance is used up.
-struct Rationed<'a, R> {
+struct LimitedReader<'a, R> {
     stream: R,
     allowance: &'a Cell<u64>,
 }
 
-impl<R: Read> Read for Rationed<'_, R> {
+impl<R: Read> Read for LimitedReader<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let length = self.stream.read(buffer)?;
         let left = self.allowance.get().checked_sub(length as u64);

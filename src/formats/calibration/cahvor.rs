@@ -6,7 +6,7 @@ use super::{Calibration, Model, exactly, numbers, size};
 use crate::formats::Outcome;
 use crate::formats::label::odl::Block;
 
-/// `None` if the text is something else.
+/// Reads a CAHV or CAHVOR file; `None` if the text is something else.
 pub fn from_text(text: &str) -> Option<Outcome<Calibration>> {
     let statements = text.lines().filter_map(|line| line.split('#').next()?.split_once('='));
     // Of a repeated key, the first holds.
@@ -18,11 +18,11 @@ pub fn from_text(text: &str) -> Option<Outcome<Calibration>> {
         if let Some(key) = values.keys().find(|key| key.starts_with("LENSMODEL") || key.starts_with("DISTORTION")) {
             return Err(format!("mrcal's {key:.40} is not supported in a CAHV file"));
         }
-        let at = |key: &str| numbers(key, values.get(key).copied().unwrap_or_default().split_whitespace());
+        let numbers_at = |key: &str| numbers(key, values.get(key).copied().unwrap_or_default().split_whitespace());
         let is_radial = values.contains_key("O")
             || values.contains_key("R")
             || values.get("Model").is_some_and(|model| model.starts_with("CAHVOR"));
-        Ok(Calibration { size: size("Dimensions", at("Dimensions")?)?, model: model(is_radial, at)? })
+        Ok(Calibration { size: size("Dimensions", numbers_at("Dimensions")?)?, model: model(is_radial, numbers_at)? })
     };
     ["C", "A"].iter().all(|key| values.contains_key(key)).then(read)
 }
@@ -36,13 +36,13 @@ pub fn from_label(blocks: &[Block]) -> Outcome<Calibration> {
         "CAHVOR" => true,
         other => return Err(format!("the {other:.40} model is not supported")),
     };
-    let at = |letter: &str| {
+    let numbers_at = |letter: &str| {
         let key = format!("MODEL_COMPONENT_{}", 1 + "CAHVOR".find(letter).unwrap_or(0));
         numbers(&key, camera.words(&key))
     };
     let image = blocks.iter().find(|block| block.name == "IMAGE").map(|block| &block.keywords);
     let size = image.and_then(|image| image.count("LINE_SAMPLES").ok().zip(image.count("LINES").ok()));
-    Ok(Calibration { size, model: model(is_radial, at)? })
+    Ok(Calibration { size, model: model(is_radial, numbers_at)? })
 }
 
 /// C is where the camera stood, which says nothing of its lens.

@@ -3,7 +3,7 @@
 use super::{Calibration, Model, numbers, opencv, padded, size};
 use crate::formats::Outcome;
 
-/// By number: each model's name, and how many parameters it has.
+/// Each model's name and how many parameters it has, in the order of COLMAP's model numbers.
 const MODELS: [(&str, usize); 12] = [
     ("SIMPLE_PINHOLE", 3),
     ("PINHOLE", 4),
@@ -21,7 +21,7 @@ const MODELS: [(&str, usize); 12] = [
 
 type Cameras = Vec<(String, Outcome<Calibration>)>;
 
-/// `None` if the text is something else.
+/// Reads `cameras.txt`; `None` if the text is something else.
 pub fn from_text(text: &str) -> Option<Cameras> {
     let camera = |line: &str| {
         let [id, model, width, height, parameters @ ..] = &line.split_whitespace().collect::<Vec<_>>()[..] else {
@@ -42,11 +42,12 @@ pub fn from_binary(mut bytes: &[u8]) -> Option<Cameras> {
         |length: usize| Some(bytes.split_off(..length)?.iter().rfold(0, |sum, &byte| sum << 8 | u64::from(byte)));
     let mut cameras = Vec::new();
     for _ in 0..take(8)? {
-        let (id, &(model, count)) = (take(4)?, MODELS.get(take(4)? as usize)?);
+        let id = take(4)?;
+        let &(model, parameter_count) = MODELS.get(take(4)? as usize)?;
         let sides = vec![take(8)? as f64, take(8)? as f64];
         let parameter = |_| take(8).map(f64::from_bits).filter(|number| number.is_finite());
-        cameras
-            .push((id.to_string(), calibration(model, sides, &(0..count).map(parameter).collect::<Option<Vec<_>>>()?)));
+        let parameters: Vec<f64> = (0..parameter_count).map(parameter).collect::<Option<_>>()?;
+        cameras.push((id.to_string(), calibration(model, sides, &parameters)));
     }
     (bytes.is_empty() && !cameras.is_empty()).then_some(cameras)
 }

@@ -8,9 +8,10 @@ use crate::formats::Outcome;
 const MATRIX_KEYS: [&str; 4] = ["camera_matrix", "cameraMatrix", "K", "k"];
 const DISTORTION_KEYS: [&str; 6] = ["distortion_coefficients", "distCoeffs", "dist_coeffs", "dist_coeff", "D", "d"];
 
-/// `None` if the tree holds no camera.
+/// Reads the cameras; `None` if the tree holds none.
 pub fn read(tree: &Tree) -> Option<CalibrationFile> {
     let mut names: Vec<&str> = tree.keys().filter_map(|key| key.strip_suffix(".intrinsics")).collect();
+    // The names come in alphabetical order, in which `cam10` is before `cam2`.
     names.sort_by_key(|name| name.len());
     if !names.is_empty() {
         let cameras = names.into_iter().map(|name| (name.to_owned(), kalibr(tree, name))).collect();

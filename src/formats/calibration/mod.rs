@@ -1,4 +1,7 @@
 //! Calibration files of OpenCV, ROS, Kalibr, COLMAP and JPL, told apart by their content.
+//!
+//! Crates parse the YAML and the XML. What the keys mean is set by each program's habits and by no standard, so that
+//! part is ours, as are the few lines of COLMAP's and JPL's formats.
 
 mod cahvor;
 mod colmap;
@@ -14,13 +17,14 @@ pub const MAX_FILE_BYTES: usize = 16 << 20;
 
 #[derive(Debug)]
 pub struct CalibrationFile {
-    /// Whose format it is.
+    /// The name of the program or standard whose format it is.
     pub format: &'static str,
-    /// At least one, each with its name in the file, if any. One of an unsupported model does not spoil the others.
+    /// At least one camera, each with its name in the file, if any. One of an unsupported model does not spoil the
+    /// others.
     pub cameras: Vec<(String, Outcome<Calibration>)>,
 }
 
-/// The centre of the top-left pixel is (0, 0).
+/// One camera's calibration, in which the centre of the top-left pixel is (0, 0).
 #[derive(Clone, Debug, PartialEq)]
 pub struct Calibration {
     pub size: Option<(usize, usize)>,
@@ -29,9 +33,9 @@ pub struct Calibration {
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Model {
-    /// fx, fy, cx, cy; and k1, k2, p1, p2, k3.
+    /// The pinhole's fx, fy, cx and cy, and the distortion's k1, k2, p1, p2 and k3.
     OpenCv([f64; 4], [f64; 5]),
-    /// fx, fy, cx, cy; and k1 to k4.
+    /// The pinhole's fx, fy, cx and cy, and the distortion's k1 to k4.
     Fisheye([f64; 4], [f64; 4]),
     /// The vectors A, H, V, O and R. For CAHV, O is A and R is zero.
     Cahvor([[f64; 3]; 5]),
@@ -89,7 +93,7 @@ fn exactly<const N: usize>(key: &str, numbers: Vec<f64>) -> Outcome<[f64; N]> {
     numbers.try_into().map_err(|numbers: Vec<f64>| format!("{key} must have {N} numbers, not {}", numbers.len()))
 }
 
-/// `None` if there are no numbers.
+/// An image's width and height; `None` if there are no numbers.
 fn size(key: &str, numbers: Vec<f64>) -> Outcome<Option<(usize, usize)>> {
     match numbers[..] {
         [] => Ok(None),

@@ -12,23 +12,28 @@ pub type Tree = BTreeMap<String, Vec<String>>;
 const MAX_DEPTH: usize = 16;
 const MAX_KEY_LETTERS: usize = 64;
 
-enum Open {
+/// A list or a map that has begun and not yet ended.
+enum Container {
     List,
-    /// With the key whose value comes next, if one has been read.
+    /// A map, with the key whose value comes next if one has been read.
     Map(Option<String>),
 }
 
-/// Aliases are not followed, as a few of them can stand for any amount of data.
+/// Reads YAML or JSON from the parser's events, because its loader would expand aliases, and a few of those can stand
+/// for any amount of data.
 pub fn from_yaml(text: &str) -> Outcome<Tree> {
     // OpenCV's first line is not valid YAML.
     let text = text.replacen("%YAML:", "#", 1);
-    let (mut parser, mut tree, mut open) = (Parser::new_from_str(&text), Tree::new(), Vec::new());
+    let mut parser = Parser::new_from_str(&text);
+    let mut tree = Tree::new();
+    let mut open = Vec::new();
     while open.len() <= MAX_DEPTH {
-        match (parser.next_token().map_err(|error| error.to_string())?.0, open.last_mut()) {
+        let (event, _) = parser.next_token().map_err(|error| error.to_string())?;
+        match (event, open.last_mut()) {
             (Event::StreamEnd, _) => return Ok(tree),
-            (Event::Scalar(word, ..), Some(Open::Map(key @ None))) => *key = Some(shortened(&word)),
-            (Event::SequenceStart(..), _) => open.push(Open::List),
-            (Event::MappingStart(..), _) => open.push(Open::Map(None)),
+            (Event::Scalar(word, ..), Some(Container::Map(key @ None))) => *key = Some(shortened(&word)),
+            (Event::SequenceStart(..), _) => open.push(Container::List),
+            (Event::MappingStart(..), _) => open.push(Container::Map(None)),
             (event, _) => {
                 match event {
                     Event::Scalar(word, ..) => tree.entry(path(&open)).or_default().push(word),
@@ -36,7 +41,7 @@ pub fn from_yaml(text: &str) -> Outcome<Tree> {
                     Event::SequenceEnd | Event::MappingEnd => _ = open.pop(),
                     _ => {}
                 }
-                if let Some(Open::Map(key)) = open.last_mut() {
+                if let Some(Container::Map(key)) = open.last_mut() {
                     *key = None;
                 }
             }
@@ -45,8 +50,8 @@ pub fn from_yaml(text: &str) -> Outcome<Tree> {
     Err("it nests too deeply".into())
 }
 
-fn path(open: &[Open]) -> String {
-    let keys = open.iter().filter_map(|open| if let Open::Map(key) = open { key.as_deref() } else { None });
+fn path(open: &[Container]) -> String {
+    let keys = open.iter().filter_map(|open| if let Container::Map(key) = open { key.as_deref() } else { None });
     keys.collect::<Vec<_>>().join(".")
 }
 

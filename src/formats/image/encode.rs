@@ -47,7 +47,7 @@ pub fn encode_png<P: Pixel>(image: &Raster<P>) -> Outcome<Vec<u8>> {
     Ok(bytes)
 }
 
-/// `quality` runs from 1 to 100. JPEG holds no 16-bit pixels.
+/// The `quality` runs from 1 to 100. JPEG holds no 16-bit pixels.
 pub fn encode_jpeg<P: Pixel>(image: &Raster<P>, quality: u8) -> Outcome<Vec<u8>> {
     let mut bytes = Vec::new();
     write(image, JpegEncoder::new_with_quality(&mut bytes, quality))?;

@@ -4,7 +4,7 @@ use std::io::Cursor;
 
 use exif::{Exif, In, Reader, Tag, Value};
 
-/// In pixels of the image as it is stored, whose size is given; `None` if the file does not say.
+/// The focal length in pixels of the image as it is stored, whose size is given; `None` if the file does not say.
 pub fn exif_focal_px(bytes: &[u8], (width, height): (usize, usize)) -> Option<f64> {
     let (width, height) = (width as f64, height as f64);
     let exif = Reader::new()
@@ -16,6 +16,7 @@ pub fn exif_focal_px(bytes: &[u8], (width, height): (usize, usize)) -> Option<f6
 }
 
 fn from_focal_plane(exif: &Exif, long_side_px: f64) -> Option<f64> {
+    // EXIF's codes are for inches, centimetres, millimetres and micrometres.
     let unit_mm = match positive(exif, Tag::FocalPlaneResolutionUnit).map(|code| code as u32) {
         None | Some(2) => 25.4,
         Some(3) => 10.0,

@@ -1,4 +1,6 @@
 //! Strict JPEG decoding. Lenient decoders paint the lost part of a cut file grey, which would pass for ground.
+//!
+//! zune-jpeg is called directly because the image crate turns its strict mode off.
 
 use zune_jpeg::JpegDecoder;
 use zune_jpeg::zune_core::bytestream::ZCursor;

@@ -1,4 +1,8 @@
 //! Images in every format that we read. Pixels stay in the file's order, whatever EXIF or a label says of display.
+//!
+//! The image crate decodes PNG and PNM. JPEG and TIFF go to their own crates, since image passes a cut JPEG for whole
+//! and refuses the grey floating-point TIFFs of calibration pipelines. A new format needs a [`Format`], its
+//! [`EXTENSIONS`], and an arm in [`format_of`], [`label_of`], [`size_of`] and [`decode`].
 
 mod encode;
 mod exif;
@@ -25,7 +29,7 @@ use crate::data::frame::Frame;
 /// How the names of files that hold pixels end, in lower case.
 pub const EXTENSIONS: [&str; 14] =
     ["jpg", "jpeg", "png", "tif", "tiff", "pgm", "ppm", "pnm", "img", "vic", "vicar", "fit", "fits", "fts"];
-/// The same for detached labels.
+/// How the names of detached labels end, in lower case.
 pub const LABEL_EXTENSIONS: [&str; 3] = ["lbl", "xml", "lblx"];
 pub const MAX_FILE_BYTES: u64 = 1 << 30;
 
@@ -42,7 +46,7 @@ pub enum Format {
     Fits,
 }
 
-/// By the content, since names mislead.
+/// Tells the format by the content, since names mislead.
 pub fn format_of(bytes: &[u8]) -> Outcome<Format> {
     match image::guess_format(bytes) {
         Ok(ImageFormat::Jpeg) => Ok(Format::Jpeg),
@@ -65,7 +69,7 @@ fn is_pds4(bytes: &[u8]) -> bool {
         && (start.contains("<Product_") || start.contains(":Product_"))
 }
 
-/// `None` for a format without labels, and for a label that describes no image.
+/// Reads the label; `None` for a format without labels, and for a label that describes no image.
 pub fn label_of(bytes: &[u8]) -> Outcome<Option<Label>> {
     match format_of(bytes)? {
         Format::Jpeg | Format::Png | Format::Tiff | Format::Pnm => Ok(None),
@@ -78,13 +82,13 @@ pub fn label_of(bytes: &[u8]) -> Outcome<Option<Label>> {
 
 /// Width and height, from the header alone; `None` if it is damaged or past the limits.
 pub fn size_of(bytes: &[u8]) -> Option<(usize, usize)> {
-    let common = |format| ImageReader::with_format(Cursor::new(bytes), format).into_dimensions().ok();
+    let by_image_crate = |format| ImageReader::with_format(Cursor::new(bytes), format).into_dimensions().ok();
     let of_shape = |shape: Shape| (shape.width as u32, shape.height as u32);
     let (width, height) = match format_of(bytes).ok()? {
         Format::Jpeg => of_shape(jpeg_segments::shape_of(bytes)?),
         Format::Tiff => tiff::size_of(bytes)?,
-        Format::Png => common(ImageFormat::Png)?,
-        Format::Pnm => common(ImageFormat::Pnm)?,
+        Format::Png => by_image_crate(ImageFormat::Png)?,
+        Format::Pnm => by_image_crate(ImageFormat::Pnm)?,
         _ => of_shape(label_of(bytes).ok()??.array.ok()?.shape),
     };
     Shape::new(width as usize, height as usize, 1).ok().map(|shape| (shape.width, shape.height))
@@ -95,7 +99,7 @@ pub fn decode(bytes: &[u8]) -> Outcome<Samples> {
     match format_of(bytes)? {
         Format::Jpeg => jpeg::decode(bytes),
         Format::Tiff => tiff::decode(bytes),
-        Format::Png => decode_common(bytes, ImageFormat::Png),
+        Format::Png => decode_by_image_crate(bytes, ImageFormat::Png),
         Format::Pnm => decode_pnm(bytes),
         _ => match label_of(bytes)?.ok_or("the label describes no image")? {
             Label { data_file: Some(file), .. } => Err(format!("the label's data file, {file}, is missing")),
@@ -119,9 +123,9 @@ pub fn decode_frame(bytes: &[u8]) -> Outcome<Frame> {
 
 /// The decoder stretches numbers to fill their type, which is undone here.
 fn decode_pnm(bytes: &[u8]) -> Outcome<Samples> {
-    let top = PnmDecoder::new(bytes).map_err(explain)?.header().maximal_sample();
-    let mut samples = decode_common(bytes, ImageFormat::Pnm)?;
-    let stored = |value: u32, full: u32| (value * top + full / 2) / full;
+    let max_value = PnmDecoder::new(bytes).map_err(explain)?.header().maximal_sample();
+    let mut samples = decode_by_image_crate(bytes, ImageFormat::Pnm)?;
+    let stored = |value: u32, full: u32| (value * max_value + full / 2) / full;
     match &mut samples.values {
         Values::U8(values) => values.iter_mut().for_each(|value| *value = stored((*value).into(), 255) as u8),
         Values::U16(values) => values.iter_mut().for_each(|value| *value = stored((*value).into(), 65535) as u16),
@@ -130,13 +134,14 @@ fn decode_pnm(bytes: &[u8]) -> Outcome<Samples> {
     Ok(samples)
 }
 
-fn decode_common(bytes: &[u8], format: ImageFormat) -> Outcome<Samples> {
+fn decode_by_image_crate(bytes: &[u8], format: ImageFormat) -> Outcome<Samples> {
     let mut reader = ImageReader::with_format(Cursor::new(bytes), format);
     let mut limits = Limits::default();
     limits.max_alloc = Some(MAX_FILE_BYTES);
     reader.limits(limits);
     let decoder = reader.into_decoder().map_err(explain)?;
-    let ((width, height), kind) = (decoder.dimensions(), decoder.color_type());
+    let (width, height) = decoder.dimensions();
+    let kind = decoder.color_type();
     let shape = Shape::new(width as usize, height as usize, kind.channel_count().into())?;
     let image = DynamicImage::from_decoder(decoder).map_err(explain)?;
     let values = match (image.as_flat_samples_u16(), image.as_flat_samples_f32()) {

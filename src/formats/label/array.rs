@@ -1,7 +1,7 @@
 //! Uncompressed pixels at fixed strides, which is how all four archive formats store them.
 
 use crate::formats::Outcome;
-use crate::formats::samples::{Meaning, Samples, Shape, Values};
+use crate::formats::samples::{Samples, Scaling, Shape, Values};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
@@ -18,13 +18,10 @@ pub struct Element {
 }
 
 impl Element {
-    /// `None` for a width that no machine uses.
+    /// A type of stored number; `None` for a width that no machine uses.
     pub fn new(kind: Kind, bits: usize, is_big_endian: bool) -> Option<Self> {
-        (matches!(bits, 32 | 64) || matches!(bits, 8 | 16) && kind != Kind::Real).then_some(Self {
-            kind,
-            bytes: bits / 8,
-            is_big_endian,
-        })
+        let exists = matches!(bits, 32 | 64) || matches!(bits, 8 | 16) && kind != Kind::Real;
+        exists.then_some(Self { kind, bytes: bits / 8, is_big_endian })
     }
 
     #[inline]
@@ -63,21 +60,22 @@ pub struct Array {
     pub shape: Shape,
     pub element: Element,
     pub order: Order,
-    /// Of the first sample.
+    /// The first sample's place in the file.
     pub offset: usize,
     /// Bytes that follow each step along the slowest axis, and along the middle one, before the next sample.
     pub gaps: [usize; 2],
-    pub meaning: Meaning,
+    pub meaning: Scaling,
     /// Whether the scaling is part of how numbers are stored, as in FITS, which has no unsigned types.
     pub is_stored_scaled: bool,
 }
 
 impl Array {
+    /// An array without gaps or scaling.
     pub fn dense(shape: Shape, element: Element, order: Order, offset: usize) -> Self {
-        Self { shape, element, order, offset, gaps: [0; 2], meaning: Meaning::default(), is_stored_scaled: false }
+        Self { shape, element, order, offset, gaps: [0; 2], meaning: Scaling::default(), is_stored_scaled: false }
     }
 
-    /// In the order of storage.
+    /// The length of each axis, in the order of storage.
     pub fn counts(&self) -> [usize; 3] {
         self.order.map(|axis| match axis {
             Axis::Band => self.shape.bands,
@@ -91,7 +89,7 @@ impl Array {
         if end > file.len() {
             return Err(format!("the image is cut short: its label needs {end} bytes, and there are {}", file.len()));
         }
-        let Meaning { gain, offset, no_data } = &self.meaning;
+        let Scaling { gain, offset, no_data } = &self.meaning;
         let scaled = |value: f64| if no_data.contains(&value) { f64::NAN } else { value * gain + offset };
         let (values, meaning) = match (self.element.kind, self.element.bytes) {
             _ if self.is_stored_scaled => {
@@ -106,10 +104,12 @@ impl Array {
 
     /// Bytes from one band, line and sample to the next, and where the last sample ends.
     fn strides(&self) -> Option<([usize; 3], usize)> {
-        let (counts, fast) = (self.counts(), self.element.bytes);
+        let counts = self.counts();
+        let fast = self.element.bytes;
         let middle = (counts[2] * fast).checked_add(self.gaps[1])?;
         let slow = middle.checked_mul(counts[1])?.checked_add(self.gaps[0])?;
-        let (mut strides, mut end) = ([0; 3], self.offset.checked_add(fast)?);
+        let mut strides = [0; 3];
+        let mut end = self.offset.checked_add(fast)?;
         for ((axis, count), stride) in self.order.into_iter().zip(counts).zip([slow, middle, fast]) {
             strides[axis as usize] = stride;
             end = end.checked_add(stride.checked_mul(count - 1)?)?;

@@ -6,7 +6,7 @@ use super::array::{Array, BAND_SEQUENTIAL, Element, Kind};
 use super::keywords::{Keywords, take_quoted};
 use super::{Exposure, Label, MAX_LABEL_BYTES, Stamp, too_long, unsupported};
 use crate::formats::Outcome;
-use crate::formats::samples::{Meaning, Shape};
+use crate::formats::samples::{Scaling, Shape};
 use crate::formats::time::parse_utc;
 
 const BLOCK_BYTES: usize = 2880;
@@ -14,10 +14,12 @@ const CARD_BYTES: usize = 80;
 const MJD_OF_1970: f64 = 40_587.0;
 
 pub fn read(bytes: &[u8]) -> Outcome<Label> {
-    let (mut start, mut time) = (0, Stamp::default());
+    let mut start = 0;
+    let mut time = Stamp::default();
     while start < bytes.len() {
         let (header, length) = header(&bytes[start..])?;
-        let (offset, axes) = (start + length, axes(&header)?);
+        let offset = start + length;
+        let axes = axes(&header)?;
         // An extension without a time of its own has the primary header's.
         time = Some(stamp(&header)).filter(|stamp| stamp.utc.is_some()).unwrap_or(time);
         if header.word("ZIMAGE") == Some("T") {
@@ -31,7 +33,7 @@ pub fn read(bytes: &[u8]) -> Outcome<Label> {
     Err("the FITS file holds no image, or is cut short".into())
 }
 
-/// With its length in bytes.
+/// Reads a header, and gives its length in bytes too.
 fn header(bytes: &[u8]) -> Outcome<(Keywords, usize)> {
     let mut keywords = Keywords::default();
     for (index, card) in bytes[..bytes.len().min(MAX_LABEL_BYTES)].chunks_exact(CARD_BYTES).enumerate() {
@@ -50,7 +52,7 @@ fn header(bytes: &[u8]) -> Outcome<(Keywords, usize)> {
     Err(if bytes.len() > MAX_LABEL_BYTES { too_long() } else { "the FITS header is cut short".into() })
 }
 
-/// From the fastest to the slowest.
+/// The length of each axis, from the fastest to the slowest.
 fn axes(header: &Keywords) -> Outcome<Vec<usize>> {
     (1..=header.count("NAXIS")?).map(|axis| header.count(&format!("NAXIS{axis}"))).collect()
 }
@@ -78,12 +80,12 @@ fn array(header: &Keywords, axes: &[usize], offset: usize) -> Outcome<Array> {
     };
     let element = Element::new(kind, bits.unsigned_abs().into(), true)
         .ok_or_else(|| unsupported(format!("FITS BITPIX = {bits}")))?;
-    let meaning = Meaning {
+    let meaning = Scaling {
         gain: header.number("BSCALE").unwrap_or(1.0),
         offset: header.number("BZERO").unwrap_or(0.0),
         no_data: header.number("BLANK").filter(|_| kind != Kind::Real).into_iter().collect(),
     };
-    let is_stored_scaled = meaning != Meaning::default();
+    let is_stored_scaled = meaning != Scaling::default();
     Ok(Array { meaning, is_stored_scaled, ..Array::dense(shape, element, BAND_SEQUENTIAL, offset) })
 }
 

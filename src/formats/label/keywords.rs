@@ -18,7 +18,7 @@ impl Keywords {
         self.0.entry(key.to_uppercase()).or_insert(words);
     }
 
-    /// Empty if the key is absent.
+    /// The words of a value; none if the key is absent.
     pub fn words(&self, key: &str) -> &[String] {
         self.0.get(key).map_or(&[], Vec::as_slice)
     }
@@ -32,7 +32,7 @@ impl Keywords {
         self.word(key).map(|word| word.to_uppercase().replace(' ', "_"))
     }
 
-    /// `None` also for words such as `N/A`.
+    /// A finite number, which may have Fortran's `D` for `E`; `None` also for words such as `N/A`.
     pub fn number(&self, key: &str) -> Option<f64> {
         self.word(key)?.replace(['D', 'd'], "E").parse().ok().filter(|number: &f64| number.is_finite())
     }
@@ -50,7 +50,7 @@ impl Keywords {
         parse_utc(self.word(key)?).ok()
     }
 
-    /// By the keys of the PDS data dictionary, which VICAR labels share.
+    /// Reads the exposure by the keys of the PDS data dictionary, which VICAR labels share.
     pub(super) fn exposure(&self) -> Exposure {
         // Without a unit it is seconds for some instruments and milliseconds for others.
         let unit = self.words("EXPOSURE_DURATION").get(1).map(String::as_str).or(self.word("EXPOSURE_DURATION__UNIT"));

@@ -1,4 +1,7 @@
 //! The labels of planetary archives. Each says where a plain array of pixels lies, and when it was taken.
+//!
+//! The parsers are our own. We know of no crate that reads PDS3, PDS4 or VICAR, and the FITS crate fitsrs would bring
+//! futures and a library of sky coordinates for the sake of a header and a plain array.
 
 mod array;
 mod fits;
@@ -25,7 +28,7 @@ pub struct Label {
     /// The file that holds the pixels, if the label names one.
     pub data_file: Option<String>,
     pub time: Stamp,
-    /// An error for a variant that is not supported; the rest of the label still holds.
+    /// The layout of the pixels, or an error for a variant that is not supported; the rest of the label still holds.
     pub array: Outcome<Array>,
 }
 

@@ -23,11 +23,12 @@ pub fn is_odl(bytes: &[u8]) -> bool {
 
 /// Reads up to the `END` statement. Lines that are no statement are passed over, since archived labels have some.
 pub fn parse(bytes: &[u8]) -> Outcome<Vec<Block>> {
-    let mut scanner = Scanner(&bytes[..bytes.len().min(MAX_LABEL_BYTES)]);
-    let (mut blocks, mut open) = (vec![Block::default()], 0);
+    let mut scanner = Scanner { rest: &bytes[..bytes.len().min(MAX_LABEL_BYTES)] };
+    let mut blocks = vec![Block::default()];
+    let mut open = 0;
     loop {
         scanner.skip_blanks();
-        if scanner.0.is_empty() {
+        if scanner.rest.is_empty() {
             return Err(if bytes.len() > MAX_LABEL_BYTES { too_long() } else { "the label is cut short".into() });
         }
         let key = scanner.take_while(|byte| byte.is_ascii_alphanumeric() || b"_^:".contains(&byte)).to_uppercase();
@@ -47,15 +48,18 @@ pub fn parse(bytes: &[u8]) -> Outcome<Vec<Block>> {
     }
 }
 
-struct Scanner<'a>(&'a [u8]);
+struct Scanner<'a> {
+    rest: &'a [u8],
+}
 
 impl<'a> Scanner<'a> {
-    /// Sets and sequences come flat.
+    /// Reads a value as a flat list of words, however its sets and sequences nest.
     fn value(&mut self) -> Vec<String> {
-        let (mut words, mut depth) = (Vec::new(), 0usize);
+        let mut words = Vec::new();
+        let mut depth = 0_usize;
         loop {
             self.skip_blanks();
-            let Some(&first) = self.0.split_off_first() else { return words };
+            let Some(&first) = self.rest.split_off_first() else { return words };
             match first {
                 b'(' | b'{' => depth += 1,
                 b')' | b'}' => depth = depth.saturating_sub(1),
@@ -65,7 +69,7 @@ impl<'a> Scanner<'a> {
                 _ => words.push(format!("{}{}", char::from(first), self.bare_word())),
             }
             self.skip_while(|byte| matches!(byte, b' ' | b'\t'));
-            if depth == 0 && !self.0.starts_with(b"<") {
+            if depth == 0 && !self.rest.starts_with(b"<") {
                 return words;
             }
         }
@@ -73,18 +77,18 @@ impl<'a> Scanner<'a> {
 
     fn bare_word(&mut self) -> String {
         let is_end = |rest: &[u8]| rest[0] <= b' ' || b",(){}<;".contains(&rest[0]) || rest.starts_with(b"/*");
-        let length = (0..self.0.len()).find(|&at| is_end(&self.0[at..])).unwrap_or(self.0.len());
-        String::from_utf8_lossy(self.0.split_off(..length).unwrap_or_default()).into_owned()
+        let length = (0..self.rest.len()).find(|&at| is_end(&self.rest[at..])).unwrap_or(self.rest.len());
+        String::from_utf8_lossy(self.rest.split_off(..length).unwrap_or_default()).into_owned()
     }
 
-    /// A comment ends with its line at the latest.
+    /// Skips space and comments. A comment ends with its line at the latest.
     fn skip_blanks(&mut self) {
         loop {
             self.skip_while(|byte| byte <= b' ');
             if !self.eat(b"/*") {
                 return;
             }
-            while !self.eat(b"*/") && self.0.split_off_first().is_some_and(|&byte| !is_line_end(byte)) {}
+            while !self.eat(b"*/") && self.rest.split_off_first().is_some_and(|&byte| !is_line_end(byte)) {}
         }
     }
 
@@ -104,12 +108,12 @@ impl<'a> Scanner<'a> {
     }
 
     fn skip_while(&mut self, is_skipped: impl Fn(u8) -> bool) -> &'a [u8] {
-        let length = self.0.iter().take_while(|&&byte| is_skipped(byte)).count();
-        self.0.split_off(..length).unwrap_or_default()
+        let length = self.rest.iter().take_while(|&&byte| is_skipped(byte)).count();
+        self.rest.split_off(..length).unwrap_or_default()
     }
 
     fn eat(&mut self, mark: &[u8]) -> bool {
-        self.0.strip_prefix(mark).map(|rest| self.0 = rest).is_some()
+        self.rest.strip_prefix(mark).map(|rest| self.rest = rest).is_some()
     }
 }
 

@@ -4,9 +4,9 @@ use super::array::{Array, BAND_SEQUENTIAL, Element, Kind, LINE_INTERLEAVED, SAMP
 use super::keywords::Keywords;
 use super::{Label, odl, unsupported};
 use crate::formats::Outcome;
-use crate::formats::samples::{Meaning, Shape};
+use crate::formats::samples::{Scaling, Shape};
 
-/// `None` for the label of something other than an image.
+/// Reads the label; `None` if it is of something other than an image.
 pub fn read(bytes: &[u8]) -> Outcome<Option<Label>> {
     let blocks = odl::parse(bytes)?;
     let mut exposure = blocks[0].keywords.exposure();
@@ -31,9 +31,10 @@ pub fn read(bytes: &[u8]) -> Outcome<Option<Label>> {
     Ok(Some(Label { data_file: pointer.file, time, array }))
 }
 
+/// A statement such as `^IMAGE = ("a.img", 2)`, which says where an object's data lie.
 struct Pointer {
     file: Option<String>,
-    /// Counted from 1.
+    /// The first record or byte, counted from 1.
     start: Option<usize>,
     is_in_bytes: bool,
 }
@@ -78,7 +79,7 @@ fn array(image: &Keywords, offset: usize) -> Outcome<Array> {
     };
     let element = element(image)?;
     let constant = |key| image.number(key).or_else(|| Some(element.value_of(based_integer(image.word(key)?)?)));
-    let meaning = Meaning {
+    let meaning = Scaling {
         gain: image.number("SCALING_FACTOR").unwrap_or(1.0),
         offset: image.number("OFFSET").unwrap_or(0.0),
         no_data: ["MISSING_CONSTANT", "INVALID_CONSTANT", "NULL"].into_iter().filter_map(constant).collect(),
@@ -87,7 +88,8 @@ fn array(image: &Keywords, offset: usize) -> Outcome<Array> {
 }
 
 fn element(image: &Keywords) -> Outcome<Element> {
-    let (name, bits) = (image.symbol("SAMPLE_TYPE").ok_or("the label lacks SAMPLE_TYPE")?, image.count("SAMPLE_BITS")?);
+    let name = image.symbol("SAMPLE_TYPE").ok_or("the label lacks SAMPLE_TYPE")?;
+    let bits = image.count("SAMPLE_BITS")?;
     let (machine, kind) = name.split_once('_').filter(|&(first, _)| first != "UNSIGNED").unwrap_or(("", &name));
     let element = match (machine, kind) {
         ("" | "MSB" | "MAC" | "SUN", "UNSIGNED_INTEGER") => Element::new(Kind::Unsigned, bits, true),
@@ -101,7 +103,7 @@ fn element(image: &Keywords) -> Outcome<Element> {
     element.ok_or_else(|| unsupported(format!("PDS3 SAMPLE_TYPE = {name:.40} with SAMPLE_BITS = {bits}")))
 }
 
-/// As in `16#FF7FFFFB#`, which gives a sample's bits.
+/// Reads an integer with a radix, such as `16#FF7FFFFB#`, which gives a sample's bits.
 fn based_integer(word: &str) -> Option<u64> {
     let (radix, digits) = word.strip_suffix('#')?.split_once('#')?;
     u64::from_str_radix(digits, radix.parse().ok().filter(|radix| (2..=16).contains(radix))?).ok()

@@ -2,13 +2,13 @@
 
 use roxmltree::{Document, Node};
 
-use super::array::{Array, BAND_SEQUENTIAL, Element, Kind, Order};
+use super::array::{Array, BAND_SEQUENTIAL, Element, Kind, LINE_INTERLEAVED, Order, SAMPLE_INTERLEAVED};
 use super::{Exposure, Label, MAX_LABEL_BYTES, clock_s, seconds, too_long, unsupported};
-use crate::formats::samples::{Meaning, Shape};
+use crate::formats::samples::{Scaling, Shape};
 use crate::formats::time::parse_utc;
 use crate::formats::{Outcome, text};
 
-/// `None` for XML that describes no image.
+/// Reads the label; `None` for XML that describes no image.
 pub fn read(bytes: &[u8]) -> Outcome<Option<Label>> {
     if bytes.len() > MAX_LABEL_BYTES {
         return Err(too_long());
@@ -52,7 +52,7 @@ fn array(image: Node) -> Outcome<Array> {
     }
     let (shape, order) = axes(image)?;
     let number = |key| text_in(image, key)?.parse::<f64>().ok();
-    let meaning = Meaning {
+    let meaning = Scaling {
         gain: number("scaling_factor").unwrap_or(1.0),
         offset: number("value_offset").unwrap_or(0.0),
         no_data: ["missing_constant", "invalid_constant", "error_constant"].into_iter().filter_map(number).collect(),
@@ -61,22 +61,33 @@ fn array(image: Node) -> Outcome<Array> {
     Ok(Array { meaning, ..Array::dense(shape, element, order, count(image, "offset")?) })
 }
 
+/// The fields are in the order by which axes are sorted.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct StatedAxis {
+    sequence_number: usize,
+    length: usize,
+    is_band: bool,
+}
+
 fn axes(image: Node) -> Outcome<(Shape, Order)> {
     let describe = |axis| {
         let is_band = text_in(axis, "axis_name").is_some_and(|name| name.eq_ignore_ascii_case("band"));
-        Ok((count(axis, "sequence_number")?, count(axis, "elements")?, is_band))
+        Ok(StatedAxis { sequence_number: count(axis, "sequence_number")?, length: count(axis, "elements")?, is_band })
     };
     let mut axes: Vec<_> =
         image.children().filter(|node| name(node) == "Axis_Array").map(describe).collect::<Outcome<_>>()?;
     axes.sort();
-    let band = axes.iter().position(|&(_, _, is_band)| is_band);
-    let bands = band.map_or(1, |band| axes.remove(band).1);
-    let [(_, height, _), (_, width, _)] = axes[..] else {
+    let band_place = axes.iter().position(|axis| axis.is_band);
+    let bands = band_place.map_or(1, |place| axes.remove(place).length);
+    let [lines, samples] = &axes[..] else {
         return Err(unsupported("a PDS4 array whose axes are not lines, samples and maybe bands"));
     };
-    let mut order = BAND_SEQUENTIAL;
-    order[..=band.unwrap_or(0)].rotate_left(1);
-    Ok((Shape::new(width, height, bands)?, order))
+    let order = match band_place {
+        None | Some(0) => BAND_SEQUENTIAL,
+        Some(1) => LINE_INTERLEAVED,
+        Some(_) => SAMPLE_INTERLEAVED,
+    };
+    Ok((Shape::new(samples.length, lines.length, bands)?, order))
 }
 
 fn element(data_type: &str) -> Outcome<Element> {

@@ -7,11 +7,14 @@ use crate::formats::Outcome;
 use crate::formats::samples::Shape;
 
 pub fn read(bytes: &[u8]) -> Outcome<Label> {
-    let (mut system, mut others) = (Keywords::default(), Keywords::default());
+    // The system items describe the array. They end where the first property or history task begins.
+    let mut system = Keywords::default();
+    let mut others = Keywords::default();
     let mut is_system = true;
     for (key, words) in items(bytes)? {
         is_system &= !matches!(key.as_str(), "PROPERTY" | "TASK");
-        if is_system { &mut system } else { &mut others }.add(&key, words);
+        let keywords = if is_system { &mut system } else { &mut others };
+        keywords.add(&key, words);
     }
     let array = array(&system);
     // A label that outgrew its place goes on after the image. It can hold the time, but nothing that pixels need.
@@ -70,7 +73,7 @@ fn element(format: &str, integers: &str, reals: &str) -> Outcome<Element> {
     element.ok_or_else(|| unsupported(format!("VICAR {key}='{host:.40}'")))
 }
 
-/// The first item gives the label's size; a zero byte may end it sooner.
+/// Reads each key and its words. The first item gives the label's size; a zero byte may end it sooner.
 fn items(bytes: &[u8]) -> Outcome<Vec<(String, Vec<String>)>> {
     let start = String::from_utf8_lossy(&bytes[..bytes.len().min(64)]);
     let size = take_item(&mut start.as_ref()).filter(|(key, _)| key == "LBLSIZE");
@@ -85,9 +88,9 @@ fn items(bytes: &[u8]) -> Outcome<Vec<(String, Vec<String>)>> {
 }
 
 fn take_item(text: &mut &str) -> Option<(String, Vec<String>)> {
-    let (key, rest) = text.split_once('=')?;
+    let (key, mut rest) = text.split_once('=')?;
     let is_list = rest.trim_start().starts_with('(');
-    let (mut rest, mut words) = (rest, Vec::new());
+    let mut words = Vec::new();
     loop {
         rest = rest.trim_start_matches([' ', '(', ',']);
         if let Some(quoted) = rest.strip_prefix('\'') {

@@ -8,6 +8,9 @@ mod write;
 pub use read::decode;
 pub use write::{encode, encode_parts};
 
+/// The size of a row with a single-precision position, a normal, a colour and a height sigma.
+const FULL_ROW_BYTES: usize = 31;
+
 const POSITION: [&str; 3] = ["x", "y", "z"];
 const NORMAL: [&str; 3] = ["nx", "ny", "nz"];
 const COLOUR: [&str; 3] = ["red", "green", "blue"];

@@ -5,7 +5,7 @@ use nalgebra::{Point3, Vector3};
 use ply_rs_bw::parser::{ParseError, Parser, Reader};
 use ply_rs_bw::ply::{DefaultElement, ElementDef, Encoding, Header, Property, PropertyType, ScalarType};
 
-use super::{COLOUR, HEIGHT_SIGMA, NORMAL, POSITION};
+use super::{COLOUR, FULL_ROW_BYTES, HEIGHT_SIGMA, NORMAL, POSITION};
 use crate::data::cloud::Cloud;
 use crate::formats::{FORMAT_VERSION, Outcome};
 
@@ -21,20 +21,8 @@ pub fn decode(bytes: &[u8]) -> Outcome<Cloud> {
     if header.encoding == Encoding::Ascii {
         let skipped_rows = earlier.fold(0, |rows, element| element.count.saturating_add(rows));
         read_text_rows(body, skipped_rows, vertex, &mut builder)?;
-        return Ok(builder.cloud);
-    }
-    let mut body = Reader::new(body);
-    let mut read = |element| Parser::<DefaultElement>::new().read_payload_for_element(&mut body, element, &header);
-    for element in earlier.filter(|element| !element.properties.is_empty()) {
-        read(element).map_err(damaged)?;
-    }
-    match vertex.properties.values().map(|property| scalar_type(&property.data_type)).collect::<Option<Vec<_>>>() {
-        Some(kinds) => read_fixed_rows(body.into_inner(), header.encoding, &kinds, vertex, &mut builder)?,
-        None => {
-            for row in read(vertex).map_err(damaged)? {
-                builder.push(&row.values().map(number_in).collect::<Vec<_>>());
-            }
-        }
+    } else {
+        read_binary_rows(body, &header, earlier, vertex, &mut builder)?;
     }
     Ok(builder.cloud)
 }
@@ -83,6 +71,30 @@ fn read_text_rows(body: &[u8], skipped_rows: usize, vertex: &ElementDef, builder
     Ok(())
 }
 
+/// The rows of the `earlier` elements are read only to get past them.
+fn read_binary_rows<'a>(
+    body: &[u8],
+    header: &Header,
+    earlier: impl Iterator<Item = &'a ElementDef>,
+    vertex: &'a ElementDef,
+    builder: &mut CloudBuilder,
+) -> Outcome<()> {
+    let mut body = Reader::new(body);
+    let mut read = |element| Parser::<DefaultElement>::new().read_payload_for_element(&mut body, element, header);
+    for element in earlier.filter(|element| !element.properties.is_empty()) {
+        read(element).map_err(damaged)?;
+    }
+    let kinds: Option<Vec<_>> = vertex.properties.values().map(|property| scalar_type(&property.data_type)).collect();
+    if let Some(kinds) = kinds {
+        return read_fixed_rows(body.into_inner(), header.encoding, &kinds, vertex, builder);
+    }
+    for row in read(vertex).map_err(damaged)? {
+        builder.push(&row.values().map(number_in).collect::<Vec<_>>());
+    }
+    Ok(())
+}
+
+/// Reads binary rows that hold no lists, and so are all of one size.
 fn read_fixed_rows(
     body: &[u8],
     encoding: Encoding,
@@ -96,7 +108,7 @@ fn read_fixed_rows(
     }
     let is_big_endian = encoding == Encoding::BinaryBigEndian;
     if !is_big_endian && builder.is_our_layout(kinds) {
-        body.as_chunks().0[..vertex.count].iter().for_each(|row| builder.push_ours(row));
+        body.as_chunks().0[..vertex.count].iter().for_each(|row| builder.push_our_layout(row));
         return Ok(());
     }
     let mut row = vec![0.0; kinds.len()];
@@ -164,7 +176,7 @@ struct CloudBuilder {
     normal: Option<[usize; 3]>,
     colour: Option<[usize; 3]>,
     height_sigma: Option<[usize; 1]>,
-    /// From a stored colour to the range 0 to 255.
+    /// The factor from a stored colour to the range 0 to 255.
     colour_gain: f64,
 }
 
@@ -189,19 +201,17 @@ impl CloudBuilder {
         Ok(Self { cloud, position, normal, colour, height_sigma, colour_gain })
     }
 
-    /// Stages read each other's clouds many times, so that layout has a way of its own.
+    /// Whether the rows are as we write a full cloud. Stages read each other's clouds many times, so that layout has a
+    /// faster reader of its own.
     fn is_our_layout(&self, kinds: &[&ScalarType]) -> bool {
-        let is_usual = |(k, kind): (usize, &&ScalarType)| {
-            **kind == if (6..9).contains(&k) { ScalarType::UChar } else { ScalarType::Float }
-        };
+        use ScalarType::{Float, UChar};
         let columns = (self.position, self.normal, self.colour, self.height_sigma);
         columns == ([0, 1, 2], Some([3, 4, 5]), Some([6, 7, 8]), Some([9]))
-            && kinds.len() == 10
-            && kinds.iter().enumerate().all(is_usual)
+            && matches!(kinds, [Float, Float, Float, Float, Float, Float, UChar, UChar, UChar, Float])
     }
 
     #[inline]
-    fn push_ours(&mut self, row: &[u8; 31]) {
+    fn push_our_layout(&mut self, row: &[u8; FULL_ROW_BYTES]) {
         let float = |at: usize| f32::from_le_bytes([row[at], row[at + 1], row[at + 2], row[at + 3]]);
         if let Cloud { points, normals: Some(normals), colours: Some(colours), height_sigmas: Some(sigmas) } =
             &mut self.cloud

@@ -1,6 +1,9 @@
 //! Writing a cloud with the attributes that it has.
+//!
+//! The PLY crate's writer looks up each property of each row by name. A cloud has millions of rows of one layout, so
+//! they are packed here.
 
-use super::{COLOUR, HEIGHT_SIGMA, NORMAL, POSITION};
+use super::{COLOUR, FULL_ROW_BYTES, HEIGHT_SIGMA, NORMAL, POSITION};
 use crate::data::cloud::Cloud;
 use crate::formats::FORMAT_VERSION;
 
@@ -14,10 +17,11 @@ pub fn encode(cloud: &Cloud) -> Vec<u8> {
 
 /// The same file in pieces, for a cloud whose parts have the same attributes and are not in memory together.
 pub fn encode_parts(parts: impl Iterator<Item = Cloud> + Clone) -> impl Iterator<Item = Vec<u8>> {
-    let (count, is_far) =
-        parts.clone().fold((0, false), |(count, is_far), part| (count + part.len(), is_far || needs_double(&part)));
-    let header = header(&parts.clone().next().unwrap_or_default(), count, is_far).into_bytes();
-    [header].into_iter().chain(parts.map(move |part| with_rows(Vec::new(), &part, is_far)))
+    let (count, is_double) = parts
+        .clone()
+        .fold((0, false), |(count, is_double), part| (count + part.len(), is_double || needs_double(&part)));
+    let header = header(&parts.clone().next().unwrap_or_default(), count, is_double).into_bytes();
+    [header].into_iter().chain(parts.map(move |part| with_rows(Vec::new(), &part, is_double)))
 }
 
 fn needs_double(cloud: &Cloud) -> bool {
@@ -25,7 +29,7 @@ fn needs_double(cloud: &Cloud) -> bool {
 }
 
 fn with_rows(mut bytes: Vec<u8>, cloud: &Cloud, needs_double: bool) -> Vec<u8> {
-    bytes.reserve(cloud.len() * if needs_double { 43 } else { 31 });
+    bytes.reserve(cloud.len() * if needs_double { FULL_ROW_BYTES + 3 * 4 } else { FULL_ROW_BYTES });
     for (i, point) in cloud.points.iter().enumerate() {
         let position = [point.x, point.y, point.z];
         if needs_double {
