@@ -8,17 +8,18 @@ use crate::raster::filter::box_blur;
 /// Unit vectors along the gradient, which shrink to zero where it is faint.
 pub type Directions = Raster<Vector2<f32>>;
 
-/// Shading such as vignetting is taken off first. A gradient of `faint` a pixel counts half.
-pub fn directions(image: &Raster<f32>, faint: f32) -> Directions {
+/// Shading such as vignetting is taken off first. A gradient of `faint_gradient` grey levels a pixel counts half.
+pub fn directions(image: &Raster<f32>, faint_gradient: f32) -> Directions {
     let mut detail = box_blur(image, 2);
     detail.values.iter_mut().zip(&image.values).for_each(|(mean, value)| *mean = value - *mean);
     Raster::from_fn(image.width, image.height, |x, y| {
         let gradient = gradient(&detail, x, y);
-        gradient * (gradient.norm_squared() + faint * faint).max(f32::MIN_POSITIVE).sqrt().recip()
+        let softened_length = (gradient.norm_squared() + faint_gradient * faint_gradient).max(f32::MIN_POSITIVE).sqrt();
+        gradient * softened_length.recip()
     })
 }
 
-/// Border values continue outwards.
+/// The gradient by central differences. The border's values continue outwards.
 #[inline(always)]
 pub fn gradient(image: &Raster<f32>, x: usize, y: usize) -> Vector2<f32> {
     let across = image[((x + 1).min(image.width - 1), y)] - image[(x.saturating_sub(1), y)];

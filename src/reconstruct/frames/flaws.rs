@@ -10,16 +10,18 @@ use crate::raster::Raster;
 
 #[derive(Default)]
 pub struct Flaws {
-    /// The given mask, less what was found to be fixed. False is ignored.
+    /// The given mask, less what was found to be fixed. It is false where pixels are to be ignored.
     pub usable: Option<Raster<bool>>,
     /// The share of the image that was masked beyond the given mask.
     pub masked_pct: f64,
-    /// Those that were repaired and are not masked.
+    /// The number of pixels that were repaired and are not masked.
     pub stuck_pixels: usize,
     stuck_pct: f64,
     mosaic_contrast_pct: Option<f64>,
 }
 
+/// Levels a Bayer mosaic, repairs stuck pixels, and masks what is fixed in the image.
+///
 /// Frames without flaws are left as they are. They and the `given` mask must share one size.
 pub fn remove_flaws(frames: &mut [Frame], given: Option<Raster<bool>>) -> Flaws {
     let Some((width, height)) = frames.first().map(|frame| (frame.grey.width, frame.grey.height)) else {
@@ -36,22 +38,31 @@ pub fn remove_flaws(frames: &mut [Frame], given: Option<Raster<bool>>) -> Flaws 
         views = Views::choose(frames);
     }
     let fixed = find_fixed(&views, (width, height), given.as_ref());
-    let (mut usable, mut masked) = (given, 0);
-    if let Some(fixed) = fixed {
-        let usable = usable.get_or_insert_with(|| Raster::filled(width, height, true));
-        for (is_usable, _) in usable.values.iter_mut().zip(fixed.values).filter(|(_, is_fixed)| *is_fixed) {
-            masked += usize::from(std::mem::take(is_usable));
-        }
-    }
+    let mut usable = given;
+    let masked_pixels = fixed.map_or(0, |fixed| add_to_mask(&mut usable, &fixed));
+
     let stuck_pixels = stuck.iter().filter(|&&at| usable.as_ref().is_none_or(|usable| usable[at])).count();
     let pct = |pixels: usize| 100.0 * pixels as f64 / (width * height) as f64;
     Flaws {
         usable,
-        masked_pct: pct(masked),
+        masked_pct: pct(masked_pixels),
         stuck_pixels,
         stuck_pct: pct(stuck_pixels),
         mosaic_contrast_pct: mosaic.map(|mosaic| 100.0 * f64::from(mosaic.contrast())),
     }
+}
+
+/// Marks the fixed pixels as unusable, and returns how many of them were usable before.
+fn add_to_mask(usable: &mut Option<Raster<bool>>, fixed: &Raster<bool>) -> usize {
+    let usable = usable.get_or_insert_with(|| fixed.map(|_| true));
+    let mut newly_masked = 0;
+    for (is_usable, &is_fixed) in usable.values.iter_mut().zip(&fixed.values) {
+        if is_fixed && *is_usable {
+            *is_usable = false;
+            newly_masked += 1;
+        }
+    }
+    newly_masked
 }
 
 impl Flaws {
@@ -70,7 +81,7 @@ impl Flaws {
         }
     }
 
-    /// `mask_file` is where the user finds the mask.
+    /// A doubt for each kind of flaw that was found. `mask_file` is where the user finds the mask.
     pub fn doubts(&self, mask_file: &str) -> Vec<Doubt> {
         let advice = match self.masked_pct > 0.0 {
             true => format!("look at {mask_file}; if it misses a part, paint that black and give it as camera.mask"),

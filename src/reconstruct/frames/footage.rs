@@ -1,24 +1,28 @@
-//! A hop's frames as pyramids with one common brightness scale.
+//! A hop's frames as Gaussian pyramids with one common brightness scale.
 
 use imageproc::distance_transform::{Norm, distance_transform};
 use nalgebra::Vector2;
 use rayon::prelude::*;
 
+use super::brightness::bright_level;
 use crate::data::frame::Frame;
 use crate::raster::Raster;
 use crate::raster::filter::{decimate, gaussian_blur};
 use crate::raster::inpaint::Inpainter;
 use crate::raster::texture::Texture;
-use crate::stats::quantile;
 
 /// The level that a hop's bright ground is scaled to, so that thresholds mean the same at any bit depth or exposure.
 const BRIGHT_LEVEL: f32 = 200.0;
-/// Takes the edge off noise and aliasing, which bilinear sampling would turn into a pull towards whole pixels.
+/// The bright level is taken from one pixel in so many.
+const BRIGHTNESS_STRIDE: usize = 61;
+/// This blur softens noise and aliasing, which bilinear sampling would turn into a pull towards whole pixels.
 const BASE_BLUR_PX: f32 = 0.35;
+const BLUR_BEFORE_HALVING_PX: f32 = 1.1;
 const SMALLEST_LEVEL_PX: usize = 24;
 /// Frames with a shorter side cannot be matched.
 pub const MIN_SIDE_PX: usize = 64;
 
+/// One frame's pyramid of grey levels, and its colours if it has any.
 pub struct Picture {
     /// Pixel `x` of level `k` lies at `x * 2^k` in the frame. Masked pixels are filled in, and have no texture.
     pub levels: Vec<Texture>,
@@ -26,37 +30,43 @@ pub struct Picture {
 }
 
 impl Picture {
+    fn new(Frame { mut grey, colour }: Frame, gain: f32, inpainter: Option<&Inpainter>) -> Self {
+        grey.values.iter_mut().for_each(|value| *value *= gain);
+        if let Some(inpainter) = inpainter {
+            inpainter.fill(&mut grey);
+        }
+        let mut level = gaussian_blur(&grey, BASE_BLUR_PX);
+        let mut levels = vec![Texture::new(&level)];
+        while level.width.min(level.height) >= 2 * SMALLEST_LEVEL_PX {
+            level = decimate(&gaussian_blur(&level, BLUR_BEFORE_HALVING_PX));
+            levels.push(Texture::new(&level));
+        }
+        Self { levels, colour }
+    }
+
     pub fn colour_at(&self, x: usize, y: usize) -> [u8; 3] {
         self.colour.as_ref().map_or_else(|| [self.levels[0].pixel(x, y) as u8; 3], |colour| colour[(x, y)])
     }
 }
 
+/// The pyramids of a hop's frames, and the mask that they share.
 pub struct Footage {
     pub pictures: Vec<Picture>,
-    /// Pixels to the nearest masked one; absent without a mask.
+    /// Each pixel's distance to the nearest masked one; absent without a mask.
     clearance_px: Option<image::GrayImage>,
 }
 
 impl Footage {
-    /// The frames and the mask (false is ignored) must share one size.
+    /// The frames and the mask, which is false where pixels are to be ignored, must share one size.
     pub fn new(frames: Vec<Frame>, mask: Option<&Raster<bool>>) -> Self {
-        // A gleaming hull must not set the ground's brightness.
-        let bright_level = |Frame { grey, .. }: &Frame| {
-            let samples = (0..grey.values.len()).step_by(61).filter(|&i| mask.is_none_or(|mask| mask.values[i]));
-            quantile(samples.map(|i| f64::from(grey.values[i])), 0.97)
-        };
-        let bright = quantile(frames.iter().filter_map(bright_level), 0.75).unwrap_or(0.0) as f32;
-        let gain = if bright > 0.0 { BRIGHT_LEVEL / bright } else { 1.0 };
-        let clearance_px = mask.map(|mask| {
-            let ignored = |x, y| image::Luma([u8::from(!mask[(x as usize, y as usize)])]);
-            distance_transform(&image::GrayImage::from_fn(mask.width as u32, mask.height as u32, ignored), Norm::LInf)
-        });
+        let gain = common_gain(&frames, mask);
+        let clearance_px = mask.map(clearance_px);
         let inpainter = mask.map(Inpainter::new);
-        let pictures = frames.into_par_iter().map(|frame| prepare(frame, gain, inpainter.as_ref())).collect();
+        let pictures = frames.into_par_iter().map(|frame| Picture::new(frame, gain, inpainter.as_ref())).collect();
         Self { pictures, clearance_px }
     }
 
-    /// There must be a picture.
+    /// The frames' width and height. There must be a picture.
     pub fn size(&self) -> (usize, usize) {
         (self.pictures[0].levels[0].width, self.pictures[0].levels[0].height)
     }
@@ -64,25 +74,28 @@ impl Footage {
     /// Whether a square of this half-width lies inside the frame and clear of the mask.
     pub fn is_clear(&self, pixel: &Vector2<f32>, radius_px: f32) -> bool {
         let (width, height) = self.size();
-        let inside = |at: f32, size: usize| at >= radius_px && at <= size as f32 - 1.0 - radius_px;
-        inside(pixel.x, width)
-            && inside(pixel.y, height)
-            && self.clearance_px.as_ref().is_none_or(|clearance| {
-                f32::from(clearance.get_pixel(pixel.x.round() as u32, pixel.y.round() as u32).0[0]) > radius_px + 1.0
-            })
+        let is_inside = |at: f32, size: usize| at >= radius_px && at <= size as f32 - 1.0 - radius_px;
+        let is_unmasked = |clearance_px: &image::GrayImage| {
+            let image::Luma([to_mask_px]) = *clearance_px.get_pixel(pixel.x.round() as u32, pixel.y.round() as u32);
+            f32::from(to_mask_px) > radius_px + 1.0
+        };
+        is_inside(pixel.x, width) && is_inside(pixel.y, height) && self.clearance_px.as_ref().is_none_or(is_unmasked)
     }
 }
 
-fn prepare(Frame { mut grey, colour }: Frame, gain: f32, inpainter: Option<&Inpainter>) -> Picture {
-    grey.values.iter_mut().for_each(|value| *value *= gain);
-    if let Some(inpainter) = inpainter {
-        inpainter.fill(&mut grey);
-    }
-    let mut level = gaussian_blur(&grey, BASE_BLUR_PX);
-    let mut levels = vec![Texture::new(&level)];
-    while level.width.min(level.height) >= 2 * SMALLEST_LEVEL_PX {
-        level = decimate(&gaussian_blur(&level, 1.1));
-        levels.push(Texture::new(&level));
-    }
-    Picture { levels, colour }
+/// The factor that takes the frames' bright level to `BRIGHT_LEVEL`.
+fn common_gain(frames: &[Frame], mask: Option<&Raster<bool>>) -> f32 {
+    // A gleaming hull must not set the ground's brightness.
+    let is_usable = |&i: &usize| mask.is_none_or(|mask| mask.values[i]);
+    let samples = frames.iter().map(|Frame { grey, .. }| {
+        (0..grey.values.len()).step_by(BRIGHTNESS_STRIDE).filter(is_usable).map(|i| grey.values[i])
+    });
+    let bright = bright_level(samples);
+    if bright > 0.0 { BRIGHT_LEVEL / bright } else { 1.0 }
+}
+
+fn clearance_px(mask: &Raster<bool>) -> image::GrayImage {
+    let is_masked = |x, y| image::Luma([u8::from(!mask[(x as usize, y as usize)])]);
+    let masked = image::GrayImage::from_fn(mask.width as u32, mask.height as u32, is_masked);
+    distance_transform(&masked, Norm::LInf)
 }

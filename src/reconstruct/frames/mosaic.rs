@@ -1,18 +1,20 @@
 //! Raw Bayer mosaics that were saved as grey images.
 //!
 //! The four pixels of each 2 x 2 cell have gains of their own, which a tracker takes for texture that never moves.
+//! A pixel's place in its cell, from 0 to 3 row by row, is called its phase.
 
 use rayon::prelude::*;
 
-use super::views::spread;
+use super::views::evenly_spaced;
 use crate::data::frame::Frame;
 use crate::raster::Raster;
 use crate::raster::filter::gaussian_blur;
 use crate::stats::median;
 
+const PHASES: [usize; 4] = [0, 1, 2, 3];
 /// Scenes and compression leave the four gains within a few tenths of a percent of each other.
 const MIN_CONTRAST: f32 = 0.02;
-/// Rows of cells that are sampled in each frame.
+/// So many rows of cells are sampled in each frame.
 const SAMPLED_ROWS: usize = 12;
 /// The gains follow the scene's colour over this distance, in cells.
 const COLOUR_SIGMA_CELLS: f32 = 2.0;
@@ -20,7 +22,7 @@ const COLOUR_SIGMA_CELLS: f32 = 2.0;
 const DARK_SHARE: f32 = 0.05;
 
 pub struct Mosaic {
-    /// Of a cell's pixels, row by row, against their mean.
+    /// The gain of each phase, relative to the mean of the four.
     gains: [f32; 4],
     mean_level: f32,
 }
@@ -29,28 +31,30 @@ impl Mosaic {
     /// `None` if the frames, which share one size, show no such pattern.
     pub fn find(frames: &[Frame]) -> Option<Self> {
         let rows_of = |frame: &Frame| {
-            let rows = spread(frame.grey.height.saturating_sub(3) / 2, SAMPLED_ROWS);
+            let rows = evenly_spaced(frame.grey.height.saturating_sub(3) / 2, SAMPLED_ROWS);
             rows.into_iter().map(|row| CellRow::of(&frame.grey, 2 * row + 2)).collect::<Vec<_>>()
         };
         let rows: Vec<CellRow> = frames.par_iter().flat_map_iter(rows_of).collect();
         let mean_level = rows.iter().map(|row| row.level).sum::<f32>() / rows.len() as f32;
-        // Medians, because a level edge sets the two rows at it apart as a mosaic does.
-        let lit = || rows.iter().filter(|row| row.level > 0.5 * mean_level);
-        let gains =
-            [0, 1, 2, 3].map(|phase| median(lit().map(|row| f64::from(row.gains[phase]))).unwrap_or(1.0) as f32);
+        let lit_rows = || rows.iter().filter(|row| row.level > 0.5 * mean_level);
+        // The median is needed because a horizontal edge sets the two rows at it apart, as a mosaic does.
+        let gain_of = |phase: usize| median(lit_rows().map(|row| f64::from(row.gains[phase]))).unwrap_or(1.0) as f32;
+        let gains = PHASES.map(gain_of);
         let mosaic = Self { gains, mean_level };
         (gains.iter().all(|&gain| gain > 0.0) && mosaic.contrast() > MIN_CONTRAST).then_some(mosaic)
     }
 
     /// The share by which a cell's weakest pixel is darker than its strongest.
     pub fn contrast(&self) -> f32 {
-        1.0 - self.gains.into_iter().fold(f32::MAX, f32::min) / self.gains.into_iter().fold(0.0, f32::max)
+        let weakest = self.gains.into_iter().fold(f32::MAX, f32::min);
+        let strongest = self.gains.into_iter().fold(0.0, f32::max);
+        1.0 - weakest / strongest
     }
 
     /// Evens out the gains. Unlike demosaicing, this keeps the full resolution.
     pub fn level(&self, frames: &mut [Frame]) {
         frames.par_iter_mut().for_each(|frame| {
-            let gains = [0, 1, 2, 3].map(|phase| self.local_gains(&frame.grey, phase));
+            let gains = PHASES.map(|phase| self.local_gains(&frame.grey, phase));
             for y in 0..frame.grey.height {
                 for (x, value) in frame.grey.row_mut(y).iter_mut().enumerate() {
                     *value /= gains[phase(x, y)][(x / 2, y / 2)];
@@ -61,25 +65,26 @@ impl Mosaic {
         });
     }
 
-    /// The gain of one pixel of each cell.
+    /// The gain of one phase in each cell.
     fn local_gains(&self, grey: &Raster<f32>, phase: usize) -> Raster<f32> {
-        // The border's pixels lack neighbours, so the next cell's stand in for them.
-        let inner = |at: usize, size: usize| if at == 0 { 2 } else { at - 2 * usize::from(at + 1 >= size) };
         let smoothed = |value_at: &dyn Fn(usize, usize) -> f32| {
-            let at = |x, y| value_at(inner(2 * x + phase % 2, grey.width), inner(2 * y + phase / 2, grey.height));
-            gaussian_blur(&Raster::from_fn(grey.width.div_ceil(2), grey.height.div_ceil(2), at), COLOUR_SIGMA_CELLS)
+            let in_cell = |column, row| {
+                value_at(off_border(2 * column + phase % 2, grey.width), off_border(2 * row + phase / 2, grey.height))
+            };
+            let cells = Raster::from_fn(grey.width.div_ceil(2), grey.height.div_ceil(2), in_cell);
+            gaussian_blur(&cells, COLOUR_SIGMA_CELLS)
         };
         let mut gains = smoothed(&|x, y| grey[(x, y)]);
         let around = smoothed(&|x, y| without_pattern(grey, x, y));
-        let dark = DARK_SHARE * self.mean_level;
+        let dark_level = DARK_SHARE * self.mean_level;
         for (own, around) in gains.values.iter_mut().zip(&around.values) {
-            *own = (*own + dark * self.gains[phase]) / (around + dark);
+            *own = (*own + dark_level * self.gains[phase]) / (around + dark_level);
         }
         gains
     }
 }
 
-/// The means along one row of cells.
+/// The mean grey level and the gains along one row of cells.
 struct CellRow {
     level: f32,
     gains: [f32; 4],
@@ -87,7 +92,8 @@ struct CellRow {
 
 impl CellRow {
     fn of(grey: &Raster<f32>, top: usize) -> Self {
-        let (mut own, mut around) = ([0.0; 4], [0.0; 4]);
+        let mut own = [0.0; 4];
+        let mut around = [0.0; 4];
         for y in [top, top + 1] {
             for x in 1..grey.width - 1 {
                 own[phase(x, y)] += grey[(x, y)];
@@ -96,7 +102,7 @@ impl CellRow {
         }
         Self {
             level: own.iter().sum::<f32>() / (2 * grey.width) as f32,
-            gains: [0, 1, 2, 3].map(|i| own[i] / around[i]),
+            gains: PHASES.map(|phase| own[phase] / around[phase]),
         }
     }
 }
@@ -105,7 +111,16 @@ fn phase(x: usize, y: usize) -> usize {
     2 * (y % 2) + x % 2
 }
 
-/// The binomial mean of 3 x 3 pixels, which weighs a cell's four alike wherever it is centred.
+/// The border's pixels lack neighbours, so those of the same phase in the next cell stand in for them.
+fn off_border(at: usize, size: usize) -> usize {
+    match at {
+        0 => 2,
+        _ if at + 1 >= size => at - 2,
+        _ => at,
+    }
+}
+
+/// The binomial mean of 3 x 3 pixels, which weighs the four phases alike wherever it is centred.
 #[inline(always)]
 fn without_pattern(grey: &Raster<f32>, x: usize, y: usize) -> f32 {
     let along = |y: usize| grey[(x - 1, y)] + 2.0 * grey[(x, y)] + grey[(x + 1, y)];

@@ -1,8 +1,11 @@
-//! Stuck, hot and dead pixels: found as specks that outlast the views, and repaired from their neighbours.
+//! Stuck, hot and dead pixels.
+//!
+//! They are found as specks in the mean of different views that also stand out in most single views, and are repaired
+//! from their neighbours.
 
 use rayon::prelude::*;
 
-use super::views::{MAX_VIEWS, Views, spread};
+use super::views::{MAX_VIEWS, Views, evenly_spaced};
 use crate::data::frame::Frame;
 use crate::raster::Raster;
 use crate::raster::filter::{box_blur, mean_of};
@@ -11,46 +14,44 @@ use crate::stats::median;
 
 /// A speck stands out by this share of the bright level at least.
 const MIN_CONTRAST_SHARE: f32 = 0.04;
-/// In the mean of the views, it stands out so many times as far as its surroundings do on average.
+/// In the mean of the views, a speck stands out so many times as far as its surroundings do on average.
 const MIN_PROMINENCE: f32 = 3.5;
 /// In a single view, it does so many times as far as all neighbours but a few, which may be stuck as well.
 /// No lens draws so sharp a point.
 const MIN_SHARPNESS: f32 = 3.0;
-const STUCK_NEIGHBOURS: usize = 4;
+const MAX_STUCK_NEIGHBOURS: usize = 4;
+/// With fewer different views than this, the view counts as never changing.
 const MIN_VIEWS: usize = 4;
 /// Where the view never changes, sharpness alone tells a speck from a pebble, so it must be beyond doubt.
 const MIN_SHARPNESS_IN_ONE_VIEW: f32 = 8.0;
 /// Texture is still if the mean of the views keeps this share of it, and this share of the bright level.
 const STILL_SHARE: f64 = 0.8;
 const MIN_ROUGHNESS_SHARE: f32 = 0.005;
-/// Fewer cannot outvote the ground anywhere, and may be chance.
+/// Fewer specks cannot outvote the ground anywhere, and may be chance.
 const MIN_COUNT: usize = 20;
 /// A strong speck hides weaker ones beside it until it is taken out.
 const ROUNDS: usize = 3;
 
-/// The stuck pixels, by column and row, among those that `usable` leaves.
-pub fn find_stuck(frames: &[Frame], views: &Views, usable: Option<&Raster<bool>>) -> Vec<(usize, usize)> {
-    let (chosen, sharpness) = match views.frames.len() {
-        ..MIN_VIEWS => (spread(frames.len(), MAX_VIEWS), MIN_SHARPNESS_IN_ONE_VIEW),
-        _ => (views.frames.clone(), MIN_SHARPNESS),
-    };
+/// A pixel's column and row.
+type Pixel = (usize, usize);
+
+/// The stuck pixels among those that `usable` leaves.
+pub fn find_stuck(frames: &[Frame], views: &Views, usable: Option<&Raster<bool>>) -> Vec<Pixel> {
+    let view_changes = views.frames.len() >= MIN_VIEWS;
+    let chosen = if view_changes { views.frames.clone() } else { evenly_spaced(frames.len(), MAX_VIEWS) };
+    let min_sharpness = if view_changes { MIN_SHARPNESS } else { MIN_SHARPNESS_IN_ONE_VIEW };
+    let min_contrast = MIN_CONTRAST_SHARE * views.bright_level;
     let images: Vec<_> = chosen.iter().map(|&frame| &frames[frame].grey).collect();
-    let least = MIN_CONTRAST_SHARE * views.bright;
-    // A white pixel is lost in glare, and a black one in the sky.
-    let needed = images.len().div_ceil(2).max(images.len().min(4));
-    let (mut mean, mut stuck) = (mean_of(&images), Vec::new());
+    let mut mean = mean_of(&images);
     let mut is_stuck = Raster::filled(mean.width, mean.height, false);
+    let mut stuck = Vec::new();
     for _ in 0..ROUNDS {
-        let mut found = specks(&mean, least);
-        found.retain(|&at| !is_stuck[at] && usable.is_none_or(|usable| usable[at]));
-        let outlasts = |&at: &(usize, usize)| {
-            images.iter().filter(|image| stands_out(image, at, least, sharpness)).nth(needed - 1).is_some()
-        };
-        let found: Vec<_> = found.into_par_iter().filter(outlasts).collect();
-        // The ringing around a compressed speck is still texture as well, so all specks are judged together.
-        let sample = spread(found.len(), 200);
-        let still = sample.iter().filter(|&&i| is_in_still_texture(&images, &mean, found[i], views.bright)).count();
-        let are_pebbles = views.frames.len() >= MIN_VIEWS && stuck.is_empty() && 10 * still > 9 * sample.len();
+        let mut candidates = specks(&mean, min_contrast);
+        candidates.retain(|&at| !is_stuck[at] && usable.is_none_or(|usable| usable[at]));
+        let persists = |&at: &Pixel| stands_out_in_most(&images, at, min_contrast, min_sharpness);
+        let found: Vec<_> = candidates.into_par_iter().filter(persists).collect();
+        let are_pebbles =
+            view_changes && stuck.is_empty() && are_far_pebbles(&found, &images, &mean, views.bright_level);
         if found.len() < MIN_COUNT || are_pebbles {
             break;
         }
@@ -61,7 +62,8 @@ pub fn find_stuck(frames: &[Frame], views: &Views, usable: Option<&Raster<bool>>
     stuck
 }
 
-pub fn repair(frames: &mut [Frame], stuck: &[(usize, usize)]) {
+/// Gives each stuck pixel the mean grey level of its sound neighbours, and the colour of one of them.
+pub fn repair(frames: &mut [Frame], stuck: &[Pixel]) {
     let Some(first) = frames.first() else { return };
     let mut is_stuck = first.grey.map(|_| false);
     stuck.iter().for_each(|&at| is_stuck[at] = true);
@@ -76,39 +78,60 @@ pub fn repair(frames: &mut [Frame], stuck: &[(usize, usize)]) {
     });
 }
 
-fn specks(mean: &Raster<f32>, least: f32) -> Vec<(usize, usize)> {
-    let mut contrast = box_blur(mean, 3);
+/// The pixels that stand out in the mean of the views.
+fn specks(mean: &Raster<f32>, min_contrast: f32) -> Vec<Pixel> {
+    const RADIUS_PX: usize = 3;
+    let mut contrast = box_blur(mean, RADIUS_PX);
     contrast.values.iter_mut().zip(&mean.values).for_each(|(around, value)| *around = (value - *around).abs());
-    let usual = box_blur(&contrast, 3);
-    let is_speck = |&i: &usize| contrast.values[i] > least.max(MIN_PROMINENCE * usual.values[i]);
+    let usual_contrast = box_blur(&contrast, RADIUS_PX);
+    let is_speck = |&i: &usize| contrast.values[i] > min_contrast.max(MIN_PROMINENCE * usual_contrast.values[i]);
     (0..mean.values.len()).filter(is_speck).map(|i| (i % mean.width, i / mean.width)).collect()
 }
 
-fn stands_out(image: &Raster<f32>, at: (usize, usize), least: f32, sharpness: f32) -> bool {
-    let mut around: Vec<f32> = square_around(image, at, 2).filter(|&near| near != at).map(|near| image[near]).collect();
-    let count = around.len();
-    let level = *around.select_nth_unstable_by(count / 2, f32::total_cmp).1;
-    let contrast = (image[at] - level).abs();
-    let alike = around.iter().filter(|&&value| sharpness * (value - level).abs() > contrast).count();
-    contrast > least && alike <= STUCK_NEIGHBOURS
+/// Not every image is asked for, since a white pixel is lost in glare, and a black one in the sky.
+fn stands_out_in_most(images: &[&Raster<f32>], at: Pixel, min_contrast: f32, min_sharpness: f32) -> bool {
+    let needed = images.len().div_ceil(2).max(images.len().min(4));
+    images.iter().filter(|image| stands_out(image, at, min_contrast, min_sharpness)).nth(needed - 1).is_some()
 }
 
-/// A pebble on far ground stays too, but so does the texture around it.
-fn is_in_still_texture(images: &[&Raster<f32>], mean: &Raster<f32>, at: (usize, usize), bright: f32) -> bool {
-    let ring: Vec<_> =
-        square_around(mean, at, 4).filter(|near| near.0.abs_diff(at.0).max(near.1.abs_diff(at.1)) == 4).collect();
+fn stands_out(image: &Raster<f32>, at: Pixel, min_contrast: f32, min_sharpness: f32) -> bool {
+    let mut around: Vec<f32> = square_around(image, at, 2).filter(|&near| near != at).map(|near| image[near]).collect();
+    let middle = around.len() / 2;
+    let (_, &mut median_level, _) = around.select_nth_unstable_by(middle, f32::total_cmp);
+    let contrast = (image[at] - median_level).abs();
+    let alike = around.iter().filter(|&&value| min_sharpness * (value - median_level).abs() > contrast).count();
+    contrast > min_contrast && alike <= MAX_STUCK_NEIGHBOURS
+}
+
+/// A pebble on far ground stays in place too, but so does the texture around it. The ringing around a compressed
+/// speck is still texture as well, so all specks are judged together: nine in ten must lie in such texture.
+fn are_far_pebbles(specks: &[Pixel], images: &[&Raster<f32>], mean: &Raster<f32>, bright_level: f32) -> bool {
+    const SAMPLE_SIZE: usize = 200;
+    let sample = evenly_spaced(specks.len(), SAMPLE_SIZE);
+    let still = sample.iter().filter(|&&i| is_in_still_texture(images, mean, specks[i], bright_level)).count();
+    10 * still > 9 * sample.len()
+}
+
+fn is_in_still_texture(images: &[&Raster<f32>], mean: &Raster<f32>, at: Pixel, bright_level: f32) -> bool {
+    const RING_RADIUS_PX: usize = 4;
+    let (column, row) = at;
+    let is_on_ring = |&(x, y): &Pixel| x.abs_diff(column).max(y.abs_diff(row)) == RING_RADIUS_PX;
+    let ring: Vec<_> = square_around(mean, at, RING_RADIUS_PX).filter(is_on_ring).collect();
     let roughness =
         |image: &Raster<f32>| median(ring.windows(2).map(|pair| f64::from((image[pair[0]] - image[pair[1]]).abs())));
-    let (of_mean, of_views) = (roughness(mean), median(images.iter().filter_map(|image| roughness(image))));
-    of_mean > of_views.map(|of_views| (STILL_SHARE * of_views).max(f64::from(MIN_ROUGHNESS_SHARE * bright)))
+    let of_views = median(images.iter().filter_map(|image| roughness(image)));
+    let needed = of_views.map(|of_views| (STILL_SHARE * of_views).max(f64::from(MIN_ROUGHNESS_SHARE * bright_level)));
+    roughness(mean) > needed
 }
 
-fn sound_neighbours(is_stuck: &Raster<bool>, at: (usize, usize)) -> Vec<(usize, usize)> {
+/// The adjacent pixels that are not stuck, or those one step farther if there are none.
+fn sound_neighbours(is_stuck: &Raster<bool>, at: Pixel) -> Vec<Pixel> {
     let within = |radius| square_around(is_stuck, at, radius).filter(|&near| !is_stuck[near]).collect::<Vec<_>>();
-    Some(within(1)).filter(|near| !near.is_empty()).unwrap_or_else(|| within(2))
+    let adjacent = within(1);
+    if adjacent.is_empty() { within(2) } else { adjacent }
 }
 
-fn interpolate(image: &mut Raster<f32>, at: (usize, usize), sources: &[(usize, usize)]) {
+fn interpolate(image: &mut Raster<f32>, at: Pixel, sources: &[Pixel]) {
     if !sources.is_empty() {
         image[at] = sources.iter().map(|&source| image[source]).sum::<f32>() / sources.len() as f32;
     }

@@ -1,3 +1,5 @@
+use nalgebra::Vector2;
+
 use super::*;
 use crate::reconstruct::frames::test_pattern::{frames_of, ground, noise, pattern};
 
@@ -18,7 +20,8 @@ fn under_sky(k: usize, x: usize, y: usize) -> f32 {
 
 /// The mask holds the thing to within a pixel, and nothing that is farther from it than the margin.
 fn assert_masks(fixed: Option<Raster<bool>>, is_thing: impl Fn(usize, usize) -> bool, margin_px: f64) {
-    let (fixed, thing) = (fixed.unwrap(), Raster::from_fn(320, 240, is_thing));
+    let fixed = fixed.unwrap();
+    let thing = Raster::from_fn(320, 240, is_thing);
     let count =
         |a: &Raster<bool>, not: &Raster<bool>| a.values.iter().zip(&not.values).filter(|(a, b)| **a && !**b).count();
     assert_eq!((count(&thing, &dilated(&fixed, 1.0)), count(&fixed, &dilated(&thing, margin_px))), (0, 0));
