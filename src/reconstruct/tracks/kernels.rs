@@ -4,7 +4,7 @@ use std::hint::black_box;
 
 use nalgebra::Vector2;
 
-use super::corners::{Strength, find_corners};
+use super::corners::{CornerResponse, find_corners};
 use super::describe::FeatureCache;
 use super::matching::match_descriptors;
 use super::patch::{AffinePatch, Warp};
@@ -13,7 +13,7 @@ use crate::reconstruct::frames::footage::Footage;
 pub fn visit_kernels(footage: &Footage, visitor: &mut dyn FnMut(&str, &mut dyn FnMut())) {
     let frame = footage.pictures.len() / 2;
     let image = &footage.pictures[frame].levels[0];
-    let corners = find_corners(&Strength::of(&footage.pictures[frame]), 12, &[]);
+    let corners = find_corners(&CornerResponse::of(&footage.pictures[frame]), 12, &[]);
     let cut = || corners.iter().filter_map(|&at| Some((at, AffinePatch::cut(image, at)?))).collect::<Vec<_>>();
     visitor("cut a frame's patches", &mut || _ = black_box(cut()));
     let patches = cut();

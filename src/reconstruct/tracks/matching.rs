@@ -2,59 +2,67 @@
 
 use rayon::prelude::*;
 
-use super::describe::{Feature, LENGTH};
+use super::describe::{DESCRIPTOR_NORM, DESCRIPTOR_SIZE, Feature};
 use crate::geometry::camera::Camera;
 use crate::geometry::essential::fit_epipolar;
 use crate::simd::vectorised;
 
-/// Of the distances to the best and second-best descriptor.
+/// The limit of Lowe's ratio test: the distance to the nearest descriptor over that to the second nearest.
 const MAX_RATIO: f32 = 0.85;
 const MIN_MATCHES: usize = 16;
-/// Loose, since the calibration may be a guess and the shutter may roll.
-const EPIPOLAR_PX: f64 = 2.0;
+/// This limit is loose, since the calibration may be a guess and the shutter may roll.
+const MAX_EPIPOLAR_ERROR_PX: f64 = 2.0;
 
-/// Pairs of indices; empty if the frames have too little in common.
+/// The matches as indices into `first` and `second`; empty if the frames have too little in common.
 pub fn match_frames(first: &[Feature], second: &[Feature], camera: &Camera) -> Vec<(usize, usize)> {
-    let bearings = |(i, j): (usize, usize)| {
-        Some(((i, j), (camera.bearing(&first[i].pixel.cast())?, camera.bearing(&second[j].pixel.cast())?)))
+    let with_bearings = |(i, j): (usize, usize)| {
+        let bearings = (camera.bearing(&first[i].pixel.cast())?, camera.bearing(&second[j].pixel.cast())?);
+        Some(((i, j), bearings))
     };
-    let (matches, pairs): (Vec<_>, Vec<_>) = match_descriptors(first, second).into_iter().filter_map(bearings).unzip();
+    let (matches, pairs): (Vec<_>, Vec<_>) =
+        match_descriptors(first, second).into_iter().filter_map(with_bearings).unzip();
     let needed = MIN_MATCHES.max(matches.len() / 4);
-    let found = (matches.len() >= needed).then(|| fit_epipolar(&pairs, EPIPOLAR_PX / camera.focal_px())).flatten();
-    found
-        .filter(|found| found.inliers.len() >= needed)
-        .iter()
-        .flat_map(|found| &found.inliers)
-        .map(|&k| matches[k])
-        .collect()
+    if matches.len() < needed {
+        return Vec::new();
+    }
+    match fit_epipolar(&pairs, MAX_EPIPOLAR_ERROR_PX / camera.focal_px()) {
+        Some(fit) if fit.inliers.len() >= needed => fit.inliers.iter().map(|&k| matches[k]).collect(),
+        _ => Vec::new(),
+    }
 }
 
-/// Pairs that are each other's best, and clearly better than the second best.
+/// The pairs of features that are each other's nearest, and clearly nearer than the second nearest.
 pub fn match_descriptors(first: &[Feature], second: &[Feature]) -> Vec<(usize, usize)> {
     let mutual = |(i, feature)| {
         let (j, ratio) = best_match(feature, second)?;
-        (ratio < MAX_RATIO && best_match(&second[j], first)?.0 == i).then_some((i, j))
+        let is_mutual = || best_match(&second[j], first).is_some_and(|(back, _)| back == i);
+        (ratio < MAX_RATIO && is_mutual()).then_some((i, j))
     };
     first.par_iter().enumerate().filter_map(mutual).collect()
 }
 
-/// The nearest candidate, and its distance over the second nearest's.
+/// The nearest candidate's index, and its distance over the second nearest's.
+///
+/// All descriptors have one norm, so the nearest is the one with the greatest dot product.
 fn best_match(feature: &Feature, candidates: &[Feature]) -> Option<(usize, f32)> {
-    let (mut index, mut best, mut second) = (None, 0, 0);
+    let mut index = None;
+    let (mut best, mut second) = (0, 0);
     vectorised!({
         for (j, candidate) in candidates.iter().enumerate() {
-            let mut likeness = 0;
-            for k in 0..128 {
-                likeness += i32::from(feature.descriptor[k]) * i32::from(candidate.descriptor[k]);
+            let mut product = 0;
+            for k in 0..DESCRIPTOR_SIZE {
+                product += i32::from(feature.descriptor[k]) * i32::from(candidate.descriptor[k]);
             }
-            if likeness > best {
-                (index, best, second) = (Some(j), likeness, best);
-            } else if likeness > second {
-                second = likeness;
+            if product > best {
+                index = Some(j);
+                second = best;
+                best = product;
+            } else if product > second {
+                second = product;
             }
         }
     });
-    let distance = |likeness: i32| (LENGTH * LENGTH - likeness as f32).max(1.0).sqrt();
+    let distance = |product: i32| (DESCRIPTOR_NORM * DESCRIPTOR_NORM - product as f32).max(1.0).sqrt();
     Some((index?, distance(best) / distance(second)))
 }
 
@@ -67,12 +75,12 @@ mod tests {
         let feature = |seed: usize| {
             let raw: [f32; 128] = std::array::from_fn(|k| ((seed * 131 + k) as f32).powi(2).sin().abs());
             let length = raw.iter().map(|value| value * value).sum::<f32>().sqrt();
-            let descriptor = raw.map(|value| (value / length * LENGTH).round() as i16);
-            Feature { pixel: Default::default(), sigma_px: 1.0, descriptor }
+            let descriptor = raw.map(|value| (value / length * DESCRIPTOR_NORM).round() as i16);
+            Feature { pixel: Default::default(), scale_px: 1.0, descriptor }
         };
         let candidates: Vec<_> = (0..30).map(feature).collect();
         for wanted in (30..40).map(feature) {
-            let likeness = |j: &usize| {
+            let product = |j: &usize| {
                 wanted
                     .descriptor
                     .iter()
@@ -81,8 +89,8 @@ mod tests {
                     .sum::<i64>()
             };
             assert_eq!(
-                best_match(&wanted, &candidates).map(|best| likeness(&best.0)),
-                (0..30).map(|j| likeness(&j)).max()
+                best_match(&wanted, &candidates).map(|(best, _)| product(&best)),
+                (0..30).map(|j| product(&j)).max()
             );
         }
         assert_eq!(match_descriptors(&[feature(7)], &candidates), [(0, 7)]);

@@ -1,11 +1,14 @@
 //! Finding the same spots of ground in many frames.
 //!
-//! Patches are followed from frame to frame where the steps are small. Descriptors join what is left: wide steps, gaps
-//! and stretches that sky separates. Once poses are known, [`retrack`] measures every sighting again, more exactly.
+//! Where the steps are small, corners (Shi and Tomasi, 1994) are followed from frame to frame as patches (Lucas and
+//! Kanade, 1981). A run of frames that patches join is called a segment. Descriptors of the SIFT kind (Lowe, 2004) join
+//! the segments across wide steps, gaps and sky. Once poses are known, [`retrack`] measures every sighting again, more
+//! exactly.
 
 mod corners;
 mod describe;
 mod follow;
+mod footprint;
 #[cfg(feature = "kernels")]
 mod kernels;
 mod keypoints;
@@ -14,16 +17,19 @@ mod patch;
 mod recover;
 mod retrack;
 mod riders;
-mod stencil;
-mod wide;
+mod step;
+mod wide_baseline;
 
 use serde::{Deserialize, Serialize};
 
+use self::describe::FeatureCache;
+use self::follow::follow_patches;
 #[cfg(feature = "kernels")]
 pub use self::kernels::visit_kernels;
 pub use self::recover::recover_frames;
 pub use self::retrack::retrack;
 pub use self::riders::{Riders, drop_riders};
+use self::wide_baseline::join_segments;
 use super::frames::footage::Footage;
 use crate::data::limits::within;
 use crate::data::tracks::Track;
@@ -32,7 +38,7 @@ use crate::geometry::camera::Camera;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
-    /// Patches to follow in a frame that is all ground.
+    /// The number of patches to follow in a frame that is all ground.
     pub patches: usize,
     /// The most descriptors a frame, for wide steps.
     pub descriptors: usize,
@@ -51,20 +57,20 @@ impl Settings {
     }
 }
 
-/// The camera may be a rough guess: it only steers the search.
+/// The tracks of a hop. The camera may be a rough guess, since it only steers the search.
 pub fn find_tracks(footage: &Footage, camera: &Camera, settings: &Settings) -> Vec<Track> {
-    let features = describe::FeatureCache::new(footage, settings.descriptors);
-    let (mut tracks, stretches) = follow::follow_patches(footage, camera, &features, settings.patches);
-    tracks.extend(wide::join_stretches(&stretches, camera, &features));
+    let features = FeatureCache::new(footage, settings.descriptors);
+    let (mut tracks, segments) = follow_patches(footage, camera, &features, settings.patches);
+    tracks.extend(join_segments(&segments, camera, &features));
     tracks
 }
 
 /// How many frames share enough moving tracks with others to be posed by them.
-pub fn frames_with_motion(tracks: &[Track], frames: usize) -> usize {
+pub fn frames_with_motion(tracks: &[Track], frame_count: usize) -> usize {
     const MIN_MOTION_PX: f32 = 2.0;
     const MIN_TRACKS: usize = 30;
     let moves = |track: &&Track| track.iter().any(|seen| (seen.pixel - track[0].pixel).norm() > MIN_MOTION_PX);
-    let mut counts = vec![0; frames];
+    let mut counts = vec![0; frame_count];
     tracks.iter().filter(moves).flatten().for_each(|seen| counts[seen.frame] += 1);
     counts.into_iter().filter(|&count| count >= MIN_TRACKS).count()
 }
@@ -80,7 +86,8 @@ mod tests {
     use crate::reconstruct::frames::test_pattern::pattern;
     use crate::stats::median;
 
-    /// The errors of all tracks through views of the pattern that are turned, scaled and moved by these amounts.
+    /// The length and the error of each track through views of the pattern that are turned, scaled and moved by these
+    /// amounts.
     fn errors_px(views: &[(f32, f32, f32)]) -> Vec<(usize, f64)> {
         let centre = Vector2::new(159.5, 119.5);
         let ground = |frame: usize, pixel: Vector2<f32>| {
@@ -100,7 +107,8 @@ mod tests {
     #[test]
     fn small_steps_are_followed_without_drift() {
         let views: Vec<_> = (0..8).map(|i| i as f32).map(|i| (0.03 * i, 1.0 - 0.03 * i, 6.3 * i)).collect();
-        let whole: Vec<f64> = errors_px(&views).iter().filter(|track| track.0 == 8).map(|track| track.1).collect();
+        let whole: Vec<f64> =
+            errors_px(&views).into_iter().filter_map(|(length, error)| (length == 8).then_some(error)).collect();
         assert!(whole.len() > 100, "{} tracks", whole.len());
         assert!(median(whole).unwrap() < 0.05);
     }
@@ -109,6 +117,6 @@ mod tests {
     fn a_wide_turn_and_zoom_is_matched() {
         let errors = errors_px(&[(0.0, 1.0, 0.0), (2.0, 0.6, 20.0)]);
         assert!(errors.len() > 50, "{} tracks", errors.len());
-        assert!(median(errors.iter().map(|track| track.1)).unwrap() < 0.3);
+        assert!(median(errors.iter().map(|&(_, error)| error)).unwrap() < 0.3);
     }
 }

@@ -8,8 +8,8 @@ use std::collections::BTreeSet;
 use nalgebra::{Point3, Vector2};
 use rayon::prelude::*;
 
+use super::footprint::{Footprint, PLANE_NEIGHBOURS};
 use super::patch::{AFFINE_RADIUS_PX, AffinePatch, Warp};
-use super::stencil::{PLANE_NEIGHBOURS, Stencil};
 use crate::data::model::{Landmark, Model};
 use crate::data::tracks::Sighting;
 use crate::geometry::neighbours::Neighbours;
@@ -17,111 +17,141 @@ use crate::geometry::plane::Plane;
 use crate::reconstruct::frames::footage::Footage;
 use crate::stats::median;
 
-const MIN_CORRELATION: f32 = 0.7;
-/// What the images cannot show: relief inside the patch, and light that changes with the view.
-const SIGMA_FLOOR_PX: f32 = 0.03;
-/// Strong contrast is a rock or a shadow's edge, which seems to move with the view: pixels of error for each unit.
-const CONTRAST_SIGMA_PX: f32 = 6.0;
-/// The logarithm of the stretch between two views that doubles a sighting's sigma.
-const DOUBLING_STRETCH: f32 = 0.45;
+/// Landmarks closer than this in one reference frame are the same.
+const SPACING_PX: f32 = 6.0;
 /// A seed may move this far along each axis, to plainer ground, if it is then still found in this many frames.
 const SEED_STEP_PX: f32 = 10.0;
 const MIN_MOVED_SIGHTINGS: usize = 4;
-/// In grey levels.
+/// The noise, in grey levels, that is assumed when spots are compared.
 const TYPICAL_NOISE: f32 = 1.5;
-const MAX_SHIFT_PX: f32 = 2.5;
-/// Landmarks closer than this in one reference frame are the same.
-const SPACING_PX: f32 = 6.0;
-/// Longer tracks take every so many frames: the adjustment's cost grows with the square of their length.
+/// The plainest patches' median gradient kurtosis is at most the first on textured ground, and the second on bland.
+const TEXTURE_KURTOSIS: f64 = 3.1;
+const PEBBLE_KURTOSIS: f64 = 3.9;
+const BLANDNESS_SAMPLES: usize = 300;
+/// Longer tracks take every so many frames, since the adjustment's cost grows with the square of their length.
 const MAX_SIGHTINGS: usize = 40;
-/// The typical concentration of the plainest patches' detail: at most this on textured ground, and this on bland.
-const TEXTURE_CONCENTRATION: f64 = 3.1;
-const PEBBLE_CONCENTRATION: f64 = 3.9;
-const DETAIL_SAMPLES: usize = 300;
+const ALIGN_TOLERANCE_PX: f32 = 0.01;
+const MIN_CORRELATION: f32 = 0.7;
+const MAX_SHIFT_PX: f32 = 2.5;
+/// This floor stands for what the images cannot show: relief inside the patch, and light that changes with the view.
+const SIGMA_FLOOR_PX: f32 = 0.03;
+/// Strong contrast is a rock or a shadow's edge, which seems to move with the view. Each unit adds this much error.
+const CONTRAST_SIGMA_PX: f32 = 6.0;
+/// The logarithm of the stretch between two views that doubles a sighting's sigma.
+const DOUBLING_LOG_STRETCH: f32 = 0.45;
 
+/// An old landmark's position, and the sighting near which its new patch is cut.
+struct Seed {
+    position: Point3<f64>,
+    reference: Sighting,
+}
+
+/// New landmarks, each measured with one patch at or near one of the model's.
 pub fn retrack(footage: &Footage, model: &Model) -> Vec<Landmark> {
     let positions: Vec<_> = model.landmarks.iter().map(|landmark| landmark.position).collect();
     let Some(neighbours) = Neighbours::new(&positions) else { return Vec::new() };
-    let mut taken = BTreeSet::new();
-    let mut seeds: Vec<_> =
-        model.landmarks.iter().filter_map(|landmark| Some((landmark.position, reference(model, landmark)?))).collect();
-    seeds.retain(|(_, seen)| {
-        taken.insert((seen.frame, (seen.pixel.x / SPACING_PX) as i32, (seen.pixel.y / SPACING_PX) as i32))
-    });
-    let blandness = blandness(footage, seeds.iter().map(|seed| &seed.1));
-    let landmark = |(index, (position, reference)): (usize, &(Point3<f64>, Sighting))| {
-        let normal = neighbours.plane_at(position, PLANE_NEIGHBOURS)?.normal;
-        let measure =
-            |seen: &Sighting| measure(footage, model, &Plane { point: *position, normal }, seen, index, blandness);
-        let plain = plainest_near(footage, reference).and_then(|seen| measure(&seen));
-        plain.filter(|landmark| landmark.sightings.len() >= MIN_MOVED_SIGHTINGS).or_else(|| measure(reference))
+    let seeds = distinct_seeds(model);
+    let blandness = blandness(footage, &seeds);
+    let remeasure = |(index, seed): (usize, &Seed)| {
+        let plane = Plane { point: seed.position, ..neighbours.plane_at(&seed.position, PLANE_NEIGHBOURS)? };
+        let measure_from = |reference: &Sighting| measure(footage, model, &plane, reference, index, blandness);
+        let moved = plainest_near(footage, &seed.reference).and_then(|plainest| measure_from(&plainest));
+        moved
+            .filter(|landmark| landmark.sightings.len() >= MIN_MOVED_SIGHTINGS)
+            .or_else(|| measure_from(&seed.reference))
     };
-    seeds.par_iter().enumerate().filter_map(landmark).collect()
+    seeds.par_iter().enumerate().filter_map(remeasure).collect()
 }
 
-/// 0 if the plainest patches near the seeds show an even texture, and 1 if they show lone pebbles.
-fn blandness<'a>(footage: &Footage, seeds: impl ExactSizeIterator<Item = &'a Sighting>) -> f32 {
-    let concentration = |seen: &Sighting| {
-        let patch = AffinePatch::cut(&footage.pictures[seen.frame].levels[0], plainest_near(footage, seen)?.pixel)?;
-        Some(f64::from(patch.concentration))
+/// A seed for each landmark, but only the first in each cell of a reference frame.
+fn distinct_seeds(model: &Model) -> Vec<Seed> {
+    let seed = |landmark: &Landmark| {
+        Some(Seed { position: landmark.position, reference: reference_sighting(model, landmark)? })
     };
-    let stride = seeds.len().div_ceil(DETAIL_SAMPLES).max(1);
-    let typical = median(seeds.step_by(stride).filter_map(concentration)).unwrap_or(0.0);
-    ((typical - TEXTURE_CONCENTRATION) / (PEBBLE_CONCENTRATION - TEXTURE_CONCENTRATION)).clamp(0.0, 1.0) as f32
+    let mut taken_cells = BTreeSet::new();
+    let takes_free_cell = |seed: &Seed| {
+        let Sighting { frame, pixel, .. } = seed.reference;
+        taken_cells.insert((frame, (pixel.x / SPACING_PX) as i32, (pixel.y / SPACING_PX) as i32))
+    };
+    model.landmarks.iter().filter_map(seed).filter(takes_free_cell).collect()
 }
 
-/// The sighting from the middle range, which the others resemble most.
-fn reference(model: &Model, landmark: &Landmark) -> Option<Sighting> {
-    let range = |seen: &Sighting| Some(((model.poses[seen.frame]?.centre() - landmark.position).norm(), *seen));
-    let mut ranges: Vec<_> = landmark.sightings.iter().filter_map(range).collect();
-    ranges.sort_by(|a, b| a.0.total_cmp(&b.0));
-    ranges.get(ranges.len() / 2).map(|&(_, seen)| seen)
+/// The sighting from the median range, which the others resemble most.
+fn reference_sighting(model: &Model, landmark: &Landmark) -> Option<Sighting> {
+    let with_range = |seen: &Sighting| Some(((model.poses[seen.frame]?.centre() - landmark.position).norm(), *seen));
+    let mut by_range: Vec<_> = landmark.sightings.iter().filter_map(with_range).collect();
+    by_range.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+    by_range.get(by_range.len() / 2).map(|&(_, seen)| seen)
 }
 
-/// The spot near a sighting that promises the least error: textured, but with no rock or shadow in it.
+/// How bland the ground is: 0 if the plainest patches near the seeds show an even texture, and 1 if lone pebbles.
+fn blandness(footage: &Footage, seeds: &[Seed]) -> f32 {
+    let kurtosis = |seed: &Seed| {
+        let plainest = plainest_near(footage, &seed.reference)?;
+        let patch = AffinePatch::cut(&footage.pictures[plainest.frame].levels[0], plainest.pixel)?;
+        Some(f64::from(patch.gradient_kurtosis))
+    };
+    let stride = seeds.len().div_ceil(BLANDNESS_SAMPLES).max(1);
+    let typical = median(seeds.iter().step_by(stride).filter_map(kurtosis)).unwrap_or(0.0);
+    ((typical - TEXTURE_KURTOSIS) / (PEBBLE_KURTOSIS - TEXTURE_KURTOSIS)).clamp(0.0, 1.0) as f32
+}
+
+/// Of 3 x 3 spots around a sighting, the one that promises the least error: textured, but with no rock or shadow in it.
 fn plainest_near(footage: &Footage, seen: &Sighting) -> Option<Sighting> {
-    let promise = |k: usize| {
-        let pixel = seen.pixel + Vector2::new((k % 3) as f32 - 1.0, (k / 3) as f32 - 1.0) * SEED_STEP_PX;
+    const STEPS: [f32; 3] = [-1.0, 0.0, 1.0];
+    let spots = STEPS.into_iter().flat_map(|y| STEPS.map(|x| seen.pixel + Vector2::new(x, y) * SEED_STEP_PX));
+    let with_expected_error = |pixel: Vector2<f32>| {
         let patch = AffinePatch::cut(&footage.pictures[seen.frame].levels[0], pixel)?;
-        footage
-            .is_clear(&pixel, AFFINE_RADIUS_PX)
-            .then(|| (patch.noise_px(TYPICAL_NOISE).hypot(CONTRAST_SIGMA_PX * patch.contrast), pixel))
+        let error_px = patch.noise_px(TYPICAL_NOISE).hypot(CONTRAST_SIGMA_PX * patch.contrast);
+        footage.is_clear(&pixel, AFFINE_RADIUS_PX).then_some((error_px, pixel))
     };
-    (0..9).filter_map(promise).min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, pixel)| Sighting { pixel, ..*seen })
+    let (_, pixel) = spots.filter_map(with_expected_error).min_by(|(a, _), (b, _)| a.total_cmp(b))?;
+    Some(Sighting { pixel, ..*seen })
 }
 
+/// Cuts a patch at `reference` and finds it in the other frames. The seed's index staggers the frames that long
+/// tracks skip.
 fn measure(
     footage: &Footage,
     model: &Model,
     plane: &Plane,
     reference: &Sighting,
-    index: usize,
+    seed_index: usize,
     blandness: f32,
 ) -> Option<Landmark> {
-    // On whole pixels, the patch's own samples need no interpolation.
+    // A centre between four pixels puts the patch's own samples on whole pixels, where they need no interpolation.
     let pixel = reference.pixel.map(|at| at.floor() + 0.5);
     let patch = AffinePatch::cut_from_bland(&footage.pictures[reference.frame].levels[0], pixel, blandness)?;
-    let stencil = Stencil::new(model, model.poses[reference.frame].as_ref()?, &pixel.cast(), plane)?;
+    let footprint = Footprint::new(model, model.poses[reference.frame].as_ref()?, &pixel.cast(), plane)?;
+
     let others = model.posed().filter(|&(frame, _)| frame != reference.frame);
-    let warps: Vec<_> = others.filter_map(|(frame, pose)| Some((frame, stencil.warp(model, pose)?))).collect();
+    let warps: Vec<_> = others.filter_map(|(frame, pose)| Some((frame, footprint.warp(model, pose)?))).collect();
     let stride = warps.len().div_ceil(MAX_SIGHTINGS).max(1);
-    let find = |&(frame, warp): &(usize, Warp)| find(footage, frame, &patch, &warp, blandness);
-    let mut sightings: Vec<_> = warps.iter().skip(index % stride).step_by(stride).filter_map(find).collect();
-    let sigma_px = sightings.iter().map(|seen| seen.sigma_px).min_by(f32::total_cmp)?;
-    sightings.push(Sighting { frame: reference.frame, pixel, sigma_px });
+    let find = |&(frame, warp): &(usize, Warp)| find_patch(footage, frame, &patch, &warp, blandness);
+    let mut sightings: Vec<_> = warps.iter().skip(seed_index % stride).step_by(stride).filter_map(find).collect();
+
+    let least_sigma_px = sightings.iter().map(|seen| seen.sigma_px).min_by(f32::total_cmp)?;
+    sightings.push(Sighting { frame: reference.frame, pixel, sigma_px: least_sigma_px });
     sightings.sort_by_key(|seen| seen.frame);
-    footage.is_clear(&pixel, AFFINE_RADIUS_PX).then_some(Landmark { position: stencil.centre(), sightings })
+    footage.is_clear(&pixel, AFFINE_RADIUS_PX).then_some(Landmark { position: footprint.centre(), sightings })
 }
 
-fn find(footage: &Footage, frame: usize, patch: &AffinePatch, predicted: &Warp, blandness: f32) -> Option<Sighting> {
+/// The patch's sighting in one frame, with a sigma that grows with its contrast and with the change of view.
+fn find_patch(
+    footage: &Footage,
+    frame: usize,
+    patch: &AffinePatch,
+    predicted: &Warp,
+    blandness: f32,
+) -> Option<Sighting> {
     let (least, most) = predicted.stretches();
-    let found = patch.align(&footage.pictures[frame].levels[0], *predicted, 0.01)?;
+    let found = patch.align(&footage.pictures[frame].levels[0], *predicted, ALIGN_TOLERANCE_PX)?;
     let pixel = found.warp.centre;
     let is_sound =
         found.correlation > MIN_CORRELATION && (pixel - predicted.centre).norm() < MAX_SHIFT_PX * most.max(1.0);
-    let unlikeness = most.ln().hypot(least.ln()) / DOUBLING_STRETCH;
+    let view_change = most.ln().hypot(least.ln()) / DOUBLING_LOG_STRETCH;
     // Where all patches are pebbles, the faint ones are no truer than the clear ones.
-    let by_relief_px = (1.0 - blandness) * CONTRAST_SIGMA_PX * patch.contrast;
-    let sigma_px = found.sigma_px.hypot(SIGMA_FLOOR_PX + by_relief_px) * (1.0 + unlikeness.powi(3));
+    let relief_sigma_px = (1.0 - blandness) * CONTRAST_SIGMA_PX * patch.contrast;
+    let sigma_px = found.sigma_px.hypot(SIGMA_FLOOR_PX + relief_sigma_px) * (1.0 + view_change.powi(3));
     (is_sound && footage.is_clear(&pixel, AFFINE_RADIUS_PX * most)).then_some(Sighting { frame, pixel, sigma_px })
 }

@@ -1,4 +1,4 @@
-//! Tracks on things that ride with the camera but sway, such as a wheel or a boom, so that no mask holds them.
+//! Tracks on parts of the vehicle that sway, such as a wheel or a boom, so that no mask holds them.
 //!
 //! Among tracks of the ground they are outliers. Where dust or sky hides the ground, they would make a model of their
 //! own. Such a step shows as a few places that barely move, while nothing else that has texture can be followed.
@@ -7,28 +7,28 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use nalgebra::Vector2;
 
-use super::corners::{Strength, find_corners};
+use super::corners::{CornerResponse, find_corners};
 use crate::data::doubt::{Code, Doubt};
 use crate::data::tracks::Track;
 use crate::reconstruct::frames::footage::Footage;
 
-/// A rider sways by at most this share of the image's diagonal in a step.
+/// A part of the vehicle sways by at most this share of the image's diagonal in a step.
 const MAX_SWAY_SHARE: f32 = 0.03;
 /// What moves less stands still, and gives no parallax to build on.
 const STILL_PX: f32 = 0.5;
-/// The image is cut into so many cells a side. Riders fill less than a third of those with texture.
+/// The image is cut into so many cells a side. The vehicle fills less than a third of those with texture.
 const CELLS: usize = 8;
 /// Fewer sightings give no pose.
 const MIN_SIGHTINGS: usize = 15;
 
-/// Frames that were joined by riders alone.
+/// The frames that were joined by tracks on the vehicle alone, and the share of the image that those tracks fill.
 pub struct Riders {
     frames: usize,
     image_pct: f64,
 }
 
 impl Riders {
-    /// As a clause.
+    /// What was found, as a clause.
     pub fn finding(&self) -> String {
         let Self { frames, image_pct } = self;
         format!(
@@ -42,37 +42,58 @@ impl Riders {
     }
 }
 
-/// Drops the tracks that lie within runs of such steps. One step alone may show far ground and nothing nearer.
-pub fn drop_riders(footage: &Footage, tracks: &mut Vec<Track>) -> Option<Riders> {
-    let mut steps = BTreeMap::<usize, Vec<_>>::new();
-    for pair in tracks.iter().flat_map(|track| track.windows(2)).filter(|pair| pair[1].frame == pair[0].frame + 1) {
-        steps.entry(pair[0].frame).or_default().push((pair[0].pixel, (pair[1].pixel - pair[0].pixel).norm()));
-    }
-    let blind: BTreeMap<usize, usize> =
-        steps.iter().filter_map(|(&frame, moves)| Some((frame, riders_cells(footage, frame, moves)?))).collect();
-    let is_in_run = |frame: &usize| blind.contains_key(&(frame + 1)) || blind.contains_key(&frame.wrapping_sub(1));
-    let run: BTreeSet<usize> = blind.keys().copied().filter(is_in_run).collect();
-    let cells = run.iter().map(|frame| blind[frame]).max()?;
-    tracks.retain(|track| !track.windows(2).all(|pair| (pair[0].frame..pair[1].frame).all(|step| run.contains(&step))));
-    let frames = run.iter().flat_map(|&frame| [frame, frame + 1]).collect::<BTreeSet<_>>().len();
-    Some(Riders { frames, image_pct: 100.0 * cells as f64 / (CELLS * CELLS) as f64 })
+/// How a track moves from one frame to the next.
+struct Move {
+    from: Vector2<f32>,
+    distance_px: f32,
 }
 
-/// How many cells riders fill, if they are all that the step from `frame` has. `moves` are places and distances.
-fn riders_cells(footage: &Footage, frame: usize, moves: &[(Vector2<f32>, f32)]) -> Option<usize> {
+/// Drops the tracks that lie within runs of steps that show only the vehicle. A step is named by its earlier frame.
+pub fn drop_riders(footage: &Footage, tracks: &mut Vec<Track>) -> Option<Riders> {
+    let with_cells = |(step, moves): (usize, Vec<Move>)| Some((step, vehicle_cells(footage, step, &moves)?));
+    let cells_by_step: BTreeMap<usize, usize> = moves_by_step(tracks).into_iter().filter_map(with_cells).collect();
+    // One such step alone may show far ground and nothing nearer.
+    let is_in_run =
+        |step: &usize| cells_by_step.contains_key(&(step + 1)) || cells_by_step.contains_key(&step.wrapping_sub(1));
+    let steps: BTreeSet<usize> = cells_by_step.keys().copied().filter(is_in_run).collect();
+    let most_cells = steps.iter().map(|step| cells_by_step[step]).max()?;
+
+    let lies_within_runs = |track: &Track| {
+        track.windows(2).flat_map(|pair| pair[0].frame..pair[1].frame).all(|step| steps.contains(&step))
+    };
+    tracks.retain(|track| !lies_within_runs(track));
+    let frames: BTreeSet<usize> = steps.iter().flat_map(|&step| [step, step + 1]).collect();
+    Some(Riders { frames: frames.len(), image_pct: 100.0 * most_cells as f64 / (CELLS * CELLS) as f64 })
+}
+
+fn moves_by_step(tracks: &[Track]) -> BTreeMap<usize, Vec<Move>> {
+    let mut moves = BTreeMap::<usize, Vec<Move>>::new();
+    for pair in tracks.iter().flat_map(|track| track.windows(2)) {
+        let (before, after) = (pair[0], pair[1]);
+        if after.frame == before.frame + 1 {
+            let distance_px = (after.pixel - before.pixel).norm();
+            moves.entry(before.frame).or_default().push(Move { from: before.pixel, distance_px });
+        }
+    }
+    moves
+}
+
+/// How many cells the vehicle's tracks fill, if they are all that the step from `frame` has.
+fn vehicle_cells(footage: &Footage, frame: usize, moves: &[Move]) -> Option<usize> {
     let (width, height) = footage.size();
     let cell_of = |pixel: &Vector2<f32>| (pixel.x as usize * CELLS / width, pixel.y as usize * CELLS / height);
     let sway_px = STILL_PX..MAX_SWAY_SHARE * (width as f32).hypot(height as f32);
-    let swaying = || moves.iter().filter(|(_, distance_px)| sway_px.contains(distance_px));
+    let swaying = || moves.iter().filter(|moved| sway_px.contains(&moved.distance_px));
     if moves.len() < MIN_SIGHTINGS || 2 * swaying().count() < moves.len() {
         return None;
     }
-    let cells = swaying().map(|(pixel, _)| cell_of(pixel)).collect::<BTreeSet<_>>().len();
-    let textured = || {
-        let corners = find_corners(&Strength::of(&footage.pictures[frame]), width.min(height) / (2 * CELLS), &[]);
+    let cells = swaying().map(|moved| cell_of(&moved.from)).collect::<BTreeSet<_>>().len();
+    let textured_cells = || {
+        let response = CornerResponse::of(&footage.pictures[frame]);
+        let corners = find_corners(&response, width.min(height) / (2 * CELLS), &[]);
         corners.iter().filter(|pixel| footage.is_clear(pixel, 0.0)).map(cell_of).collect::<BTreeSet<_>>().len()
     };
-    (3 * cells < CELLS * CELLS && 3 * cells < textured()).then_some(cells)
+    (3 * cells < CELLS * CELLS && 3 * cells < textured_cells()).then_some(cells)
 }
 
 #[cfg(test)]
@@ -96,7 +117,7 @@ mod tests {
     }
 
     #[test]
-    fn slow_tracks_are_riders_only_if_most_of_the_texture_cannot_be_followed() {
+    fn slow_tracks_are_the_vehicles_only_if_most_of_the_texture_cannot_be_followed() {
         assert_eq!([kept(80, 320), kept(230, 320), kept(80, 80)], [0, 100, 100]);
     }
 }
