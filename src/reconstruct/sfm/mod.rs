@@ -1,13 +1,19 @@
-//! Structure from motion: poses and landmarks from tracks, at an arbitrary scale.
+//! Incremental structure from motion: poses and landmarks from tracks, at an arbitrary scale.
+//!
+//! A model starts from a pair of frames with parallax. The other frames are registered one at a time, between rounds of
+//! triangulation and bundle adjustment, as in Schönberger and Frahm, "Structure-from-motion revisited", 2016.
 
-mod growth;
+mod incremental;
+mod initial_pair;
+mod initial_poses;
 mod lens;
-mod start;
 mod triangulate;
 
 use serde::{Deserialize, Serialize};
 
-use self::growth::Growth;
+use self::incremental::IncrementalModel;
+use self::initial_pair::ranked_pairs;
+use self::initial_poses::initial_poses;
 pub use self::lens::reconstruct_any_lens;
 use super::bundle::{Bundle, set_rates};
 use crate::data::calibration::CameraPrior;
@@ -16,16 +22,18 @@ use crate::data::tracks::Track;
 use crate::geometry::camera::Camera;
 use crate::stats::median;
 
-/// The fewest frames that make a model: two cannot tell a plane from its false twin.
+/// The fewest frames that make a model: two cannot choose between the two decompositions of a plane's homography.
 pub const MIN_FRAMES: usize = 3;
 /// A frame with fewer sightings has no pose.
 const MIN_SIGHTINGS: usize = 15;
+/// So many initial pairs are tried once there is a model, and so many while there is none.
 const MAX_STARTS: usize = 4;
+const MAX_FAILED_STARTS: usize = 12;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
-    /// Measure every landmark again once the poses are known. It needs the frames.
+    /// Whether to measure every landmark again once the poses are known, which needs the frames.
     pub retrack: bool,
     /// A folder with a COLMAP model for each hop, to take in place of our own.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -60,34 +68,38 @@ pub enum Failure {
 /// What is known before the images.
 pub struct Setup<'a> {
     pub camera: &'a Camera,
-    /// Present if the lens is free.
+    /// The prior of a lens that is to be adjusted; `None` holds the lens as it is.
     pub lens: Option<&'a CameraPrior>,
-    /// One for each frame.
+    /// The time of each frame, where it is known.
     pub times_s: &'a [Option<f64>],
 }
 
+/// Grows a model from each of a few initial pairs, and keeps the one that poses the most frames.
 pub fn reconstruct(tracks: &[Track], setup: &Setup) -> Result<Model, Failure> {
     if setup.times_s.len() < MIN_FRAMES {
         return Err(Failure::TooFewFrames(setup.times_s.len()));
     }
     let mut best: Option<Model> = None;
-    let mut attempts = 0;
-    for pair in start::ranked_pairs(tracks, setup)? {
+    let mut starts = 0;
+    for pair in ranked_pairs(tracks, setup)? {
         // A start inside the best model would only find that model again.
         let is_known = |frame: usize| best.as_ref().is_some_and(|best| best.poses[frame].is_some());
-        if is_known(pair.0) && is_known(pair.1) {
+        if is_known(pair.first) && is_known(pair.second) {
             continue;
         }
-        if let Some(seed) = start::best_rival(tracks, setup, pair) {
-            let model = Growth::from_poses(tracks, seed, setup.lens).complete(setup.times_s);
-            best = best.filter(|best| best.posed().count() >= model.posed().count()).or(Some(model));
+        if let Some(initial) = initial_poses(tracks, setup, pair) {
+            let model = IncrementalModel::from_poses(tracks, initial, setup.lens).complete(setup.times_s);
+            if best.as_ref().is_none_or(|best| model.posed().count() > best.posed().count()) {
+                best = Some(model);
+            }
         }
-        attempts += 1;
-        if attempts >= MAX_STARTS * if best.is_some() { 1 } else { 3 } {
+        starts += 1;
+        let max_starts = if best.is_some() { MAX_STARTS } else { MAX_FAILED_STARTS };
+        if starts >= max_starts {
             break;
         }
     }
-    best.filter(|model| model.posed().count() >= MIN_FRAMES).ok_or(Failure::Inconsistent)
+    require_enough_frames(best.ok_or(Failure::Inconsistent)?)
 }
 
 /// Adjusts a model to new sightings, drops those that do not fit, and scales the sigmas to the errors that remain.
@@ -100,7 +112,7 @@ pub fn polish(model: Model, landmarks: Vec<Landmark>, setup: &Setup) -> Result<M
         drop_outliers(&mut bundle.model);
     }
     drop_weak_frames(&mut bundle.model);
-    if bundle.model.posed().count() < MIN_FRAMES { Err(Failure::Inconsistent) } else { Ok(bundle.model) }
+    require_enough_frames(bundle.model)
 }
 
 /// Makes another program's model ready for the later stages, and leaves its poses and points where they are.
@@ -108,20 +120,28 @@ pub fn adopt(mut model: Model, times_s: &[Option<f64>]) -> Result<Model, Failure
     drop_outliers(&mut model);
     drop_weak_frames(&mut model);
     set_rates(&mut model, times_s);
+    require_enough_frames(model)
+}
+
+fn require_enough_frames(model: Model) -> Result<Model, Failure> {
     if model.posed().count() < MIN_FRAMES { Err(Failure::Inconsistent) } else { Ok(model) }
 }
 
+/// Scales the sightings' sigmas to their errors, and drops the sightings that lie far out.
 fn drop_outliers(model: &mut Model) {
     /// The median length of a two-dimensional error, in sigmas.
     const RAYLEIGH_MEDIAN: f64 = 1.177;
-    let in_sigmas = model.errors_px().map(|(error, seen)| error / f64::from(seen.sigma_px));
-    let factor = (median(in_sigmas).unwrap_or(1.0) / RAYLEIGH_MEDIAN).max(0.05) as f32;
+    const MIN_SIGMA_FACTOR: f64 = 0.05;
+    const MAX_ERROR_SIGMAS: f64 = 5.0;
+    let errors_in_sigmas = model.errors_px().map(|(error, seen)| error / f64::from(seen.sigma_px));
+    let sigma_factor = (median(errors_in_sigmas).unwrap_or(1.0) / RAYLEIGH_MEDIAN).max(MIN_SIGMA_FACTOR) as f32;
     let mut landmarks = std::mem::take(&mut model.landmarks);
     landmarks.retain_mut(|Landmark { position, sightings }| {
         let before = sightings.len();
-        sightings.iter_mut().for_each(|seen| seen.sigma_px *= factor);
+        sightings.iter_mut().for_each(|seen| seen.sigma_px *= sigma_factor);
         sightings.retain(|seen| {
-            model.residual_px(position, seen).is_some_and(|error| error.norm() < 5.0 * f64::from(seen.sigma_px))
+            let max_error_px = MAX_ERROR_SIGMAS * f64::from(seen.sigma_px);
+            model.residual_px(position, seen).is_some_and(|error| error.norm() < max_error_px)
         });
         // A track that loses many sightings slides along an edge or a shadow, and the rest are off as well.
         sightings.len() >= 2 && 10 * sightings.len() >= 7 * before
@@ -131,7 +151,11 @@ fn drop_outliers(model: &mut Model) {
 
 fn drop_weak_frames(model: &mut Model) {
     let counts = model.sighting_counts();
-    model.poses.iter_mut().zip(&counts).filter(|(_, count)| **count < MIN_SIGHTINGS).for_each(|(pose, _)| *pose = None);
+    for (pose, count) in model.poses.iter_mut().zip(counts) {
+        if count < MIN_SIGHTINGS {
+            *pose = None;
+        }
+    }
     model.drop_unposed_sightings();
 }
 
@@ -146,7 +170,7 @@ mod tests {
     use crate::geometry::camera::tests::every_lens;
 
     #[test]
-    fn perfectly_flat_ground_gives_the_true_poses_not_their_twin() {
+    fn perfectly_flat_ground_gives_the_true_poses_not_the_other_decomposition() {
         for camera in every_lens() {
             let hop = synthetic_hop(camera.clone(), 0.0, 0.3);
             let mut tracks: Vec<Track> =

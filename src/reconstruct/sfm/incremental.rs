@@ -1,0 +1,147 @@
+//! A model that grows one frame at a time, by registration, triangulation and bundle adjustment.
+
+use rayon::prelude::*;
+
+use super::MIN_SIGHTINGS;
+use super::triangulate::triangulate;
+use crate::data::calibration::CameraPrior;
+use crate::data::model::{Landmark, Model};
+use crate::data::tracks::{Track, sighting_in};
+use crate::geometry::p3p::{Correspondence, fit_pose};
+use crate::geometry::pose::MovingPose;
+use crate::reconstruct::bundle::{Bundle, set_rates};
+
+/// This limit is loose, since the rows' own poses are not known yet.
+const MAX_ERROR_PX: f64 = 3.0;
+const MIN_INLIER_SHARE: f64 = 0.25;
+/// The model is adjusted whenever it has grown by this factor.
+const GROWTH_BETWEEN_ADJUSTMENTS: f64 = 1.3;
+/// A guessed lens is held until the model has this many frames.
+const FRAMES_TO_FREE_LENS: usize = 4;
+/// The second round knows the rolling shutter and the final lens, and so may pose what the first could not.
+const ROUNDS: usize = 2;
+
+pub struct IncrementalModel<'a> {
+    tracks: &'a [Track],
+    /// For each frame, the indices of the tracks that it sees.
+    tracks_in_frame: Vec<Vec<usize>>,
+    /// The camera and the poses. The bundle holds the landmarks only while it is adjusted.
+    bundle: Bundle,
+    lens: Option<&'a CameraPrior>,
+    /// For each track, its landmark if it could be triangulated.
+    landmarks: Vec<Option<Landmark>>,
+}
+
+impl<'a> IncrementalModel<'a> {
+    pub fn from_poses(tracks: &'a [Track], model: Model, lens: Option<&'a CameraPrior>) -> Self {
+        let mut tracks_in_frame = vec![Vec::new(); model.poses.len()];
+        for (index, track) in tracks.iter().enumerate() {
+            track.iter().for_each(|seen| tracks_in_frame[seen.frame].push(index));
+        }
+        let mut incremental = Self { tracks, tracks_in_frame, bundle: Bundle::new(model), lens, landmarks: Vec::new() };
+        incremental.triangulate_all();
+        incremental
+    }
+
+    /// Adds every frame that can be posed.
+    pub fn complete(mut self, times_s: &[Option<f64>]) -> Model {
+        self.adjust();
+        for _ in 0..ROUNDS {
+            self.register_all();
+            set_rates(&mut self.bundle.model, times_s);
+            self.triangulate_all();
+            self.adjust();
+        }
+        set_rates(&mut self.bundle.model, times_s);
+        Model { landmarks: self.landmarks.into_iter().flatten().collect(), ..self.bundle.model }
+    }
+
+    /// The model without its landmarks.
+    pub fn into_poses(self) -> Model {
+        self.bundle.model
+    }
+
+    fn posed_count(&self) -> usize {
+        self.bundle.model.posed().count()
+    }
+
+    /// Registers the frames in the order of how many landmarks they see, and adjusts the model as it grows.
+    fn register_all(&mut self) {
+        let mut posed_at_adjustment = self.posed_count();
+        let mut visible_at_failure = vec![0; self.tracks_in_frame.len()];
+        while let Some((visible, frame)) = self.next_frame(&visible_at_failure) {
+            if !self.register(frame) {
+                visible_at_failure[frame] = visible;
+            } else if self.posed_count() as f64 >= posed_at_adjustment as f64 * GROWTH_BETWEEN_ADJUSTMENTS {
+                posed_at_adjustment = self.posed_count();
+                self.adjust();
+            }
+        }
+    }
+
+    /// The most landmarks that a frame without a pose sees, and that frame. One that failed to register must see a
+    /// quarter more than it did then.
+    fn next_frame(&self, visible_at_failure: &[usize]) -> Option<(usize, usize)> {
+        let unposed = (0..visible_at_failure.len()).filter(|&frame| self.bundle.model.poses[frame].is_none());
+        let is_promising = |&(visible, frame): &(usize, usize)| {
+            visible >= MIN_SIGHTINGS && 4 * visible > 5 * visible_at_failure[frame]
+        };
+        unposed.map(|frame| (self.visible_landmarks(frame), frame)).filter(is_promising).max()
+    }
+
+    fn visible_landmarks(&self, frame: usize) -> usize {
+        self.tracks_in_frame[frame].iter().filter(|&&track| self.landmarks[track].is_some()).count()
+    }
+
+    /// Poses the frame by P3P and triangulates its tracks anew. Returns whether it got a pose.
+    pub fn register(&mut self, frame: usize) -> bool {
+        let camera = &self.bundle.model.camera;
+        let correspondence = |&track: &usize| -> Option<Correspondence> {
+            let position = self.landmarks[track].as_ref()?.position;
+            let seen = sighting_in(&self.tracks[track], frame)?;
+            Some((position, camera.bearing(&seen.at())?))
+        };
+        let correspondences: Vec<_> = self.tracks_in_frame[frame].iter().filter_map(correspondence).collect();
+        let needed = MIN_SIGHTINGS.max((correspondences.len() as f64 * MIN_INLIER_SHARE) as usize);
+        let fit = fit_pose(&correspondences, MAX_ERROR_PX / camera.focal_px());
+        let Some(fit) = fit.filter(|fit| fit.inliers.len() >= needed) else { return false };
+        self.bundle.model.poses[frame] = Some(MovingPose::still(fit.model.inverse()));
+        self.triangulate_tracks_in(frame);
+        true
+    }
+
+    /// Runs a bundle adjustment, and triangulates every track from the adjusted poses.
+    pub fn adjust(&mut self) {
+        self.bundle.lens = self.lens.filter(|_| self.posed_count() >= FRAMES_TO_FREE_LENS).cloned();
+        let (max_steps, tolerance) = if self.bundle.lens.is_some() { (20, 1e-3) } else { (8, 1e-2) };
+        self.bundle.model.landmarks = self.landmarks.drain(..).flatten().collect();
+        self.bundle.adjust(max_steps, tolerance);
+        self.bundle.model.landmarks.clear();
+        self.triangulate_all();
+    }
+
+    fn triangulate_tracks_in(&mut self, frame: usize) {
+        let renew = |&track: &usize| (track, triangulate(&self.bundle.model, &self.tracks[track], MAX_ERROR_PX));
+        let renewed: Vec<_> = self.tracks_in_frame[frame].par_iter().map(renew).collect();
+        for (track, landmark) in renewed {
+            self.landmarks[track] = landmark;
+        }
+    }
+
+    fn triangulate_all(&mut self) {
+        self.landmarks =
+            self.tracks.par_iter().map(|track| triangulate(&self.bundle.model, track, MAX_ERROR_PX)).collect();
+    }
+
+    /// The truncated squared error of all sightings in `frames`; those without a pose or a landmark cost the most.
+    pub fn misfit_px2(&self, frames: &[usize]) -> f64 {
+        let error_px = |frame: usize, track: usize| {
+            let position = &self.landmarks[track].as_ref()?.position;
+            Some(self.bundle.model.residual_px(position, sighting_in(&self.tracks[track], frame)?)?.norm())
+        };
+        let errors_px = frames
+            .iter()
+            .flat_map(|&frame| self.tracks_in_frame[frame].iter().map(move |&track| error_px(frame, track)));
+        errors_px.map(|error_px| error_px.unwrap_or(f64::MAX).min(MAX_ERROR_PX / 2.0).powi(2)).sum()
+    }
+}

@@ -1,0 +1,93 @@
+//! The first poses of a model.
+//!
+//! Two views of nearly flat ground have two explanations that fit equally well. Every candidate for the pair's relative
+//! pose is therefore grown over the same validation frames, and the one that explains those best is kept.
+
+use std::collections::BTreeMap;
+
+use nalgebra::{Isometry3, Vector3};
+use rayon::prelude::*;
+
+use super::incremental::IncrementalModel;
+use super::initial_pair::{FramePair, thinned};
+use super::{MIN_FRAMES, Setup};
+use crate::data::model::Model;
+use crate::data::tracks::{Track, sighting_in};
+use crate::geometry::BearingPair;
+use crate::geometry::camera::Camera;
+use crate::geometry::essential::fit_epipolar;
+use crate::geometry::homography::{decompose_homography, fit_homography};
+use crate::geometry::pose::MovingPose;
+
+/// The candidates are judged on at most so many tracks, in at most so many further frames.
+const VALIDATION_TRACKS: usize = 300;
+const VALIDATION_FRAMES: usize = 5;
+const MAX_EPIPOLAR_ERROR_PX: f64 = 1.0;
+const MAX_HOMOGRAPHY_ERROR_PX: f64 = 3.0;
+
+/// A model of the pair and its validation frames, without landmarks.
+pub fn initial_poses(tracks: &[Track], setup: &Setup, pair: FramePair) -> Option<Model> {
+    let tracks = validation_tracks(tracks, pair);
+    let frames = validation_frames(&tracks, pair);
+    let candidates = candidate_poses(&pair.bearings(tracks.iter(), setup.camera), setup.camera);
+    let validate = |second_from_first| {
+        let mut model =
+            IncrementalModel::from_poses(&tracks, two_view_model(setup, pair, second_from_first), setup.lens);
+        model.adjust();
+        for &frame in &frames {
+            if model.register(frame) {
+                model.adjust();
+            }
+        }
+        (model.misfit_px2(&frames), model.into_poses())
+    };
+    let mut validated: Vec<_> = candidates.into_par_iter().map(validate).collect();
+    validated.retain(|(_, model)| model.posed().count() >= MIN_FRAMES);
+    let (_, best) = validated.into_iter().min_by(|(a, _), (b, _)| a.total_cmp(b))?;
+    Some(best)
+}
+
+fn validation_tracks(tracks: &[Track], pair: FramePair) -> Vec<Track> {
+    let is_in_both =
+        |track: &&Track| sighting_in(track, pair.first).is_some() && sighting_in(track, pair.second).is_some();
+    let shared: Vec<&Track> = tracks.iter().filter(is_in_both).collect();
+    thinned(&shared, VALIDATION_TRACKS).cloned().collect()
+}
+
+/// Further frames that see many of the tracks, those that see the most first. They are spread in time, since the
+/// false decomposition fits best close to the pair's own baseline.
+fn validation_frames(tracks: &[Track], pair: FramePair) -> Vec<usize> {
+    let mut counts = BTreeMap::<usize, usize>::new();
+    for seen in tracks.iter().flatten().filter(|seen| seen.frame != pair.first && seen.frame != pair.second) {
+        *counts.entry(seen.frame).or_default() += 1;
+    }
+    let needed = counts.values().max().map_or(0, |most| most / 3);
+    let eligible: Vec<usize> = counts.keys().copied().filter(|frame| counts[frame] >= needed).collect();
+    let last = eligible.len().saturating_sub(1);
+    let mut chosen: Vec<usize> =
+        (0..VALIDATION_FRAMES).filter_map(|k| eligible.get(k * last / (VALIDATION_FRAMES - 1)).copied()).collect();
+    chosen.dedup();
+    chosen.sort_by_key(|frame| std::cmp::Reverse(counts[frame]));
+    chosen
+}
+
+/// The five-point pose and the homography's two decompositions, each as `second_from_first`.
+fn candidate_poses(pairs: &[BearingPair], camera: &Camera) -> Vec<Isometry3<f64>> {
+    let mut candidates = Vec::new();
+    if let Some(epipolar) = fit_epipolar(pairs, MAX_EPIPOLAR_ERROR_PX / camera.focal_px()) {
+        candidates.push(epipolar.model.second_from_first);
+    }
+    if let Some(homography) = fit_homography(pairs, MAX_HOMOGRAPHY_ERROR_PX / camera.focal_px()) {
+        let towards_plane: Vector3<f64> = homography.inliers.iter().map(|&i| pairs[i]).map(|(first, _)| first).sum();
+        candidates.extend(decompose_homography(&homography.model, &towards_plane));
+    }
+    candidates
+}
+
+/// A model of the pair alone, whose world is the first camera's frame.
+fn two_view_model(setup: &Setup, pair: FramePair, second_from_first: Isometry3<f64>) -> Model {
+    let mut poses = vec![None; setup.times_s.len()];
+    poses[pair.first] = Some(MovingPose::still(Isometry3::identity()));
+    poses[pair.second] = Some(MovingPose::still(second_from_first.inverse()));
+    Model { camera: setup.camera.clone(), poses, landmarks: Vec::new() }
+}
