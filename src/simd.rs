@@ -14,7 +14,7 @@ macro_rules! vectorised {
 }
 pub(crate) use vectorised;
 
-/// SSE2 and NEON need no dispatch: every processor of their family has them.
+/// The dispatch behind `vectorised!`. SSE2 and NEON need none, since every processor of their family has them.
 #[inline(always)]
 pub fn with_widest<T>(kernel: impl FnOnce() -> T) -> T {
     #[cfg(test)]
@@ -35,8 +35,10 @@ pub fn with_widest<T>(kernel: impl FnOnce() -> T) -> T {
 }
 
 const LANES: usize = 16;
+/// Adding 1.5 x 2²³ to a small `f32` rounds it to a whole number, and leaves that number in the sum's lowest bits.
+const ROUNDING_BIAS: f32 = 12_582_912.0;
 
-/// `N` must be a multiple of 16.
+/// The dot product, summed in the same order on every processor. `N` must be a multiple of 16.
 #[inline(always)]
 pub fn dot<const N: usize>(a: &[f32; N], b: &[f32; N]) -> f32 {
     const { assert!(N.is_multiple_of(LANES)) };
@@ -51,7 +53,7 @@ pub fn dot<const N: usize>(a: &[f32; N], b: &[f32; N]) -> f32 {
     (quarter[0] + quarter[2]) + (quarter[1] + quarter[3])
 }
 
-/// `std::array::from_fn` as a loop that is always inlined.
+/// Builds an array as `std::array::from_fn` does, but by a loop that is always inlined.
 #[inline(always)]
 pub fn lanes<T: Copy + Default, const N: usize>(mut value_at: impl FnMut(usize) -> T) -> [T; N] {
     let mut values = [T::default(); N];
@@ -61,13 +63,13 @@ pub fn lanes<T: Copy + Default, const N: usize>(mut value_at: impl FnMut(usize) 
     values
 }
 
-/// One instruction, unlike `f32::max`. NaN gives `low`.
+/// The greater value, in one instruction, unlike `f32::max`. NaN gives `low`.
 #[inline(always)]
 pub fn at_least(value: f32, low: f32) -> f32 {
     if value > low { value } else { low }
 }
 
-/// One instruction, unlike `f32::min`. NaN gives `high`.
+/// The lesser value, in one instruction, unlike `f32::min`. NaN gives `high`.
 #[inline(always)]
 pub fn at_most(value: f32, high: f32) -> f32 {
     if value < high { value } else { high }
@@ -76,20 +78,23 @@ pub fn at_most(value: f32, high: f32) -> f32 {
 /// The nearest whole number to a value from -0.5 to 2²², without the saturation that keeps `as` from vectorising.
 #[inline(always)]
 pub fn nearest(value: f32) -> u32 {
-    (value + 12_582_912.0).to_bits() & 0x3f_ffff
+    (value + ROUNDING_BIAS).to_bits() & 0x3f_ffff
 }
 
-/// `exp` to about a millionth, in a form that vectorises.
+/// The exponential to about a millionth, in a form that vectorises.
+///
+/// With `x = n ln 2 + r` for a whole `n`, Taylor's series gives `exp r`, and `n` goes into the exponent's bits.
 #[inline(always)]
 pub fn exp(x: f32) -> f32 {
-    let shifted = at_most(at_least(x, -80.0), 80.0) * std::f32::consts::LOG2_E + 12_582_912.0;
-    let r = x - (shifted - 12_582_912.0) * std::f32::consts::LN_2;
+    let biased_n = at_most(at_least(x, -80.0), 80.0) * std::f32::consts::LOG2_E + ROUNDING_BIAS;
+    let r = x - (biased_n - ROUNDING_BIAS) * std::f32::consts::LN_2;
     let series =
         1.0 + r * (1.0 + r * (0.5 + r * (1.0 / 6.0 + r * (1.0 / 24.0 + r * (1.0 / 120.0 + r * (1.0 / 720.0))))));
-    series * f32::from_bits(shifted.to_bits().wrapping_add(127) << 23)
+    let two_to_the_n = f32::from_bits(biased_n.to_bits().wrapping_add(127) << 23);
+    series * two_to_the_n
 }
 
-/// `1 / sqrt` of a positive number to 0.1%: a guess from its bits, and one Newton step.
+/// The inverse square root of a positive number to 0.1%, by a guess from its bits and one Newton step.
 #[inline(always)]
 pub fn rough_inverse_root(x: f32) -> f32 {
     let guess = f32::from_bits(0x5f37_59df_u32.wrapping_sub(x.to_bits() >> 1));

@@ -4,16 +4,22 @@
 pub fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> Option<f64> {
     let mut values: Vec<f64> = values.into_iter().collect();
     let last = values.len().checked_sub(1)?;
-    Some(*values.select_nth_unstable_by((last as f64 * share).round() as usize, f64::total_cmp).1)
+    let rank = (last as f64 * share).round() as usize;
+    let (_, &mut value, _) = values.select_nth_unstable_by(rank, f64::total_cmp);
+    Some(value)
 }
 
 pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     quantile(values, 0.5)
 }
 
-/// The chance that a standard normal value is below `z`, within 0.0002, by Page's logistic form.
+/// The chance that a standard normal value is below `z`, within 0.0002, by the logistic form of Page, 1977.
 pub fn normal_cdf(z: f32) -> f32 {
-    if z.abs() > 4.5 { f32::from(z > 0.0) } else { (1.0 + (-z * (1.5976 + 0.070566 * z * z)).exp()).recip() }
+    if z.abs() > 4.5 {
+        return f32::from(z > 0.0);
+    }
+    let exponent = -z * (1.5976 + 0.070566 * z * z);
+    (1.0 + exponent.exp()).recip()
 }
 
 #[cfg(test)]

@@ -5,30 +5,37 @@ use nalgebra::{DMatrix, DVector, Matrix3, Rotation3, SVector, Vector2, Vector3};
 
 use super::camera::{Camera, Lens};
 
-/// Pixels along each side of the grid that the two models are compared on.
-const GRID: usize = 15;
-const STEPS: usize = 30;
+/// The two models are compared on a grid with so many pixels along each side.
+const GRID_SIDE: usize = 15;
+/// The limit of both Newton's method and Levenberg-Marquardt.
+const MAX_STEPS: usize = 30;
 
+/// The model's vectors, but for the camera's centre C, which plays no part in the lens.
 pub struct Cahvor {
     /// The normal of the sensor.
     pub a: Vector3<f64>,
+    /// The horizontal and the vertical vector, which hold the focal lengths and the principal point.
     pub h: Vector3<f64>,
     pub v: Vector3<f64>,
     /// The axis of the distortion, which may lean from `a`.
     pub o: Vector3<f64>,
+    /// The coefficients of the radial distortion.
     pub r: Vector3<f64>,
 }
 
-/// fx, fy, cx, cy; k1, k2, p1, p2, k3; and a small turn of the camera's axes.
+/// The fit's unknowns: fx, fy, cx and cy; k1, k2, p1, p2 and k3; and a small rotation of the camera's axes.
 type Parameters = SVector<f64, 12>;
+
+/// A direction in camera axes, and the pixel that sees it.
+type GridPoint = (Vector3<f64>, Vector2<f64>);
 
 impl Cahvor {
     pub fn project(&self, direction: &Vector3<f64>) -> Vector2<f64> {
         let along = direction.dot(&self.o);
         let across = direction - along * self.o;
         let tan2 = across.norm_squared() / (along * along);
-        let bent = direction + (self.r.x + tan2 * (self.r.y + tan2 * self.r.z)) * across;
-        Vector2::new(bent.dot(&self.h), bent.dot(&self.v)) / bent.dot(&self.a)
+        let distorted = direction + (self.r.x + tan2 * (self.r.y + tan2 * self.r.z)) * across;
+        Vector2::new(distorted.dot(&self.h), distorted.dot(&self.v)) / distorted.dot(&self.a)
     }
 
     /// The principal point.
@@ -39,72 +46,101 @@ impl Cahvor {
     /// The camera of this size that sees most alike, and the largest difference in pixels. `None` if the vectors
     /// describe no camera, or a mirrored one.
     pub fn nearest_camera(&self, width: usize, height: usize) -> Option<(Camera, f64)> {
-        let (centre_px, forward) = (self.centre_px(), self.a.try_normalize(0.0)?);
-        let (right, down) = (self.h - centre_px.x * self.a, self.v - centre_px.y * self.a);
-        (right.cross(&down).dot(&forward) > 0.0).then_some(())?;
+        let centre_px = self.centre_px();
+        let forward = self.a.try_normalize(0.0)?;
+        let right = self.h - centre_px.x * self.a;
+        let down = self.v - centre_px.y * self.a;
+        let is_right_handed = right.cross(&down).dot(&forward) > 0.0;
+        if !is_right_handed {
+            return None;
+        }
         let axes = [right.normalize(), forward.cross(&right.normalize()), forward];
         let camera_from_model = Matrix3::from_columns(&axes).transpose();
-        let mut pairs = Vec::new();
-        for (column, row) in (0..GRID * GRID).map(|i| (i % GRID, i / GRID)) {
-            let pixel = Vector2::new(column * (width - 1), row * (height - 1)).cast() / (GRID - 1) as f64;
-            pairs.push((camera_from_model * self.direction(&pixel)?, pixel));
-        }
-        let focal_px = [right, down].map(|axis| axis.norm() / self.a.norm() * (1.0 + self.r.x));
-        let start = [focal_px[0], focal_px[1], centre_px.x, centre_px.y].into_iter().chain([0.0; 8]);
-        let misses = |parameters: &Parameters| misses_px(parameters, &pairs);
-        let best = least_squares(Parameters::from_iterator(start), misses)?;
-        let worst_px = misses(&best)?.as_slice().chunks(2).map(|miss| miss[0].hypot(miss[1])).fold(0.0, f64::max);
+        let grid = self.grid(width, height, &camera_from_model)?;
+
+        let [fx, fy] = [right, down].map(|axis| axis.norm() / self.a.norm() * (1.0 + self.r.x));
+        let pinhole = Parameters::from_iterator([fx, fy, centre_px.x, centre_px.y].into_iter().chain([0.0; 8]));
+        let residuals = |parameters: &Parameters| residuals_px(parameters, &grid);
+        let best = least_squares(pinhole, residuals)?;
+        let worst_px = residuals(&best)?.as_slice().chunks(2).map(|xy| xy[0].hypot(xy[1])).fold(0.0, f64::max);
         Some((Camera { width, height, ..camera(&best) }, worst_px))
     }
 
-    /// What a pixel sees. The distortion is undone by Newton's method on the tangent of the angle from `o`.
+    fn grid(&self, width: usize, height: usize, camera_from_model: &Matrix3<f64>) -> Option<Vec<GridPoint>> {
+        let mut grid = Vec::new();
+        for row in 0..GRID_SIDE {
+            for column in 0..GRID_SIDE {
+                let pixel = Vector2::new(column * (width - 1), row * (height - 1)).cast() / (GRID_SIDE - 1) as f64;
+                grid.push((camera_from_model * self.direction(&pixel)?, pixel));
+            }
+        }
+        Some(grid)
+    }
+
+    /// The direction that a pixel sees. Newton's method undoes the distortion, on the tangent of the angle from `o`.
     fn direction(&self, pixel: &Vector2<f64>) -> Option<Vector3<f64>> {
-        let bent = (self.h - pixel.x * self.a).cross(&(self.v - pixel.y * self.a));
-        let across = bent / bent.dot(&self.o) - self.o;
-        let (tan2, mut share) = (across.norm_squared(), 1.0);
-        for _ in 0..STEPS {
-            let t = tan2 * share * share;
-            let gain = 1.0 + self.r.x + t * (self.r.y + t * self.r.z);
-            share -= (share * gain - 1.0) / (gain + t * (2.0 * self.r.y + 4.0 * t * self.r.z));
+        let distorted = (self.h - pixel.x * self.a).cross(&(self.v - pixel.y * self.a));
+        let across = distorted / distorted.dot(&self.o) - self.o;
+        let distorted_tan2 = across.norm_squared();
+        // The unknown is the true tangent as a share of the distorted one.
+        let mut share = 1.0;
+        for _ in 0..MAX_STEPS {
+            let tan2 = distorted_tan2 * share * share;
+            let gain = 1.0 + self.r.x + tan2 * (self.r.y + tan2 * self.r.z);
+            share -= (share * gain - 1.0) / (gain + tan2 * (2.0 * self.r.y + 4.0 * tan2 * self.r.z));
         }
         let direction = self.o + share * across;
         ((self.project(&direction) - pixel).norm() < 0.01).then_some(direction)
     }
 }
 
-fn camera(p: &Parameters) -> Camera {
-    let lens = Lens::OpenCv([p[4], p[5], p[6], p[7], p[8]]);
-    Camera { fy: p[1], cx: p[2], cy: p[3], ..Camera::centred(lens, 1, 1, p[0]) }
+/// The camera that the parameters describe, with a size of one pixel.
+fn camera(parameters: &Parameters) -> Camera {
+    let [fx, fy, cx, cy, k1, k2, p1, p2, k3, ..]: [f64; 12] = (*parameters).into();
+    Camera { fy, cx, cy, ..Camera::centred(Lens::OpenCv([k1, k2, p1, p2, k3]), 1, 1, fx) }
 }
 
-fn misses_px(parameters: &Parameters, pairs: &[(Vector3<f64>, Vector2<f64>)]) -> Option<DVector<f64>> {
-    let (camera, turn) = (camera(parameters), Rotation3::new(parameters.fixed_rows::<3>(9).into_owned()));
-    let mut misses = Vec::new();
-    for (direction, pixel) in pairs {
-        misses.extend((camera.project(&(turn * direction))? - pixel).iter());
+/// The residuals of all grid points, x and y in turn.
+fn residuals_px(parameters: &Parameters, grid: &[GridPoint]) -> Option<DVector<f64>> {
+    let camera = camera(parameters);
+    let rotation = Rotation3::new(parameters.fixed_rows::<3>(9).into_owned());
+    let mut residuals = Vec::new();
+    for (direction, pixel) in grid {
+        residuals.extend((camera.project(&(rotation * direction))? - pixel).iter());
     }
-    Some(misses.into())
+    Some(residuals.into())
 }
 
-/// Levenberg-Marquardt with finite differences. A start that is exact already stays as it is.
-fn least_squares(mut best: Parameters, misses: impl Fn(&Parameters) -> Option<DVector<f64>>) -> Option<Parameters> {
-    const NUDGE: f64 = 1e-6;
+/// Runs Levenberg-Marquardt with finite differences. A start that is exact already stays as it is.
+///
+/// The crate `levenberg-marquardt` needs an older version of `nalgebra`.
+fn least_squares(
+    mut best: Parameters,
+    residuals_at: impl Fn(&Parameters) -> Option<DVector<f64>>,
+) -> Option<Parameters> {
+    const DIFFERENCE_STEP: f64 = 1e-6;
     const EXACT_PX: f64 = 1e-6;
-    let (mut now, mut damping) = (misses(&best)?, 1e-4);
-    for _ in 0..STEPS {
-        if now.amax() < EXACT_PX {
+    let mut residuals = residuals_at(&best)?;
+    let mut damping = 1e-4;
+    for _ in 0..MAX_STEPS {
+        if residuals.amax() < EXACT_PX {
             break;
         }
-        let slope = |i| Some((misses(&(best + Parameters::ith(i, NUDGE)))? - &now) / NUDGE);
-        let Some(slopes) = (0..best.len()).map(slope).collect::<Option<Vec<_>>>() else { break };
-        let jacobian = DMatrix::from_columns(&slopes);
+        let derivative =
+            |i| Some((residuals_at(&(best + Parameters::ith(i, DIFFERENCE_STEP)))? - &residuals) / DIFFERENCE_STEP);
+        let Some(columns) = (0..best.len()).map(derivative).collect::<Option<Vec<_>>>() else { break };
+        let jacobian = DMatrix::from_columns(&columns);
         let mut normal = jacobian.tr_mul(&jacobian);
         normal.set_diagonal(&(normal.diagonal() * (1.0 + damping)));
         let Some(factors) = normal.cholesky() else { break };
-        let trial = best - Parameters::from_column_slice(factors.solve(&jacobian.tr_mul(&now)).as_slice());
-        match misses(&trial).filter(|then| then.norm() < now.norm()) {
-            Some(then) => (best, now, damping) = (trial, then, damping / 10.0),
-            None => damping *= 10.0,
+        let trial = best - Parameters::from_column_slice(factors.solve(&jacobian.tr_mul(&residuals)).as_slice());
+        match residuals_at(&trial) {
+            Some(at_trial) if at_trial.norm() < residuals.norm() => {
+                best = trial;
+                residuals = at_trial;
+                damping /= 10.0;
+            }
+            _ => damping *= 10.0,
         }
     }
     Some(best)

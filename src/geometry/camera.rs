@@ -3,14 +3,14 @@
 use nalgebra::{Matrix2, Matrix2x3, Vector2, Vector3};
 use serde::{Deserialize, Serialize};
 
-/// How a direction is bent on its way to the sensor. The coefficients are OpenCV's.
+/// The model of a lens's projection and distortion. The coefficients are OpenCV's.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase", tag = "model", content = "distortion")]
 pub enum Lens {
     Pinhole,
-    /// k1, k2, p1, p2, k3.
+    /// The Brown-Conrady model, with k1, k2, p1, p2 and k3.
     OpenCv([f64; 5]),
-    /// k1 to k4 of the equidistant model.
+    /// The equidistant model of Kannala and Brandt (2006), with k1 to k4.
     Fisheye([f64; 4]),
 }
 
@@ -24,7 +24,8 @@ pub struct Camera {
     pub fy: f64,
     pub cx: f64,
     pub cy: f64,
-    /// Time from the top row's exposure to the bottom row's; zero for a global shutter, negative if the bottom row is read first.
+    /// The time from the top row's exposure to the bottom row's. It is zero for a global shutter, and negative if the
+    /// bottom row is read first.
     pub readout_s: f64,
     /// The camera's centre from the centre of mass, in camera axes.
     pub offset_m: Vector3<f64>,
@@ -46,7 +47,7 @@ impl Camera {
         self.readout_s * self.row_share(y_px)
     }
 
-    /// The same as a share of the readout time, from -0.5 to 0.5.
+    /// A row's delay as a share of the readout time, from -0.5 to 0.5.
     pub fn row_share(&self, y_px: f64) -> f64 {
         (y_px + 0.5) / self.height as f64 - 0.5
     }
@@ -61,56 +62,63 @@ impl Camera {
         self.project_with_jacobian(point).map(|(pixel, _)| pixel)
     }
 
+    /// The same pixel as [`Self::project`] gives, and its derivative by the point.
     #[inline(always)]
     pub fn project_with_jacobian(&self, point: &Vector3<f64>) -> Option<(Vector2<f64>, Matrix2x3<f64>)> {
-        let (bent, mut jacobian) = match &self.lens {
+        let (distorted, mut jacobian) = match &self.lens {
             Lens::Pinhole => perspective(point)?,
             Lens::OpenCv(k) => {
                 let (ideal, ideal_jacobian) = perspective(point)?;
-                let (bent, jacobian) = brown(k, &ideal)?;
-                (bent, jacobian * ideal_jacobian)
+                let (distorted, jacobian) = brown_conrady(k, &ideal)?;
+                (distorted, jacobian * ideal_jacobian)
             }
             Lens::Fisheye(k) => equidistant(k, point)?,
         };
         jacobian.row_mut(0).scale_mut(self.fx);
         jacobian.row_mut(1).scale_mut(self.fy);
-        Some((Vector2::new(self.fx * bent.x + self.cx, self.fy * bent.y + self.cy), jacobian))
+        Some((Vector2::new(self.fx * distorted.x + self.cx, self.fy * distorted.y + self.cy), jacobian))
     }
 
     /// The unit direction that a pixel sees; `None` where the lens model does not hold.
     pub fn bearing(&self, pixel: &Vector2<f64>) -> Option<Vector3<f64>> {
-        let bent = Vector2::new((pixel.x - self.cx) / self.fx, (pixel.y - self.cy) / self.fy);
+        let distorted = Vector2::new((pixel.x - self.cx) / self.fx, (pixel.y - self.cy) / self.fy);
         match &self.lens {
-            Lens::Pinhole => Some(bent.push(1.0).normalize()),
-            Lens::OpenCv(k) => {
-                let mut ideal = bent;
-                for _ in 0..NEWTON_STEPS {
-                    let (at, jacobian) = brown(k, &ideal)?;
-                    if (at - bent).norm_squared() < 1e-24 {
-                        return Some(ideal.push(1.0).normalize());
-                    }
-                    ideal -= jacobian.try_inverse()? * (at - bent);
-                }
-                None
-            }
-            Lens::Fisheye(k) => {
-                let radius = bent.norm();
-                let mut angle = radius;
-                for _ in 0..NEWTON_STEPS {
-                    let (at, slope) = fisheye_radius(k, angle)?;
-                    if (at - radius).abs() < 1e-12 {
-                        return Some((bent * angle.sin() / radius.max(1e-300)).push(angle.cos()));
-                    }
-                    angle -= (at - radius) / slope;
-                }
-                None
-            }
+            Lens::Pinhole => Some(distorted.push(1.0).normalize()),
+            Lens::OpenCv(k) => brown_conrady_bearing(k, distorted),
+            Lens::Fisheye(k) => equidistant_bearing(k, distorted),
         }
     }
 }
 
+/// Distortion has no inverse in closed form, so bearings are found by at most so many steps of Newton's method.
 const NEWTON_STEPS: usize = 30;
 
+fn brown_conrady_bearing(k: &[f64; 5], distorted: Vector2<f64>) -> Option<Vector3<f64>> {
+    let mut ideal = distorted;
+    for _ in 0..NEWTON_STEPS {
+        let (reached, jacobian) = brown_conrady(k, &ideal)?;
+        if (reached - distorted).norm_squared() < 1e-24 {
+            return Some(ideal.push(1.0).normalize());
+        }
+        ideal -= jacobian.try_inverse()? * (reached - distorted);
+    }
+    None
+}
+
+fn equidistant_bearing(k: &[f64; 4], distorted: Vector2<f64>) -> Option<Vector3<f64>> {
+    let radius = distorted.norm();
+    let mut angle = radius;
+    for _ in 0..NEWTON_STEPS {
+        let (reached, slope) = fisheye_radius(k, angle)?;
+        if (reached - radius).abs() < 1e-12 {
+            return Some((distorted * angle.sin() / radius.max(1e-300)).push(angle.cos()));
+        }
+        angle -= (reached - radius) / slope;
+    }
+    None
+}
+
+/// A point's normalised image coordinates in a pinhole, and their Jacobian; `None` behind it or nearly side-on.
 #[inline(always)]
 fn perspective(p: &Vector3<f64>) -> Option<(Vector2<f64>, Matrix2x3<f64>)> {
     let w = 1.0 / p.z;
@@ -118,8 +126,9 @@ fn perspective(p: &Vector3<f64>) -> Option<(Vector2<f64>, Matrix2x3<f64>)> {
     (p.z > 0.0 && x * x + y * y < 1e4).then(|| (Vector2::new(x, y), Matrix2x3::new(w, 0.0, -x * w, 0.0, w, -y * w)))
 }
 
+/// The distorted image coordinates of ideal ones, and their Jacobian.
 #[inline(always)]
-fn brown(&[k1, k2, p1, p2, k3]: &[f64; 5], ideal: &Vector2<f64>) -> Option<(Vector2<f64>, Matrix2<f64>)> {
+fn brown_conrady(&[k1, k2, p1, p2, k3]: &[f64; 5], ideal: &Vector2<f64>) -> Option<(Vector2<f64>, Matrix2<f64>)> {
     let (x, y) = (ideal.x, ideal.y);
     let r2 = x * x + y * y;
     let gain = 1.0 + r2 * (k1 + r2 * (k2 + r2 * k3));
@@ -128,14 +137,14 @@ fn brown(&[k1, k2, p1, p2, k3]: &[f64; 5], ideal: &Vector2<f64>) -> Option<(Vect
     if gain <= 0.0 || gain + gain_slope * r2 <= 0.0 {
         return None;
     }
-    let bent = Vector2::new(
+    let distorted = Vector2::new(
         x * gain + 2.0 * p1 * x * y + p2 * (r2 + 2.0 * x * x),
         y * gain + 2.0 * p2 * x * y + p1 * (r2 + 2.0 * y * y),
     );
     let cross = gain_slope * x * y + 2.0 * (p1 * x + p2 * y);
     let along_x = gain + gain_slope * x * x + 2.0 * p1 * y + 6.0 * p2 * x;
     let along_y = gain + gain_slope * y * y + 2.0 * p2 * x + 6.0 * p1 * y;
-    Some((bent, Matrix2::new(along_x, cross, cross, along_y)))
+    Some((distorted, Matrix2::new(along_x, cross, cross, along_y)))
 }
 
 /// The image radius at an angle from the axis, and its derivative.
@@ -143,9 +152,11 @@ fn brown(&[k1, k2, p1, p2, k3]: &[f64; 5], ideal: &Vector2<f64>) -> Option<(Vect
 fn fisheye_radius(&[k1, k2, k3, k4]: &[f64; 4], angle: f64) -> Option<(f64, f64)> {
     let a2 = angle * angle;
     let slope = 1.0 + a2 * (3.0 * k1 + a2 * (5.0 * k2 + a2 * (7.0 * k3 + a2 * 9.0 * k4)));
-    (slope > 0.0 && angle < 3.0).then_some((angle * (1.0 + a2 * (k1 + a2 * (k2 + a2 * (k3 + a2 * k4)))), slope))
+    let radius = angle * (1.0 + a2 * (k1 + a2 * (k2 + a2 * (k3 + a2 * k4))));
+    (slope > 0.0 && angle < 3.0).then_some((radius, slope))
 }
 
+/// A point's normalised image coordinates in a fisheye, and their Jacobian.
 #[inline(always)]
 fn equidistant(k: &[f64; 4], p: &Vector3<f64>) -> Option<(Vector2<f64>, Matrix2x3<f64>)> {
     let off_axis = p.xy().norm();
@@ -153,12 +164,13 @@ fn equidistant(k: &[f64; 4], p: &Vector3<f64>) -> Option<(Vector2<f64>, Matrix2x
         return perspective(p);
     }
     let (radius, slope) = fisheye_radius(k, off_axis.atan2(p.z))?;
-    let way = p.xy() / off_axis;
+    let outward = p.xy() / off_axis;
     let per_range2 = slope / p.norm_squared();
-    let (radial, tangential) = (per_range2 * p.z, radius / off_axis);
-    let xy = Matrix2::identity() * tangential + way * way.transpose() * (radial - tangential);
-    let z = way * (-per_range2 * off_axis);
-    Some((way * radius, Matrix2x3::new(xy.m11, xy.m12, z.x, xy.m21, xy.m22, z.y)))
+    let radial = per_range2 * p.z;
+    let tangential = radius / off_axis;
+    let xy = Matrix2::identity() * tangential + outward * outward.transpose() * (radial - tangential);
+    let z = outward * (-per_range2 * off_axis);
+    Some((outward * radius, Matrix2x3::new(xy.m11, xy.m12, z.x, xy.m21, xy.m22, z.y)))
 }
 
 #[cfg(test)]

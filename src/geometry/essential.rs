@@ -1,4 +1,4 @@
-//! The relative pose of two views from pairs of unit bearings.
+//! The relative pose of two views from pairs of unit bearings, by the five-point solver in RANSAC.
 
 use nalgebra::{Isometry3, Matrix3, Matrix5, Rotation3, UnitQuaternion, Vector3, Vector5};
 
@@ -6,36 +6,44 @@ use super::BearingPair;
 use super::five_point::essential_matrices;
 use super::ransac::{Consensus, Estimator, ransac};
 
+const MAX_ROUNDS: usize = 500;
+
+/// The epipolar geometry of two views.
 #[derive(Clone, Copy)]
 pub struct Epipolar {
-    /// Its translation has unit length.
+    /// The relative pose, whose translation has unit length.
     pub second_from_first: Isometry3<f64>,
     essential: Matrix3<f64>,
 }
 
+/// The epipolar geometry that most pairs agree on.
 pub fn fit_epipolar(pairs: &[BearingPair], threshold_rad: f64) -> Option<Consensus<Epipolar>> {
-    ransac(&Pairs(pairs), threshold_rad, 500)
+    ransac(&EpipolarEstimator { pairs }, threshold_rad, MAX_ROUNDS)
 }
 
 impl Epipolar {
-    fn new(rotation: UnitQuaternion<f64>, direction: Vector3<f64>) -> Self {
-        let essential = direction.cross_matrix() * rotation.to_rotation_matrix();
-        Self { second_from_first: Isometry3::from_parts(direction.into(), rotation), essential }
+    fn new(rotation: UnitQuaternion<f64>, baseline: Vector3<f64>) -> Self {
+        let essential = baseline.cross_matrix() * rotation.to_rotation_matrix();
+        Self { second_from_first: Isometry3::from_parts(baseline.into(), rotation), essential }
     }
 
-    /// The weight that turns the algebraic error into Sampson's, an angle.
+    /// The algebraic error, and the weight that turns its square into that of Sampson's error, an angle.
     fn error_and_weight(&self, (first, second): &BearingPair) -> (f64, f64) {
-        let (line, back) = (self.essential * first, self.essential.tr_mul(second));
-        (second.dot(&line), 1.0 / (line.norm_squared() + back.norm_squared()))
+        let line_in_second = self.essential * first;
+        let line_in_first = self.essential.tr_mul(second);
+        (second.dot(&line_in_second), 1.0 / (line_in_second.norm_squared() + line_in_first.norm_squared()))
     }
 
+    /// Whether the two rays come nearest to each other in front of both cameras.
     fn is_in_front(&self, (first, second): &BearingPair) -> bool {
-        let (turned, step) = (self.second_from_first.rotation * first, self.second_from_first.translation.vector);
-        let cosine = turned.dot(second);
-        cosine * second.dot(&step) > turned.dot(&step) && second.dot(&step) > cosine * turned.dot(&step)
+        let rotated = self.second_from_first.rotation * first;
+        let baseline = self.second_from_first.translation.vector;
+        let cosine = rotated.dot(second);
+        let (along_first, along_second) = (rotated.dot(&baseline), second.dot(&baseline));
+        cosine * along_second > along_first && along_second > cosine * along_first
     }
 
-    /// Of the four poses that share an essential matrix, the one with the most points in front.
+    /// Chooses, among the four poses that share an essential matrix, the one with the most points in front.
     fn from_essential(essential: Matrix3<f64>, pairs: &[BearingPair]) -> Option<Self> {
         let svd = essential.try_svd(true, true, 1e-14, 100)?;
         let (u, v_t) = (svd.u?, svd.v_t?);
@@ -49,44 +57,56 @@ impl Epipolar {
     }
 }
 
-struct Pairs<'a>(&'a [BearingPair]);
+struct EpipolarEstimator<'a> {
+    pairs: &'a [BearingPair],
+}
 
-impl Estimator for Pairs<'_> {
+impl Estimator for EpipolarEstimator<'_> {
     type Model = Epipolar;
     const SAMPLE_SIZE: usize = 5;
 
     fn count(&self) -> usize {
-        self.0.len()
+        self.pairs.len()
     }
 
     fn solve(&self, sample: &[usize]) -> Vec<Epipolar> {
-        let pairs = std::array::from_fn(|k| self.0[sample[k]]);
+        let pairs = std::array::from_fn(|k| self.pairs[sample[k]]);
         essential_matrices(&pairs).into_iter().filter_map(|matrix| Epipolar::from_essential(matrix, &pairs)).collect()
     }
 
     fn squared_error(&self, model: &Epipolar, index: usize) -> f64 {
-        let (error, weight) = model.error_and_weight(&self.0[index]);
+        let (error, weight) = model.error_and_weight(&self.pairs[index]);
         error * error * weight
     }
 
-    /// A Gauss-Newton step, since the linear eight-point fit is singular on flat ground.
+    /// Takes one Gauss-Newton step, since the linear eight-point fit is singular on flat ground.
     fn refit(&self, model: &Epipolar, inliers: &[usize]) -> Option<Epipolar> {
-        let Isometry3 { rotation, translation } = model.second_from_first;
-        let step = translation.vector;
-        let across = step.cross(&Vector3::ith(step.iamin(), 1.0)).normalize();
-        let up = step.cross(&across);
-        let (mut normal, mut gradient) = (Matrix5::zeros(), Vector5::zeros());
-        for pair in inliers.iter().map(|&i| &self.0[i]) {
+        let rotation = model.second_from_first.rotation;
+        let baseline = model.second_from_first.translation.vector;
+        // The baseline keeps its unit length, so it can only move along these two tangents.
+        let across = baseline.cross(&Vector3::ith(baseline.iamin(), 1.0)).normalize();
+        let up = baseline.cross(&across);
+        let mut normal = Matrix5::zeros();
+        let mut gradient = Vector5::zeros();
+        for pair @ (first, second) in inliers.iter().map(|&i| &self.pairs[i]) {
             let (error, weight) = model.error_and_weight(pair);
-            let turned = rotation * pair.0;
-            let (by_turn, by_step) = (turned.cross(&pair.1.cross(&step)), turned.cross(&pair.1));
-            let jacobian = Vector5::new(by_turn.x, by_turn.y, by_turn.z, by_step.dot(&across), by_step.dot(&up));
+            let rotated = rotation * first;
+            let by_rotation = rotated.cross(&second.cross(&baseline));
+            let by_baseline = rotated.cross(second);
+            let jacobian = Vector5::new(
+                by_rotation.x,
+                by_rotation.y,
+                by_rotation.z,
+                by_baseline.dot(&across),
+                by_baseline.dot(&up),
+            );
             normal += jacobian * jacobian.transpose() * weight;
             gradient += jacobian * (error * weight);
         }
-        let change = -normal.cholesky()?.solve(&gradient);
-        let turned = UnitQuaternion::from_scaled_axis(change.xyz()) * rotation;
-        Some(Epipolar::new(turned, (step + across * change[3] + up * change[4]).normalize()))
+        let step = -normal.cholesky()?.solve(&gradient);
+        let new_rotation = UnitQuaternion::from_scaled_axis(step.xyz()) * rotation;
+        let new_baseline = (baseline + across * step[3] + up * step[4]).normalize();
+        Some(Epipolar::new(new_rotation, new_baseline))
     }
 }
 

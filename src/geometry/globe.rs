@@ -3,31 +3,31 @@
 use nalgebra::{Point3, Rotation3, Vector3};
 use serde::Serialize;
 
-/// The body is a sphere.
+/// The site's place on its body, which is taken to be a sphere.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Location {
     pub body_radius_m: f64,
     pub latitude_deg: f64,
     pub longitude_deg: f64,
-    /// Of the site's +x, clockwise from north.
+    /// The azimuth of the site's +x, clockwise from north.
     pub azimuth_deg: f64,
-    /// Of the site's origin, over the sphere.
+    /// The height of the site's origin over the sphere.
     pub height_m: f64,
 }
 
 impl Location {
-    /// A place in the site frame as easting, northing and height over the sphere, and the turn that takes directions
-    /// there. The site frame is flat, so on a small body its level ground rises with distance.
+    /// A place in the site frame as easting, northing and height over the sphere, and the rotation that takes
+    /// directions there. The site frame is flat, so on a small body its level ground rises with distance.
     pub fn to_map(self, place_m: &Point3<f64>) -> (Point3<f64>, Rotation3<f64>) {
         let north_up = Rotation3::from_axis_angle(&Vector3::z_axis(), (90.0 - self.azimuth_deg).to_radians());
         let from_centre_m = north_up * place_m.coords + Vector3::z() * (self.body_radius_m + self.height_m);
         let range_m = from_centre_m.norm();
-        let level_m = from_centre_m.xy() * 2.0 * self.body_radius_m / (range_m + from_centre_m.z);
-        let upright = Rotation3::new(
-            from_centre_m.cross(&Vector3::z()).try_normalize(0.0).unwrap_or_default()
-                * from_centre_m.xy().norm().atan2(from_centre_m.z),
-        );
-        (level_m.push(range_m - self.body_radius_m).into(), upright * north_up)
+        let east_north_m = from_centre_m.xy() * 2.0 * self.body_radius_m / (range_m + from_centre_m.z);
+        // The vertical at the place leans from the site's, and is turned back onto the map's z.
+        let lean_axis = from_centre_m.cross(&Vector3::z()).try_normalize(0.0).unwrap_or_default();
+        let lean_rad = from_centre_m.xy().norm().atan2(from_centre_m.z);
+        let upright = Rotation3::new(lean_axis * lean_rad);
+        (east_north_m.push(range_m - self.body_radius_m).into(), upright * north_up)
     }
 }
 

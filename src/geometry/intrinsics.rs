@@ -6,12 +6,13 @@ use nalgebra::{SMatrix, SVector, Vector2, Vector3};
 
 use super::camera::{Camera, Lens};
 
+/// The length of the vector. The constants below are the places in it.
 pub const COUNT: usize = 10;
 /// The logarithm of the geometric mean of `fx` and `fy`.
 pub const FOCAL: usize = 0;
 /// The logarithm of `fy / fx`.
 pub const ASPECT: usize = 1;
-/// `cx` and `cy` in pixels.
+/// The principal point, `cx` and `cy`, in pixels.
 pub const CENTRE: Range<usize> = 2..4;
 /// The readout time in seconds.
 pub const READOUT: usize = 4;
@@ -68,11 +69,13 @@ impl Camera {
         let by_coefficient = if self.lens.is_fisheye() {
             let off_axis = point.xy().norm().max(1e-300);
             let angle = off_axis.atan2(point.z);
-            let (ideal, a2) = (point.xy() * (angle / off_axis), angle * angle);
+            let ideal = point.xy() * (angle / off_axis);
+            let a2 = angle * angle;
             [a2, a2 * a2, a2 * a2 * a2, a2 * a2 * a2 * a2, 0.0].map(|power| ideal * power)
         } else {
             let ideal = point.xy() / point.z;
-            let (x, y, r2) = (ideal.x, ideal.y, ideal.norm_squared());
+            let (x, y) = (ideal.x, ideal.y);
+            let r2 = ideal.norm_squared();
             let by_p1 = Vector2::new(2.0 * x * y, r2 + 2.0 * y * y);
             let by_p2 = Vector2::new(r2 + 2.0 * x * x, 2.0 * x * y);
             [ideal * r2, ideal * (r2 * r2), by_p1, by_p2, ideal * (r2 * r2 * r2)]

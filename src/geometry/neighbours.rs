@@ -27,10 +27,13 @@ impl<'a> Neighbours<'a> {
         (found.item as usize, found.distance)
     }
 
-    /// The median distance from a point to the next.
+    /// The median distance from a point to its nearest neighbour, over a sample of the points.
     pub fn spacing(&self) -> f64 {
+        const SAMPLE_SIZE: usize = 500;
+        // The nearest of the two is the point itself.
         let gap = |point| self.nearest_few(point, 2).last().map(|other| (other - point).norm());
-        median(self.points.iter().step_by(self.points.len().div_ceil(500)).filter_map(gap)).unwrap_or(0.0)
+        let sample = self.points.iter().step_by(self.points.len().div_ceil(SAMPLE_SIZE));
+        median(sample.filter_map(gap)).unwrap_or(0.0)
     }
 
     /// The plane through the `count` nearest points.
@@ -38,7 +41,7 @@ impl<'a> Neighbours<'a> {
         Plane::fit(self.nearest_few(place, count))
     }
 
-    /// The nearest first.
+    /// The `count` nearest points, but one at least, the nearest first.
     pub fn nearest_few(&self, place: &Point3<f64>, count: usize) -> impl Iterator<Item = Point3<f64>> {
         let count = NonZero::new(count).unwrap_or(NonZero::<usize>::MIN);
         let found = self.tree.query(&(*place).into()).nearest_n::<SquaredEuclidean<f64>>(count).execute();

@@ -1,90 +1,121 @@
-//! A camera's pose from known points and their bearings.
+//! A camera's pose from known points and their bearings, by Grunert's solution of the perspective-three-point problem
+//! (see Haralick, Lee, Ottenberg and Nölle, 1994).
+//!
+//! The solver is our own because `kornia-3d` works in `f32`, and `lambda-twist` dates from 2020 and is under the MPL.
 
 use nalgebra::{Isometry3, Matrix3, Matrix3x6, Matrix4, Matrix6, Point3, Rotation3, Vector3, Vector5, Vector6};
 
 use super::ransac::{Consensus, Estimator, ransac};
 
+const MAX_ROUNDS: usize = 1000;
+
 /// A world point and its unit bearing in the camera.
 pub type Correspondence = (Point3<f64>, Vector3<f64>);
 
-/// The model is `camera_from_world`.
-pub fn fit_pose(seen: &[Correspondence], threshold_rad: f64) -> Option<Consensus<Isometry3<f64>>> {
-    ransac(&Seen(seen), threshold_rad, 1000)
+/// The coefficients of a polynomial of degree four at most, the constant first.
+type Polynomial = Vector5<f64>;
+
+/// The `camera_from_world` that most correspondences agree on.
+pub fn fit_pose(correspondences: &[Correspondence], threshold_rad: f64) -> Option<Consensus<Isometry3<f64>>> {
+    ransac(&PoseEstimator { correspondences }, threshold_rad, MAX_ROUNDS)
 }
 
-/// Every `camera_from_world` that fits three points. The law of cosines in the three triangles at the camera leaves
-/// a quartic in `v`, the ratio of the third range to the first.
+/// Every `camera_from_world` that fits three points `p` with bearings `f`.
+///
+/// Let `u` and `v` be the second and the third point's range over the first's. The law of cosines in the three
+/// triangles at the camera leaves a quartic in `v`.
 fn p3p([(p1, f1), (p2, f2), (p3, f3)]: [Correspondence; 3]) -> Vec<Isometry3<f64>> {
-    let (a2, b2, c2) = ((p2 - p3).norm_squared(), (p1 - p3).norm_squared(), (p1 - p2).norm_squared());
-    let (cos23, cos13, cos12) = (f2.dot(&f3), f1.dot(&f3), f1.dot(&f2));
-    let quadratic = |c0: f64, c1: f64, c2: f64| Vector5::new(c0, c1, c2, 0.0, 0.0);
-    let side = quadratic(1.0, -2.0 * cos13, 1.0);
-    // The ratio of the second range to the first is `above / below`.
-    let above = quadratic(-1.0, 0.0, 1.0) - side * ((a2 - c2) / b2);
-    let below = quadratic(-2.0 * cos12, 2.0 * cos23, 0.0);
-    let below2 = times(&below, &below);
-    let quartic = below2 + times(&above, &(above - below * 2.0 * cos12)) - times(&side, &below2) * (c2 / b2);
+    let squared23 = (p2 - p3).norm_squared();
+    let squared13 = (p1 - p3).norm_squared();
+    let squared12 = (p1 - p2).norm_squared();
+    let cos23 = f2.dot(&f3);
+    let cos13 = f1.dot(&f3);
+    let cos12 = f1.dot(&f2);
+
+    let quadratic = |c0: f64, c1: f64, c2: f64| Polynomial::new(c0, c1, c2, 0.0, 0.0);
+    // This is `squared13` over the square of the first range.
+    let relative13 = quadratic(1.0, -2.0 * cos13, 1.0);
+    let u_numerator = quadratic(-1.0, 0.0, 1.0) - relative13 * ((squared23 - squared12) / squared13);
+    let u_denominator = quadratic(-2.0 * cos12, 2.0 * cos23, 0.0);
+    let denominator_squared = times(&u_denominator, &u_denominator);
+    let quartic = denominator_squared + times(&u_numerator, &(u_numerator - u_denominator * 2.0 * cos12))
+        - times(&relative13, &denominator_squared) * (squared12 / squared13);
+
     let pose = |v: f64| {
-        let at = |polynomial: &Vector5<f64>| polynomial[0] + v * (polynomial[1] + v * polynomial[2]);
-        let (u, range) = (at(&above) / at(&below), (b2 / at(&side)).sqrt());
-        let (q1, q2, q3) = (f1 * range, f2 * (u * range), f3 * (v * range));
-        let rotation =
-            Rotation3::from_matrix_unchecked(triad(q2 - q1, q3 - q1)? * triad(p2 - p1, p3 - p1)?.transpose());
+        let at_v = |quadratic: &Polynomial| quadratic[0] + v * (quadratic[1] + v * quadratic[2]);
+        let u = at_v(&u_numerator) / at_v(&u_denominator);
+        let first_range = (squared13 / at_v(&relative13)).sqrt();
+        // These are the three points in camera axes.
+        let q1 = f1 * first_range;
+        let q2 = f2 * (u * first_range);
+        let q3 = f3 * (v * first_range);
+        let camera_from_triad = triad(q2 - q1, q3 - q1)?;
+        let world_from_triad = triad(p2 - p1, p3 - p1)?;
+        let rotation = Rotation3::from_matrix_unchecked(camera_from_triad * world_from_triad.transpose());
         (u > 0.0 && v > 0.0).then(|| Isometry3::from_parts((q1 - rotation * p1.coords).into(), rotation.into()))
     };
     real_roots(&quartic).into_iter().filter_map(pose).collect()
 }
 
-fn times(a: &Vector5<f64>, b: &Vector5<f64>) -> Vector5<f64> {
-    Vector5::from_fn(|power, _| (0..=power).map(|k| a[k] * b[power - k]).sum())
+fn times(a: &Polynomial, b: &Polynomial) -> Polynomial {
+    Polynomial::from_fn(|power, _| (0..=power).map(|k| a[k] * b[power - k]).sum())
 }
 
-fn real_roots(quartic: &Vector5<f64>) -> Vec<f64> {
+/// The roots are the eigenvalues of the companion matrix.
+fn real_roots(quartic: &Polynomial) -> Vec<f64> {
     let companion = Matrix4::from_fn(|r, c| if c == 3 { -quartic[r] / quartic[4] } else { f64::from(r == c + 1) });
-    let schur = companion.iter().all(|value| value.is_finite()).then(|| companion.try_schur(1e-14, 100)).flatten();
-    let roots = schur.map(|schur| schur.complex_eigenvalues());
-    roots.iter().flatten().filter(|root| root.im.abs() < 1e-6).map(|root| root.re).collect()
+    if !companion.iter().all(|value| value.is_finite()) {
+        return Vec::new();
+    }
+    let Some(schur) = companion.try_schur(1e-14, 100) else { return Vec::new() };
+    schur.complex_eigenvalues().iter().filter(|root| root.im.abs() < 1e-6).map(|root| root.re).collect()
 }
 
+/// Orthonormal axes with x along `a`, and with `b` in the plane of x and y.
 fn triad(a: Vector3<f64>, b: Vector3<f64>) -> Option<Matrix3<f64>> {
-    let (x, z) = (a.try_normalize(0.0)?, a.cross(&b).try_normalize(0.0)?);
+    let x = a.try_normalize(0.0)?;
+    let z = a.cross(&b).try_normalize(0.0)?;
     Some(Matrix3::from_columns(&[x, z.cross(&x), z]))
 }
 
-struct Seen<'a>(&'a [Correspondence]);
+struct PoseEstimator<'a> {
+    correspondences: &'a [Correspondence],
+}
 
-impl Estimator for Seen<'_> {
+impl Estimator for PoseEstimator<'_> {
     type Model = Isometry3<f64>;
     const SAMPLE_SIZE: usize = 3;
 
     fn count(&self) -> usize {
-        self.0.len()
+        self.correspondences.len()
     }
 
     fn solve(&self, sample: &[usize]) -> Vec<Isometry3<f64>> {
-        p3p([0, 1, 2].map(|k| self.0[sample[k]]))
+        p3p(std::array::from_fn(|k| self.correspondences[sample[k]]))
     }
 
     fn squared_error(&self, camera_from_world: &Isometry3<f64>, index: usize) -> f64 {
-        let (point, bearing) = &self.0[index];
+        let (point, bearing) = &self.correspondences[index];
         ((camera_from_world * point).coords.normalize() - bearing).norm_squared()
     }
 
+    /// Takes one Gauss-Newton step in the camera's translation and rotation.
     fn refit(&self, camera_from_world: &Isometry3<f64>, inliers: &[usize]) -> Option<Isometry3<f64>> {
-        let (mut normal, mut gradient) = (Matrix6::zeros(), Vector6::zeros());
-        for (point, bearing) in inliers.iter().map(|&i| &self.0[i]) {
-            let local = (camera_from_world * point).coords;
-            let way = local.normalize();
+        let mut normal = Matrix6::zeros();
+        let mut gradient = Vector6::zeros();
+        for (point, bearing) in inliers.iter().map(|&i| &self.correspondences[i]) {
+            let in_camera = (camera_from_world * point).coords;
+            let predicted = in_camera.normalize();
+            let by_translation = (Matrix3::identity() - predicted * predicted.transpose()) / in_camera.norm();
+            let by_rotation = -predicted.cross_matrix();
             let mut jacobian = Matrix3x6::zeros();
-            jacobian
-                .fixed_columns_mut::<3>(0)
-                .copy_from(&((Matrix3::identity() - way * way.transpose()) / local.norm()));
-            jacobian.fixed_columns_mut::<3>(3).copy_from(&-way.cross_matrix());
+            jacobian.fixed_columns_mut::<3>(0).copy_from(&by_translation);
+            jacobian.fixed_columns_mut::<3>(3).copy_from(&by_rotation);
             normal += jacobian.tr_mul(&jacobian);
-            gradient += jacobian.tr_mul(&(way - bearing));
+            gradient += jacobian.tr_mul(&(predicted - bearing));
         }
-        let change = -normal.cholesky()?.solve(&gradient);
-        Some(Isometry3::new(change.xyz(), change.fixed_rows::<3>(3).into()) * camera_from_world)
+        let step = -normal.cholesky()?.solve(&gradient);
+        Some(Isometry3::new(step.xyz(), step.fixed_rows::<3>(3).into()) * camera_from_world)
     }
 }
 

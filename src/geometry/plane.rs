@@ -5,7 +5,7 @@ use nalgebra::{Matrix3, Point3, Vector3};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Plane {
     pub point: Point3<f64>,
-    /// Unit length.
+    /// The normal, of unit length.
     pub normal: Vector3<f64>,
 }
 
@@ -15,18 +15,22 @@ impl Plane {
         let mut points = points.into_iter();
         // Sums about the first point keep their precision at map-sized coordinates.
         let first = points.next()?;
-        let (mut count, mut sum, mut squares) = (1.0, Vector3::zeros(), Matrix3::zeros());
-        for step in points.map(|point| point - first) {
+        let mut count = 1.0;
+        let mut sum = Vector3::zeros();
+        let mut squares = Matrix3::zeros();
+        for offset in points.map(|point| point - first) {
             count += 1.0;
-            sum += step;
-            squares += step * step.transpose();
+            sum += offset;
+            squares += offset * offset.transpose();
         }
         let mean = sum / count;
-        let eigen = (squares / count - mean * mean.transpose()).try_symmetric_eigen(1e-12, 100)?;
-        let least = eigen.eigenvalues.imin();
-        let middle = eigen.eigenvalues.sum() - eigen.eigenvalues[least] - eigen.eigenvalues.max();
-        (middle > 1e-9 * eigen.eigenvalues.max())
-            .then(|| Self { point: first + mean, normal: eigen.eigenvectors.column(least).into() })
+        let covariance = squares / count - mean * mean.transpose();
+        let eigen = covariance.try_symmetric_eigen(1e-12, 100)?;
+        let thinnest_axis = eigen.eigenvalues.imin();
+        let greatest = eigen.eigenvalues.max();
+        let middle = eigen.eigenvalues.sum() - eigen.eigenvalues[thinnest_axis] - greatest;
+        let spans_plane = middle > 1e-9 * greatest;
+        spans_plane.then(|| Self { point: first + mean, normal: eigen.eigenvectors.column(thinnest_axis).into() })
     }
 
     /// The same plane with its normal on the side of `direction`.
@@ -34,6 +38,7 @@ impl Plane {
         Self { normal: self.normal * self.normal.dot(direction).signum(), ..self }
     }
 
+    /// The point's distance from the plane, positive on the side of the normal.
     pub fn height_of(&self, point: &Point3<f64>) -> f64 {
         self.normal.dot(&(point - self.point))
     }

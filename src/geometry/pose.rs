@@ -9,9 +9,9 @@ use super::camera::Camera;
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct MovingPose {
     pub world_from_camera: Isometry3<f64>,
-    /// Of the camera's centre, in world axes and world units a second.
+    /// The velocity of the camera's centre, in world axes and world units a second.
     pub velocity: Vector3<f64>,
-    /// In camera axes.
+    /// The angular velocity, in camera axes.
     pub spin_radps: Vector3<f64>,
 }
 
@@ -24,13 +24,13 @@ impl MovingPose {
         self.world_from_camera.translation.vector.into()
     }
 
-    /// `world_from_camera` a short time after the frame's.
+    /// The `world_from_camera` of a short time after the frame's.
     pub fn after(&self, delay_s: f64) -> Isometry3<f64> {
         if delay_s == 0.0 {
             return self.world_from_camera;
         }
-        let turn = self.world_from_camera.rotation * UnitQuaternion::from_scaled_axis(self.spin_radps * delay_s);
-        Isometry3::from_parts((self.centre() + self.velocity * delay_s).into(), turn)
+        let rotation = self.world_from_camera.rotation * UnitQuaternion::from_scaled_axis(self.spin_radps * delay_s);
+        Isometry3::from_parts((self.centre() + self.velocity * delay_s).into(), rotation)
     }
 
     /// A world point in the axes of the camera a short time after the frame's, to first order in the turn.
@@ -52,12 +52,14 @@ impl MovingPose {
         if camera.readout_s == 0.0 {
             return camera.project(&local);
         }
-        // The row decides the time and the time the row: one Newton step solves both.
+        // The row decides the time, and the time decides the row. One Newton step solves for both.
         let (pixel, jacobian) = camera.project_with_jacobian(&local)?;
-        let rate = -self.spin_radps.cross(&local) - self.world_from_camera.inverse_transform_vector(&self.velocity);
-        let rows_gained = (jacobian * rate).y * camera.readout_s / camera.height as f64;
+        let local_velocity =
+            -self.spin_radps.cross(&local) - self.world_from_camera.inverse_transform_vector(&self.velocity);
+        // The point's image moves by so many rows while one row is read.
+        let rows_per_row = (jacobian * local_velocity).y * camera.readout_s / camera.height as f64;
         let row = pixel.y.clamp(-(camera.height as f64), 2.0 * camera.height as f64);
-        camera.project(&(local + rate * camera.row_delay_s(row) / (1.0 - rows_gained).max(0.5)))
+        camera.project(&(local + local_velocity * camera.row_delay_s(row) / (1.0 - rows_per_row).max(0.5)))
     }
 }
 

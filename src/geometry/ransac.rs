@@ -1,13 +1,17 @@
-//! One locally optimised RANSAC loop for every estimator.
+//! One locally optimised RANSAC loop for every estimator (Chum, Matas and Kittler, 2003).
+//!
+//! Models are scored by their truncated squared error, as in MSAC (Torr and Zisserman, 2000).
 
 use rand::SeedableRng;
 use rand::seq::index;
 use rand_chacha::ChaCha8Rng;
 
+/// A set of data, and how models are fitted to it. Data are named by their indices.
 pub trait Estimator {
     type Model;
     const SAMPLE_SIZE: usize;
 
+    /// The number of data.
     fn count(&self) -> usize;
     /// Every model that fits a minimal sample.
     fn solve(&self, sample: &[usize]) -> Vec<Self::Model>;
@@ -21,47 +25,84 @@ pub struct Consensus<Model> {
     pub inliers: Vec<usize>,
 }
 
+/// The loop ends once it has drawn a sample without outliers with this probability.
 const CONFIDENCE: f64 = 0.9999;
 const MIN_ROUNDS: usize = 20;
-const REFITS: usize = 4;
+const MAX_REFITS: usize = 4;
 
 /// The model with the least truncated squared error. The draws are seeded, so the result is repeatable.
 pub fn ransac<E: Estimator>(estimator: &E, threshold: f64, max_rounds: usize) -> Option<Consensus<E::Model>> {
-    let (count, limit) = (estimator.count(), threshold * threshold);
+    let count = estimator.count();
     if count < E::SAMPLE_SIZE {
         return None;
     }
-    // `min` ignores NaN, so a failed error counts as an outlier.
-    let cost_of = |model: &E::Model| (0..count).map(|i| estimator.squared_error(model, i).min(limit)).sum::<f64>();
-    let inliers_of = |model: &E::Model| (0..count).filter(|&i| estimator.squared_error(model, i) < limit).collect();
+    let scorer = Scorer { estimator, squared_threshold: threshold * threshold };
     let mut rng = ChaCha8Rng::seed_from_u64(0);
-    let (mut best, mut best_cost, mut best_sample_cost) = (None, f64::INFINITY, f64::INFINITY);
-    let (mut round, mut needed) = (0, max_rounds);
-    while round < needed {
-        round += 1;
-        for mut model in estimator.solve(&index::sample(&mut rng, count, E::SAMPLE_SIZE).into_vec()) {
-            let mut cost = cost_of(&model);
-            if cost >= best_sample_cost {
+    let mut best = None;
+    let mut best_cost = f64::INFINITY;
+    let mut best_sample_cost = f64::INFINITY;
+    let mut rounds = 0;
+    let mut needed_rounds = max_rounds;
+    while rounds < needed_rounds {
+        rounds += 1;
+        let sample = index::sample(&mut rng, count, E::SAMPLE_SIZE).into_vec();
+        for model in estimator.solve(&sample) {
+            let sample_cost = scorer.cost(&model);
+            if sample_cost >= best_sample_cost {
                 continue;
             }
-            best_sample_cost = cost;
-            let mut inliers: Vec<usize> = inliers_of(&model);
-            for _ in 0..REFITS {
-                let Some(refitted) = estimator.refit(&model, &inliers) else { break };
-                let refitted_cost = cost_of(&refitted);
-                if refitted_cost >= cost {
-                    break;
-                }
-                (inliers, model, cost) = (inliers_of(&refitted), refitted, refitted_cost);
-            }
-            if cost < best_cost && inliers.len() >= E::SAMPLE_SIZE {
-                let clean = (inliers.len() as f64 / count as f64).powi(E::SAMPLE_SIZE as i32);
-                needed = (((1.0 - CONFIDENCE).ln() / (-clean).ln_1p()) as usize).max(MIN_ROUNDS).min(max_rounds);
-                (best, best_cost) = (Some(Consensus { model, inliers }), cost);
+            best_sample_cost = sample_cost;
+            let (consensus, cost) = scorer.optimise_locally(model, sample_cost);
+            if cost < best_cost && consensus.inliers.len() >= E::SAMPLE_SIZE {
+                let inlier_share = consensus.inliers.len() as f64 / count as f64;
+                needed_rounds = rounds_for_confidence(inlier_share, E::SAMPLE_SIZE).min(max_rounds);
+                best = Some(consensus);
+                best_cost = cost;
             }
         }
     }
     best
+}
+
+fn rounds_for_confidence(inlier_share: f64, sample_size: usize) -> usize {
+    let clean_sample_chance = inlier_share.powi(sample_size as i32);
+    let rounds = (1.0 - CONFIDENCE).ln() / (-clean_sample_chance).ln_1p();
+    (rounds as usize).max(MIN_ROUNDS)
+}
+
+/// An estimator with the threshold that tells its inliers from its outliers.
+struct Scorer<'a, E> {
+    estimator: &'a E,
+    squared_threshold: f64,
+}
+
+impl<E: Estimator> Scorer<'_, E> {
+    fn cost(&self, model: &E::Model) -> f64 {
+        // `min` ignores NaN, so a failed error counts as an outlier.
+        (0..self.estimator.count()).map(|i| self.estimator.squared_error(model, i).min(self.squared_threshold)).sum()
+    }
+
+    fn inliers(&self, model: &E::Model) -> Vec<usize> {
+        (0..self.estimator.count())
+            .filter(|&i| self.estimator.squared_error(model, i) < self.squared_threshold)
+            .collect()
+    }
+
+    /// Refits a model to its inliers while that lowers its cost. Returns the last model and its cost.
+    fn optimise_locally(&self, mut model: E::Model, mut cost: f64) -> (Consensus<E::Model>, f64) {
+        let mut inliers = self.inliers(&model);
+        for _ in 0..MAX_REFITS {
+            let Some(refitted) = self.estimator.refit(&model, &inliers) else { break };
+            let refitted_cost = self.cost(&refitted);
+            if refitted_cost >= cost {
+                break;
+            }
+            model = refitted;
+            cost = refitted_cost;
+            inliers = self.inliers(&model);
+        }
+        (Consensus { model, inliers }, cost)
+    }
 }
 
 #[cfg(test)]

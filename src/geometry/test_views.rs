@@ -6,7 +6,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::BearingPair;
 
-/// `second_from_first` and exact bearings of points within `relief` of a tilted plane.
+/// A random `second_from_first`, and the exact bearings of points within `relief` of a tilted plane.
 pub fn two_views(seed: u64, count: usize, relief: f64) -> (Isometry3<f64>, Vec<BearingPair>) {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     let mut vector = || Vector3::from_fn(|_, _| rng.random_range(-1.0..1.0));
