@@ -9,10 +9,10 @@ pub const PLAIN_GREY: [u8; 3] = [160; 3];
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Cloud {
     pub points: Vec<Point3<f64>>,
-    /// Unit length, out of the surface; zero where no normal could be found.
+    /// Unit vectors out of the surface; zero where no normal could be found.
     pub normals: Option<Vec<Vector3<f32>>>,
     pub colours: Option<Vec<[u8; 3]>>,
-    /// One-sigma error of each point's height, in the cloud's unit.
+    /// The one-sigma error of each point's height, in the cloud's unit.
     pub height_sigmas: Option<Vec<f32>>,
 }
 
@@ -37,8 +37,8 @@ impl Cloud {
     pub fn warped(mut self, warp: impl Fn(&Point3<f64>) -> (Point3<f64>, Rotation3<f64>)) -> Self {
         let mut normals = self.normals.iter_mut().flatten();
         for point in &mut self.points {
-            let turn;
-            (*point, turn) = warp(point);
+            let (place, turn) = warp(point);
+            *point = place;
             if let Some(normal) = normals.next() {
                 *normal = turn.cast::<f32>() * *normal;
             }
@@ -61,9 +61,9 @@ impl Cloud {
 
     /// The points over a square around a place.
     pub fn within_square(&self, centre: &Point2<f64>, half_side: f64) -> Self {
-        self.subset(
-            &(0..self.len()).filter(|&i| (self.points[i].xy() - centre).amax() <= half_side).collect::<Vec<_>>(),
-        )
+        let is_inside = |&index: &usize| (self.points[index].xy() - centre).amax() <= half_side;
+        let indices: Vec<usize> = (0..self.len()).filter(is_inside).collect();
+        self.subset(&indices)
     }
 
     /// Adds another cloud's points. An attribute stays only if both clouds have it.

@@ -4,8 +4,8 @@ use crate::raster::Raster;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Frame {
-    /// At the file's full depth; 1 is the largest value that its sample type holds.
+    /// The brightness at the file's full depth; 1 is the largest value that its sample type holds.
     pub grey: Raster<f32>,
-    /// For colouring points only; absent in a grey image.
+    /// The colours, which serve only to colour points; absent in a grey image.
     pub colour: Option<Raster<[u8; 3]>>,
 }

@@ -4,25 +4,26 @@ use serde::{Deserialize, Serialize};
 
 use crate::motion::Body;
 
-/// As in a mission's `[hopper]` table, so angles are in degrees.
+/// The values of a mission's `[hopper]` table, so angles are in degrees. `landing/scatter.rs` turns its three sigmas
+/// into the launch scatter.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Hopper {
-    /// Also the height of the centre of mass at rest.
+    /// The radius, which is also the height of the centre of mass at rest.
     pub radius_m: f64,
     pub launch_angle_deg: f64,
     pub min_hop_m: f64,
     pub max_hop_m: f64,
     pub max_slope_deg: f64,
     pub max_rock_m: f64,
-    /// Of elevation and heading alike.
+    /// The sigma of a launch's elevation, and of its heading.
     pub angle_sigma_deg: f64,
     pub speed_sigma_mps: f64,
     pub position_sigma_m: f64,
     /// The share of its speed into the ground that a bounce gives back.
     #[serde(default = "Hopper::usual_restitution")]
     pub restitution: f64,
-    /// Coulomb's coefficient.
+    /// Coulomb's coefficient of friction.
     #[serde(default = "Hopper::usual_friction")]
     pub friction: f64,
 }

@@ -13,14 +13,14 @@ pub struct Fit {
     pub is_converged: bool,
     /// Motions that the shapes barely resist, such as a slide along level ground.
     pub weak_directions: Vec<WeakDirection>,
-    /// Of the two clouds' brightness over the overlap, where it was used.
+    /// The correlation of the two clouds' brightness over the overlap, where it was used.
     pub image_correlation: Option<f64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct WeakDirection {
     pub motion: Motion,
-    /// In the target's axes.
+    /// The axis of the motion, in the target's frame.
     pub axis: Vector3<f64>,
     /// The resistance to this motion over that to the stiffest of its kind.
     pub stiffness: f64,
@@ -36,6 +36,7 @@ pub enum Motion {
 /// A measured pose of one hop against an earlier one.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Link {
+    /// The earlier hop's index among those that were reconstructed.
     pub earlier: usize,
     pub earlier_from_hop: Isometry3<f64>,
     /// The inverse covariance of its x, y, z and heading.
@@ -43,23 +44,25 @@ pub struct Link {
     pub fit: Fit,
 }
 
-/// Hops are numbered among those that were reconstructed.
+/// Where one hop lies, now and as it was known when it had landed. Hops are numbered among those that were
+/// reconstructed.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct HopPlacement {
-    /// With all hops taken into account.
+    /// The hop's pose with all hops taken into account.
     pub site_from_hop: Isometry3<f64>,
     /// Whether links lead to the first hop. If not, dead reckoning placed it, and it stays out of the merged map.
     pub is_aligned: bool,
     pub position_sigma_m: f64,
     pub heading_sigma_deg: f64,
-    /// From where dead reckoning put its launch.
+    /// The distance of its launch from where dead reckoning put it.
     pub correction_m: f64,
     pub links: Vec<Link>,
     /// What dead reckoning gave for the first link's `earlier_from_hop`.
     pub earlier_from_reckoned: Option<Isometry3<f64>>,
-    /// `site_from_hop` of the hops linked to this one, as known when it had landed. It is itself the last.
+    /// `site_from_hop` of the hops linked to this one, as known when it had landed. This hop is the last.
     pub known_then: Vec<(usize, Isometry3<f64>)>,
-    /// The centre of mass, in the hop's own frame; absent if there is no flight time and no ground was mapped there.
+    /// The centre of mass at touchdown, in the hop's own frame. It is absent if there is no flight time and no ground
+    /// was mapped there.
     pub touchdown_m: Option<Point3<f64>>,
 }
 
@@ -84,6 +87,7 @@ impl HopPlacement {
         self.known_then.iter().any(|&(hop, _)| hop == 0)
     }
 
+    /// The hop's pose as it was known when it had landed.
     pub fn site_from_hop_then(&self) -> Isometry3<f64> {
         self.known_then.last().map_or(self.site_from_hop, |&(_, pose)| pose)
     }

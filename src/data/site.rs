@@ -23,7 +23,7 @@ pub enum Method {
 impl Method {
     pub(crate) const ALL: [Self; 3] = [Self::Risk, Self::Protrusion, Self::Normals];
 
-    /// As files and settings spell it.
+    /// The method's name as files and settings spell it.
     pub fn name(self) -> &'static str {
         match self {
             Self::Risk => "risk",
@@ -36,7 +36,7 @@ impl Method {
 /// A hopper at rest, about to choose.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Situation {
-    /// The centre of mass.
+    /// The hopper's centre of mass.
     pub launch_m: Point3<f64>,
     pub goal_m: Point2<f64>,
     #[serde(flatten)]
@@ -45,7 +45,7 @@ pub struct Situation {
 }
 
 impl Situation {
-    /// Unit length; +x for a hopper that stands on its goal.
+    /// The level unit vector toward the goal; +x for a hopper that stands on its goal.
     pub fn goal_direction(&self) -> Vector2<f64> {
         (self.goal_m - self.launch_m.xy()).try_normalize(0.0).unwrap_or_else(Vector2::x)
     }
@@ -57,17 +57,19 @@ pub struct Site {
     pub x_m: f64,
     pub y_m: f64,
     pub z_m: f64,
-    /// Anticlockwise from +x, from -180 to 180.
+    /// The heading, anticlockwise from +x, from -180 to 180.
     pub heading_deg: f64,
     pub launch_angle_deg: f64,
     pub speed_mps: f64,
-    /// Measured level.
+    /// The level distance from the launch point.
     pub distance_m: f64,
-    /// To either side, so never negative.
+    /// The angle from the goal's direction, to either side, so never negative.
     pub off_goal_deg: f64,
+    /// The launch scatter at the site, along the ground track.
     pub sigma_along_m: f64,
+    /// The launch scatter at the site, across the ground track.
     pub sigma_across_m: f64,
-    /// From the `risk` method only.
+    /// Only the `risk` method gives a forecast.
     #[serde(flatten)]
     pub forecast: Option<Forecast>,
 }
@@ -118,7 +120,7 @@ pub struct Decision {
 impl Decision {
     const FORMAT_VERSION: u32 = 1;
 
-    /// With nothing decided yet.
+    /// A decision with neither a site nor a reason yet.
     pub fn new(method: Method, situation: &Situation) -> Self {
         Self {
             format_version: Self::FORMAT_VERSION,
@@ -134,7 +136,7 @@ impl Decision {
         }
     }
 
-    /// Or the reason why there is none.
+    /// The site, or the reason why there is none.
     pub fn into_site(self) -> Result<Site, String> {
         self.site.ok_or(self.reason.unwrap_or_default())
     }
@@ -144,13 +146,13 @@ impl Decision {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Choice {
     pub decision: Decision,
-    /// Mask of the ground that is fit to land on.
+    /// The mask of the ground that is fit to land on.
     pub ground: Grid<u8>,
-    /// Mask of the places in reach that are safe to aim at.
+    /// The mask of the places in reach that are safe to aim at.
     pub safe: Grid<u8>,
-    /// From 0, for a place that may not be chosen, to 1.
+    /// Each place's score: from 0, for a place that may not be chosen, to 1.
     pub score: Grid<f32>,
-    /// Of aiming at each place in reach; from the `risk` method only.
+    /// The risk of aiming at each place in reach, which only the `risk` method gives.
     pub risk: Option<Grid<f32>>,
 }
 
@@ -158,7 +160,7 @@ pub struct Choice {
 pub mod tests {
     use super::*;
 
-    /// On level ground at z = 0 on the Moon, with the goal along +x.
+    /// A hopper on level ground at z = 0 on the Moon, with the goal along +x.
     pub fn situation() -> Situation {
         let hopper = Hopper {
             radius_m: 0.12,

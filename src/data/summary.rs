@@ -17,14 +17,14 @@ pub struct Summary {
     pub format_version: u32,
     pub program_version: &'static str,
     pub mission: String,
-    /// Otherwise lengths are in an arbitrary unit, whatever their names say.
+    /// Whether lengths are in metres. Otherwise their unit is arbitrary, whatever their names say.
     pub is_metric: bool,
     /// What defines the site frame, in words.
     pub site_frame: Option<String>,
-    /// The mission's and the pipeline's.
+    /// The settings of the mission and of the pipeline.
     pub settings: serde_json::Value,
     pub hops: Vec<HopSummary>,
-    /// Of the stages that work on all hops at once.
+    /// The time taken by each of the stages that work on all hops at once.
     pub seconds: BTreeMap<String, f64>,
 }
 
@@ -33,7 +33,7 @@ pub struct Summary {
 pub enum Status {
     Done,
     Failed,
-    /// Not reconstructed yet, or from other inputs.
+    /// The hop is not reconstructed yet, or only from other inputs.
     Pending,
 }
 
@@ -43,14 +43,14 @@ pub struct HopSummary {
     pub status: Status,
     pub failure: Option<Failure>,
     pub doubts: Vec<Doubt>,
-    /// Those with a pose.
+    /// The number of frames with a pose.
     pub frames_used: usize,
     pub frames_skipped: Vec<FrameNote>,
     /// Frames with a pose that are not tied to the parabola.
     pub frames_off_parabola: Vec<FrameNote>,
     pub landmarks: Option<usize>,
     pub reprojection_error_px: Option<f64>,
-    /// Present where the mission gave no calibration, or one that the frames corrected.
+    /// The estimated camera, if the mission gave no calibration or the frames corrected it.
     pub estimated_camera: Option<Camera>,
     pub lens: Option<LensSummary>,
     pub scale: Option<ScaleSummary>,

@@ -20,9 +20,10 @@ pub struct Projection {
 /// The ground as the `risk` method sees it. Both grids share one placement.
 #[derive(Clone, Debug, PartialEq)]
 pub struct HazardMap {
-    /// Interpolated where the ground was not seen, so that flights can cross it.
+    /// The heights are interpolated where the ground was not seen, so that flights can cross it.
     pub heights_m: Grid<f32>,
-    /// That a first contact in the cell is on a hazard. NaN where the hopper would touch ground that was not seen.
+    /// The chance that a first contact in the cell is on a hazard. It is NaN where the hopper would touch ground that
+    /// was not seen.
     pub chances: Grid<f32>,
 }
 
@@ -43,7 +44,7 @@ pub struct SurfaceMap {
 /// Someone else's heights, whose cells need be neither square nor north-up.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ElevationModel {
-    /// NaN where there is none.
+    /// A cell without a height is NaN.
     pub heights: Raster<f32>,
     /// Columns and rows are whole at the centres of cells.
     pub map_from_pixel: Affine2<f64>,

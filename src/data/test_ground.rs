@@ -8,7 +8,8 @@ use super::cloud::Cloud;
 pub fn sampled(half_side_m: f64, spacing_m: [f64; 2], height_m: impl Fn(f64, f64) -> f64) -> Cloud {
     let steps = |spacing: f64| (0..(2.0 * half_side_m / spacing) as usize).map(move |i| (i as f64 + 0.37) * spacing);
     let places = steps(spacing_m[0]).flat_map(|x| steps(spacing_m[1]).map(move |y| (x - half_side_m, y - half_side_m)));
-    let points: Vec<_> = places.map(|(x, y)| Point3::new(x, y, height_m(x, y))).filter(|p| p.z.is_finite()).collect();
+    let on_ground = places.map(|(x, y)| Point3::new(x, y, height_m(x, y)));
+    let points: Vec<_> = on_ground.filter(|point| point.z.is_finite()).collect();
     let normal = |p: &Point3<f64>| {
         Vector3::new(p.z - height_m(p.x + 1e-7, p.y), p.z - height_m(p.x, p.y + 1e-7), 1e-7).normalize().cast()
     };

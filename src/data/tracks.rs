@@ -1,19 +1,19 @@
-//! Sightings of one spot of ground in several frames.
+//! Sightings of one point of the ground in several frames.
 
 use nalgebra::Vector2;
 use serde::{Deserialize, Serialize};
 
-/// Stored as `[frame, x, y, sigma]`.
+/// One observation of a point in a frame. It is stored as `[frame, x, y, sigma]`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(from = "(usize, f32, f32, f32)", into = "(usize, f32, f32, f32)")]
 pub struct Sighting {
-    /// Index among the hop's usable frames.
+    /// The frame's index among the hop's usable frames.
     pub frame: usize,
     pub pixel: Vector2<f32>,
     pub sigma_px: f32,
 }
 
-/// At most one sighting a frame, in frame order.
+/// The sightings of one point: at most one a frame, in frame order.
 pub type Track = Vec<Sighting>;
 
 impl Sighting {
