@@ -34,7 +34,7 @@ pub struct Chooser<'a> {
     pub settings: &'a Settings,
     /// The places of earlier launches.
     pub visited_m: &'a [Point2<f64>],
-    /// From 0 to 1, as [`interest`] gives it.
+    /// How interesting each place is, from 0 to 1, as [`interest`] gives it.
     pub interest: Option<&'a Grid<f32>>,
     /// What is in doubt about the ground's reconstruction.
     pub doubts: &'a [Doubt],
@@ -65,7 +65,7 @@ pub struct Judge<'a> {
     situation: &'a Situation,
     classify: &'a classify::Settings,
     project: &'a project::Settings,
-    /// It is made on demand, since `risk` needs none.
+    /// The projection is made on demand, since `risk` needs none.
     projected: OnceLock<(Projector<'a>, Projection)>,
 }
 
@@ -98,7 +98,8 @@ impl<'a> Judge<'a> {
     }
 
     pub fn image(&self) -> &Projection {
-        &self.projected().1
+        let (_, image) = self.projected();
+        image
     }
 
     fn projected(&self) -> &(Projector<'a>, Projection) {

@@ -1,4 +1,7 @@
-//! Which points are fit to land on, by the two published rules.
+//! Which points are fit to land on, by the two rules of Kovacs, Kunii and Hashimoto.
+//!
+//! `protrusion` limits a point's distance from a ground plane that RANSAC finds. `normals` limits the slope of each
+//! point's own normal.
 
 use nalgebra::{Point3, Vector3};
 use serde::{Deserialize, Serialize};
@@ -54,22 +57,29 @@ const PLANE_ROUNDS: usize = 500;
 
 /// One flag for each point: true where it is flat. No point is flat without a normal, or without a ground plane.
 pub fn classify(cloud: &Cloud, rule: Rule, situation: &Situation, settings: &Settings) -> Vec<bool> {
-    let min_up = situation.hopper.max_slope_deg.to_radians().cos();
+    let min_normal_z = situation.hopper.max_slope_deg.to_radians().cos();
     let flags = match rule {
-        Rule::Normals => cloud.normals.as_deref().map(|normals| by_normals(normals, min_up as f32)),
-        Rule::Protrusion => {
-            let limit_m = settings.max_protrusion_m.unwrap_or(situation.hopper.max_rock_m);
-            let near = thinned_around(&cloud.points, &situation.launch_m, settings.plane_radius_m);
-            ransac(&GroundPlane { points: near, min_up }, limit_m, PLANE_ROUNDS)
-                .map(|ground| cloud.points.iter().map(|point| ground.model.height_of(point).abs() <= limit_m).collect())
-        }
+        Rule::Normals => cloud.normals.as_deref().map(|normals| by_normals(normals, min_normal_z as f32)),
+        Rule::Protrusion => by_protrusion(&cloud.points, min_normal_z, situation, settings),
     };
     flags.unwrap_or_else(|| vec![false; cloud.len()])
 }
 
-fn by_normals(normals: &[Vector3<f32>], min_up: f32) -> Vec<bool> {
+fn by_normals(normals: &[Vector3<f32>], min_normal_z: f32) -> Vec<bool> {
     // A failed normal is zero, which a limit of 90 degrees would let through.
-    normals.iter().map(|normal| normal.z >= min_up && normal.z > 0.0).collect()
+    normals.iter().map(|normal| normal.z >= min_normal_z && normal.z > 0.0).collect()
+}
+
+fn by_protrusion(
+    points: &[Point3<f64>],
+    min_normal_z: f64,
+    situation: &Situation,
+    settings: &Settings,
+) -> Option<Vec<bool>> {
+    let limit_m = settings.max_protrusion_m.unwrap_or(situation.hopper.max_rock_m);
+    let near = thinned_around(points, &situation.launch_m, settings.plane_radius_m);
+    let plane = ransac(&GroundPlane { points: near, min_normal_z }, limit_m, PLANE_ROUNDS)?.model;
+    Some(points.iter().map(|point| plane.height_of(point).abs() <= limit_m).collect())
 }
 
 fn thinned_around(points: &[Point3<f64>], centre_m: &Point3<f64>, radius_m: f64) -> Vec<Point3<f64>> {
@@ -78,15 +88,15 @@ fn thinned_around(points: &[Point3<f64>], centre_m: &Point3<f64>, radius_m: f64)
     near.step_by(stride).copied().collect()
 }
 
-/// Planes that the hopper could stand on: otherwise a steep hillside could pass for the ground.
+/// Fits only planes that the hopper could stand on, since a steep hillside could otherwise pass for the ground.
 struct GroundPlane {
     points: Vec<Point3<f64>>,
-    min_up: f64,
+    min_normal_z: f64,
 }
 
 impl GroundPlane {
     fn through(&self, indices: &[usize]) -> Option<Plane> {
-        Plane::fit(indices.iter().map(|&i| self.points[i])).filter(|plane| plane.normal.z.abs() >= self.min_up)
+        Plane::fit(indices.iter().map(|&i| self.points[i])).filter(|plane| plane.normal.z.abs() >= self.min_normal_z)
     }
 }
 

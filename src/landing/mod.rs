@@ -1,4 +1,12 @@
-//! Choosing the next hop.
+//! Choosing the next hop: from a cloud of the ground to a site and its launch command.
+//!
+//! | to change | look in |
+//! |---|---|
+//! | the launch scatter: how errors of speed, angle and position spread the landings | [`scatter`] |
+//! | the launch that reaches a place | `aim` |
+//! | the steps of a choice, for every method | [`choose`] |
+//! | the `risk` method | [`hazards`], then [`risk`] |
+//! | the published methods, `normals` and `protrusion` | [`classify`], [`project`], then [`published`] |
 
 mod aim;
 pub mod choose;
@@ -11,6 +19,7 @@ pub mod project;
 pub mod published;
 mod reason;
 pub mod risk;
+pub mod scatter;
 mod settings;
 pub mod standing;
 

@@ -25,11 +25,11 @@ pub fn moved(choice: &Choice, new_from_old: &Isometry3<f64>, goal_m: &Point2<f64
             z_m: site.z_m + (launch_m.z - old.launch_from_m.z),
             heading_deg: heading_deg(&step_m),
             off_goal_deg: step_m.angle(&(goal_m - launch_m.xy())).to_degrees(),
-            forecast: site.forecast.map(|it| Forecast { rest_m: level_motion * it.rest_m, ..it }),
+            forecast: site.forecast.map(|forecast| Forecast { rest_m: level_motion * forecast.rest_m, ..forecast }),
             ..site
         }
     };
-    let placement = following(choice, &launch_m, &level_motion);
+    let placement = moved_placement(choice, &launch_m, &level_motion);
     let old_from_new = level_motion.inverse();
     Choice {
         decision: Decision {
@@ -48,12 +48,14 @@ pub fn moved(choice: &Choice, new_from_old: &Isometry3<f64>, goal_m: &Point2<f64
 
 /// The orthoimage that goes with a choice which has been moved by the level motion `new_from_old`.
 pub fn moved_image(image: &Orthoimage, new_from_old: &Isometry3<f64>, choice: &Choice) -> Orthoimage {
-    let level_motion = Isometry2::new(new_from_old.translation.vector.xy(), new_from_old.rotation.euler_angles().2);
+    let (_, _, yaw_rad) = new_from_old.rotation.euler_angles();
+    let level_motion = Isometry2::new(new_from_old.translation.vector.xy(), yaw_rad);
     resampled(image, choice.safe.placement, &level_motion.inverse(), [0; 4])
 }
 
-/// Follows the launch point to within half a cell, so that the site is again the centre of a cell and keeps its values.
-fn following(choice: &Choice, new_launch_m: &Point3<f64>, level_motion: &Isometry2<f64>) -> Placement {
+/// The grid follows the launch point only to within half a cell, so that the site is again the centre of a cell and
+/// keeps its values.
+fn moved_placement(choice: &Choice, new_launch_m: &Point3<f64>, level_motion: &Isometry2<f64>) -> Placement {
     let old = choice.safe.placement;
     let mut shift_m = (new_launch_m - choice.decision.launch_from_m).xy();
     if let Some(site) = choice.decision.site {
@@ -63,6 +65,7 @@ fn following(choice: &Choice, new_launch_m: &Point3<f64>, level_motion: &Isometr
     Placement { left_m: old.left_m + shift_m.x, top_m: old.top_m + shift_m.y, ..old }
 }
 
+/// Each cell takes the value of the nearest old one, since masks cannot be interpolated.
 fn resampled<T>(old: &Grid<T>, placement: Placement, old_from_new: &Isometry2<f64>, outside: T) -> Grid<T>
 where
     T: Copy + Default + Send + Sync,
@@ -72,8 +75,8 @@ where
     }
     let start = old.placement.pixel_of(&(old_from_new * placement.centre_of(0, 0))) + Vector2::repeat(0.5);
     // Rows run against y, so in pixels the turn is the other way round.
-    let (turn, width, height) =
-        (old_from_new.rotation.inverse().to_rotation_matrix(), old.cells.width, old.cells.height);
+    let turn = old_from_new.rotation.inverse().to_rotation_matrix();
+    let Raster { width, height, .. } = old.cells;
     let nearest = |x: usize, y: usize| {
         let at = start + turn * Vector2::new(x as f64, y as f64);
         let is_inside = (0.0..width as f64).contains(&at.x) && (0.0..height as f64).contains(&at.y);

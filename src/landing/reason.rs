@@ -21,6 +21,7 @@ pub enum NoSite {
 }
 
 impl NoSite {
+    /// Fails if even the shortest hop would end further from the goal than the hopper is now.
     pub fn at_goal(situation: &Situation) -> Result<(), Self> {
         let is_there = (situation.goal_m - situation.launch_m.xy()).norm() <= situation.hopper.min_hop_m / 2.0;
         if is_there { Err(Self::AtGoal) } else { Ok(()) }

@@ -10,8 +10,9 @@ use crate::data::limits::{positive, within};
 pub struct Settings {
     /// For `risk`: the highest chance of a bad first contact that is safe.
     pub max_risk_pct: f64,
-    /// What a certain bad first contact, and a certain bad place of rest, count for in hops of the longest length.
+    /// The detour that is as costly as a certain bad first contact, in hops of the longest length.
     pub risk_cost_hops: f64,
+    /// The detour that is as costly as a certain bad place of rest, in the same unit.
     pub bounce_cost_hops: f64,
     /// The number of next best sites to list.
     pub alternatives: usize,
@@ -25,7 +26,8 @@ pub struct Settings {
     /// An expression of `hopmap topo`: safe sites near what it describes are preferred.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub interest: Option<String>,
-    /// Beside the three weights above; for `risk`, the detour that such a site is worth, in hops of the longest length.
+    /// For the published methods, a fourth weight beside those above. For `risk`, the detour that the most interesting
+    /// site justifies, in hops of the longest length.
     pub interest_weight: f64,
     /// The step of the expression's scale 1, in hops of the longest length.
     pub interest_step_hops: f64,

@@ -6,18 +6,22 @@ use crate::data::cloud::Cloud;
 use crate::geometry::plane::Plane;
 use crate::stats::median;
 
-/// Of the plane through the points near a place; `None` if there is none within `reach_m`.
+/// A plane whose normal points up less than this is too steep to give a height, so the median is taken.
+const MIN_NORMAL_Z: f64 = 0.5;
+
+/// The height at a place of the plane through the points within `reach_m` of it; `None` if there is no such point.
 pub fn ground_height_m(cloud: &Cloud, place_m: &Point2<f64>, reach_m: f64) -> Option<f64> {
     let near = || cloud.points.iter().filter(|point| (point.xy() - place_m).norm() <= reach_m);
     let on_plane = Plane::fit(near().copied())
-        .filter(|plane| plane.normal.z.abs() > 0.5)
+        .filter(|plane| plane.normal.z.abs() > MIN_NORMAL_Z)
         .map(|plane| plane.point.z - plane.normal.xy().dot(&(place_m - plane.point.xy())) / plane.normal.z);
     on_plane.or_else(|| median(near().map(|point| point.z)))
 }
 
 /// How far a hopper whose centre is at `centre_m` floats above the mapped ground, if there is any.
 pub fn clearance_m(cloud: &Cloud, centre_m: &Point3<f64>, radius_m: f64) -> Option<f64> {
-    let ground_m = [1.0, 3.0].into_iter().find_map(|radii| ground_height_m(cloud, &centre_m.xy(), radii * radius_m))?;
+    let within = |radii: f64| ground_height_m(cloud, &centre_m.xy(), radii * radius_m);
+    let ground_m = within(1.0).or_else(|| within(3.0))?;
     Some(centre_m.z - radius_m - ground_m)
 }
 

@@ -14,33 +14,40 @@ pub struct Relief {
     pub is_sampled: Raster<bool>,
 }
 
-/// Over the points of a cell. All but the top are weighted.
+/// The sums over the points of a cell. All but the top are weighted.
 #[derive(Clone, Copy, Default)]
 struct Sums {
     weight: f64,
     height_m: f64,
-    /// From the cell's centre, in columns and rows.
+    /// The offset from the cell's centre, in columns and rows.
     offset: Vector2<f64>,
     sigma_m: f64,
-    /// The greatest height that some point surely reaches, and that point's sigma.
-    top_m: Option<(f32, f32)>,
+    top: Option<Top>,
+}
+
+/// The greatest height that some point of a cell surely reaches, and that point's sigma.
+#[derive(Clone, Copy)]
+struct Top {
+    height_m: f32,
+    sigma_m: f32,
 }
 
 /// No point counts as more exact than this share of the tallest harmless rock.
 const LEAST_SIGMA_ROCKS: f64 = 0.01;
+/// A point surely reaches its height less this many sigmas.
 const SURE_SIGMAS: f64 = 3.0;
 /// A point whose sigma is over this many times the cell's is from a poorer view, and cannot raise the cell.
 const POORER_VIEW: f64 = 1.3;
 const TREND_SIGMA_PX: f32 = 1.5;
 
 /// Takes clouds one at a time, so that none needs to be kept.
-pub struct Gathered {
+pub struct ReliefBuilder {
     sums: Grid<Sums>,
     max_rock_m: f64,
 }
 
-impl Gathered {
-    /// Over a square around a place.
+impl ReliefBuilder {
+    /// An empty grid over a square around a place.
     pub fn new(centre_m: &Point2<f64>, half_side_m: f64, cell_m: f64, max_rock_m: f64) -> Self {
         let size = ((2.0 * half_side_m / cell_m).round() as usize).max(2);
         let placement = Placement { left_m: centre_m.x - half_side_m, top_m: centre_m.y + half_side_m, cell_m };
@@ -61,10 +68,11 @@ impl Gathered {
         }
     }
 
-    /// Without the empty rim, but with all that lies within `kept_m` of the centre.
+    /// The square grid without its empty rim, but with all that lies within `kept_m` of the centre.
     pub fn cropped(&self, kept_m: f64) -> Self {
         let Grid { placement: Placement { left_m, top_m, cell_m }, cells } = &self.sums;
-        let (size, rim) = (cells.width, (cells.width as f64 / 2.0 - (kept_m / cell_m).max(1.0)) as usize);
+        let size = cells.width;
+        let rim = (size as f64 / 2.0 - (kept_m / cell_m).max(1.0)) as usize;
         let sampled =
             (0..size * size).filter(|&i| cells.values[i].weight > 0.0).map(|i| Point2::new(i % size, i / size));
         let kept = (Point2::new(rim, rim), Point2::new(size - 1 - rim, size - 1 - rim));
@@ -88,23 +96,24 @@ impl Gathered {
 
 impl Sums {
     fn add(&mut self, height_m: f64, offset: Vector2<f64>, sigma_m: f64) {
-        // Steeper than the inverse variance: a distant view is not only noisier, it also flattens rocks.
+        // This is steeper than the inverse variance: a distant view is not only noisier, it also flattens rocks.
         let weight = sigma_m.powi(-4);
         self.weight += weight;
         self.height_m += weight * height_m;
         self.offset += weight * offset;
         self.sigma_m += weight * sigma_m;
         let sure_m = (height_m - SURE_SIGMAS * sigma_m) as f32;
-        if self.top_m.is_none_or(|(top_m, _)| sure_m > top_m) {
-            self.top_m = Some((sure_m, sigma_m as f32));
+        if self.top.is_none_or(|top| sure_m > top.height_m) {
+            self.top = Some(Top { height_m: sure_m, sigma_m: sigma_m as f32 });
         }
     }
 
-    /// The mean, but at most `depth_m` below the top, since a mean would halve a wall or a post. NaN without a point.
+    /// The mean, but at most `depth_m` below the top, since a mean would halve a wall or a post. It is NaN without a
+    /// point.
     fn height_m(&self, depth_m: f64) -> f32 {
-        let top_m = self.top_m.filter(|&(_, sigma_m)| f64::from(sigma_m) * self.weight <= POORER_VIEW * self.sigma_m);
+        let trusted_top = self.top.filter(|top| f64::from(top.sigma_m) * self.weight <= POORER_VIEW * self.sigma_m);
         let mean_m = (self.height_m / self.weight) as f32;
-        top_m.map_or(mean_m, |(top_m, _)| mean_m.max(top_m - depth_m as f32))
+        trusted_top.map_or(mean_m, |top| mean_m.max(top.height_m - depth_m as f32))
     }
 }
 

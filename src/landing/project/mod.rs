@@ -1,4 +1,7 @@
-//! The variable-resolution image of the ground around the hopper, and its flat masks.
+//! The variable-resolution image of the ground around the hopper (Kovacs, Kunii and Hashimoto), and its flat masks.
+//!
+//! Points are summed into a pyramid, and each pixel takes its value from the finest level that has points there. Only
+//! gaps that could not hide a hazard are filled.
 
 #[cfg(test)]
 mod tests;
@@ -77,8 +80,13 @@ pub struct Projector<'a> {
     /// Heights are summed from here, to keep their precision.
     base_m: f64,
     cover: Grid<Cover>,
-    /// The index of each point in the square, and of its pixel.
-    hits: Vec<(usize, usize)>,
+    hits: Vec<Hit>,
+}
+
+/// A point that lies in the square: its index in the cloud, and that of its pixel.
+struct Hit {
+    point: usize,
+    pixel: usize,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -87,12 +95,14 @@ enum Cover {
     Seen,
     /// A small gap across a step: it may be drawn, but not trusted.
     Hidden,
+    /// A gap that is too wide to fill.
     Hole,
 }
 
 impl<'a> Projector<'a> {
     pub fn new(cloud: &'a Cloud, situation: &Situation, settings: &'a Settings) -> Self {
-        let (launch_m, size) = (situation.launch_m, settings.size_px);
+        let launch_m = situation.launch_m;
+        let size = settings.size_px;
         let half_side_m = settings.half_side_m(&situation.hopper);
         let cell_m = 2.0 * half_side_m / size as f64;
         let placement = Placement { left_m: launch_m.x - half_side_m, top_m: launch_m.y + half_side_m, cell_m };
@@ -101,7 +111,7 @@ impl<'a> Projector<'a> {
         for (index, point) in cloud.points.iter().enumerate().filter(|(_, point)| point.z.is_finite()) {
             if let Some((x, y)) = tops_m.cell_of(&point.xy()) {
                 tops_m.cells[(x, y)] = tops_m.cells[(x, y)].max((point.z - launch_m.z) as f32);
-                hits.push((index, y * size + x));
+                hits.push(Hit { point: index, pixel: y * size + x });
             }
         }
         Self { cloud, settings, base_m: launch_m.z, cover: cover_of(&tops_m, situation, settings), hits }
@@ -127,8 +137,10 @@ impl<'a> Projector<'a> {
 
     /// The mask of one method, from its flag for each point of the cloud.
     pub fn flat_mask(&self, flat: &[bool]) -> Grid<u8> {
+        // Each cell counts its points, and those of them that are unfit.
         let pyramid = self.pyramid_of(|index| [1.0, (!flat[index]).into()]);
-        let (min_unfit, min_share) = (self.settings.min_unfit_points as f32, self.settings.min_flat_pct as f32 / 100.0);
+        let min_unfit = self.settings.min_unfit_points as f32;
+        let min_share = self.settings.min_flat_pct as f32 / 100.0;
         let decides = |&[points, unfit]: &[f32; 2]| points > 0.0 && (unfit == 0.0 || unfit >= min_unfit);
         let mut mask = self.filled(UNSEEN);
         for pixel in self.covered_pixels() {
@@ -143,7 +155,7 @@ impl<'a> Projector<'a> {
 
     fn pyramid_of<const N: usize>(&self, values_of: impl Fn(usize) -> [f32; N]) -> Pyramid<N> {
         let mut sums = self.filled([0.0; N]).cells;
-        self.hits.iter().for_each(|&(point, pixel)| add(&mut sums.values[pixel], &values_of(point), 1.0));
+        self.hits.iter().for_each(|hit| add(&mut sums.values[hit.pixel], &values_of(hit.point), 1.0));
         Pyramid::new(sums)
     }
 
@@ -158,10 +170,11 @@ impl<'a> Projector<'a> {
 }
 
 fn cover_of(tops_m: &Grid<f32>, situation: &Situation, settings: &Settings) -> Grid<Cover> {
-    let (hopper, cell_m) = (&situation.hopper, tops_m.placement.cell_m);
+    let hopper = &situation.hopper;
+    let cell_m = tops_m.placement.cell_m;
     let max_gap_px = settings.gap_m(hopper) / cell_m;
     let covered = gaps::covered(&tops_m.cells.map(|top| !top.is_nan()), max_gap_px);
-    // Half a rock above the steepest fit slope: more than noise and pebbles give.
+    // A step rises half a rock above the steepest fit slope, which is more than noise and pebbles give.
     let rise_per_px_m = hopper.max_slope_deg.to_radians().tan() * cell_m;
     let is_step = |span_px: f64, step_m: f64| step_m > span_px * rise_per_px_m + hopper.max_rock_m / 2.0;
     let hidden = gaps::across_steps(&tops_m.cells, 2.0 * max_gap_px, is_step);

@@ -6,9 +6,9 @@ use crate::raster::Raster;
 use crate::raster::distance::squared_distances_px;
 use crate::raster::grid::YES;
 
-/// Centred on a pixel. It covers the pixels whose centres it holds.
+/// An ellipse that is centred on a pixel. It covers the pixels whose centres it holds.
 pub struct Ellipse {
-    /// Unit length, in columns and rows.
+    /// The unit vector of the `along` axis, in columns and rows.
     pub direction: Vector2<f64>,
     /// The half axes.
     pub along_px: f64,
@@ -18,7 +18,7 @@ pub struct Ellipse {
 /// Every pixel of a mask that is not [`YES`], and all that lies outside it.
 pub struct Obstacles {
     squared_distances_px: Raster<f64>,
-    /// The number to the left of each column, in each row.
+    /// The number of obstacles to the left of each column, in each row.
     counts_before: Raster<u32>,
 }
 
@@ -32,7 +32,8 @@ impl Obstacles {
         Self { squared_distances_px: squared_distances_px(ground, |&cell| cell != YES), counts_before }
     }
 
-    pub fn miss(&self, ellipse: &Ellipse, (x, y): (usize, usize)) -> bool {
+    /// Whether the ellipse about this pixel covers no obstacle.
+    pub fn are_outside(&self, ellipse: &Ellipse, (x, y): (usize, usize)) -> bool {
         let Raster { width, height, .. } = self.squared_distances_px;
         let to_outside = (x + 1).min(y + 1).min(width - x).min(height - y) as f64;
         let squared_distance = self.squared_distances_px[(x, y)].min(to_outside.powi(2));
@@ -40,17 +41,18 @@ impl Obstacles {
         if squared_distance <= ellipse.along_px.min(ellipse.across_px).powi(2) {
             return false;
         }
-        squared_distance > ellipse.along_px.max(ellipse.across_px).powi(2) || self.miss_each_row(ellipse, x, y)
+        squared_distance > ellipse.along_px.max(ellipse.across_px).powi(2) || self.are_outside_each_row(ellipse, x, y)
     }
 
-    fn miss_each_row(&self, ellipse: &Ellipse, x: usize, y: usize) -> bool {
-        let (along, across, direction) = (ellipse.along_px, ellipse.across_px, ellipse.direction);
+    fn are_outside_each_row(&self, ellipse: &Ellipse, x: usize, y: usize) -> bool {
+        let Ellipse { direction, along_px: along, across_px: across } = *ellipse;
         let squared_half_height = (along * direction.y).powi(2) + (across * direction.x).powi(2);
         // The chords' middles lie on a line through the centre, and their lengths are those of a scaled circle.
         let shear = (along * along - across * across) * direction.x * direction.y / squared_half_height;
         let widening = along * across / squared_half_height;
         (0..=squared_half_height.sqrt() as i64).all(|down| {
-            let (middle, half) = (shear * down as f64, widening * (squared_half_height - (down as f64).powi(2)).sqrt());
+            let middle = shear * down as f64;
+            let half = widening * (squared_half_height - (down as f64).powi(2)).sqrt();
             let (first, last) = ((middle - half).ceil() as i64, (middle + half).floor() as i64);
             let (x, y) = (x as i64, y as i64);
             first > last
@@ -94,7 +96,7 @@ mod tests {
             let (sin, cos) = rng.random_range(0.0..7.0_f64).sin_cos();
             let (along_px, across_px) = (rng.random_range(0.2..14.0), rng.random_range(0.2..14.0));
             let ellipse = Ellipse { direction: Vector2::new(cos, sin), along_px, across_px };
-            let clear = obstacles.miss(&ellipse, (x, y));
+            let clear = obstacles.are_outside(&ellipse, (x, y));
             assert_eq!(clear, brute_force(&ground, &ellipse, (x, y)), "at {x}, {y}");
             clear
         });

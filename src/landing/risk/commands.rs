@@ -12,6 +12,7 @@ use rayon::prelude::*;
 use crate::data::site::Situation;
 use crate::data::surface::HazardMap;
 use crate::landing::aim::aimer;
+use crate::landing::scatter::LaunchScatter;
 use crate::raster::Raster;
 use crate::raster::grid::Grid;
 use crate::simd::vectorised;
@@ -22,7 +23,7 @@ const TAIL_SIGMAS: f32 = 4.0;
 /// The command for one cell of the map.
 pub struct Command {
     pub cell: (usize, usize),
-    /// As a share of a full turn.
+    /// The heading as a share of a full turn.
     heading: f32,
     speed_mps: f32,
     /// The error of speed that would scatter the landings here as much as all errors along the track do.
@@ -31,24 +32,27 @@ pub struct Command {
     least_range_m: f32,
 }
 
-pub struct Verdict {
+pub struct AimRisk {
     pub command: Command,
+    /// The chance that the first contact is on a hazard.
     pub risk: f32,
     /// Whether the exact launch gets as far as its cell.
     pub arrives: bool,
 }
 
-/// For each known cell in reach that a launch can come down on.
-pub fn judge_aims(map: &HazardMap, situation: &Situation) -> Vec<Verdict> {
+/// The risk of aiming at each known cell in reach that a launch can come down on.
+pub fn risks_of_aims(map: &HazardMap, situation: &Situation) -> Vec<AimRisk> {
     let commands = commands(&map.heights_m, &map.chances.cells, situation);
-    let Some(table) = Table::new(&commands, map, situation) else { return Vec::new() };
-    commands.into_par_iter().map(|command| table.judge(command)).collect()
+    let Some(table) = ContactTable::new(&commands, map, situation) else { return Vec::new() };
+    commands.into_par_iter().map(|command| table.risk_of(command)).collect()
 }
 
 fn commands(heights_m: &Grid<f32>, chances: &Raster<f32>, situation: &Situation) -> Vec<Command> {
-    let (aim_at, hopper, placement) = (&aimer(situation), &situation.hopper, heights_m.placement);
-    let command = move |cell: (usize, usize)| {
-        let place_m = placement.centre_of(cell.0, cell.1);
+    let aim_at = &aimer(situation);
+    let hopper = &situation.hopper;
+    let placement = heights_m.placement;
+    let command = move |cell @ (x, y): (usize, usize)| {
+        let place_m = placement.centre_of(x, y);
         let distance_m = (place_m - situation.launch_m.xy()).norm();
         if chances[cell].is_nan() || !(hopper.min_hop_m..=hopper.max_hop_m).contains(&distance_m) {
             return None;
@@ -58,22 +62,24 @@ fn commands(heights_m: &Grid<f32>, chances: &Raster<f32>, situation: &Situation)
             cell,
             heading: (aim.direction.y as f32).atan2(aim.direction.x as f32) / TAU as f32,
             speed_mps: aim.shot.speed_mps as f32,
-            sigma_mps: (aim.sigma_along_m / aim.shot.range_by_speed_s) as f32,
-            least_range_m: (distance_m - aim.sigma_along_m.min(distance_m / 10.0) - 2.0 * placement.cell_m) as f32,
+            sigma_mps: (aim.sigmas.along_m / aim.shot.range_by_speed_s) as f32,
+            least_range_m: (distance_m - aim.sigmas.along_m.min(distance_m / 10.0) - 2.0 * placement.cell_m) as f32,
         })
     };
     let row = move |y| (0..chances.width).filter_map(move |x| command((x, y)));
     (0..chances.height).into_par_iter().flat_map_iter(row).collect()
 }
 
-/// A row for each heading and a column for each speed, about a cell apart at the longest hop.
-struct Table {
+/// The first contacts of exact launches. It has a row for each heading and a column for each speed, which land about a
+/// cell apart at the longest hop.
+struct ContactTable {
     speeds: Speeds,
     ranges_m: Raster<f32>,
-    /// Already blurred over the headings.
+    /// The chance of a hazard at the contact, already blurred over the headings.
     chances: Raster<f32>,
 }
 
+/// The speeds of the table's columns.
 #[derive(Clone, Copy)]
 struct Speeds {
     slowest_mps: f32,
@@ -82,20 +88,27 @@ struct Speeds {
 }
 
 impl Speeds {
+    /// The speeds that cover every command with its errors; `None` if there is no command.
+    fn covering(commands: &[Command], reach_cells: f64) -> Option<Self> {
+        let tail_mps =
+            |side: f32| commands.iter().map(move |command| command.speed_mps + side * TAIL_SIGMAS * command.sigma_mps);
+        let slowest_mps = tail_mps(-1.0).reduce(f32::min)?.max(0.0);
+        let fastest_mps = tail_mps(1.0).reduce(f32::max)?;
+        // Range grows with the square of speed.
+        let step_mps = fastest_mps / (2.0 * reach_cells as f32);
+        Some(Self { slowest_mps, step_mps, count: ((fastest_mps - slowest_mps) / step_mps) as usize + 2 })
+    }
+
     fn at(&self, column: usize) -> f32 {
         self.slowest_mps + column as f32 * self.step_mps
     }
 }
 
-impl Table {
+impl ContactTable {
     fn new(commands: &[Command], map: &HazardMap, situation: &Situation) -> Option<Self> {
         let reach_cells = situation.hopper.max_hop_m / map.heights_m.placement.cell_m;
         let reach_cells = reach_cells.clamp(1.0, map.heights_m.cells.width as f64);
-        let tail = |side: f32| commands.iter().map(move |it| it.speed_mps + side * TAIL_SIGMAS * it.sigma_mps);
-        let (slowest_mps, fastest_mps) = (tail(-1.0).reduce(f32::min)?.max(0.0), tail(1.0).reduce(f32::max)?);
-        // Range grows with the square of speed.
-        let step_mps = fastest_mps / (2.0 * reach_cells as f32);
-        let speeds = Speeds { slowest_mps, step_mps, count: ((fastest_mps - slowest_mps) / step_mps) as usize + 2 };
+        let speeds = Speeds::covering(commands, reach_cells)?;
         let headings = (TAU * reach_cells).ceil() as usize;
 
         let mut ranges_m = Raster::filled(speeds.count, headings, f32::INFINITY);
@@ -108,23 +121,35 @@ impl Table {
         Some(Self { speeds, ranges_m, chances: blurred_over_headings(&chances, speeds, situation) })
     }
 
-    fn judge(&self, command: Command) -> Verdict {
-        let (headings, Speeds { slowest_mps, step_mps, count }) = (self.chances.height, self.speeds);
-        let (row, column) = ((command.heading + 1.0) * headings as f32, (command.speed_mps - slowest_mps) / step_mps);
+    /// Interpolates between the two headings beside the command's, and blurs over the speeds by its own sigma.
+    fn risk_of(&self, command: Command) -> AimRisk {
+        let Speeds { slowest_mps, step_mps, count } = self.speeds;
+        let headings = self.chances.height;
+        // A whole turn is added, since the heading may be negative.
+        let row = (command.heading + 1.0) * headings as f32;
+        let column = (command.speed_mps - slowest_mps) / step_mps;
         let [before, after] = [0, 1].map(|next| self.chances.row((row as usize + next) % headings));
-        let (share, sigma) = (row - (row as usize) as f32, (command.sigma_mps / step_mps).max(0.5));
-        let first = (column - TAIL_SIGMAS * sigma + 0.5) as usize;
-        let last = ((column + TAIL_SIGMAS * sigma + 0.5) as usize).min(count - 1);
+        let share_after = row - (row as usize) as f32;
+        let sigma_columns = (command.sigma_mps / step_mps).max(0.5);
+        let first = (column - TAIL_SIGMAS * sigma_columns + 0.5) as usize;
+        let last = ((column + TAIL_SIGMAS * sigma_columns + 0.5) as usize).min(count - 1);
+
         // Successive Gaussian weights differ by a ratio that shrinks by a constant factor.
-        let curve = (sigma * sigma).recip();
-        let (mut weight, mut ratio, shrink) = (1.0, ((column - first as f32 - 0.5) * curve).exp(), (-curve).exp());
-        let (mut sum, mut total) = (0.0, 0.0);
+        let inverse_variance = (sigma_columns * sigma_columns).recip();
+        let shrink = (-inverse_variance).exp();
+        let mut ratio = ((column - first as f32 - 0.5) * inverse_variance).exp();
+        let mut weight = 1.0;
+        let mut weighted_sum = 0.0;
+        let mut total_weight = 0.0;
         for (before, after) in before[first..=last].iter().zip(&after[first..=last]) {
-            (sum, total) = (sum + weight * (before + share * (after - before)), total + weight);
-            (weight, ratio) = (weight * ratio, ratio * shrink);
+            weighted_sum += weight * (before + share_after * (after - before));
+            total_weight += weight;
+            weight *= ratio;
+            ratio *= shrink;
         }
-        let exact = (((column + 0.5) as usize).min(count - 1), (row + 0.5) as usize % headings);
-        Verdict { risk: (sum / total).min(1.0), arrives: self.ranges_m[exact] >= command.least_range_m, command }
+        let exact_launch = (((column + 0.5) as usize).min(count - 1), (row + 0.5) as usize % headings);
+        let arrives = self.ranges_m[exact_launch] >= command.least_range_m;
+        AimRisk { command, risk: (weighted_sum / total_weight).min(1.0), arrives }
     }
 }
 
@@ -132,42 +157,50 @@ impl Table {
 fn first_contacts(
     map: &HazardMap,
     situation: &Situation,
-    way: Vector2<f64>,
+    direction: Vector2<f64>,
     speeds: Speeds,
     ranges_m: &mut [f32],
     chances: &mut [f32],
 ) {
-    let (hopper, placement, cells) = (&situation.hopper, map.heights_m.placement, &map.chances.cells);
-    let (origin, cell_m) = (placement.pixel_of(&situation.launch_m.xy()).cast::<f32>(), placement.cell_m as f32);
-    let pixel_at = |steps: f32| origin + Vector2::new(way.x as f32, -way.y as f32) * steps;
+    let hopper = &situation.hopper;
+    let placement = map.heights_m.placement;
+    let cells = &map.chances.cells;
+    let cell_m = placement.cell_m as f32;
+    let origin = placement.pixel_of(&situation.launch_m.xy()).cast::<f32>();
+    let pixel_at = |steps: f32| origin + Vector2::new(direction.x as f32, -direction.y as f32) * steps;
     let clearance = situation.dynamics.clearance(hopper.launch_angle_deg.to_radians());
-    let belly_m = (situation.launch_m.z - hopper.radius_m) as f32;
-    let (mut column, mut before_mps) = (0, 0.0);
+    let underside_m = (situation.launch_m.z - hopper.radius_m) as f32;
     let first_step = (hopper.lift_off_m() / placement.cell_m).ceil() as usize;
+    let mut column = 0;
+    let mut needed_before_mps = 0.0;
     for step in first_step..cells.width.min(cells.height) / 2 {
-        let (pixel, run_m) = (pixel_at(step as f32), step as f32 * cell_m);
-        let needed_mps = clearance.speed_mps(run_m, map.heights_m.cells.sample(pixel.x, pixel.y) - belly_m);
+        let pixel = pixel_at(step as f32);
+        let rise_m = map.heights_m.cells.sample(pixel.x, pixel.y) - underside_m;
+        let needed_mps = clearance.speed_mps(step as f32 * cell_m, rise_m);
         while column < speeds.count && speeds.at(column) <= needed_mps {
-            let steps = step as f32 - ((needed_mps - speeds.at(column)) / (needed_mps - before_mps)).min(1.0);
-            let pixel = pixel_at(steps);
-            let cell =
-                (((pixel.x + 0.5) as usize).min(cells.width - 1), ((pixel.y + 0.5) as usize).min(cells.height - 1));
+            let steps_short = ((needed_mps - speeds.at(column)) / (needed_mps - needed_before_mps)).min(1.0);
+            let steps = step as f32 - steps_short;
+            let contact = pixel_at(steps);
+            let x = ((contact.x + 0.5) as usize).min(cells.width - 1);
+            let y = ((contact.y + 0.5) as usize).min(cells.height - 1);
+            ranges_m[column] = steps * cell_m;
             // The minimum turns NaN, unknown ground, into certain failure.
-            (ranges_m[column], chances[column]) = (steps * cell_m, cells[cell].min(1.0));
+            chances[column] = cells[(x, y)].min(1.0);
             column += 1;
         }
-        before_mps = needed_mps;
+        needed_before_mps = needed_mps;
     }
 }
 
-/// An error of position across the track acts as one of heading, the more so the shorter the hop.
+/// Blurs each column by the scatter across the track at that speed's range.
 fn blurred_over_headings(chances: &Raster<f32>, speeds: Speeds, situation: &Situation) -> Raster<f32> {
-    let (hopper, headings) = (&situation.hopper, chances.height);
+    let hopper = &situation.hopper;
+    let headings = chances.height;
+    let scatter = LaunchScatter::of(hopper);
     let elevation_rad = hopper.launch_angle_deg.to_radians();
     let sigma_rows = |column| {
-        let range_m =
-            situation.dynamics.level_range_m(speeds.at(column).into(), elevation_rad).max(hopper.max_hop_m / 10.0);
-        let sigma_rad = hopper.angle_sigma_deg.to_radians().hypot(hopper.position_sigma_m / range_m);
+        let range_m = situation.dynamics.level_range_m(speeds.at(column).into(), elevation_rad);
+        let sigma_rad = scatter.across_rad(range_m.max(hopper.max_hop_m / 10.0));
         (sigma_rad / TAU * headings as f64).max(0.1) as f32
     };
     let sigmas: Vec<f32> = (0..speeds.count).map(sigma_rows).collect();

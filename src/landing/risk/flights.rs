@@ -1,39 +1,24 @@
-//! One command, flown many times over the map with the hopper's errors, and on to rest.
+//! One command, flown many times over the map with the errors of the launch scatter, and on to rest.
 
-use std::f64::consts::TAU;
 use std::sync::LazyLock;
 
-use nalgebra::{Point2, Vector2, Vector3};
+use nalgebra::{Point2, Vector3};
 
 use crate::data::site::{Forecast, Site, Situation};
 use crate::data::surface::HazardMap;
-use crate::motion::{Launch, Trajectory};
+use crate::landing::scatter::LaunchErrors;
+use crate::motion::Trajectory;
 use crate::raster::Raster;
 use crate::raster::morphology::dilated;
 use crate::stats::median;
 
 const LAUNCHES: usize = 2048;
-/// Of those, the first are followed to rest.
+/// This many of the launches are followed on to rest.
 const BOUNCES: usize = 192;
 /// A flight crosses this many cells at a time where it is above them all.
 const BLOCK_CELLS: usize = 8;
 
-/// In sigmas: speed, elevation, heading, x and y. Halton points cover the tails more evenly than random ones.
-static ERRORS: LazyLock<Vec<[f64; 5]>> = LazyLock::new(|| {
-    let halton = |index: usize, base: usize| {
-        let digits = std::iter::successors(Some(index), |rest| (*rest >= base).then_some(rest / base));
-        digits.zip(1..).map(|(rest, place)| (rest % base) as f64 / (base as f64).powi(place)).sum::<f64>()
-    };
-    let normals = |index, [first, second]: [usize; 2]| {
-        let (length, (sin, cos)) = ((-2.0 * halton(index, first).ln()).sqrt(), (TAU * halton(index, second)).sin_cos());
-        [length * cos, length * sin]
-    };
-    let errors = |index| {
-        let [[speed, x], [elevation, y], [heading, _]] = [[2, 7], [3, 11], [5, 13]].map(|bases| normals(index, bases));
-        [speed, elevation, heading, x, y]
-    };
-    (1..=LAUNCHES).map(errors).collect()
-});
+static ERRORS: LazyLock<Vec<LaunchErrors>> = LazyLock::new(|| LaunchErrors::sample(LAUNCHES));
 
 pub struct Flights<'a> {
     map: &'a HazardMap,
@@ -62,19 +47,21 @@ impl<'a> Flights<'a> {
 
     /// Whether the launch without errors comes down within a cell of its site.
     pub fn arrives(&self, site: &Site) -> bool {
-        (self.fly(site, &[0.0; 5]).place_m - site.place_m()).norm() <= self.map.heights_m.placement.cell_m
+        let contact = self.fly(site, &LaunchErrors::default());
+        (contact.place_m - site.place_m()).norm() <= self.map.heights_m.placement.cell_m
     }
 
     pub fn forecast(&self, site: &Site) -> Forecast {
         let contacts: Vec<Contact> = ERRORS.iter().map(|errors| self.fly(site, errors)).collect();
         let rests_m: Vec<Point2<f64>> = contacts[..BOUNCES].iter().map(|contact| self.rest_m(contact)).collect();
-        let ends_badly =
+        let added_by_bounce =
             |(contact, rest_m): (&Contact, _)| (self.chance(rest_m) - self.chance(&contact.place_m)).max(0.0);
-        let middle = |axis: usize| median(rests_m.iter().map(|rest_m| rest_m[axis])).unwrap_or_default();
+        let [rest_x_m, rest_y_m] =
+            [0, 1].map(|axis| median(rests_m.iter().map(|rest_m| rest_m[axis])).unwrap_or_default());
         Forecast {
             risk: contacts.iter().map(|contact| self.chance(&contact.place_m)).sum::<f64>() / LAUNCHES as f64,
-            bounce_risk: contacts.iter().zip(&rests_m).map(ends_badly).sum::<f64>() / BOUNCES as f64,
-            rest_m: Point2::new(middle(0), middle(1)),
+            bounce_risk: contacts.iter().zip(&rests_m).map(added_by_bounce).sum::<f64>() / BOUNCES as f64,
+            rest_m: Point2::new(rest_x_m, rest_y_m),
         }
     }
 
@@ -89,20 +76,13 @@ impl<'a> Flights<'a> {
         dynamics.rest_place_m(contact.place_m, contact.velocity_mps, &hopper.body(), height_m)
     }
 
-    fn fly(&self, site: &Site, [speed, elevation, heading, x, y]: &[f64; 5]) -> Contact {
-        let Situation { hopper, dynamics, launch_m, .. } = *self.situation;
-        let launch = Launch {
-            from_m: launch_m + (Vector2::new(*x, *y) * hopper.position_sigma_m).push(-hopper.radius_m),
-            heading_rad: (site.heading_deg + heading * hopper.angle_sigma_deg).to_radians(),
-            elevation_rad: (site.launch_angle_deg + elevation * hopper.angle_sigma_deg).to_radians(),
-            speed_mps: site.speed_mps + speed * hopper.speed_sigma_mps,
-        };
-        let belly = Trajectory::new(&launch, dynamics);
+    fn fly(&self, site: &Site, errors: &LaunchErrors) -> Contact {
+        let belly = Trajectory::new(&errors.launch(site, self.situation), self.situation.dynamics);
         let time_s = self.contact_time_s(&belly);
         Contact { place_m: belly.position_m(time_s).xy(), velocity_mps: belly.velocity_at_mps(time_s) }
     }
 
-    /// Or the time at which it leaves the map.
+    /// The time at which the hopper's lowest point meets the ground, or else leaves the map.
     fn contact_time_s(&self, belly: &Trajectory) -> f64 {
         let heights_m = &self.map.heights_m;
         let level_mps = belly.velocity_mps.xy().norm().max(f64::EPSILON);

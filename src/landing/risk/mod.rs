@@ -1,4 +1,7 @@
 //! The `risk` method: of the hops that are unlikely to fail, the one that leaves the shortest way to the goal.
+//!
+//! [`commands`] gives the risk of every aim point on the hazard map, and [`outlook`] the cost of the way on from each.
+//! [`flights`] then flies the cheapest ones with the launch scatter, which confirms their risk and adds the bounce.
 
 mod commands;
 mod flights;
@@ -8,7 +11,7 @@ mod tests;
 
 use nalgebra::Point2;
 
-use self::commands::{Verdict, judge_aims};
+use self::commands::{AimRisk, risks_of_aims};
 use self::flights::Flights;
 use self::outlook::Outlook;
 use super::Settings;
@@ -21,12 +24,13 @@ use crate::raster::grid::{Grid, NO, UNSEEN, YES};
 
 /// What is known of the ground when a hop is chosen.
 pub struct Knowledge<'a> {
-    /// Within reach, and up to the horizon.
+    /// The hazard map within reach.
     pub near: &'a HazardMap,
+    /// The coarser hazard map up to the horizon.
     pub wide: &'a HazardMap,
     /// The places of earlier launches.
     pub visited_m: &'a [Point2<f64>],
-    /// From 0 to 1.
+    /// How interesting each place is, from 0 to 1.
     pub interest: Option<&'a Grid<f32>>,
 }
 
@@ -37,8 +41,10 @@ const SPARE_SITES: usize = 6;
 /// After this many sites that failed in flight the cause is not local, such as a boulder next to the launch. The search
 /// then moves on in wide steps, and ends at the first site that holds.
 const MANY_FAILURES: usize = 100;
+/// Until then, a site that fails in flight rules out the aim points within this many cells of it.
+const FAILURE_RADIUS_CELLS: f64 = 2.0;
 
-/// An aim point under the limit. Its cost is in lengths of the longest hop.
+/// An aim point whose risk is under the limit. Its cost is in lengths of the longest hop.
 struct Candidate {
     cell: (usize, usize),
     cost: f32,
@@ -46,17 +52,13 @@ struct Candidate {
 
 pub fn select(known: &Knowledge, situation: &Situation, settings: &Settings) -> Choice {
     let map = known.near;
-    let (verdicts, outlook) =
-        rayon::join(|| judge_aims(map, situation), || Outlook::new(known.wide, known.visited_m, situation));
-    let candidates = candidates(&verdicts, known, &outlook, situation, settings);
-    let mut choice = rasters(map, &verdicts, &candidates, situation, settings);
-    let (cell_m, rock_m) = (map.chances.placement.cell_m, situation.hopper.max_rock_m);
-    choice.decision.warnings.extend(
-        (cell_m > rock_m)
-            .then(|| format!("the hazard map's cells are {cell_m:.2} m wide, so rocks of {rock_m} m may be missed")),
-    );
+    let (aim_risks, outlook) =
+        rayon::join(|| risks_of_aims(map, situation), || Outlook::new(known.wide, known.visited_m, situation));
+    let candidates = candidates(&aim_risks, known, &outlook, situation, settings);
+    let mut choice = choice_without_site(map, &aim_risks, &candidates, situation, settings);
+    choice.decision.warnings.extend(coarse_map_warning(map, situation));
     let mut sites = best_sites(&candidates, map, situation, settings, &mut choice).into_iter();
-    match NoSite::at_goal(situation).and_then(|()| sites.next().ok_or_else(|| why_none(&verdicts, settings))) {
+    match NoSite::at_goal(situation).and_then(|()| sites.next().ok_or_else(|| why_none(&aim_risks, settings))) {
         Ok(site) => {
             choice.decision.site = Some(site);
             choice.decision.alternatives = sites.take(settings.alternatives).collect();
@@ -67,48 +69,54 @@ pub fn select(known: &Knowledge, situation: &Situation, settings: &Settings) -> 
     choice
 }
 
+fn coarse_map_warning(map: &HazardMap, situation: &Situation) -> Option<String> {
+    let cell_m = map.chances.placement.cell_m;
+    let rock_m = situation.hopper.max_rock_m;
+    (cell_m > rock_m)
+        .then(|| format!("the hazard map's cells are {cell_m:.2} m wide, so rocks of {rock_m} m may be missed"))
+}
+
 /// What would come of any method's site.
 pub fn forecast(site: &Site, map: &HazardMap, situation: &Situation) -> Forecast {
     Flights::new(map, situation).forecast(site)
 }
 
-/// The cheapest first.
+/// The aim points that are safe by the map of risks, the cheapest first.
 fn candidates(
-    verdicts: &[Verdict],
+    aim_risks: &[AimRisk],
     known: &Knowledge,
     outlook: &Outlook,
     situation: &Situation,
     settings: &Settings,
 ) -> Vec<Candidate> {
     let map = known.near;
-    let is_safe = |verdict: &&Verdict| {
-        let is_fit = map.chances.cells[verdict.command.cell] <= HazardMap::LIKELY;
-        is_fit && verdict.arrives && f64::from(verdict.risk) <= settings.max_risk()
+    let is_safe = |aim: &&AimRisk| {
+        let is_fit = map.chances.cells[aim.command.cell] <= HazardMap::LIKELY;
+        is_fit && aim.arrives && f64::from(aim.risk) <= settings.max_risk()
     };
-    let candidate = |verdict: &Verdict| {
-        let cell = verdict.command.cell;
-        let place_m = map.chances.placement.centre_of(cell.0, cell.1);
-        let worth =
-            known.interest.and_then(|grid| grid.at(&place_m)).map_or(0.0, |it| settings.interest_weight as f32 * it);
-        Candidate {
-            cell,
-            cost: outlook.cost_from(&place_m, situation) + settings.risk_cost_hops as f32 * verdict.risk - worth,
-        }
+    let candidate = |aim: &AimRisk| {
+        let cell @ (x, y) = aim.command.cell;
+        let place_m = map.chances.placement.centre_of(x, y);
+        let interest = known.interest.and_then(|grid| grid.at(&place_m));
+        let interest_bonus = interest.map_or(0.0, |interest| settings.interest_weight as f32 * interest);
+        let risk_cost = settings.risk_cost_hops as f32 * aim.risk;
+        Candidate { cell, cost: outlook.cost_from(&place_m, situation) + risk_cost - interest_bonus }
     };
-    let mut candidates: Vec<Candidate> = verdicts.iter().filter(is_safe).map(candidate).collect();
+    let mut candidates: Vec<Candidate> = aim_risks.iter().filter(is_safe).map(candidate).collect();
     candidates.sort_by(|a, b| a.cost.total_cmp(&b.cost));
     candidates
 }
 
-/// A choice that has no site yet.
-fn rasters(
+/// The rasters of the choice, as they are before any candidate is flown.
+fn choice_without_site(
     map: &HazardMap,
-    verdicts: &[Verdict],
+    aim_risks: &[AimRisk],
     candidates: &[Candidate],
     situation: &Situation,
     settings: &Settings,
 ) -> Choice {
-    let (Grid { placement, cells: chances }, hopper) = (&map.chances, &situation.hopper);
+    let Grid { placement, cells: chances } = &map.chances;
+    let hopper = &situation.hopper;
     let grid = |cells| Grid { placement: *placement, cells };
     let mask = |value_of: fn(f32) -> u8| Grid {
         placement: *placement,
@@ -118,10 +126,13 @@ fn rasters(
         let distance_m = (placement.centre_of(x, y) - situation.launch_m.xy()).norm();
         if (hopper.min_hop_m..=hopper.max_hop_m).contains(&distance_m) { 1.0 } else { f32::NAN }
     }));
-    verdicts.iter().for_each(|verdict| risk.cells[verdict.command.cell] = verdict.risk);
-    let (mut safe, mut score) = (mask(|_| NO), grid(chances.map(|chance| chance * 0.0)));
+    aim_risks.iter().for_each(|aim| risk.cells[aim.command.cell] = aim.risk);
+    let mut safe = mask(|_| NO);
+    // The product keeps the NaN of unknown ground.
+    let mut score = grid(chances.map(|chance| chance * 0.0));
     for Candidate { cell, cost } in candidates {
-        (safe.cells[*cell], score.cells[*cell]) = (YES, (1.0 + cost - candidates[0].cost).recip());
+        safe.cells[*cell] = YES;
+        score.cells[*cell] = (1.0 + cost - candidates[0].cost).recip();
     }
     Choice {
         decision: Decision { max_risk: Some(settings.max_risk()), ..Decision::new(Method::Risk, situation) },
@@ -132,6 +143,12 @@ fn rasters(
     }
 }
 
+/// A candidate that held in flight, with the cost that its flights give.
+struct FlownSite {
+    site: Site,
+    cost: f64,
+}
+
 /// Flies the cheapest distinct candidates, and corrects the rasters by what their flights show. The best is first.
 fn best_sites(
     candidates: &[Candidate],
@@ -140,26 +157,35 @@ fn best_sites(
     settings: &Settings,
     choice: &mut Choice,
 ) -> Vec<Site> {
-    let (flights, aim_at) = (Flights::new(map, situation), aimer(situation));
-    let (mut kept, mut failed_m): (Vec<(f64, Site)>, Vec<Point2<f64>>) = (Vec::new(), Vec::new());
-    let (distinct_m, cell_m) = (DISTINCT_HOPS * situation.hopper.max_hop_m, map.chances.placement.cell_m);
-    for &Candidate { cell, cost } in candidates {
-        let ground_m = ground_point_m(&map.heights_m, cell.0, cell.1);
-        let doubt_m = if failed_m.len() < MANY_FAILURES { 2.0 * cell_m } else { distinct_m };
-        if failed_m.iter().any(|place_m| (place_m - ground_m.xy()).norm() < doubt_m) {
+    let flights = Flights::new(map, situation);
+    let aim_at = aimer(situation);
+    let distinct_m = DISTINCT_HOPS * situation.hopper.max_hop_m;
+    let local_m = FAILURE_RADIUS_CELLS * map.chances.placement.cell_m;
+    let mut kept: Vec<FlownSite> = Vec::new();
+    let mut failed_m: Vec<Point2<f64>> = Vec::new();
+    for &Candidate { cell: cell @ (x, y), cost } in candidates {
+        let ground_m = ground_point_m(&map.heights_m, x, y);
+        let failure_radius_m = if failed_m.len() < MANY_FAILURES { local_m } else { distinct_m };
+        if failed_m.iter().any(|place_m| (place_m - ground_m.xy()).norm() < failure_radius_m) {
             rule_out(choice, cell);
             continue;
         }
-        let is_new = kept.iter().all(|(_, site)| (site.place_m() - ground_m.xy()).norm() >= distinct_m);
-        let (true, Some(risks)) = (is_new, &mut choice.risk) else { continue };
+        let is_distinct = kept.iter().all(|flown| (flown.site.place_m() - ground_m.xy()).norm() >= distinct_m);
+        if !is_distinct {
+            continue;
+        }
+        let Some(risks) = &mut choice.risk else { continue };
         let Some(site) = aim_at(ground_m).map(|aim| aim.to_site(situation)) else { continue };
-        let (flown, mapped) = (flights.forecast(&site), f64::from(risks.cells[cell]));
-        let forecast = Forecast { risk: flown.risk.max(mapped), ..flown };
+
+        let mapped_risk = f64::from(risks.cells[cell]);
+        let mut forecast = flights.forecast(&site);
+        forecast.risk = forecast.risk.max(mapped_risk);
         risks.cells[cell] = forecast.risk as f32;
         if forecast.risk <= settings.max_risk() && flights.arrives(&site) {
-            let more =
-                settings.risk_cost_hops * (forecast.risk - mapped) + settings.bounce_cost_hops * forecast.bounce_risk;
-            kept.push((f64::from(cost) + more, Site { forecast: Some(forecast), ..site }));
+            let added_cost = settings.risk_cost_hops * (forecast.risk - mapped_risk)
+                + settings.bounce_cost_hops * forecast.bounce_risk;
+            let site = Site { forecast: Some(forecast), ..site };
+            kept.push(FlownSite { site, cost: f64::from(cost) + added_cost });
         } else {
             rule_out(choice, cell);
             failed_m.push(site.place_m());
@@ -168,16 +194,17 @@ fn best_sites(
             break;
         }
     }
-    kept.sort_by(|a, b| a.0.total_cmp(&b.0));
-    kept.into_iter().map(|(_, site)| site).collect()
+    kept.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+    kept.into_iter().map(|flown| flown.site).collect()
 }
 
 fn rule_out(choice: &mut Choice, cell: (usize, usize)) {
-    (choice.safe.cells[cell], choice.score.cells[cell]) = (NO, 0.0);
+    choice.safe.cells[cell] = NO;
+    choice.score.cells[cell] = 0.0;
 }
 
-fn why_none(verdicts: &[Verdict], settings: &Settings) -> NoSite {
-    let least = verdicts.iter().filter(|verdict| verdict.arrives).map(|verdict| verdict.risk).reduce(f32::min);
+fn why_none(aim_risks: &[AimRisk], settings: &Settings) -> NoSite {
+    let least = aim_risks.iter().filter(|aim| aim.arrives).map(|aim| aim.risk).reduce(f32::min);
     match least.map(|least| 100.0 * f64::from(least)) {
         None => NoSite::NothingInReach,
         Some(least_pct) if least_pct > settings.max_risk_pct => {

@@ -1,35 +1,42 @@
 //! Looking ahead: the cheapest sequence of hops from every place to the goal, over all the ground seen so far.
 //!
-//! Costs are lengths, in units of the longest hop. Unseen ground is taken to be fit, so that the plan explores; but the
-//! hope fades each time the hopper stands near it and still does not see it.
+//! It is Dijkstra's search on a lattice, and its costs are lengths in units of the longest hop. Unseen ground is taken
+//! to be fit, so that the plan explores. It costs more each time the hopper stands near it and fails to see it.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use nalgebra::{Point2, Vector2};
 
+use crate::data::hopper::Hopper;
 use crate::data::site::Situation;
 use crate::data::surface::HazardMap;
+use crate::landing::scatter::LaunchScatter;
 use crate::raster::Raster;
 use crate::raster::filter::gaussian_blur;
 use crate::raster::grid::{Grid, Placement};
 
-/// Nodes of the lattice along the longest hop.
+/// The number of the lattice's nodes along the longest hop.
 const NODES_PER_HOP: isize = 10;
-/// Bounds the lattice, also for a hopper with shorter hops than the map was made for.
+/// The lattice reaches no further than this, also for a hopper with shorter hops than the map was made for.
 const MAX_HORIZON_HOPS: f64 = 21.0;
-/// Makes one long hop cheaper than two short ones.
+/// Every hop costs this much besides its length, which makes one long hop cheaper than two short ones.
 const HOP_COST: f32 = 0.03;
-/// Of landing among hazards. It is finite so that places can still be ranked when no clear way is known.
+/// The cost of landing among hazards. It is finite so that places can still be ranked when no clear way is known.
 const UNFIT_COST: f32 = 10.0;
+/// No detour counts for more, not even from a node without any way to the goal.
+const MAX_DETOUR_COST: f32 = 10.0 * UNFIT_COST;
 /// A node is unfit if even its best aim point has this risk from the hazards that were seen.
 const UNFIT_RISK: f32 = 0.02;
 
+/// A node's column and row.
+type NodeIndex = (usize, usize);
+
 #[derive(Clone, Copy)]
 struct Node {
-    /// Where the hopper would land.
+    /// The height at which the hopper would land.
     height_m: f32,
-    /// Of the ground that was seen.
+    /// The greatest height of the ground that was seen.
     top_m: f32,
     landing_cost: f32,
 }
@@ -38,7 +45,7 @@ pub struct Outlook {
     /// What the way on from a place costs beyond the straight line to the goal.
     detours: Grid<f32>,
     /// The node that each node hops to.
-    next: Raster<Option<(usize, usize)>>,
+    next: Raster<Option<NodeIndex>>,
 }
 
 impl Outlook {
@@ -50,12 +57,13 @@ impl Outlook {
         nodes.cells.values.iter_mut().zip(&revisits.values).for_each(|(node, cost)| node.landing_cost += cost);
         let (costs, next) = cheapest_ways(&nodes, situation);
         let cells = Raster::from_fn(costs.width, costs.height, |x, y| {
-            (costs[(x, y)] - straight_cost(&places_m[(x, y)], situation)).min(10.0 * UNFIT_COST) + revisits[(x, y)]
+            let detour = costs[(x, y)] - straight_cost(&places_m[(x, y)], situation);
+            detour.min(MAX_DETOUR_COST) + revisits[(x, y)]
         });
         Self { detours: Grid { placement: nodes.placement, cells }, next }
     }
 
-    /// Of the way to the goal after a landing at a place.
+    /// The cost of the way to the goal after a landing at a place.
     pub fn cost_from(&self, place_m: &Point2<f64>, situation: &Situation) -> f32 {
         straight_cost(place_m, situation) + self.detours.interpolated(place_m).unwrap_or_default() as f32
     }
@@ -71,51 +79,67 @@ fn straight_cost(place_m: &Point2<f64>, situation: &Situation) -> f32 {
     ((situation.goal_m - place_m).norm() / situation.hopper.max_hop_m) as f32
 }
 
-/// A hop for each earlier launch from the very place, fading over half a hop. Next to the goal, returning is no fault.
+/// Returning to the place of an earlier launch costs one hop, and nothing from half a hop away. Launches within a hop
+/// of the goal do not count, since returning there is no fault.
 fn revisit_cost(place_m: &Point2<f64>, visited_m: &[Point2<f64>], situation: &Situation) -> f32 {
     let far_from_goal = visited_m.iter().filter(|launch_m| straight_cost(launch_m, situation) > 1.0);
-    let nearness = |launch_m: &Point2<f64>| 1.0 - 2.0 * (place_m - launch_m).norm() / situation.hopper.max_hop_m;
-    far_from_goal.map(|launch_m| nearness(launch_m).max(0.0) as f32).sum()
+    let cost = |launch_m: &Point2<f64>| 1.0 - 2.0 * (place_m - launch_m).norm() / situation.hopper.max_hop_m;
+    far_from_goal.map(|launch_m| cost(launch_m).max(0.0) as f32).sum()
 }
 
-/// Covers the map and a hop of unseen ground around it, through which a plan may go round.
+/// The nodes over the map and over a hop of unseen ground around it, through which a plan may go round.
 fn lattice(map: &HazardMap, visited_m: &[Point2<f64>], situation: &Situation) -> Grid<Node> {
-    let (hopper, Grid { placement, cells: chances }) = (&situation.hopper, &map.chances);
-    let scatter_m = (hopper.max_hop_m * hopper.angle_sigma_deg.to_radians()).hypot(hopper.position_sigma_m);
+    let Grid { placement, cells: chances } = &map.chances;
+    let hop_m = situation.hopper.max_hop_m;
+    let scatter_m = LaunchScatter::of(&situation.hopper).rough_m(hop_m);
     let likely = chances.map(|&chance| if chance > HazardMap::LIKELY { chance } else { 0.0 });
     let risks = gaussian_blur(&likely, (scatter_m / placement.cell_m).clamp(0.3, 30.0) as f32);
 
-    let (cell_m, limit_m) =
-        (hopper.max_hop_m / NODES_PER_HOP as f64, Vector2::repeat(MAX_HORIZON_HOPS * hopper.max_hop_m));
-    let margin_m = Vector2::repeat(hopper.max_hop_m);
+    let spacing_m = hop_m / NODES_PER_HOP as f64;
+    let limit_m = Vector2::repeat(MAX_HORIZON_HOPS * hop_m);
+    let margin_m = Vector2::repeat(hop_m);
     let low_m = (placement.centre_of(0, chances.height) - margin_m).sup(&(situation.launch_m.xy() - limit_m));
     let high_m = (placement.centre_of(chances.width, 0) + margin_m).inf(&(situation.launch_m.xy() + limit_m));
-    let size = (high_m - low_m).map(|side_m| (side_m / cell_m).ceil() as usize);
-    let coarse = Placement { left_m: low_m.x, top_m: high_m.y, cell_m };
+    let size = (high_m - low_m).map(|side_m| (side_m / spacing_m).ceil() as usize);
+    let coarse = Placement { left_m: low_m.x, top_m: high_m.y, cell_m: spacing_m };
     let cells = Raster::from_fn(size.x, size.y, |x, y| {
         let place_m = coarse.centre_of(x, y);
-        let (mut node, mut least_risk) = (unseen_node(map, &place_m, visited_m, situation), f32::INFINITY);
-        let (mut cells, mut known) = (0, 0);
-        for (cell, _) in map.chances.cells_around(&place_m, cell_m / 2.0) {
-            cells += 1;
-            if !chances[cell].is_nan() {
-                (known, node.top_m) = (known + 1, node.top_m.max(map.heights_m.cells[cell]));
-                if risks[cell] < least_risk {
-                    (least_risk, node.height_m) = (risks[cell], map.heights_m.cells[cell]);
-                }
-            }
-        }
-        match (least_risk > UNFIT_RISK, 2 * known > cells) {
-            (true, _) if known > 0 => Node { landing_cost: UNFIT_COST, ..node },
-            (false, true) => Node { landing_cost: 0.0, ..node },
-            _ => node,
-        }
+        let unseen = unseen_node(map, &place_m, visited_m, situation);
+        with_seen_cells(unseen, map, &risks, &place_m, spacing_m / 2.0)
     });
     Grid { placement: coarse, cells }
 }
 
+/// Corrects a node by the known cells around it, of which the hopper would aim at the least risky. The node counts as
+/// fit only if most of its cells are known.
+fn with_seen_cells(mut node: Node, map: &HazardMap, risks: &Raster<f32>, place_m: &Point2<f64>, reach_m: f64) -> Node {
+    let mut least_risk = f32::INFINITY;
+    let mut cell_count = 0;
+    let mut known_count = 0;
+    for (cell, _) in map.chances.cells_around(place_m, reach_m) {
+        cell_count += 1;
+        if map.chances.cells[cell].is_nan() {
+            continue;
+        }
+        known_count += 1;
+        node.top_m = node.top_m.max(map.heights_m.cells[cell]);
+        if risks[cell] < least_risk {
+            least_risk = risks[cell];
+            node.height_m = map.heights_m.cells[cell];
+        }
+    }
+    if known_count > 0 && least_risk > UNFIT_RISK {
+        node.landing_cost = UNFIT_COST;
+    } else if 2 * known_count > cell_count {
+        node.landing_cost = 0.0;
+    }
+    node
+}
+
+/// Landing on unseen ground costs a hop for each launch within reach of it, the present one included.
 fn unseen_node(map: &HazardMap, place_m: &Point2<f64>, visited_m: &[Point2<f64>], situation: &Situation) -> Node {
-    let (pixel, here_m) = (map.heights_m.placement.pixel_of(place_m).cast::<f32>(), situation.launch_m.xy());
+    let pixel = map.heights_m.placement.pixel_of(place_m).cast::<f32>();
+    let here_m = situation.launch_m.xy();
     let is_near = |launch_m: &&Point2<f64>| (place_m - *launch_m).norm() < situation.hopper.max_hop_m;
     Node {
         height_m: map.heights_m.cells.sample(pixel.x, pixel.y),
@@ -124,30 +148,51 @@ fn unseen_node(map: &HazardMap, place_m: &Point2<f64>, visited_m: &[Point2<f64>]
     }
 }
 
-/// Dijkstra's search, backward from the goal.
-fn cheapest_ways(nodes: &Grid<Node>, situation: &Situation) -> (Raster<f32>, Raster<Option<(usize, usize)>>) {
-    let (cells, hopper) = (&nodes.cells, &situation.hopper);
-    let reach = -NODES_PER_HOP..=NODES_PER_HOP;
-    let hops: Vec<(isize, isize, f32)> = (reach.clone().flat_map(|y| reach.clone().map(move |x| (x, y))))
-        .map(|(x, y)| (x, y, (x as f32).hypot(y as f32) / NODES_PER_HOP as f32))
-        .filter(|&(.., length)| length > 0.0 && ((hopper.min_hop_m / hopper.max_hop_m) as f32..=1.0).contains(&length))
-        .collect();
+/// A hop from one node to another. Its length is a share of the longest hop.
+struct LatticeHop {
+    right: isize,
+    down: isize,
+    length: f32,
+}
+
+fn hops_in_range(hopper: &Hopper) -> Vec<LatticeHop> {
+    let lengths = (hopper.min_hop_m / hopper.max_hop_m) as f32..=1.0;
+    let mut hops = Vec::new();
+    for down in -NODES_PER_HOP..=NODES_PER_HOP {
+        for right in -NODES_PER_HOP..=NODES_PER_HOP {
+            let length = (right as f32).hypot(down as f32) / NODES_PER_HOP as f32;
+            if length > 0.0 && lengths.contains(&length) {
+                hops.push(LatticeHop { right, down, length });
+            }
+        }
+    }
+    hops
+}
+
+/// Searches backward from the goal. It gives each node's cost to the goal, and the node that it hops to.
+fn cheapest_ways(nodes: &Grid<Node>, situation: &Situation) -> (Raster<f32>, Raster<Option<NodeIndex>>) {
+    let cells = &nodes.cells;
+    let hopper = &situation.hopper;
+    let hops = hops_in_range(hopper);
     let climb_m = (hopper.max_hop_m * hopper.launch_angle_deg.to_radians().tan()) as f32;
-    let (mut costs, mut next) = (final_costs(nodes, situation), cells.map(|_| None));
+    let mut costs = final_costs(nodes, situation);
+    let mut next = cells.map(|_| None);
     // The bits of floats that are not negative sort like the floats.
-    let entry = |cost: f32, node: (usize, usize)| Reverse(((cost + cells[node].landing_cost).to_bits(), node));
+    let entry = |cost: f32, node: NodeIndex| Reverse(((cost + cells[node].landing_cost).to_bits(), node));
     let ends = costs.values.iter().enumerate().filter(|(_, cost)| cost.is_finite());
     let mut open: BinaryHeap<_> = ends.map(|(i, &cost)| entry(cost, (i % cells.width, i / cells.width))).collect();
-    while let Some(Reverse((bits, to))) = open.pop() {
-        if Reverse((bits, to)) != entry(costs[to], to) {
+    while let Some(popped @ Reverse((cost_bits, to @ (to_x, to_y)))) = open.pop() {
+        let is_outdated = popped != entry(costs[to], to);
+        if is_outdated {
             continue;
         }
-        for &(right, down, length) in &hops {
-            let from = (to.0.wrapping_add_signed(right), to.1.wrapping_add_signed(down));
-            let cost = f32::from_bits(bits) + length + HOP_COST;
-            let is_better = from.0 < cells.width && from.1 < cells.height && cost < costs[from];
+        for &LatticeHop { right, down, length } in &hops {
+            let from @ (x, y) = (to_x.wrapping_add_signed(right), to_y.wrapping_add_signed(down));
+            let cost = f32::from_bits(cost_bits) + length + HOP_COST;
+            let is_better = x < cells.width && y < cells.height && cost < costs[from];
             if is_better && arc_is_clear(cells, from, to, length * climb_m) {
-                (costs[from], next[from]) = (cost, Some(to));
+                costs[from] = cost;
+                next[from] = Some(to);
                 open.push(entry(cost, from));
             }
         }
@@ -155,7 +200,8 @@ fn cheapest_ways(nodes: &Grid<Node>, situation: &Situation) -> (Raster<f32>, Ras
     (costs, next)
 }
 
-/// A way ends next to the goal, or at a side of the lattice beyond which the goal lies. Infinite elsewhere.
+/// The cost that remains at each node where a way may end: next to the goal, or at a side of the lattice beyond which
+/// the goal lies. It is infinite elsewhere.
 fn final_costs(nodes: &Grid<Node>, situation: &Situation) -> Raster<f32> {
     let Raster { width, height, .. } = nodes.cells;
     let goal = nodes.placement.pixel_of(&situation.goal_m);
@@ -169,15 +215,21 @@ fn final_costs(nodes: &Grid<Node>, situation: &Situation) -> Raster<f32> {
     })
 }
 
-/// `climb_m` is what the line of launch gains over the hop. The ends are left to the choice of the place itself.
-fn arc_is_clear(nodes: &Raster<Node>, from: (usize, usize), to: (usize, usize), climb_m: f32) -> bool {
-    let (start, end) = (Vector2::new(from.0 as f32, from.1 as f32), Vector2::new(to.0 as f32, to.1 as f32));
-    let (rise_m, steps) = (nodes[to].height_m - nodes[from].height_m, from.0.abs_diff(to.0).max(from.1.abs_diff(to.1)));
+/// Whether the arc comes down on `to` and passes above the nodes on its way. `climb_m` is what the line of launch gains
+/// over the hop. The nodes beside the ends are left to the choice of the place itself.
+fn arc_is_clear(nodes: &Raster<Node>, from: NodeIndex, to: NodeIndex, climb_m: f32) -> bool {
+    let (from_x, from_y) = from;
+    let (to_x, to_y) = to;
+    let start = Vector2::new(from_x as f32, from_y as f32);
+    let end = Vector2::new(to_x as f32, to_y as f32);
+    let rise_m = nodes[to].height_m - nodes[from].height_m;
+    let steps = from_x.abs_diff(to_x).max(from_y.abs_diff(to_y));
     let clears = |step: usize| {
         let share = step as f32 / steps as f32;
         let at = start.lerp(&end, share).add_scalar(0.5);
-        nodes[from].height_m + share * (climb_m - share * (climb_m - rise_m))
-            > nodes[(at.x as usize, at.y as usize)].top_m
+        let arc_height_m = nodes[from].height_m + share * (climb_m - share * (climb_m - rise_m));
+        arc_height_m > nodes[(at.x as usize, at.y as usize)].top_m
     };
-    rise_m < climb_m / 2.0 && (2..steps - 1).all(clears)
+    let arrives_falling = rise_m < climb_m / 2.0;
+    arrives_falling && (2..steps - 1).all(clears)
 }

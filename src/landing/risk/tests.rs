@@ -52,7 +52,7 @@ fn the_risk_beside_an_edge_is_the_tail_of_the_normal_distribution() {
     let choice = choose(|place| (0.0, f32::from(place.x > 6.0 || place.y > 5.0)));
     let situation = situation();
     let aim = |x, y| aimer(&situation)(nalgebra::Point3::new(x, y, 0.0)).unwrap();
-    for (x, y, sigmas) in [(5.725, 0.025, 0.275 / aim(5.725, 0.0).sigma_along_m), (5.975, 0.025, 0.17)] {
+    for (x, y, sigmas) in [(5.725, 0.025, 0.275 / aim(5.725, 0.0).sigmas.along_m), (5.975, 0.025, 0.17)] {
         let expected = normal_cdf(-sigmas as f32);
         assert!((risk_at(&choice, x, y) / expected - 1.0).abs() < 0.2, "{} for {expected}", risk_at(&choice, x, y));
     }
