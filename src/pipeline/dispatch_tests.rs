@@ -12,7 +12,8 @@ fn tracking_adjustment_and_stereo_give_the_same_bits_without_dispatch() {
     let reconstruct = || {
         let path = |frame| format!("{}/datasets/sample/hop_01/{frame:04}.jpg", env!("CARGO_MANIFEST_DIR"));
         let frames = [5, 6, 7, 13, 14].map(|frame| decode_frame(&std::fs::read(path(frame)).unwrap()).unwrap());
-        let (footage, camera) = (Footage::new(frames.into(), None), Camera::centred(Lens::Pinhole, 480, 360, 260.0));
+        let footage = Footage::new(frames.into(), None);
+        let camera = Camera::centred(Lens::Pinhole, 480, 360, 260.0);
         let found = tracks::find_tracks(&footage, &camera, &tracks::Settings::default());
         let model = sfm::reconstruct(&found, &sfm::Setup { camera: &camera, lens: None, times_s: &[None; 5] }).unwrap();
         let settings = dense::Settings { references: 2, ..Default::default() };
@@ -22,5 +23,7 @@ fn tracking_adjustment_and_stereo_give_the_same_bits_without_dispatch() {
         let pool = rayon::ThreadPoolBuilder::new().stack_size(16 << 20).start_handler(move |_| IS_PLAIN.set(is_plain));
         pool.build().unwrap().install(reconstruct)
     });
-    assert!(plain == widest && plain.1.posed().count() == 5);
+    assert!(plain == widest);
+    let (_, model, _) = plain;
+    assert_eq!(model.posed().count(), 5);
 }

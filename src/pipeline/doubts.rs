@@ -6,97 +6,120 @@
 use super::Stage;
 use super::results::HopResults;
 use super::run::Run;
+use super::stages::align::NamedPlacement;
 use super::stages::scale::{self, Motion};
 use super::stages::tracks;
 use super::store::StageResult;
-use crate::data::calibration::LensCheck;
 use crate::data::doubt::Doubt;
 use crate::data::placement::HopPlacement;
 use crate::error::Result;
 use crate::reconstruct::checks::{flight, frames, lens, placement};
 
-/// The reconstructed hops' names and placements, in order. It is empty before the align stage.
-pub type Placed = [(String, HopPlacement)];
-
-/// The doubts of the last of `hops`, by stage. Later hops play no part, as they play none in its choice.
-pub fn of_last(run: &Run, hops: &[HopResults], placed: &Placed) -> Result<Vec<Doubt>> {
-    let Some((results, earlier)) = hops.split_last() else { return Ok(Vec::new()) };
-    let mut doubts = of_own_results(run, results, earlier)?;
-    doubts.extend(of_placement(run, &results.hop.name, earlier, placed)?);
-    Ok(waived(run, doubts))
+/// Gathers the doubts of a run's hops. It remembers each hop's own, since later hops' placements rest on them.
+pub struct DoubtCollector<'a> {
+    run: &'a Run<'a>,
+    /// The doubts about each hop's own reconstruction, from the first hop to the last that was asked for.
+    own_doubts: Vec<Vec<Doubt>>,
 }
 
-fn waived(run: &Run, doubts: Vec<Doubt>) -> Vec<Doubt> {
-    let waive = |doubt: Doubt| {
-        let is_unsafe = doubt.withholds_command && !run.pipeline.select.accept_doubts.contains(&doubt.code);
-        doubt.withholding_if(is_unsafe)
-    };
-    doubts.into_iter().map(waive).collect()
+impl<'a> DoubtCollector<'a> {
+    pub fn new(run: &'a Run) -> Self {
+        Self { run, own_doubts: Vec::new() }
+    }
+
+    /// The doubts of the last of `hops`, by stage. Later hops play no part, as they play none in its choice.
+    ///
+    /// Every call's `hops` must be the start of one list, with their stages up to `align` settled. `placements` is
+    /// empty before that stage.
+    pub fn of_last(&mut self, hops: &[HopResults], placements: &[NamedPlacement]) -> Result<Vec<Doubt>> {
+        let Some((results, earlier)) = hops.split_last() else { return Ok(Vec::new()) };
+        for index in self.own_doubts.len()..hops.len() {
+            let doubts = of_own_results(self.run, &hops[index], &hops[..index])?;
+            self.own_doubts.push(waive_accepted(self.run, doubts));
+        }
+        let mut doubts = self.own_doubts[earlier.len()].clone();
+        if let Some((_, placement)) = placements.iter().find(|(name, _)| *name == results.hop.name) {
+            let names: Vec<&str> = placements.iter().map(|(name, _)| name.as_str()).collect();
+            let mut of_placement = placement::alignment(placement, &names);
+            of_placement.extend(self.of_goal_frame(placement, names[0], earlier));
+            doubts.extend(waive_accepted(self.run, of_placement));
+        }
+        Ok(doubts)
+    }
+
+    /// The goal counts from the mission's first launch, so it is in doubt if the way back there is lost or wrong.
+    fn of_goal_frame(&self, placement: &HopPlacement, first_placed: &str, earlier: &[HopResults]) -> Option<Doubt> {
+        let Run { mission, pipeline, .. } = self.run;
+        if !pipeline.is_metric() || mission.settings.goal_for("select").is_err() {
+            return None;
+        }
+        let names = mission.hops.iter().map(|hop| hop.name.as_str());
+        let lost: Vec<&str> = names.take_while(|&name| name != first_placed).collect();
+        placement::goal_frame(&lost).or_else(|| {
+            // An aligned hop rests on the first alone, and dead reckoning on all.
+            let count = if placement.was_aligned_then() { 1 } else { earlier.len() };
+            let mut relied_on = earlier.iter().zip(&self.own_doubts).take(count);
+            let (wrong, _) = relied_on.find(|(_, doubts)| doubts.iter().any(|doubt| doubt.withholds_command))?;
+            Some(placement::placed_through_wrong_hop(&wrong.hop.name))
+        })
+    }
+}
+
+/// A doubt that `select.accept_doubts` names is still reported, but withholds no command.
+fn waive_accepted(run: &Run, mut doubts: Vec<Doubt>) -> Vec<Doubt> {
+    for doubt in &mut doubts {
+        doubt.withholds_command &= !run.pipeline.select.accept_doubts.contains(&doubt.code);
+    }
+    doubts
 }
 
 fn of_own_results(run: &Run, results: &HopResults, earlier: &[HopResults]) -> Result<Vec<Doubt>> {
-    let stored = |stages: &[Stage]| -> Result<Vec<Doubt>> {
-        let done = results.stages.iter().filter(|done| stages.contains(&done.record.stage));
-        Ok(done.map(StageResult::doubts).collect::<Result<Vec<_>>>()?.concat())
-    };
-    let mut doubts = stored(&[Stage::Tracks, Stage::Sfm])?;
+    let mut doubts = stored(results, [Stage::Tracks, Stage::Sfm])?;
     if let Some(motion) = results.get(Stage::Scale).map(scale::motion).transpose()? {
         doubts.extend(of_frames(results, &motion)?);
-        doubts.extend(of_lens(&motion, earlier)?);
-        doubts.extend(motion.flight.iter().flat_map(|fitted| flight::doubts(fitted, &stated(run, results))));
+        doubts.extend(lens::against_stated(motion.lens.as_ref()));
+        doubts.extend(of_lens_change(&motion, earlier)?);
+        if let Some(fitted) = &motion.flight {
+            doubts.extend(flight::doubts(fitted, &stated_flight(run, results)));
+        }
     }
-    doubts.extend(stored(&[Stage::Dense, Stage::Align])?);
+    doubts.extend(stored(results, [Stage::Dense, Stage::Align])?);
     flight::withhold_if_corroborated(&mut doubts);
     Ok(doubts)
 }
 
+/// The doubts in these stages' files, also where a stage was refused.
+fn stored(results: &HopResults, stages: [Stage; 2]) -> Result<Vec<Doubt>> {
+    let wanted = results.stages.iter().filter(|result| stages.contains(&result.record.stage));
+    let by_stage: Vec<Vec<Doubt>> = wanted.map(StageResult::doubts).collect::<Result<_>>()?;
+    Ok(by_stage.concat())
+}
+
 fn of_frames(results: &HopResults, motion: &Motion) -> Result<impl Iterator<Item = Doubt>> {
-    let unread = results.get(Stage::Tracks).map(tracks::frame_list).transpose()?.map_or(0, |roll| roll.skipped.len());
-    let listed = results.hop.left_out.len() + unread + motion.poses.len();
-    let skipped = frames::skipped(motion.poses.iter().flatten().count(), listed);
-    Ok(skipped.into_iter().chain(frames::reprojection(motion.reprojection_error_px)))
+    let frame_list = results.get(Stage::Tracks).map(tracks::frame_list).transpose()?;
+    let unreadable = frame_list.map_or(0, |list| list.skipped.len());
+    let listed = results.hop.left_out.len() + unreadable + motion.poses.len();
+    let posed = motion.poses.iter().flatten().count();
+    Ok(frames::skipped(posed, listed).into_iter().chain(frames::reprojection(motion.reprojection_error_px)))
 }
 
-fn of_lens(motion: &Motion, earlier: &[HopResults]) -> Result<impl Iterator<Item = Doubt>> {
-    let before = earlier.iter().rev().find_map(|results| Some((&results.hop.name, results.get(Stage::Scale)?)));
-    let before: Option<(&String, LensCheck)> = match before {
-        Some((name, scaled)) => scale::motion(scaled)?.lens.map(|check| (name, check)),
-        None => None,
-    };
-    let changed =
-        motion.lens.as_ref().zip(before).and_then(|(ours, (name, theirs))| lens::against_hop(ours, name, &theirs));
-    Ok(lens::against_stated(motion.lens.as_ref()).into_iter().chain(changed))
+/// Compares the hop's lens with that of the last hop before it that has a scale.
+fn of_lens_change(motion: &Motion, earlier: &[HopResults]) -> Result<Option<Doubt>> {
+    let previous = earlier.iter().rev().find_map(|results| Some((&results.hop.name, results.get(Stage::Scale)?)));
+    let Some((name, previous_scale)) = previous else { return Ok(None) };
+    let lenses = motion.lens.as_ref().zip(scale::motion(previous_scale)?.lens);
+    Ok(lenses.and_then(|(ours, theirs)| lens::against_hop(ours, name, &theirs)))
 }
 
-fn stated(run: &Run, results: &HopResults) -> flight::Stated {
-    let (mission, hopper) = (&run.mission.settings, &run.mission.settings.hopper);
+fn stated_flight(run: &Run, results: &HopResults) -> flight::Stated {
+    let mission = &run.mission.settings;
     let unused_gravity_mps2 = mission.gravity_mps2.filter(|_| run.pipeline.scale.is_by_altimeter_alone());
     flight::Stated {
         is_launch_known: results.hop.times_from_launch,
         flight_time_s: results.hop.flight_time_s,
         unused_gravity_mps2_pct: unused_gravity_mps2.map(|gravity_mps2| (gravity_mps2, mission.scale_sigma_pct())),
-        launch_angle_deg: hopper.launch_angle_deg,
-        min_hop_m: hopper.min_hop_m,
-        max_hop_m: hopper.max_hop_m,
+        launch_angle_deg: mission.hopper.launch_angle_deg,
+        min_hop_m: mission.hopper.min_hop_m,
+        max_hop_m: mission.hopper.max_hop_m,
     }
-}
-
-fn of_placement(run: &Run, name: &str, earlier: &[HopResults], placed: &Placed) -> Result<Vec<Doubt>> {
-    let names: Vec<&str> = placed.iter().map(|(name, _)| name.as_str()).collect();
-    let Some((_, placement)) = placed.iter().find(|(other, _)| other == name) else { return Ok(Vec::new()) };
-    let mut doubts = placement::alignment(placement, &names);
-    if !run.pipeline.is_metric() || run.mission.settings.goal_for("select").is_err() {
-        return Ok(doubts);
-    }
-    let all = run.mission.hops.iter().map(|hop| hop.name.as_str());
-    let lost: Vec<&str> = all.take_while(|&name| name != names[0]).collect();
-    let mut goal_frame = placement::goal_frame(&lost);
-    // An aligned hop rests on the first alone, and dead reckoning on all.
-    for results in earlier.iter().take(if placement.was_aligned_then() { 1 } else { earlier.len() }) {
-        if waived(run, of_own_results(run, results, &[])?).iter().any(|doubt| doubt.withholds_command) {
-            goal_frame.get_or_insert_with(|| placement::placed_through_wrong_hop(&results.hop.name));
-        }
-    }
-    doubts.extend(goal_frame);
-    Ok(doubts)
 }

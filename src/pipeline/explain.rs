@@ -1,13 +1,14 @@
 //! A pipeline as a file with every setting explained. The words are those of `pipelines/default.toml`.
 
-use super::settings::{BUILT_IN, Pipeline};
+use super::settings::{DEFAULT_TEXT, Pipeline};
 use crate::formats::Outcome;
 
 pub fn explained(pipeline: &Pipeline) -> Outcome<String> {
     let all = toml::Table::try_from(pipeline).map_err(|error| error.to_string())?;
-    let (mut table, mut lines) = (Some(&all), Vec::new());
+    let mut table = Some(&all);
+    let mut lines = Vec::new();
     // The first line says what `default` is for.
-    for line in BUILT_IN[0].1.lines().skip(1) {
+    for line in DEFAULT_TEXT.lines().skip(1) {
         if let Some(name) = line.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) {
             table = all.get(name).and_then(toml::Value::as_table);
         }
@@ -24,6 +25,7 @@ pub fn explained(pipeline: &Pipeline) -> Outcome<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::pipeline::settings::BUILT_IN;
 
     #[test]
     fn every_setting_is_printed_under_an_explanation_and_reads_back() {
@@ -37,8 +39,8 @@ mod tests {
             let overrides = optional.map(|(key, value)| (key.into(), value.into()));
             let pipeline = Pipeline::load(name.as_ref(), &overrides).unwrap();
             let text = explained(&pipeline).unwrap();
-            let (printed, whole): (toml::Table, _) = (text.parse().unwrap(), toml::Table::try_from(&pipeline).unwrap());
-            assert_eq!(printed, whole);
+            let printed: toml::Table = text.parse().unwrap();
+            assert_eq!(printed, toml::Table::try_from(&pipeline).unwrap());
             for pair in text.lines().collect::<Vec<_>>().windows(2).filter(|pair| pair[1].contains(" = ")) {
                 assert!(pair[0].starts_with("# "), "{} has no explanation", pair[1]);
             }

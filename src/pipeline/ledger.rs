@@ -34,7 +34,7 @@ pub struct Ledger {
 }
 
 impl Ledger {
-    /// `None` if it is missing or damaged.
+    /// The output folder's ledger; `None` if it is missing or damaged.
     pub fn read(out: &Path) -> Result<Option<Self>> {
         let path = out.join(RECORD);
         let Ok(bytes) = fs::read(&path) else { return Ok(None) };
@@ -63,13 +63,13 @@ pub fn in_the_way(path: &Path) -> Error {
 
 /// Takes the folder into use, and gives the files in it that no stage may replace.
 pub fn claim(out: &Path) -> Result<BTreeSet<PathBuf>> {
-    let (_lock, earlier) = (lock_briefly(out)?, Ledger::read(out)?);
+    let _lock = lock_briefly(out)?;
+    let earlier = Ledger::read(out)?;
     let mut ledger = earlier.clone().unwrap_or_default();
     if earlier.is_none() && !has_our_settings(out) {
         for folder in Stage::ALL.iter().map(Stage::to_string).chain(["hops".into()]) {
-            ledger.foreign.extend(
-                files::list_below(&out.join(&folder)).iter().map(|file| name_of(&Path::new(&folder).join(file))),
-            );
+            let found = files::list_below(&out.join(&folder));
+            ledger.foreign.extend(found.iter().map(|file| name_of(&Path::new(&folder).join(file))));
         }
     }
     ledger.foreign.retain(|file| out.join(file).symlink_metadata().is_ok());
@@ -94,10 +94,10 @@ pub fn inherited_settings(out: &Path, stored: impl FnOnce() -> Option<String>) -
 /// Writes a file that belongs to no stage. Wherever that is stopped, the record vouches for what is there.
 pub fn write(out: &Path, name: &str, bytes: &[u8]) -> Result<()> {
     let _lock = lock_briefly(out)?;
-    let (mut ledger, hash) = (Ledger::read(out)?.unwrap_or_default(), files::sha256_hex(bytes));
-    if ledger.files.get(name).is_some_and(|hashes| hashes.iter().eq([&hash]))
-        && files::hash_of(&out.join(name)).is_ok_and(|there| there == hash)
-    {
+    let mut ledger = Ledger::read(out)?.unwrap_or_default();
+    let hash = files::sha256_hex(bytes);
+    let is_recorded = ledger.files.get(name).is_some_and(|hashes| hashes.iter().eq([&hash]));
+    if is_recorded && files::hash_of(&out.join(name)).is_ok_and(|on_disk| on_disk == hash) {
         return Ok(());
     }
     // Other inputs or settings may leave fewer stages.
@@ -124,7 +124,8 @@ pub fn name_of(path: &Path) -> String {
 }
 
 fn save(out: &Path, ledger: &mut Ledger) -> Result<()> {
-    (ledger.format_version, ledger.program_version) = (FORMAT_VERSION, env!("CARGO_PKG_VERSION").into());
+    ledger.format_version = FORMAT_VERSION;
+    ledger.program_version = env!("CARGO_PKG_VERSION").into();
     json::write_readable(&out.join(RECORD), ledger)
 }
 

@@ -16,7 +16,7 @@ pub enum Access {
     Exclusive,
 }
 
-/// Held until the file is dropped.
+/// Waits for the folder's lock, which is held until the returned file is dropped.
 pub fn lock(folder: &Path, access: Access, observer: &dyn Observer) -> Result<File> {
     take(folder, FOLDER_LOCK, |file| {
         match if access == Access::Shared { file.try_lock_shared() } else { file.try_lock() } {
@@ -31,7 +31,7 @@ pub fn lock(folder: &Path, access: Access, observer: &dyn Observer) -> Result<Fi
     })
 }
 
-/// For changing the folder's record, which runs on different hops share.
+/// The lock for changing the folder's record, which runs on different hops share.
 pub fn lock_briefly(out: &Path) -> Result<File> {
     take(out, RECORD_LOCK, File::lock)
 }

@@ -1,5 +1,6 @@
 //! The stage graph. Each stage reads earlier stages' files and writes its own; `docs/reference/outputs.md` lists them.
 
+mod cache;
 #[cfg(test)]
 mod dispatch_tests;
 mod doubts;
@@ -15,6 +16,7 @@ pub mod stages;
 pub mod store;
 mod summary;
 
+use self::doubts::DoubtCollector;
 pub use self::explain::explained;
 use self::lock::{Access, lock};
 pub use self::request::Request;
@@ -26,6 +28,7 @@ use self::store::StageResult;
 use crate::data::summary::Summary;
 use crate::error::{Error, Result};
 
+/// What a run tells its observer. A stage of the whole mission has no `hop`.
 pub enum Event<'a> {
     Started {
         stage: Stage,
@@ -61,42 +64,53 @@ pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> Result<T> + Se
 /// Runs the requested stages. A hop that cannot be reconstructed is no error: the summary gives its cause.
 pub fn run(request: &Request, observer: &dyn Observer) -> Result<Summary> {
     let run = Run::begin(request, observer)?;
+    let mut doubts = DoubtCollector::new(&run);
 
-    let shared = lock(&request.out, Access::Shared, observer)?;
-    let reconstruct = |hop| {
-        let _lock = lock(&run.root(Some(hop)), Access::Exclusive, observer)?;
-        run.sweep(Some(hop));
-        stages::reconstruct(&run, hop)
-    };
-
-    let selected: Vec<Option<HopResults>> = run
-        .mission
-        .hops
-        .iter()
-        .map(|hop| request.selects(&hop.name).then(|| reconstruct(hop)).transpose())
-        .collect::<Result<_>>()?;
-    // Only now, so that settings which turn out to need absent frames are not kept.
+    // Runs on different hops may share the folder up to the dense stage.
+    let shared_lock = lock(&request.out, Access::Shared, observer)?;
+    let selected_hops = reconstruct_selected_hops(&run)?;
+    // The settings are stored only now, so that those which turn out to need absent frames are not kept.
     request.store(&run.mission, &run.pipeline)?;
     if request.until.is_some_and(|until| until <= Stage::Dense) {
-        let summary = summary::summarise(&run, &selected.into_iter().flatten().collect::<Vec<_>>(), &[])?;
-        return summary::publish(&run, &summary).map(|()| summary);
+        let hops: Vec<HopResults> = selected_hops.into_iter().flatten().collect();
+        let summary = summary::summarise(&run, &hops, &[], &mut doubts)?;
+        summary::publish(&run, &summary)?;
+        return Ok(summary);
     }
-    drop(shared);
+    drop(shared_lock);
 
-    let _lock = lock(&request.out, Access::Exclusive, observer)?;
-    run.sweep(None);
+    let _exclusive_lock = lock(&request.out, Access::Exclusive, observer)?;
+    run.remove_partial_files(None);
     // Another run may have had the folder in between.
     request.store(&run.mission, &run.pipeline)?;
-    let or_as_stored = |(results, hop): (Option<_>, _)| results.map_or_else(|| stages::reconstruct(&run, hop), Ok);
-    let mut hops: Vec<HopResults> =
-        selected.into_iter().zip(&run.mission.hops).map(or_as_stored).collect::<Result<_>>()?;
-    let whole = stages::combine(&run, &mut hops)?;
-    let summary = summary::summarise(&run, &hops, &whole)?;
+    let mut hops = with_stored_hops(&run, selected_hops)?;
+    let mission_stages = stages::combine(&run, &mut hops, &mut doubts)?;
+    let summary = summary::summarise(&run, &hops, &mission_stages, &mut doubts)?;
     if request.includes(Stage::Report) {
-        stages::report::write_page(&run, &summary, &hops, &whole)?;
+        stages::report::write_page(&run, &summary, &hops, &mission_stages)?;
     }
     summary::publish(&run, &summary)?;
-    let stages = hops.iter().flat_map(|results| &results.stages).chain(&whole);
-    ledger::note_stages(&request.out, stages.map(StageResult::record_path))?;
+    list_stages_in_ledger(&run, &hops, &mission_stages)?;
     Ok(summary)
+}
+
+/// The results up to `dense` for each of the mission's hops; `None` for one that `--hop` leaves out.
+fn reconstruct_selected_hops<'a>(run: &'a Run) -> Result<Vec<Option<HopResults<'a>>>> {
+    let reconstruct = |hop| {
+        let _lock = lock(&run.root(Some(hop)), Access::Exclusive, run.observer)?;
+        run.remove_partial_files(Some(hop));
+        stages::reconstruct(run, hop)
+    };
+    run.mission.hops.iter().map(|hop| run.request.selects(&hop.name).then(|| reconstruct(hop)).transpose()).collect()
+}
+
+/// Fills in the hops that `--hop` left out. The cache gives their stages as earlier runs left them.
+fn with_stored_hops<'a>(run: &'a Run, selected_hops: Vec<Option<HopResults<'a>>>) -> Result<Vec<HopResults<'a>>> {
+    let hops = selected_hops.into_iter().zip(&run.mission.hops);
+    hops.map(|(results, hop)| results.map_or_else(|| stages::reconstruct(run, hop), Ok)).collect()
+}
+
+fn list_stages_in_ledger(run: &Run, hops: &[HopResults], mission_stages: &[StageResult]) -> Result<()> {
+    let stages = hops.iter().flat_map(|results| &results.stages).chain(mission_stages);
+    ledger::note_stages(&run.request.out, stages.map(StageResult::record_path))
 }

@@ -48,6 +48,7 @@ impl Request {
             Some(source) => (mission::load(source, &for_mission)?, "default".into()),
             None => (stored_mission(&self.out)?.with_overrides(&for_mission)?, self.out.join(ledger::PIPELINE)),
         };
+        // A hop whose frames are gone is taken as the last run read it.
         if source.is_some()
             && !mission.hops.iter().all(Hop::has_pixels)
             && let Ok(earlier) = stored_mission(&self.out)
@@ -79,12 +80,7 @@ impl Request {
         if let Some(name) = self.hops.iter().find(|name| !names.contains(&name.as_str())) {
             return Err(Error::invalid(format!("--hop {name}: the mission has no such hop{}", advice(name, &names))));
         }
-        // The output folder may not exist yet, so its nearest ancestor that does is compared.
-        let out = std::path::absolute(&self.out)
-            .ok()
-            .and_then(|out| out.ancestors().find_map(|part| part.canonicalize().ok()));
-        let folder = self.mission.as_ref().and_then(|folder| folder.canonicalize().ok());
-        if out.zip(folder).is_some_and(|(out, folder)| out.starts_with(folder)) {
+        if self.is_output_inside_mission() {
             return Err(Error::input(
                 &self.out,
                 "the output folder lies inside the mission, which is never written to",
@@ -93,6 +89,15 @@ impl Request {
         ledger::check_vacant(&self.out)
     }
 
+    fn is_output_inside_mission(&self) -> bool {
+        // The output folder may not exist yet, so its nearest ancestor that does is compared.
+        let out = std::path::absolute(&self.out).ok();
+        let existing = out.and_then(|out| out.ancestors().find_map(|ancestor| ancestor.canonicalize().ok()));
+        let mission = self.mission.as_ref().and_then(|folder| folder.canonicalize().ok());
+        existing.zip(mission).is_some_and(|(existing, mission)| existing.starts_with(mission))
+    }
+
+    /// Checks that the mission states all that the requested stages need.
     fn check_needs(&self, mission: &Mission, pipeline: &Pipeline) -> Result<()> {
         let hint = |hint: &'static str| move |error: Error| Error::invalid(format!("{error}; {hint}"));
         if self.includes(Stage::Scale) && matches!(pipeline.scale.source, scale::Source::Both | scale::Source::Parabola)
@@ -111,9 +116,10 @@ impl Request {
 
 /// The hash of every setting that the stages up to `dense` depend on.
 pub(super) fn reconstruction_hash(mission: &Mission, pipeline: &Pipeline) -> Option<String> {
-    let (it, Pipeline { tracks, sfm, scale, dense, .. }) = (&mission.settings, pipeline);
+    let mission::Settings { camera, gravity_mps2, gravity_sigma_mps2, altimeter, .. } = &mission.settings;
+    let Pipeline { tracks, sfm, scale, dense, .. } = pipeline;
     let scale = (scale.source, scale.ballistic_adjustment, scale.holds_lens());
-    let all = (&it.camera, it.gravity_mps2, it.gravity_sigma_mps2, it.altimeter, tracks, sfm, scale, dense);
+    let all = (camera, gravity_mps2, gravity_sigma_mps2, altimeter, tracks, sfm, scale, dense);
     Some(files::sha256_hex(&serde_json::to_vec(&all).ok()?))
 }
 
@@ -130,6 +136,7 @@ pub fn stored_mission(out: &Path) -> Result<Mission> {
         return Err(Error::input(&path, "the file differs from its record, so the mission's folder must be given"));
     }
     let mission: Mission = json::decode(&bytes).map_err(|cause| Error::input(&path, cause))?;
+    // A hop's name becomes that of a folder, so it must not be a path.
     match mission.hops.iter().find(|hop| Path::new(&hop.name).file_name() != Some(hop.name.as_ref())) {
         Some(hop) => Err(Error::input(&path, format!("`{}` is no name of a hop", hop.name))),
         None => Ok(mission),

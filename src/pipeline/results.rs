@@ -12,7 +12,7 @@ pub struct HopResults<'a> {
 
 /// The stage's result, unless it is absent or a refusal.
 pub fn result_of(stages: &[StageResult], stage: Stage) -> Option<&StageResult> {
-    stages.iter().find(|done| done.record.stage == stage && done.record.refusal.is_none())
+    stages.iter().find(|result| result.record.stage == stage && result.record.refusal.is_none())
 }
 
 impl HopResults<'_> {
@@ -21,16 +21,16 @@ impl HopResults<'_> {
     }
 
     /// Keeps a stage's outcome, and returns it if later stages can build on it.
-    pub fn keep(&mut self, done: Option<StageResult>) -> Option<StageResult> {
-        self.stages.extend(done.clone());
-        done.filter(|done| done.record.refusal.is_none())
+    pub fn keep(&mut self, result: Option<StageResult>) -> Option<StageResult> {
+        self.stages.extend(result.clone());
+        result.filter(|result| result.record.refusal.is_none())
     }
 }
 
 /// A hop with a dense cloud.
 pub struct ReconstructedHop<'a> {
     pub hop: &'a Hop,
-    /// Among all of the mission's hops.
+    /// The hop's index among all of the mission's hops.
     pub index: usize,
     pub tracks: StageResult,
     pub scale: StageResult,

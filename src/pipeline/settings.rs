@@ -15,8 +15,10 @@ use crate::landforms::expression::parse;
 use crate::reconstruct::{align, dense, scale, sfm, tracks};
 use crate::{landing, map};
 
+pub(super) const DEFAULT_TEXT: &str = include_str!("../../pipelines/default.toml");
+/// The name and the text of each built-in pipeline.
 pub(super) const BUILT_IN: [(&str, &str); 4] = [
-    ("default", include_str!("../../pipelines/default.toml")),
+    ("default", DEFAULT_TEXT),
     ("published", include_str!("../../pipelines/published.toml")),
     ("photos", include_str!("../../pipelines/photos.toml")),
     ("quick", include_str!("../../pipelines/quick.toml")),
@@ -86,7 +88,7 @@ impl Pipeline {
         self.scale.source != scale::Source::None
     }
 
-    /// Without a scale no hop can be chosen.
+    /// The methods, each once. There are none without a scale, since no hop can then be chosen.
     pub fn active_methods(&self) -> Vec<Method> {
         let is_first = |&(i, method): &(usize, &Method)| self.is_metric() && !self.methods[..i].contains(method);
         self.methods.iter().enumerate().filter(is_first).map(|(_, method)| *method).collect()
@@ -97,6 +99,7 @@ impl Pipeline {
         self.project.half_side_m(hopper).max(self.classify.plane_radius_m)
     }
 
+    /// An error holds the table at fault and the cause.
     fn check(&self) -> std::result::Result<(), (&'static str, String)> {
         let checks = [
             ("tracks", self.tracks.check()),
@@ -105,16 +108,15 @@ impl Pipeline {
             ("classify", self.classify.check()),
             ("project", self.project.check()),
             ("select", self.select.check()),
-            (
-                "select",
-                self.select
-                    .interest
-                    .iter()
-                    .try_for_each(|text| parse(text).map(drop).map_err(|fault| format!("interest {fault}"))),
-            ),
+            ("select", self.check_interest()),
             ("map", self.map.check()),
         ];
         checks.into_iter().try_for_each(|(table, outcome)| outcome.map_err(|cause| (table, cause)))
+    }
+
+    fn check_interest(&self) -> std::result::Result<(), String> {
+        let Some(expression) = &self.select.interest else { return Ok(()) };
+        parse(expression).map(drop).map_err(|fault| format!("interest {fault}"))
     }
 }
 

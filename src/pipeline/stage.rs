@@ -37,6 +37,10 @@ impl Stage {
         [Tracks, Sfm, Scale, Dense, Align, Classify, Project, Select, Map, Report]
     };
 
+    pub(crate) fn later_stages(self) -> impl Iterator<Item = Self> {
+        Self::ALL.into_iter().filter(move |&stage| stage > self)
+    }
+
     pub(crate) fn needs_frames(self) -> bool {
         matches!(self, Self::Tracks | Self::Sfm | Self::Dense)
     }

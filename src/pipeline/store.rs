@@ -18,6 +18,7 @@ use crate::data::doubt::Doubt;
 use crate::error::{Error, Result};
 use crate::formats::{FORMAT_VERSION, Outcome, files, json};
 
+/// The contents of a stage's `stage.json`.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Record {
     format_version: u32,
@@ -43,7 +44,9 @@ pub struct StageResult {
 /// A stage that is being written.
 pub struct StageWriter {
     root: PathBuf,
+    /// Files in the output folder that are not ours to replace.
     foreign: BTreeSet<PathBuf>,
+    /// The hash of each file that has been written so far.
     files: Mutex<BTreeMap<String, String>>,
 }
 
@@ -62,6 +65,7 @@ impl StageResult {
         let Ok(bytes) = fs::read(&path) else { return Ok(None) };
         // A newer program's results are not ours to overwrite.
         json::check_version(&bytes).map_err(|cause| Error::input(&path, cause))?;
+        // The listed files may be removed later, so no name may lead out of the folder.
         let is_inner = |name: &String| Path::new(name).components().all(|part| matches!(part, Component::Normal(_)));
         let record = serde_json::from_slice::<Record>(&bytes).ok().filter(|record| record.files.keys().all(is_inner));
         Ok(record.map(|record| Self { root: root.to_owned(), record }))
@@ -87,7 +91,7 @@ impl StageResult {
         self.check(name, &bytes).map(|()| bytes)
     }
 
-    /// Decoders take any bytes, so they need not wait for the check.
+    /// Decodes a file while its hash is checked. Decoders take any bytes, so they need not wait for the check.
     pub fn read<T: Send>(&self, name: &str, decode: impl FnOnce(&[u8]) -> Outcome<T> + Send) -> Result<T> {
         let path = self.root.join(name);
         let bytes = files::read(&path)?;
@@ -123,6 +127,7 @@ impl StageResult {
         for path in [self.record_path()].into_iter().chain(listed) {
             // What cannot be removed is no longer listed, so it is never trusted.
             fs::remove_file(&path).ok();
+            // This removes the folder only once it is empty.
             path.parent().map(fs::remove_dir);
         }
     }
@@ -181,7 +186,9 @@ impl StageWriter {
     ) -> Result<StageResult> {
         self.check_free(&record_path(&self.root, stage))?;
         let files = self.files.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
-        earlier.inspect(|earlier| earlier.remove_files(|name| !files.contains_key(name)));
+        if let Some(earlier) = earlier {
+            earlier.remove_files(|name| !files.contains_key(name));
+        }
         let program_version = env!("CARGO_PKG_VERSION").into();
         let record = Record {
             format_version: FORMAT_VERSION,

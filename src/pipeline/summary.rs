@@ -2,15 +2,17 @@
 
 use std::collections::BTreeMap;
 
+use super::doubts::DoubtCollector;
 use super::results::{HopResults, result_of};
 use super::run::Run;
-use super::stages::{align, dense, scale, select, sfm, tracks};
+use super::stages::align::{self, NamedPlacement};
+use super::stages::{dense, scale, select, sfm, tracks};
 use super::store::StageResult;
-use super::{Event, Stage, doubts, ledger};
+use super::{Stage, ledger};
 use crate::data::doubt::Doubt;
 use crate::data::flight::Flight;
 use crate::data::model::Model;
-use crate::data::placement::HopPlacement;
+use crate::data::placement::{HopPlacement, Link};
 use crate::data::summary::{
     AlignmentSummary, Failure, FrameNote, HopSummary, LensSummary, LinkSummary, ScaleSummary, Status, Summary,
 };
@@ -18,60 +20,73 @@ use crate::error::{Error, Result};
 use crate::formats::{FORMAT_VERSION, json};
 use crate::geometry::pose::MovingPose;
 
-pub fn summarise(run: &Run, hops: &[HopResults], whole: &[StageResult]) -> Result<Summary> {
-    let placed = result_of(whole, Stage::Align).map(align::stored).transpose()?.unwrap_or_default();
-    let first = placed.first().and_then(|(name, _)| run.mission.hops.iter().find(|hop| hop.name == *name));
-    let site_frame = first.map(|hop| match (run.pipeline.is_metric(), hop.times_from_launch) {
-        (false, _) => format!("the first posed camera of {}, at an arbitrary scale", hop.name),
-        (true, true) => format!("the centre of mass at the launch of {}, z up", hop.name),
-        (true, false) => format!("the centre of mass at the first posed frame of {}, z up", hop.name),
-    });
-    let of_hop = |k: usize| summarise_hop(run, &hops[k], doubts::of_last(run, &hops[..=k], &placed)?, &placed);
+pub fn summarise(
+    run: &Run,
+    hops: &[HopResults],
+    mission_stages: &[StageResult],
+    doubts: &mut DoubtCollector,
+) -> Result<Summary> {
+    let placements = result_of(mission_stages, Stage::Align).map(align::stored).transpose()?.unwrap_or_default();
+    let of_hop = |index: usize| {
+        let doubts = doubts.of_last(&hops[..=index], &placements)?;
+        summarise_hop(run, &hops[index], doubts, &placements)
+    };
     Ok(Summary {
         format_version: FORMAT_VERSION,
         program_version: env!("CARGO_PKG_VERSION"),
         mission: run.mission.settings.name.clone(),
         is_metric: run.pipeline.is_metric(),
-        site_frame,
+        site_frame: describe_site_frame(run, &placements),
         settings: serde_json::json!({ "mission": run.mission.settings, "pipeline": run.pipeline }),
         hops: (0..hops.len()).map(of_hop).collect::<Result<_>>()?,
-        seconds: seconds(whole),
+        seconds: seconds(mission_stages),
+    })
+}
+
+/// The first hop that was placed defines the site frame.
+fn describe_site_frame(run: &Run, placements: &[NamedPlacement]) -> Option<String> {
+    let (name, _) = placements.first()?;
+    let hop = run.mission.hops.iter().find(|hop| hop.name == *name)?;
+    Some(match (run.pipeline.is_metric(), hop.times_from_launch) {
+        (false, _) => format!("the first posed camera of {name}, at an arbitrary scale"),
+        (true, true) => format!("the centre of mass at the launch of {name}, z up"),
+        (true, false) => format!("the centre of mass at the first posed frame of {name}, z up"),
     })
 }
 
 /// Tells of every doubt, and writes `summary.json`.
 pub fn publish(run: &Run, summary: &Summary) -> Result<()> {
     for hop in summary.hops.iter().filter(|hop| run.request.selects(&hop.name)) {
-        hop.doubts.iter().for_each(|doubt| run.observer.tell(Event::Warning(&format!("{}: {doubt}", hop.name))));
+        hop.doubts.iter().for_each(|doubt| run.warn(&format!("{}: {doubt}", hop.name)));
     }
     let out = &run.request.out;
     ledger::write(out, "summary.json", &json::encode_readable(summary).map_err(|cause| Error::failed(out, cause))?)
 }
 
 fn seconds(stages: &[StageResult]) -> BTreeMap<String, f64> {
-    stages.iter().map(|done| (done.record.stage.to_string(), done.record.seconds)).collect()
+    stages.iter().map(|result| (result.record.stage.to_string(), result.record.seconds)).collect()
 }
 
 fn summarise_hop(
     run: &Run,
     results: &HopResults,
     doubts: Vec<Doubt>,
-    placed: &[(String, HopPlacement)],
+    placements: &[NamedPlacement],
 ) -> Result<HopSummary> {
-    let refusal = |done: &StageResult| {
-        Some(Failure { stage: done.record.stage.to_string(), cause: done.record.refusal.clone()? })
-    };
-    let failure = results.stages.iter().find_map(refusal);
+    let failure = results.stages.iter().find_map(failure_of);
     let last_asked = run.request.until.unwrap_or(Stage::Dense).min(Stage::Dense);
     let motion = results.get(Stage::Scale).map(scale::motion).transpose()?;
     let flight = motion.as_ref().and_then(|motion| motion.flight.as_ref());
-    let placement = placed.iter().find(|(name, _)| *name == results.hop.name).map(|(_, placement)| placement);
+    let placement = placements.iter().find(|(name, _)| *name == results.hop.name).map(|(_, placement)| placement);
     let poses = match (&motion, results.get(Stage::Sfm).filter(|_| failure.is_none())) {
         (Some(motion), _) => motion.poses.clone(),
         (None, Some(posed)) => posed.json::<Model>(sfm::MODEL)?.poses,
         (None, None) => Vec::new(),
     };
     let (frames_skipped, frames_off_parabola) = frame_notes(results, &poses, flight)?;
+    let with_estimated_camera = motion.as_ref().filter(|motion| motion.is_camera_estimated);
+    let extent = results.get(Stage::Dense).map(dense::extent).transpose()?;
+    let decisions = results.get(Stage::Select).map(|selected| select::decisions(run, selected)).transpose()?;
     Ok(HopSummary {
         name: results.hop.name.clone(),
         status: match (&failure, results.get(last_asked)) {
@@ -86,21 +101,19 @@ fn summarise_hop(
         frames_off_parabola,
         landmarks: motion.as_ref().map(|motion| motion.landmarks),
         reprojection_error_px: motion.as_ref().map(|motion| motion.reprojection_error_px),
-        estimated_camera: motion
-            .as_ref()
-            .filter(|motion| motion.is_camera_estimated)
-            .map(|motion| motion.camera.clone()),
+        estimated_camera: with_estimated_camera.map(|motion| motion.camera.clone()),
         lens: motion.as_ref().and_then(|motion| motion.lens.as_ref()).map(LensSummary::from),
         scale: flight.map(summarise_scale),
-        points: results.get(Stage::Dense).map(dense::extent).transpose()?.map(|extent| extent.points),
-        alignment: placement.zip(flight).map(|(placement, flight)| summarise_alignment(placement, flight, placed)),
-        landing: results
-            .get(Stage::Select)
-            .map(|selected| select::decisions(run, selected))
-            .transpose()?
-            .unwrap_or_default(),
+        points: extent.map(|extent| extent.points),
+        alignment: placement.zip(flight).map(|(placement, flight)| summarise_alignment(placement, flight, placements)),
+        landing: decisions.unwrap_or_default(),
         seconds: seconds(&results.stages),
     })
+}
+
+fn failure_of(result: &StageResult) -> Option<Failure> {
+    let cause = result.record.refusal.clone()?;
+    Some(Failure { stage: result.record.stage.to_string(), cause })
 }
 
 /// The frames without a pose, and those off the parabola.
@@ -111,19 +124,20 @@ fn frame_notes(
 ) -> Result<(Vec<FrameNote>, Vec<FrameNote>)> {
     let mut skipped = results.hop.left_out.clone();
     // A refused tracks stage still says which frames it could read.
-    let Some(roll) = results.stages.first().map(tracks::frame_list).transpose()? else {
+    let Some(frame_list) = results.stages.first().map(tracks::frame_list).transpose()? else {
         return Ok((skipped, Vec::new()));
     };
-    let note = |frame: usize, reason: String| Some(FrameNote { file: roll.usable.get(frame)?.clone(), reason });
+    let note = |frame: usize, reason: String| Some(FrameNote { file: frame_list.usable.get(frame)?.clone(), reason });
     let misfits = flight.map_or(&[][..], |flight| &flight.misfits);
-    let why_unposed = |frame: usize| match misfits.iter().any(|misfit| misfit.0 == frame) {
+    let why_unposed = |frame: usize| match misfits.iter().any(|&(misfit_frame, _)| misfit_frame == frame) {
         true => "no pose: the one that was found lies off the flight",
         false => "no pose: it shares too little textured ground with the other frames",
     };
     let unposed = (0..poses.len()).filter(|&frame| poses[frame].is_none());
-    skipped.extend(roll.skipped.iter().cloned());
+    skipped.extend(frame_list.skipped.iter().cloned());
     skipped.extend(unposed.filter_map(|frame| note(frame, why_unposed(frame).into())));
-    Ok((skipped, misfits.iter().filter_map(|(frame, misfit)| note(*frame, misfit.to_string())).collect()))
+    let off_parabola = misfits.iter().filter_map(|(frame, misfit)| note(*frame, misfit.to_string())).collect();
+    Ok((skipped, off_parabola))
 }
 
 fn summarise_scale(flight: &Flight) -> ScaleSummary {
@@ -136,11 +150,11 @@ fn summarise_scale(flight: &Flight) -> ScaleSummary {
     }
 }
 
-fn summarise_alignment(
-    placement: &HopPlacement,
-    flight: &Flight,
-    placed: &[(String, HopPlacement)],
-) -> AlignmentSummary {
+fn summarise_alignment(placement: &HopPlacement, flight: &Flight, placements: &[NamedPlacement]) -> AlignmentSummary {
+    let summarise_link = |link: &Link| {
+        let (earlier_name, _) = &placements[link.earlier];
+        LinkSummary { to: earlier_name.clone(), fit: link.fit.clone() }
+    };
     let site_from_hop = placement.site_from_hop;
     AlignmentSummary {
         aligned: placement.is_aligned,
@@ -150,10 +164,6 @@ fn summarise_alignment(
         position_sigma_m: placement.position_sigma_m,
         heading_sigma_deg: placement.heading_sigma_deg,
         correction_m: placement.correction_m,
-        links: placement
-            .links
-            .iter()
-            .map(|link| LinkSummary { to: placed[link.earlier].0.clone(), fit: link.fit.clone() })
-            .collect(),
+        links: placement.links.iter().map(summarise_link).collect(),
     }
 }

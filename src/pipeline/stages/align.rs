@@ -1,15 +1,23 @@
+//! The `align` stage joins the hops in the site frame, in two parts.
+//!
+//! For the mission, [`run`] reads every hop's cloud and flight, calls [`place_hops`], and writes the placements and the
+//! trajectory. For each hop, [`write_cloud`] then writes its cloud in the site frame.
+
 use nalgebra::{Isometry3, Point3};
 use rayon::prelude::*;
+use serde::Serialize;
 
 use super::{dense, scale, tracks};
+use crate::data::cloud::Cloud;
+use crate::data::flight::Flight;
 use crate::data::placement::HopPlacement;
 use crate::error::{Error, Result};
 use crate::formats::{ply, trajectory};
 use crate::mission::Hop;
+use crate::pipeline::Stage;
 use crate::pipeline::results::ReconstructedHop;
 use crate::pipeline::run::Run;
 use crate::pipeline::store::StageResult;
-use crate::pipeline::{Event, Stage};
 use crate::reconstruct::align::{Leg, Survey, place_hops};
 use crate::reconstruct::checks::contacts;
 use crate::reconstruct::scale::touchdown_time_s;
@@ -18,82 +26,92 @@ const PLACEMENTS: &str = "align/placements.json";
 const TRAJECTORY: &str = "trajectory.csv";
 pub const CLOUD: &str = "cloud.ply";
 
-/// Each reconstructed hop's name and placement.
-type Stored = Vec<(String, HopPlacement)>;
+/// A touchdown is sought in a wedge about the ground track, whose half angle has this tangent.
+const TOUCHDOWN_WEDGE_TANGENT: f64 = 0.25;
+
+/// A reconstructed hop's name and placement.
+pub type NamedPlacement = (String, HopPlacement);
 
 pub fn run(run: &Run, hops: &[ReconstructedHop]) -> Result<Option<StageResult>> {
-    let of_hop = |mapped: &ReconstructedHop| {
-        let times_s: Vec<_> = mapped.hop.frames.iter().map(|entry| entry.time_s).collect();
-        let stated = (mapped.hop.flight_time_s, mapped.hop.heading_deg, mapped.hop.rest_offset_m);
-        (
-            mapped.hop.name.clone(),
-            mapped.index,
-            [&mapped.tracks, &mapped.scale, &mapped.dense].map(StageResult::clone),
-            times_s,
-            stated,
-        )
-    };
-    let inputs =
-        (hops.iter().map(of_hop).collect::<Vec<_>>(), run.mission.settings.hopper.radius_m, &run.pipeline.align);
-    run.stage(Stage::Align, None, &inputs, |products| {
-        let legs: Vec<Option<Leg>> =
-            (0..hops.len()).into_par_iter().map(|k| leg(run, hops, k)).collect::<Result<_>>()?;
-        let placements = match legs.into_iter().collect::<Option<Vec<Leg>>>() {
-            Some(legs) => place_hops(&legs, &run.pipeline.align),
-            None => (0..hops.len()).map(HopPlacement::alone).collect(),
-        };
-        for (mapped, _) in hops.iter().zip(&placements).filter(|(_, placement)| !placement.is_aligned) {
-            run.observer.tell(Event::Warning(&format!(
-                "{}: not aligned with the first hop, so it stays out of the merged map",
-                mapped.hop.name
-            )));
+    let hop_inputs: Vec<_> = hops.iter().map(inputs_of).collect();
+    let inputs = (hop_inputs, run.mission.settings.hopper.radius_m, &run.pipeline.align);
+    run.stage(Stage::Align, None, &inputs, |writer| {
+        let placements = place(run, hops)?;
+        for (ReconstructedHop { hop, .. }, placement) in hops.iter().zip(&placements) {
+            if !placement.is_aligned {
+                run.warn(&format!("{}: not aligned with the first hop, so it stays out of the merged map", hop.name));
+            }
         }
         let mut rows = Vec::new();
-        for (mapped, placement) in hops.iter().zip(&placements) {
-            rows.extend(trajectory_rows(mapped.hop, &mapped.tracks, &mapped.scale, placement)?);
+        for (ReconstructedHop { hop, tracks, scale, .. }, placement) in hops.iter().zip(&placements) {
+            rows.extend(trajectory_rows(hop, tracks, scale, placement)?);
         }
-        products.write(TRAJECTORY, trajectory::encode(&rows))?;
-        Ok(products
-            .json(PLACEMENTS, &hops.iter().map(|mapped| mapped.hop.name.clone()).zip(placements).collect::<Stored>())?)
+        writer.write(TRAJECTORY, trajectory::encode(&rows))?;
+        let names = hops.iter().map(|reconstructed| reconstructed.hop.name.clone());
+        let named: Vec<NamedPlacement> = names.zip(placements).collect();
+        Ok(writer.json(PLACEMENTS, &named)?)
     })
 }
 
-pub fn stored(aligned: &StageResult) -> Result<Stored> {
+/// All that the alignment takes from one hop, for the stage's key.
+fn inputs_of(reconstructed: &ReconstructedHop) -> impl Serialize {
+    let ReconstructedHop { hop, index, tracks, scale, dense } = reconstructed;
+    let times_s: Vec<_> = hop.frames.iter().map(|entry| entry.time_s).collect();
+    let stated = (hop.flight_time_s, hop.heading_deg, hop.rest_offset_m);
+    (&hop.name, index, [tracks, scale, dense], times_s, stated)
+}
+
+/// Unless all hops have a scale, each stays in its own frame.
+fn place(run: &Run, hops: &[ReconstructedHop]) -> Result<Vec<HopPlacement>> {
+    let legs: Vec<Option<Leg>> =
+        (0..hops.len()).into_par_iter().map(|index| leg(run, hops, index)).collect::<Result<_>>()?;
+    Ok(match legs.into_iter().collect::<Option<Vec<Leg>>>() {
+        Some(legs) => place_hops(&legs, &run.pipeline.align),
+        None => (0..hops.len()).map(HopPlacement::alone).collect(),
+    })
+}
+
+/// The placements of the hops that were reconstructed when the stage was made, in order.
+pub fn stored(aligned: &StageResult) -> Result<Vec<NamedPlacement>> {
     aligned.json(PLACEMENTS)
 }
 
+/// The stored placements, which must be those of `hops`.
 pub fn placements(aligned: &StageResult, hops: &[ReconstructedHop]) -> Result<Vec<HopPlacement>> {
     let (names, placements): (Vec<String>, _) = stored(aligned)?.into_iter().unzip();
-    if !names.iter().eq(hops.iter().map(|mapped| &mapped.hop.name)) {
+    if !names.iter().eq(hops.iter().map(|reconstructed| &reconstructed.hop.name)) {
         return Err(Error::invalid("the stored alignment is of other hops; run from the align stage"));
     }
     Ok(placements)
 }
 
-/// The hop's cloud in the site frame, and the check of its contacts with that ground.
-pub fn write_cloud(run: &Run, mapped: &ReconstructedHop, placement: &HopPlacement) -> Result<Option<StageResult>> {
-    let (hop, radius_m) = (mapped.hop, run.mission.settings.hopper.radius_m.filter(|_| mapped.hop.times_from_launch));
-    let inputs = (&mapped.dense, &mapped.scale, placement.site_from_hop, hop.flight_time_s, radius_m);
-    run.stage(Stage::Align, Some(hop), &inputs, |products| {
-        let cloud = dense::cloud(&mapped.dense)?;
-        if let Some((flight, radius_m)) = scale::motion(&mapped.scale)?.flight.zip(radius_m) {
-            products.doubts(Stage::Align, &contacts::heights(&cloud, &flight, hop.flight_time_s, radius_m))?;
+/// Writes the hop's cloud in the site frame, and checks the heights of its launch and touchdown against that ground.
+pub fn write_cloud(
+    run: &Run,
+    reconstructed: &ReconstructedHop,
+    placement: &HopPlacement,
+) -> Result<Option<StageResult>> {
+    let hop = reconstructed.hop;
+    let radius_m = run.mission.settings.hopper.radius_m.filter(|_| hop.times_from_launch);
+    let inputs = (&reconstructed.dense, &reconstructed.scale, placement.site_from_hop, hop.flight_time_s, radius_m);
+    run.stage(Stage::Align, Some(hop), &inputs, |writer| {
+        let cloud = dense::cloud(&reconstructed.dense)?;
+        if let Some((flight, radius_m)) = scale::motion(&reconstructed.scale)?.flight.zip(radius_m) {
+            writer.doubts(Stage::Align, &contacts::heights(&cloud, &flight, hop.flight_time_s, radius_m))?;
         }
-        Ok(products.write(CLOUD, Ok(ply::encode(&cloud.transformed(&placement.site_from_hop))))?)
+        let in_site_frame = cloud.transformed(&placement.site_from_hop);
+        Ok(writer.write(CLOUD, Ok(ply::encode(&in_site_frame)))?)
     })
 }
 
-/// `None` for a hop without a scale.
-fn leg(run: &Run, hops: &[ReconstructedHop], k: usize) -> Result<Option<Leg>> {
-    let (mapped, hop) = (&hops[k], hops[k].hop);
-    let Some(flight) = scale::motion(&mapped.scale)?.flight else { return Ok(None) };
-    let cloud = dense::cloud(&mapped.dense)?;
-    let on_mapped_ground = || {
-        let ground_m: Vec<Point3<f64>> =
-            cloud.points.iter().copied().filter(|point| point.y.abs() < 0.25 * point.x.abs()).collect();
-        touchdown_time_s(&flight.trajectory, &ground_m, run.mission.settings.hopper.radius_m.unwrap_or(0.0))
-    };
-    let touchdown_s = hop.flight_time_s.filter(|_| hop.times_from_launch).or_else(on_mapped_ground);
+/// One hop as the alignment takes it; `None` if it has no scale.
+fn leg(run: &Run, hops: &[ReconstructedHop], index: usize) -> Result<Option<Leg>> {
+    let reconstructed = &hops[index];
+    let hop = reconstructed.hop;
+    let Some(flight) = scale::motion(&reconstructed.scale)?.flight else { return Ok(None) };
+    let cloud = dense::cloud(&reconstructed.dense)?;
+    let stated_touchdown_s = hop.flight_time_s.filter(|_| hop.times_from_launch);
+    let touchdown_s = stated_touchdown_s.or_else(|| touchdown_on_cloud_s(run, &flight, &cloud));
     Ok(Some(Leg {
         survey: Survey::new(&cloud),
         sigmas: flight.sigmas,
@@ -101,37 +119,45 @@ fn leg(run: &Run, hops: &[ReconstructedHop], k: usize) -> Result<Option<Leg>> {
         last_seen_m: flight.trajectory.position_m(flight.last_time_s()),
         heading_deg: hop.heading_deg,
         rest_offset_m: hop.rest_offset_m,
-        lost_before: k.checked_sub(1).map_or(0, |before| mapped.index - hops[before].index - 1),
+        lost_before: index.checked_sub(1).map_or(0, |before| reconstructed.index - hops[before].index - 1),
     }))
+}
+
+/// The time at which the flight meets the mapped ground under its track, which runs along x.
+fn touchdown_on_cloud_s(run: &Run, flight: &Flight, cloud: &Cloud) -> Option<f64> {
+    let is_under_track = |point: &Point3<f64>| point.y.abs() < TOUCHDOWN_WEDGE_TANGENT * point.x.abs();
+    let ground_m: Vec<Point3<f64>> = cloud.points.iter().copied().filter(is_under_track).collect();
+    touchdown_time_s(&flight.trajectory, &ground_m, run.mission.settings.hopper.radius_m.unwrap_or(0.0))
 }
 
 /// Whether the alignment was made from these poses. A run that ends before it leaves an older one in place.
 pub fn is_of(
     aligned: &StageResult,
     hop: &Hop,
-    [found, scaled]: [&StageResult; 2],
+    [tracks, scale]: [&StageResult; 2],
     placement: &HopPlacement,
 ) -> Result<bool> {
-    let ours = trajectory::encode(&trajectory_rows(hop, found, scaled, placement)?).map_err(Error::other)?;
+    let expected = trajectory::encode(&trajectory_rows(hop, tracks, scale, placement)?).map_err(Error::other)?;
     let stored = aligned.read(TRAJECTORY, |bytes| Ok(String::from_utf8_lossy(bytes).into_owned()))?;
-    Ok(String::from_utf8_lossy(&ours).split_once('\n').is_some_and(|(_, rows)| stored.contains(rows)))
+    Ok(String::from_utf8_lossy(&expected).split_once('\n').is_some_and(|(_header, rows)| stored.contains(rows)))
 }
 
+/// A row for each frame that has a pose.
 fn trajectory_rows(
     hop: &Hop,
-    found: &StageResult,
-    scaled: &StageResult,
+    tracks: &StageResult,
+    scale: &StageResult,
     placement: &HopPlacement,
 ) -> Result<Vec<trajectory::Row>> {
-    let (roll, poses, mut rows) = (tracks::frame_list(found)?, scale::motion(scaled)?.poses, Vec::new());
-    for ((file, time_s), pose) in roll.usable.iter().zip(roll.column(hop, |entry| entry.time_s)).zip(poses) {
-        let row = |site_from_camera: Isometry3<f64>| trajectory::Row {
-            hop: hop.name.clone(),
-            file: file.clone(),
-            time_s,
-            site_from_camera,
-        };
-        rows.extend(pose.map(|pose| row(placement.site_from_hop * pose.world_from_camera)));
+    let frame_list = tracks::frame_list(tracks)?;
+    let times_s = frame_list.column(hop, |entry| entry.time_s);
+    let poses = scale::motion(scale)?.poses;
+    let mut rows = Vec::new();
+    for ((file, time_s), pose) in frame_list.usable.into_iter().zip(times_s).zip(poses) {
+        if let Some(pose) = pose {
+            let site_from_camera: Isometry3<f64> = placement.site_from_hop * pose.world_from_camera;
+            rows.push(trajectory::Row { hop: hop.name.clone(), file, time_s, site_from_camera });
+        }
     }
     Ok(rows)
 }

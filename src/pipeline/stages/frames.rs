@@ -29,8 +29,9 @@ impl FrameList {
     }
 }
 
+/// A hop's decoded frames, with the flaws that were removed from them.
 pub struct Loaded {
-    pub roll: FrameList,
+    pub frame_list: FrameList,
     pub footage: Footage,
     pub flaws: Flaws,
 }
@@ -48,7 +49,8 @@ impl<'a> Frames<'a> {
 
     /// Everything that the pixels depend on, for a stage's key.
     pub fn identity(&self) -> impl Serialize {
-        /// A key that is absent is left out, so that results stored without it stay current.
+        /// The files, the mask, the size and the mirroring. The last is left out if it is absent, so that results
+        /// stored without it stay current.
         #[derive(Serialize)]
         struct Identity<T, U, V>(T, U, V, #[serde(skip_serializing_if = "Option::is_none")] Option<Mirrored>);
         let files: Vec<_> = self.hop.frames.iter().map(FrameEntry::files).collect();
@@ -56,6 +58,7 @@ impl<'a> Frames<'a> {
         Identity(files, &self.run.mission.mask, camera.size(), camera.mirrored)
     }
 
+    /// Decodes the frames on the first call. `stage` is named in the error if they are gone.
     pub fn load(&self, stage: Stage) -> Result<&Loaded> {
         if let Some(loaded) = self.loaded.get() {
             return Ok(loaded);
@@ -64,10 +67,10 @@ impl<'a> Frames<'a> {
         Ok(self.loaded.get_or_init(|| loaded))
     }
 
-    /// The footage for a stage that builds on `roll`.
-    pub fn footage(&self, stage: Stage, roll: &FrameList) -> Result<&Footage> {
-        let Loaded { roll: now, footage, .. } = self.load(stage)?;
-        if now.usable != roll.usable {
+    /// The footage for a stage that builds on `frame_list`.
+    pub fn footage(&self, stage: Stage, frame_list: &FrameList) -> Result<&Footage> {
+        let Loaded { frame_list: now, footage, .. } = self.load(stage)?;
+        if now.usable != frame_list.usable {
             return Err(Error::invalid(format!(
                 "the frames of {} have changed since its tracks were found; run from the tracks stage",
                 self.hop.name
@@ -79,14 +82,15 @@ impl<'a> Frames<'a> {
 
 fn decode(run: &Run, hop: &Hop, source: &Source) -> Result<Loaded> {
     let camera = &run.mission.settings.camera;
-    let (mut roll, mut frames) = (FrameList::default(), Vec::new());
+    let mut frame_list = FrameList::default();
+    let mut frames = Vec::new();
     for (entry, frame) in hop.frames.iter().zip(mission::read_frames(source, hop, camera, |frame| frame)?) {
         match frame {
             Ok(frame) => {
-                roll.usable.push(entry.file.clone());
+                frame_list.usable.push(entry.file.clone());
                 frames.push(frame);
             }
-            Err(reason) => roll.skipped.push(FrameNote { file: entry.file.clone(), reason }),
+            Err(reason) => frame_list.skipped.push(FrameNote { file: entry.file.clone(), reason }),
         }
     }
     let mask = run.mission.mask.as_ref().filter(|_| !frames.is_empty());
@@ -95,5 +99,5 @@ fn decode(run: &Run, hop: &Hop, source: &Source) -> Result<Loaded> {
         mirrored.flip(mask);
     }
     let flaws = remove_flaws(&mut frames, mask);
-    Ok(Loaded { roll, footage: Footage::new(frames, flaws.usable.as_ref()), flaws })
+    Ok(Loaded { frame_list, footage: Footage::new(frames, flaws.usable.as_ref()), flaws })
 }

@@ -1,3 +1,8 @@
+//! The `map` stage merges the aligned hops into one map.
+//!
+//! It reads their clouds and adds them to a [`MapBuilder`]. It writes the merged cloud as PLY and LAZ, and its rasters
+//! as GeoTIFFs. If the mission gives its place on the body, all are written again in a stereographic system.
+
 use std::path::{Path, PathBuf};
 
 use nalgebra::Isometry3;
@@ -19,63 +24,96 @@ use crate::pipeline::store::{StageResult, StageWriter};
 
 const THINNED: &str = "map/thinned.ply";
 const THINNED_POINTS: usize = 150_000;
-const RASTERS: [&str; 4] = ["dem.tif", "dem_sigma.tif", "slope.tif", "ortho.tif"];
+const HEIGHTS: &str = "dem.tif";
+const HEIGHT_SIGMAS: &str = "dem_sigma.tif";
+const SLOPES: &str = "slope.tif";
+const ORTHOIMAGE: &str = "ortho.tif";
+
+/// A hop's dense stage, and its `site_from_hop`.
+type PlacedCloud<'a> = (&'a StageResult, Isometry3<f64>);
 
 pub fn run(run: &Run, hops: &[ReconstructedHop], placements: &[HopPlacement]) -> Result<Option<StageResult>> {
     let aligned = hops.iter().zip(placements).filter(|(_, placement)| placement.is_aligned);
-    let clouds: Vec<_> = aligned.map(|(mapped, placement)| (&mapped.dense, placement.site_from_hop)).collect();
+    let clouds: Vec<_> =
+        aligned.map(|(reconstructed, placement)| (&reconstructed.dense, placement.site_from_hop)).collect();
     let is_metric = run.pipeline.is_metric();
     let location = run.mission.settings.location().filter(|_| is_metric);
-    run.stage(Stage::Map, None, &(&clouds, &run.pipeline.map, is_metric, location), |products| {
-        write_map(run, products, &clouds, None)?;
-        location.map_or(Ok(()), |location| write_map(run, products, &clouds, Some(location)))
+    let inputs = (&clouds, &run.pipeline.map, is_metric, location);
+    run.stage(Stage::Map, None, &inputs, |writer| {
+        write_map(run, writer, &clouds, None)?;
+        location.map_or(Ok(()), |location| write_map(run, writer, &clouds, Some(location)))
     })
 }
 
-/// In the site frame, or else in the stereographic system of the `location`.
+/// Writes the map in the stereographic system of the `location`, or without one in the site frame.
 fn write_map(
     run: &Run,
-    products: &StageWriter,
-    clouds: &[(&StageResult, Isometry3<f64>)],
+    writer: &StageWriter,
+    clouds: &[PlacedCloud],
     location: Option<Location>,
 ) -> std::result::Result<(), Stop> {
-    let (settings, is_metric, mut builder) = (&run.pipeline.map, run.pipeline.is_metric(), None);
+    let builder = merge(run, clouds, location)?.ok_or_else(|| refused("no hop was reconstructed"))?;
+    let (folder, crs, wkt) = match &location {
+        None => ("map", Crs::site(), las::site_wkt()),
+        Some(location) => ("map/stereographic", stereographic::crs(location), stereographic::wkt(location)),
+    };
+    let write_laz = || writer.write(&format!("{folder}/cloud.laz"), las::encode_parts(builder.parts(), &wkt));
+    let write_ply = || {
+        writer.write_pieces(&format!("{folder}/cloud.ply"), ply::encode_parts(builder.parts()))?;
+        if location.is_none() {
+            writer.write(THINNED, Ok(ply::encode(&builder.thinned(THINNED_POINTS))))?;
+        }
+        Ok(())
+    };
+    let (laz_written, ply_written) = rayon::join(write_laz, write_ply);
+    laz_written.and(ply_written)?;
+    // Without a vertical there are no heights to map.
+    if run.pipeline.is_metric()
+        && let Some(surface) = builder.into_surface()
+    {
+        write_rasters(writer, folder, &surface, &crs)?;
+    }
+    Ok(())
+}
+
+/// Reads one cloud at a time into the map; `None` if there are no clouds.
+fn merge(run: &Run, clouds: &[PlacedCloud], location: Option<Location>) -> Result<Option<MapBuilder>> {
+    let settings = &run.pipeline.map;
+    let mut builder = None;
     for (dense, site_from_hop) in clouds {
         let mut cloud = dense::cloud(dense)?.transformed(site_from_hop);
         if let Some(location) = location {
             cloud = cloud.warped(|place_m| location.to_map(place_m));
         }
-        let first = || MapBuilder::new(&if is_metric { settings.clone() } else { settings.scaled_to(&cloud) });
-        builder.get_or_insert_with(first).add(&cloud);
+        // Without a scale, the first cloud sets the sizes that the settings give in metres.
+        let begin = || match run.pipeline.is_metric() {
+            true => MapBuilder::new(settings),
+            false => MapBuilder::new(&settings.scaled_to(&cloud)),
+        };
+        builder.get_or_insert_with(begin).add(&cloud);
     }
-    let builder = builder.ok_or_else(|| refused("no hop was reconstructed"))?;
-    let (folder, crs, wkt) = match &location {
-        None => ("map", Crs::site(), las::site_wkt()),
-        Some(location) => ("map/stereographic", stereographic::crs(location), stereographic::wkt(location)),
-    };
-    let write_ply = || {
-        products.write_pieces(&format!("{folder}/cloud.ply"), ply::encode_parts(builder.parts()))?;
-        location.map_or_else(|| products.write(THINNED, Ok(ply::encode(&builder.thinned(THINNED_POINTS)))), |_| Ok(()))
-    };
-    let write = |name: &str, encoded| products.write(&format!("{folder}/{name}"), encoded);
-    let (laz, ply) = rayon::join(|| write("cloud.laz", las::encode_parts(builder.parts(), &wkt)), write_ply);
-    laz.and(ply)?;
-    // Without a vertical there are no heights to map.
-    let Some(surface) = is_metric.then(|| builder.into_surface()).flatten() else { return Ok(()) };
-    let grids = [&surface.heights_m, &surface.height_sigma_m, &surface.slope_deg];
-    let encode = |k: usize| {
-        grids.get(k).map_or_else(|| geotiff::encode_in(&surface.colour, &crs), |grid| geotiff::encode_in(grid, &crs))
-    };
-    Ok(RASTERS.par_iter().enumerate().try_for_each(|(k, name)| write(name, encode(k)))?)
+    Ok(builder)
 }
 
+fn write_rasters(writer: &StageWriter, folder: &str, surface: &SurfaceMap, crs: &Crs) -> Result<()> {
+    let write = |name: &str, encoded| writer.write(&format!("{folder}/{name}"), encoded);
+    let grids = [(HEIGHTS, &surface.heights_m), (HEIGHT_SIGMAS, &surface.height_sigma_m), (SLOPES, &surface.slope_deg)];
+    let (grids_written, orthoimage_written) = rayon::join(
+        || grids.par_iter().try_for_each(|(name, grid)| write(name, geotiff::encode_in(grid, crs))),
+        || write(ORTHOIMAGE, geotiff::encode_in(&surface.colour, crs)),
+    );
+    grids_written.and(orthoimage_written)
+}
+
+/// The merged cloud with few enough points for the report's 3D view.
 pub fn thinned_cloud(map: &StageResult) -> Result<Cloud> {
     map.read(THINNED, ply::decode)
 }
 
-/// `None` for a map without a scale.
+/// The map's rasters in the site frame; `None` for a map without a scale.
 pub fn surface(map: &StageResult) -> Result<Option<SurfaceMap>> {
-    let [heights, sigmas, slopes, colours] = RASTERS.map(|name| format!("map/{name}"));
+    let [heights, sigmas, slopes, colours] =
+        [HEIGHTS, HEIGHT_SIGMAS, SLOPES, ORTHOIMAGE].map(|name| format!("map/{name}"));
     if !map.has(&heights) {
         return Ok(None);
     }
@@ -87,10 +125,10 @@ pub fn surface(map: &StageResult) -> Result<Option<SurfaceMap>> {
     }))
 }
 
-/// For commands that take either a file, or an output folder that stands for this file of its map.
+/// The file that a command's argument means: `path` itself, or the map's file `name` if `path` is an output folder.
 pub fn file_or_in_map(path: &Path, name: &str) -> Result<PathBuf> {
     let file = path.join("map").join(name);
-    match (path.is_dir(), file.with_file_name(RASTERS[0]).exists()) {
+    match (path.is_dir(), file.with_file_name(HEIGHTS).exists()) {
         (false, _) => Ok(path.into()),
         (true, true) => Ok(file),
         (true, false) => Err(Error::input(path, "no map in metres lies here; `hopmap run` makes one")),

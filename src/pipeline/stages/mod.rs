@@ -1,4 +1,7 @@
-//! A thin file a stage: read, call the method, write.
+//! The stages, one thin file each: it reads earlier stages' files, calls the method and writes the results.
+//!
+//! Each stage hands [`Run::stage`] its `inputs`, whose serialised form is hashed into its key. Any change of their
+//! order or nesting therefore makes every stored result of that stage outdated.
 
 pub mod align;
 mod classify;
@@ -11,19 +14,25 @@ pub mod report;
 pub mod scale;
 pub mod select;
 pub mod sfm;
+mod surroundings;
 pub mod tracks;
 
 use self::frames::Frames;
+use self::surroundings::Surroundings;
+use super::Stage;
+use super::doubts::DoubtCollector;
 use super::results::{HopResults, ReconstructedHop};
 use super::run::Run;
 use super::store::StageResult;
-use super::{Event, Stage, doubts};
+use crate::data::doubt::Doubt;
+use crate::data::placement::HopPlacement;
 use crate::error::Result;
 use crate::mission::Hop;
 
-/// The stages that concern one hop alone.
+/// Runs the stages that concern one hop alone, as far as each gives a result.
 pub fn reconstruct<'a>(run: &Run, hop: &'a Hop) -> Result<HopResults<'a>> {
-    let (frames, mut results) = (Frames::new(run, hop), HopResults { hop, stages: Vec::new() });
+    let frames = Frames::new(run, hop);
+    let mut results = HopResults { hop, stages: Vec::new() };
     if let Some(tracks) = results.keep(tracks::run(run, &frames)?)
         && let Some(sfm) = results.keep(sfm::run(run, &frames, &tracks)?)
         && let Some(scale) = results.keep(scale::run(run, hop, &tracks, &sfm)?)
@@ -33,45 +42,68 @@ pub fn reconstruct<'a>(run: &Run, hop: &'a Hop) -> Result<HopResults<'a>> {
     if let Some(last) = results.stages.last()
         && let Some(cause) = &last.record.refusal
     {
-        run.observer.tell(Event::Warning(&format!("{}: {}: {cause}", hop.name, last.record.stage)));
-        run.discard(Some(hop), Stage::ALL.into_iter().filter(|&stage| stage > last.record.stage))?;
+        run.warn(&format!("{}: {}: {cause}", hop.name, last.record.stage));
+        run.discard(hop, last.record.stage.later_stages())?;
     }
     Ok(results)
 }
 
-/// The stages that need all hops. Returns those that belong to the whole mission.
-pub fn combine(run: &Run, hops: &mut [HopResults]) -> Result<Vec<StageResult>> {
-    let mut mapped = Vec::new();
+/// Runs the stages that need all hops. A hop's own results join `hops`, and those of the whole mission are returned.
+pub(super) fn combine(run: &Run, hops: &mut [HopResults], doubts: &mut DoubtCollector) -> Result<Vec<StageResult>> {
+    let reconstructed = reconstructed_hops(run, hops)?;
+    let Some(aligned) = align::run(run, &reconstructed)? else { return Ok(Vec::new()) };
+    let placements = align::placements(&aligned, &reconstructed)?;
+    let named_placements = align::stored(&aligned)?;
+
+    for (hop, placement) in reconstructed.iter().zip(&placements) {
+        let cloud = align::write_cloud(run, hop, placement)?;
+        hops[hop.index].keep(cloud);
+        let doubts = doubts.of_last(&hops[..=hop.index], &named_placements)?;
+        let surroundings = Surroundings::new(run, &reconstructed, hop, placement)?;
+        let results = &mut hops[hop.index];
+        choose_next_hop(run, &surroundings, placement, &doubts, results)?;
+        let figures = report::draw_hop(run, &reconstructed, hop, placement, results)?;
+        results.keep(figures);
+    }
+
+    let Some(map) = map::run(run, &reconstructed, &placements)? else { return Ok(vec![aligned]) };
+    let overview = report::draw_mission(run, &map, hops, &reconstructed, &placements)?;
+    Ok([aligned, map].into_iter().chain(overview).collect())
+}
+
+/// The hops that have a dense cloud. The others lose what earlier runs made from theirs.
+fn reconstructed_hops<'a>(run: &Run, hops: &[HopResults<'a>]) -> Result<Vec<ReconstructedHop<'a>>> {
+    let mut reconstructed = Vec::new();
     for (index, results) in hops.iter().enumerate() {
         match [Stage::Tracks, Stage::Scale, Stage::Dense].map(|stage| results.get(stage).cloned()) {
             [Some(tracks), Some(scale), Some(dense)] => {
                 scale::check_kept(run, results.hop, &scale)?;
-                mapped.push(ReconstructedHop { hop: results.hop, index, tracks, scale, dense })
+                reconstructed.push(ReconstructedHop { hop: results.hop, index, tracks, scale, dense })
             }
-            _ => run.discard(Some(results.hop), Stage::ALL.into_iter().filter(|&stage| stage > Stage::Dense))?,
+            _ => run.discard(results.hop, Stage::Dense.later_stages())?,
         }
     }
-    let Some(aligned) = align::run(run, &mapped)? else { return Ok(Vec::new()) };
-    let placements = align::placements(&aligned, &mapped)?;
-    let placed = align::stored(&aligned)?;
-    for (hop, placement) in mapped.iter().zip(&placements) {
-        hops[hop.index].keep(align::write_cloud(run, hop, placement)?);
-        let doubts = doubts::of_last(run, &hops[..=hop.index], &placed)?;
-        let results = &mut hops[hop.index];
-        let surroundings = classify::Surroundings::new(run, &mapped, hop, placement)?;
-        if run.pipeline.active_methods().is_empty() {
-            run.discard(Some(hop.hop), [Stage::Classify, Stage::Project, Stage::Select])?;
-        } else if let Some(classes) = results.keep(classify::run(run, &surroundings)?)
-            && let Some(projected) = results.keep(project::run(run, &surroundings, &classes)?)
-        {
-            results.keep(select::run(run, hop.hop, placement, &doubts, &classes, &projected)?);
-        } else if run.request.includes(Stage::Select) {
-            run.discard(Some(hop.hop), [Stage::Project, Stage::Select])?;
-        }
-        let pictures = report::draw_hop(run, &mapped, hop, placement, results)?;
-        results.keep(pictures);
+    Ok(reconstructed)
+}
+
+/// Runs `classify`, `project` and `select` around one hop's touchdown, and removes a choice that has lost its ground.
+fn choose_next_hop(
+    run: &Run,
+    surroundings: &Surroundings,
+    placement: &HopPlacement,
+    doubts: &[Doubt],
+    results: &mut HopResults,
+) -> Result<()> {
+    let hop = results.hop;
+    if run.pipeline.active_methods().is_empty() {
+        return run.discard(hop, [Stage::Classify, Stage::Project, Stage::Select]);
     }
-    let map = map::run(run, &mapped, &placements)?;
-    let overview = map.as_ref().map(|map| report::draw_mission(run, map, hops, &mapped, &placements)).transpose()?;
-    Ok([Some(aligned), map, overview.flatten()].into_iter().flatten().collect())
+    if let Some(classes) = results.keep(classify::run(run, surroundings)?)
+        && let Some(projected) = results.keep(project::run(run, surroundings, &classes)?)
+    {
+        results.keep(select::run(run, hop, placement, doubts, &classes, &projected)?);
+    } else if run.request.includes(Stage::Select) {
+        run.discard(hop, [Stage::Project, Stage::Select])?;
+    }
+    Ok(())
 }

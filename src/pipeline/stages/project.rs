@@ -1,9 +1,14 @@
+//! The `project` stage turns the points around a hop's touchdown into rasters.
+//!
+//! It reads the [`Surroundings`] and the results of `classify`. It writes the image of the ground and each published
+//! method's flat mask, which a [`Projector`] makes, and for `risk` the two maps that [`hazards`] makes.
+
 use std::sync::LazyLock;
 
 use rayon::prelude::*;
 
-use super::classify::{self, Surroundings};
-
+use super::classify;
+use super::surroundings::Surroundings;
 use crate::data::site::Method;
 use crate::data::surface::HazardMap;
 use crate::error::Result;
@@ -22,46 +27,61 @@ pub fn flat_file(method: Method) -> String {
     format!("project/flat_{}.tif", method.name())
 }
 
-/// The heights and the chances of the hazard maps: within reach, and up to the horizon.
-pub const NEAR_MAP: [&str; 2] = ["project/risk_heights.tif", "project/risk_hazards.tif"];
-pub const WIDE_MAP: [&str; 2] = ["project/risk_wide_heights.tif", "project/risk_wide_hazards.tif"];
+/// The two files of a hazard map.
+#[derive(Clone, Copy)]
+pub struct HazardFiles {
+    heights: &'static str,
+    chances: &'static str,
+}
 
-pub fn run(run: &Run, around: &Surroundings, classes: &StageResult) -> Result<Option<StageResult>> {
-    let (methods, settings) = (run.pipeline.active_methods(), &run.pipeline.project);
-    run.stage(Stage::Project, Some(around.hop), &(&classes.record.key, classes, &methods, settings), |products| {
-        let (cloud, situation) = (around.cloud()?, classify::situation(classes)?);
-        let horizon = around.horizon()?;
+/// The hazard map within reach.
+pub const NEAR_MAP: HazardFiles =
+    HazardFiles { heights: "project/risk_heights.tif", chances: "project/risk_hazards.tif" };
+/// The hazard map up to the horizon.
+pub const WIDE_MAP: HazardFiles =
+    HazardFiles { heights: "project/risk_wide_heights.tif", chances: "project/risk_wide_hazards.tif" };
+
+pub fn run(run: &Run, surroundings: &Surroundings, classes: &StageResult) -> Result<Option<StageResult>> {
+    let methods = run.pipeline.active_methods();
+    let settings = &run.pipeline.project;
+    // The key of `classify` stands for the surroundings, which its files do not hold.
+    let inputs = (&classes.record.key, classes, &methods, settings);
+    run.stage(Stage::Project, Some(surroundings.hop), &inputs, |writer| {
+        let cloud = surroundings.cloud()?;
+        let situation = classify::situation(classes)?;
+        let horizon = surroundings.horizon()?;
         let projector = LazyLock::new(|| Projector::new(cloud, &situation, settings));
         let write_image = || {
             let image = projector.image();
-            products.write(COLOUR, geotiff::encode(&image.colour))?;
-            products.write(LEVEL, geotiff::encode(&image.level))?;
-            products.write(HEIGHTS, geotiff::encode(&image.heights_m))
+            writer.write(COLOUR, geotiff::encode(&image.colour))?;
+            writer.write(LEVEL, geotiff::encode(&image.level))?;
+            writer.write(HEIGHTS, geotiff::encode(&image.heights_m))
         };
         let write_ground = |&method: &Method| {
             if let Some(horizon) = horizon.filter(|_| method == Method::Risk) {
                 let (near, wide) = rayon::join(
-                    || write_map(products, NEAR_MAP, &hazards::within_reach(cloud, &situation, settings)),
-                    || write_map(products, WIDE_MAP, &horizon.hazards(&situation.hopper, settings)),
+                    || write_map(writer, NEAR_MAP, &hazards::within_reach(cloud, &situation, settings)),
+                    || write_map(writer, WIDE_MAP, &horizon.hazards(&situation.hopper, settings)),
                 );
                 return near.and(wide);
             }
             let mask = projector.flat_mask(&classify::flags(classes, method, cloud)?);
-            products.write(&flat_file(method), geotiff::encode(&mask))
+            writer.write(&flat_file(method), geotiff::encode(&mask))
         };
-        let (image, grounds) = rayon::join(write_image, || methods.par_iter().try_for_each(write_ground));
-        Ok(image.and(grounds)?)
+        let (image_written, grounds_written) =
+            rayon::join(write_image, || methods.par_iter().try_for_each(write_ground));
+        Ok(image_written.and(grounds_written)?)
     })
 }
 
-fn write_map(products: &StageWriter, [heights, chances]: [&str; 2], map: &HazardMap) -> Result<()> {
-    products.write(heights, geotiff::encode(&map.heights_m))?;
-    products.write(chances, geotiff::encode(&map.chances))
+fn write_map(writer: &StageWriter, files: HazardFiles, map: &HazardMap) -> Result<()> {
+    writer.write(files.heights, geotiff::encode(&map.heights_m))?;
+    writer.write(files.chances, geotiff::encode(&map.chances))
 }
 
-pub fn hazard_map(projected: &StageResult, [heights, chances]: [&str; 2]) -> Result<HazardMap> {
+pub fn hazard_map(projected: &StageResult, files: HazardFiles) -> Result<HazardMap> {
     Ok(HazardMap {
-        heights_m: projected.read(heights, geotiff::decode)?,
-        chances: projected.read(chances, geotiff::decode)?,
+        heights_m: projected.read(files.heights, geotiff::decode)?,
+        chances: projected.read(files.chances, geotiff::decode)?,
     })
 }

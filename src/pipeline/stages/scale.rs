@@ -1,3 +1,8 @@
+//! The `scale` stage finds a hop's metres and its vertical, from the parabola of its flight or from the altimeter.
+//!
+//! It reads the model of `sfm` and the frames' times and altitudes, and calls [`scale_hop`]. It writes the scaled
+//! model, its [`Motion`] for stages that need no landmarks, and the calibration if that was estimated.
+
 use serde::{Deserialize, Serialize};
 
 use super::{lens, sfm, tracks};
@@ -11,7 +16,7 @@ use crate::geometry::pose::MovingPose;
 use crate::mission::{self, Hop, camera_table};
 use crate::pipeline::Stage;
 use crate::pipeline::run::{Run, refused};
-use crate::pipeline::store::StageResult;
+use crate::pipeline::store::{StageResult, StageWriter};
 use crate::reconstruct::scale::{Evidence, Scaled, Source, scale_hop};
 
 pub const MODEL: &str = "scale/model.json";
@@ -26,11 +31,11 @@ const GRAVITY_TOLERANCE: f64 = 0.05;
 pub struct Motion {
     pub camera: Camera,
     pub is_camera_estimated: bool,
-    /// Absent in the results of release 0.1.
+    /// What the frames say about the lens; absent in the results of release 0.1.
     #[serde(default)]
     pub lens: Option<LensCheck>,
     pub poses: Vec<Option<MovingPose>>,
-    /// Absent where no scale was asked for.
+    /// The fitted flight; absent where no scale was asked for.
     pub flight: Option<Flight>,
     pub landmarks: usize,
     pub reprojection_error_px: f64,
@@ -47,13 +52,14 @@ pub struct Readings<'a> {
 
 impl<'a> Readings<'a> {
     pub fn new(run: &'a Run, hop: &'a Hop, tracks: &StageResult, sfm: &StageResult) -> Result<Self> {
-        let (roll, mut lens) = (tracks::frame_list(tracks)?, lens::prior(run, tracks)?);
+        let frame_list = tracks::frame_list(tracks)?;
+        let mut lens = lens::prior(run, tracks)?;
         // An imported model brings its own calibration.
         if run.pipeline.sfm.import.is_some() {
             lens.camera = sfm.json::<Model>(sfm::MODEL)?.camera;
         }
-        let times_s = roll.column(hop, |entry| entry.time_s);
-        let altitudes_m = roll.column(hop, |entry| entry.altimeter_m);
+        let times_s = frame_list.column(hop, |entry| entry.time_s);
+        let altitudes_m = frame_list.column(hop, |entry| entry.altimeter_m);
         Ok(Self { mission: &run.mission.settings, hop, times_s, altitudes_m, lens })
     }
 
@@ -73,22 +79,34 @@ impl<'a> Readings<'a> {
 
 pub fn run(run: &Run, hop: &Hop, tracks: &StageResult, sfm: &StageResult) -> Result<Option<StageResult>> {
     let readings = Readings::new(run, hop, tracks, sfm)?;
-    let (evidence, settings) = (readings.evidence(), &run.pipeline.scale);
-    run.stage(Stage::Scale, Some(hop), &(sfm, &evidence, settings), |products| {
-        let Scaled { model, flight, lens } = scale_hop(sfm.json(sfm::MODEL)?, &evidence, settings).map_err(refused)?;
+    let evidence = readings.evidence();
+    let settings = &run.pipeline.scale;
+    let inputs = (sfm, &evidence, settings);
+    run.stage(Stage::Scale, Some(hop), &inputs, |writer| {
+        let unscaled: Model = sfm.json(sfm::MODEL)?;
+        let Scaled { model, flight, lens } = scale_hop(unscaled, &evidence, settings).map_err(refused)?;
         let is_camera_estimated = lens.is_estimate_used();
         if is_camera_estimated {
-            let header = "# Estimated from one hop. `hopmap calibrate` gives one lens for all.";
-            let text = format!("format_version = {FORMAT_VERSION}\n\n{header}\n{}", camera_table(&lens));
-            products.write(CALIBRATION, Ok(text.into_bytes()))?;
+            write_calibration(writer, &lens)?;
         }
-        products.json(MODEL, &model)?;
-        let (landmarks, reprojection_error_px) = (model.landmarks.len(), model.mean_error_px());
-        let Model { camera, poses, .. } = model;
-        let motion =
-            Motion { camera, is_camera_estimated, lens: Some(lens), poses, flight, landmarks, reprojection_error_px };
-        Ok(products.json(MOTION, &motion)?)
+        writer.json(MODEL, &model)?;
+        let motion = Motion {
+            landmarks: model.landmarks.len(),
+            reprojection_error_px: model.mean_error_px(),
+            camera: model.camera,
+            is_camera_estimated,
+            lens: Some(lens),
+            poses: model.poses,
+            flight,
+        };
+        Ok(writer.json(MOTION, &motion)?)
     })
+}
+
+fn write_calibration(writer: &StageWriter, lens: &LensCheck) -> Result<()> {
+    let header = "# Estimated from one hop. `hopmap calibrate` gives one lens for all.";
+    let text = format!("format_version = {FORMAT_VERSION}\n\n{header}\n{}", camera_table(lens));
+    writer.write(CALIBRATION, Ok(text.into_bytes()))
 }
 
 pub fn motion(scale: &StageResult) -> Result<Motion> {
@@ -99,9 +117,10 @@ pub fn motion(scale: &StageResult) -> Result<Motion> {
 pub fn check_kept(run: &Run, hop: &Hop, scale: &StageResult) -> Result<()> {
     let by_gravity = matches!(run.pipeline.scale.source, Source::Both | Source::Parabola);
     let stated_mps2 = run.mission.settings.gravity_mps2.filter(|_| by_gravity);
-    // An altimeter may have moved it by as much as the mission leaves open.
+    let kept_mps2 = motion(scale)?.flight.map(|flight| flight.trajectory.dynamics.gravity_mps2);
+    // An altimeter may have moved the gravity by as much as the mission leaves open, here five sigmas.
     let tolerance = GRAVITY_TOLERANCE + (5.0 * run.mission.settings.scale_sigma_pct() / 100.0).exp_m1();
-    let cause = match (motion(scale)?.flight.map(|flight| flight.trajectory.dynamics.gravity_mps2), stated_mps2) {
+    let cause = match (kept_mps2, stated_mps2) {
         (None, _) if run.pipeline.is_metric() => "has no scale".into(),
         (Some(_), _) if !run.pipeline.is_metric() => "has a scale, which this pipeline has not".into(),
         (Some(kept), Some(stated)) if (kept / stated - 1.0).abs() > tolerance => {

@@ -1,3 +1,8 @@
+//! The `select` stage chooses the next hop by each method.
+//!
+//! It reads the situation of `classify` and the rasters of `project`, and calls [`Chooser::choose`]. It writes each
+//! method's decision and rasters in the final site frame, the published methods' criteria, and every site's forecast.
+
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
@@ -23,8 +28,10 @@ use crate::motion::Dynamics;
 use crate::pipeline::Stage;
 use crate::pipeline::run::Run;
 use crate::pipeline::store::{StageResult, StageWriter};
+use crate::raster::grid::Grid;
 
 pub const FORECASTS: &str = "select/forecasts.json";
+const INTEREST: &str = "select/interest.tif";
 
 /// For each method's site: the height that it gains, and its forecast by the model of `risk`.
 pub type Forecasts = BTreeMap<Method, (f64, Forecast)>;
@@ -37,7 +44,9 @@ pub fn run(
     classes: &StageResult,
     projected: &StageResult,
 ) -> Result<Option<StageResult>> {
-    let (mission, methods, settings) = (&run.mission.settings, run.pipeline.active_methods(), &run.pipeline.select);
+    let mission = &run.mission.settings;
+    let methods = run.pipeline.active_methods();
+    let settings = &run.pipeline.select;
     let launches_m = placement.known_then.iter().map(|(_, site_from_hop)| site_from_hop.translation.vector.xy().into());
     let visited_m: Vec<Point2<f64>> = launches_m.collect();
     let inputs = (
@@ -50,36 +59,56 @@ pub fn run(
         doubts,
         settings,
     );
-    run.stage(Stage::Select, Some(hop), &inputs, |products| {
+    run.stage(Stage::Select, Some(hop), &inputs, |writer| {
         let situation = situation(run, classes)?;
-        let near =
-            methods.contains(&Method::Risk).then(|| project::hazard_map(projected, project::NEAR_MAP)).transpose()?;
+        let has_risk = methods.contains(&Method::Risk);
+        let near_map = has_risk.then(|| project::hazard_map(projected, project::NEAR_MAP)).transpose()?;
         let heights_m = projected.read(project::HEIGHTS, geotiff::decode)?;
         let interest = interest(&heights_m, &situation, settings);
-        let interest = interest.as_ref();
-        interest.map(|grid| products.write("select/interest.tif", geotiff::encode(grid))).transpose()?;
-        let chooser = Chooser { situation: &situation, settings, visited_m: &visited_m, interest, doubts };
+        if let Some(interest) = &interest {
+            writer.write(INTEREST, geotiff::encode(interest))?;
+        }
+        let chooser =
+            Chooser { situation: &situation, settings, visited_m: &visited_m, interest: interest.as_ref(), doubts };
         let choose = |&method: &Method| {
-            let ground = match near.as_ref().filter(|_| method == Method::Risk) {
-                Some(near) => JudgedGround::Hazards {
-                    near: Cow::Borrowed(near),
-                    wide: project::hazard_map(projected, project::WIDE_MAP)?,
-                },
-                None => JudgedGround::Flat {
-                    method,
-                    mask: projected.read(&project::flat_file(method), geotiff::decode)?,
-                    heights_m: &heights_m,
-                },
-            };
+            let ground = judged_ground(projected, method, near_map.as_ref(), &heights_m)?;
             let (choice, criteria) = chooser.choose(ground);
-            criteria.map(|criteria| write_criteria(products, method, criteria)).transpose()?;
-            let files = encode_choice(&moved(&choice, &placement.now_from_then(), &situation.goal_m), &Crs::site());
-            files.into_iter().try_for_each(|(name, bytes)| products.write(&name, bytes))?;
+            if let Some(criteria) = criteria {
+                write_criteria(writer, method, criteria)?;
+            }
+            // The choice is made with what was known then, and written where later hops have moved this one.
+            write_choice(writer, &moved(&choice, &placement.now_from_then(), &situation.goal_m))?;
             Ok(choice.decision)
         };
         let decisions: Vec<Decision> = methods.par_iter().map(choose).collect::<Result<_>>()?;
-        Ok(near.map_or(Ok(()), |near| products.json(FORECASTS, &forecasts(&decisions, &near, &situation)))?)
+        if let Some(near_map) = &near_map {
+            writer.json(FORECASTS, &forecasts(&decisions, near_map, &situation))?;
+        }
+        Ok(())
     })
+}
+
+/// The ground as the `project` stage stored it for the method.
+fn judged_ground<'a>(
+    projected: &StageResult,
+    method: Method,
+    near_map: Option<&'a HazardMap>,
+    heights_m: &'a Grid<f32>,
+) -> Result<JudgedGround<'a>> {
+    Ok(match near_map {
+        Some(near) if method == Method::Risk => {
+            let wide = project::hazard_map(projected, project::WIDE_MAP)?;
+            JudgedGround::Hazards { near: Cow::Borrowed(near), wide }
+        }
+        _ => {
+            let mask = projected.read(&project::flat_file(method), geotiff::decode)?;
+            JudgedGround::Flat { method, mask, heights_m }
+        }
+    })
+}
+
+fn write_choice(writer: &StageWriter, choice: &Choice) -> Result<()> {
+    encode_choice(choice, &Crs::site()).into_iter().try_for_each(|(name, bytes)| writer.write(&name, bytes))
 }
 
 pub fn criterion_file(method: Method, name: &str) -> String {
@@ -87,12 +116,12 @@ pub fn criterion_file(method: Method, name: &str) -> String {
 }
 
 fn write_criteria(
-    products: &StageWriter,
+    writer: &StageWriter,
     method: Method,
     Criteria { clearance_m, direction, distance }: Criteria,
 ) -> Result<()> {
     let grids = [("clearance", clearance_m), ("direction", direction), ("distance", distance)];
-    grids.iter().try_for_each(|(name, grid)| products.write(&criterion_file(method, name), geotiff::encode(grid)))
+    grids.iter().try_for_each(|(name, grid)| writer.write(&criterion_file(method, name), geotiff::encode(grid)))
 }
 
 fn forecasts(decisions: &[Decision], map: &HazardMap, situation: &Situation) -> Forecasts {
@@ -118,6 +147,7 @@ pub fn decisions(run: &Run, selected: &StageResult) -> Result<Vec<Decision>> {
     files.filter(|file| selected.has(file)).map(|file| selected.read(&file, json::decode)).collect()
 }
 
+/// The decision with its stored rasters.
 pub fn choice(selected: &StageResult, decision: Decision) -> Result<Choice> {
     let file = |name| landing_file(decision.method, name);
     Ok(Choice {

@@ -1,4 +1,4 @@
-//! The figures of one hop.
+//! The figures of one hop. Each method of [`FigureWriter`] reads what a figure shows, has it drawn, and writes it.
 
 use nalgebra::{Isometry3, Point3, Vector3};
 use rayon::prelude::*;
@@ -27,53 +27,64 @@ pub const FIGURES: &str = "report/figures.json";
 
 type Figures = Result<Vec<Figure>>;
 
+/// The edges of the risk map's bands of colour.
+const RISK_BANDS_PCT: [f64; 7] = [0.0, 0.1, 1.0, 5.0, 20.0, 50.0, 100.0];
+
 struct FigureWriter<'a> {
     run: &'a Run<'a>,
-    products: &'a StageWriter,
-    mapped: &'a ReconstructedHop<'a>,
+    writer: &'a StageWriter,
+    reconstructed: &'a ReconstructedHop<'a>,
 }
 
-/// The hop that one was first linked to, and `earlier_from_hop` before and after.
+/// The name and the dense stage of the hop that this one was first linked to, and `earlier_from_hop` before and after
+/// the alignment.
 type FirstLink<'a> = (&'a String, &'a StageResult, [Isometry3<f64>; 2]);
 
 pub fn draw_hop(
     run: &Run,
     hops: &[ReconstructedHop],
-    mapped: &ReconstructedHop,
+    reconstructed: &ReconstructedHop,
     placement: &HopPlacement,
     results: &HopResults,
 ) -> Result<Option<StageResult>> {
-    let chosen = [Stage::Classify, Stage::Project, Stage::Select].map(|stage| results.get(stage));
-    let link = placement.links.first().zip(placement.earlier_from_reckoned).map(|(link, reckoned)| {
-        (&hops[link.earlier].hop.name, &hops[link.earlier].dense, [reckoned, link.earlier_from_hop])
-    });
-    let inputs = ([&mapped.tracks, &mapped.scale, &mapped.dense], link, chosen, chosen[2].map(|done| &done.record.key));
-    run.stage(Stage::Report, Some(mapped.hop), &inputs, |products| {
-        let artist = FigureWriter { run, products, mapped };
-        let of_choices = || -> Figures {
-            match chosen {
-                [Some(classes), Some(projected), Some(selected)] => {
-                    let then = select::situation(run, classes)?;
-                    let (choices, criteria) = rayon::join(
-                        || artist.choices(placement, &then, projected, selected),
-                        || artist.criteria(&then, projected, selected),
-                    );
-                    Ok(choices?.into_iter().chain(criteria?).collect())
-                }
-                _ => Ok(Vec::new()),
-            }
-        };
-        let (choices, (frames, ground)) =
-            rayon::join(of_choices, || rayon::join(|| artist.frames(), || artist.flight_and_ground(link)));
-        let figures: Vec<Figure> = [choices?, frames?, ground?].into_iter().flatten().collect();
-        Ok(products.json(FIGURES, &figures)?)
+    let choosing_stages = [Stage::Classify, Stage::Project, Stage::Select].map(|stage| results.get(stage));
+    let select_key = results.get(Stage::Select).map(|selected| &selected.record.key);
+    let link = first_link(hops, placement);
+    let inputs =
+        ([&reconstructed.tracks, &reconstructed.scale, &reconstructed.dense], link, choosing_stages, select_key);
+    run.stage(Stage::Report, Some(reconstructed.hop), &inputs, |writer| {
+        let figure_writer = FigureWriter { run, writer, reconstructed };
+        let (next_hop, (tracks, flight_and_ground)) = rayon::join(
+            || figure_writer.next_hop(placement, choosing_stages),
+            || rayon::join(|| figure_writer.tracks(), || figure_writer.flight_and_ground(link)),
+        );
+        let figures: Vec<Figure> = [next_hop?, tracks?, flight_and_ground?].into_iter().flatten().collect();
+        Ok(writer.json(FIGURES, &figures)?)
     })
+}
+
+fn first_link<'a>(hops: &'a [ReconstructedHop], placement: &HopPlacement) -> Option<FirstLink<'a>> {
+    let link = placement.links.first()?;
+    let earlier = &hops[link.earlier];
+    Some((&earlier.hop.name, &earlier.dense, [placement.earlier_from_reckoned?, link.earlier_from_hop]))
 }
 
 impl FigureWriter<'_> {
     fn figure(&self, topic: Topic, name: &str, caption: &str, encoded: Outcome<Vec<u8>>) -> Result<Figure> {
         let source = format!("report/{name}");
-        self.products.write(&source, encoded).map(|()| Figure { topic, source, caption: caption.into() })
+        self.writer.write(&source, encoded).map(|()| Figure { topic, source, caption: caption.into() })
+    }
+
+    /// The figures of the choice of the next hop, if all three of its stages gave a result.
+    fn next_hop(&self, placement: &HopPlacement, choosing_stages: [Option<&StageResult>; 3]) -> Figures {
+        let [Some(classes), Some(projected), Some(selected)] = choosing_stages else { return Ok(Vec::new()) };
+        // This is in the site frame as it was known then, like the criteria. The decisions have been moved since.
+        let then = select::situation(self.run, classes)?;
+        let (choices, criteria) = rayon::join(
+            || self.choices(placement, &then, projected, selected),
+            || self.criteria(&then, projected, selected),
+        );
+        Ok(choices?.into_iter().chain(criteria?).collect())
     }
 
     fn choices(
@@ -85,72 +96,85 @@ impl FigureWriter<'_> {
     ) -> Figures {
         let ortho = projected.read(project::COLOUR, geotiff::decode)?;
         let draw = |decision: Decision| {
-            let (method, situation) = (decision.method, Situation { launch_m: decision.launch_from_m, ..*then });
-            let (choice, name) = (select::choice(selected, decision)?, method.name());
+            let method = decision.method;
+            let name = method.name();
+            let situation = Situation { launch_m: decision.launch_from_m, ..*then };
+            let choice = select::choice(selected, decision)?;
             let ortho = moved_image(&ortho, &placement.now_from_then(), &choice);
             let picture =
-                choice_picture(&format!("After {}: {name}", self.mapped.hop.name), &choice, &ortho, &situation);
-            self.products.write(&landing_file(method, "map.png"), png(&picture))?;
+                choice_picture(&format!("After {}: {name}", self.reconstructed.hop.name), &choice, &ortho, &situation);
+            self.writer.write(&landing_file(method, "map.png"), png(&picture))?;
             self.figure(Topic::Choices, &format!("{name}.jpg"), &format!("The choice by {name}."), jpeg(&picture))
         };
         select::decisions(self.run, selected)?.into_par_iter().map(draw).collect()
     }
 
     fn criteria(&self, then: &Situation, projected: &StageResult, selected: &StageResult) -> Figures {
-        let (decisions, mut figures) = (select::decisions(self.run, selected)?, Vec::new());
-        let mut add = |name: &str, caption: &str, picture| {
-            self.figure(Topic::Criteria, &format!("{name}.png"), caption, png(&picture)).map(|it| figures.push(it))
-        };
-        let read = |file: &str| selected.read::<Grid<f32>>(file, geotiff::decode);
+        let decisions = select::decisions(self.run, selected)?;
+        let mut figures = Vec::new();
         if let Some(decision) = decisions.iter().find(|decision| decision.method == Method::Risk) {
-            let (grid, now) = (read(&landing_file(Method::Risk, "risk.tif"))?, decision.launch_from_m);
-            let bands = Bands::rising(&[0.0, 0.1, 1.0, 5.0, 20.0, 50.0, 100.0], "%");
-            let words = ["Risk", "The goal is upward", "out of reach"];
-            let picture =
-                banded_picture(words, &grid, |risk| 100.0 * risk, &bands, &Situation { launch_m: now, ..*then });
-            add(
-                "risk_map",
-                "The chance of a bad first contact, by the place aimed at. Unseen ground counts as bad.",
-                picture,
-            )?;
+            figures.push(self.risk_map(selected, &Situation { launch_m: decision.launch_from_m, ..*then })?);
         }
-        let published: Vec<Method> = decisions.iter().map(|it| it.method).filter(|&it| it != Method::Risk).collect();
-        let positive = |value: f32| if value > 0.0 { value } else { f32::NAN };
+        let methods = decisions.iter().map(|decision| decision.method);
+        let published: Vec<Method> = methods.filter(|&method| method != Method::Risk).collect();
         for &method in &published {
-            let (grid, name) = (read(&select::criterion_file(method, "clearance"))?, method.name());
-            let bands = Bands::up_to(grid.cells.values.iter().copied().fold(0.0, f32::max).into(), " m");
-            let words = [&format!("Distance transform: {name}"), "The goal is upward", "not safe"];
-            let caption = format!("By {name}: the distance to the nearest place that is not safe to aim at.");
-            add(&format!("{name}_clearance"), &caption, banded_picture(words, &grid, positive, &bands, then))?;
+            figures.push(self.clearance_map(selected, method, then)?);
         }
-        for (&method, name) in published.iter().take(1).flat_map(|first| [(first, "direction"), (first, "distance")]) {
-            let grid = read(&select::criterion_file(method, name))?;
-            let words = [&format!("Preference for {name}"), "From 0 to 1; the goal is upward", "ruled out"];
-            let picture = banded_picture(words, &grid, positive, &Bands::up_to(1.0, ""), then);
-            add(
-                name,
-                &format!("The published methods weigh the distance transform with this preference for {name}."),
-                picture,
-            )?;
+        // These two preferences are the same for every published method.
+        if let Some(&method) = published.first() {
+            figures.push(self.preference_map(selected, method, "direction", then)?);
+            figures.push(self.preference_map(selected, method, "distance", then)?);
         }
-        let levels = level_picture("Pyramid levels", &projected.read(project::LEVEL, geotiff::decode)?, then);
-        let caption = "The level of the pyramid that each pixel came from.";
-        figures.push(self.figure(Topic::Criteria, "levels.jpg", caption, jpeg(&levels))?);
+        figures.push(self.pyramid_levels(projected, then)?);
         Ok(figures)
     }
 
-    fn frames(&self) -> Figures {
-        let found = &self.mapped.tracks;
-        let Some(preview) = tracks::preview(found)? else { return Ok(Vec::new()) };
-        let (grey, roll) = (found.read(tracks::PREVIEW_IMAGE, image::decode_frame)?.grey, tracks::frame_list(found)?);
-        let title = format!("Tracks in {}", roll.usable.get(preview.frame).map_or("", String::as_str));
-        let all: Vec<Track> = found.json(tracks::TRACKS)?;
-        let picture = tracks_picture(&title, &grey, preview.halvings, preview.frame, &all);
+    fn risk_map(&self, selected: &StageResult, now: &Situation) -> Result<Figure> {
+        let grid: Grid<f32> = selected.read(&landing_file(Method::Risk, "risk.tif"), geotiff::decode)?;
+        let words = ["Risk", "The goal is upward", "out of reach"];
+        let picture = banded_picture(words, &grid, |risk| 100.0 * risk, &Bands::rising(&RISK_BANDS_PCT, "%"), now);
+        let caption = "The chance of a bad first contact, by the place aimed at. Unseen ground counts as bad.";
+        self.figure(Topic::Criteria, "risk_map.png", caption, png(&picture))
+    }
+
+    fn clearance_map(&self, selected: &StageResult, method: Method, then: &Situation) -> Result<Figure> {
+        let name = method.name();
+        let grid: Grid<f32> = selected.read(&select::criterion_file(method, "clearance"), geotiff::decode)?;
+        let bands = Bands::up_to(grid.cells.values.iter().copied().fold(0.0, f32::max).into(), " m");
+        let words = [&format!("Distance transform: {name}"), "The goal is upward", "not safe"];
+        let picture = banded_picture(words, &grid, positive_or_nan, &bands, then);
+        let caption = format!("By {name}: the distance to the nearest place that is not safe to aim at.");
+        self.figure(Topic::Criteria, &format!("{name}_clearance.png"), &caption, png(&picture))
+    }
+
+    fn preference_map(&self, selected: &StageResult, method: Method, name: &str, then: &Situation) -> Result<Figure> {
+        let grid: Grid<f32> = selected.read(&select::criterion_file(method, name), geotiff::decode)?;
+        let words = [&format!("Preference for {name}"), "From 0 to 1; the goal is upward", "ruled out"];
+        let picture = banded_picture(words, &grid, positive_or_nan, &Bands::up_to(1.0, ""), then);
+        let caption = format!("The published methods weigh the distance transform with this preference for {name}.");
+        self.figure(Topic::Criteria, &format!("{name}.png"), &caption, png(&picture))
+    }
+
+    fn pyramid_levels(&self, projected: &StageResult, then: &Situation) -> Result<Figure> {
+        let picture = level_picture("Pyramid levels", &projected.read(project::LEVEL, geotiff::decode)?, then);
+        let caption = "The level of the pyramid that each pixel came from.";
+        self.figure(Topic::Criteria, "levels.jpg", caption, jpeg(&picture))
+    }
+
+    fn tracks(&self) -> Figures {
+        let tracked = &self.reconstructed.tracks;
+        let Some(preview) = tracks::preview(tracked)? else { return Ok(Vec::new()) };
+        let grey = tracked.read(tracks::PREVIEW_IMAGE, image::decode_frame)?.grey;
+        let frame_list = tracks::frame_list(tracked)?;
+        let title = format!("Tracks in {}", frame_list.usable.get(preview.frame).map_or("", String::as_str));
+        let tracks: Vec<Track> = tracked.json(tracks::TRACKS)?;
+        let picture = tracks_picture(&title, &grey, preview.halvings, preview.frame, &tracks);
         Ok(vec![self.figure(Topic::Frames, "tracks.jpg", "The frame with the most tracks.", jpeg(&picture))?])
     }
 
     fn flight_and_ground(&self, link: Option<FirstLink>) -> Figures {
-        let (motion, cloud) = (scale::motion(&self.mapped.scale)?, dense::cloud(&self.mapped.dense)?);
+        let motion = scale::motion(&self.reconstructed.scale)?;
+        let cloud = dense::cloud(&self.reconstructed.dense)?;
         let poses: Vec<_> = motion.poses.iter().flatten().map(|pose| pose.world_from_camera).collect();
         let mut figures = Vec::new();
         if let Some(viewpoint) = viewpoint(&cloud, &poses) {
@@ -164,21 +188,35 @@ impl FigureWriter<'_> {
             let caption = "Each frame's miss of the parabola, before the two were tied.";
             figures.push(self.figure(Topic::Flight, "residuals.svg", caption, residual_chart(flight))?);
         }
-        let Some((name, earlier, poses)) = link else { return Ok(figures) };
-        let pictures = alignment_pictures(&cloud, &dense::cloud(earlier)?, poses).into_iter().flatten();
+        if let Some(link) = link {
+            figures.extend(self.alignment(&cloud, link)?);
+        }
+        Ok(figures)
+    }
+
+    fn alignment(&self, cloud: &Cloud, (earlier_name, earlier_dense, poses): FirstLink) -> Figures {
+        let pictures = alignment_pictures(cloud, &dense::cloud(earlier_dense)?, poses).into_iter().flatten();
+        let mut figures = Vec::new();
         for (picture, (file, how)) in pictures.zip([("before.png", "dead reckoning"), ("after.png", "ICP")]) {
-            figures.push(self.figure(Topic::Alignment, file, &format!("On {name}, by {how}."), png(&picture))?);
+            let caption = format!("On {earlier_name}, by {how}.");
+            figures.push(self.figure(Topic::Alignment, file, &caption, png(&picture))?);
         }
         Ok(figures)
     }
 }
 
-/// Behind and above a middle frame, so that depth shows.
+/// A criterion of 0 rules a place out, which the pictures show as having no value.
+fn positive_or_nan(value: f32) -> f32 {
+    if value > 0.0 { value } else { f32::NAN }
+}
+
+/// A pose behind and above the camera that best faces the cloud in the middle third of the flight, so that depth shows.
 fn viewpoint(cloud: &Cloud, poses: &[Isometry3<f64>]) -> Option<Isometry3<f64>> {
-    let middle = Point3::from(cloud.points.iter().map(|point| point.coords).sum::<Vector3<f64>>() / cloud.len() as f64);
-    let facing = |pose: &Isometry3<f64>| pose.inverse_transform_point(&middle).coords.normalize().z;
-    let pose =
-        poses[poses.len() / 3..poses.len() - poses.len() / 3].iter().max_by(|a, b| facing(a).total_cmp(&facing(b)))?;
-    let range = pose.inverse_transform_point(&middle).coords.norm();
+    let sum: Vector3<f64> = cloud.points.iter().map(|point| point.coords).sum();
+    let centroid = Point3::from(sum / cloud.len() as f64);
+    let facing = |pose: &Isometry3<f64>| pose.inverse_transform_point(&centroid).coords.normalize().z;
+    let middle_third = &poses[poses.len() / 3..poses.len() - poses.len() / 3];
+    let pose = middle_third.iter().max_by(|a, b| facing(a).total_cmp(&facing(b)))?;
+    let range = pose.inverse_transform_point(&centroid).coords.norm();
     Some(pose * Isometry3::new(Vector3::new(0.0, -0.25, -0.1) * range, Vector3::x() * -0.25))
 }

@@ -27,42 +27,47 @@ pub fn draw_mission(
     hops: &[ReconstructedHop],
     placements: &[HopPlacement],
 ) -> Result<Option<StageResult>> {
-    let selected = |mapped: &ReconstructedHop| results[mapped.index].get(Stage::Select);
-    let of_hops: Vec<_> = hops.iter().map(|mapped| (&mapped.hop.name, &mapped.scale, selected(mapped))).collect();
+    let selected = |reconstructed: &ReconstructedHop| results[reconstructed.index].get(Stage::Select);
+    let of_hops: Vec<_> = hops
+        .iter()
+        .map(|reconstructed| (&reconstructed.hop.name, &reconstructed.scale, selected(reconstructed)))
+        .collect();
+    let mission = &run.mission.settings;
     // Only a choice after the mission's last hop is the next hop.
-    let (mission, next) = (&run.mission.settings, results.last().and_then(|last| last.get(Stage::Select)));
+    let next = results.last().and_then(|last| last.get(Stage::Select));
     let inputs = (map, of_hops, placements, next, &mission.name, mission.goal);
-    run.stage(Stage::Report, None, &inputs, |products| {
+    run.stage(Stage::Report, None, &inputs, |writer| {
         if map.record.refusal.is_some() {
             return Ok(());
         }
         let is_metric = run.pipeline.is_metric();
         // Without a scale each hop has a frame of its own, and the map holds only the first.
         let shown = hops.iter().zip(placements).filter(|(_, placement)| is_metric || placement.is_aligned);
-        let flown = shown.map(|(mapped, placement)| flown(run, mapped, placement, selected(mapped)));
-        let hops: Vec<Hop> = flown.collect::<Result<_>>()?;
+        let in_scene = shown.map(|(hop, placement)| hop_in_scene(run, hop, placement, selected(hop)));
+        let hops: Vec<Hop> = in_scene.collect::<Result<_>>()?;
         let write_points = || {
             let (points, bytes) = Points::packed(map::thinned_cloud(map)?, POINTS);
-            products.write(POINTS, Ok(bytes)).map(|()| points)
+            writer.write(POINTS, Ok(bytes)).map(|()| points)
         };
-        let (points, layers) = rayon::join(write_points, || draw_maps(run, products, map, &hops, next));
+        let (points, layers) = rayon::join(write_points, || draw_maps(run, writer, map, &hops, next));
         let goal_m = mission.goal_for("report").ok();
         let scene = Scene { is_metric, layers: layers?, hops, has_next_hop: next.is_some(), goal_m, points: points? };
-        Ok(products.json(SCENE, &scene)?)
+        Ok(writer.json(SCENE, &scene)?)
     })
 }
 
-fn flown(
+/// The hop's path in the site frame, and the arcs of the hops that were chosen after it.
+fn hop_in_scene(
     run: &Run,
-    mapped: &ReconstructedHop,
+    reconstructed: &ReconstructedHop,
     placement: &HopPlacement,
     selected: Option<&StageResult>,
 ) -> Result<Hop> {
-    let centres = scale::motion(&mapped.scale)?.poses.into_iter().flatten().map(|pose| pose.centre());
+    let centres = scale::motion(&reconstructed.scale)?.poses.into_iter().flatten().map(|pose| pose.centre());
     let path = [Point3::origin()].into_iter().chain(centres).chain(placement.touchdown_m);
     let decisions = selected.map(|selected| select::decisions(run, selected)).transpose()?.unwrap_or_default();
     Ok(Hop {
-        name: format!("{}{}", mapped.hop.name, if placement.is_aligned { "" } else { " (not aligned)" }),
+        name: format!("{}{}", reconstructed.hop.name, if placement.is_aligned { "" } else { " (not aligned)" }),
         path_m: path.map(|place_m| placement.site_from_hop * place_m).collect(),
         choices: decisions
             .iter()
@@ -71,9 +76,10 @@ fn flown(
     })
 }
 
+/// Draws the overview, the map's base layers, and a layer for each method's choice of the `next` hop.
 fn draw_maps(
     run: &Run,
-    products: &StageWriter,
+    writer: &StageWriter,
     map: &StageResult,
     hops: &[Hop],
     next: Option<&StageResult>,
@@ -85,17 +91,19 @@ fn draw_maps(
         sites_m: hop.choices.iter().filter_map(|arc| Some((arc.method, arc.path_m.last()?.xy()))).collect(),
     };
     let tracks: Vec<HopTrack> = hops.iter().map(track).collect();
-    products.write(OVERVIEW, png(&overview_picture(&run.mission.settings.name, &surface.colour, &tracks, "m")))?;
+    writer.write(OVERVIEW, png(&overview_picture(&run.mission.settings.name, &surface.colour, &tracks, "m")))?;
     let base = |base: Base| {
-        let (layer, file) = (base.draw(&surface), format!("report/{}.jpg", base.name()));
-        products.write(&file, jpeg(&layer.image)).map(|()| MapLayer::new(base.name(), false, file, layer))
+        let layer = base.draw(&surface);
+        let file = format!("report/{}.jpg", base.name());
+        writer.write(&file, jpeg(&layer.image)).map(|()| MapLayer::new(base.name(), false, file, layer))
     };
     let mut layers: Vec<MapLayer> = Base::ALL.into_par_iter().map(base).collect::<Result<_>>()?;
     let Some(selected) = next else { return Ok(layers) };
     let mask = |decision: Decision| {
         let name = decision.method.name();
-        let (layer, file) = (mask_layer(&select::choice(selected, decision)?), format!("report/{name}_mask.png"));
-        products.write(&file, encode_png(&layer.image)).map(|()| MapLayer::new(name, true, file, layer))
+        let layer = mask_layer(&select::choice(selected, decision)?);
+        let file = format!("report/{name}_mask.png");
+        writer.write(&file, encode_png(&layer.image)).map(|()| MapLayer::new(name, true, file, layer))
     };
     layers.extend(select::decisions(run, selected)?.into_par_iter().map(mask).collect::<Result<Vec<_>>>()?);
     Ok(layers)

@@ -1,4 +1,7 @@
-//! The pictures of each hop and of the mission, and the pages that hold them.
+//! The `report` stage draws the pictures of each hop and of the mission, and writes the page that holds them.
+//!
+//! It reads the earlier stages' files and calls `crate::report`. A new figure of a hop goes into `hop.rs`, and a new
+//! layer of the map into `mission.rs`.
 
 mod hop;
 mod mission;
@@ -18,14 +21,16 @@ use crate::report::page::{Figure, HopPart, base64, data_url, render_page};
 use crate::report::scene::Scene;
 
 /// The page holds this run's summary, so it is written every time.
-pub fn write_page(run: &Run, summary: &Summary, hops: &[HopResults], whole: &[StageResult]) -> Result<()> {
+pub fn write_page(run: &Run, summary: &Summary, hops: &[HopResults], mission_stages: &[StageResult]) -> Result<()> {
     let parts: Vec<HopPart> = hops.par_iter().map(hop_part).collect::<Result<_>>()?;
-    let drawn = result_of(whole, Stage::Report).filter(|drawn| drawn.has(mission::SCENE));
-    let (out, scene) = (&run.request.out, drawn.map(scene).transpose()?);
-    let failed = |cause| Error::failed(out, cause);
-    ledger::write(out, "report.html", render_page(summary, scene.as_ref(), &parts).map_err(failed)?.as_bytes())
+    let drawn = result_of(mission_stages, Stage::Report).filter(|drawn| drawn.has(mission::SCENE));
+    let scene = drawn.map(scene).transpose()?;
+    let out = &run.request.out;
+    let page = render_page(summary, scene.as_ref(), &parts).map_err(|cause| Error::failed(out, cause))?;
+    ledger::write(out, "report.html", page.as_bytes())
 }
 
+/// Replaces a file's name by its contents as a data URL, so that the page stands alone.
 fn embed(drawn: &StageResult, source: &mut String) -> Result<()> {
     *source = data_url(source, &drawn.bytes(source)?);
     Ok(())

@@ -1,0 +1,117 @@
+//! The ground around a hop's touchdown, which the stages `classify` and `project` share. It is read from the dense
+//! clouds once, and only if one of them needs it.
+
+use std::cell::OnceCell;
+
+use nalgebra::{Isometry3, Point3};
+use rayon::prelude::*;
+
+use super::{dense, scale};
+use crate::data::cloud::Cloud;
+use crate::data::hopper::Hopper;
+use crate::data::placement::HopPlacement;
+use crate::data::site::Method;
+use crate::error::Result;
+use crate::landing::hazards::Horizon;
+use crate::landing::project;
+use crate::landing::scatter::MapSigmas;
+use crate::mission::Hop;
+use crate::pipeline::results::ReconstructedHop;
+use crate::pipeline::run::Run;
+use crate::pipeline::store::StageResult;
+
+/// The corners of a square lie within this many half sides of its centre.
+const CORNER_HALF_SIDES: f64 = 1.5;
+
+/// A hop's dense and scale stages, and its `site_from_hop`.
+type PlacedCloud<'a> = (&'a StageResult, &'a StageResult, Isometry3<f64>);
+
+/// The ground around a hop's touchdown, from the hops up to it, in the site frame as it was known then.
+pub struct Surroundings<'a> {
+    pub hop: &'a Hop,
+    pub clouds: Vec<PlacedCloud<'a>>,
+    /// The centre of mass at touchdown, moved level by the rest offset.
+    pub rest_m: Option<Point3<f64>>,
+    /// Half the side of the square whose points are gathered.
+    pub radius_m: f64,
+    pub sigmas: MapSigmas,
+    /// What sets the horizon, if `risk` is to look ahead.
+    look_ahead: Option<(Hopper, &'a project::Settings)>,
+    ground: OnceCell<Ground>,
+}
+
+struct Ground {
+    near: Cloud,
+    horizon: Option<Horizon>,
+}
+
+impl<'a> Surroundings<'a> {
+    pub fn new(
+        run: &'a Run,
+        hops: &'a [ReconstructedHop],
+        reconstructed: &'a ReconstructedHop,
+        placement: &HopPlacement,
+    ) -> Result<Self> {
+        let mission = &run.mission.settings;
+        let flight = scale::motion(&reconstructed.scale)?.flight;
+        let sigmas = flight.map(|flight| MapSigmas::new(&flight.sigmas, mission.gravity_sigma_pct()));
+        let offset_m = reconstructed.hop.rest_offset_m.unwrap_or_default().push(0.0);
+        let hopper = mission.hopper_for("classify").ok();
+        let looks_ahead = run.pipeline.methods.contains(&Method::Risk);
+        let known_then = placement.known_then.iter();
+        Ok(Self {
+            hop: reconstructed.hop,
+            clouds: known_then
+                .map(|&(hop, site_from_hop)| (&hops[hop].dense, &hops[hop].scale, site_from_hop))
+                .collect(),
+            rest_m: placement.touchdown_m.map(|touchdown_m| placement.site_from_hop_then() * touchdown_m + offset_m),
+            radius_m: hopper.map_or(0.0, |hopper| run.pipeline.near_radius_m(&hopper)),
+            sigmas: sigmas.unwrap_or_default(),
+            look_ahead: hopper.filter(|_| looks_ahead).map(|hopper| (hopper, &run.pipeline.project)),
+            ground: OnceCell::new(),
+        })
+    }
+
+    /// The points in and around the hopper's reach.
+    pub fn cloud(&self) -> Result<&Cloud> {
+        Ok(&self.ground()?.near)
+    }
+
+    /// The ground up to the horizon, if `risk` is to look ahead.
+    pub fn horizon(&self) -> Result<Option<&Horizon>> {
+        Ok(self.ground()?.horizon.as_ref())
+    }
+
+    fn ground(&self) -> Result<&Ground> {
+        if let Some(ground) = self.ground.get() {
+            return Ok(ground);
+        }
+        let ground = self.read_ground()?;
+        Ok(self.ground.get_or_init(|| ground))
+    }
+
+    /// Reads two hops' clouds at a time, so that memory does not grow with the mission.
+    fn read_ground(&self) -> Result<Ground> {
+        let centre_m = self.rest_m.unwrap_or_default().xy();
+        let radius_m = self.radius_m;
+        let horizon_m = self.look_ahead.map_or(0.0, |(hopper, settings)| settings.horizon_m(&hopper));
+        let reach_m = horizon_m.max(CORNER_HALF_SIDES * radius_m);
+        let read_if_in_reach = |(dense, scale, site_from_hop): &PlacedCloud| {
+            let distance_m = (site_from_hop.translation.vector.xy() - centre_m.coords).norm();
+            if distance_m > dense::extent(dense)?.radius_m + reach_m {
+                return Ok(Cloud::default());
+            }
+            Ok(dense::cloud_with_stereo_sigmas(dense, scale)?.transformed(site_from_hop))
+        };
+        let mut near = Cloud::default();
+        let mut horizon = self.look_ahead.map(|(hopper, settings)| Horizon::around(&centre_m, &hopper, settings));
+        for pair in self.clouds.chunks(2) {
+            let clouds: Vec<Cloud> = pair.par_iter().map(read_if_in_reach).collect::<Result<_>>()?;
+            rayon::join(
+                || clouds.iter().for_each(|cloud| near.append(cloud.within_square(&centre_m, radius_m))),
+                || horizon.iter_mut().for_each(|horizon| clouds.iter().for_each(|cloud| horizon.add(cloud))),
+            );
+        }
+        Ok(Ground { near, horizon })
+    }
+}
