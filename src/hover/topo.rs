@@ -10,33 +10,38 @@ use crate::error::{Error, Result};
 use crate::formats::crs::Crs;
 use crate::formats::{FORMAT_VERSION, Outcome, elevation, files, geotiff, json};
 use crate::landforms::expression::parse;
-use crate::landforms::recognise::{Settings, Terrain, level_brightness, rise_per_pixel};
-use crate::landforms::shading::{Light, Reflectance};
+use crate::landforms::recognise::{Settings, Terrain, level_brightness};
+use crate::landforms::shading::Light;
 use crate::landforms::sites::{Site, best_sites};
 use crate::mission::read_lone_frame;
 use crate::pipeline::stages::map::file_or_in_map;
 use crate::raster::Raster;
 use crate::raster::grid::{Grid, Placement};
+use crate::raster::shading::shaded_relief;
 use crate::report::pictures::png;
 
 pub struct TopoRequest {
     pub image: PathBuf,
+    /// The expression that says what to look for.
     pub find: String,
-    /// Without it the file holds heights.
+    /// The light in which the image was taken. Without one, the file holds heights.
     pub light: Option<Light>,
     /// The brightness of level ground, as a share of full scale.
     pub level: Option<f64>,
+    /// The sigma of what albedo and noise do to a brightness, as a share of level ground's.
     pub tolerance: f64,
     pub settings: Settings,
+    /// The most sites to list.
     pub count: usize,
     pub out: Option<PathBuf>,
 }
 
+/// The contents of `sites.json`.
 #[derive(Serialize)]
 pub struct Recognised {
     format_version: u32,
     find: String,
-    /// As given or estimated; absent for heights.
+    /// The brightness of level ground, as given or estimated. An elevation model has none.
     level_brightness: Option<f32>,
     pub sites: Vec<Found>,
 }
@@ -45,71 +50,74 @@ pub struct Recognised {
 pub struct Found {
     #[serde(flatten)]
     pub site: Site,
-    /// In an elevation model's coordinates.
+    /// The site in an elevation model's coordinates.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub place_m: Option<Point2<f64>>,
 }
 
-/// Writes `truth.tif`, `truth.png` and `sites.json`.
+/// An image's brightnesses or an elevation model's heights.
+struct Input {
+    grid: Grid<f32>,
+    crs: Crs,
+    /// Only an image has one.
+    level_brightness: Option<f32>,
+}
+
+/// Finds where the request's expression is truest, and writes `truth.tif`, `truth.png` and `sites.json`.
 pub fn recognise(request: &TopoRequest) -> Result<Recognised> {
-    let TopoRequest { image: path, find, settings, .. } = request;
-    let expression = parse(find).map_err(|fault| Error::invalid(format!("--find: {fault}")))?;
-    let (grid, crs, level) = match request.light {
-        Some(_) => {
-            let cells = read_lone_frame(path)?.grey;
-            let level = request.level.map(|level| level as f32).or_else(|| level_brightness(&cells));
-            let level = level.ok_or_else(|| Error::input(path, "the image is all black"))?;
-            (Grid { placement: Placement { left_m: -0.5, top_m: 0.5, cell_m: 1.0 }, cells }, Crs::site(), Some(level))
-        }
-        None => {
-            let (grid, crs) = files::read_as(&file_or_in_map(path, "dem.tif")?, heights)?;
-            (grid, crs, None)
-        }
+    let settings = request.settings;
+    let expression = parse(&request.find).map_err(|fault| Error::invalid(format!("--find: {fault}")))?;
+    let Input { grid, crs, level_brightness } = match request.light {
+        Some(_) => read_image(&request.image, request.level)?,
+        None => files::read_as(&file_or_in_map(&request.image, "dem.tif")?, decode_heights)?,
     };
-    let terrain = match request.light.zip(level) {
-        Some((light, level)) => Terrain::of_image(&grid.cells, &light, level, request.tolerance, *settings),
-        None => Terrain::of_heights(&grid.cells, grid.placement.cell_m, *settings),
+    let is_image = level_brightness.is_some();
+    let terrain = match request.light.zip(level_brightness) {
+        Some((light, level)) => Terrain::of_image(&grid.cells, &light, level, request.tolerance, settings),
+        None => Terrain::of_heights(&grid.cells, grid.placement.cell_m, settings),
     };
     let truth = Grid { placement: grid.placement, cells: terrain.truth(&expression) };
-    let sites = best_sites(&truth.cells, settings.step_px * expression.largest_scale(), request.count).into_iter();
-    let found =
-        |site: Site| Found { site, place_m: level.is_none().then(|| grid.placement.centre_of(site.x_px, site.y_px)) };
-    let found = Recognised {
-        format_version: FORMAT_VERSION,
-        find: find.clone(),
-        level_brightness: level,
-        sites: sites.map(found).collect(),
-    };
+    let sites = best_sites(&truth.cells, settings.step_px * expression.largest_scale(), request.count);
+    let with_place =
+        |site: Site| Found { site, place_m: (!is_image).then(|| grid.placement.centre_of(site.x_px, site.y_px)) };
+    let sites = sites.into_iter().map(with_place).collect();
+    let recognised = Recognised { format_version: FORMAT_VERSION, find: request.find.clone(), level_brightness, sites };
     if let Some(out) = &request.out {
-        write(out, &found, &if level.is_some() { grid.cells } else { shaded(&grid) }, &truth, &crs)?;
+        let background = if is_image { grid.cells } else { shaded_relief(&grid) };
+        write(out, &recognised, &background, &truth, &crs)?;
     }
-    Ok(found)
+    Ok(recognised)
 }
 
-fn heights(bytes: &[u8]) -> Outcome<(Grid<f32>, Crs)> {
-    let hint = "an image needs --sun AZ,EL";
+fn read_image(path: &Path, given_level: Option<f64>) -> Result<Input> {
+    let cells = read_lone_frame(path)?.grey;
+    let level = given_level.map(|level| level as f32).or_else(|| level_brightness(&cells));
+    let level = level.ok_or_else(|| Error::input(path, "the image is all black"))?;
+    let placement = Placement { left_m: -0.5, top_m: 0.5, cell_m: 1.0 };
+    Ok(Input { grid: Grid { placement, cells }, crs: Crs::site(), level_brightness: Some(level) })
+}
+
+fn decode_heights(bytes: &[u8]) -> Outcome<Input> {
     let decoded = if elevation::is_tiff(bytes) { elevation::decode(bytes) } else { Err("it is no GeoTIFF".into()) };
-    let (model, crs) = decoded.map_err(|cause| format!("{cause}; {hint}"))?;
-    let (crs, corner_m) = (Crs::metric(crs)?, model.map_from_pixel * Point2::new(-0.5, -0.5));
-    let (east_m, south_m) = (model.map_from_pixel * Vector2::x(), model.map_from_pixel * Vector2::y());
-    if east_m.y.abs() + south_m.x.abs() + (east_m.x + south_m.y).abs() > 1e-6 * east_m.x {
+    let (model, stated_crs) = decoded.map_err(|cause| format!("{cause}; an image needs --sun AZ,EL"))?;
+    let crs = Crs::metric(stated_crs)?;
+    let column_step_m = model.map_from_pixel * Vector2::x();
+    let row_step_m = model.map_from_pixel * Vector2::y();
+    let skew_m = column_step_m.y.abs() + row_step_m.x.abs() + (column_step_m.x + row_step_m.y).abs();
+    if skew_m > 1e-6 * column_step_m.x {
         return Err("its cells are not square and north-up; resample it first, for instance with gdalwarp".into());
     }
+    let corner_m = model.map_from_pixel * Point2::new(-0.5, -0.5);
+    let placement = Placement { left_m: corner_m.x, top_m: corner_m.y, cell_m: column_step_m.x };
     let cells = model.heights.map(|height| height * crs.height_unit_m as f32);
-    Ok((Grid { placement: Placement { left_m: corner_m.x, top_m: corner_m.y, cell_m: east_m.x }, cells }, crs))
+    Ok(Input { grid: Grid { placement, cells }, crs, level_brightness: None })
 }
 
-fn shaded(Grid { placement, cells }: &Grid<f32>) -> Raster<f32> {
-    let light = Light { azimuth_deg: 315.0, elevation_deg: 35.0, reflectance: Reflectance::Lambert };
-    Raster::from_fn(cells.width, cells.height, |x, y| {
-        let gradient = rise_per_pixel(cells, x, y) / placement.cell_m as f32;
-        if gradient.sum().is_nan() { f32::NAN } else { light.reflected(gradient) }
-    })
-}
-
-fn write(out: &Path, found: &Recognised, image: &Raster<f32>, truth: &Grid<f32>, crs: &Crs) -> Result<()> {
-    let sites_px: Vec<_> = found.sites.iter().map(|it| Vector2::new(it.site.x_px, it.site.y_px).cast()).collect();
+fn write(out: &Path, recognised: &Recognised, background: &Raster<f32>, truth: &Grid<f32>, crs: &Crs) -> Result<()> {
     files::write_encoded(&out.join("truth.tif"), geotiff::encode_in(truth, crs))?;
-    files::write_encoded(&out.join("truth.png"), png(&truth_picture(&found.find, image, &truth.cells, &sites_px)))?;
-    json::write_readable(&out.join("sites.json"), found)
+    let pixel_of = |found: &Found| Vector2::new(found.site.x_px, found.site.y_px).cast();
+    let sites_px: Vec<_> = recognised.sites.iter().map(pixel_of).collect();
+    let picture = truth_picture(&recognised.find, background, &truth.cells, &sites_px);
+    files::write_encoded(&out.join("truth.png"), png(&picture))?;
+    json::write_readable(&out.join("sites.json"), recognised)
 }

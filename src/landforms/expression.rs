@@ -12,7 +12,7 @@ const SCALES: RangeInclusive<f64> = 0.25..=MAX_SCALE;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Expression {
-    /// In any direction, or in one.
+    /// A form in any direction, or in the one of that index in `COMPASS`.
     Form(Form, Option<usize>),
     And(Vec<Self>),
     Or(Vec<Self>),
@@ -25,20 +25,21 @@ pub enum Expression {
     Near(Box<Self>, f64),
 }
 
-/// It shows as the cause, the text, and a mark under the place.
+/// A syntax error. It is shown as its cause, the text, and a mark under the place.
 #[derive(Debug, PartialEq)]
 pub struct Fault {
     text: String,
-    /// From 1.
+    /// The first column is 1.
     column: usize,
     cause: String,
 }
 
 impl fmt::Display for Fault {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (Self { text, column, cause }, skipped) = (self, self.column.saturating_sub(60));
-        let shown: String =
-            text.chars().skip(skipped).take(100).map(|it| if it.is_control() { ' ' } else { it }).collect();
+        let Self { text, column, cause } = self;
+        let skipped = column.saturating_sub(60);
+        let printable = |letter: char| if letter.is_control() { ' ' } else { letter };
+        let shown: String = text.chars().skip(skipped).take(100).map(printable).collect();
         write!(out, "column {column}: {cause}\n  {shown}\n  {:>1$}", '^', column - skipped)
     }
 }
@@ -47,12 +48,12 @@ type Parsed<T = Expression> = Result<T, Fault>;
 
 pub fn parse(text: &str) -> Parsed {
     let mut parser = Parser { text, rest: text.trim_start(), depth: 0, forms: 0 };
-    let expression = parser.either()?;
+    let expression = parser.disjunction()?;
     if parser.rest.is_empty() { Ok(expression) } else { Err(parser.fault("expected `and`, `or` or the end")) }
 }
 
 impl Expression {
-    /// Of the forms in it, the largest.
+    /// The largest scale of any form in the expression.
     pub fn largest_scale(&self) -> f64 {
         match self {
             Self::Form(..) => 1.0,
@@ -65,9 +66,10 @@ impl Expression {
     }
 }
 
+/// A recursive-descent parser. Its limits on depth and on forms bound the stack and the work.
 struct Parser<'a> {
     text: &'a str,
-    /// It never starts with a space.
+    /// The text that is still to be read. It never starts with a space.
     rest: &'a str,
     depth: usize,
     forms: usize,
@@ -89,17 +91,19 @@ impl<'a> Parser<'a> {
         self.rest = self.rest[length..].trim_start();
     }
 
-    fn takes(&mut self, spellings: &[&str]) -> bool {
+    /// Consumes the next token if it is one of these, and says whether it was.
+    fn accept(&mut self, spellings: &[&str]) -> bool {
         let found = spellings.iter().find(|spelling| spelling.eq_ignore_ascii_case(self.peek()));
         found.map(|spelling| self.skip(spelling.len())).is_some()
     }
 
     fn expect(&mut self, mark: &str) -> Parsed<()> {
-        if self.takes(&[mark]) { Ok(()) } else { Err(self.fault(format!("expected `{mark}`"))) }
+        if self.accept(&[mark]) { Ok(()) } else { Err(self.fault(format!("expected `{mark}`"))) }
     }
 
     fn number(&mut self, what: &str, range: RangeInclusive<f64>) -> Parsed<f64> {
-        let length = self.rest.find(|it: char| !it.is_ascii_digit() && !"+-.".contains(it)).unwrap_or(self.rest.len());
+        let is_numeric = |letter: char| letter.is_ascii_digit() || "+-.".contains(letter);
+        let length = self.rest.find(|letter| !is_numeric(letter)).unwrap_or(self.rest.len());
         let number = self.rest[..length].parse().ok().filter(|number| range.contains(number));
         let number =
             number.ok_or_else(|| self.fault(format!("expected {what} from {} to {}", range.start(), range.end())))?;
@@ -107,7 +111,7 @@ impl<'a> Parser<'a> {
         Ok(number)
     }
 
-    fn deeper(&mut self) -> Parsed<()> {
+    fn descend(&mut self) -> Parsed<()> {
         self.depth += 1;
         if self.depth > MAX_DEPTH {
             Err(self.fault(format!("nested deeper than the limit of {MAX_DEPTH}")))
@@ -116,49 +120,52 @@ impl<'a> Parser<'a> {
         }
     }
 
+    /// Reads items with a separator between each two, and joins them if there is more than one.
     fn list(
         &mut self,
-        joint: &[&str],
+        separators: &[&str],
         item: fn(&mut Self) -> Parsed,
         join: fn(Vec<Expression>) -> Expression,
     ) -> Parsed {
         let mut items = vec![item(self)?];
-        while self.takes(joint) {
+        while self.accept(separators) {
             items.push(item(self)?);
         }
         Ok(if items.len() == 1 { items.remove(0) } else { join(items) })
     }
 
-    fn either(&mut self) -> Parsed {
-        self.list(&["or", "|"], |parser| parser.list(&["and", "&"], Self::term, Expression::And), Expression::Or)
+    fn disjunction(&mut self) -> Parsed {
+        self.list(&["or", "|"], Self::conjunction, Expression::Or)
+    }
+
+    fn conjunction(&mut self) -> Parsed {
+        self.list(&["and", "&"], Self::term, Expression::And)
     }
 
     fn term(&mut self) -> Parsed {
         let depth = self.depth;
-        self.deeper()?;
-        let term = if self.takes(&["not", "!"]) {
+        self.descend()?;
+        let term = if self.accept(&["not", "!"]) {
             Expression::Not(self.term()?.into())
-        } else if self.takes(&["very"]) {
+        } else if self.accept(&["very"]) {
             Expression::Power(self.term()?.into(), 2.0)
         } else {
-            self.modified()?
+            self.modified_atom()?
         };
         self.depth = depth;
         Ok(term)
     }
 
-    fn modified(&mut self) -> Parsed {
+    fn modified_atom(&mut self) -> Parsed {
         let mut inner = self.atom()?;
         loop {
             let before = self.rest;
-            inner = if self.takes(&["^"]) {
+            inner = if self.accept(&["^"]) {
                 Expression::Power(inner.into(), self.number("a power", 0.01..=100.0)?)
-            } else if self.takes(&["@"]) {
+            } else if self.accept(&["@"]) {
                 Expression::Scaled(inner.into(), self.number("a scale", SCALES)?)
-            } else if self.takes(&["["]) {
-                let mut offset =
-                    |end: &str| self.number("an offset", -1000.0..=1000.0).and_then(|it| self.expect(end).map(|()| it));
-                Expression::Offset(inner.into(), [offset(",")?, offset("]")?])
+            } else if self.accept(&["["]) {
+                Expression::Offset(inner.into(), [self.offset_before(",")?, self.offset_before("]")?])
             } else {
                 return Ok(inner);
             };
@@ -166,32 +173,48 @@ impl<'a> Parser<'a> {
                 self.rest = before;
                 return Err(self.fault(format!("the scales multiply to more than {MAX_SCALE}")));
             }
-            self.deeper()?;
+            self.descend()?;
         }
     }
 
+    fn offset_before(&mut self, mark: &str) -> Parsed<f64> {
+        let steps = self.number("an offset", -1000.0..=1000.0)?;
+        self.expect(mark)?;
+        Ok(steps)
+    }
+
     fn atom(&mut self) -> Parsed {
-        if self.takes(&["("]) {
-            return self.either().and_then(|inner| self.expect(")").map(|()| inner));
-        } else if self.takes(&["near"]) {
-            let inner = self.expect("(").and_then(|()| self.either())?;
-            let steps = self.expect(",").and_then(|()| self.number("a distance", 0.0..=1000.0))?;
-            return self.expect(")").map(|()| Expression::Near(inner.into(), steps));
-        } else if self.forms == MAX_FORMS {
+        if self.accept(&["("]) {
+            let inner = self.disjunction()?;
+            self.expect(")")?;
+            Ok(inner)
+        } else if self.accept(&["near"]) {
+            self.expect("(")?;
+            let inner = self.disjunction()?;
+            self.expect(",")?;
+            let steps = self.number("a distance", 0.0..=1000.0)?;
+            self.expect(")")?;
+            Ok(Expression::Near(inner.into(), steps))
+        } else {
+            self.form()
+        }
+    }
+
+    fn form(&mut self) -> Parsed {
+        if self.forms == MAX_FORMS {
             return Err(self.fault(format!("more forms than the limit of {MAX_FORMS}")));
         }
-        let Some(&(name, form)) = NAMES.iter().find(|(name, _)| self.takes(&[name])) else {
-            return Err(
-                self.fault(format!("expected `(`, not, very, near or a form: {}", NAMES.map(|it| it.0).join(", ")))
-            );
+        let Some(&(name, form)) = NAMES.iter().find(|(name, _)| self.accept(&[name])) else {
+            let names = NAMES.map(|(name, _)| name).join(", ");
+            return Err(self.fault(format!("expected `(`, not, very, near or a form: {names}")));
         };
         self.forms += 1;
         if form.directions() == 1 && self.peek() == "." {
             return Err(self.fault(format!("a {name} has no direction")));
-        } else if !self.takes(&["."]) {
+        } else if !self.accept(&["."]) {
             return Ok(Expression::Form(form, None));
         }
-        let direction = COMPASS.iter().position(|point| self.takes(&[point]));
+        let direction = COMPASS.iter().position(|point| self.accept(&[point]));
         let direction = direction.ok_or_else(|| self.fault(format!("expected a direction: {}", COMPASS.join(", "))))?;
         Ok(Expression::Form(form, Some(direction % form.directions())))
     }

@@ -1,4 +1,4 @@
-//! The seven forms of terrain, each as blocks of 3 x 3 categories of normals. They are those of ideal surfaces.
+//! The seven forms of terrain, as templates of 3 x 3 categories of normals, which are derived from ideal surfaces.
 
 use nalgebra::Vector2;
 
@@ -15,7 +15,9 @@ pub enum Form {
     Incline,
 }
 
-/// With the everyday words after the paper's.
+const FORM_COUNT: usize = 7;
+
+/// The paper's name for each form, and then the everyday words for some.
 pub const NAMES: [(&str, Form); 10] = [
     ("mountain", Form::Mountain),
     ("ridge", Form::Ridge),
@@ -34,7 +36,7 @@ pub struct Template {
     pub form: Form,
     /// A point of the compass: where an incline faces, or along which a ridge, a valley or a saddle's crest runs.
     pub direction: usize,
-    /// Row by row from the top.
+    /// The categories of the nine samples, row by row from the top.
     pub categories: [usize; 9],
 }
 
@@ -48,9 +50,9 @@ impl Form {
         }
     }
 
-    /// At a place, for the form that is centred on the origin and turned toward the unit vector `way`.
-    fn gradient(self, way: Vector2<f32>, place: Vector2<f32>) -> Vector2<f32> {
-        let along = way * way.dot(&place);
+    /// The gradient at a place on the ideal form, which is centred on the origin and turned toward the unit `axis`.
+    fn gradient(self, axis: Vector2<f32>, place: Vector2<f32>) -> Vector2<f32> {
+        let along = axis * axis.dot(&place);
         match self {
             Self::Mountain => -place,
             Self::Concavity => place,
@@ -58,18 +60,27 @@ impl Form {
             Self::Valley => place - along,
             Self::Saddle => 2.0 * along - place,
             Self::Plane => Vector2::zeros(),
-            Self::Incline => -way,
+            Self::Incline => -axis,
         }
     }
 }
 
+impl Template {
+    fn new(form: Form, direction: usize) -> Self {
+        let axis = facing(direction + 1);
+        let categories = std::array::from_fn(|sample| {
+            let (row, column) = (sample / 3, sample % 3);
+            let place = Vector2::new(column as f32 - 1.0, 1.0 - row as f32);
+            category_of(form.gradient(axis, place), 0.01)
+        });
+        Self { form, direction, categories }
+    }
+}
+
+/// A template for each direction of each form.
 pub fn templates() -> impl Iterator<Item = Template> {
-    let forms = NAMES[..7].iter().flat_map(|&(_, form)| (0..form.directions()).map(move |direction| (form, direction)));
-    forms.map(|(form, direction)| {
-        let place = |k: usize| Vector2::new((k % 3) as f32 - 1.0, 1.0 - (k / 3) as f32);
-        let categories = std::array::from_fn(|k| category_of(form.gradient(facing(direction + 1), place(k)), 0.01));
-        Template { form, direction, categories }
-    })
+    let forms = NAMES[..FORM_COUNT].iter().map(|&(_, form)| form);
+    forms.flat_map(|form| (0..form.directions()).map(move |direction| Template::new(form, direction)))
 }
 
 #[cfg(test)]

@@ -1,27 +1,24 @@
 //! The truth of an expression at every pixel, from an image's brightness or from measured heights.
 
-use nalgebra::Vector2;
-use rayon::prelude::*;
-
 use super::expression::Expression;
-use super::forms::{Form, Template, templates};
-use super::normals::{CATEGORIES, Conformity, against_chance, conformity_of};
-use super::shading::{Light, Table};
+use super::forms::{Form, Template};
+use super::matching::match_templates;
+use super::normals::{against_chance, conformity_of};
+use super::shading::{BrightnessTable, Light};
 use crate::raster::Raster;
 use crate::raster::filter::gaussian_blur;
 use crate::raster::morphology::dilated;
+use crate::raster::shading::rise_per_pixel;
 use crate::stats::median;
 
 /// The smoothing's sigma, in steps of a block.
 const SMOOTHING_STEPS: f32 = 0.4;
 /// Smoothed values need this share of their weight on ground that was seen.
-const LEAST_SEEN: f32 = 0.7;
-/// Most ground has none of the forms. Without that rival, the least bad template is true wherever none fits.
-const FORMLESS_WEIGHT: f32 = 30.0;
+const MIN_SEEN_SHARE: f32 = 0.7;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
-    /// Between the samples of a block at scale 1.
+    /// The distance between the 3 x 3 samples of a block, at scale 1.
     pub step_px: f64,
     /// Ground up to this slope counts as level.
     pub flat_deg: f64,
@@ -38,27 +35,29 @@ impl Settings {
     }
 }
 
+/// An image or an elevation model in which to look for forms.
 pub struct Terrain<'a> {
-    /// NaN where nothing was seen.
+    /// Brightnesses or heights, with NaN where nothing was seen.
     values: &'a Raster<f32>,
     kind: Kind,
     settings: Settings,
 }
 
 enum Kind {
-    Brightness { table: Table, level: f32 },
+    Brightness { table: BrightnessTable, level: f32 },
     Heights { cell_m: f32 },
 }
 
 /// Level ground is taken to be as bright as the median of what is not black. That stands in for albedo and exposure.
 pub fn level_brightness(image: &Raster<f32>) -> Option<f32> {
-    median(image.values.iter().step_by(7).filter(|&&value| value > 0.0).map(|&value| value.into())).map(|it| it as f32)
+    let lit_sample = image.values.iter().step_by(7).filter(|&&value| value > 0.0);
+    median(lit_sample.map(|&value| value.into())).map(|level| level as f32)
 }
 
 impl<'a> Terrain<'a> {
     /// `level` is the brightness of level ground.
     pub fn of_image(values: &'a Raster<f32>, light: &Light, level: f32, tolerance: f64, settings: Settings) -> Self {
-        let table = Table::new(light, settings.flat_tangent(), tolerance as f32);
+        let table = BrightnessTable::new(light, settings.flat_tangent(), tolerance as f32);
         Self { values, kind: Kind::Brightness { table, level }, settings }
     }
 
@@ -66,128 +65,99 @@ impl<'a> Terrain<'a> {
         Self { values, kind: Kind::Heights { cell_m: cell_m as f32 }, settings }
     }
 
-    /// From 0 to 1; NaN where a block leaves the image or meets ground that was not seen.
+    /// The expression's truth at each pixel, from 0 to 1. It is NaN where a block leaves the image or meets ground
+    /// that was not seen.
     pub fn truth(&self, expression: &Expression) -> Raster<f32> {
-        self.at_step(expression, self.settings.step_px)
+        self.evaluate(expression, self.settings.step_px)
     }
 
-    fn at_step(&self, expression: &Expression, step_px: f64) -> Raster<f32> {
-        let of = |inner| self.at_step(inner, step_px);
-        let (width, height) = (self.values.width, self.values.height);
-        let joined = |all: &[Expression], pick: fn(f32, f32) -> f32| {
-            let join = |mut first: Raster<f32>, next: Raster<f32>| {
-                first.values.iter_mut().zip(next.values).for_each(|(ours, theirs)| *ours = pick(*ours, theirs));
-                first
-            };
-            all.iter()
-                .map(|inner| self.at_step(inner, step_px))
-                .reduce(join)
-                .unwrap_or_else(|| self.values.map(|_| f32::NAN))
-        };
+    /// In fuzzy logic, `and` is the minimum, `or` the maximum and `not` the complement.
+    fn evaluate(&self, expression: &Expression, step_px: f64) -> Raster<f32> {
+        let truth_of = |inner| self.evaluate(inner, step_px);
+        let min_keeping_nan = |a: f32, b: f32| if a.is_nan() || a < b { a } else { b };
         match expression {
-            Expression::Form(form, direction) => self.of_form(*form, *direction, (step_px.round() as usize).max(1)),
-            Expression::And(all) => joined(all, |a, b| if a.is_nan() || a < b { a } else { b }),
-            Expression::Or(all) => joined(all, f32::max),
-            Expression::Not(inner) => of(inner).map(|truth| 1.0 - truth),
-            Expression::Power(inner, power) => of(inner).map(|truth| truth.powf(*power as f32)),
-            Expression::Scaled(inner, factor) => self.at_step(inner, step_px * factor),
+            Expression::Form(form, direction) => {
+                self.truth_of_form(*form, *direction, (step_px.round() as usize).max(1))
+            }
+            Expression::And(operands) => self.combined(operands, step_px, min_keeping_nan),
+            Expression::Or(operands) => self.combined(operands, step_px, f32::max),
+            Expression::Not(inner) => truth_of(inner).map(|truth| 1.0 - truth),
+            Expression::Power(inner, power) => truth_of(inner).map(|truth| truth.powf(*power as f32)),
+            Expression::Scaled(inner, factor) => self.evaluate(inner, step_px * factor),
             Expression::Offset(inner, [east, north]) => {
-                let (truth, [right, down]) =
-                    (of(inner), [*east, -north].map(|steps| (steps * step_px).round() as isize));
-                Raster::from_fn(width, height, |x, y| {
-                    match (x.wrapping_add_signed(right), y.wrapping_add_signed(down)) {
-                        there if there.0 < width && there.1 < height => truth[there],
-                        _ => f32::NAN,
-                    }
-                })
+                let offset_px = [*east, -north].map(|steps| (steps * step_px).round() as isize);
+                shifted(&truth_of(inner), offset_px)
             }
-            Expression::Near(inner, steps) => {
-                let known = of(inner).map(|truth| truth.max(-1.0));
-                dilated(&known, steps * step_px).map(|&truth| if truth < 0.0 { f32::NAN } else { truth })
-            }
+            Expression::Near(inner, steps) => maximum_within(&truth_of(inner), steps * step_px),
         }
     }
 
-    fn of_form(&self, form: Form, direction: Option<usize>, step_px: usize) -> Raster<f32> {
-        let (values, sigma_px) = (self.values, SMOOTHING_STEPS * step_px as f32);
+    fn combined(&self, operands: &[Expression], step_px: f64, combine: fn(f32, f32) -> f32) -> Raster<f32> {
+        let combine_rasters = |mut first: Raster<f32>, next: Raster<f32>| {
+            first.values.iter_mut().zip(next.values).for_each(|(ours, theirs)| *ours = combine(*ours, theirs));
+            first
+        };
+        let truths = operands.iter().map(|operand| self.evaluate(operand, step_px));
+        truths.reduce(combine_rasters).unwrap_or_else(|| self.values.map(|_| f32::NAN))
+    }
+
+    fn truth_of_form(&self, form: Form, direction: Option<usize>, step_px: usize) -> Raster<f32> {
+        let values = self.values;
         if 2 * step_px >= values.width.min(values.height) {
             return values.map(|_| f32::NAN);
         }
+        let sigma_px = SMOOTHING_STEPS * step_px as f32;
         let smooth = smoothed(values, sigma_px);
-        let is_wanted = |it: &Template| it.form == form && direction.is_none_or(|wanted| wanted == it.direction);
+        let is_wanted =
+            |template: &Template| template.form == form && direction.is_none_or(|wanted| wanted == template.direction);
         let truth = match &self.kind {
             Kind::Brightness { table, level } => {
-                matched(values, step_px, is_wanted, |x, y| table.at(smooth[(x, y)] / level))
+                match_templates(values, step_px, is_wanted, |x, y| table.at(smooth[(x, y)] / level))
             }
-            Kind::Heights { cell_m } => matched(values, step_px, is_wanted, |x, y| {
+            Kind::Heights { cell_m } => match_templates(values, step_px, is_wanted, |x, y| {
                 let gradient = rise_per_pixel(&smooth, x, y) / *cell_m;
                 against_chance([conformity_of(gradient, self.settings.flat_tangent())])
             }),
         };
-        // A form holds over some ground, and what noise makes of it at one pixel; but a line is thin by nature.
+        // A real form is true over an area, and noise only at single pixels, so smoothing tells them apart. Ridges and
+        // valleys are thin by nature, and are left as they are.
         if matches!(form, Form::Ridge | Form::Valley) { truth } else { smoothed(&truth, sigma_px) }
     }
 }
 
-/// To the east and to the north.
-pub fn rise_per_pixel(heights: &Raster<f32>, x: usize, y: usize) -> Vector2<f32> {
-    let (left, right) = (x.saturating_sub(1), (x + 1).min(heights.width - 1));
-    let (top, bottom) = (y.saturating_sub(1), (y + 1).min(heights.height - 1));
-    let east = (heights[(right, y)] - heights[(left, y)]) / (right - left) as f32;
-    Vector2::new(east, (heights[(x, top)] - heights[(x, bottom)]) / (bottom - top) as f32)
+/// Gives each pixel the truth of the one that lies `right` and `down` from it, or NaN if that is outside the image.
+fn shifted(truth: &Raster<f32>, [right, down]: [isize; 2]) -> Raster<f32> {
+    Raster::from_fn(truth.width, truth.height, |x, y| {
+        let (x, y) = (x.wrapping_add_signed(right), y.wrapping_add_signed(down));
+        if x < truth.width && y < truth.height { truth[(x, y)] } else { f32::NAN }
+    })
 }
 
-/// The paper's J: the product over a block of each pixel's conformity with the template, over the sum of all
-/// templates' products. Each form has the same weight, which its directions share.
-fn matched<const GRADES: usize>(
-    image: &Raster<f32>,
-    step_px: usize,
-    is_wanted: impl Fn(&Template) -> bool + Sync,
-    conformity_at: impl Fn(usize, usize) -> [Conformity; GRADES] + Sync,
-) -> Raster<f32> {
-    let (mut truth, templates, width) = (image.map(|_| f32::NAN), templates().collect::<Vec<_>>(), image.width);
-    let rows = truth.values.par_chunks_mut(width).enumerate().take(image.height - step_px).skip(step_px);
-    // For each of a block's three rows, a line for each grade and category.
-    let room = || vec![vec![vec![0.0; width]; GRADES * CATEGORIES]; 3];
-    rows.for_each_init(room, |lines, (y, row)| {
-        for (lines, y) in lines.iter_mut().zip([y - step_px, y, y + step_px]) {
-            for x in 0..width {
-                lines.iter_mut().zip(conformity_at(x, y).as_flattened()).for_each(|(line, it)| line[x] = *it);
-            }
-        }
-        let [mut wanted, mut all, mut products] = [0.0, FORMLESS_WEIGHT, 0.0].map(|it| vec![it; width - 2 * step_px]);
-        for (template, grade) in templates.iter().flat_map(|it| (0..GRADES).map(move |grade| (it, grade))) {
-            products.fill(1.0 / (GRADES * template.form.directions()) as f32);
-            for (k, category) in template.categories.iter().enumerate() {
-                let line = &lines[k / 3][grade * CATEGORIES + category][k % 3 * step_px..];
-                products.iter_mut().zip(line).for_each(|(product, conformity)| *product *= conformity);
-            }
-            for sums in [&mut all].into_iter().chain(is_wanted(template).then_some(&mut wanted)) {
-                sums.iter_mut().zip(&products).for_each(|(sum, product)| *sum += product);
-            }
-        }
-        row[step_px..].iter_mut().zip(wanted.iter().zip(all)).for_each(|(truth, (wanted, all))| *truth = wanted / all);
-    });
-    truth
+/// Gives each pixel the greatest truth within a radius, or NaN if none is known there.
+fn maximum_within(truth: &Raster<f32>, radius_px: f64) -> Raster<f32> {
+    let unknown_as_negative = truth.map(|truth| truth.max(-1.0));
+    dilated(&unknown_as_negative, radius_px).map(|&truth| if truth < 0.0 { f32::NAN } else { truth })
 }
 
+/// A Gaussian blur that leaves NaN out of its means, by normalised convolution.
 fn smoothed(values: &Raster<f32>, sigma_px: f32) -> Raster<f32> {
     if !values.values.iter().any(|value| value.is_nan()) {
         return gaussian_blur(values, sigma_px);
     }
-    let blurred = |value_of: fn(f32) -> f32| {
-        gaussian_blur(&values.map(|&it| if it.is_nan() { 0.0 } else { value_of(it) }), sigma_px)
+    let blurred = |term_of: fn(f32) -> f32| {
+        gaussian_blur(&values.map(|&value| if value.is_nan() { 0.0 } else { term_of(value) }), sigma_px)
     };
-    let (mut sums, shares) = rayon::join(|| blurred(|value| value), || blurred(|_| 1.0));
-    sums.values
-        .iter_mut()
-        .zip(shares.values)
-        .for_each(|(sum, share)| *sum = if share < LEAST_SEEN { f32::NAN } else { *sum / share });
+    let (mut sums, seen_shares) = rayon::join(|| blurred(|value| value), || blurred(|_| 1.0));
+    for (sum, seen_share) in sums.values.iter_mut().zip(seen_shares.values) {
+        *sum = if seen_share < MIN_SEEN_SHARE { f32::NAN } else { *sum / seen_share };
+    }
     sums
 }
 
 #[cfg(test)]
 mod tests {
+    use nalgebra::Vector2;
+
     use super::*;
     use crate::landforms::expression::parse;
     use crate::landforms::shading::Reflectance;

@@ -3,18 +3,20 @@
 use std::array::from_fn;
 use std::f32::consts::FRAC_PI_4;
 
-use nalgebra::{Vector2, Vector3};
+use nalgebra::Vector2;
 use serde::Serialize;
 
 use super::normals::{CATEGORIES, Conformity, LEAST_CONFORMITY, UPWARD, against_chance};
+use crate::raster::shading::{lambert, normal_of, toward_light};
 
 /// The table runs from black to this many times the brightness of level ground.
 const BRIGHTEST: f32 = 4.0;
 const ENTRIES: usize = 512;
 /// Each category's gradients are sampled at this many steepnesses, and as many azimuths.
 const SAMPLES: usize = 12;
-/// Gentle, middling and steep: their borders as tangents beyond level ground's. A block's sides share one grade, or
-/// the dark wall of a crater and the level ground beyond it would pass for a ridge.
+/// The borders of the gentle, middling and steep grades, as tangents beyond the limit of level ground. All leaning
+/// samples of a block must share one grade, or the dark wall of a crater and the level ground beyond it would pass for
+/// a ridge.
 const GRADE_BORDERS: [f32; GRADES + 1] = [0.0, 0.1, 0.26, 0.53];
 const GRADES: usize = 3;
 
@@ -28,71 +30,87 @@ pub enum Reflectance {
     LunarLambert,
 }
 
-/// The camera looks straight down.
+/// The sun over ground that the camera sees from straight above.
 #[derive(Clone, Copy, Debug)]
 pub struct Light {
-    /// Clockwise from the image's top.
+    /// The azimuth counts clockwise from the image's top.
     pub azimuth_deg: f64,
     pub elevation_deg: f64,
     pub reflectance: Reflectance,
 }
 
 impl Light {
-    /// Of ground that rises by `gradient` to the east and to the north.
+    /// The brightness of ground that rises by `gradient` to the east and to the north.
     pub fn reflected(&self, gradient: Vector2<f32>) -> f32 {
-        let (azimuth_rad, elevation_rad) =
-            (self.azimuth_deg.to_radians() as f32, self.elevation_deg.to_radians() as f32);
-        let sun = (Vector2::new(azimuth_rad.sin(), azimuth_rad.cos()) * elevation_rad.cos()).push(elevation_rad.sin());
-        let normal = Vector3::new(-gradient.x, -gradient.y, 1.0).normalize();
-        let lit = normal.dot(&sun).max(0.0);
-        // McEwen's fit of the Moon's limb darkening to the phase angle.
+        let normal = normal_of(gradient);
+        let cos_incidence = lambert(&normal, &toward_light(self.azimuth_deg, self.elevation_deg));
+        let cos_emission = normal.z;
+        let weight = self.lommel_seeliger_weight();
+        2.0 * weight * cos_incidence / (cos_incidence + cos_emission) + (1.0 - weight) * cos_incidence
+    }
+
+    fn lommel_seeliger_weight(&self) -> f32 {
         let phase_deg = 90.0 - self.elevation_deg as f32;
-        let lunar = match self.reflectance {
+        match self.reflectance {
             Reflectance::Lambert => 0.0,
+            // This is McEwen's fit of the Moon's limb darkening to the phase angle.
             Reflectance::LunarLambert => 1.0 + phase_deg * (-0.019 + phase_deg * (0.242e-3 - phase_deg * 1.46e-6)),
-        };
-        2.0 * lunar * lit / (lit + normal.z) + (1.0 - lunar) * lit
+        }
     }
 }
 
-pub struct Table(Vec<[Conformity; GRADES]>);
+/// The conformities of evenly spaced brightnesses.
+pub struct BrightnessTable(Vec<[Conformity; GRADES]>);
 
-impl Table {
+impl BrightnessTable {
+    /// Each entry is a Gaussian kernel density of the brightnesses that a category's gradients give under this light.
+    ///
     /// `tolerance` is the sigma of what albedo and noise do to a brightness, as a share of level ground's.
     pub fn new(light: &Light, flat_tangent: f32, tolerance: f32) -> Self {
-        let level = light.reflected(Vector2::zeros());
-        let brightnesses = |grade: usize, category: usize| -> Vec<f32> {
-            let ([low, high], sectors) = match category {
-                UPWARD => ([0.0, flat_tangent], 8.0),
-                _ => ([grade, grade + 1].map(|border| flat_tangent + GRADE_BORDERS[border]), 1.0),
-            };
-            let sample = |k: usize| {
-                let [out, around] = [k / SAMPLES, k % SAMPLES].map(|step| (step as f32 + 0.5) / SAMPLES as f32);
-                let azimuth_rad = (category as f32 - 1.5 + around * sectors) * FRAC_PI_4;
-                light.reflected(Vector2::new(azimuth_rad.sin(), azimuth_rad.cos()) * -(low + out * (high - low)))
-                    / level
-            };
-            (0..SAMPLES * SAMPLES).map(sample).collect()
-        };
-        let all: [[_; CATEGORIES]; GRADES] = from_fn(|grade| from_fn(|category| brightnesses(grade, category)));
+        let samples: [[_; CATEGORIES]; GRADES] =
+            from_fn(|grade| from_fn(|category| sample_brightnesses(light, flat_tangent, grade, category)));
         let entry = |index: usize| {
-            let nearness = |other: &f32| {
-                let sigmas = (index as f32 * BRIGHTEST / ENTRIES as f32 - other) / tolerance;
+            let brightness = index as f32 * BRIGHTEST / ENTRIES as f32;
+            let kernel = |sample: &f32| {
+                let sigmas = (brightness - sample) / tolerance;
                 if sigmas.abs() < 5.0 { (-0.5 * sigmas * sigmas).exp() } else { 0.0 }
             };
-            let mean = |samples: &Vec<f32>| samples.iter().map(nearness).sum::<f32>() / samples.len() as f32;
-            against_chance(all.each_ref().map(|grade| grade.each_ref().map(|it| LEAST_CONFORMITY + mean(it))))
+            let conformity =
+                |samples: &Vec<f32>| LEAST_CONFORMITY + samples.iter().map(kernel).sum::<f32>() / samples.len() as f32;
+            against_chance(samples.each_ref().map(|of_grade| of_grade.each_ref().map(conformity)))
         };
         Self((0..ENTRIES).map(entry).collect())
     }
 
-    /// `brightness` is a share of level ground's. NaN gives NaN.
+    /// Interpolates between entries. `brightness` is a share of level ground's, and NaN gives NaN.
     pub fn at(&self, brightness: f32) -> [Conformity; GRADES] {
-        let place = (brightness * ENTRIES as f32 / BRIGHTEST).clamp(0.0, ENTRIES as f32 - 1.001);
-        let (below, above) = (&self.0[place as usize], &self.0[place as usize + 1]);
-        let share = place - place as usize as f32;
-        from_fn(|grade| from_fn(|it| below[grade][it] + share * (above[grade][it] - below[grade][it])))
+        let position = (brightness * ENTRIES as f32 / BRIGHTEST).clamp(0.0, ENTRIES as f32 - 1.001);
+        let index = position as usize;
+        let share = position - index as f32;
+        let (below, above) = (&self.0[index], &self.0[index + 1]);
+        let between = |below: f32, above: f32| below + share * (above - below);
+        from_fn(|grade| from_fn(|category| between(below[grade][category], above[grade][category])))
     }
+}
+
+/// The brightnesses of gradients spread over one category and grade, as shares of level ground's.
+fn sample_brightnesses(light: &Light, flat_tangent: f32, grade: usize, category: usize) -> Vec<f32> {
+    let level = light.reflected(Vector2::zeros());
+    // Level ground may face any way, while a leaning category spans one of the compass's eight sectors.
+    let ([min_tangent, max_tangent], sectors) = match category {
+        UPWARD => ([0.0, flat_tangent], 8.0),
+        _ => ([grade, grade + 1].map(|border| flat_tangent + GRADE_BORDERS[border]), 1.0),
+    };
+    let first_sector_edge = category as f32 - 1.5;
+    let shares = || (0..SAMPLES).map(|step| (step as f32 + 0.5) / SAMPLES as f32);
+    let mut brightnesses = Vec::with_capacity(SAMPLES * SAMPLES);
+    for tangent in shares().map(|share| min_tangent + share * (max_tangent - min_tangent)) {
+        for azimuth_rad in shares().map(|share| (first_sector_edge + share * sectors) * FRAC_PI_4) {
+            let downhill = Vector2::new(azimuth_rad.sin(), azimuth_rad.cos());
+            brightnesses.push(light.reflected(downhill * -tangent) / level);
+        }
+    }
+    brightnesses
 }
 
 #[cfg(test)]
@@ -106,7 +124,7 @@ mod tests {
         let (gradient, lit) = (Vector2::new(-(30f32.to_radians().tan()), 0.0), 0.75f32.sqrt());
         assert!((light(Reflectance::Lambert).reflected(gradient) - lit).abs() < 1e-6);
         assert!((light(Reflectance::LunarLambert).reflected(gradient) - (0.4158 + 0.5842 * lit)).abs() < 1e-3);
-        let table = Table::new(&light(Reflectance::Lambert), 0.08, 0.05);
+        let table = BrightnessTable::new(&light(Reflectance::Lambert), 0.08, 0.05);
         let likeliest = |brightness| {
             let steep = table.at(brightness)[GRADES - 1];
             (0..CATEGORIES).max_by(|&a, &b| steep[a].total_cmp(&steep[b]))

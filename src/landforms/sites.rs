@@ -1,4 +1,4 @@
-//! What a map of truth values recommends.
+//! The best sites on a map of truth values, and how near each place is to what is true.
 
 use serde::Serialize;
 
@@ -11,44 +11,67 @@ pub struct Site {
     pub truth: f32,
 }
 
-/// The best first, no two closer than three steps, which is the width of a block.
+/// A truth below this counts as false.
+const MIN_TRUTH: f32 = 1e-30;
+
+/// The truest pixels, best first, by greedy non-maximum suppression. No two are closer than three steps, which is the
+/// width of a block.
 pub fn best_sites(truth: &Raster<f32>, step_px: f64, count: usize) -> Vec<Site> {
-    let (mut left, mut sites, reach) = (truth.clone(), Vec::new(), (3.0 * step_px) as usize);
-    while sites.len() < count {
-        let better =
-            |best: (usize, f32), (index, &value): (usize, &f32)| if value > best.1 { (index, value) } else { best };
-        let (index, truth @ 1e-30..) = left.values.iter().enumerate().fold((0, 0.0), better) else { break };
-        let (x_px, y_px) = (index % left.width, index / left.width);
-        sites.push(Site { x_px, y_px, truth });
-        for y in y_px.saturating_sub(reach)..left.height.min(y_px + reach + 1) {
-            let half = (reach.pow(2) - y.abs_diff(y_px).pow(2)).isqrt();
-            left.row_mut(y).iter_mut().take(x_px + half + 1).skip(x_px.saturating_sub(half)).for_each(|it| *it = 0.0);
-        }
+    let radius_px = (3.0 * step_px) as usize;
+    let mut remaining = truth.clone();
+    let mut sites = Vec::new();
+    while sites.len() < count
+        && let Some(site) = truest_pixel(&remaining)
+    {
+        clear_disc(&mut remaining, &site, radius_px);
+        sites.push(site);
     }
     sites
 }
 
-/// For each pixel, the most of any truth times `exp(-distance / reach_px)`. What is of interest is seldom safe to land
-/// on, so the ground beside it must share in its worth. Distances are those of eight neighbours.
+/// Among equals the first wins.
+fn truest_pixel(truth: &Raster<f32>) -> Option<Site> {
+    let (mut best_index, mut best) = (0, 0.0);
+    for (index, &value) in truth.values.iter().enumerate() {
+        if value > best {
+            (best_index, best) = (index, value);
+        }
+    }
+    (best >= MIN_TRUTH).then(|| Site { x_px: best_index % truth.width, y_px: best_index / truth.width, truth: best })
+}
+
+fn clear_disc(truth: &mut Raster<f32>, &Site { x_px, y_px, .. }: &Site, radius_px: usize) {
+    for y in y_px.saturating_sub(radius_px)..truth.height.min(y_px + radius_px + 1) {
+        let half_chord_px = (radius_px.pow(2) - y.abs_diff(y_px).pow(2)).isqrt();
+        let columns = x_px.saturating_sub(half_chord_px)..truth.width.min(x_px + half_chord_px + 1);
+        truth.row_mut(y)[columns].fill(0.0);
+    }
+}
+
+/// Spreads truth over its surroundings: each pixel gets the maximum, over all pixels, of their truth times
+/// `exp(-distance / reach_px)`. What is of interest is seldom safe to land on, so the ground beside it must score too.
+///
+/// It takes two passes, as a chamfer distance transform does, so distances are those of steps to eight neighbours.
 pub fn nearness(truth: &Raster<f32>, reach_px: f64) -> Raster<f32> {
-    let (mut worth, width) = (truth.map(|truth| truth.max(0.0)), truth.width);
+    let width = truth.width;
     let [straight, diagonal] = [1.0, std::f64::consts::SQRT_2].map(|length| (-length / reach_px).exp() as f32);
+    let mut spread = truth.map(|truth| truth.max(0.0));
     // The second pass runs over the raster turned by half a turn.
     for _ in 0..2 {
-        for (index, x) in (0..worth.values.len()).zip((0..width).cycle()) {
-            let earlier = [
-                (x > 0, 1, straight),
-                (x + 1 < width, width - 1, diagonal),
-                (true, width, straight),
-                (x > 0, width + 1, diagonal),
-            ];
-            let offers = earlier.into_iter().filter(|&(exists, back, _)| exists && back <= index);
-            worth.values[index] =
-                offers.fold(worth.values[index], |best, (_, back, kept)| best.max(kept * worth.values[index - back]));
+        for (index, x) in (0..spread.values.len()).zip((0..width).cycle()) {
+            let left = (x > 0, 1, straight);
+            let above_right = (x + 1 < width, width - 1, diagonal);
+            let above = (true, width, straight);
+            let above_left = (x > 0, width + 1, diagonal);
+            for (has_column, places_back, decay) in [left, above_right, above, above_left] {
+                if has_column && places_back <= index {
+                    spread.values[index] = spread.values[index].max(decay * spread.values[index - places_back]);
+                }
+            }
         }
-        worth.values.reverse();
+        spread.values.reverse();
     }
-    worth
+    spread
 }
 
 #[cfg(test)]
@@ -56,13 +79,13 @@ mod tests {
     use super::*;
 
     #[test]
-    fn sites_are_distinct_and_their_worth_fades_with_distance() {
+    fn sites_are_distinct_and_their_score_fades_with_distance() {
         let mut truth = Raster::filled(30, 20, f32::NAN);
         (truth[(10, 10)], truth[(12, 10)], truth[(25, 3)]) = (0.9, 0.8, 0.1);
         assert_eq!(best_sites(&truth, 1.0, 5).iter().map(|site| site.x_px).collect::<Vec<_>>(), [10, 25]);
-        let worth = nearness(&truth, 5.0);
+        let score = nearness(&truth, 5.0);
         assert!(
-            (worth[(5, 10)] - 0.9 / 1f32.exp()).abs() + (worth[(7, 13)] - 0.9 * (-0.6 * 2f32.sqrt()).exp()).abs()
+            (score[(5, 10)] - 0.9 / 1f32.exp()).abs() + (score[(7, 13)] - 0.9 * (-0.6 * 2f32.sqrt()).exp()).abs()
                 < 1e-5
         );
     }

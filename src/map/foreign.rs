@@ -9,6 +9,15 @@ use crate::geometry::neighbours::Neighbours;
 use crate::stats::median;
 
 const NORMAL_NEIGHBOURS: usize = 12;
+/// A cloud's spacing is measured by the disc that holds this many points, at no more than this many places.
+const SPACING_NEIGHBOURS: usize = 24;
+const SPACING_SAMPLES: usize = 500;
+
+/// The lower left and the upper right corner of the box around some places.
+pub fn bounding_box(places_m: impl Iterator<Item = Point2<f64>>) -> Option<(Point2<f64>, Point2<f64>)> {
+    let boxes = places_m.map(|place_m| (place_m, place_m));
+    boxes.reduce(|(low, high), (other_low, other_high)| (low.inf(&other_low), high.sup(&other_high)))
+}
 
 /// The longer side of a cell.
 pub fn model_spacing_m(model: &ElevationModel) -> f64 {
@@ -24,30 +33,33 @@ pub fn sample_model(model: &ElevationModel, centre_m: &Point2<f64>, half_side_m:
     sample_model_at(model, lattice.map(|step| anchor_m + step * step_m))
 }
 
+/// The bilinear surface at these places. Those outside the model or at an empty cell give no point.
 pub fn sample_model_at(model: &ElevationModel, places_m: impl Iterator<Item = Point2<f64>>) -> Cloud {
-    let (heights, pixel_from_map) = (&model.heights, model.map_from_pixel.inverse());
-    let point = |place_m: Point2<f64>| {
-        let (pixel, is_inside) =
-            (pixel_from_map * place_m, |at: f64, count: usize| (-0.5..count as f64 - 0.5).contains(&at));
-        let height_m = (is_inside(pixel.x, heights.width) && is_inside(pixel.y, heights.height))
-            .then(|| heights.sample(pixel.x as f32, pixel.y as f32));
-        height_m
-            .filter(|height_m| height_m.is_finite())
-            .map(|height_m| Point3::new(place_m.x, place_m.y, height_m.into()))
+    let heights = &model.heights;
+    let pixel_from_map = model.map_from_pixel.inverse();
+    let is_inside = |at: f64, count: usize| (-0.5..count as f64 - 0.5).contains(&at);
+    let point_at = |place_m: Point2<f64>| {
+        let pixel = pixel_from_map * place_m;
+        if !is_inside(pixel.x, heights.width) || !is_inside(pixel.y, heights.height) {
+            return None;
+        }
+        let height = heights.sample(pixel.x as f32, pixel.y as f32);
+        height.is_finite().then(|| Point3::new(place_m.x, place_m.y, height.into()))
     };
-    Cloud { points: places_m.filter_map(point).collect(), ..Cloud::default() }
+    Cloud { points: places_m.filter_map(point_at).collect(), ..Cloud::default() }
 }
 
 /// The side of the square that a point has to itself, seen from above, in a typical part of the cloud.
 pub fn cloud_spacing_m(cloud: &Cloud) -> Option<f64> {
-    const COUNT: usize = 24;
-    let mut level: Vec<Point3<f64>> = cloud.points.iter().map(|point| Point3::new(point.x, point.y, 0.0)).collect();
-    level.par_sort_unstable_by(|a, b| a.x.total_cmp(&b.x).then(a.y.total_cmp(&b.y)));
-    level.dedup();
-    let neighbours = Neighbours::new(&level).filter(|_| level.len() >= COUNT)?;
-    let radius_m = |place| neighbours.nearest_few(place, COUNT).last().map(|farthest| (farthest - place).norm());
-    let radius_m = median(level.iter().step_by(level.len().div_ceil(500)).filter_map(radius_m))?;
-    Some(radius_m * (std::f64::consts::PI / COUNT as f64).sqrt())
+    let mut flattened: Vec<Point3<f64>> = cloud.points.iter().map(|point| Point3::new(point.x, point.y, 0.0)).collect();
+    flattened.par_sort_unstable_by(|a, b| a.x.total_cmp(&b.x).then(a.y.total_cmp(&b.y)));
+    flattened.dedup();
+    let neighbours = Neighbours::new(&flattened).filter(|_| flattened.len() >= SPACING_NEIGHBOURS)?;
+    let disc_radius_m =
+        |place| neighbours.nearest_few(place, SPACING_NEIGHBOURS).last().map(|farthest| (farthest - place).norm());
+    let sample = flattened.iter().step_by(flattened.len().div_ceil(SPACING_SAMPLES));
+    let typical_radius_m = median(sample.filter_map(disc_radius_m))?;
+    Some(typical_radius_m * (std::f64::consts::PI / SPACING_NEIGHBOURS as f64).sqrt())
 }
 
 /// Upward normals: those given, turned over where needed, or else from each point's neighbours.
@@ -57,18 +69,11 @@ pub fn upward_normals(cloud: &Cloud) -> Vec<Vector3<f32>> {
         return given.iter().copied().map(upward).collect();
     }
     let Some(neighbours) = Neighbours::new(&cloud.points) else { return Vec::new() };
-    let plane_at = |point| neighbours.plane_at(point, NORMAL_NEIGHBOURS);
-    cloud
-        .points
-        .par_iter()
-        .map(|point| plane_at(point).map_or(Vector3::zeros(), |it| upward(it.normal.cast())))
-        .collect()
-}
-
-/// Relief shading, for ground without colours.
-pub fn shading(normals: &[Vector3<f32>]) -> Vec<[u8; 3]> {
-    let light = Vector3::new(-0.5, 0.5, 0.707);
-    normals.iter().map(|normal| [(40.0 + 180.0 * normal.dot(&light).max(0.0)) as u8; 3]).collect()
+    let normal_at = |point| match neighbours.plane_at(point, NORMAL_NEIGHBOURS) {
+        Some(plane) => upward(plane.normal.cast()),
+        None => Vector3::zeros(),
+    };
+    cloud.points.par_iter().map(normal_at).collect()
 }
 
 #[cfg(test)]

@@ -9,6 +9,7 @@ pub mod inpaint;
 pub mod morphology;
 pub mod pyramid;
 pub mod regions;
+pub mod shading;
 pub mod texture;
 
 pub use self::array::Raster;

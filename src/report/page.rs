@@ -27,7 +27,7 @@ pub enum Topic {
 #[derive(Serialize, Deserialize)]
 pub struct Figure {
     pub topic: Topic,
-    /// The image's file; on the page, its data.
+    /// The name of the image's file. For the page, it is replaced by the image's data URL.
     pub source: String,
     pub caption: String,
 }
@@ -36,7 +36,7 @@ pub struct Figure {
 #[derive(Default)]
 pub struct HopPart {
     pub figures: Vec<Figure>,
-    /// For each method's site, by the model of `risk`.
+    /// The forecast for each method's site, by the model of the `risk` method.
     pub forecasts: BTreeMap<Method, Forecast>,
 }
 
@@ -52,7 +52,7 @@ struct Page<'a> {
 
 /// `parts` has an entry for each hop of the summary. All sources must come from [`data_url`] or [`base64`].
 pub fn render_page(summary: &Summary, scene: Option<&Scene>, parts: &[HopPart]) -> Outcome<String> {
-    // No name can then end the script that holds it.
+    // With `<` escaped, no name can end the script element that holds the JSON.
     let scene_json = serde_json::to_string(&scene).map_err(|error| error.to_string())?.replace('<', "\\u003c");
     let hops = summary.hops.iter().zip(parts).collect();
     Page { summary, doubts: doubts(summary), scene, scene_json, hops }.render().map_err(|error| error.to_string())
@@ -84,14 +84,15 @@ impl Topic {
 }
 
 impl HopPart {
+    /// The figures, in a group for each topic.
     fn topics(&self) -> Vec<&[Figure]> {
         self.figures.chunk_by(|a, b| a.topic == b.topic).collect()
     }
 
-    /// Of a bad first contact, and of a bad place of rest.
+    /// The chances of a bad first contact and of a bad place of rest, as text.
     fn risks(&self, decision: &Decision) -> [String; 2] {
         let forecast = self.forecasts.get(&decision.method);
         let written = |chance: Option<f64>| chance.map_or("not computed".into(), text::percent);
-        [forecast.map(|it| it.risk), forecast.map(|it| it.bounce_risk)].map(written)
+        [forecast.map(|forecast| forecast.risk), forecast.map(|forecast| forecast.bounce_risk)].map(written)
     }
 }

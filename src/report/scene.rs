@@ -26,9 +26,9 @@ pub struct Scene {
 #[derive(Serialize, Deserialize)]
 pub struct MapLayer {
     pub name: String,
-    /// Otherwise it is opaque.
+    /// A mask is laid over another layer. Any other layer is opaque.
     pub is_mask: bool,
-    /// The image's file; on the page, its data.
+    /// The name of the image's file. For the page, it is replaced by the image's data URL.
     pub source: String,
     corners_m: (Point2<f64>, Point2<f64>),
     legend: Vec<([u8; 3], String)>,
@@ -37,7 +37,7 @@ pub struct MapLayer {
 #[derive(Serialize, Deserialize)]
 pub struct Hop {
     pub name: String,
-    /// From launch to touchdown.
+    /// The path from launch to touchdown.
     pub path_m: Vec<Point3<f64>>,
     pub choices: Vec<Arc>,
 }
@@ -47,16 +47,18 @@ pub struct Hop {
 pub struct Arc {
     pub method: Method,
     colour: [u8; 3],
-    /// It ends on the ground at the site.
+    /// The path ends on the ground at the site.
     pub path_m: Vec<Point3<f64>>,
 }
 
+/// The cloud of the 3D view, and the box around it.
+///
 /// A point takes nine bytes: x, y and z as little-endian 16-bit shares of the box, then red, green and blue.
 #[derive(Serialize, Deserialize)]
 pub struct Points {
     low_m: Point3<f64>,
     size_m: Vector3<f64>,
-    /// The bytes' file; on the page, the bytes in Base64.
+    /// The name of the bytes' file. For the page, it is replaced by the bytes in Base64.
     pub source: String,
 }
 
@@ -67,13 +69,16 @@ impl MapLayer {
 }
 
 impl Arc {
+    /// The flight to the site of a decision, if that has one.
     pub fn of(decision: &Decision, dynamics: Dynamics) -> Option<Self> {
-        let (site, launch_m) = (decision.site?, decision.launch_from_m);
-        let (angle_rad, step_m) = (site.launch_angle_deg.to_radians(), site.place_m() - launch_m.xy());
+        let site = decision.site?;
+        let launch_m = decision.launch_from_m;
+        let angle_rad = site.launch_angle_deg.to_radians();
+        let to_site_m = site.place_m() - launch_m.xy();
         let flight_s = site.distance_m / (site.speed_mps * angle_rad.cos());
         let place_m = |share: f64| {
             let time_s = share * flight_s;
-            launch_m + (step_m * share).push(dynamics.rise_m(site.speed_mps * angle_rad.sin(), time_s))
+            launch_m + (to_site_m * share).push(dynamics.rise_m(site.speed_mps * angle_rad.sin(), time_s))
         };
         let in_flight = (0..=24).map(|step| place_m(f64::from(step) / 24.0));
         let path_m = in_flight.chain([Point3::new(site.x_m, site.y_m, site.z_m)]).collect();
@@ -82,14 +87,18 @@ impl Arc {
 }
 
 impl Points {
-    /// Also returns the bytes.
+    /// Packs a cloud, and also returns the bytes that belong in the file `source`.
     pub fn packed(cloud: Cloud, source: &str) -> (Self, Vec<u8>) {
-        let end = |share| Vector3::from_fn(|k, _| quantile(cloud.points.iter().map(|at| at[k]), share).unwrap_or(0.0));
-        let (low_m, high_m) = (end(STRAY_SHARE), end(1.0 - STRAY_SHARE));
-        let margin_m = Vector3::repeat(0.02 * (high_m - low_m).max() + 1e-9);
-        let (low_m, size_m) = (Point3::from(low_m - margin_m), high_m - low_m + 2.0 * margin_m);
+        let quantiles_m = |share| {
+            Vector3::from_fn(|axis, _| quantile(cloud.points.iter().map(|point| point[axis]), share).unwrap_or(0.0))
+        };
+        let (core_low_m, core_high_m) = (quantiles_m(STRAY_SHARE), quantiles_m(1.0 - STRAY_SHARE));
+        let margin_m = Vector3::repeat(0.02 * (core_high_m - core_low_m).max() + 1e-9);
+        let low_m = Point3::from(core_low_m - margin_m);
+        let size_m = core_high_m - core_low_m + 2.0 * margin_m;
         let colours = cloud.colours.unwrap_or_else(|| vec![PLAIN_GREY; cloud.points.len()]);
-        let (expose, mut bytes) = (exposure(colours.iter().copied()), Vec::new());
+        let expose = exposure(colours.iter().copied());
+        let mut bytes = Vec::new();
         for (point, &colour) in cloud.points.iter().zip(&colours) {
             let shares = (point - low_m).component_div(&size_m);
             if shares.iter().all(|share| (0.0..=1.0).contains(share)) {

@@ -5,7 +5,7 @@ use crate::formats::table::defuse_formula;
 
 pub enum Cell {
     Text(String),
-    /// With its number of decimals.
+    /// A number, which may be absent, and how many decimals to write.
     Number(Option<f64>, usize),
 }
 
@@ -32,7 +32,7 @@ pub struct Table {
 }
 
 impl Table {
-    /// Text to the left and numbers to the right of their columns.
+    /// The table for a terminal, with text aligned to the left and numbers to the right.
     pub fn aligned(&self) -> String {
         let body = self.rows.iter().map(|row| row.iter().map(|cell| cell.written("-")).collect());
         let lines: Vec<Vec<String>> = [self.header.clone()].into_iter().chain(body).collect();
@@ -45,16 +45,16 @@ impl Table {
         lines.iter().map(|line| joined(line).trim_end().to_owned()).collect::<Vec<_>>().join("\n")
     }
 
+    /// The table as CSV. Text that a spreadsheet would run as a formula is defused.
     pub fn csv(&self) -> Outcome<Vec<u8>> {
         let field = |cell: &Cell| match cell {
             Cell::Text(text) if text.parse::<f64>().is_err() => defuse_formula(text).into_owned(),
             _ => cell.written(""),
         };
         let mut writer = csv::Writer::from_writer(Vec::new());
-        for record in
-            [self.header.clone()].into_iter().chain(self.rows.iter().map(|row| row.iter().map(field).collect()))
-        {
-            writer.write_record(record).map_err(|error| error.to_string())?;
+        writer.write_record(&self.header).map_err(|error| error.to_string())?;
+        for row in &self.rows {
+            writer.write_record(row.iter().map(field)).map_err(|error| error.to_string())?;
         }
         writer.into_inner().map_err(|error| error.to_string())
     }

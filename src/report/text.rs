@@ -9,14 +9,19 @@ pub const ARBITRARY_SCALE: &str = "The scale is arbitrary and z is not up: lengt
 /// A line for each hop, then the latest choices.
 pub fn closing_lines(summary: &Summary) -> Vec<String> {
     let mut lines: Vec<String> = summary.hops.iter().map(|hop| format!("{}: {}", hop.name, outcome(hop))).collect();
-    lines.extend((!summary.is_metric).then(|| ARBITRARY_SCALE.to_owned()));
+    if !summary.is_metric {
+        lines.push(ARBITRARY_SCALE.to_owned());
+    }
     if let Some(last) = summary.hops.last() {
         lines.extend(last.landing.iter().map(next_hop));
-        lines.extend(last.landing.iter().take(1).flat_map(|first| &first.warnings).map(|it| format!("Doubt: {it}")));
+        if let Some(recommended) = last.landing.first() {
+            lines.extend(recommended.warnings.iter().map(|warning| format!("Doubt: {warning}")));
+        }
     }
     lines
 }
 
+/// What became of a hop, in one line.
 pub fn outcome(hop: &HopSummary) -> String {
     if let Some(failure) = &hop.failure {
         return format!("failed in {}: {}", failure.stage, failure.cause);
@@ -32,10 +37,11 @@ pub fn outcome(hop: &HopSummary) -> String {
         hop.alignment.as_ref().filter(|alignment| !alignment.aligned).map(|_| "NOT aligned".into()),
         (!hop.doubts.is_empty()).then(|| format!("doubts: {}", codes.join(" "))),
     ];
-    match (hop.status, parts.into_iter().flatten().collect::<Vec<_>>().join(", ")) {
-        (Status::Pending, _) => "not reconstructed yet".into(),
-        (_, parts) if parts.is_empty() => "done".into(),
-        (_, parts) => parts,
+    let known: Vec<String> = parts.into_iter().flatten().collect();
+    match hop.status {
+        Status::Pending => "not reconstructed yet".into(),
+        _ if known.is_empty() => "done".into(),
+        _ => known.join(", "),
     }
 }
 
@@ -63,7 +69,7 @@ pub fn next_hop(decision: &Decision) -> String {
     format!("Next hop by {}: {}", decision.method.name(), command(decision))
 }
 
-/// A chance is never shown as none at all.
+/// A chance as a percentage. It is never shown as zero.
 pub fn percent(chance: f64) -> String {
     if chance < 1e-4 { "under 0.01%".into() } else { format!("{:.2}%", 100.0 * chance) }
 }
@@ -72,6 +78,7 @@ fn risks(forecast: Forecast) -> String {
     format!("; risk {}, and {} after the bounce", percent(forecast.risk), percent(forecast.bounce_risk))
 }
 
+/// The launch that a decision commands, or why there is none.
 pub fn command(decision: &Decision) -> String {
     match &decision.site {
         Some(site) => format!(

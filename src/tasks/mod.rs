@@ -3,6 +3,7 @@
 pub mod calibrate;
 pub mod compare;
 pub mod export;
+pub mod foreign;
 pub mod seeds;
 pub mod simulate;
 pub mod site;

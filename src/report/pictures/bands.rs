@@ -12,27 +12,29 @@ use crate::raster::grid::Grid;
 pub const SMALL_SIDE_PX: u32 = 520;
 
 pub struct Bands {
-    /// One more than the colours. Values beyond the ends take the end's colour.
+    /// There is one more edge than there are colours. Values beyond the ends take the end's colour.
     edges: Vec<f64>,
     colours: Vec<Colour>,
     unit: &'static str,
 }
 
 impl Bands {
-    /// Ever lighter from edge to edge.
+    /// Bands between these edges, each lighter than the one before.
     pub fn rising(edges: &[f64], unit: &'static str) -> Self {
         // The dark end of the scale is left out, to stay apart from unseen ground.
         let colour = |i| Rgb(colorous::VIRIDIS.eval_rational(i, edges.len()).into_array());
         Self { edges: edges.to_vec(), colours: (1..edges.len()).map(colour).collect(), unit }
     }
 
-    /// Round steps from zero that cover `most`.
+    /// Bands of a round width, from zero to at least `most`.
     pub fn up_to(most: f64, unit: &'static str) -> Self {
-        let step = round_length(most.max(1e-3) / 3.0).0;
-        Self::rising(&(0..=(most / step).ceil().max(1.0) as u32).map(|i| f64::from(i) * step).collect::<Vec<_>>(), unit)
+        let step = round_length(most.max(1e-3) / 3.0);
+        let count = (most / step).ceil().max(1.0) as u32;
+        let edges: Vec<f64> = (0..=count).map(|edge| f64::from(edge) * step).collect();
+        Self::rising(&edges, unit)
     }
 
-    /// White within `step` of zero, and ever darker to either side.
+    /// Bands that are white within `step` of zero, and ever darker to either side.
     pub fn about_zero(step: f64, unit: &'static str) -> Self {
         let edges = [-30.0, -10.0, -3.0, -1.0, 1.0, 3.0, 10.0, 30.0].map(|steps| steps * step).to_vec();
         let colour = |i: usize| Rgb(colorous::RED_BLUE.eval_rational(7 - i, 9).into_array());
@@ -43,13 +45,15 @@ impl Bands {
         if value.is_nan() {
             return NOT_SEEN;
         }
-        self.colours[self.edges[1..self.colours.len()].partition_point(|&edge| edge < value)]
+        let inner_edges = &self.edges[1..self.colours.len()];
+        self.colours[inner_edges.partition_point(|&edge| edge < value)]
     }
 
     pub fn legend(&self) -> impl Iterator<Item = (Colour, String)> {
-        let (last, unit) = (self.colours.len() - 1, self.unit);
+        let last = self.colours.len() - 1;
+        let unit = self.unit;
         self.colours.iter().enumerate().map(move |(i, &colour)| {
-            // Through 32 bits, which drops the tail of a product such as 3 × 0.1.
+            // Rounding to 32 bits drops the tail of a product such as 3 × 0.1.
             let (low, high) = (self.edges[i] as f32, self.edges[i + 1] as f32);
             let meaning = match i {
                 0 if low < 0.0 => format!("under {high}{unit}"),
@@ -60,13 +64,14 @@ impl Bands {
         })
     }
 
-    /// The legend, with what the dark ground means.
+    /// The legend, with a last entry that gives `blank` as the meaning of the dark ground.
     pub(super) fn keys(&self, blank: &str) -> Vec<(Key, String)> {
         self.legend().chain([(NOT_SEEN, blank.into())]).map(|(colour, text)| (Key::Area(colour), text)).collect()
     }
 }
 
-/// Centred on the hopper with the goal upward. `value_of` gives NaN for what the legend calls `blank`.
+/// A grid in bands of colour, centred on the hopper with the goal upward. `value_of` gives NaN for what the legend
+/// calls `blank`.
 pub fn banded_picture(
     [title, caption, blank]: [&str; 3],
     grid: &Grid<f32>,
@@ -78,7 +83,8 @@ pub fn banded_picture(
     let mut view = View::across(grid, launch_m, situation.goal_direction(), SMALL_SIDE_PX);
     view.paint(|place_m: &Point2<f64>| grid.at(place_m).map_or(NOT_SEEN, |&cell| bands.colour(value_of(cell).into())));
     view.dot(&launch_m, 5, WHITE);
-    let legend: Vec<_> = bands.keys(blank).into_iter().chain([(Key::Dot(WHITE), "hopper".into())]).collect();
+    let mut legend = bands.keys(blank);
+    legend.push((Key::Dot(WHITE), "hopper".into()));
     sheet(view, title, caption, "m", &legend)
 }
 

@@ -2,7 +2,7 @@
 
 use image::RgbImage;
 use imageproc::pixelops::interpolate;
-use nalgebra::Vector2;
+use nalgebra::{Point2, Vector2};
 
 use super::sheet::{Key, label, sheet};
 use super::view::{SIDE_PX, View};
@@ -11,37 +11,26 @@ use crate::data::site::{Choice, Decision, Site, Situation};
 use crate::data::surface::Orthoimage;
 use crate::raster::grid::{NO, YES};
 
-/// Drawn for a method whose limit is no ellipse.
+/// The size of the error ellipse that is drawn for a method that tests none.
 const USUAL_SIGMAS: f64 = 3.0;
 
 /// `situation`, `choice` and `ortho` must be in one frame; the picture is the same in any.
 pub fn choice_picture(title: &str, choice: &Choice, ortho: &Orthoimage, situation: &Situation) -> RgbImage {
-    let (launch_m, up, hopper) = (situation.launch_m.xy(), situation.goal_direction(), &situation.hopper);
-    let mut view = View::across(&choice.safe, launch_m, up, SIDE_PX);
-    let ground_at = ground_colours(ortho);
-    view.paint(|place_m| match (ground_at(place_m), choice.ground.at(place_m)) {
-        (Some(ground), Some(&YES)) if choice.safe.at(place_m) == Some(&YES) => tinted(ground, SKY_BLUE),
-        (Some(ground), Some(&YES)) => ground,
-        (Some(ground), Some(&NO)) => tinted(ground, VERMILION),
-        _ => NOT_SEEN,
-    });
+    let launch_m = situation.launch_m.xy();
+    let hopper = &situation.hopper;
+    let sigmas = choice.decision.sigmas.unwrap_or(USUAL_SIGMAS);
+    let mut view = View::across(&choice.safe, launch_m, situation.goal_direction(), SIDE_PX);
+    paint_ground(&mut view, choice, ortho);
     for radius_m in [hopper.min_hop_m, hopper.max_hop_m] {
         view.ellipse(&launch_m, [Vector2::x() * radius_m, Vector2::y() * radius_m], 1.2, WHITE);
     }
-    let sigmas = choice.decision.sigmas.unwrap_or(USUAL_SIGMAS);
-    let foresight = draw_foresight(&mut view, &choice.decision);
+    let forecast_legend = draw_forecast(&mut view, &choice.decision);
     if let Some(site) = &choice.decision.site {
-        let along = (site.place_m() - launch_m).normalize() * sigmas;
-        let half_axes_m = [along * site.sigma_along_m, Vector2::new(-along.y, along.x) * site.sigma_across_m];
-        view.path(&[launch_m, site.place_m()], 1.2, YELLOW);
-        view.ellipse(&site.place_m(), half_axes_m, 2.2, YELLOW);
-        view.dot(&site.place_m(), 4, YELLOW);
+        draw_site(&mut view, site, launch_m, sigmas);
     }
     view.dot(&launch_m, 5, WHITE);
-    let to_goal_m = (situation.goal_m - launch_m).norm();
-    let edge_m = launch_m + up * view.pixel_m * (f64::from(view.image.height()) / 2.0 - 34.0);
-    label(&mut view, &edge_m, &format!("↑ goal, {to_goal_m:.1} m from the hopper"));
-    let legend = [
+    label_goal(&mut view, situation);
+    let mut legend = vec![
         (Key::Area(tinted(GROUND, SKY_BLUE)), "safe to aim at".into()),
         (Key::Area(GROUND), "other fit ground".into()),
         (Key::Area(tinted(GROUND, VERMILION)), "unfit ground".into()),
@@ -51,12 +40,40 @@ pub fn choice_picture(title: &str, choice: &Choice, ortho: &Orthoimage, situatio
         (Key::Dot(YELLOW), "chosen site".into()),
         (Key::Line(YELLOW), format!("{sigmas}-sigma error ellipse")),
     ];
-    sheet(view, title, &caption(&choice.decision), "m", &legend.into_iter().chain(foresight).collect::<Vec<_>>())
+    legend.extend(forecast_legend);
+    sheet(view, title, &caption(&choice.decision), "m", &legend)
 }
 
-/// What only `risk` knows. Returns its part of the legend.
-fn draw_foresight(view: &mut View, decision: &Decision) -> Vec<(Key, String)> {
-    let Some((site, forecast)) = decision.site.and_then(|site| Some((site, site.forecast?))) else { return Vec::new() };
+fn paint_ground(view: &mut View, choice: &Choice, ortho: &Orthoimage) {
+    let ground_at = ground_colours(ortho);
+    view.paint(|place_m| match (ground_at(place_m), choice.ground.at(place_m)) {
+        (Some(ground), Some(&YES)) if choice.safe.at(place_m) == Some(&YES) => tinted(ground, SKY_BLUE),
+        (Some(ground), Some(&YES)) => ground,
+        (Some(ground), Some(&NO)) => tinted(ground, VERMILION),
+        _ => NOT_SEEN,
+    });
+}
+
+/// Draws the site with its error ellipse, and the line to it from the launch.
+fn draw_site(view: &mut View, site: &Site, launch_m: Point2<f64>, sigmas: f64) {
+    let along = (site.place_m() - launch_m).normalize() * sigmas;
+    let across = Vector2::new(-along.y, along.x);
+    view.path(&[launch_m, site.place_m()], 1.2, YELLOW);
+    view.ellipse(&site.place_m(), [along * site.sigma_along_m, across * site.sigma_across_m], 2.2, YELLOW);
+    view.dot(&site.place_m(), 4, YELLOW);
+}
+
+fn label_goal(view: &mut View, situation: &Situation) {
+    let launch_m = situation.launch_m.xy();
+    let to_goal_m = (situation.goal_m - launch_m).norm();
+    let above_centre_px = f64::from(view.image.height()) / 2.0 - 34.0;
+    let near_top_m = launch_m + situation.goal_direction() * view.pixel_m * above_centre_px;
+    label(view, &near_top_m, &format!("↑ goal, {to_goal_m:.1} m from the hopper"));
+}
+
+/// Draws what only the `risk` method foresees, and returns that part of the legend.
+fn draw_forecast(view: &mut View, decision: &Decision) -> Vec<(Key, String)> {
+    let Some(site @ Site { forecast: Some(forecast), .. }) = decision.site else { return Vec::new() };
     view.path(&[&[site.place_m()], &decision.plan_m[..]].concat(), 1.2, GREEN);
     decision.alternatives.iter().for_each(|other| view.dot(&other.place_m(), 3, BLUE));
     view.dot(&forecast.rest_m, 3, PURPLE);
@@ -76,7 +93,7 @@ fn caption(decision: &Decision) -> String {
         Some(Site { distance_m, off_goal_deg, speed_mps, heading_deg, launch_angle_deg, forecast, .. }) => format!(
             "{distance_m:.2} m, {off_goal_deg:.0}° off the goal: launch at {speed_mps:.3} m/s, \
              heading {heading_deg:.1}°, {launch_angle_deg}° up{}",
-            forecast.map(|it| format!("; risk {:.2}%", 100.0 * it.risk)).unwrap_or_default()
+            forecast.map(|forecast| format!("; risk {:.2}%", 100.0 * forecast.risk)).unwrap_or_default()
         ),
         None => format!("No safe site: {}", decision.reason.as_deref().unwrap_or_default()),
     }

@@ -1,7 +1,7 @@
 //! Bare images of the mission's map, for the page to lay over each other.
 
 use image::{Rgb, RgbImage};
-use nalgebra::{Point2, Vector2, Vector3};
+use nalgebra::{Point2, Vector2};
 
 use super::bands::Bands;
 use super::overview::corners_m;
@@ -12,11 +12,13 @@ use crate::data::site::Choice;
 use crate::data::surface::SurfaceMap;
 use crate::raster::Raster;
 use crate::raster::grid::{Grid, NO, YES};
+use crate::raster::shading::hillshade_at;
 use crate::stats::median;
 
-const MOST_PIXELS: f64 = 1.5e6;
+const MAX_PIXELS: f64 = 1.5e6;
 const MAX_SIDE_PX: f64 = 8000.0;
 
+/// The opaque layers, of which the page shows one at a time.
 #[derive(Clone, Copy)]
 pub enum Base {
     Orthoimage,
@@ -27,7 +29,7 @@ pub enum Base {
 
 pub struct Layer<Image> {
     pub image: Image,
-    /// The lower left and the upper right.
+    /// The lower left and the upper right corner.
     pub corners_m: (Point2<f64>, Point2<f64>),
     pub legend: Vec<([u8; 3], String)>,
 }
@@ -36,17 +38,23 @@ impl Base {
     pub const ALL: [Self; 4] = [Self::Orthoimage, Self::Hillshade, Self::Slope, Self::Uncertainty];
 
     pub fn name(self) -> &'static str {
-        ["orthoimage", "hillshade", "slope", "uncertainty"][self as usize]
+        match self {
+            Self::Orthoimage => "orthoimage",
+            Self::Hillshade => "hillshade",
+            Self::Slope => "slope",
+            Self::Uncertainty => "uncertainty",
+        }
     }
 
     pub fn draw(self, map: &SurfaceMap) -> Layer<RgbImage> {
         let (low_m, high_m) = corners_m(&map.colour);
         let size_m = high_m - low_m;
-        let coarsest_m = (size_m.product() / MOST_PIXELS).sqrt().max(size_m.max() / MAX_SIDE_PX);
+        let coarsest_m = (size_m.product() / MAX_PIXELS).sqrt().max(size_m.max() / MAX_SIDE_PX);
         let pixel_m = map.colour.placement.cell_m.max(coarsest_m);
-        let shape = size_m.map(|side_m| (side_m / pixel_m).round().max(1.0));
-        let (centre_m, half_m) = (low_m + size_m / 2.0, shape * pixel_m / 2.0);
-        let mut view = View::new(centre_m, Vector2::y(), pixel_m, (shape.x as u32, shape.y as u32));
+        let size_px = size_m.map(|side_m| (side_m / pixel_m).round().max(1.0));
+        let centre_m = low_m + size_m / 2.0;
+        let half_m = size_px * pixel_m / 2.0;
+        let mut view = View::new(centre_m, Vector2::y(), pixel_m, (size_px.x as u32, size_px.y as u32));
         let mut banded = |grid: &Grid<f32>, factor: f64, bands: Bands| {
             view.paint(|place_m| grid.at(place_m).map_or(NOT_SEEN, |&value| bands.colour(factor * f64::from(value))));
             bands.legend().collect()
@@ -60,7 +68,7 @@ impl Base {
                 Vec::new()
             }
             Self::Hillshade => {
-                view.paint(|place_m| shade(&map.heights_m, place_m).unwrap_or(NOT_SEEN));
+                view.paint(|place_m| hillshade_at(&map.heights_m, place_m).map_or(NOT_SEEN, |grey| Rgb([grey; 3])));
                 vec![(Rgb([230; 3]), "faces the upper left".into())]
             }
         };
@@ -72,22 +80,11 @@ impl Base {
 
 fn sigma_bands(sigmas_m: &Grid<f32>) -> Bands {
     let seen = sigmas_m.cells.values.iter().step_by(SAMPLE_STRIDE).filter(|sigma_m| **sigma_m > 0.0);
-    let typical_cm = round_length(median(seen.map(|&sigma_m| 100.0 * f64::from(sigma_m))).unwrap_or(1.0)).0;
+    let typical_cm = round_length(median(seen.map(|&sigma_m| 100.0 * f64::from(sigma_m))).unwrap_or(1.0));
     Bands::rising(&[0.0, 0.5, 1.0, 2.0, 4.0, 8.0, f64::INFINITY].map(|times| times * typical_cm), " cm of height sigma")
 }
 
-fn shade(heights_m: &Grid<f32>, place_m: &Point2<f64>) -> Option<Colour> {
-    let cell_m = heights_m.placement.cell_m;
-    let height =
-        |step: Vector2<f64>| heights_m.at(&(place_m + step * cell_m)).filter(|z| !z.is_nan()).map(|&z| f64::from(z));
-    let here = height(Vector2::zeros())?;
-    let rise = |step: Vector2<f64>| height(step).unwrap_or(here) - height(-step).unwrap_or(here);
-    let normal = Vector3::new(-rise(Vector2::x()), -rise(Vector2::y()), 2.0 * cell_m).normalize();
-    // Shaded ground stays lighter than unseen ground.
-    Some(Rgb([(70.0 + 185.0 * normal.dot(&Vector3::new(-0.61, 0.61, 0.5)).max(0.0)) as u8; 3]))
-}
-
-/// Clear but where aiming is safe or the ground is unfit.
+/// A layer that is transparent except where aiming is safe or the ground is unfit.
 pub fn mask_layer(choice: &Choice) -> Layer<Raster<[u8; 4]>> {
     let tint = |Rgb([red, green, blue]): Colour| [red, green, blue, 165];
     let (safe, ground) = (&choice.safe.cells, &choice.ground.cells);

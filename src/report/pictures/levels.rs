@@ -9,7 +9,7 @@ use crate::data::site::Situation;
 use crate::raster::grid::Grid;
 use crate::raster::pyramid::LEVELS;
 
-/// Centred on the hopper with the goal upward, like the picture of a choice.
+/// The picture is centred on the hopper with the goal upward, like that of a choice.
 pub fn level_picture(title: &str, level: &Grid<u8>, situation: &Situation) -> RgbImage {
     // The dark end of the scale is left out, to stay apart from unseen ground.
     let colours: [_; LEVELS] =
@@ -18,11 +18,9 @@ pub fn level_picture(title: &str, level: &Grid<u8>, situation: &Situation) -> Rg
     view.paint(|place_m| *level.at(place_m).and_then(|&i| colours.get(usize::from(i))).unwrap_or(&NOT_SEEN));
     view.dot(&situation.launch_m.xy(), 5, WHITE);
     let describe = |i: usize| {
-        format!(
-            "{} px, {:.1} cm cells",
-            level.cells.width.div_ceil(1 << i),
-            level.placement.cell_m * f64::from(100 << i)
-        )
+        let width_px = level.cells.width.div_ceil(1 << i);
+        let cell_cm = level.placement.cell_m * f64::from(100 << i);
+        format!("{width_px} px, {cell_cm:.1} cm cells")
     };
     let mut legend: Vec<_> = (0..LEVELS).map(|i| (Key::Area(colours[i]), describe(i))).collect();
     legend.extend([(Key::Area(NOT_SEEN), "not seen".into()), (Key::Dot(WHITE), "hopper".into())]);

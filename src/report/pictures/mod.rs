@@ -1,4 +1,6 @@
 //! Pictures of maps, choices and clouds.
+//!
+//! Most are drawn on a [`view::View`] of the ground, which [`sheet::sheet`] then frames with a title and a legend.
 
 mod alignment;
 mod bands;
@@ -46,19 +48,19 @@ pub const YELLOW: Colour = Rgb([240, 228, 66]);
 pub const WHITE: Colour = Rgb([255; 3]);
 pub const INK: Colour = Rgb([20; 3]);
 pub const NOT_SEEN: Colour = Rgb([38, 40, 52]);
-/// Stands for the orthoimage in a legend.
+/// The grey that stands for the orthoimage in a legend.
 pub const GROUND: Colour = Rgb([150; 3]);
 
 pub fn png(picture: &RgbImage) -> Outcome<Vec<u8>> {
-    encode_png(&raster(picture))
+    encode_png(&to_raster(picture))
 }
 
-/// For the page: pictures of the ground are five times smaller so.
+/// The page uses JPEG, in which pictures of the ground are five times smaller than in PNG.
 pub fn jpeg(picture: &RgbImage) -> Outcome<Vec<u8>> {
-    encode_jpeg(&raster(picture), 80)
+    encode_jpeg(&to_raster(picture), 80)
 }
 
-fn raster(picture: &RgbImage) -> Raster<[u8; 3]> {
+fn to_raster(picture: &RgbImage) -> Raster<[u8; 3]> {
     Raster {
         width: picture.width() as usize,
         height: picture.height() as usize,
@@ -81,7 +83,8 @@ pub fn exposure(sample: impl Iterator<Item = [u8; 3]>) -> impl Fn([u8; 3]) -> Co
     move |colour| Rgb(colour.map(|channel| (f32::from(channel) * gain) as u8))
 }
 
-/// A prime, so that a sample does not keep to a few columns of a raster.
+/// Statistics are taken of every so many values. It is a prime, so that a sample does not keep to a few columns of a
+/// raster.
 pub const SAMPLE_STRIDE: usize = 37;
 
 /// The colour of the ground at a place, where it was seen.

@@ -29,14 +29,15 @@ pub enum Key {
     Dot(Colour),
 }
 
-/// The finished picture. `unit` labels the scale bar.
+/// Frames a view with a title, a caption, a scale bar and a legend. `unit` labels the scale bar.
 pub fn sheet(mut view: View, title: &str, caption: &str, unit: &str, legend: &[(Key, String)]) -> RgbImage {
     scale_bar(&mut view, unit);
-    let (map_width, legend_top) = (view.image.width() as i32, HEADER_PX + view.image.height() as i32 + MARGIN_PX);
+    let map_width = view.image.width() as i32;
+    let legend_top = HEADER_PX + view.image.height() as i32 + MARGIN_PX;
     let height = legend_top + legend.len().div_ceil(LEGEND_COLUMNS) as i32 * LINE_PX + MARGIN_PX / 2;
     let mut page = RgbImage::from_pixel((map_width + 2 * MARGIN_PX) as u32, height as u32, WHITE);
     for (text, top, size_px) in [(title, 10, TITLE_PX), (caption, 41, TEXT_PX)] {
-        let shrink = (map_width as f32 / text_size(size_px, &*FONT, text).0 as f32).min(1.0);
+        let shrink = (map_width as f32 / text_width_px(size_px, text) as f32).min(1.0);
         draw_text_mut(&mut page, INK, MARGIN_PX, top, size_px * shrink, &*FONT, text);
     }
     imageops::replace(&mut page, &view.image, MARGIN_PX.into(), HEADER_PX.into());
@@ -55,23 +56,25 @@ pub fn side_by_side(rows: &[(String, Vec<RgbImage>)]) -> RgbImage {
     let tallest = |pictures: &[RgbImage]| pictures.iter().map(RgbImage::height).max().unwrap_or(0);
     let width = rows.iter().map(|(_, pictures)| pictures.iter().map(RgbImage::width).sum()).max().unwrap_or(0);
     let height = rows.iter().map(|(heading, pictures)| heading_px(heading) + tallest(pictures)).sum();
-    let (mut page, mut top) = (RgbImage::from_pixel(width, height, WHITE), 0);
+    let mut page = RgbImage::from_pixel(width, height, WHITE);
+    let mut top = 0;
     for (heading, pictures) in rows {
         draw_text_mut(&mut page, INK, MARGIN_PX, top as i32 + MARGIN_PX, 1.4 * TITLE_PX, &*FONT, heading);
         top += heading_px(heading);
-        pictures.iter().fold(0, |left, picture| {
+        let mut left = 0;
+        for picture in pictures {
             imageops::replace(&mut page, picture, left, top.into());
-            left + i64::from(picture.width())
-        });
+            left += i64::from(picture.width());
+        }
         top += tallest(pictures);
     }
     page
 }
 
-/// Text on a dark plate, centred above a place.
+/// Writes text on a dark plate, centred above a place.
 pub fn label(view: &mut View, place_m: &Point2<f64>, text: &str) {
-    if let Some((x, y)) = view.inside(place_m) {
-        let width = text_size(TEXT_PX, &*FONT, text).0 as i32;
+    if let Some((x, y)) = view.visible_pixel(place_m) {
+        let width = text_width_px(TEXT_PX, text);
         let (left, top) = (x - width / 2, y - LINE_PX - 4);
         fill(&mut view.image, left - 3, top - 1, width + 6, LINE_PX - 4, INK);
         draw_text_mut(&mut view.image, WHITE, left, top, TEXT_PX, &*FONT, text);
@@ -88,19 +91,31 @@ fn swatch(page: &mut RgbImage, key: &Key, left: i32, top: i32) {
 }
 
 fn scale_bar(view: &mut View, unit: &str) {
-    let (length, decimals) = round_length(view.pixel_m * f64::from(view.image.width()) / 5.0);
-    let (length_px, text) = ((length / view.pixel_m).round() as i32, format!("{length:.decimals$} {unit}"));
-    let (top, text_px) = (view.image.height() as i32 - 46, text_size(TEXT_PX, &*FONT, &text).0 as i32);
+    let longest = view.pixel_m * f64::from(view.image.width()) / 5.0;
+    let length = round_length(longest);
+    let length_px = (length / view.pixel_m).round() as i32;
+    let text = format!("{length:.*} {unit}", decimals_for(longest));
+    let text_px = text_width_px(TEXT_PX, &text);
+    let top = view.image.height() as i32 - 46;
     fill(&mut view.image, 10, top, length_px.max(text_px) + 16, 36, INK);
     fill(&mut view.image, 18, top + 25, length_px, 4, WHITE);
     draw_text_mut(&mut view.image, WHITE, 18, top + 5, TEXT_PX, &*FONT, &text);
 }
 
-/// The longest of 1, 2 or 5 times a power of ten that fits, and the decimals it needs.
-pub fn round_length(longest: f64) -> (f64, usize) {
-    let exponent = longest.log10().floor();
-    let power = 10_f64.powf(exponent);
-    ([5.0, 2.0].into_iter().find(|step| step * power <= longest).unwrap_or(1.0) * power, -exponent as usize)
+/// The greatest of 1, 2 or 5 times a power of ten that is no more than `longest`.
+pub fn round_length(longest: f64) -> f64 {
+    let power = 10_f64.powf(longest.log10().floor());
+    [5.0, 2.0].into_iter().find(|factor| factor * power <= longest).unwrap_or(1.0) * power
+}
+
+/// The decimals that it takes to write `round_length(longest)`. The cast makes a negative count zero.
+fn decimals_for(longest: f64) -> usize {
+    -longest.log10().floor() as usize
+}
+
+fn text_width_px(size_px: f32, text: &str) -> i32 {
+    let (width_px, _) = text_size(size_px, &*FONT, text);
+    width_px as i32
 }
 
 fn fill(image: &mut RgbImage, left: i32, top: i32, width: i32, height: i32, colour: Colour) {
@@ -113,6 +128,8 @@ mod tests {
 
     #[test]
     fn scale_bars_have_round_lengths() {
-        assert_eq!([3.4, 17.0, 0.7, 600.0].map(round_length), [(2.0, 0), (10.0, 0), (0.5, 1), (500.0, 0)]);
+        let longest = [3.4, 17.0, 0.7, 600.0];
+        assert_eq!(longest.map(round_length), [2.0, 10.0, 0.5, 500.0]);
+        assert_eq!(longest.map(decimals_for), [0, 0, 1, 0]);
     }
 }

@@ -15,7 +15,7 @@ pub struct View {
     pub image: RgbImage,
     pub pixel_m: f64,
     centre_m: Point2<f64>,
-    /// Takes right and down in the picture to directions on the ground. A reflection, so its own inverse.
+    /// It takes right and down in the picture to directions on the ground. It is a reflection, and so its own inverse.
     axes: Matrix2<f64>,
 }
 
@@ -27,7 +27,7 @@ impl View {
         Self { image: RgbImage::new(width, height), pixel_m, centre_m, axes: Matrix2::new(up.y, -up.x, -up.x, -up.y) }
     }
 
-    /// A square as wide as a grid.
+    /// A square view that is as wide as a grid.
     pub fn across<T>(grid: &Grid<T>, centre_m: Point2<f64>, up: Vector2<f64>, side_px: u32) -> Self {
         let pixel_m = grid.placement.cell_m * grid.cells.width as f64 / f64::from(side_px);
         Self::new(centre_m, up, pixel_m, (side_px, side_px))
@@ -37,17 +37,21 @@ impl View {
         self.middle_px() + self.axes * (place_m - self.centre_m) / self.pixel_m
     }
 
+    /// Gives every pixel the colour of its place on the ground.
     pub fn paint(&mut self, colour_at: impl Fn(&Point2<f64>) -> Colour + Sync) {
-        let (middle_px, centre_m, axes) = (self.middle_px(), self.centre_m, self.axes * self.pixel_m);
+        let middle_px = self.middle_px();
+        let centre_m = self.centre_m;
+        let ground_from_picture = self.axes * self.pixel_m;
         let row_bytes = 3 * self.image.width().max(1) as usize;
         self.image.par_chunks_mut(row_bytes).enumerate().for_each(|(y, row)| {
             for (x, pixel) in row.as_chunks_mut().0.iter_mut().enumerate() {
-                *pixel = colour_at(&(centre_m + axes * (Point2::new(x as f64, y as f64) - middle_px))).0;
+                let place_m = centre_m + ground_from_picture * (Point2::new(x as f64, y as f64) - middle_px);
+                *pixel = colour_at(&place_m).0;
             }
         });
     }
 
-    /// A line with a dark edge, which shows on any ground.
+    /// Draws a line with a dark edge, which shows on any ground.
     pub fn path(&mut self, places_m: &[Point2<f64>], width_px: f64, colour: Colour) {
         for (width_px, colour) in [(width_px + 1.5, INK), (width_px, colour)] {
             for ends in places_m.windows(2) {
@@ -65,16 +69,17 @@ impl View {
     }
 
     pub fn dot(&mut self, place_m: &Point2<f64>, radius_px: i32, colour: Colour) {
-        if let Some(centre) = self.inside(place_m) {
+        if let Some(centre) = self.visible_pixel(place_m) {
             draw_filled_circle_mut(&mut self.image, centre, radius_px + 1, INK);
             draw_filled_circle_mut(&mut self.image, centre, radius_px, colour);
         }
     }
 
     /// The pixel of a place, if the picture holds it.
-    pub fn inside(&self, place_m: &Point2<f64>) -> Option<(i32, i32)> {
+    pub fn visible_pixel(&self, place_m: &Point2<f64>) -> Option<(i32, i32)> {
         let pixel = self.pixel_of(place_m).map(f64::round);
-        ((0.0..self.image.width().into()).contains(&pixel.x) && (0.0..self.image.height().into()).contains(&pixel.y))
+        let is_within = |at: f64, size_px: u32| (0.0..size_px.into()).contains(&at);
+        (is_within(pixel.x, self.image.width()) && is_within(pixel.y, self.image.height()))
             .then_some((pixel.x as i32, pixel.y as i32))
     }
 
@@ -82,15 +87,17 @@ impl View {
         Point2::new(f64::from(self.image.width()) - 1.0, f64::from(self.image.height()) - 1.0) / 2.0
     }
 
-    /// Smooth and of any width, which imageproc's lines are not.
+    /// Draws an anti-aliased line of any width, which imageproc's functions for lines cannot.
     fn segment(&mut self, from: Point2<f64>, to: Point2<f64>, width_px: f64, colour: Colour) {
-        let (step, margin) = (to - from, Vector2::repeat(width_px + 1.0));
+        let step = to - from;
+        let margin = Vector2::repeat(width_px + 1.0);
         let (low, high) = (from.inf(&to) - margin, from.sup(&to) + margin);
         for y in low.y as u32..(high.y as u32).min(self.image.height()) {
             for x in low.x as u32..(high.x as u32).min(self.image.width()) {
                 let offset = Point2::new(f64::from(x), f64::from(y)) - from;
                 let share = (offset.dot(&step) / step.norm_squared().max(f64::EPSILON)).clamp(0.0, 1.0);
-                let cover = (width_px / 2.0 + 0.5 - (offset - step * share).norm()).min(1.0);
+                let distance_px = (offset - step * share).norm();
+                let cover = (width_px / 2.0 + 0.5 - distance_px).min(1.0);
                 if cover > 0.0 {
                     self.image[(x, y)] = interpolate(colour, self.image[(x, y)], cover as f32);
                 }

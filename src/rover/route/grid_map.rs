@@ -36,13 +36,17 @@ pub(super) fn on_grid_map(request: &RouteRequest, is_free: &Raster<bool>) -> Res
             "a Moving AI map has no metres, so it takes no cloud, weights, mission or settings",
         ));
     }
-    let (costs, ends) = (grid_costs(is_free), request.ends.map(flipped));
-    let mut route = route(&costs, |_| Some(0.0), ends[0], ends[1]);
-    request.out.as_ref().map(|out| write(out, &route, &costs, ends, "cells", flipped)).transpose()?;
+    let costs = grid_costs(is_free);
+    let [start, goal] = request.ends.map(flipped);
+    let mut route = route(&costs, |_| Some(0.0), start, goal);
+    if let Some(out) = &request.out {
+        write(out, &route, &costs, [start, goal], "cells", flipped)?;
+    }
     route.path = route.path.into_iter().map(flipped).collect();
     Ok(route)
 }
 
+/// The length that was found for a scenario, beside the one that its file gives.
 #[derive(Serialize)]
 pub struct Solved {
     pub line: usize,
@@ -51,11 +55,11 @@ pub struct Solved {
     pub matches: bool,
 }
 
-/// Every `stride`th scenario of the file.
+/// Solves every `stride`th scenario of the file.
 pub fn solve_scenarios(map: &Path, scenarios: &Path, stride: usize) -> Result<Vec<Solved>> {
     let costs = grid_costs(&files::read_as(map, moving_ai::decode_map)?);
     let listed = files::read_as(scenarios, moving_ai::decode_scenarios)?;
-    if let Some(other) = listed.iter().find(|it| it.size != (costs.cells.width, costs.cells.height)) {
+    if let Some(other) = listed.iter().find(|scenario| scenario.size != (costs.cells.width, costs.cells.height)) {
         return Err(Error::input(scenarios, format!("line {}: it is for a map of another size", other.line)));
     }
     let solve = |scenario: &moving_ai::Scenario| {

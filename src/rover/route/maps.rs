@@ -4,93 +4,100 @@ use std::path::Path;
 
 use nalgebra::{Point2, Vector2};
 
-use crate::data::cloud::Cloud;
 use crate::data::rover::Rover;
 use crate::data::surface::ElevationModel;
-use crate::formats::cloud::decode_cloud;
+use crate::error::{Error, Result};
+use crate::formats::Outcome;
 use crate::formats::crs::Crs;
-use crate::formats::{Outcome, elevation, las};
-use crate::map::foreign;
+use crate::map::foreign::{self, bounding_box};
 use crate::raster::grid::Placement;
 use crate::rover::data::GoingMap;
 use crate::rover::planning::going::{self, Window};
+use crate::tasks::foreign::{ForeignGround, Surface};
 
 const MAX_CELLS: f64 = 6e6;
-/// Unknown ground around the data, through which a route may go round; in cells.
+/// The width of a rim of unknown ground around the data, through which a route may go round.
 const RIM_CELLS: f64 = 20.0;
+const OTHER_FORMATS: &str = "a GeoTIFF or a Moving AI map";
 
-pub struct Source {
-    data: Data,
+/// One file's ground.
+pub struct Source<'a> {
+    pub path: &'a Path,
     pub spacing_m: f64,
     pub crs: Crs,
+    surface: Surface,
 }
 
-enum Data {
-    Model(ElevationModel),
-    Points(Cloud),
-}
+impl<'a> Source<'a> {
+    pub fn read(path: &'a Path) -> Result<Self> {
+        let ground = ForeignGround::read(path, OTHER_FORMATS)?;
+        Self::new(path, ground).map_err(|cause| Error::input(path, cause))
+    }
 
-type Corners = (Point2<f64>, Point2<f64>);
+    /// The same as [`Self::read`], for a file whose bytes were read already.
+    pub fn decode(path: &'a Path, bytes: &[u8]) -> Result<Self> {
+        let ground = ForeignGround::decode(bytes, OTHER_FORMATS);
+        ground.and_then(|ground| Self::new(path, ground)).map_err(|cause| Error::input(path, cause))
+    }
 
-fn around(places: impl Iterator<Item = Point2<f64>>) -> Option<Corners> {
-    places.map(|place| (place, place)).reduce(|a, b| (a.0.inf(&b.0), a.1.sup(&b.1)))
-}
-
-impl Source {
-    pub fn decode(bytes: &[u8]) -> Outcome<Self> {
-        if elevation::is_tiff(bytes) {
-            let (model, crs) = elevation::decode(bytes)?;
-            return Ok(Self {
-                spacing_m: foreign::model_spacing_m(&model),
-                data: Data::Model(model),
-                crs: Crs::metric(crs)?,
-            });
-        }
-        let reword = |cause: String| cause.replace("point cloud", "point cloud, a GeoTIFF or a Moving AI map");
-        let cloud = decode_cloud(bytes).map_err(reword)?;
-        let spacing_m = foreign::cloud_spacing_m(&cloud).ok_or("it has too few points to make a map of")?;
-        Ok(Self { data: Data::Points(cloud), spacing_m, crs: Crs::metric(las::decode_crs(bytes))? })
+    fn new(path: &'a Path, ForeignGround { surface, stated_crs }: ForeignGround) -> Outcome<Self> {
+        let spacing_m = match &surface {
+            Surface::Model(model) => foreign::model_spacing_m(model),
+            Surface::Cloud(cloud) => foreign::cloud_spacing_m(cloud).ok_or("it has too few points to make a map of")?,
+        };
+        Ok(Self { path, spacing_m, crs: Crs::metric(stated_crs)?, surface })
     }
 
     /// Points further apart than a step is high cannot show a rock's shape.
-    pub fn is_sparse(&self, rover: &Rover) -> bool {
-        matches!(self.data, Data::Points(_)) && self.spacing_m > rover.max_step_m
+    fn is_sparse(&self, rover: &Rover) -> bool {
+        matches!(self.surface, Surface::Cloud(_)) && self.spacing_m > rover.max_step_m
     }
 
-    fn corners_m(&self) -> Option<Corners> {
-        match &self.data {
-            Data::Points(cloud) => around(cloud.points.iter().map(|point| point.xy())),
-            Data::Model(ElevationModel { heights, map_from_pixel }) => {
-                let ends = |count: usize| [-0.5, count as f64 - 0.5];
+    fn corners_m(&self) -> Option<(Point2<f64>, Point2<f64>)> {
+        match &self.surface {
+            Surface::Cloud(cloud) => bounding_box(cloud.points.iter().map(|point| point.xy())),
+            Surface::Model(ElevationModel { heights, map_from_pixel }) => {
+                let edges = |count: usize| [-0.5, count as f64 - 0.5];
                 let corners =
-                    ends(heights.width).map(|x| ends(heights.height).map(|y| map_from_pixel * Point2::new(x, y)));
-                around(corners.into_iter().flatten())
+                    edges(heights.width).map(|x| edges(heights.height).map(|y| map_from_pixel * Point2::new(x, y)));
+                bounding_box(corners.into_iter().flatten())
             }
         }
     }
 
+    /// Judges how the rover would fare in each cell of the window.
     pub fn into_going(self, window: Window, rover: &Rover) -> GoingMap {
-        let (is_sparse, Window { placement, size: (width, height) }) = (self.is_sparse(rover), window);
-        let (mut cloud, spacing_m) = match self.data {
-            Data::Points(cloud) => (cloud, self.spacing_m),
-            Data::Model(model) => {
-                let centres = (0..height).flat_map(|y| (0..width).map(move |x| placement.centre_of(x, y)));
-                (foreign::sample_model_at(&model, centres), placement.cell_m / 4.0)
+        let judge = if self.is_sparse(rover) { going::of_features } else { going::of_surface };
+        let Window { placement, size: (width, height) } = window;
+        let (mut cloud, spacing_m) = match self.surface {
+            Surface::Cloud(cloud) => (cloud, self.spacing_m),
+            Surface::Model(model) => {
+                let centres_m = (0..height).flat_map(|y| (0..width).map(move |x| placement.centre_of(x, y)));
+                (foreign::sample_model_at(&model, centres_m), placement.cell_m / 4.0)
             }
         };
         cloud.points.iter_mut().for_each(|point| point.z *= self.crs.height_unit_m);
-        (if is_sparse { going::of_features } else { going::of_surface })(&cloud, spacing_m, window, rover)
+        judge(&cloud, spacing_m, window, rover)
     }
 }
 
-/// It holds both ends, and all of the data or else as much around the ends as fits. The flag says that it is cut.
-pub fn window(sources: &[(&Path, Source)], ends: [Point2<f64>; 2], cell_m: f64) -> Outcome<(Window, bool)> {
-    let data = sources.iter().filter_map(|(_, source)| source.corners_m()).flat_map(<[_; 2]>::from);
-    let (whole, near) = (around(data.chain(ends)).unwrap_or_default(), (ends[0].inf(&ends[1]), ends[0].sup(&ends[1])));
+/// The cell that suits the finest source, but no less than an eighth of the rover's track.
+pub fn default_cell_m(sources: &[Source], rover: &Rover) -> f64 {
+    let cell_m = |source: &Source| if source.is_sparse(rover) { source.spacing_m / 4.0 } else { source.spacing_m };
+    sources.iter().map(cell_m).fold(f64::MAX, f64::min).max(rover.track_m / 8.0)
+}
+
+/// The grid to search, and whether it had to be cut. It holds the start and the goal, and all of the data or else as
+/// much around those two as fits.
+pub fn search_window(sources: &[Source], [start_m, goal_m]: [Point2<f64>; 2], cell_m: f64) -> Outcome<(Window, bool)> {
+    let data_corners_m = sources.iter().filter_map(Source::corners_m).flat_map(<[_; 2]>::from);
+    let (all_low_m, all_high_m) = bounding_box(data_corners_m.chain([start_m, goal_m])).unwrap_or_default();
+    let (ends_low_m, ends_high_m) = (start_m.inf(&goal_m), start_m.sup(&goal_m));
     let rim_m = Vector2::repeat(RIM_CELLS * cell_m);
     for halvings in 0..64 {
-        let margin_m = Vector2::repeat((whole.1 - whole.0).max() / f64::from(halvings).exp2());
-        let (low_m, high_m) = (whole.0.sup(&(near.0 - margin_m)) - rim_m, whole.1.inf(&(near.1 + margin_m)) + rim_m);
+        let margin_m = Vector2::repeat((all_high_m - all_low_m).max() / f64::from(halvings).exp2());
+        let low_m = all_low_m.sup(&(ends_low_m - margin_m)) - rim_m;
+        let high_m = all_high_m.inf(&(ends_high_m + margin_m)) + rim_m;
         let size = (high_m - low_m).map(|side_m| (side_m / cell_m).ceil());
         if size.product() <= MAX_CELLS {
             let placement = Placement { left_m: low_m.x, top_m: high_m.y, cell_m };

@@ -11,9 +11,9 @@ use nalgebra::Point2;
 use serde::{Deserialize, Serialize};
 
 use self::grid_map::on_grid_map;
-use self::maps::{Source, window};
+use self::maps::{Source, default_cell_m, search_window};
 use self::output::write;
-use super::data::Route;
+use super::data::{CostMap, GoingMap, Route};
 use super::planning::costs::{self, cost_map, merged};
 use super::planning::route::route;
 use crate::data::rover::Rover;
@@ -25,16 +25,18 @@ use crate::pipeline::request::stored_mission;
 use crate::pipeline::stages::map::file_or_in_map;
 use crate::raster::grid::Grid;
 
+/// A route is warned of if it passes a place with a greater chance of an obstacle than this.
 const NOTABLE_CHANCE: f32 = 0.1;
 
 pub struct RouteRequest {
     pub map: PathBuf,
-    /// The rover's own, in the map's coordinates.
+    /// The rover's own clouds, in the map's coordinates.
     pub clouds: Vec<PathBuf>,
     /// The weights of the ground's types.
     pub weights: Option<PathBuf>,
     pub mission: Option<PathBuf>,
     pub overrides: Vec<(String, String)>,
+    /// The start and the goal.
     pub ends: [Point2<f64>; 2],
     pub out: Option<PathBuf>,
 }
@@ -50,51 +52,86 @@ pub struct Planned {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Changes {
+struct RouteOverrides {
     #[serde(default)]
     route: costs::Settings,
 }
 
+/// Plans the cheapest route over the request's map, and writes its files if the request names a folder.
 pub fn plan_route(request: &RouteRequest) -> Result<Planned> {
     let file = file_or_in_map(&request.map, "cloud.ply")?;
-    let (bytes, [start, goal]) = (files::read(&file)?, request.ends);
+    let bytes = files::read(&file)?;
     if moving_ai::is_map(&bytes) {
-        let route = on_grid_map(request, &moving_ai::decode_map(&bytes).map_err(|cause| Error::input(&file, cause))?)?;
+        let is_free = moving_ai::decode_map(&bytes).map_err(|cause| Error::input(&file, cause))?;
+        let route = on_grid_map(request, &is_free)?;
         return Ok(Planned { format_version: FORMAT_VERSION, unit: "cells", warnings: Vec::new(), route });
     }
-    let (rover, settings, mut warnings) = settings(request)?;
-    let mut sources = vec![(file.as_path(), Source::decode(&bytes).map_err(|cause| Error::input(&file, cause))?)];
+    let (rover, settings, mut warnings) = load_settings(request)?;
+    let mut sources = vec![Source::decode(&file, &bytes)?];
     drop(bytes);
     for cloud in &request.clouds {
-        sources.push((cloud, files::read_as(cloud, Source::decode)?));
+        sources.push(Source::read(cloud)?);
     }
-    let surfaces_m = sources.iter().map(|(_, it)| if it.is_sparse(&rover) { it.spacing_m / 4.0 } else { it.spacing_m });
-    let cell_m = settings.cell_m.unwrap_or(surfaces_m.fold(f64::MAX, f64::min).max(rover.track_m / 8.0));
-    let (window, is_cut) = window(&sources, request.ends, cell_m).map_err(|cause| Error::input(&file, cause))?;
-    warnings.extend(
-        is_cut.then(|| "the map is too large for its cells, so only the part around the ends is searched".into()),
-    );
-    for (path, source) in &sources {
-        let spacing_m = source.spacing_m.max(cell_m);
-        let warning = format!(
-            "{}: at a sample every {spacing_m:.2} m, steps of {} m may not show",
-            path.display(),
-            rover.max_step_m
-        );
-        warnings.extend((spacing_m > rover.max_step_m).then_some(warning));
+    let crs = sources[0].crs.clone();
+
+    let cell_m = settings.cell_m.unwrap_or_else(|| default_cell_m(&sources, &rover));
+    let (window, is_cut) = search_window(&sources, request.ends, cell_m).map_err(|cause| Error::input(&file, cause))?;
+    if is_cut {
+        warnings.push("the map is too large for its cells, so only the part around the ends is searched".into());
     }
-    let crs = sources[0].1.crs.clone();
-    let going =
-        sources.into_iter().fold(window.filled(None), |all, (_, it)| merged(all, &it.into_going(window, &rover)));
-    let weights = request.weights.as_ref().map(|path| files::read_as(path, geotiff::decode)).transpose()?;
-    let lies_apart = |Grid { placement, cells }: &Grid<f32>| {
-        (0..cells.height).all(|y| (0..cells.width).all(|x| going.at(&placement.centre_of(x, y)).is_none()))
+    warnings.extend(sources.iter().filter_map(|source| coarseness_warning(source, cell_m, &rover)));
+    let going_maps = sources.into_iter().map(|source| source.into_going(window, &rover));
+    let going = going_maps.fold(window.filled(None), |all, next| merged(all, &next));
+    let weights = request.weights.as_ref().map(|path| read_weights(path, &going)).transpose()?;
+    let mut costs = cost_map(&going, weights.as_ref(), &rover, &settings);
+
+    let [start_m, goal_m] = request.ends;
+    let route = route(&costs, |cell| going.cells[cell].map(|going| going.chance), start_m, goal_m);
+    warnings.extend(route_warnings(&route));
+    if let Some(out) = &request.out {
+        blank_unseen(&mut costs, &going);
+        files::write_encoded(&out.join("route-cost.tif"), geotiff::encode_in(&costs, &crs))?;
+        write(out, &route, &costs, request.ends, "m", |place| place)?;
+    }
+    Ok(Planned { format_version: FORMAT_VERSION, unit: "m", warnings, route })
+}
+
+/// The rover, the settings of the route, and a warning if any of the rover's figures had to be assumed.
+fn load_settings(request: &RouteRequest) -> Result<(Rover, costs::Settings, Vec<String>)> {
+    let (for_mission, for_route): (Vec<_>, Vec<_>) =
+        request.overrides.iter().cloned().partition(|(key, _)| mission::is_mission_key(key));
+    let mission_settings = match &request.mission {
+        Some(file) => mission::load_settings(file, &for_mission)?,
+        None if request.map.is_dir() => stored_mission(&request.map)?.with_overrides(&for_mission)?.settings,
+        None => mission::settings_from(&for_mission)?,
     };
-    if let Some((path, _)) = request.weights.as_ref().zip(weights.as_ref()).filter(|it| lies_apart(it.1)) {
+    let (rover, assumed) = mission_settings.rover();
+    let overrides = TomlFile::new(Path::new("--set"), b"")?.with_overrides(&for_route);
+    let settings = overrides.parse::<RouteOverrides>()?.route;
+    settings.check().map_err(|cause| overrides.error_in("route", &cause))?;
+    let warning = (!assumed.is_empty()).then(|| format!("assuming {}", assumed.join(", ")));
+    Ok((rover, settings, warning.into_iter().collect()))
+}
+
+fn read_weights(path: &Path, going: &GoingMap) -> Result<Grid<f32>> {
+    let weights: Grid<f32> = files::read_as(path, geotiff::decode)?;
+    let is_on_map = |x, y| going.at(&weights.placement.centre_of(x, y)).is_some();
+    if !(0..weights.cells.height).any(|y| (0..weights.cells.width).any(|x| is_on_map(x, y))) {
         return Err(Error::input(path, "it lies wholly outside the map; the two must share their coordinates"));
     }
-    let mut costs = cost_map(&going, weights.as_ref(), &rover, &settings);
-    let route = route(&costs, |cell| going.cells[cell].map(|it| it.chance), start, goal);
+    Ok(weights)
+}
+
+fn coarseness_warning(source: &Source, cell_m: f64, rover: &Rover) -> Option<String> {
+    let spacing_m = source.spacing_m.max(cell_m);
+    let step_m = rover.max_step_m;
+    (spacing_m > step_m).then(|| {
+        format!("{}: at a sample every {spacing_m:.2} m, steps of {step_m} m may not show", source.path.display())
+    })
+}
+
+fn route_warnings(route: &Route) -> Vec<String> {
+    let mut warnings = Vec::new();
     if let Some(unseen_m) = route.unseen_length.filter(|&unseen_m| unseen_m > 0.0) {
         warnings.push(format!("{unseen_m:.1} m of the route lie on ground that was not seen, and may hold anything"));
     }
@@ -104,32 +141,14 @@ pub fn plan_route(request: &RouteRequest) -> Result<Planned> {
             100.0 * chance
         ));
     }
-    if let Some(out) = &request.out {
-        costs
-            .cells
-            .values
-            .iter_mut()
-            .zip(&going.cells.values)
-            .filter(|it| it.1.is_none())
-            .for_each(|it| *it.0 = f32::NAN);
-        files::write_encoded(&out.join("route-cost.tif"), geotiff::encode_in(&costs, &crs))?;
-        write(out, &route, &costs, request.ends, "m", |place| place)?;
-    }
-    Ok(Planned { format_version: FORMAT_VERSION, unit: "m", warnings, route })
+    warnings
 }
 
-fn settings(request: &RouteRequest) -> Result<(Rover, costs::Settings, Vec<String>)> {
-    let (for_mission, for_route): (Vec<_>, Vec<_>) =
-        request.overrides.iter().cloned().partition(|(key, _)| mission::is_mission_key(key));
-    let (rover, assumed) = match &request.mission {
-        Some(file) => mission::load_settings(file, &for_mission)?,
-        None if request.map.is_dir() => stored_mission(&request.map)?.with_overrides(&for_mission)?.settings,
-        None => mission::settings_from(&for_mission)?,
+/// The search gives unseen ground a cost, but the files show it as having no data.
+fn blank_unseen(costs: &mut CostMap, going: &GoingMap) {
+    for (cost, going) in costs.cells.values.iter_mut().zip(&going.cells.values) {
+        if going.is_none() {
+            *cost = f32::NAN;
+        }
     }
-    .rover();
-    let changes = TomlFile::new(Path::new("--set"), b"")?.with_overrides(&for_route);
-    let settings = changes.parse::<Changes>()?.route;
-    settings.check().map_err(|cause| changes.error_in("route", &cause))?;
-    let warning = (!assumed.is_empty()).then(|| format!("assuming {}", assumed.join(", ")));
-    Ok((rover, settings, warning.into_iter().collect()))
 }

@@ -14,6 +14,7 @@ pub struct Scenario {
 }
 
 pub fn is_map(bytes: &[u8]) -> bool {
+    // The length is made even, in case the text is UTF-16.
     let start = text::decode(&bytes[..bytes.len().min(64) & !1]);
     start.is_ok_and(|start| start.split_whitespace().next() == Some("type"))
 }
@@ -54,7 +55,7 @@ pub fn decode_map(bytes: &[u8]) -> Outcome<Raster<bool>> {
 
 pub fn decode_scenarios(bytes: &[u8]) -> Outcome<Vec<Scenario>> {
     let scenario = |(line, text): (usize, &str)| {
-        // From the end, since the map's name may hold spaces.
+        // The words are read from the end, since the map's name may hold spaces.
         let mut words = text.split_whitespace().rev();
         let length = words.next().and_then(|word| word.parse().ok()).filter(|length: &f64| length.is_finite());
         match (length, &words.take(6).map_while(|word| word.parse().ok()).collect::<Vec<usize>>()[..]) {
@@ -67,9 +68,8 @@ pub fn decode_scenarios(bytes: &[u8]) -> Outcome<Vec<Scenario>> {
     let text = text::decode(bytes)?;
     let lines =
         (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty() && !line.starts_with("version"));
-    Some(lines.map(scenario).collect::<Outcome<Vec<_>>>()?)
-        .filter(|all| !all.is_empty())
-        .ok_or("it lists no scenario".into())
+    let scenarios = lines.map(scenario).collect::<Outcome<Vec<_>>>()?;
+    if scenarios.is_empty() { Err("it lists no scenario".into()) } else { Ok(scenarios) }
 }
 
 #[cfg(test)]

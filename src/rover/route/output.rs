@@ -11,16 +11,17 @@ use crate::report::pictures::png;
 use crate::rover::data::{CostMap, Route};
 use crate::rover::line;
 
-/// `as_given` takes a place on the cost map to the user's coordinates.
+/// Writes the route as CSV, GeoJSON and a picture. `user_from_map` takes a place on the cost map to the user's
+/// coordinates.
 pub fn write(
     out: &Path,
     route: &Route,
     costs: &CostMap,
     [start, goal]: [Point2<f64>; 2],
     unit: &str,
-    as_given: fn(Point2<f64>) -> Point2<f64>,
+    user_from_map: fn(Point2<f64>) -> Point2<f64>,
 ) -> Result<()> {
-    let path: Vec<_> = route.path.iter().copied().map(as_given).collect();
+    let path: Vec<_> = route.path.iter().copied().map(user_from_map).collect();
     let properties =
         serde_json::json!({ "length": route.length, "unseen_length": route.unseen_length, "reason": route.reason });
     files::write_atomically(&out.join("route.csv"), &line::encode_csv(&path))?;
