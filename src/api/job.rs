@@ -27,7 +27,7 @@ impl Job {
         Self { request: Request { out: out.into(), ..Request::default() }, threads: 0 }
     }
 
-    /// A built-in pipeline's name, or a file.
+    /// Uses this pipeline: the name of a built-in one, or a file.
     pub fn pipeline(mut self, name_or_file: impl Into<PathBuf>) -> Self {
         self.request.pipeline = Some(name_or_file.into());
         self
@@ -40,7 +40,7 @@ impl Job {
         self
     }
 
-    /// Reconstructs only the hops so named.
+    /// Reconstructs only the hop of this name. Call it again to add another.
     pub fn hop(mut self, name: &str) -> Self {
         self.request.hops.push(name.into());
         self
@@ -58,7 +58,7 @@ impl Job {
         self
     }
 
-    /// The default, 0, is one for each core. The results are the same at any count.
+    /// Sets the number of threads. The default, 0, is one for each core. The results are the same at any count.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads, ..self }
     }
@@ -67,8 +67,8 @@ impl Job {
     ///
     /// # Errors
     ///
-    /// If the input or a setting is unusable, or a file cannot be written. A hop that cannot be reconstructed is no
-    /// error: see [`Hop::failure`](super::Hop::failure).
+    /// It fails if the input or a setting is unusable, or a file cannot be written. A hop that cannot be
+    /// reconstructed is no error: see [`Hop::failure`](super::Hop::failure).
     pub fn run(&self) -> Result<Results, Error> {
         Ok(self.run_detailed()?)
     }
@@ -77,7 +77,7 @@ impl Job {
     ///
     /// # Errors
     ///
-    /// As [`Self::run`].
+    /// The same as those of [`Self::run`].
     pub fn run_detailed(&self) -> Result<Results, DetailedError> {
         let warnings = Warnings::default();
         let summary =
@@ -86,6 +86,7 @@ impl Job {
     }
 }
 
+/// An observer that collects a run's warnings and ignores its progress.
 #[derive(Default)]
 struct Warnings(Mutex<Vec<String>>);
 

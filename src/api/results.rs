@@ -8,9 +8,9 @@ use crate::data::summary::{HopSummary, Summary};
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Results {
-    /// Otherwise the scale is arbitrary, and no hop is chosen.
+    /// Whether lengths are metres. Otherwise the scale is arbitrary, and no hop is chosen.
     pub is_metric: bool,
-    /// In the mission's order.
+    /// The hops, in the mission's order.
     pub hops: Vec<Hop>,
     /// What the command line would have warned of.
     pub warnings: Vec<String>,
@@ -20,17 +20,17 @@ pub struct Results {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Hop {
-    /// That of its folder.
+    /// The name of the hop's folder.
     pub name: String,
     /// The stage that refused it, and why.
     pub failure: Option<String>,
-    /// Frames with a pose.
+    /// The number of frames that have a pose.
     pub frames_used: usize,
-    /// One sigma of the scale.
+    /// The uncertainty of the scale, as one sigma.
     pub scale_sigma_pct: Option<f64>,
     /// The centre of mass at touchdown, in the site frame.
     pub touchdown_m: Option<[f64; 3]>,
-    /// For the hop after this one, by each of the pipeline's methods. The first is the recommended one.
+    /// Each method's choice of the hop after this one. The first is the recommended one.
     pub choices: Vec<Choice>,
     /// All that the checks found amiss, whether or not a hop was chosen.
     pub doubts: Vec<Doubt>,
@@ -70,15 +70,15 @@ pub struct Choice {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Site {
-    /// On the ground.
+    /// The place on the ground.
     pub place_m: [f64; 3],
-    /// Anticlockwise from +x.
+    /// The launch's heading, anticlockwise from +x.
     pub heading_deg: f64,
-    /// Above the horizontal.
+    /// The launch's angle above the horizontal.
     pub launch_angle_deg: f64,
-    /// At the launch.
+    /// The speed at the launch.
     pub speed_mps: f64,
-    /// Measured level.
+    /// The horizontal distance from the launch to the site.
     pub distance_m: f64,
     /// The chance, 0 to 1, that the first contact is on a hazard or on unseen ground; from [`Method::Risk`] only.
     pub risk: Option<f64>,
@@ -86,7 +86,18 @@ pub struct Site {
 
 impl Results {
     pub(super) fn new(summary: Summary, warnings: Vec<String>) -> Self {
-        let hop = |hop: HopSummary| Hop {
+        Self { is_metric: summary.is_metric, hops: summary.hops.into_iter().map(Hop::new).collect(), warnings }
+    }
+
+    /// The recommended choice after the last hop. It is `None` if that hop failed: an earlier one's is out of date.
+    pub fn next_hop(&self) -> Option<&Choice> {
+        self.hops.last()?.choices.first()
+    }
+}
+
+impl Hop {
+    fn new(hop: HopSummary) -> Self {
+        Self {
             name: hop.name,
             failure: hop.failure.map(|failure| format!("{}: {}", failure.stage, failure.cause)),
             frames_used: hop.frames_used,
@@ -94,13 +105,7 @@ impl Results {
             touchdown_m: hop.alignment.and_then(|alignment| alignment.touchdown_m).map(Into::into),
             choices: hop.landing.into_iter().map(Choice::new).collect(),
             doubts: hop.doubts.into_iter().map(Doubt::new).collect(),
-        };
-        Self { is_metric: summary.is_metric, hops: summary.hops.into_iter().map(hop).collect(), warnings }
-    }
-
-    /// The recommended choice after the last hop. It is `None` if that hop failed: an earlier one's is out of date.
-    pub fn next_hop(&self) -> Option<&Choice> {
-        self.hops.last()?.choices.first()
+        }
     }
 }
 
@@ -112,8 +117,9 @@ impl Doubt {
 
 impl Choice {
     pub(super) fn new(decision: Decision) -> Self {
-        let (method, launch_from_m, warnings) =
-            (decision.method, decision.launch_from_m.into(), decision.warnings.clone());
+        let method = decision.method;
+        let launch_from_m = decision.launch_from_m.into();
+        let warnings = decision.warnings.clone();
         let site = decision.into_site().map(|site| Site {
             place_m: [site.x_m, site.y_m, site.z_m],
             heading_deg: site.heading_deg,

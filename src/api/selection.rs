@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use nalgebra::Point2;
+
 use super::{Choice, DetailedError, Error};
 use crate::data::cloud::Cloud;
 use crate::error;
@@ -16,21 +18,27 @@ pub struct Selection(SiteRequest);
 impl Selection {
     /// `mission_file` is a `mission.toml` that gives gravity and the hopper, which stands at `at_m`.
     pub fn new(mission_file: impl Into<PathBuf>, at_m: [f64; 2]) -> Self {
-        let (mission, pipeline) = (mission_file.into(), "default".into());
-        Self(SiteRequest { mission, at_m: at_m.into(), goal_m: None, out: None, pipeline, overrides: Vec::new() })
+        Self(SiteRequest {
+            mission: mission_file.into(),
+            at_m: at_m.into(),
+            goal_m: None,
+            out: None,
+            pipeline: "default".into(),
+            overrides: Vec::new(),
+        })
     }
 
-    /// In place of the mission's goal.
+    /// Heads for this goal in place of the mission's.
     pub fn goal(self, goal_m: [f64; 2]) -> Self {
         Self(SiteRequest { goal_m: Some(goal_m.into()), ..self.0 })
     }
 
-    /// A built-in pipeline's name, or a file. It gives the methods and their settings.
+    /// Takes the methods and their settings from this pipeline: the name of a built-in one, or a file.
     pub fn pipeline(self, name_or_file: impl Into<PathBuf>) -> Self {
         Self(SiteRequest { pipeline: name_or_file.into(), ..self.0 })
     }
 
-    /// As [`Job::set`](super::Job::set).
+    /// Changes a setting, as [`Job::set`](super::Job::set) does.
     pub fn set(mut self, key: &str, value: impl ToString) -> Self {
         self.0.overrides.push((key.into(), value.to_string()));
         self
@@ -45,18 +53,19 @@ impl Selection {
     ///
     /// # Errors
     ///
-    /// If a setting is unusable, or there is no ground where the hopper stands. That no site is safe is no error.
+    /// It fails if a setting is unusable, or there is no ground where the hopper stands. It is no error if no site is
+    /// safe.
     pub fn on_points(&self, points_m: &[[f64; 3]]) -> Result<Vec<Choice>, Error> {
         let finite = points_m.iter().filter(|point| point.iter().all(|at| at.is_finite()));
         let cloud = Cloud { points: finite.map(|&point| point.into()).collect(), ..Cloud::default() };
-        Ok(self.on(Terrain::Points(cloud)).map_err(DetailedError)?)
+        Ok(self.choose_on(Terrain::Points(cloud)).map_err(DetailedError)?)
     }
 
     /// The same on a PLY, LAS or LAZ cloud or a GeoTIFF elevation model, in that file's coordinates.
     ///
     /// # Errors
     ///
-    /// As [`Self::on_points`], and if the file cannot be read.
+    /// It fails where [`Self::on_points`] does, and if the file cannot be read.
     pub fn on_file(&self, path: impl AsRef<Path>) -> Result<Vec<Choice>, Error> {
         Ok(self.on_file_detailed(path)?)
     }
@@ -65,15 +74,18 @@ impl Selection {
     ///
     /// # Errors
     ///
-    /// As [`Self::on_file`].
+    /// The same as those of [`Self::on_file`].
     pub fn on_file_detailed(&self, path: impl AsRef<Path>) -> Result<Vec<Choice>, DetailedError> {
-        self.on(Terrain::File(path.as_ref())).map_err(DetailedError)
+        self.choose_on(Terrain::File(path.as_ref())).map_err(DetailedError)
     }
 
-    fn on(&self, terrain: Terrain) -> error::Result<Vec<Choice>> {
-        if ![self.0.at_m].iter().chain(&self.0.goal_m).flat_map(|place_m| place_m.iter()).all(|at| at.abs() < 1e12) {
+    fn choose_on(&self, terrain: Terrain) -> error::Result<Vec<Choice>> {
+        let request = &self.0;
+        let is_usable = |place_m: Point2<f64>| place_m.iter().all(|coordinate| coordinate.abs() < 1e12);
+        if !is_usable(request.at_m) || !request.goal_m.is_none_or(is_usable) {
             return Err(error::Error::invalid("the hopper's place and the goal must be finite numbers"));
         }
-        Ok(on_threads(0, || choose_site(terrain, &self.0))?.into_iter().map(Choice::new).collect())
+        let decisions = on_threads(0, || choose_site(terrain, request))?;
+        Ok(decisions.into_iter().map(Choice::new).collect())
     }
 }

@@ -10,7 +10,9 @@ use crate::pipeline::stages::{self, sfm};
 use crate::pipeline::{Event, Observer, Request, Stage, ledger};
 use crate::reconstruct::scale::{Source, calibrate_hops};
 
-/// Also gives the names of the hops that took part. The request's folder keeps the stages up to `sfm` for a later run.
+/// Estimates one lens from all selected hops, and gives the names of those that took part.
+///
+/// The request's folder keeps the stages up to `sfm` for a later run.
 pub fn calibrate(request: &Request, observer: &dyn Observer) -> Result<(LensCheck, Vec<String>)> {
     let request = Request { until: Some(Stage::Sfm), ..request.clone() };
     let run = Run::begin(&request, observer)?;
@@ -18,10 +20,12 @@ pub fn calibrate(request: &Request, observer: &dyn Observer) -> Result<(LensChec
         let advise = |error: Error| error.with_advice("`--pipeline photos` needs no gravity");
         run.mission.settings.gravity_for("scale").map_err(advise)?;
     }
-    let _shared = lock(&request.out, Access::Shared, observer)?;
-    let (mut names, mut models, mut readings) = (Vec::new(), Vec::<Model>::new(), Vec::new());
+    let _folder_lock = lock(&request.out, Access::Shared, observer)?;
+    let mut names = Vec::new();
+    let mut models: Vec<Model> = Vec::new();
+    let mut readings = Vec::new();
     for hop in run.mission.hops.iter().filter(|hop| request.selects(&hop.name)) {
-        let _lock = lock(&run.root(Some(hop)), Access::Exclusive, observer)?;
+        let _hop_lock = lock(&run.root(Some(hop)), Access::Exclusive, observer)?;
         let results = stages::reconstruct(&run, hop)?;
         if let Some((tracks, posed)) = results.get(Stage::Tracks).zip(results.get(Stage::Sfm)) {
             names.push(hop.name.clone());
@@ -29,7 +33,7 @@ pub fn calibrate(request: &Request, observer: &dyn Observer) -> Result<(LensChec
             readings.push(Readings::new(&run, hop, tracks, posed)?);
         }
     }
-    // The settings of a folder that is in use belong to its results.
+    // A folder that is in use keeps its settings, since they belong to its results.
     if !request.out.join(ledger::MISSION).exists() {
         request.store(&run.mission, &run.pipeline)?;
     }
@@ -42,5 +46,6 @@ pub fn calibrate(request: &Request, observer: &dyn Observer) -> Result<(LensChec
             None => used.push(name),
         }
     }
-    Ok((check.ok_or_else(|| Error::other("no hop gives a lens; the warnings say why"))?, used))
+    let check = check.ok_or_else(|| Error::other("no hop gives a lens; the warnings say why"))?;
+    Ok((check, used))
 }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use nalgebra::Similarity3;
 
-use crate::data::cloud::PLAIN_GREY;
+use crate::data::cloud::{Cloud, PLAIN_GREY};
 use crate::data::model::Model;
 use crate::data::placement::HopPlacement;
 use crate::error::{Error, Result};
@@ -33,71 +33,98 @@ const MODEL_FILES: [&str; 5] = ["cameras", "images", "points3D", "rigs", "frames
 
 struct Exported<'a> {
     hop: &'a Hop,
-    /// In the site frame; in the hop's own if it has no placement yet.
+    /// The model is in the site frame, or in the hop's own frame if the hop has no placement yet.
     model: Model,
     frames: Vec<String>,
     times_s: Vec<Option<f64>>,
+    /// A colour for each landmark.
     colours: Vec<[u8; 3]>,
     is_aligned: bool,
 }
 
-/// Returns the files written. Without `force`, no file is replaced by another content.
+/// Exports the output folder `out` to `folder`, and returns the files written. Without `force`, a file that holds
+/// something else is not replaced.
 pub fn export(out: &Path, target: Target, folder: &Path, force: bool, observer: &dyn Observer) -> Result<Vec<PathBuf>> {
     let mission = stored_mission(out)?;
     // An archived folder may be read-only, and then no run can be at work in it.
     let _lock = lock(out, Access::Exclusive, observer).ok();
     let aligned = finished(out, Stage::Align)?;
-    let placed = aligned.as_ref().map(align::stored).transpose()?.unwrap_or_default();
+    let placements = aligned.as_ref().map(align::stored).transpose()?.unwrap_or_default();
     let mut hops = Vec::new();
     for hop in &mission.hops {
-        let placement = placed.iter().find(|(name, _)| *name == hop.name).map(|(_, placement)| placement);
-        let exported = gather(&out.join("hops").join(&hop.name), hop, aligned.as_ref().zip(placement), target)?;
+        let placement = placements.iter().find(|(name, _)| *name == hop.name).map(|(_, placement)| placement);
+        let exported = read_hop(&out.join("hops").join(&hop.name), hop, aligned.as_ref().zip(placement), target)?;
         let warning = match (&exported, placement) {
             (None, _) => Some("it has no poses, and is left out"),
             (_, None) => Some("the align stage has not placed it, so it is in its own frame"),
             (_, Some(placement)) => (!placement.is_aligned).then_some("it is not aligned with the first hop"),
         };
-        warning.inspect(|warning| observer.tell(Event::Warning(&format!("{}: {warning}", hop.name))));
+        if let Some(warning) = warning {
+            observer.tell(Event::Warning(&format!("{}: {warning}", hop.name)));
+        }
         hops.extend(exported);
     }
     if hops.is_empty() {
         return Err(Error::input(out, "no hop has been through the scale stage, so there is nothing to export"));
     }
-    let encoded = if target == Target::Tum { hops.iter().map(tum_file).collect() } else { colmap_files(&hops) };
-    write_all(&encoded.into_iter().map(|(name, bytes)| (folder.join(name), bytes)).collect(), target, force)
+    let encoded = match target {
+        Target::Tum => hops.iter().map(tum_file).collect(),
+        Target::Colmap => colmap_files(&hops),
+    };
+    let contents = encoded.into_iter().map(|(name, bytes)| (folder.join(name), bytes)).collect();
+    clear_the_way(&contents, target, force)?;
+    for (path, bytes) in &contents {
+        files::write_atomically(path, bytes)?;
+    }
+    Ok(contents.into_keys().collect())
 }
 
+/// A stage's result, unless the stage has not run or has refused.
 fn finished(root: &Path, stage: Stage) -> Result<Option<StageResult>> {
-    Ok(StageResult::find(root, stage)?.filter(|done| done.record.refusal.is_none()))
+    Ok(StageResult::find(root, stage)?.filter(|result| result.record.refusal.is_none()))
 }
 
-fn gather<'a>(
+fn read_hop<'a>(
     root: &Path,
     hop: &'a Hop,
     placed: Option<(&StageResult, &HopPlacement)>,
     target: Target,
 ) -> Result<Option<Exported<'a>>> {
-    let Some((found, scaled)) = finished(root, Stage::Tracks)?.zip(finished(root, Stage::Scale)?) else {
+    let Some((tracked, scaled)) = finished(root, Stage::Tracks)?.zip(finished(root, Stage::Scale)?) else {
         return Ok(None);
     };
-    let (roll, mut model): (_, Model) = (tracks::frame_list(&found)?, scaled.json(scale::MODEL)?);
-    if roll.usable.len() != model.poses.len() {
+    let frames = tracks::frame_list(&tracked)?;
+    let mut model: Model = scaled.json(scale::MODEL)?;
+    if frames.usable.len() != model.poses.len() {
         return Err(Error::input(root, "its tracks and its poses are of different frames; run the mission again"));
     }
     if let Some((aligned, placement)) = placed
-        && !align::is_of(aligned, hop, [&found, &scaled], placement)?
+        && !align::is_of(aligned, hop, [&tracked, &scaled], placement)?
     {
         return Err(Error::input(root, "its poses have changed since it was aligned; run the mission to its end"));
     }
-    let placed = placed.map(|(_, placement)| placement);
-    let cloud = finished(root, Stage::Dense)?.filter(|_| target == Target::Colmap).map(|done| dense::cloud(&done));
-    let cloud = cloud.transpose()?.unwrap_or_default();
+    let placement = placed.map(|(_, placement)| placement);
+    let cloud = match finished(root, Stage::Dense)? {
+        Some(result) if target == Target::Colmap => dense::cloud(&result)?,
+        _ => Cloud::default(),
+    };
+    let colours = landmark_colours(&model, &cloud);
+    if let Some(placement) = placement {
+        model.transform(&Similarity3::from_isometry(placement.site_from_hop, 1.0));
+    }
+    let times_s = frames.column(hop, |entry| entry.time_s);
+    let is_aligned = placement.is_some_and(|placement| placement.is_aligned);
+    Ok(Some(Exported { hop, model, frames: frames.usable, times_s, colours, is_aligned }))
+}
+
+/// Each landmark takes the colour of the dense cloud's nearest point, or grey if there is none.
+fn landmark_colours(model: &Model, cloud: &Cloud) -> Vec<[u8; 3]> {
     let neighbours = Neighbours::new(&cloud.points);
-    let colour = |position| Some(cloud.colours.as_ref()?[neighbours.as_ref()?.nearest(position).0]);
-    let colours = model.landmarks.iter().map(|landmark| colour(&landmark.position).unwrap_or(PLAIN_GREY)).collect();
-    placed.inspect(|placement| model.transform(&Similarity3::from_isometry(placement.site_from_hop, 1.0)));
-    let (times_s, is_aligned) = (roll.column(hop, |entry| entry.time_s), placed.is_some_and(|it| it.is_aligned));
-    Ok(Some(Exported { hop, model, frames: roll.usable, times_s, colours, is_aligned }))
+    let colour_at = |position| {
+        let (nearest, _) = neighbours.as_ref()?.nearest(position);
+        Some(cloud.colours.as_ref()?[nearest])
+    };
+    model.landmarks.iter().map(|landmark| colour_at(&landmark.position).unwrap_or(PLAIN_GREY)).collect()
 }
 
 /// A frame without a time gets its number.
@@ -106,31 +133,45 @@ fn tum_file(Exported { hop, model, times_s, .. }: &Exported) -> (String, Vec<u8>
     (format!("{}.tum", hop.name), trajectory::encode_tum(poses))
 }
 
+/// One model of all aligned hops, and a model of each hop in a folder of its name.
 fn colmap_files(hops: &[Exported]) -> Vec<(String, Vec<u8>)> {
-    fn part<'a>(hop: &'a Exported, folder: &str) -> Part<'a> {
-        let names = hop.frames.iter().map(|file| format!("{folder}{file}")).collect();
-        Part { model: &hop.model, names, colours: &hop.colours }
+    let mut encoded = Vec::new();
+    let aligned = hops.iter().filter(|exported| exported.is_aligned);
+    let parts: Vec<Part> = aligned.map(|exported| colmap_part(exported, &exported.hop.folder())).collect();
+    if !parts.is_empty() {
+        encoded.extend(colmap_model::encode(&parts));
     }
-    let aligned: Vec<Part> = hops.iter().filter(|it| it.is_aligned).map(|it| part(it, &it.hop.folder())).collect();
-    let whole = (!aligned.is_empty()).then(|| colmap_model::encode(&aligned));
-    let own =
-        |it| colmap_model::encode(&[part(it, "")]).map(|(name, bytes)| (format!("{}/{name}", it.hop.name), bytes));
-    whole.into_iter().chain(hops.iter().map(own)).flatten().collect()
+    for exported in hops {
+        let own_model = colmap_model::encode(&[colmap_part(exported, "")]);
+        encoded.extend(own_model.map(|(name, bytes)| (format!("{}/{name}", exported.hop.name), bytes)));
+    }
+    encoded
 }
 
-fn write_all(contents: &BTreeMap<PathBuf, Vec<u8>>, target: Target, force: bool) -> Result<Vec<PathBuf>> {
-    // COLMAP would read what is left of another model together with ours, or in its place.
-    let beside = |path: &PathBuf| {
-        MODEL_FILES.map(|stem| ["bin", "txt"].map(|end| path.with_file_name(stem).with_extension(end)))
-    };
-    let rivals = contents.keys().filter(|_| target == Target::Colmap).flat_map(beside).flatten();
-    let is_other = |path: &PathBuf| path.exists() && fs::read(path).ok().as_ref() != contents.get(path);
-    for path in contents.keys().cloned().chain(rivals).filter(is_other) {
+fn colmap_part<'a>(exported: &'a Exported, image_folder: &str) -> Part<'a> {
+    let names = exported.frames.iter().map(|file| format!("{image_folder}{file}")).collect();
+    Part { model: &exported.model, names, colours: &exported.colours }
+}
+
+/// Refuses if files of other content are in the way. With `force`, it removes those that will not be overwritten.
+fn clear_the_way(contents: &BTreeMap<PathBuf, Vec<u8>>, target: Target, force: bool) -> Result<()> {
+    let mut paths: Vec<PathBuf> = contents.keys().cloned().collect();
+    if target == Target::Colmap {
+        // COLMAP would read what is left of another model together with ours, or in its place.
+        for path in contents.keys() {
+            for stem in MODEL_FILES {
+                paths.extend(["bin", "txt"].map(|extension| path.with_file_name(stem).with_extension(extension)));
+            }
+        }
+    }
+    let is_in_the_way = |path: &PathBuf| path.exists() && fs::read(path).ok().as_ref() != contents.get(path);
+    for path in paths.into_iter().filter(is_in_the_way) {
         if !force {
             return Err(Error::input(&path, "this file is in the way; choose another folder, or give --force"));
-        } else if !contents.contains_key(&path) {
+        }
+        if !contents.contains_key(&path) {
             fs::remove_file(&path).map_err(|error| Error::failed(&path, error))?;
         }
     }
-    contents.iter().map(|(path, bytes)| files::write_atomically(path, bytes).map(|()| path.clone())).collect()
+    Ok(())
 }

@@ -25,7 +25,8 @@ pub struct Verdict {
     pub unrecorded: Vec<String>,
 }
 
-/// With `mission`, its files are also held against the hashes that the folder keeps of them.
+/// Checks every file of `out` against its recorded hash. With `mission`, that mission's files are also checked against
+/// the hashes that `out` keeps of its input.
 pub fn verify(out: &Path, mission: Option<&Path>, observer: &dyn Observer) -> Result<Verdict> {
     if ![ledger::RECORD, ledger::MISSION].iter().any(|name| out.join(name).exists()) {
         return Err(Error::input(out, "this is no output folder of hopmap run"));
@@ -45,51 +46,63 @@ pub fn verify(out: &Path, mission: Option<&Path>, observer: &dyn Observer) -> Re
     Ok(Verdict { format_version: FORMAT_VERSION, files_checked, problems, unrecorded })
 }
 
+/// Each file's name, with what is wrong with it, if anything.
 type Checks = Vec<(String, Outcome<()>)>;
 
+/// Checks the run's ledger with the files that it lists, and then each stage's record with its files.
 fn check_records(out: &Path, present: &BTreeSet<String>) -> Result<Checks> {
-    let read = |name: &str| files::read_at_most(&out.join(name), u64::MAX);
-    let is_readable = |name: &str, is_read: bool| {
-        (name.to_owned(), read(name).and_then(|_| is_read.then_some(()).ok_or("the record is damaged".into())))
-    };
     let ledger = Ledger::read(out)?;
-    let mut checks = vec![is_readable(ledger::RECORD, ledger.is_some())];
+    let mut checks = vec![check_record(out, ledger::RECORD, ledger.is_some())];
     let ledger = ledger.unwrap_or_default();
-    let against_ledger = |name: &String| read(name).and_then(|bytes| compared(ledger.vouches_for(name, &bytes)));
-    checks.extend(ledger.files.keys().map(|name| (name.clone(), against_ledger(name))));
-    for (root, stage) in
-        roots(present.iter().chain(&ledger.stages)).iter().flat_map(|root| Stage::ALL.map(|stage| (root, stage)))
-    {
-        let name = name_of(&record_path(root, stage));
-        if present.contains(&name) || ledger.stages.contains(&name) {
-            let done = StageResult::find(&out.join(root), stage)?;
-            checks.push(is_readable(&name, done.is_some()));
-            let against_stage = |(file, hash): (&String, &String)| {
-                let name = name_of(&root.join(file));
-                let check = read(&name).and_then(|bytes| compared(files::sha256_hex(&bytes) == *hash));
-                (name, check)
-            };
-            checks.par_extend(done.par_iter().flat_map(|done| &done.record.files).map(against_stage));
+    for name in ledger.files.keys() {
+        checks.push(check_file(out, name, |bytes| ledger.vouches_for(name, bytes)));
+    }
+    for root in stage_roots(present.iter().chain(&ledger.stages)) {
+        for stage in Stage::ALL {
+            let name = name_of(&record_path(&root, stage));
+            if !present.contains(&name) && !ledger.stages.contains(&name) {
+                continue;
+            }
+            let result = StageResult::find(&out.join(&root), stage)?;
+            checks.push(check_record(out, &name, result.is_some()));
+            let Some(result) = result else { continue };
+            checks.par_extend(result.record.files.par_iter().map(|(file, hash)| {
+                check_file(out, &name_of(&root.join(file)), |bytes| files::sha256_hex(bytes) == *hash)
+            }));
         }
     }
     Ok(checks)
 }
 
-/// The folders that can hold stages, from the output folder.
-fn roots<'a>(files: impl Iterator<Item = &'a String>) -> BTreeSet<PathBuf> {
-    let hop_of = |file: &String| Some(Path::new("hops").join(file.strip_prefix("hops/")?.split_once('/')?.0));
+/// Tells a record that cannot be read from one that was read but could not be parsed.
+fn check_record(out: &Path, name: &str, is_parsed: bool) -> (String, Outcome<()>) {
+    let bytes = files::read_at_most(&out.join(name), u64::MAX);
+    (name.to_owned(), bytes.and_then(|_| if is_parsed { Ok(()) } else { Err("the record is damaged".into()) }))
+}
+
+fn check_file(out: &Path, name: &str, is_as_recorded: impl Fn(&[u8]) -> bool) -> (String, Outcome<()>) {
+    let bytes = files::read_at_most(&out.join(name), u64::MAX);
+    (name.to_owned(), bytes.and_then(|bytes| require_same(is_as_recorded(&bytes))))
+}
+
+/// The folders that can hold stages, relative to the output folder: that folder itself, and each hop's.
+fn stage_roots<'a>(files: impl Iterator<Item = &'a String>) -> BTreeSet<PathBuf> {
+    let hop_of = |file: &String| {
+        let (hop, _) = file.strip_prefix("hops/")?.split_once('/')?;
+        Some(Path::new("hops").join(hop))
+    };
     files.filter_map(hop_of).chain([PathBuf::new()]).collect()
 }
 
 fn check_inputs(out: &Path, source: &Source) -> Result<Checks> {
     let check = |(file, hash): (String, &str)| {
         let check =
-            source.read(&file, image::MAX_FILE_BYTES).and_then(|bytes| compared(files::sha256_hex(&bytes) == hash));
+            source.read(&file, image::MAX_FILE_BYTES).and_then(|bytes| require_same(files::sha256_hex(&bytes) == hash));
         (source.place(&file).display().to_string(), check)
     };
     Ok(stored_mission(out)?.files().into_par_iter().map(check).collect())
 }
 
-fn compared(is_same: bool) -> Outcome<()> {
+fn require_same(is_same: bool) -> Outcome<()> {
     is_same.then_some(()).ok_or_else(|| "the file differs from its record".into())
 }

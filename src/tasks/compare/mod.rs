@@ -3,6 +3,7 @@
 pub mod figures;
 pub mod table;
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use image::RgbImage;
@@ -26,61 +27,94 @@ pub struct Sweep {
     pub values: Vec<String>,
 }
 
-/// Writes `out/compare/`. The summary, like the rest of `out`, is that of the settings without the sweep.
+/// Runs the pipeline with all methods, once for each value of the sweep, and writes `out/compare/`.
+///
+/// The summary, like the rest of `out`, is that of the settings without the sweep.
 pub fn compare(request: &Request, sweep: Option<&Sweep>, observer: &dyn Observer) -> Result<(Comparison, Summary)> {
-    let with = |setting: Option<(String, String)>| {
-        let methods = ("methods".into(), format!("{:?}", Method::ALL.map(Method::name)));
-        let overrides = request.overrides.iter().cloned().chain(setting).chain([methods]).collect();
-        Request { overrides, ..request.clone() }
-    };
-    let trials: Vec<(Option<&str>, Request)> = match sweep {
-        Some(Sweep { key, values }) => {
-            values.iter().map(|it| (Some(&**it), with(Some((key.clone(), it.clone()))))).collect()
-        }
-        None => vec![(None, with(None))],
-    };
-    for (_, trial) in &trials {
-        if !trial.resolve()?.2.is_metric() {
-            return Err(Error::invalid("no hop can be chosen without a scale, so there is nothing to compare"));
-        }
+    let swept: Vec<Setting> = sweep.map(Sweep::settings).unwrap_or_default();
+    let plain_request = with_all_methods(request, None);
+    if sweep.is_none() {
+        require_scale(&plain_request)?;
+    }
+    for &setting in &swept {
+        require_scale(&with_all_methods(request, Some(setting)))?;
     }
     let mut findings = Findings::default();
-    let mut last = None;
-    for (value, trial) in &trials {
-        let summary = pipeline::run(trial, observer)?;
-        for hop in summary.hops.iter().filter(|hop| !hop.landing.is_empty() && request.selects(&hop.name)) {
-            findings.add(&request.out.join("hops").join(&hop.name), hop, sweep.zip(*value))?;
-        }
-        last = Some(summary);
+    for &setting in &swept {
+        let summary = pipeline::run(&with_all_methods(request, Some(setting)), observer)?;
+        findings.add_run(request, &summary, Some(setting))?;
     }
-    let summary = last.filter(|_| sweep.is_none()).map_or_else(|| pipeline::run(&with(None), observer), Ok)?;
-    let comparison =
-        Comparison { format_version: FORMAT_VERSION, sweep: sweep.map(|it| it.key.clone()), rows: findings.rows };
+    let summary = pipeline::run(&plain_request, observer)?;
+    if sweep.is_none() {
+        findings.add_run(request, &summary, None)?;
+    }
+    let swept_key = sweep.map(|sweep| sweep.key.clone());
+    let comparison = Comparison { format_version: FORMAT_VERSION, sweep: swept_key, rows: findings.rows };
     write(&request.out.join("compare"), &comparison, &findings.pictures)?;
     Ok((comparison, summary))
+}
+
+/// One value of a sweep.
+#[derive(Clone, Copy)]
+struct Setting<'a> {
+    key: &'a str,
+    value: &'a str,
+}
+
+impl Sweep {
+    fn settings(&self) -> Vec<Setting<'_>> {
+        self.values.iter().map(|value| Setting { key: &self.key, value }).collect()
+    }
+}
+
+fn with_all_methods(request: &Request, setting: Option<Setting>) -> Request {
+    let mut request = request.clone();
+    request.overrides.extend(setting.map(|Setting { key, value }| (key.into(), value.into())));
+    request.overrides.push(("methods".into(), format!("{:?}", Method::ALL.map(Method::name))));
+    request
+}
+
+fn require_scale(request: &Request) -> Result<()> {
+    let (_, _, pipeline) = request.resolve()?;
+    if !pipeline.is_metric() {
+        return Err(Error::invalid("no hop can be chosen without a scale, so there is nothing to compare"));
+    }
+    Ok(())
 }
 
 #[derive(Default)]
 struct Findings {
     rows: Vec<Row>,
-    /// By hop: for each value a heading, and each method's picture.
     pictures: Pictures,
 }
 
-type Pictures = std::collections::BTreeMap<String, Vec<(String, Vec<RgbImage>)>>;
+/// For each hop's name, a row for each value of the sweep: its heading, and each method's picture.
+type Pictures = BTreeMap<String, Vec<(String, Vec<RgbImage>)>>;
 
 impl Findings {
-    fn add(&mut self, folder: &Path, hop: &HopSummary, setting: Option<(&Sweep, &str)>) -> Result<()> {
-        let file = |decision: &Decision, name| folder.join(landing_file(decision.method, name));
-        let mask = |decision| files::read_as(&file(decision, "safe.tif"), geotiff::decode::<u8>);
-        let masks: Vec<Grid<u8>> = hop.landing.iter().map(mask).collect::<Result<_>>()?;
+    /// Reads a run's choices from the output folder, before the next run replaces them.
+    fn add_run(&mut self, request: &Request, summary: &Summary, setting: Option<Setting>) -> Result<()> {
+        for hop in summary.hops.iter().filter(|hop| !hop.landing.is_empty() && request.selects(&hop.name)) {
+            let folder = request.out.join("hops").join(&hop.name);
+            self.add_rows(&folder, hop, setting)?;
+            self.add_pictures(&folder, hop, setting)?;
+        }
+        Ok(())
+    }
+
+    fn add_rows(&mut self, folder: &Path, hop: &HopSummary, setting: Option<Setting>) -> Result<()> {
+        let read_mask = |decision: &Decision| {
+            files::read_as(&folder.join(landing_file(decision.method, "safe.tif")), geotiff::decode::<u8>)
+        };
+        let masks: Vec<Grid<u8>> = hop.landing.iter().map(read_mask).collect::<Result<_>>()?;
         let forecasts: Forecasts = files::read_as(&folder.join(FORECASTS), json::decode_versioned)?;
         for (decision, mask) in hop.landing.iter().zip(&masks) {
-            let (site, forecast) = (decision.site, forecasts.get(&decision.method));
+            let site = decision.site;
+            let forecast = forecasts.get(&decision.method);
             let overlaps =
                 hop.landing.iter().zip(&masks).map(|(other, theirs)| (other.method, overlap_pct(mask, theirs)));
             self.rows.push(Row {
-                value: setting.map(|(_, value)| value.to_owned()),
+                value: setting.map(|setting| setting.value.to_owned()),
                 hop: hop.name.clone(),
                 method: decision.method,
                 safe_m2: safe_area_m2(mask, |_| true),
@@ -93,22 +127,30 @@ impl Findings {
                 reason: decision.reason.clone(),
             });
         }
-        let decode = |bytes: &[u8]| image::load_from_memory(bytes).map(|it| it.to_rgb8()).map_err(|it| it.to_string());
-        let pictures = hop.landing.iter().map(|decision| files::read_as(&file(decision, "map.png"), decode));
-        let heading = setting.map(|(sweep, value)| format!("{} = {value}", sweep.key)).unwrap_or_default();
-        self.pictures.entry(hop.name.clone()).or_default().push((heading, pictures.collect::<Result<_>>()?));
+        Ok(())
+    }
+
+    fn add_pictures(&mut self, folder: &Path, hop: &HopSummary, setting: Option<Setting>) -> Result<()> {
+        let decode = |bytes: &[u8]| {
+            image::load_from_memory(bytes).map(|image| image.to_rgb8()).map_err(|error| error.to_string())
+        };
+        let read_picture =
+            |decision: &Decision| files::read_as(&folder.join(landing_file(decision.method, "map.png")), decode);
+        let pictures = hop.landing.iter().map(read_picture).collect::<Result<_>>()?;
+        let heading = setting.map(|Setting { key, value }| format!("{key} = {value}")).unwrap_or_default();
+        self.pictures.entry(hop.name.clone()).or_default().push((heading, pictures));
         Ok(())
     }
 }
 
-/// Of the safe cells whose centres pass a test.
-fn safe_area_m2(mask: &Grid<u8>, counts: impl Fn(&nalgebra::Point2<f64>) -> bool) -> f64 {
+/// The area of the safe cells whose centres pass a test.
+fn safe_area_m2(mask: &Grid<u8>, is_counted: impl Fn(&nalgebra::Point2<f64>) -> bool) -> f64 {
     let cells = (0..mask.cells.height).flat_map(|y| (0..mask.cells.width).map(move |x| (x, y)));
-    let safe = cells.filter(|&(x, y)| mask.cells[(x, y)] == YES && counts(&mask.placement.centre_of(x, y)));
+    let safe = cells.filter(|&(x, y)| mask.cells[(x, y)] == YES && is_counted(&mask.placement.centre_of(x, y)));
     safe.count() as f64 * mask.placement.cell_m.powi(2)
 }
 
-/// Counted on the finer grid. `None` if neither has a safe cell.
+/// The intersection over union of two safe masks, counted on the finer grid. It is `None` if neither has a safe cell.
 fn overlap_pct(ours: &Grid<u8>, theirs: &Grid<u8>) -> Option<f64> {
     let [fine, coarse] = if ours.placement.cell_m <= theirs.placement.cell_m { [ours, theirs] } else { [theirs, ours] };
     let both_m2 = safe_area_m2(fine, |place_m| coarse.at(place_m) == Some(&YES));

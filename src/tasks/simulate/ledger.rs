@@ -57,11 +57,12 @@ fn refuse_existing(path: &Path) -> Result<()> {
 
 fn remove_listed(folder: &Path, list_path: &Path) -> Result<()> {
     let list = files::read_as(list_path, text::decode)?;
-    let ours = |name: &&Path| {
+    // The list may have been edited, so only names below these two folders are believed.
+    let is_ours = |name: &&Path| {
         (name.starts_with("mission") || name.starts_with("truth"))
             && name.components().all(|part| matches!(part, Component::Normal(_)))
     };
-    for path in list.lines().rev().map(Path::new).filter(ours).map(|name| folder.join(name)) {
+    for path in list.lines().rev().map(Path::new).filter(is_ours).map(|name| folder.join(name)) {
         match fs::remove_file(&path) {
             Err(error) if error.kind() != ErrorKind::NotFound => {
                 return Err(Error::failed(&path, format!("cannot be removed: {error}")));

@@ -47,14 +47,15 @@ pub fn simulate(scene: &Scene, out: &Path, on_frame: &(dyn Fn(usize, usize) + Sy
     let world = World::new(scene);
     let hops = fly_hops(scene, &world).map_err(unusable)?;
     let mut recorder = Recorder::open(scene, &world, out)?;
-    let (mut written, total) = (0, hops.iter().map(|hop| hop.shots.len()).sum());
+    let total = hops.iter().map(|hop| hop.shots.len()).sum();
+    let mut written = 0;
     let mut count_frame = || {
         written += 1;
         on_frame(written, total);
     };
     hops.into_iter().try_for_each(|hop| recorder.add(hop, &mut count_frame))?;
     recorder.write_truth()?;
-    // Last, so that an interrupted simulation is not taken for a mission.
+    // The settings come last, so that an interrupted simulation is not taken for a mission.
     recorder.write_settings()
 }
 
@@ -65,12 +66,14 @@ pub struct Recorder<'a> {
     renderer: Renderer<'a>,
     ledger: Ledger,
     hops: Vec<Hop>,
+    /// The text of `truth/poses.csv` so far.
     poses: String,
 }
 
 impl<'a> Recorder<'a> {
     pub fn open(scene: &'a Scene, world: &'a World, out: &Path) -> Result<Self> {
-        let (renderer, ledger) = (Renderer::new(scene, world), Ledger::open(out)?);
+        let renderer = Renderer::new(scene, world);
+        let ledger = Ledger::open(out)?;
         Ok(Self { scene, world, renderer, ledger, hops: Vec::new(), poses: records::POSES_HEADER.to_owned() })
     }
 
@@ -78,8 +81,10 @@ impl<'a> Recorder<'a> {
         self.ledger.write("mission/mission.toml", records::mission_toml(self.scene))
     }
 
+    /// Renders a hop's frames, and writes them with its other files.
     pub fn add(&mut self, hop: Hop, on_frame: &mut dyn FnMut()) -> Result<()> {
-        let (scene, name) = (self.scene, hop_name(self.hops.len()));
+        let scene = self.scene;
+        let name = hop_name(self.hops.len());
         for (file, shot) in frame_names(scene, &hop).zip(&hop.shots) {
             let view = self.renderer.render(&hop.flight, shot.time_s);
             let image = encode_frame(scene, sensor::read_out(scene, shot, &view.brightness));
@@ -93,7 +98,7 @@ impl<'a> Recorder<'a> {
         Ok(())
     }
 
-    /// Of all hops, after the last.
+    /// Writes the truth of all hops. Call it after the last one is added.
     pub fn write_truth(&mut self) -> Result<()> {
         let Self { scene, world, ledger, hops, poses, .. } = self;
         let elevation = truth::elevation(world, hops, TRUTH_REACH * scene.hopper.max_hop_m);
@@ -119,16 +124,18 @@ fn frame_names(scene: &Scene, hop: &Hop) -> impl Iterator<Item = String> {
     (1..=hop.shots.len()).map(move |number| format!("{number:04}.{extension}"))
 }
 
-fn encode_frame(scene: &Scene, numbers: Vec<u16>) -> Outcome<Vec<u8>> {
-    let (sensor, width, height) = (&scene.sensor, scene.camera.width, scene.camera.height);
-    let colour = || Raster::from_fn(width, height, |x, y| [0, 1, 2].map(|i| numbers[3 * (y * width + x) + i] as u8));
-    let grey = || Raster::from_fn(width, height, |x, y| numbers[y * width + x] as u8);
+/// `samples` are the sensor's digital numbers, row by row, with three for each pixel of a colour sensor.
+fn encode_frame(scene: &Scene, samples: Vec<u16>) -> Outcome<Vec<u8>> {
+    let sensor = &scene.sensor;
+    let (width, height) = (scene.camera.width, scene.camera.height);
+    let colour = || Raster::from_fn(width, height, |x, y| [0, 1, 2].map(|i| samples[3 * (y * width + x) + i] as u8));
+    let grey = || Raster::from_fn(width, height, |x, y| samples[y * width + x] as u8);
     match (sensor.format, sensor.colour) {
         (ImageFormat::Jpeg, true) => encode_jpeg(&colour(), sensor.jpeg_quality),
         (ImageFormat::Jpeg, false) => encode_jpeg(&grey(), sensor.jpeg_quality),
         (ImageFormat::Png, true) => encode_png(&colour()),
         (ImageFormat::Png, false) if sensor.bits == 8 => encode_png(&grey()),
-        (ImageFormat::Png, false) => encode_png(&Raster { width, height, values: numbers }),
+        (ImageFormat::Png, false) => encode_png(&Raster { width, height, values: samples }),
     }
 }
 

@@ -26,7 +26,8 @@ pub fn mission_toml(scene: &Scene) -> String {
 }
 
 fn camera_table(scene: &Scene) -> String {
-    let (optics, Camera { width, height, fx, fy, cx, cy, .. }) = (&scene.camera, scene.camera.camera());
+    let optics = &scene.camera;
+    let Camera { width, height, fx, fy, cx, cy, .. } = optics.camera();
     let model = match optics.model {
         LensModel::Pinhole => "pinhole",
         LensModel::OpenCv => "opencv",
@@ -61,8 +62,10 @@ pub fn frames_csv(scene: &Scene, hop: &Hop) -> String {
 
 pub fn pose_row(hop: &str, file: &str, flight: &Flight, time_s: f64, ground_share: f64) -> String {
     let pose = flight.pose(time_s);
-    let (centre, q) = (pose.centre(), pose.world_from_camera.rotation);
-    let numbers = [centre.x, centre.y, centre.z, q.w, q.i, q.j, q.k].map(|number| format!("{number:.9}"));
+    let centre = pose.centre();
+    let rotation = pose.world_from_camera.rotation;
+    let numbers = [centre.x, centre.y, centre.z, rotation.w, rotation.i, rotation.j, rotation.k]
+        .map(|number| format!("{number:.9}"));
     format!("{hop},{file},{time_s:.6},{},{ground_share:.3}\n", numbers.join(","))
 }
 
