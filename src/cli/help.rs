@@ -3,7 +3,9 @@
 use clap::Command;
 
 pub fn with_groups(program: Command, groups: &[(&str, Command)]) -> Command {
-    let (heading, literal) = (*program.get_styles().get_header(), *program.get_styles().get_literal());
+    // A style is turned on by `{style}` and off by `{style:#}`.
+    let heading = *program.get_styles().get_header();
+    let literal = *program.get_styles().get_literal();
     let width = program.get_subcommands().map(|command| command.get_name().len()).max().unwrap_or(0);
     let mut template = String::from("{about-with-newline}\n{usage-heading} {usage}\n");
     for (title, group) in groups {

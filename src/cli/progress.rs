@@ -1,11 +1,12 @@
 //! Progress on standard error: a bar on a terminal, plain lines off one.
 
-use std::io::{IsTerminal, Write};
+use std::io::IsTerminal;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::output::{print_to_stderr, warn};
 use crate::pipeline::{Event, Observer, Stage};
 
 static IS_QUIET: AtomicBool = AtomicBool::new(false);
@@ -14,15 +15,6 @@ pub struct Progress(ProgressBar);
 
 pub fn set_quiet(is_quiet: bool) {
     IS_QUIET.store(is_quiet, Ordering::Relaxed);
-}
-
-pub fn warn(warning: &str) {
-    say(&format!("warning: {warning}"));
-}
-
-/// A closed standard error must not stop the work.
-pub fn say(line: &str) {
-    writeln!(std::io::stderr(), "{line}").ok();
 }
 
 impl Progress {
@@ -50,16 +42,13 @@ impl Progress {
 
     pub fn line(&self, line: &str) {
         if !IS_QUIET.load(Ordering::Relaxed) {
-            self.0.suspend(|| say(line));
+            self.0.suspend(|| print_to_stderr(line));
         }
     }
 
     fn style(&self, template: &str) {
-        self.0.set_style(
-            ProgressStyle::with_template(template)
-                .unwrap_or_else(|_| ProgressStyle::default_bar())
-                .progress_chars("=> "),
-        );
+        let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+        self.0.set_style(style.progress_chars("=> "));
     }
 }
 

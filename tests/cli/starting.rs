@@ -1,5 +1,6 @@
 //! A new user's first steps: help, `init`, `pipeline`, and the library.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 
@@ -8,6 +9,30 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 use crate::common::{SAMPLE, hopmap, read_json, stderr, stdout, with_results};
+
+/// The headings of `hopmap --help`, each with its commands.
+const GROUPS: [(&str, &[&str]); 6] = [
+    ("Processing", &["run", "init", "check", "calibrate", "pipeline"]),
+    ("Choosing", &["site", "compare"]),
+    ("Files", &["info", "verify", "export", "align", "completions"]),
+    ("Simulation", &["demo", "simulate", "traverse"]),
+    ("Rover", &["route", "scout", "ground", "drive"]),
+    ("Hovering", &["topo", "fixate", "guide"]),
+];
+
+#[test]
+fn the_help_lists_each_command_once_under_its_heading() {
+    let help = stdout(&hopmap(Path::new("."), &["--help"]).success());
+    let (before_options, _) = help.split_once("\n\nOptions:").unwrap();
+    let listed: Vec<(&str, Vec<&str>)> = before_options
+        .split("\n\n")
+        .filter_map(|paragraph| paragraph.split_once(":\n"))
+        .map(|(heading, lines)| (heading, lines.lines().filter_map(|line| line.split_whitespace().next()).collect()))
+        .collect();
+    assert_eq!(listed, GROUPS.map(|(heading, commands)| (heading, commands.to_vec())));
+    let distinct: BTreeSet<_> = listed.iter().flat_map(|(_, commands)| commands).collect();
+    assert_eq!(distinct.len(), 22);
+}
 
 #[test]
 fn a_bare_folder_of_frames_becomes_a_report_by_what_init_says() {
@@ -48,9 +73,8 @@ fn a_bare_folder_of_frames_becomes_a_report_by_what_init_says() {
 #[test]
 fn every_command_has_an_example_and_a_completion_and_no_colour_when_asked() {
     let run = |arguments: &[&str]| stdout(&hopmap(Path::new("."), arguments).success());
-    let (help, script) = (run(&["--help"]), run(&["completions", "bash"]));
-    let listed = help.split_once("Commands:\n").unwrap().1.lines().map_while(|line| line.split_whitespace().next());
-    for command in listed.filter(|&command| command != "help") {
+    let script = run(&["completions", "bash"]);
+    for command in GROUPS.into_iter().flat_map(|(_, commands)| commands) {
         let own = run(&[command, "--help"]);
         assert!(
             own.split_once("Example").unwrap().1.contains(&format!("hopmap {command}")) && script.contains(command)

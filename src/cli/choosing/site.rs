@@ -5,8 +5,9 @@ use std::process::ExitCode;
 
 use nalgebra::Point2;
 
-use crate::cli::progress::warn;
-use crate::cli::{Settings, parse_place, print, print_json};
+use crate::cli::arguments::ChoiceArguments;
+use crate::cli::output::{print_result, warn};
+use crate::cli::parsers::parse_place;
 use crate::error::Result;
 use crate::formats::FORMAT_VERSION;
 use crate::report::text::next_hop;
@@ -32,23 +33,19 @@ pub struct Arguments {
     #[arg(short, long, value_name = "OUT")]
     out: PathBuf,
     #[command(flatten)]
-    settings: Settings,
+    settings: ChoiceArguments,
     /// Print the decisions as JSON
     #[arg(long)]
     json: bool,
 }
 
 pub fn run(Arguments { ground, mission, at, goal, out, settings, json }: Arguments) -> Result<ExitCode> {
-    let Settings { pipeline, overrides } = settings;
-    let decisions = choose_site(
-        Terrain::File(&ground),
-        &SiteRequest { mission, at_m: at, goal_m: goal, out: Some(out), pipeline, overrides },
-    )?;
-    decisions.iter().take(1).flat_map(|first| &first.warnings).for_each(|warning| warn(warning));
-    if json {
-        print_json(&serde_json::json!({ "format_version": FORMAT_VERSION, "landing": decisions }))?;
-    } else {
-        print(&decisions.iter().map(next_hop).collect::<Vec<_>>().join("\n"))?;
+    let ChoiceArguments { pipeline, overrides } = settings;
+    let request = SiteRequest { mission, at_m: at, goal_m: goal, out: Some(out), pipeline, overrides };
+    let decisions = choose_site(Terrain::File(&ground), &request)?;
+    if let Some(recommended) = decisions.first() {
+        recommended.warnings.iter().for_each(|warning| warn(warning));
     }
-    Ok(ExitCode::SUCCESS)
+    let printed = serde_json::json!({ "format_version": FORMAT_VERSION, "landing": decisions });
+    print_result(&printed, json, || decisions.iter().map(next_hop).collect::<Vec<_>>().join("\n"))
 }

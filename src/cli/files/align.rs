@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use serde::Serialize;
 
-use crate::cli::print_json;
+use crate::cli::output::print_json;
 use crate::data::placement::Fit;
 use crate::error::{Error, Result};
 use crate::formats::cloud::decode_cloud;
@@ -29,22 +29,23 @@ pub struct Arguments {
 #[derive(Serialize)]
 struct Printed {
     format_version: u32,
-    /// Row by row.
+    /// The rigid motion as a matrix, row by row.
     target_from_source: [[f64; 4]; 4],
     #[serde(flatten)]
     fit: Fit,
-    /// Without reading the files.
+    /// The time of the alignment, without reading the files.
     seconds: f64,
 }
 
 pub fn run(Arguments { source, target, .. }: Arguments) -> Result<ExitCode> {
-    let clouds = [files::read_as(&source, decode_cloud)?, files::read_as(&target, decode_cloud)?];
+    let source_cloud = files::read_as(&source, decode_cloud)?;
+    let target_cloud = files::read_as(&target, decode_cloud)?;
     let start = Instant::now();
-    let (pose, fit) = align_clouds(&clouds[0], &clouds[1])
+    let (target_from_source, fit) = align_clouds(&source_cloud, &target_cloud)
         .map_err(|cause| Error::other(format!("{} and {}: {cause}", source.display(), target.display())))?;
     print_json(&Printed {
         format_version: FORMAT_VERSION,
-        target_from_source: pose.to_homogeneous().transpose().into(),
+        target_from_source: target_from_source.to_homogeneous().transpose().into(),
         fit,
         seconds: start.elapsed().as_secs_f64(),
     })?;

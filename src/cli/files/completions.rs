@@ -4,7 +4,7 @@ use std::process::ExitCode;
 
 use clap::CommandFactory;
 
-use crate::cli::print;
+use crate::cli::output::print;
 use crate::error::Result;
 
 #[derive(clap::Args)]

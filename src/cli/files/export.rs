@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use crate::cli::output::print_result;
 use crate::cli::progress::Progress;
-use crate::cli::{print, print_json};
 use crate::error::Result;
 use crate::formats::FORMAT_VERSION;
 use crate::tasks::export::{Target, export};
@@ -34,9 +34,6 @@ pub struct Arguments {
 pub fn run(Arguments { results, to, out, force, json }: Arguments) -> Result<ExitCode> {
     let written = export(&results, to, &out, force, &Progress::new())?;
     let files: Vec<_> = written.iter().map(|path| path.to_string_lossy()).collect();
-    match json {
-        true => print_json(&serde_json::json!({ "format_version": FORMAT_VERSION, "files": files }))?,
-        false => print(&format!("Wrote {} files to {}", files.len(), out.display()))?,
-    }
-    Ok(ExitCode::SUCCESS)
+    let printed = serde_json::json!({ "format_version": FORMAT_VERSION, "files": files });
+    print_result(&printed, json, || format!("Wrote {} files to {}", files.len(), out.display()))
 }

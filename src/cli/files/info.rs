@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use chrono::SecondsFormat;
 use serde_json::{Value, json};
 
-use crate::cli::print_json;
+use crate::cli::output::print_json;
 use crate::data::cloud::Cloud;
 use crate::data::surface::ElevationModel;
 use crate::error::{Error, Result};
@@ -18,6 +18,8 @@ use crate::formats::path::split_extension;
 use crate::formats::samples::{Samples, Shape};
 use crate::formats::{FORMAT_VERSION, Outcome, colmap_points, elevation, files};
 use crate::mission::{self, Converted};
+
+const CALIBRATION_EXTENSIONS: [&str; 7] = ["yml", "yaml", "json", "txt", "cahv", "cahvor", "cahvore"];
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -38,49 +40,66 @@ pub fn run(Arguments { file, .. }: Arguments) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
+/// Tries the file as a cloud, an image and a calibration, in that order.
 fn describe(path: &Path) -> Result<Value> {
     if path.is_dir() {
-        let points =
-            ["points3D.bin", "points3D.txt"].map(|name| path.join(name)).into_iter().find(|file| file.is_file());
-        let cause = "this is a folder, and no COLMAP model; `hopmap check` describes a mission";
-        return describe(&points.ok_or_else(|| Error::input(path, cause))?);
+        return describe(&colmap_points_file(path)?);
     }
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    match (name.as_ref(), &files::read_start(path, 4)?[..]) {
-        ("points3D.bin", _) => {
-            return Ok(of_cloud(&colmap_points::cloud(files::read_as(path, colmap_points::decode_binary)?)));
-        }
-        ("points3D.txt", _) => {
-            return Ok(of_cloud(&colmap_points::cloud(files::read_as(path, colmap_points::decode_text)?)));
-        }
-        (_, b"LASF" | [b'p', b'l', b'y', _]) => return Ok(of_cloud(&files::read_as(path, decode_cloud)?)),
-        _ => {}
+    if let Some(cloud) = read_if_cloud(path, &name)? {
+        return Ok(of_cloud(&cloud));
     }
-    let image_error = match mission::read_lone_image(path) {
-        Ok((format, samples, stamp)) => {
-            let mut info = of_image(format, &samples, stamp);
-            if let Some(Ok((model, _))) = (format == Format::Tiff).then(|| files::read_as(path, elevation::decode)) {
-                info["elevation"] = of_elevation(&model);
-            }
-            return Ok(info);
-        }
+    let image_error = match describe_image(path) {
+        Ok(info) => return Ok(info),
         Err(error) => error,
     };
-    let is_text = ["yml", "yaml", "json", "txt", "cahv", "cahvor", "cahvore"].contains(&&*split_extension(&name).1);
-    let read =
-        files::read_at_most(path, calibration::MAX_FILE_BYTES as u64).and_then(|bytes| calibration::decode(&bytes));
-    match read {
+    let (_, extension) = split_extension(&name);
+    let bytes = files::read_at_most(path, calibration::MAX_FILE_BYTES as u64);
+    match bytes.and_then(|bytes| calibration::decode(&bytes)) {
+        // A PDS3 label belongs to an image, so the image's error is the one to tell.
         Ok(file) if file.format != "PDS3" => Ok(of_calibration(&file)),
-        Err(cause) if is_text => Err(Error::input(path, cause)),
+        Err(cause) if CALIBRATION_EXTENSIONS.contains(&&*extension) => Err(Error::input(path, cause)),
         _ => Err(image_error),
     }
 }
 
+fn colmap_points_file(folder: &Path) -> Result<PathBuf> {
+    let candidates = ["points3D.bin", "points3D.txt"].map(|name| folder.join(name));
+    let cause = "this is a folder, and no COLMAP model; `hopmap check` describes a mission";
+    candidates.into_iter().find(|file| file.is_file()).ok_or_else(|| Error::input(folder, cause))
+}
+
+/// COLMAP's points are known by their file's name, and other clouds by their first bytes.
+fn read_if_cloud(path: &Path, name: &str) -> Result<Option<Cloud>> {
+    Ok(match (name, &files::read_start(path, 4)?[..]) {
+        ("points3D.bin", _) => Some(colmap_points::cloud(files::read_as(path, colmap_points::decode_binary)?)),
+        ("points3D.txt", _) => Some(colmap_points::cloud(files::read_as(path, colmap_points::decode_text)?)),
+        (_, b"LASF" | [b'p', b'l', b'y', _]) => Some(files::read_as(path, decode_cloud)?),
+        _ => None,
+    })
+}
+
+fn describe_image(path: &Path) -> Result<Value> {
+    let (format, samples, stamp) = mission::read_lone_image(path)?;
+    let mut info = of_image(format, &samples, stamp);
+    if format == Format::Tiff
+        && let Ok((model, _)) = files::read_as(path, elevation::decode)
+    {
+        info["elevation"] = of_elevation(&model);
+    }
+    Ok(info)
+}
+
 fn of_image(format: Format, samples: &Samples, stamp: Stamp) -> Value {
     let Shape { width, height, bands } = samples.shape;
-    let (mut min, mut max, mut sum, mut count) = (f64::INFINITY, f64::NEG_INFINITY, 0.0, 0);
+    let (mut min, mut max) = (f64::INFINITY, f64::NEG_INFINITY);
+    let mut sum = 0.0;
+    let mut count = 0;
     for value in samples.values.iter().filter(|value| value.is_finite()) {
-        (min, max, sum, count) = (min.min(value), max.max(value), sum + value, count + 1);
+        min = min.min(value);
+        max = max.max(value);
+        sum += value;
+        count += 1;
     }
     json!({
         "kind": "image", "format": format, "width": width, "height": height, "bands": bands,
@@ -108,23 +127,22 @@ fn of_cloud(cloud: &Cloud) -> Value {
     })
 }
 
-/// Each camera by the keys of `mission.toml`, or why it cannot be used.
+/// Describes each camera by the keys of `mission.toml`, or says why it cannot be used.
 fn of_calibration(file: &CalibrationFile) -> Value {
-    let describe = |(name, calibration): &(String, Outcome<_>)| match calibration
-        .as_ref()
-        .map_err(String::clone)
-        .and_then(mission::convert_alone)
-    {
-        Ok(Converted { camera, error_px }) => {
-            let (lens, size) = (json!(camera.lens), calibration.as_ref().ok().and_then(|stated| stated.size));
-            json!({
-                "name": name, "model": lens["model"], "distortion": lens.get("distortion").unwrap_or(&json!([])),
-                "width": size.map(|size| size.0), "height": size.map(|size| size.1),
-                "fx": camera.fx, "fy": camera.fy, "cx": camera.cx, "cy": camera.cy,
-                "conversion_error_px": error_px.unwrap_or(0.0),
-            })
-        }
-        Err(problem) => json!({ "name": name, "problem": problem }),
+    let describe = |(name, stated): &(String, Outcome<_>)| {
+        let converted = stated.as_ref().map_err(String::clone).and_then(mission::convert_alone);
+        let Converted { camera, error_px } = match converted {
+            Ok(converted) => converted,
+            Err(problem) => return json!({ "name": name, "problem": problem }),
+        };
+        let lens = json!(camera.lens);
+        let (width, height) = stated.as_ref().ok().and_then(|stated| stated.size).unzip();
+        json!({
+            "name": name, "model": lens["model"], "distortion": lens.get("distortion").unwrap_or(&json!([])),
+            "width": width, "height": height,
+            "fx": camera.fx, "fy": camera.fy, "cx": camera.cx, "cy": camera.cy,
+            "conversion_error_px": error_px.unwrap_or(0.0),
+        })
     };
     let cameras: Value = file.cameras.iter().map(describe).collect();
     json!({ "kind": "calibration", "format": file.format.to_lowercase(), "cameras": cameras })

@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use crate::cli::output::print_result;
 use crate::cli::progress::Progress;
-use crate::cli::{print, print_json};
 use crate::error::Result;
-use crate::tasks::verify::verify;
+use crate::tasks::verify::{Verdict, verify};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -25,14 +25,14 @@ pub struct Arguments {
 
 pub fn run(Arguments { out, mission, json }: Arguments) -> Result<ExitCode> {
     let verdict = verify(&out, mission.as_deref(), &Progress::new())?;
-    if json {
-        print_json(&verdict)?;
-    } else {
-        let unrecorded = verdict.unrecorded.iter().map(|file| format!("note: {file}: in no record"));
-        let problems = verdict.problems.iter().map(|note| format!("error: {}: {}", note.file, note.reason));
-        let intact = verdict.files_checked - verdict.problems.len();
-        let total = format!("{intact} of {} files are as recorded", verdict.files_checked);
-        print(&unrecorded.chain(problems).chain([total]).collect::<Vec<_>>().join("\n"))?;
-    }
+    print_result(&verdict, json, || in_words(&verdict))?;
     Ok(if verdict.problems.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
+fn in_words(verdict: &Verdict) -> String {
+    let mut lines: Vec<String> = verdict.unrecorded.iter().map(|file| format!("note: {file}: in no record")).collect();
+    lines.extend(verdict.problems.iter().map(|note| format!("error: {}: {}", note.file, note.reason)));
+    let intact = verdict.files_checked - verdict.problems.len();
+    lines.push(format!("{intact} of {} files are as recorded", verdict.files_checked));
+    lines.join("\n")
 }

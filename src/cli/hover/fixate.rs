@@ -5,8 +5,8 @@ use std::process::ExitCode;
 
 use nalgebra::Point2;
 
-use crate::cli::progress::warn;
-use crate::cli::{answer, parse_place};
+use crate::cli::output::{print_result, warn};
+use crate::cli::parsers::parse_place;
 use crate::error::Result;
 use crate::hover::fixate::{InFrame, fixate};
 
@@ -36,5 +36,5 @@ pub fn run(Arguments { folder, target, out, json }: Arguments) -> Result<ExitCod
         let target = fixation.target_px.map(|at| format!(", the target at ({:.1}, {:.1}){doubt}", at.x, at.y));
         format!("{file}: {}{}", fixation.state.name(), target.unwrap_or_default())
     };
-    answer(&followed, json, || followed.frames.iter().map(line).collect::<Vec<_>>().join("\n"))
+    print_result(&followed, json, || followed.frames.iter().map(line).collect::<Vec<_>>().join("\n"))
 }

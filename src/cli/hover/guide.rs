@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use crate::cli::{answer, parse_override};
+use crate::cli::output::print_result;
+use crate::cli::parsers::parse_override;
 use crate::error::Result;
 use crate::hover::guide::{Flight, guide};
 
@@ -30,18 +31,18 @@ pub struct Arguments {
 
 pub fn run(Arguments { scene, out, seeds, overrides, json }: Arguments) -> Result<ExitCode> {
     let guided = guide(&scene, &overrides, seeds, out.as_deref())?;
-    answer(&guided, json, || guided.flights.iter().flat_map(lines).collect::<Vec<_>>().join("\n"))
+    print_result(&guided, json, || guided.flights.iter().flat_map(lines).collect::<Vec<_>>().join("\n"))
 }
 
 fn lines(flight: &Flight) -> Vec<String> {
     let legs = flight.legs.iter().map(|leg| {
-        let miss = leg
-            .miss_m
-            .zip(leg.miss_pct)
-            .map(|(miss_m, pct)| format!("off by {miss_m:.2} m, {pct:.2}% of the altitude"));
+        let miss = match leg.miss_m.zip(leg.miss_pct) {
+            Some((miss_m, miss_pct)) => format!("off by {miss_m:.2} m, {miss_pct:.2}% of the altitude"),
+            None => "not reached".into(),
+        };
         let kind = format!("{:?}", leg.true_kind).to_lowercase();
         let counts = format!("points inherited {}, frames lost {}", leg.inheritances, leg.frames_lost);
-        format!("  {} (truly {kind}): {}; {counts}", leg.find, miss.as_deref().unwrap_or("not reached"))
+        format!("  {} (truly {kind}): {miss}; {counts}", leg.find)
     });
     let head = format!("seed {}: {}", flight.seed, flight.failure.as_deref().unwrap_or("flown to the end"));
     [head].into_iter().chain(legs).collect()

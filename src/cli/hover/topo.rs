@@ -5,10 +5,11 @@ use std::process::ExitCode;
 
 use nalgebra::Point2;
 
-use crate::cli::{answer, parse_place, parse_positive};
+use crate::cli::output::print_result;
+use crate::cli::parsers::{parse_place, parse_positive};
 use crate::data::limits::within;
 use crate::error::{Error, Result};
-use crate::hover::topo::{Found, TopoRequest, recognise};
+use crate::hover::topo::{Found, Recognised, TopoRequest, recognise};
 use crate::landforms::recognise::Settings;
 use crate::landforms::shading::{Light, Reflectance};
 
@@ -53,22 +54,25 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments) -> Result<ExitCode> {
     let Arguments { image, sun, find, reflectance, level, tolerance, step, flat, sites, out, json } = arguments;
-    let limits = [("--tolerance", tolerance, 0.02..=1.0), ("--step", step, 1.0..=500.0), ("--flat", flat, 0.1..=30.0)];
-    let elevation = sun.map(|sun| ("the sun's elevation", sun.y, 1.0..=90.0));
-    limits
-        .into_iter()
-        .chain(elevation)
-        .try_for_each(|(name, value, range)| within(name, value, range))
-        .map_err(Error::invalid)?;
+    within("--tolerance", tolerance, 0.02..=1.0).map_err(Error::invalid)?;
+    within("--step", step, 1.0..=500.0).map_err(Error::invalid)?;
+    within("--flat", flat, 0.1..=30.0).map_err(Error::invalid)?;
+    if let Some(sun) = sun {
+        within("the sun's elevation", sun.y, 1.0..=90.0).map_err(Error::invalid)?;
+    }
     let light = sun.map(|sun| Light { azimuth_deg: sun.x % 360.0, elevation_deg: sun.y, reflectance });
     let settings = Settings { step_px: step, flat_deg: flat };
     let found = recognise(&TopoRequest { image, find, light, level, tolerance, settings, count: sites.into(), out })?;
+    print_result(&found, json, || in_words(&found))
+}
+
+fn in_words(found: &Recognised) -> String {
+    if found.sites.is_empty() {
+        return "No site: the expression is true nowhere, or its blocks are larger than what was seen".into();
+    }
     let line = |(number, Found { site, place_m }): (usize, &Found)| {
         let place = place_m.map(|at| format!(", at ({:.2}, {:.2})", at.x, at.y)).unwrap_or_default();
         format!("{number}: pixel ({}, {}){place}, truth {:.3}", site.x_px, site.y_px, site.truth)
     };
-    answer(&found, json, || match found.sites.is_empty() {
-        true => "No site: the expression is true nowhere, or its blocks are larger than what was seen".into(),
-        false => (1..).zip(&found.sites).map(line).collect::<Vec<_>>().join("\n"),
-    })
+    (1..).zip(&found.sites).map(line).collect::<Vec<_>>().join("\n")
 }

@@ -5,14 +5,14 @@ use std::process::ExitCode;
 
 use serde::Serialize;
 
+use crate::cli::arguments::RunArguments;
+use crate::cli::output::{counted, print_result};
 use crate::cli::progress::Progress;
-use crate::cli::{answer, parse_override};
 use crate::data::calibration::Verdict;
 use crate::data::summary::LensSummary;
 use crate::error::{Error, Result};
 use crate::formats::FORMAT_VERSION;
 use crate::mission::camera_table;
-use crate::pipeline::Request;
 use crate::tasks::calibrate::calibrate;
 
 #[derive(clap::Args)]
@@ -20,24 +20,27 @@ use crate::tasks::calibrate::calibrate;
   hopmap calibrate mission
   hopmap calibrate mission -o out
   hopmap calibrate photographs --pipeline photos --json")]
+#[command(mut_args = with_own_help)]
 pub struct Arguments {
     /// The mission's folder or archive
     mission: PathBuf,
     /// An output folder whose tracks and poses are reused, or kept for a later run [default: a temporary one]
     #[arg(short, long, value_name = "OUT")]
     out: Option<PathBuf>,
-    /// default, photos, quick, or a pipeline file
-    #[arg(long, value_name = "NAME|FILE")]
-    pipeline: Option<PathBuf>,
-    /// Change a setting of a stage or of the mission
-    #[arg(long = "set", value_name = "TABLE.KEY=VALUE", value_parser = parse_override)]
-    overrides: Vec<(String, String)>,
-    /// Use only this hop
-    #[arg(long = "hop", value_name = "NAME")]
-    hops: Vec<String>,
+    #[command(flatten)]
+    settings: RunArguments,
     /// Print the lens as JSON
     #[arg(long)]
     json: bool,
+}
+
+/// A calibration chooses no hop and has no later stages, so two of the shared arguments need other words.
+fn with_own_help(argument: clap::Arg) -> clap::Arg {
+    match argument.get_long() {
+        Some("pipeline") => argument.help("default, photos, quick, or a pipeline file"),
+        Some("hop") => argument.help("Use only this hop"),
+        _ => argument,
+    }
 }
 
 #[derive(Serialize)]
@@ -48,7 +51,7 @@ struct Printed<'a> {
     lens: LensSummary,
 }
 
-pub fn run(Arguments { mission, out, pipeline, overrides, hops, json }: Arguments) -> Result<ExitCode> {
+pub fn run(Arguments { mission, out, settings, json }: Arguments) -> Result<ExitCode> {
     let temporary;
     let out = match out {
         Some(out) => out,
@@ -57,7 +60,7 @@ pub fn run(Arguments { mission, out, pipeline, overrides, hops, json }: Argument
             temporary.path().to_owned()
         }
     };
-    let request = Request { mission: Some(mission), out, pipeline, overrides, hops, ..Request::default() };
+    let request = settings.into_request(Some(mission), out);
     let (check, hops) = calibrate(&request, &Progress::new())?;
     let verdict = match check.verdict {
         Verdict::Estimated => "The mission states no calibration.".into(),
@@ -66,7 +69,7 @@ pub fn run(Arguments { mission, out, pipeline, overrides, hops, json }: Argument
             format!("The frames contradict the stated calibration: {}.", check.changes())
         }
     };
-    let count = format!("{} hop{}", hops.len(), if hops.len() == 1 { "" } else { "s" });
+    let count = counted(hops.len(), "hop");
     let printed = Printed { format_version: FORMAT_VERSION, hops: &hops, lens: (&check).into() };
-    answer(&printed, json, || format!("# Estimated from {count}. {verdict}\n{}", camera_table(&check).trim_end()))
+    print_result(&printed, json, || format!("# Estimated from {count}. {verdict}\n{}", camera_table(&check).trim_end()))
 }

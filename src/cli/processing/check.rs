@@ -3,7 +3,9 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use crate::cli::{parse_override, print, print_json};
+use crate::cli::output::{counted, print_result};
+use crate::cli::parsers::parse_override;
+use crate::cli::status;
 use crate::error::Result;
 use crate::mission::{self, Review};
 use crate::reconstruct::sfm::MIN_FRAMES;
@@ -25,27 +27,36 @@ pub struct Arguments {
 
 pub fn run(Arguments { mission, overrides, json }: Arguments) -> Result<ExitCode> {
     let review = mission::review(&mission, &overrides, MIN_FRAMES)?;
-    if json { print_json(&review) } else { print(&lines(&review).join("\n")) }?;
-    let failing = review.hops.iter().filter(|hop| !hop.errors.is_empty()).count();
-    Ok(ExitCode::from(match failing {
-        _ if !review.errors.is_empty() || failing == review.hops.len() => 2,
-        0 => 0,
-        _ => 3,
-    }))
+    print_result(&review, json, || in_words(&review))?;
+    let failing_hops = review.hops.iter().filter(|hop| !hop.errors.is_empty()).count();
+    Ok(if !review.errors.is_empty() || failing_hops == review.hops.len() {
+        status::UNUSABLE_INPUT.into()
+    } else if failing_hops > 0 {
+        status::SOME_HOPS_FAILED.into()
+    } else {
+        ExitCode::SUCCESS
+    })
 }
 
-fn lines(review: &Review) -> Vec<String> {
-    let (mut errors, mut warnings, mut hops) = (review.errors.clone(), review.warnings.clone(), Vec::new());
+fn in_words(review: &Review) -> String {
+    let mut errors = review.errors.clone();
+    let mut warnings = review.warnings.clone();
+    let mut hop_lines = Vec::new();
     for hop in &review.hops {
         errors.extend(hop.errors.iter().cloned());
         warnings.extend(hop.warnings.iter().cloned());
         warnings.extend(hop.frames_skipped.iter().map(|note| format!("{}/{}: {}", hop.name, note.file, note.reason)));
         let listed = hop.frames_usable + hop.frames_skipped.len();
-        hops.push(format!("{}: {} of {listed} frames usable", hop.name, hop.frames_usable));
+        hop_lines.push(format!("{}: {} of {listed} frames usable", hop.name, hop.frames_usable));
     }
-    let counted = |count: usize, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
-    let total =
-        format!("{}: {}, {}", review.mission, counted(errors.len(), "error"), counted(warnings.len(), "warning"));
-    let errors = errors.iter().map(|error| format!("error: {error}"));
-    errors.chain(warnings.iter().map(|warning| format!("warning: {warning}"))).chain(hops).chain([total]).collect()
+    let mut lines: Vec<String> = errors.iter().map(|error| format!("error: {error}")).collect();
+    lines.extend(warnings.iter().map(|warning| format!("warning: {warning}")));
+    lines.extend(hop_lines);
+    lines.push(format!(
+        "{}: {}, {}",
+        review.mission,
+        counted(errors.len(), "error"),
+        counted(warnings.len(), "warning")
+    ));
+    lines.join("\n")
 }

@@ -1,13 +1,15 @@
 //! `hopmap init`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use crate::cli::progress::warn;
-use crate::cli::{parse_override, print, print_json};
+use serde_json::json;
+
+use crate::cli::output::{print_result, warn};
+use crate::cli::parsers::parse_override;
 use crate::error::{Error, Result};
 use crate::formats::{FORMAT_VERSION, files};
-use crate::mission::{MISSION_FILE, draft};
+use crate::mission::{Hop, MISSION_FILE, Settings, draft};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -33,46 +35,73 @@ pub fn run(Arguments { folder, given, json }: Arguments) -> Result<ExitCode> {
     let draft = draft(&folder, &given)?;
     files::write_atomically(&file, draft.text.as_bytes())?;
     draft.hops.iter().flat_map(|hop| &hop.problems).for_each(|problem| warn(problem));
-    let is_timed = draft.hops.iter().flat_map(|hop| &hop.frames).all(|frame| frame.time_s.is_some());
-    let for_scale =
-        [(draft.settings.gravity_mps2.is_none(), "gravity_mps2"), (!is_timed, "camera.fps or a frames.csv")];
-    let for_choice =
-        [(draft.settings.hopper_for("").is_err(), "[hopper]"), (draft.settings.goal_for("").is_err(), "[goal]")];
-    let [for_scale, for_choice] =
-        [for_scale, for_choice].map(|needs| needs.iter().filter(|need| need.0).map(|need| need.1).collect::<Vec<_>>());
-    let flags = match (for_scale.is_empty(), for_choice.is_empty()) {
-        (false, _) => " --pipeline photos",
-        (true, false) => " --set 'methods=[]'",
-        (true, true) => "",
-    };
-    // The output folder may not lie inside the mission.
-    let is_here =
-        std::env::current_dir().ok().zip(folder.canonicalize().ok()).is_some_and(|(here, it)| here.starts_with(it));
-    let command = format!(
-        "hopmap run {} -o {}{flags}",
-        quoted(&folder.to_string_lossy()),
-        if is_here { "../out" } else { "out" }
-    );
-    if json {
-        let hops: Vec<_> =
-            draft.hops.iter().map(|hop| serde_json::json!({ "name": hop.name, "frames": hop.frames.len() })).collect();
-        let lacking = [for_scale, for_choice].concat();
-        let file = file.to_string_lossy();
-        return print_json(&serde_json::json!({
-            "format_version": FORMAT_VERSION, "file": file, "hops": hops, "lacking": lacking, "command": command
-        }))
-        .map(|()| ExitCode::SUCCESS);
-    }
-    let mut lines: Vec<String> =
-        draft.hops.iter().map(|hop| format!("{}: {} frames", hop.name, hop.frames.len())).collect();
-    lines.push(format!("Wrote {}", file.display()));
-    for (purpose, needs) in [("a map in metres", for_scale), ("the next hop", for_choice)] {
-        lines.extend((!needs.is_empty()).then(|| format!("For {purpose}, add {}.", needs.join(", and "))));
-    }
-    print(&format!("{}\nAs it stands: {command}", lines.join("\n"))).map(|()| ExitCode::SUCCESS)
+    let lacking = Lacking::of(&draft.settings, &draft.hops);
+    let command = next_command(&folder, &lacking);
+    let hops: Vec<_> = draft.hops.iter().map(|hop| json!({ "name": hop.name, "frames": hop.frames.len() })).collect();
+    let all_lacking = [&lacking.for_scale[..], &lacking.for_choice[..]].concat();
+    let printed = json!({
+        "format_version": FORMAT_VERSION, "file": file.to_string_lossy(), "hops": hops, "lacking": all_lacking,
+        "command": command
+    });
+    print_result(&printed, json, || in_words(&draft.hops, &file, &lacking, &command))
 }
 
-/// For a POSIX shell.
+/// What the user must still add to the draft.
+#[derive(Default)]
+struct Lacking {
+    for_scale: Vec<&'static str>,
+    for_choice: Vec<&'static str>,
+}
+
+impl Lacking {
+    fn of(settings: &Settings, hops: &[Hop]) -> Self {
+        let mut lacking = Self::default();
+        if settings.gravity_mps2.is_none() {
+            lacking.for_scale.push("gravity_mps2");
+        }
+        if hops.iter().flat_map(|hop| &hop.frames).any(|frame| frame.time_s.is_none()) {
+            lacking.for_scale.push("camera.fps or a frames.csv");
+        }
+        if settings.hopper_for("").is_err() {
+            lacking.for_choice.push("[hopper]");
+        }
+        if settings.goal_for("").is_err() {
+            lacking.for_choice.push("[goal]");
+        }
+        lacking
+    }
+}
+
+/// The command that processes the draft as it stands.
+fn next_command(folder: &Path, lacking: &Lacking) -> String {
+    let flags = if !lacking.for_scale.is_empty() {
+        " --pipeline photos"
+    } else if !lacking.for_choice.is_empty() {
+        " --set 'methods=[]'"
+    } else {
+        ""
+    };
+    // The output folder may not lie inside the mission.
+    let out = match (std::env::current_dir(), folder.canonicalize()) {
+        (Ok(here), Ok(mission)) if here.starts_with(&mission) => "../out",
+        _ => "out",
+    };
+    format!("hopmap run {} -o {out}{flags}", quoted(&folder.to_string_lossy()))
+}
+
+fn in_words(hops: &[Hop], file: &Path, lacking: &Lacking, command: &str) -> String {
+    let mut lines: Vec<String> = hops.iter().map(|hop| format!("{}: {} frames", hop.name, hop.frames.len())).collect();
+    lines.push(format!("Wrote {}", file.display()));
+    for (purpose, needs) in [("a map in metres", &lacking.for_scale), ("the next hop", &lacking.for_choice)] {
+        if !needs.is_empty() {
+            lines.push(format!("For {purpose}, add {}.", needs.join(", and ")));
+        }
+    }
+    lines.push(format!("As it stands: {command}"));
+    lines.join("\n")
+}
+
+/// Quotes a word for a POSIX shell, if it needs that.
 fn quoted(word: &str) -> String {
     let is_plain = word.chars().all(|letter| letter.is_alphanumeric() || "/._-".contains(letter));
     if is_plain { word.into() } else { format!("'{}'", word.replace('\'', "'\\''")) }

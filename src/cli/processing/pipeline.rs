@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use crate::cli::{parse_override, print, print_json};
+use crate::cli::output::{print, print_json};
+use crate::cli::parsers::parse_override;
 use crate::error::{Error, Result};
 use crate::formats::FORMAT_VERSION;
 use crate::pipeline::{Pipeline, explained};
@@ -26,7 +27,8 @@ pub struct Arguments {
 
 pub fn run(Arguments { pipeline, overrides, json }: Arguments) -> Result<ExitCode> {
     let built_in = Pipeline::built_in();
-    match (pipeline.map(|name| Pipeline::load(&name, &overrides)).transpose()?, json) {
+    let named = pipeline.map(|name| Pipeline::load(&name, &overrides)).transpose()?;
+    match (named, json) {
         (Some(pipeline), true) => print_json(&pipeline)?,
         (Some(pipeline), false) => print(&explained(&pipeline).map_err(Error::other)?)?,
         (None, true) => {

@@ -3,9 +3,12 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use crate::cli::arguments::RunArguments;
+use crate::cli::output::print_result;
+use crate::cli::parsers::one_of;
 use crate::cli::progress::Progress;
-use crate::cli::{one_of, parse_override, print, print_json};
-use crate::data::summary::{Status, Summary};
+use crate::cli::status;
+use crate::data::summary::Summary;
 use crate::error::Result;
 use crate::pipeline::{self, Request, Stage};
 use crate::report::text::closing_lines;
@@ -21,20 +24,13 @@ pub struct Arguments {
     /// The output folder
     #[arg(short, long, value_name = "OUT")]
     out: PathBuf,
-    /// default, published, photos, quick, or a pipeline file
-    #[arg(long, value_name = "NAME|FILE")]
-    pipeline: Option<PathBuf>,
-    /// Change a setting of a stage or of the mission
-    #[arg(long = "set", value_name = "TABLE.KEY=VALUE", value_parser = parse_override)]
-    overrides: Vec<(String, String)>,
-    /// Reconstruct only this hop; later stages use all hops that are reconstructed
-    #[arg(long = "hop", value_name = "NAME")]
-    hops: Vec<String>,
+    #[command(flatten)]
+    settings: RunArguments,
     /// Redo this stage and the later ones, and keep the earlier ones as they are
-    #[arg(long, value_name = "STAGE", value_parser = one_of(&Stage::ALL, |it| it.to_string()))]
+    #[arg(long, value_name = "STAGE", value_parser = one_of(&Stage::ALL, |stage| stage.to_string()))]
     from: Option<Stage>,
     /// Stop after this stage
-    #[arg(long, value_name = "STAGE", value_parser = one_of(&Stage::ALL, |it| it.to_string()))]
+    #[arg(long, value_name = "STAGE", value_parser = one_of(&Stage::ALL, |stage| stage.to_string()))]
     until: Option<Stage>,
     /// Redo stages even if nothing has changed
     #[arg(long)]
@@ -44,31 +40,23 @@ pub struct Arguments {
     json: bool,
 }
 
-pub fn run(
-    Arguments { mission, out, pipeline, overrides, hops, from, until, force, json }: Arguments,
-) -> Result<ExitCode> {
-    carry_out(&Request { mission, out, pipeline, overrides, hops, from, until, force }, json)
+pub fn run(Arguments { mission, out, settings, from, until, force, json }: Arguments) -> Result<ExitCode> {
+    run_and_print(&Request { from, until, force, ..settings.into_request(mission, out) }, json)
 }
 
-pub fn carry_out(request: &Request, is_json: bool) -> Result<ExitCode> {
+pub fn run_and_print(request: &Request, is_json: bool) -> Result<ExitCode> {
     let summary = pipeline::run(request, &Progress::new())?;
-    if is_json {
-        print_json(&summary)?;
-    } else {
-        let has_map = request.includes(Stage::Map) && summary.hops.iter().any(|hop| hop.points.is_some());
-        let places = [(has_map, "Maps and clouds", "map"), (request.includes(Stage::Report), "Report", "report.html")];
-        let written = places.iter().filter(|place| place.0);
-        let places = written.map(|(_, what, name)| format!("{what}: {}", request.out.join(name).display()));
-        print(&closing_lines(&summary).into_iter().chain(places).collect::<Vec<_>>().join("\n"))?;
-    }
-    Ok(exit_status(&summary))
+    print_result(&summary, is_json, || in_words(request, &summary))?;
+    Ok(status::of_run(&summary))
 }
 
-pub fn exit_status(summary: &Summary) -> ExitCode {
-    let has = |status: Status| summary.hops.iter().any(|hop| hop.status == status);
-    ExitCode::from(match (has(Status::Failed), has(Status::Done)) {
-        (false, _) => 0,
-        (true, true) => 3,
-        (true, false) => 1,
-    })
+fn in_words(request: &Request, summary: &Summary) -> String {
+    let mut lines = closing_lines(summary);
+    if request.includes(Stage::Map) && summary.hops.iter().any(|hop| hop.points.is_some()) {
+        lines.push(format!("Maps and clouds: {}", request.out.join("map").display()));
+    }
+    if request.includes(Stage::Report) {
+        lines.push(format!("Report: {}", request.out.join("report.html").display()));
+    }
+    lines.join("\n")
 }

@@ -5,7 +5,8 @@ use std::process::ExitCode;
 
 use nalgebra::Point2;
 
-use crate::cli::{answer, parse_override, parse_place};
+use crate::cli::output::print_result;
+use crate::cli::parsers::{parse_override, parse_place};
 use crate::error::Result;
 use crate::rover::drive::course::Course;
 use crate::rover::drive::drive;
@@ -49,30 +50,30 @@ pub fn run(Arguments { course, start, goal, log, seeds, mut overrides, out, json
     }
     let course = Course::load(course.as_deref(), &overrides)?;
     if let Some(log) = log {
-        let it = reckon(&log, &course, out.as_deref())?;
-        return answer(&it, json, || {
+        let reckoned = reckon(&log, &course, out.as_deref())?;
+        return print_result(&reckoned, json, || {
             format!(
                 "After {} readings: ({:.3}, {:.3}) with a sigma of {:.3} m, heading {:.1}°; by the encoders alone ({:.3}, {:.3})",
-                it.readings,
-                it.end_m.x,
-                it.end_m.y,
-                it.sigma_m,
-                it.heading_deg,
-                it.encoders_end_m.x,
-                it.encoders_end_m.y
+                reckoned.readings,
+                reckoned.end_m.x,
+                reckoned.end_m.y,
+                reckoned.sigma_m,
+                reckoned.heading_deg,
+                reckoned.encoders_end_m.x,
+                reckoned.encoders_end_m.y
             )
         });
     }
-    let it = drive(&course, seeds, out.as_deref())?;
-    answer(&it, json, || {
+    let driven = drive(&course, seeds, out.as_deref())?;
+    print_result(&driven, json, || {
         format!(
             "{} after {:.2} m, of which {:.2} on harder ground and {:.2} on unknown ground\nMean error at the end: {:.3} m by the filter, {:.3} m by the encoders alone",
-            if it.arrived { "Arrived" } else { "Gave up" },
-            it.length_m,
-            it.hard_m,
-            it.unknown_m,
-            it.filter_error_m,
-            it.encoder_error_m
+            if driven.arrived { "Arrived" } else { "Gave up" },
+            driven.length_m,
+            driven.hard_m,
+            driven.unknown_m,
+            driven.filter_error_m,
+            driven.encoder_error_m
         )
     })
 }

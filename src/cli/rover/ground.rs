@@ -5,8 +5,8 @@ use std::process::ExitCode;
 
 use nalgebra::Point2;
 
-use crate::cli::progress::warn;
-use crate::cli::{answer, parse_place, parse_positive};
+use crate::cli::output::{print_result, warn};
+use crate::cli::parsers::{parse_place, parse_positive};
 use crate::data::limits::within;
 use crate::error::{Error, Result};
 use crate::rover::data::Stance;
@@ -100,13 +100,14 @@ pub fn run(Arguments { job, json }: Arguments) -> Result<ExitCode> {
                 .classes
                 .iter()
                 .map(|class| format!("{}: {} tiles, weight {}", class.name, class.tiles, class.weight));
-            answer(&model, json, || lines.collect::<Vec<_>>().join("\n"))
+            print_result(&model, json, || lines.collect::<Vec<_>>().join("\n"))
         }
-        Job::Classify(it) => {
-            let found =
-                classify_image(&it.model, &it.image, it.tile.map(Into::into), it.viewpoint()?, it.out.as_deref())?;
+        Job::Classify(classify) => {
+            let viewpoint = classify.viewpoint()?;
+            let Classify { model, image, out, tile, .. } = classify;
+            let found = classify_image(&model, &image, tile.map(Into::into), viewpoint, out.as_deref())?;
             found.warnings.iter().for_each(|warning| warn(warning));
-            answer(&found, json, || words(&found))
+            print_result(&found, json, || in_words(&found))
         }
     }
 }
@@ -128,15 +129,15 @@ impl Classify {
     }
 }
 
-fn words(found: &Classified) -> String {
+fn in_words(found: &Classified) -> String {
     let shares = found.classes.iter().zip(found.shares.iter().flatten());
     let mut lines: Vec<String> = shares.map(|(class, share)| format!("{class}: {:.1}%", 100.0 * share)).collect();
-    lines.extend(found.shares.is_none().then(|| "No tile has a verdict".into()));
+    if found.shares.is_none() {
+        lines.push("No tile has a verdict".into());
+    }
     let conflicts = found.tiles_in_conflict;
-    lines.extend(
-        (conflicts > 0).then(|| {
-            format!("Tiles whose features are in total conflict, and count as the hardest class: {conflicts}")
-        }),
-    );
+    if conflicts > 0 {
+        lines.push(format!("Tiles whose features are in total conflict, and count as the hardest class: {conflicts}"));
+    }
     lines.join("\n")
 }

@@ -6,8 +6,8 @@ use std::process::ExitCode;
 
 use nalgebra::Point2;
 
-use crate::cli::progress::warn;
-use crate::cli::{answer, parse_override, parse_place};
+use crate::cli::output::{print_result, warn};
+use crate::cli::parsers::{parse_override, parse_place};
 use crate::error::{Error, Result};
 use crate::formats::FORMAT_VERSION;
 use crate::rover::route::grid_map::solve_scenarios;
@@ -61,23 +61,20 @@ pub fn run(arguments: Arguments) -> Result<ExitCode> {
     let ends = start.zip(goal).ok_or_else(|| Error::invalid("give --start and --goal"))?.into();
     let planned = plan_route(&RouteRequest { map, clouds, weights: ground, mission, overrides, ends, out })?;
     planned.warnings.iter().for_each(|warning| warn(warning));
-    answer(&planned, json, || in_words(&planned.route, planned.unit))
+    print_result(&planned, json, || in_words(&planned.route, planned.unit))
 }
 
 fn compare_lengths(map: &Path, scenarios: &Path, stride: usize, is_json: bool) -> Result<ExitCode> {
     let solved = solve_scenarios(map, scenarios, stride)?;
     let matched = solved.iter().filter(|scenario| scenario.matches).count();
     let words = || {
-        let missed = solved.iter().filter(|scenario| !scenario.matches).map(|it| {
-            let found = it.length.map_or("no way".into(), |length| length.to_string());
-            format!("line {}: {found}, where the file says {}\n", it.line, it.optimal_length)
+        let missed = solved.iter().filter(|scenario| !scenario.matches).map(|scenario| {
+            let found = scenario.length.map_or("no way".into(), |length| length.to_string());
+            format!("line {}: {found}, where the file says {}\n", scenario.line, scenario.optimal_length)
         });
         format!("{}{matched} of {} scenarios have their optimal length", missed.collect::<String>(), solved.len())
     };
-    answer(
-        &serde_json::json!({ "format_version": FORMAT_VERSION, "matched": matched, "scenarios": solved }),
-        is_json,
-        words,
-    )?;
+    let printed = serde_json::json!({ "format_version": FORMAT_VERSION, "matched": matched, "scenarios": solved });
+    print_result(&printed, is_json, words)?;
     Ok(if matched == solved.len() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use crate::cli::{answer, parse_override, parse_positive};
+use crate::cli::output::print_result;
+use crate::cli::parsers::{parse_override, parse_positive};
 use crate::error::Result;
 use crate::rover::data::Drive;
 use crate::rover::scouting::{Study, study};
@@ -35,24 +36,20 @@ pub struct Arguments {
 
 pub fn run(Arguments { scene, out, seeds, sight, overrides, json }: Arguments) -> Result<ExitCode> {
     let study = study(&load_scene(&scene, &overrides)?, seeds, sight, out.as_deref())?;
-    answer(&study, json, || words(&study))
+    print_result(&study, json, || in_words(&study))
 }
 
-fn words(study: &Study) -> String {
-    let outcome = |drive: &Drive| {
-        format!("{:.1} m{}", drive.length_m, drive.failure.as_ref().map_or(String::new(), |it| format!(" ({it})")))
+fn in_words(study: &Study) -> String {
+    let outcome = |drive: &Drive| match &drive.failure {
+        Some(failure) => format!("{:.1} m ({failure})", drive.length_m),
+        None => format!("{:.1} m", drive.length_m),
     };
-    let mut lines: Vec<String> = (study.trials.iter())
-        .map(|it| {
-            format!(
-                "seed {}: alone {}, scouted {} with {} hops",
-                it.seed,
-                outcome(&it.alone),
-                outcome(&it.scouted),
-                it.scouted.scout_m.len() - 1
-            )
-        })
-        .collect();
+    let mut lines = Vec::new();
+    for trial in &study.trials {
+        let (alone, scouted) = (outcome(&trial.alone), outcome(&trial.scouted));
+        let hops = trial.scouted.scout_m.len() - 1;
+        lines.push(format!("seed {}: alone {alone}, scouted {scouted} with {hops} hops", trial.seed));
+    }
     if let (Some(alone_m), Some(scouted_m), Some(sigma_m)) =
         (study.mean_alone_m, study.mean_scouted_m, study.saving_sigma_m)
     {

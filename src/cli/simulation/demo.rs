@@ -23,5 +23,5 @@ pub struct Arguments {
 pub fn run(Arguments { out, json }: Arguments) -> Result<ExitCode> {
     let simulated = out.join("simulated");
     simulate::render("demo", &[], &simulated)?;
-    run::carry_out(&Request { mission: Some(simulated.join("mission")), out, ..Request::default() }, json)
+    run::run_and_print(&Request { mission: Some(simulated.join("mission")), out, ..Request::default() }, json)
 }

@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use crate::cli::output::print_result;
+use crate::cli::parsers::parse_override;
 use crate::cli::progress::Progress;
-use crate::cli::{parse_override, print, print_json};
 use crate::error::Result;
 use crate::formats::FORMAT_VERSION;
 use crate::tasks::simulate::{load_scene, simulate};
@@ -29,17 +30,13 @@ pub struct Arguments {
 pub fn run(Arguments { scene, out, overrides, json }: Arguments) -> Result<ExitCode> {
     render(&scene, &overrides, &out)?;
     let [mission, truth] = ["mission", "truth"].map(|name| out.join(name).display().to_string());
-    match json {
-        true => {
-            print_json(&serde_json::json!({ "format_version": FORMAT_VERSION, "mission": mission, "truth": truth }))?
-        }
-        false => print(&format!("Mission: {mission}\nTruth: {truth}"))?,
-    }
-    Ok(ExitCode::SUCCESS)
+    let printed = serde_json::json!({ "format_version": FORMAT_VERSION, "mission": mission, "truth": truth });
+    print_result(&printed, json, || format!("Mission: {mission}\nTruth: {truth}"))
 }
 
 pub fn render(name_or_file: &str, overrides: &[(String, String)], out: &Path) -> Result<()> {
-    let (scene, progress) = (load_scene(name_or_file, overrides)?, Progress::new());
+    let scene = load_scene(name_or_file, overrides)?;
+    let progress = Progress::new();
     progress.line(&format!("rendering {name_or_file}"));
     progress.begin("frames".into());
     simulate(&scene, out, &|_, count| progress.step(count))

@@ -3,8 +3,10 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use crate::cli::arguments::ChoiceArguments;
+use crate::cli::output::print_result;
+use crate::cli::parsers::one_of;
 use crate::cli::progress::Progress;
-use crate::cli::{Settings, one_of, print, print_json};
 use crate::data::site::Method;
 use crate::error::Result;
 use crate::pipeline::{Event, Observer};
@@ -26,7 +28,7 @@ pub struct Arguments {
     #[arg(long, value_enum, default_value_t = Sensing::Images)]
     sensing: Sensing,
     /// Travel by this method; may be repeated [default: the pipeline's first by images, all of its methods by truth]
-    #[arg(long = "method", value_name = "METHOD", value_parser = one_of(&Method::ALL, |it| it.name().into()))]
+    #[arg(long = "method", value_name = "METHOD", value_parser = one_of(&Method::ALL, |method| method.name().into()))]
     methods: Vec<Method>,
     /// The number of worlds, counting up from the scene's seed
     #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
@@ -38,16 +40,16 @@ pub struct Arguments {
     #[arg(long, value_name = "METRES")]
     goal_radius: Option<f64>,
     #[command(flatten)]
-    settings: Settings,
+    settings: ChoiceArguments,
     /// Print all journeys as JSON
     #[arg(long)]
     json: bool,
 }
 
-/// The pipeline runs again after every hop, and mostly finds its earlier work.
-struct NewsOnly(Progress);
+/// Progress that leaves out reused stages. The pipeline runs again after every hop, and mostly finds its earlier work.
+struct NewWorkOnly(Progress);
 
-impl Observer for NewsOnly {
+impl Observer for NewWorkOnly {
     fn tell(&self, event: Event) {
         if !matches!(event, Event::Reused { .. }) {
             self.0.tell(event);
@@ -57,21 +59,27 @@ impl Observer for NewsOnly {
 
 pub fn run(arguments: Arguments) -> Result<ExitCode> {
     let Arguments { scene, out, sensing, methods, seeds, max_hops, goal_radius, settings, json } = arguments;
-    let Settings { pipeline, overrides } = settings;
-    let (max_hops, goal_radius_m) = (max_hops.into(), goal_radius);
-    let request = TraverseRequest { scene, pipeline, out, overrides, sensing, methods, seeds, max_hops, goal_radius_m };
-    let news = NewsOnly(Progress::new());
-    news.0.begin("travelling".into());
+    let ChoiceArguments { pipeline, overrides } = settings;
+    let request = TraverseRequest {
+        scene,
+        pipeline,
+        out,
+        overrides,
+        sensing,
+        methods,
+        seeds,
+        max_hops: max_hops.into(),
+        goal_radius_m: goal_radius,
+    };
+    let progress = NewWorkOnly(Progress::new());
+    progress.0.begin("travelling".into());
     let on_journey = |journey: &Journey| {
         let cause = journey.cause.as_ref().map(|cause| format!(": {cause}")).unwrap_or_default();
-        news.0.line(&format!("seed {}, {}{cause}", journey.seed, outcome(journey)));
+        progress.0.line(&format!("seed {}, {}{cause}", journey.seed, outcome(journey)));
     };
-    let study = traverse(&request, &news, &on_journey)?;
-    drop(news);
-    if json {
-        print_json(&study)?;
-    } else {
-        print(&format!("{}\nJourneys and picture: {}", tally_table(&study.tallies).aligned(), request.out.display()))?;
-    }
-    Ok(ExitCode::SUCCESS)
+    let study = traverse(&request, &progress, &on_journey)?;
+    drop(progress);
+    print_result(&study, json, || {
+        format!("{}\nJourneys and picture: {}", tally_table(&study.tallies).aligned(), request.out.display())
+    })
 }

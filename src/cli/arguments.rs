@@ -1,0 +1,38 @@
+//! Groups of arguments that several commands share.
+
+use std::path::PathBuf;
+
+use super::parsers::parse_override;
+use crate::pipeline::Request;
+
+/// The arguments of the commands that reconstruct a mission's hops.
+#[derive(clap::Args)]
+pub struct RunArguments {
+    /// default, published, photos, quick, or a pipeline file
+    #[arg(long, value_name = "NAME|FILE")]
+    pipeline: Option<PathBuf>,
+    /// Change a setting of a stage or of the mission
+    #[arg(long = "set", value_name = "TABLE.KEY=VALUE", value_parser = parse_override)]
+    overrides: Vec<(String, String)>,
+    /// Reconstruct only this hop; later stages use all hops that are reconstructed
+    #[arg(long = "hop", value_name = "NAME")]
+    hops: Vec<String>,
+}
+
+impl RunArguments {
+    pub fn into_request(self, mission: Option<PathBuf>, out: PathBuf) -> Request {
+        let Self { pipeline, overrides, hops } = self;
+        Request { mission, out, pipeline, overrides, hops, ..Request::default() }
+    }
+}
+
+/// The arguments of the commands that choose hops.
+#[derive(clap::Args)]
+pub struct ChoiceArguments {
+    /// default, published, quick, or a pipeline file
+    #[arg(long, value_name = "NAME|FILE", default_value = "default")]
+    pub pipeline: PathBuf,
+    /// Change a setting of a stage, or of the mission or scene
+    #[arg(long = "set", value_name = "TABLE.KEY=VALUE", value_parser = parse_override)]
+    pub overrides: Vec<(String, String)>,
+}
