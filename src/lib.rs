@@ -29,6 +29,8 @@ mod sim;
 mod simd;
 mod stats;
 mod tasks;
+#[cfg(test)]
+mod testing;
 mod traverse;
 
 pub use api::{Choice, DetailedError, Doubt, Error, Hop, Job, Results, Selection, Site};

@@ -21,7 +21,7 @@ const LAYERS: [(&str, &[&str]); 3] = [
             "landforms",
             "data",
             "motion geometry raster",
-            "error simd stats",
+            "error simd stats testing",
         ],
     ),
     ("reconstruct", &["tracks sfm scale dense align checks", "bundle frames"]),
@@ -33,6 +33,7 @@ const LAYERS: [(&str, &[&str]); 3] = [
             "hazards",
             "classify project moved",
             "aim doubts reason settings standing",
+            "scatter",
         ],
     ),
 ];

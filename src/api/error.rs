@@ -86,7 +86,7 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         // No folder can be made below a file, whatever the user's rights.
         files::write_atomically(&folder.path().join("file"), b"").unwrap();
-        let error = DetailedError(files::write_atomically(&folder.path().join("file/out/a.txt"), b"").unwrap_err());
+        let error = small_job(folder.path(), "", "file/out").run_detailed().unwrap_err();
         assert_eq!(io_kind(&error), Some(ErrorKind::NotADirectory), "{error}");
         assert!(matches!(small_job(folder.path(), "", "file/out").run(), Err(Error::Failed(_))));
     }

@@ -1,6 +1,6 @@
 //! Rasters of the ground, made from clouds.
 
-use nalgebra::Affine2;
+use nalgebra::{Affine2, Point2};
 
 use crate::raster::Raster;
 use crate::raster::grid::Grid;
@@ -48,4 +48,14 @@ pub struct ElevationModel {
     pub heights: Raster<f32>,
     /// Columns and rows are whole at the centres of cells.
     pub map_from_pixel: Affine2<f64>,
+}
+
+impl ElevationModel {
+    /// The four outer corners, in the map's coordinates.
+    pub fn corners_m(&self) -> impl Iterator<Item = Point2<f64>> {
+        let edges = |count: usize| [-0.5, count as f64 - 0.5];
+        edges(self.heights.width)
+            .into_iter()
+            .flat_map(move |x| edges(self.heights.height).map(|y| self.map_from_pixel * Point2::new(x, y)))
+    }
 }

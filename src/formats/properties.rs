@@ -12,12 +12,13 @@ use proptest::sample::{Index, select};
 
 use super::cloud::decode_cloud;
 use super::table::Table;
-use super::testing::{cases, damage};
+use super::testing::damage;
 use super::toml_file::TomlFile;
 use super::{colmap_points, elevation, flags, geotiff, image, json, las, ply, text, time, trajectory};
 use crate::data::cloud::Cloud;
 use crate::raster::Raster;
 use crate::raster::grid::{Grid, Placement};
+use crate::testing::cases;
 
 /// An `f`, then letters that need quoting, escaping or several bytes.
 fn name() -> impl Strategy<Value = String> {

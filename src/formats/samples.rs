@@ -16,7 +16,7 @@ pub struct Samples {
     pub values: Values,
     /// Whether the last band is opacity.
     pub has_alpha: bool,
-    pub meaning: Scaling,
+    pub scaling: Scaling,
 }
 
 pub enum Values {
@@ -83,7 +83,7 @@ impl Values {
 
 impl Samples {
     pub fn plain(shape: Shape, values: Values, has_alpha: bool) -> Self {
-        Self { shape, values, has_alpha, meaning: Scaling::default() }
+        Self { shape, values, has_alpha, scaling: Scaling::default() }
     }
 
     pub fn into_frame(self) -> Outcome<Frame> {
@@ -105,10 +105,10 @@ impl Samples {
 
     /// The brightness of each sample, which is black where there is no data.
     fn levels(&self) -> Vec<f32> {
-        let Scaling { gain, offset, no_data } = &self.meaning;
+        let Scaling { gain, offset, no_data } = &self.scaling;
         let full_scale = self.full_scale();
         match &self.values {
-            Values::U8(values) if self.meaning == Scaling::default() => {
+            Values::U8(values) if self.scaling == Scaling::default() => {
                 values.iter().map(|&value| f32::from(value) / 255.0).collect()
             }
             values => {
@@ -132,7 +132,7 @@ impl Samples {
     /// The level to show as white. Sensors of 10, 12 or 14 bits fill only the low end of a 16-bit file.
     fn white(&self, brightest: f32) -> f32 {
         let mut sensor_tops = [255.0, 1023.0, 4095.0, 16383.0, 65535.0].into_iter().map(|top| top / self.full_scale());
-        let is_raw_count = self.meaning.gain == 1.0 && !matches!(self.values, Values::Other(_));
+        let is_raw_count = self.scaling.gain == 1.0 && !matches!(self.values, Values::Other(_));
         sensor_tops.find(|&top| is_raw_count && top >= brightest).unwrap_or(brightest)
     }
 }

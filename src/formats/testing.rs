@@ -1,4 +1,4 @@
-//! What the tests of several formats share: proptest's settings, damage to files, and archives.
+//! What the tests of several formats share: damage to files, and archives.
 
 use std::io::{Cursor, Write};
 
@@ -6,13 +6,7 @@ use flate2::write::GzEncoder;
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
-use proptest::test_runner::RngSeed;
 use zip::write::{SimpleFileOptions, ZipWriter};
-
-/// Every run tries the same cases, so a failure comes back without a file of regressions.
-pub fn cases(cases: u32) -> ProptestConfig {
-    ProptestConfig { cases, rng_seed: RngSeed::Fixed(0), failure_persistence: None, ..ProptestConfig::default() }
-}
 
 /// A few of the faults that links, disks and editors cause. It fits a file of any length.
 #[derive(Clone, Debug)]

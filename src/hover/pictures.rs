@@ -7,7 +7,7 @@ use nalgebra::Vector2;
 use super::fixation::{BLOCK_PX, Fixation};
 use crate::raster::Raster;
 use crate::report::pictures::photo::{photo_view, place_of};
-use crate::report::pictures::sheet::{Key, label, sheet};
+use crate::report::pictures::sheet::{LegendSymbol, label, sheet};
 use crate::report::pictures::{Colour, GROUND, NOT_SEEN, SAMPLE_STRIDE, SKY_BLUE, VERMILION, WHITE, YELLOW};
 use crate::stats::quantile;
 
@@ -31,13 +31,13 @@ pub fn truth_picture(title: &str, image: &Raster<f32>, truth: &Raster<f32>, site
         view.dot(&place_of(pixel), 3, SKY_BLUE);
         label(&mut view, &place_of(pixel), &(index + 1).to_string());
     }
-    let tints = [0.5, 1.0].map(|truth| (Key::Area(tinted(GROUND, truth)), format!("truth {truth}")));
+    let tints = [0.5, 1.0].map(|truth| (LegendSymbol::Area(tinted(GROUND, truth)), format!("truth {truth}")));
     sheet(
         view,
         title,
         "The truth of the expression, and the best sites",
         "px",
-        &[(Key::Dot(SKY_BLUE), "site".into())].into_iter().chain(tints).collect::<Vec<_>>(),
+        &[(LegendSymbol::Dot(SKY_BLUE), "site".into())].into_iter().chain(tints).collect::<Vec<_>>(),
     )
 }
 
@@ -57,8 +57,11 @@ pub fn fixation_picture(title: &str, image: &Raster<f32>, fixation: &Fixation) -
         &fixation.state.name(),
         "px",
         &[
-            (Key::Line(YELLOW), "fixation point".into()),
-            (Key::Line(WHITE), if fixation.target_seen { "target" } else { "target, by its offset alone" }.into()),
+            (LegendSymbol::Line(YELLOW), "fixation point".into()),
+            (
+                LegendSymbol::Line(WHITE),
+                if fixation.target_seen { "target" } else { "target, by its offset alone" }.into(),
+            ),
         ],
     )
 }

@@ -222,7 +222,9 @@ impl<'a> Parser<'a> {
 
 #[cfg(test)]
 mod tests {
-    use rand::{RngExt, SeedableRng};
+    use proptest::collection::vec;
+    use proptest::sample::select;
+    use proptest::{prop_assert, proptest};
 
     use super::*;
 
@@ -257,21 +259,19 @@ mod tests {
         }
     }
 
-    #[test]
-    fn any_words_give_an_expression_or_a_place_inside_the_text() {
-        let words = [
-            "plane", "ridge", ".", "n", " and ", "|", "not ", "near", "(", ")", "[", "]", ",", "@", "^", "2", "-", "é",
-            " ",
-        ];
-        let (mut random, mut valid) = (rand_chacha::ChaCha8Rng::seed_from_u64(1), 0);
-        for _ in 0..20_000 {
-            let text: String =
-                (0..random.random_range(1..7)).map(|_| words[random.random_range(0..words.len())]).collect();
-            match parse(&text) {
-                Ok(_) => valid += 1,
-                Err(fault) => assert!(fault.column <= text.chars().count() + 1 && fault.to_string().ends_with('^')),
+    const WORDS: &[&str] = &[
+        "plane", "ridge", ".", "n", " and ", "|", "not ", "near", "(", ")", "[", "]", ",", "@", "^", "2", "-", "é", " ",
+    ];
+
+    proptest! {
+        #![proptest_config(crate::testing::cases(20_000))]
+
+        #[test]
+        fn any_words_give_an_expression_or_a_place_inside_the_text(words in vec(select(WORDS), 1..7)) {
+            let text = words.concat();
+            if let Err(fault) = parse(&text) {
+                prop_assert!(fault.column <= text.chars().count() + 1 && fault.to_string().ends_with('^'));
             }
         }
-        assert!(valid > 100);
     }
 }

@@ -52,7 +52,7 @@ fn clear_disc(truth: &mut Raster<f32>, &Site { x_px, y_px, .. }: &Site, radius_p
 /// `exp(-distance / reach_px)`. What is of interest is seldom safe to land on, so the ground beside it must score too.
 ///
 /// It takes two passes, as a chamfer distance transform does, so distances are those of steps to eight neighbours.
-pub fn nearness(truth: &Raster<f32>, reach_px: f64) -> Raster<f32> {
+pub fn spread_with_decay(truth: &Raster<f32>, reach_px: f64) -> Raster<f32> {
     let width = truth.width;
     let [straight, diagonal] = [1.0, std::f64::consts::SQRT_2].map(|length| (-length / reach_px).exp() as f32);
     let mut spread = truth.map(|truth| truth.max(0.0));
@@ -83,7 +83,7 @@ mod tests {
         let mut truth = Raster::filled(30, 20, f32::NAN);
         (truth[(10, 10)], truth[(12, 10)], truth[(25, 3)]) = (0.9, 0.8, 0.1);
         assert_eq!(best_sites(&truth, 1.0, 5).iter().map(|site| site.x_px).collect::<Vec<_>>(), [10, 25]);
-        let score = nearness(&truth, 5.0);
+        let score = spread_with_decay(&truth, 5.0);
         assert!(
             (score[(5, 10)] - 0.9 / 1f32.exp()).abs() + (score[(7, 13)] - 0.9 * (-0.6 * 2f32.sqrt()).exp()).abs()
                 < 1e-5

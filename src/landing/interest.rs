@@ -4,7 +4,7 @@ use super::Settings as SelectSettings;
 use crate::data::site::Situation;
 use crate::landforms::expression::parse;
 use crate::landforms::recognise::{Settings, Terrain};
-use crate::landforms::sites::nearness;
+use crate::landforms::sites::spread_with_decay;
 use crate::raster::grid::Grid;
 
 /// A landform is seldom safe to land on, so the ground around it is interesting too. That interest falls off as
@@ -19,5 +19,5 @@ pub fn interest(heights_m: &Grid<f32>, situation: &Situation, settings: &SelectS
     let hop_px = situation.hopper.max_hop_m / placement.cell_m;
     let recognition = Settings { step_px: settings.interest_step_hops * hop_px, flat_deg: Settings::USUAL_FLAT_DEG };
     let truth = Terrain::of_heights(&heights_m.cells, placement.cell_m, recognition).truth(&expression);
-    Some(Grid { placement, cells: nearness(&truth, REACH_HOPS * hop_px) })
+    Some(Grid { placement, cells: spread_with_decay(&truth, REACH_HOPS * hop_px) })
 }

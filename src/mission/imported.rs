@@ -7,8 +7,8 @@ use super::calibration::convert_alone;
 use crate::data::model::{Landmark, Model};
 use crate::data::tracks::Sighting;
 use crate::error::Result;
-use crate::formats::colmap_images::Image;
-use crate::formats::{Outcome, calibration, colmap_images, colmap_points, files};
+use crate::formats::colmap_images::{self, Image};
+use crate::formats::{Outcome, calibration, colmap_points, files};
 use crate::geometry::camera::Camera;
 use crate::geometry::pose::MovingPose;
 

@@ -5,7 +5,7 @@ use std::io;
 use std::path::Path;
 
 use super::{Event, Observer};
-use crate::error::{Error, Result};
+use crate::error::{Error, Fault, Result};
 
 const FOLDER_LOCK: &str = ".lock";
 const RECORD_LOCK: &str = ".record.lock";
@@ -46,5 +46,5 @@ fn take(folder: &Path, name: &str, wait: impl FnOnce(&File) -> io::Result<()>) -
         let file = File::options().read(true).append(true).create(true).open(folder.join(name))?;
         wait(&file).map(|()| file)
     };
-    take().map_err(|error| Error::failed(folder, format!("cannot be used for output: {error}")))
+    take().map_err(|error| Error::failed(folder, Fault::new(format!("cannot be used for output: {error}"), error)))
 }

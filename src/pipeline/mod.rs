@@ -58,7 +58,7 @@ pub trait Observer: Sync {
 pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
     // Stereo keeps its tiles on the stack.
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(16 << 20).build();
-    pool.map_err(|error| Error::other(format!("cannot start threads: {error}")))?.install(work)
+    pool.map_err(|error| Error::other(format!("cannot start threads: {error}")).caused_by(error))?.install(work)
 }
 
 /// Runs the requested stages. A hop that cannot be reconstructed is no error: the summary gives its cause.

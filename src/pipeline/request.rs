@@ -99,7 +99,7 @@ impl Request {
 
     /// Checks that the mission states all that the requested stages need.
     fn check_needs(&self, mission: &Mission, pipeline: &Pipeline) -> Result<()> {
-        let hint = |hint: &'static str| move |error: Error| Error::invalid(format!("{error}; {hint}"));
+        let hint = |hint: &'static str| move |error: Error| error.with_advice(hint);
         if self.includes(Stage::Scale) && matches!(pipeline.scale.source, scale::Source::Both | scale::Source::Parabola)
         {
             mission.settings.gravity_for("scale").map_err(hint("`--pipeline photos` needs no gravity"))?;

@@ -3,6 +3,9 @@
 use super::Raster;
 use super::morphology::opened;
 
+/// Points that fall at random leave gaps of up to about this many spacings.
+pub const GAP_SPACINGS: f64 = 4.0;
+
 /// Marks the sampled pixels and the gaps between them: all but those under an empty disc wider than `max_gap_px`.
 /// Unlike a dilation, this leaves a hole and the edge of the view their full size.
 pub fn covered(sampled: &Raster<bool>, max_gap_px: f64) -> Raster<bool> {

@@ -20,7 +20,7 @@ pub struct Scene {
     /// Whether the last of `hops` is the mission's last, and has choices.
     pub has_next_hop: bool,
     pub goal_m: Option<Point2<f64>>,
-    pub points: Points,
+    pub points: PackedCloud,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -39,12 +39,12 @@ pub struct Hop {
     pub name: String,
     /// The path from launch to touchdown.
     pub path_m: Vec<Point3<f64>>,
-    pub choices: Vec<Arc>,
+    pub choices: Vec<ProposedFlight>,
 }
 
 /// The flight that a method proposes.
 #[derive(Serialize, Deserialize)]
-pub struct Arc {
+pub struct ProposedFlight {
     pub method: Method,
     colour: [u8; 3],
     /// The path ends on the ground at the site.
@@ -55,7 +55,7 @@ pub struct Arc {
 ///
 /// A point takes nine bytes: x, y and z as little-endian 16-bit shares of the box, then red, green and blue.
 #[derive(Serialize, Deserialize)]
-pub struct Points {
+pub struct PackedCloud {
     low_m: Point3<f64>,
     size_m: Vector3<f64>,
     /// The name of the bytes' file. For the page, it is replaced by the bytes in Base64.
@@ -68,7 +68,7 @@ impl MapLayer {
     }
 }
 
-impl Arc {
+impl ProposedFlight {
     /// The flight to the site of a decision, if that has one.
     pub fn of(decision: &Decision, dynamics: Dynamics) -> Option<Self> {
         let site = decision.site?;
@@ -86,7 +86,7 @@ impl Arc {
     }
 }
 
-impl Points {
+impl PackedCloud {
     /// Packs a cloud, and also returns the bytes that belong in the file `source`.
     pub fn packed(cloud: Cloud, source: &str) -> (Self, Vec<u8>) {
         let quantiles_m = |share| {

@@ -99,7 +99,7 @@ fn read_hop<'a>(
         return Err(Error::input(root, "its tracks and its poses are of different frames; run the mission again"));
     }
     if let Some((aligned, placement)) = placed
-        && !align::is_of(aligned, hop, [&tracked, &scaled], placement)?
+        && !align::is_made_from(aligned, hop, [&tracked, &scaled], placement)?
     {
         return Err(Error::input(root, "its poses have changed since it was aligned; run the mission to its end"));
     }

@@ -7,7 +7,7 @@ use super::study::Journey;
 use super::tables::outcome;
 use crate::data::surface::Orthoimage;
 use crate::report::pictures::overview::{corners_m, wide_view};
-use crate::report::pictures::sheet::{Key, sheet};
+use crate::report::pictures::sheet::{LegendSymbol, sheet};
 use crate::report::pictures::{WHITE, YELLOW, colour_of};
 
 /// `goal` is its place and its radius.
@@ -24,8 +24,9 @@ pub fn journeys_picture(title: &str, ground: &Orthoimage, journeys: &[Journey], 
             .for_each(|at_m| view.dot(at_m, 4, colour_of(journey.method)));
     }
     view.dot(&Point2::origin(), 5, WHITE);
-    let tracks = journeys.iter().map(|journey| (Key::Line(colour_of(journey.method)), outcome(journey)));
-    let legend: Vec<_> =
-        tracks.chain([(Key::Dot(WHITE), "start".into()), (Key::Line(YELLOW), "goal".into())]).collect();
+    let tracks = journeys.iter().map(|journey| (LegendSymbol::Line(colour_of(journey.method)), outcome(journey)));
+    let legend: Vec<_> = tracks
+        .chain([(LegendSymbol::Dot(WHITE), "start".into()), (LegendSymbol::Line(YELLOW), "goal".into())])
+        .collect();
     sheet(view, title, "The true ground from above, with +x to the right; dots are first contacts", "m", &legend)
 }

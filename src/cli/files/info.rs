@@ -105,7 +105,7 @@ fn of_image(format: Format, samples: &Samples, stamp: Stamp) -> Value {
         "kind": "image", "format": format, "width": width, "height": height, "bands": bands,
         "min": min, "max": max, "mean": sum / count as f64, "not_finite": samples.shape.samples() - count,
         "first_sample": samples.values.iter().next(), "last_sample": samples.values.iter().last(),
-        "scaling_factor": samples.meaning.gain, "offset": samples.meaning.offset,
+        "scaling_factor": samples.scaling.gain, "offset": samples.scaling.offset,
         "time_utc": stamp.utc.map(|time| time.to_rfc3339_opts(SecondsFormat::Micros, true)), "clock_s": stamp.clock_s,
     })
 }

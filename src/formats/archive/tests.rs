@@ -7,7 +7,8 @@ use proptest::sample::{Index, select};
 use zip::write::{SimpleFileOptions, ZipWriter};
 
 use super::*;
-use crate::formats::testing::{archives, cases, damage, gzipped};
+use crate::formats::testing::{archives, damage, gzipped};
+use crate::testing::cases;
 
 /// Four files, with names and lengths on both sides of what one tar block holds.
 fn files() -> impl Strategy<Value = Vec<(String, Vec<u8>)>> {

@@ -3,7 +3,8 @@ use proptest::prelude::*;
 use proptest::sample::select;
 
 use super::*;
-use crate::formats::testing::{cases, damage};
+use crate::formats::testing::damage;
+use crate::testing::cases;
 
 #[derive(Clone, Copy, Debug)]
 struct TestCamera {

@@ -92,7 +92,7 @@ fn the_focal_length_comes_from_the_focal_plane_or_the_35mm_equivalent() {
     assert_eq!(exif_focal_px(&jpeg_with_exif(&[(Tag::FocalLengthIn35mmFilm, whole(0))]), (64, 48)), None);
 }
 
-/// `scripts/image_fixtures.py` has other programs write these.
+/// `scripts/tools/image_fixtures.py` has other programs write these.
 fn fixture(name: &str) -> Vec<u8> {
     std::fs::read(format!("{}/tests/fixtures/images/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
 }

@@ -27,7 +27,7 @@ pub fn decode(bytes: &[u8]) -> Outcome<Samples> {
     };
     let mut samples = Samples::plain(shape, values, false);
     let no_data = reader.get_tag_ascii_string(Tag::GdalNodata).ok();
-    samples.meaning.no_data.extend(no_data.and_then(|text| text.trim().parse::<f64>().ok()));
+    samples.scaling.no_data.extend(no_data.and_then(|text| text.trim().parse::<f64>().ok()));
     Ok(samples)
 }
 

@@ -64,7 +64,7 @@ pub struct Array {
     pub offset: usize,
     /// Bytes that follow each step along the slowest axis, and along the middle one, before the next sample.
     pub gaps: [usize; 2],
-    pub meaning: Scaling,
+    pub scaling: Scaling,
     /// Whether the scaling is part of how numbers are stored, as in FITS, which has no unsigned types.
     pub is_stored_scaled: bool,
 }
@@ -72,7 +72,7 @@ pub struct Array {
 impl Array {
     /// An array without gaps or scaling.
     pub fn dense(shape: Shape, element: Element, order: Order, offset: usize) -> Self {
-        Self { shape, element, order, offset, gaps: [0; 2], meaning: Scaling::default(), is_stored_scaled: false }
+        Self { shape, element, order, offset, gaps: [0; 2], scaling: Scaling::default(), is_stored_scaled: false }
     }
 
     /// The length of each axis, in the order of storage.
@@ -89,17 +89,17 @@ impl Array {
         if end > file.len() {
             return Err(format!("the image is cut short: its label needs {end} bytes, and there are {}", file.len()));
         }
-        let Scaling { gain, offset, no_data } = &self.meaning;
+        let Scaling { gain, offset, no_data } = &self.scaling;
         let scaled = |value: f64| if no_data.contains(&value) { f64::NAN } else { value * gain + offset };
-        let (values, meaning) = match (self.element.kind, self.element.bytes) {
+        let (values, scaling) = match (self.element.kind, self.element.bytes) {
             _ if self.is_stored_scaled => {
                 (Values::Other(self.gather(file, strides, |bits| scaled(self.element.value_of(bits)))), None)
             }
-            (Kind::Unsigned, 1) => (Values::U8(self.gather(file, strides, |bits| bits as u8)), Some(&self.meaning)),
-            (Kind::Unsigned, 2) => (Values::U16(self.gather(file, strides, |bits| bits as u16)), Some(&self.meaning)),
-            _ => (Values::Other(self.gather(file, strides, |bits| self.element.value_of(bits))), Some(&self.meaning)),
+            (Kind::Unsigned, 1) => (Values::U8(self.gather(file, strides, |bits| bits as u8)), Some(&self.scaling)),
+            (Kind::Unsigned, 2) => (Values::U16(self.gather(file, strides, |bits| bits as u16)), Some(&self.scaling)),
+            _ => (Values::Other(self.gather(file, strides, |bits| self.element.value_of(bits))), Some(&self.scaling)),
         };
-        Ok(Samples { shape: self.shape, values, has_alpha: false, meaning: meaning.cloned().unwrap_or_default() })
+        Ok(Samples { shape: self.shape, values, has_alpha: false, scaling: scaling.cloned().unwrap_or_default() })
     }
 
     /// Bytes from one band, line and sample to the next, and where the last sample ends.

@@ -80,13 +80,13 @@ fn array(header: &Keywords, axes: &[usize], offset: usize) -> Outcome<Array> {
     };
     let element = Element::new(kind, bits.unsigned_abs().into(), true)
         .ok_or_else(|| unsupported(format!("FITS BITPIX = {bits}")))?;
-    let meaning = Scaling {
+    let scaling = Scaling {
         gain: header.number("BSCALE").unwrap_or(1.0),
         offset: header.number("BZERO").unwrap_or(0.0),
         no_data: header.number("BLANK").filter(|_| kind != Kind::Real).into_iter().collect(),
     };
-    let is_stored_scaled = meaning != Scaling::default();
-    Ok(Array { meaning, is_stored_scaled, ..Array::dense(shape, element, BAND_SEQUENTIAL, offset) })
+    let is_stored_scaled = scaling != Scaling::default();
+    Ok(Array { scaling, is_stored_scaled, ..Array::dense(shape, element, BAND_SEQUENTIAL, offset) })
 }
 
 fn stamp(header: &Keywords) -> Stamp {

@@ -79,12 +79,12 @@ fn array(image: &Keywords, offset: usize) -> Outcome<Array> {
     };
     let element = element(image)?;
     let constant = |key| image.number(key).or_else(|| Some(element.value_of(based_integer(image.word(key)?)?)));
-    let meaning = Scaling {
+    let scaling = Scaling {
         gain: image.number("SCALING_FACTOR").unwrap_or(1.0),
         offset: image.number("OFFSET").unwrap_or(0.0),
         no_data: ["MISSING_CONSTANT", "INVALID_CONSTANT", "NULL"].into_iter().filter_map(constant).collect(),
     };
-    Ok(Array { gaps, meaning, ..Array::dense(shape, element, order, offset.saturating_add(prefix)) })
+    Ok(Array { gaps, scaling, ..Array::dense(shape, element, order, offset.saturating_add(prefix)) })
 }
 
 fn element(image: &Keywords) -> Outcome<Element> {

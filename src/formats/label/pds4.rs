@@ -52,13 +52,13 @@ fn array(image: Node) -> Outcome<Array> {
     }
     let (shape, order) = axes(image)?;
     let number = |key| text_in(image, key)?.parse::<f64>().ok();
-    let meaning = Scaling {
+    let scaling = Scaling {
         gain: number("scaling_factor").unwrap_or(1.0),
         offset: number("value_offset").unwrap_or(0.0),
         no_data: ["missing_constant", "invalid_constant", "error_constant"].into_iter().filter_map(number).collect(),
     };
     let element = element(text_in(image, "data_type").ok_or("the label lacks data_type")?)?;
-    Ok(Array { meaning, ..Array::dense(shape, element, order, count(image, "offset")?) })
+    Ok(Array { scaling, ..Array::dense(shape, element, order, count(image, "offset")?) })
 }
 
 /// The fields are in the order by which axes are sorted.

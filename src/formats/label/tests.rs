@@ -4,8 +4,9 @@ use proptest::sample::select;
 
 use crate::formats::image::{decode, decode_detached, label_of};
 use crate::formats::samples::Samples;
-use crate::formats::testing::{cases, damage};
+use crate::formats::testing::damage;
 use crate::formats::time::parse_utc;
+use crate::testing::cases;
 
 /// Whole numbers, by band, line and sample, and the way in which a file stores them.
 #[derive(Clone, Debug)]

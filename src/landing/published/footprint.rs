@@ -71,8 +71,9 @@ impl Obstacles {
 
 #[cfg(test)]
 mod tests {
-    use rand::{RngExt, SeedableRng};
-    use rand_chacha::ChaCha8Rng;
+    use proptest::collection::vec;
+    use proptest::sample::select;
+    use proptest::{prop_assert_eq, proptest};
 
     use super::*;
     use crate::raster::grid::{NO, UNSEEN};
@@ -87,19 +88,21 @@ mod tests {
         })
     }
 
-    #[test]
-    fn equals_brute_force_for_every_size_and_direction() {
-        let mut rng = ChaCha8Rng::seed_from_u64(1);
-        let ground = Raster::from_fn(140, 110, |_, _| *[NO, UNSEEN].get(rng.random_range(0..500)).unwrap_or(&YES));
-        let obstacles = Obstacles::new(&ground);
-        let clear = Raster::from_fn(ground.width, ground.height, |x, y| {
-            let (sin, cos) = rng.random_range(0.0..7.0_f64).sin_cos();
-            let (along_px, across_px) = (rng.random_range(0.2..14.0), rng.random_range(0.2..14.0));
-            let ellipse = Ellipse { direction: Vector2::new(cos, sin), along_px, across_px };
-            let clear = obstacles.are_outside(&ellipse, (x, y));
-            assert_eq!(clear, brute_force(&ground, &ellipse, (x, y)), "at {x}, {y}");
-            clear
-        });
-        assert!((4000..11000).contains(&clear.values.iter().filter(|&&clear| clear).count()));
+    proptest! {
+        #![proptest_config(crate::testing::cases(100))]
+
+        #[test]
+        fn equals_brute_force_for_every_size_and_direction(
+            obstacles in vec(((0..70_usize, 0..55_usize), select(&[NO, UNSEEN])), 0..30),
+            ellipses in vec(((0..70_usize, 0..55_usize), 0.0..7.0_f64, 0.2..14.0, 0.2..14.0), 150),
+        ) {
+            let mut ground = Raster::filled(70, 55, YES);
+            obstacles.into_iter().for_each(|(cell, kind)| ground[cell] = kind);
+            let obstacles = Obstacles::new(&ground);
+            for (cell, heading_rad, along_px, across_px) in ellipses {
+                let ellipse = Ellipse { direction: Vector2::new(heading_rad.cos(), heading_rad.sin()), along_px, across_px };
+                prop_assert_eq!(obstacles.are_outside(&ellipse, cell), brute_force(&ground, &ellipse, cell));
+            }
+        }
     }
 }

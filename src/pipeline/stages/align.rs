@@ -131,7 +131,7 @@ fn touchdown_on_cloud_s(run: &Run, flight: &Flight, cloud: &Cloud) -> Option<f64
 }
 
 /// Whether the alignment was made from these poses. A run that ends before it leaves an older one in place.
-pub fn is_of(
+pub fn is_made_from(
     aligned: &StageResult,
     hop: &Hop,
     [tracks, scale]: [&StageResult; 2],

@@ -1,7 +1,7 @@
 //! The `sfm` stage poses a hop's frames by structure from motion, at an arbitrary scale.
 //!
 //! It reads the tracks, and the frames if it is to track them again. It calls [`reconstruct`], [`retrack`] and
-//! [`polish`], or takes a COLMAP model from `sfm.import`. It writes the camera, the poses and the landmarks.
+//! [`refine`], or takes a COLMAP model from `sfm.import`. It writes the camera, the poses and the landmarks.
 
 use std::path::Path;
 
@@ -14,7 +14,7 @@ use crate::mission::Imported;
 use crate::pipeline::Stage;
 use crate::pipeline::run::{Run, refused};
 use crate::pipeline::store::StageResult;
-use crate::reconstruct::sfm::{Setup, adopt, polish, reconstruct, reconstruct_any_lens};
+use crate::reconstruct::sfm::{Setup, prepare_imported, reconstruct, reconstruct_any_lens, refine};
 use crate::reconstruct::tracks::{recover_frames, retrack};
 
 pub const MODEL: &str = "sfm/model.json";
@@ -45,7 +45,7 @@ pub fn run(run: &Run, frames: &Frames, tracks: &StageResult) -> Result<Option<St
         } else {
             model.landmarks.clone()
         };
-        let model = polish(model, landmarks, &setup).map_err(refused)?;
+        let model = refine(model, landmarks, &setup).map_err(refused)?;
         Ok(writer.json(MODEL, &model)?)
     })
 }
@@ -69,7 +69,7 @@ fn import(
         let imported = found?.ok_or_else(|| refused(Error::input(&hop_folder, "no COLMAP model lies here")))?;
         let optics: Optics = tracks.json(tracks::OPTICS)?;
         let model = imported.model(hop_name, &frame_list.usable, &optics.camera).map_err(refused)?;
-        let model = adopt(model, times_s).map_err(|cause| refused(Error::input(&hop_folder, cause)))?;
+        let model = prepare_imported(model, times_s).map_err(|cause| refused(Error::input(&hop_folder, cause)))?;
         Ok(writer.json(MODEL, &model)?)
     })
 }

@@ -17,7 +17,7 @@ use crate::pipeline::store::{StageResult, StageWriter};
 use crate::reconstruct::frames::flaws::Flaws;
 use crate::reconstruct::frames::footage::Footage;
 use crate::reconstruct::sfm;
-use crate::reconstruct::tracks::{Riders, drop_riders, find_tracks, frames_with_motion};
+use crate::reconstruct::tracks::{VehicleTracks, drop_vehicle_tracks, find_tracks, frames_with_motion};
 
 pub const FRAME_LIST: &str = "tracks/frames.json";
 pub const OPTICS: &str = "tracks/camera.json";
@@ -75,12 +75,12 @@ pub fn run(run: &Run, frames: &Frames) -> Result<Option<StageResult>> {
         writer.json(OPTICS, &optics)?;
 
         let mut tracks = find_tracks(footage, &optics.camera, &run.pipeline.tracks);
-        let riders = drop_riders(footage, &mut tracks);
+        let on_vehicle = drop_vehicle_tracks(footage, &mut tracks);
         write_mask(run, writer, flaws)?;
         let mut doubts = flaws.doubts(&format!("hops/{}/{MASK}", frames.hop.name));
-        doubts.extend(riders.as_ref().map(Riders::doubt));
+        doubts.extend(on_vehicle.as_ref().map(VehicleTracks::doubt));
         writer.doubts(Stage::Tracks, &doubts)?;
-        check_moving_ground(&tracks, frame_list, flaws, riders.as_ref())?;
+        check_moving_ground(&tracks, frame_list, flaws, on_vehicle.as_ref())?;
 
         let (tracks_written, preview_written) =
             rayon::join(|| writer.json(TRACKS, &tracks), || write_preview(writer, footage, &tracks));
@@ -102,9 +102,9 @@ fn check_moving_ground(
     tracks: &[Track],
     frame_list: &FrameList,
     flaws: &Flaws,
-    riders: Option<&Riders>,
+    on_vehicle: Option<&VehicleTracks>,
 ) -> std::result::Result<(), Stop> {
-    let findings: Vec<_> = flaws.fixed_finding().into_iter().chain(riders.map(Riders::finding)).collect();
+    let findings: Vec<_> = flaws.fixed_finding().into_iter().chain(on_vehicle.map(VehicleTracks::finding)).collect();
     if findings.is_empty() || frames_with_motion(tracks, frame_list.usable.len()) >= sfm::MIN_FRAMES {
         return Ok(());
     }

@@ -10,7 +10,7 @@ use crate::data::model::Model;
 use crate::geometry::camera::Camera;
 use crate::geometry::pose::MovingPose;
 use crate::raster::Raster;
-use crate::reconstruct::frames::footage::{Footage, Picture};
+use crate::reconstruct::frames::footage::{Footage, FramePyramid};
 
 /// The angle at the ground between a reference and a typical partner.
 pub const TYPICAL_PARALLAX_RAD: f64 = 0.22;
@@ -21,7 +21,7 @@ pub const DARK_LEVEL: f32 = 30.0;
 pub struct View<'a> {
     pub frame: usize,
     pub pose: MovingPose,
-    pub picture: &'a Picture,
+    pub picture: &'a FramePyramid,
 }
 
 impl<'a> View<'a> {

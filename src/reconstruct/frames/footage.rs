@@ -23,13 +23,13 @@ const SMALLEST_LEVEL_PX: usize = 24;
 pub const MIN_SIDE_PX: usize = 64;
 
 /// One frame's pyramid of grey levels, and its colours if it has any.
-pub struct Picture {
+pub struct FramePyramid {
     /// Pixel `x` of level `k` lies at `x * 2^k` in the frame. Masked pixels are filled in, and have no texture.
     pub levels: Vec<Texture>,
     colour: Option<Raster<[u8; 3]>>,
 }
 
-impl Picture {
+impl FramePyramid {
     fn new(Frame { mut grey, colour }: Frame, gain: f32, inpainter: Option<&Inpainter>) -> Self {
         grey.values.iter_mut().for_each(|value| *value *= gain);
         if let Some(inpainter) = inpainter {
@@ -51,7 +51,7 @@ impl Picture {
 
 /// The pyramids of a hop's frames, and the mask that they share.
 pub struct Footage {
-    pub pictures: Vec<Picture>,
+    pub pictures: Vec<FramePyramid>,
     /// Each pixel's distance to the nearest masked one; absent without a mask.
     clearance_px: Option<image::GrayImage>,
 }
@@ -62,7 +62,7 @@ impl Footage {
         let gain = common_gain(&frames, mask);
         let clearance_px = mask.map(clearance_px);
         let inpainter = mask.map(Inpainter::new);
-        let pictures = frames.into_par_iter().map(|frame| Picture::new(frame, gain, inpainter.as_ref())).collect();
+        let pictures = frames.into_par_iter().map(|frame| FramePyramid::new(frame, gain, inpainter.as_ref())).collect();
         Self { pictures, clearance_px }
     }
 

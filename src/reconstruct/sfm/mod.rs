@@ -103,7 +103,7 @@ pub fn reconstruct(tracks: &[Track], setup: &Setup) -> Result<Model, Failure> {
 }
 
 /// Adjusts a model to new sightings, drops those that do not fit, and scales the sigmas to the errors that remain.
-pub fn polish(model: Model, landmarks: Vec<Landmark>, setup: &Setup) -> Result<Model, Failure> {
+pub fn refine(model: Model, landmarks: Vec<Landmark>, setup: &Setup) -> Result<Model, Failure> {
     let mut bundle = Bundle { lens: setup.lens.cloned(), ..Bundle::new(Model { landmarks, ..model }) };
     for max_steps in [4, 6] {
         drop_weak_frames(&mut bundle.model);
@@ -116,7 +116,7 @@ pub fn polish(model: Model, landmarks: Vec<Landmark>, setup: &Setup) -> Result<M
 }
 
 /// Makes another program's model ready for the later stages, and leaves its poses and points where they are.
-pub fn adopt(mut model: Model, times_s: &[Option<f64>]) -> Result<Model, Failure> {
+pub fn prepare_imported(mut model: Model, times_s: &[Option<f64>]) -> Result<Model, Failure> {
     drop_outliers(&mut model);
     drop_weak_frames(&mut model);
     set_rates(&mut model, times_s);

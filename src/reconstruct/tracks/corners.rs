@@ -4,7 +4,7 @@ use nalgebra::Vector2;
 
 use crate::raster::Raster;
 use crate::raster::filter::box_blur;
-use crate::reconstruct::frames::footage::Picture;
+use crate::reconstruct::frames::footage::FramePyramid;
 
 /// The least mean squared gradient, in the weaker direction, that stands out from noise.
 const MIN_RESPONSE: f32 = 0.15;
@@ -19,7 +19,7 @@ pub struct CornerResponse(Raster<f32>);
 
 impl CornerResponse {
     /// The lesser eigenvalue of the structure tensor, marked down on edges.
-    pub fn of(picture: &Picture) -> Self {
+    pub fn of(picture: &FramePyramid) -> Self {
         let [mut response, xy, yy] = structure_tensor(&picture.levels[1].to_raster());
         for ((xx, xy), yy) in response.values.iter_mut().zip(&xy.values).zip(&yy.values) {
             // The eigenvalues are `mean` less and plus `half_gap`. The response takes the place of `xx`.

@@ -16,8 +16,8 @@ mod matching;
 mod patch;
 mod recover;
 mod retrack;
-mod riders;
 mod step;
+mod vehicle;
 mod wide_baseline;
 
 use serde::{Deserialize, Serialize};
@@ -28,7 +28,7 @@ use self::follow::follow_patches;
 pub use self::kernels::visit_kernels;
 pub use self::recover::recover_frames;
 pub use self::retrack::retrack;
-pub use self::riders::{Riders, drop_riders};
+pub use self::vehicle::{VehicleTracks, drop_vehicle_tracks};
 use self::wide_baseline::join_segments;
 use super::frames::footage::Footage;
 use crate::data::limits::within;

@@ -13,7 +13,7 @@ use crate::data::tracks::Track;
 use crate::geometry::BearingPair;
 use crate::geometry::camera::Camera;
 use crate::geometry::homography::fit_homography;
-use crate::reconstruct::frames::footage::{Footage, Picture};
+use crate::reconstruct::frames::footage::{Footage, FramePyramid};
 
 /// The ground's homography is fitted to a sample of so many tracks before all are followed.
 const SAMPLE_SIZE: usize = 120;
@@ -150,9 +150,9 @@ impl Step<'_> {
 
 /// Where `pixel` of one picture lies in another, to about a pixel. A level that fails leaves the guess as it was.
 pub fn search_pyramid(
-    before: &Picture,
+    before: &FramePyramid,
     pixel: &Vector2<f32>,
-    after: &Picture,
+    after: &FramePyramid,
     predicted: &Warp,
     top_level: usize,
 ) -> Vector2<f32> {

@@ -3,7 +3,7 @@
 use image::{Rgb, RgbImage};
 use nalgebra::Point2;
 
-use super::sheet::{Key, round_length, sheet};
+use super::sheet::{LegendSymbol, round_length, sheet};
 use super::view::View;
 use super::{Colour, NOT_SEEN, WHITE};
 use crate::data::site::Situation;
@@ -65,8 +65,11 @@ impl Bands {
     }
 
     /// The legend, with a last entry that gives `blank` as the meaning of the dark ground.
-    pub(super) fn keys(&self, blank: &str) -> Vec<(Key, String)> {
-        self.legend().chain([(NOT_SEEN, blank.into())]).map(|(colour, text)| (Key::Area(colour), text)).collect()
+    pub(super) fn keys(&self, blank: &str) -> Vec<(LegendSymbol, String)> {
+        self.legend()
+            .chain([(NOT_SEEN, blank.into())])
+            .map(|(colour, text)| (LegendSymbol::Area(colour), text))
+            .collect()
     }
 }
 
@@ -84,7 +87,7 @@ pub fn banded_picture(
     view.paint(|place_m: &Point2<f64>| grid.at(place_m).map_or(NOT_SEEN, |&cell| bands.colour(value_of(cell).into())));
     view.dot(&launch_m, 5, WHITE);
     let mut legend = bands.keys(blank);
-    legend.push((Key::Dot(WHITE), "hopper".into()));
+    legend.push((LegendSymbol::Dot(WHITE), "hopper".into()));
     sheet(view, title, caption, "m", &legend)
 }
 

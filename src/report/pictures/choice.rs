@@ -4,7 +4,7 @@ use image::RgbImage;
 use imageproc::pixelops::interpolate;
 use nalgebra::{Point2, Vector2};
 
-use super::sheet::{Key, label, sheet};
+use super::sheet::{LegendSymbol, label, sheet};
 use super::view::{SIDE_PX, View};
 use super::{BLUE, Colour, GREEN, GROUND, NOT_SEEN, PURPLE, SKY_BLUE, VERMILION, WHITE, YELLOW, ground_colours};
 use crate::data::site::{Choice, Decision, Site, Situation};
@@ -31,14 +31,14 @@ pub fn choice_picture(title: &str, choice: &Choice, ortho: &Orthoimage, situatio
     view.dot(&launch_m, 5, WHITE);
     label_goal(&mut view, situation);
     let mut legend = vec![
-        (Key::Area(tinted(GROUND, SKY_BLUE)), "safe to aim at".into()),
-        (Key::Area(GROUND), "other fit ground".into()),
-        (Key::Area(tinted(GROUND, VERMILION)), "unfit ground".into()),
-        (Key::Area(NOT_SEEN), "not seen".into()),
-        (Key::Dot(WHITE), "hopper".into()),
-        (Key::Line(WHITE), format!("reach, {} to {} m", hopper.min_hop_m, hopper.max_hop_m)),
-        (Key::Dot(YELLOW), "chosen site".into()),
-        (Key::Line(YELLOW), format!("{sigmas}-sigma error ellipse")),
+        (LegendSymbol::Area(tinted(GROUND, SKY_BLUE)), "safe to aim at".into()),
+        (LegendSymbol::Area(GROUND), "other fit ground".into()),
+        (LegendSymbol::Area(tinted(GROUND, VERMILION)), "unfit ground".into()),
+        (LegendSymbol::Area(NOT_SEEN), "not seen".into()),
+        (LegendSymbol::Dot(WHITE), "hopper".into()),
+        (LegendSymbol::Line(WHITE), format!("reach, {} to {} m", hopper.min_hop_m, hopper.max_hop_m)),
+        (LegendSymbol::Dot(YELLOW), "chosen site".into()),
+        (LegendSymbol::Line(YELLOW), format!("{sigmas}-sigma error ellipse")),
     ];
     legend.extend(forecast_legend);
     sheet(view, title, &caption(&choice.decision), "m", &legend)
@@ -72,15 +72,15 @@ fn label_goal(view: &mut View, situation: &Situation) {
 }
 
 /// Draws what only the `risk` method foresees, and returns that part of the legend.
-fn draw_forecast(view: &mut View, decision: &Decision) -> Vec<(Key, String)> {
+fn draw_forecast(view: &mut View, decision: &Decision) -> Vec<(LegendSymbol, String)> {
     let Some(site @ Site { forecast: Some(forecast), .. }) = decision.site else { return Vec::new() };
     view.path(&[&[site.place_m()], &decision.plan_m[..]].concat(), 1.2, GREEN);
     decision.alternatives.iter().for_each(|other| view.dot(&other.place_m(), 3, BLUE));
     view.dot(&forecast.rest_m, 3, PURPLE);
     vec![
-        (Key::Dot(PURPLE), "expected place of rest".into()),
-        (Key::Dot(BLUE), "next best sites".into()),
-        (Key::Line(GREEN), "planned way on".into()),
+        (LegendSymbol::Dot(PURPLE), "expected place of rest".into()),
+        (LegendSymbol::Dot(BLUE), "next best sites".into()),
+        (LegendSymbol::Line(GREEN), "planned way on".into()),
     ]
 }
 

@@ -2,7 +2,7 @@
 
 use image::{Rgb, RgbImage};
 
-use super::sheet::{Key, sheet};
+use super::sheet::{LegendSymbol, sheet};
 use super::view::{SIDE_PX, View};
 use super::{NOT_SEEN, WHITE};
 use crate::data::site::Situation;
@@ -22,7 +22,7 @@ pub fn level_picture(title: &str, level: &Grid<u8>, situation: &Situation) -> Rg
         let cell_cm = level.placement.cell_m * f64::from(100 << i);
         format!("{width_px} px, {cell_cm:.1} cm cells")
     };
-    let mut legend: Vec<_> = (0..LEVELS).map(|i| (Key::Area(colours[i]), describe(i))).collect();
-    legend.extend([(Key::Area(NOT_SEEN), "not seen".into()), (Key::Dot(WHITE), "hopper".into())]);
+    let mut legend: Vec<_> = (0..LEVELS).map(|i| (LegendSymbol::Area(colours[i]), describe(i))).collect();
+    legend.extend([(LegendSymbol::Area(NOT_SEEN), "not seen".into()), (LegendSymbol::Dot(WHITE), "hopper".into())]);
     sheet(view, title, "The finest level that has a point at each place; the goal is upward", "m", &legend)
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use image::RgbImage;
 use nalgebra::{Point2, Vector2};
 
-use super::sheet::{Key, label, sheet};
+use super::sheet::{LegendSymbol, label, sheet};
 use super::view::View;
 use super::{NOT_SEEN, WHITE, YELLOW, colour_of, ground_colours};
 use crate::data::site::Method;
@@ -42,13 +42,13 @@ pub fn overview_picture(title: &str, ortho: &Orthoimage, hops: &[HopTrack], unit
         }
     }
     let mut legend = vec![
-        (Key::Line(YELLOW), "ground track".into()),
-        (Key::Dot(WHITE), "end of a track".into()),
-        (Key::Area(NOT_SEEN), "not seen".into()),
+        (LegendSymbol::Line(YELLOW), "ground track".into()),
+        (LegendSymbol::Dot(WHITE), "end of a track".into()),
+        (LegendSymbol::Area(NOT_SEEN), "not seen".into()),
     ];
     let methods: BTreeSet<Method> = hops.iter().flat_map(|hop| &hop.sites_m).map(|&(method, _)| method).collect();
     for method in methods {
-        legend.push((Key::Dot(colour_of(method)), format!("site by {}", method.name())));
+        legend.push((LegendSymbol::Dot(colour_of(method)), format!("site by {}", method.name())));
     }
     sheet(view, title, "From above, with +x to the right and +y upward", unit, &legend)
 }

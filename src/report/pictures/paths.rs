@@ -4,7 +4,7 @@ use image::{Rgb, RgbImage};
 use nalgebra::{Point2, Vector2};
 
 use super::overview::{corners_m, empty_view};
-use super::sheet::{Key, label, sheet};
+use super::sheet::{LegendSymbol, label, sheet};
 use super::{BLUE, Colour, GREEN, NOT_SEEN, VERMILION, WHITE, YELLOW};
 use crate::raster::grid::Grid;
 
@@ -35,7 +35,8 @@ pub fn paths_picture(costs: Option<&Grid<f32>>, paths: &Paths) -> RgbImage {
             label(&mut view, &place, name);
         }
     }
-    let mut legend: Vec<_> = lines().map(|(&(name, _), colour)| (Key::Line(colour), name.to_owned())).collect();
+    let mut legend: Vec<_> =
+        lines().map(|(&(name, _), colour)| (LegendSymbol::Line(colour), name.to_owned())).collect();
     legend.extend(scale.legend());
     sheet(view, paths.title, paths.caption, paths.unit, &legend)
 }
@@ -73,8 +74,8 @@ impl<'a> CostScale<'a> {
     }
 
     /// The legend lists only what the map holds.
-    fn legend(&self) -> Vec<(Key, String)> {
-        let entry = |cost: f32| (Key::Area(self.colour(cost)), format!("cost {cost:.1}"));
+    fn legend(&self) -> Vec<(LegendSymbol, String)> {
+        let entry = |cost: f32| (LegendSymbol::Area(self.colour(cost)), format!("cost {cost:.1}"));
         let mut legend = Vec::new();
         if self.least <= self.most {
             legend.push(entry(self.least));
@@ -83,10 +84,10 @@ impl<'a> CostScale<'a> {
             legend.push(entry(self.most));
         }
         if self.costs.iter().any(|cost| cost.is_infinite()) {
-            legend.push((Key::Area(VERMILION), "obstacle".into()));
+            legend.push((LegendSymbol::Area(VERMILION), "obstacle".into()));
         }
         if self.costs.iter().any(|cost| cost.is_nan()) {
-            legend.push((Key::Area(NOT_SEEN), "not seen".into()));
+            legend.push((LegendSymbol::Area(NOT_SEEN), "not seen".into()));
         }
         legend
     }

@@ -23,14 +23,14 @@ const SWATCH_PX: i32 = 16;
 const LEGEND_COLUMNS: usize = 3;
 
 /// How a legend's entry looks on the map.
-pub enum Key {
+pub enum LegendSymbol {
     Area(Colour),
     Line(Colour),
     Dot(Colour),
 }
 
 /// Frames a view with a title, a caption, a scale bar and a legend. `unit` labels the scale bar.
-pub fn sheet(mut view: View, title: &str, caption: &str, unit: &str, legend: &[(Key, String)]) -> RgbImage {
+pub fn sheet(mut view: View, title: &str, caption: &str, unit: &str, legend: &[(LegendSymbol, String)]) -> RgbImage {
     scale_bar(&mut view, unit);
     let map_width = view.image.width() as i32;
     let legend_top = HEADER_PX + view.image.height() as i32 + MARGIN_PX;
@@ -81,12 +81,14 @@ pub fn label(view: &mut View, place_m: &Point2<f64>, text: &str) {
     }
 }
 
-fn swatch(page: &mut RgbImage, key: &Key, left: i32, top: i32) {
+fn swatch(page: &mut RgbImage, key: &LegendSymbol, left: i32, top: i32) {
     fill(page, left, top, SWATCH_PX, SWATCH_PX, NOT_SEEN);
     match *key {
-        Key::Area(colour) => fill(page, left + 1, top + 1, SWATCH_PX - 2, SWATCH_PX - 2, colour),
-        Key::Line(colour) => fill(page, left, top + SWATCH_PX / 2 - 1, SWATCH_PX, 2, colour),
-        Key::Dot(colour) => draw_filled_circle_mut(page, (left + SWATCH_PX / 2, top + SWATCH_PX / 2), 4, colour),
+        LegendSymbol::Area(colour) => fill(page, left + 1, top + 1, SWATCH_PX - 2, SWATCH_PX - 2, colour),
+        LegendSymbol::Line(colour) => fill(page, left, top + SWATCH_PX / 2 - 1, SWATCH_PX, 2, colour),
+        LegendSymbol::Dot(colour) => {
+            draw_filled_circle_mut(page, (left + SWATCH_PX / 2, top + SWATCH_PX / 2), 4, colour)
+        }
     }
 }
 

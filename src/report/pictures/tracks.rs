@@ -3,7 +3,7 @@
 use image::{Rgb, RgbImage};
 
 use super::photo::{photo_view, place_of};
-use super::sheet::{Key, sheet};
+use super::sheet::{LegendSymbol, sheet};
 use super::{SKY_BLUE, YELLOW};
 use crate::data::tracks::{Sighting, Track, sighting_in};
 use crate::raster::Raster;
@@ -29,7 +29,9 @@ pub fn tracks_picture(title: &str, grey: &Raster<f32>, halvings: u8, frame: usiz
     }
     let caption =
         format!("{} tracks, of which at most {MAX_TRACKS} are drawn with their step to the next frame", in_frame.len());
-    let legend =
-        [(Key::Line(YELLOW), format!("{LONG_FRAMES} frames or more")), (Key::Line(SKY_BLUE), "shorter".into())];
+    let legend = [
+        (LegendSymbol::Line(YELLOW), format!("{LONG_FRAMES} frames or more")),
+        (LegendSymbol::Line(SKY_BLUE), "shorter".into()),
+    ];
     sheet(view, title, &caption, "px", &legend)
 }

@@ -5,7 +5,7 @@ use imageproc::pixelops::interpolate;
 
 use crate::raster::Raster;
 use crate::report::pictures::photo::photo_view;
-use crate::report::pictures::sheet::{Key, sheet};
+use crate::report::pictures::sheet::{LegendSymbol, sheet};
 use crate::report::pictures::{BLUE, Colour, GREEN, GROUND, NOT_SEEN, PURPLE, SKY_BLUE, VERMILION, YELLOW};
 
 const HUES: [Colour; 6] = [SKY_BLUE, YELLOW, VERMILION, GREEN, PURPLE, BLUE];
@@ -25,7 +25,10 @@ pub fn types_picture(
         let [colour @ .., alpha] = image[(x, y)];
         if alpha == 0 { NOT_SEEN } else { class_at(x, y).map_or(Rgb(colour), |class| tinted(Rgb(colour), class)) }
     });
-    let legend: Vec<_> =
-        names.iter().enumerate().map(|(class, name)| (Key::Area(tinted(GROUND, class)), name.clone())).collect();
+    let legend: Vec<_> = names
+        .iter()
+        .enumerate()
+        .map(|(class, name)| (LegendSymbol::Area(tinted(GROUND, class)), name.clone()))
+        .collect();
     sheet(view, title, "Each tile's likeliest type; a tile without a tint is undecided", "px", &legend)
 }

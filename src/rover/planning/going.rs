@@ -10,13 +10,12 @@ use crate::data::rover::Rover;
 use crate::geometry::neighbours::Neighbours;
 use crate::geometry::plane::Plane;
 use crate::landing::hazards::{self, Limits};
+use crate::raster::Raster;
+use crate::raster::gaps::{self, GAP_SPACINGS};
 use crate::raster::grid::{Grid, Placement};
 use crate::raster::morphology::dilated;
-use crate::raster::{Raster, gaps};
 use crate::rover::data::{Going, GoingMap};
 
-/// Points that fall at random leave gaps of up to about this many spacings.
-const GAP_SPACINGS: f64 = 4.0;
 /// A lone feature above the ground is taken for a false match; this many near each other are an obstacle.
 const CLUSTER: usize = 3;
 /// The ground under a feature is a plane through the lowest features of this many squares around it.

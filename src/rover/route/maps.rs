@@ -5,7 +5,6 @@ use std::path::Path;
 use nalgebra::{Point2, Vector2};
 
 use crate::data::rover::Rover;
-use crate::data::surface::ElevationModel;
 use crate::error::{Error, Result};
 use crate::formats::Outcome;
 use crate::formats::crs::Crs;
@@ -56,12 +55,7 @@ impl<'a> Source<'a> {
     fn corners_m(&self) -> Option<(Point2<f64>, Point2<f64>)> {
         match &self.surface {
             Surface::Cloud(cloud) => bounding_box(cloud.points.iter().map(|point| point.xy())),
-            Surface::Model(ElevationModel { heights, map_from_pixel }) => {
-                let edges = |count: usize| [-0.5, count as f64 - 0.5];
-                let corners =
-                    edges(heights.width).map(|x| edges(heights.height).map(|y| map_from_pixel * Point2::new(x, y)));
-                bounding_box(corners.into_iter().flatten())
-            }
+            Surface::Model(model) => bounding_box(model.corners_m()),
         }
     }
 

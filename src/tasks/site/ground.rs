@@ -50,9 +50,7 @@ impl LocalGround {
         let step_m = spacing_m.clamp(2.0 * near_m / MAX_SAMPLES, 2.0 * near_m / MIN_SAMPLES);
         let near = foreign::sample_model(model, at_m, near_m, step_m);
         if near.is_empty() {
-            let (right, bottom) = (model.heights.width as f64 - 0.5, model.heights.height as f64 - 0.5);
-            let corners = [(-0.5, -0.5), (right, bottom)].map(|(x, y)| model.map_from_pixel * Point2::new(x, y));
-            return Err(nothing_in_reach(corners.into_iter()));
+            return Err(nothing_in_reach(model.corners_m()));
         }
         let wide_step_m = (2.0 * step_m).max(2.0 * horizon_m / MAX_SAMPLES);
         let wide = foreign::sample_model(model, at_m, horizon_m, wide_step_m);

@@ -21,6 +21,7 @@ use crate::landing::standing::ground_height_m;
 use crate::mission;
 use crate::motion::Dynamics;
 use crate::pipeline::Pipeline;
+use crate::raster::gaps::GAP_SPACINGS;
 use crate::report::pictures::{choice_picture, png};
 
 #[derive(Clone, Debug)]
@@ -42,9 +43,6 @@ pub enum Terrain<'a> {
     File(&'a Path),
     Points(Cloud),
 }
-
-/// Points that fall at random leave gaps of up to about this many spacings.
-const GAP_SPACINGS: f64 = 4.0;
 
 /// What the mission file, the pipeline and the overrides say together.
 struct Setup {

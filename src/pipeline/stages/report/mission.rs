@@ -14,7 +14,7 @@ use crate::pipeline::run::Run;
 use crate::pipeline::stages::{map, scale, select};
 use crate::pipeline::store::{StageResult, StageWriter};
 use crate::report::pictures::{Base, HopTrack, jpeg, mask_layer, overview_picture, png};
-use crate::report::scene::{Arc, Hop, MapLayer, Points, Scene};
+use crate::report::scene::{Hop, MapLayer, PackedCloud, ProposedFlight, Scene};
 
 pub const SCENE: &str = "report/scene.json";
 const OVERVIEW: &str = "report/overview.png";
@@ -46,7 +46,7 @@ pub fn draw_mission(
         let in_scene = shown.map(|(hop, placement)| hop_in_scene(run, hop, placement, selected(hop)));
         let hops: Vec<Hop> = in_scene.collect::<Result<_>>()?;
         let write_points = || {
-            let (points, bytes) = Points::packed(map::thinned_cloud(map)?, POINTS);
+            let (points, bytes) = PackedCloud::packed(map::thinned_cloud(map)?, POINTS);
             writer.write(POINTS, Ok(bytes)).map(|()| points)
         };
         let (points, layers) = rayon::join(write_points, || draw_maps(run, writer, map, &hops, next));
@@ -71,7 +71,7 @@ fn hop_in_scene(
         path_m: path.map(|place_m| placement.site_from_hop * place_m).collect(),
         choices: decisions
             .iter()
-            .filter_map(|decision| Arc::of(decision, Dynamics::uniform(run.mission.settings.gravity_mps2?)))
+            .filter_map(|decision| ProposedFlight::of(decision, Dynamics::uniform(run.mission.settings.gravity_mps2?)))
             .collect(),
     })
 }

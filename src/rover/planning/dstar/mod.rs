@@ -8,7 +8,7 @@ use std::collections::BinaryHeap;
 use crate::raster::Raster;
 
 pub type Cell = (usize, usize);
-type Key = (u64, u64);
+type LegendSymbol = (u64, u64);
 
 /// A step's length. The two stand as one to the root of two, within a billionth.
 const STRAIGHT: u64 = 13_860;
@@ -26,7 +26,7 @@ pub struct Planner {
     settled: Raster<u64>,
     offered: Raster<u64>,
     /// It may hold cells that have since been settled, or queued again.
-    open: BinaryHeap<Reverse<(Key, Cell)>>,
+    open: BinaryHeap<Reverse<(LegendSymbol, Cell)>>,
     here: Cell,
     goal: Cell,
     /// Stands in for lowering all keys in the queue when the rover moves.
@@ -109,7 +109,7 @@ impl Planner {
 
     /// Of equal estimates, cells whose cost has risen come first, and then those nearest the rover. The paper takes
     /// those nearest the goal, and so expands every one of the many equally short ways over open ground.
-    fn key(&self, cell: Cell) -> Key {
+    fn key(&self, cell: Cell) -> LegendSymbol {
         let (settled, offered) = (self.settled[cell], self.offered[cell]);
         let order = if settled < offered { settled } else { NEVER - offered };
         (settled.min(offered).saturating_add(least_cost(self.here, cell) + self.moved), order)

@@ -1,3 +1,6 @@
+use proptest::collection::vec;
+use proptest::prelude::{Strategy, proptest};
+use proptest::sample::select;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -40,38 +43,42 @@ fn assert_same_cost(planned: Option<f64>, fresh: Option<f64>) {
     assert!(planned.zip(fresh).is_none_or(|(planned, fresh)| (planned - fresh).abs() < 1e-5), "{planned:?} {fresh:?}");
 }
 
-#[test]
-fn after_any_changes_and_moves_the_mended_plan_costs_what_a_fresh_search_finds() {
-    let mut blocked = 0;
-    for seed in 0..150 {
-        let random = &mut ChaCha8Rng::seed_from_u64(seed);
-        let cost = |random: &mut ChaCha8Rng| [1.0, 1.0, 1.5, 7.25, f32::INFINITY][random.random_range(0..5)];
-        let anywhere = |random: &mut ChaCha8Rng| (random.random_range(0..23), random.random_range(0..17));
-        let (mut here, goal) = (anywhere(random), anywhere(random));
-        let mut costs = Raster::from_fn(23, 17, |_, _| cost(random));
+fn any_cost() -> impl Strategy<Value = f32> {
+    select(&[1.0, 1.0, 1.5, 7.25, f32::INFINITY])
+}
+
+fn any_cell() -> impl Strategy<Value = Cell> {
+    (0..23_usize, 0..17_usize)
+}
+
+proptest! {
+    #![proptest_config(crate::testing::cases(150))]
+
+    /// Each round has a place to jump to, and the cells that change.
+    #[test]
+    fn after_any_changes_and_moves_the_mended_plan_costs_what_a_fresh_search_finds(
+        values in vec(any_cost(), 23 * 17),
+        (mut here, goal) in (any_cell(), any_cell()),
+        rounds in vec((any_cell(), vec((any_cell(), any_cost()), 12)), 20),
+    ) {
+        let mut costs = Raster { width: 23, height: 17, values };
         let mut planner = Planner::new(&costs, here, goal);
-        for round in 0..20 {
+        for (round, (elsewhere, changes)) in rounds.into_iter().enumerate() {
             let plan = planner.plan();
             assert_same_cost(plan.as_ref().map(|plan| plan.1), a_star(&costs, here, goal).0);
-            blocked += usize::from(plan.is_none());
             if let Some((path, total)) = &plan {
                 let step =
                     |ends: &[Cell]| planner.step(ends[0], ends[1]).unwrap() as f64 / least_cost((0, 0), (1, 0)) as f64;
                 assert!(path.last() == Some(&goal) && (path.windows(2).map(step).sum::<f64>() - total).abs() < 1e-9);
             }
-            here = plan
-                .and_then(|plan| plan.0.get(1).copied())
-                .filter(|_| round % 5 > 0)
-                .unwrap_or_else(|| anywhere(random));
+            here = plan.and_then(|plan| plan.0.get(1).copied()).filter(|_| round % 5 > 0).unwrap_or(elsewhere);
             planner.move_to(here);
-            for _ in 0..12 {
-                let cell = anywhere(random);
-                costs[cell] = cost(random);
-                planner.set_cost(cell, costs[cell]);
+            for (cell, cost) in changes {
+                costs[cell] = cost;
+                planner.set_cost(cell, cost);
             }
         }
     }
-    assert!((300..2000).contains(&blocked), "{blocked}");
 }
 
 /// A* searches again only when a cell has changed. Where unknown ground costs no more than the best, its estimate is

@@ -22,12 +22,12 @@ const CELLS: usize = 8;
 const MIN_SIGHTINGS: usize = 15;
 
 /// The frames that were joined by tracks on the vehicle alone, and the share of the image that those tracks fill.
-pub struct Riders {
+pub struct VehicleTracks {
     frames: usize,
     image_pct: f64,
 }
 
-impl Riders {
+impl VehicleTracks {
     /// What was found, as a clause.
     pub fn finding(&self) -> String {
         let Self { frames, image_pct } = self;
@@ -49,7 +49,7 @@ struct Move {
 }
 
 /// Drops the tracks that lie within runs of steps that show only the vehicle. A step is named by its earlier frame.
-pub fn drop_riders(footage: &Footage, tracks: &mut Vec<Track>) -> Option<Riders> {
+pub fn drop_vehicle_tracks(footage: &Footage, tracks: &mut Vec<Track>) -> Option<VehicleTracks> {
     let with_cells = |(step, moves): (usize, Vec<Move>)| Some((step, vehicle_cells(footage, step, &moves)?));
     let cells_by_step: BTreeMap<usize, usize> = moves_by_step(tracks).into_iter().filter_map(with_cells).collect();
     // One such step alone may show far ground and nothing nearer.
@@ -63,7 +63,7 @@ pub fn drop_riders(footage: &Footage, tracks: &mut Vec<Track>) -> Option<Riders>
     };
     tracks.retain(|track| !lies_within_runs(track));
     let frames: BTreeSet<usize> = steps.iter().flat_map(|&step| [step, step + 1]).collect();
-    Some(Riders { frames: frames.len(), image_pct: 100.0 * most_cells as f64 / (CELLS * CELLS) as f64 })
+    Some(VehicleTracks { frames: frames.len(), image_pct: 100.0 * most_cells as f64 / (CELLS * CELLS) as f64 })
 }
 
 fn moves_by_step(tracks: &[Track]) -> BTreeMap<usize, Vec<Move>> {
@@ -111,8 +111,8 @@ mod tests {
             (0..4).map(|frame| Sighting { frame, pixel: pixel(frame), sigma_px: 0.4 }).collect()
         };
         let mut tracks: Vec<Track> = (0..100).map(track).collect();
-        let riders = drop_riders(&Footage::new(frames, None), &mut tracks);
-        assert_eq!(riders.map(|riders| riders.frames), tracks.is_empty().then_some(4));
+        let on_vehicle = drop_vehicle_tracks(&Footage::new(frames, None), &mut tracks);
+        assert_eq!(on_vehicle.map(|on_vehicle| on_vehicle.frames), tracks.is_empty().then_some(4));
         tracks.len()
     }
 
