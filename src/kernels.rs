@@ -16,7 +16,7 @@ pub type Visitor<'a> = &'a mut (dyn FnMut(&str, &mut dyn FnMut()) + Send);
 pub fn visit(files: &[Vec<u8>], focal_px: f64, visitor: Visitor) -> Result<(), Box<dyn std::error::Error>> {
     let footage = Footage::new(files.iter().map(|bytes| decode_frame(bytes)).collect::<Result<_, _>>()?, None);
     let camera = Camera::centred(Lens::Pinhole, footage.size().0, footage.size().1, focal_px);
-    let found = tracks::find_tracks(&footage, &camera, &tracks::Settings::default());
+    let found = tracks::find_tracks(&footage, &camera, &Default::default(), &tracks::Settings::default());
     let model =
         sfm::reconstruct(&found, &sfm::Setup { camera: &camera, lens: None, times_s: &vec![None; files.len()] })?;
     Ok(crate::pipeline::on_threads(1, || {

@@ -1,4 +1,4 @@
-//! Encodings, tables, TOML with overrides, times, calibration files and coordinate systems.
+//! Encodings, tables, inertial logs, TOML with overrides, times, calibration files and coordinate systems.
 
 #![no_main]
 
@@ -8,6 +8,12 @@ mod error;
 #[path = "../../src/data"]
 mod data {
     pub mod frame;
+}
+
+#[path = "../../src/motion"]
+mod motion {
+    mod inertial;
+    pub use inertial::{Reading, STANDARD_GRAVITY_MPS2};
 }
 
 #[path = "../../src/raster"]
@@ -20,6 +26,7 @@ mod raster {
 mod formats {
     pub mod calibration;
     pub mod crs;
+    pub mod imu;
     pub mod label;
     pub mod samples;
     pub mod table;
@@ -34,7 +41,7 @@ mod formats {
 use formats::crs::Crs;
 use formats::table::Table;
 use formats::toml_file::TomlFile;
-use formats::{calibration, time};
+use formats::{calibration, imu, time};
 
 #[derive(serde::Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -55,6 +62,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             table.values(column, time::parse_utc).ok();
         }
     }
+    assert!(imu::decode(bytes).iter().all(|readings| readings.is_sorted_by(|a, b| a.time_s < b.time_s)));
     if let Ok(file) = TomlFile::new("a.toml".as_ref(), bytes) {
         let first_line = String::from_utf8_lossy(bytes).lines().next().unwrap_or_default().to_owned();
         let file = file.with_overrides(&[("camera.name".into(), first_line)]);

@@ -1,6 +1,6 @@
 //! Point clouds.
 
-use nalgebra::{Isometry3, Point2, Point3, Rotation3, Vector3};
+use nalgebra::{Isometry3, Point2, Point3, Rotation3, Similarity3, Vector3};
 
 /// What a cloud without colours looks like.
 pub const PLAIN_GREY: [u8; 3] = [160; 3];
@@ -31,6 +31,13 @@ impl Cloud {
         let turn = turn.cast::<f32>();
         self.normals.iter_mut().flatten().for_each(|normal| *normal = turn * *normal);
         self
+    }
+
+    /// A hop's cloud after its [`super::placement::HopPlacement::levelled_from_own`].
+    pub fn levelled(self, levelled_from_own: Option<Similarity3<f64>>) -> Self {
+        let Some(similarity) = levelled_from_own else { return self };
+        let turn = similarity.isometry.rotation.to_rotation_matrix();
+        self.warped(|point| (similarity * point, turn))
     }
 
     /// `warp` gives each point's new place, and the turn of its normal.

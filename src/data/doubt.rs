@@ -31,6 +31,18 @@ pub enum Code {
     NotAligned,
     AlignmentUnsettled,
     GoalFrameLost,
+    PoweredFlight,
+    SpinUnknown,
+    SpinConflict,
+    HeadingConflict,
+    ThreeFrames,
+    ImuUnits,
+    ImuAxes,
+    ImuClock,
+    ImuGap,
+    ImuSaturated,
+    ImuErrors,
+    ImuUnused,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -2,14 +2,15 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use nalgebra::Point3;
+use nalgebra::{Point3, Vector3};
 use serde::{Deserialize, Serialize};
 
-use crate::motion::Trajectory;
+use super::inertial::InertialFit;
+use crate::motion::{Path, State, Trajectory};
 use crate::stats::median;
 
 /// One-sigma errors.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct FlightSigmas {
     pub scale_pct: f64,
     /// The angle between the estimated vertical and the true one (root mean square).
@@ -29,14 +30,38 @@ pub enum Misfit {
     BeforeLaunch,
     AfterTouchdown,
     OffParabola,
+    /// Under thrust: its neighbours and the inertial log put it elsewhere.
+    AgainstLog,
     NoTime,
 }
 
-/// The fitted flight, in the hop's own frame: the origin at the launch, z up, the ground track along +x.
+/// Where the +x of a hop's own frame heads on a turning body, anticlockwise from the site frame's.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Heading {
+    pub launch_rad: f64,
+    pub sigma_rad: f64,
+    pub prior_rad: f64,
+    pub prior_sigma_rad: f64,
+    /// How far the frames' heading is from the stated one, where they contradict it and it was therefore not used.
+    pub conflict_deg: Option<f64>,
+}
+
+/// The fitted flight, in the hop's own frame: the origin at the launch, z up the plumb line there, and +x along the launch
+/// velocity. Under thrust +x points to the touchdown.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Flight {
+    /// Under thrust it holds only the launch and the law of free flight.
     #[serde(rename = "parabola")]
     pub trajectory: Trajectory,
+    /// The path of the centre of mass, where the flight was under thrust.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub powered_path: Option<Path>,
+    /// The errors of the inertial unit, where its log was used.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub inertial: Option<InertialFit>,
+    /// Only on a turning body does the flight depend on it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub heading: Option<Heading>,
     /// The parabola's time zero on the frames' clock: zero unless the launch time is unknown.
     pub origin_time_s: f64,
     /// Metres to a unit of the unscaled model.
@@ -51,7 +76,81 @@ pub struct Flight {
     pub altimeter_conflict_pct: Option<f64>,
 }
 
+impl Heading {
+    /// A heading that the frames have not yet refined.
+    pub fn stated(launch_rad: f64, sigma_rad: f64) -> Self {
+        Self { launch_rad, sigma_rad, prior_rad: launch_rad, prior_sigma_rad: sigma_rad, conflict_deg: None }
+    }
+}
+
 impl Flight {
+    /// A flight that no frames have been fitted to yet.
+    pub fn new(trajectory: Trajectory, sigmas: FlightSigmas) -> Self {
+        Self {
+            trajectory,
+            powered_path: None,
+            inertial: None,
+            heading: None,
+            origin_time_s: 0.0,
+            scale: 1.0,
+            sigmas,
+            residuals_m: Vec::new(),
+            misfits: Vec::new(),
+            altimeter_conflict_pct: None,
+        }
+    }
+
+    pub fn is_powered(&self) -> bool {
+        self.powered_path.is_some()
+    }
+
+    /// What texts call the path.
+    pub fn shape(&self) -> &'static str {
+        if self.is_powered() { "powered path" } else { "parabola" }
+    }
+
+    /// The heading of the hop's +x, from that of its ground track to `end_m` where that is stated. On a turning body the
+    /// track curves, and the Coriolis force may tell the heading.
+    pub fn frame_heading_deg(&self, track_deg: Option<f64>, end_m: &Point3<f64>) -> Option<f64> {
+        /// A heading that is known no better than this is of no use to the search.
+        const MAX_SIGMA_RAD: f64 = 5_f64.to_radians();
+        let Some(heading) = self.heading else { return track_deg };
+        let estimate_deg = (heading.sigma_rad < MAX_SIGMA_RAD).then(|| heading.launch_rad.to_degrees());
+        track_deg.map(|track_deg| track_deg - end_m.y.atan2(end_m.x).to_degrees()).or(estimate_deg)
+    }
+
+    /// The body's spin that the flight was fitted under, in the site frame's axes.
+    pub fn site_spin_radps(&self) -> Vector3<f64> {
+        self.trajectory.dynamics.facing(self.heading.map_or(0.0, |heading| -heading.launch_rad)).spin_radps()
+    }
+
+    /// Whether no fourth frame checks the flight. Frames that follow each other closely count as one.
+    pub fn rests_on_three_frames(&self) -> bool {
+        const APART_SHARE: f64 = 0.08;
+        let mut times_s: Vec<f64> = self.residuals_m.iter().map(|&(time_s, _)| time_s).collect();
+        let apart_s = APART_SHARE * (self.last_time_s() - times_s.first().unwrap_or(&0.0));
+        times_s.dedup_by(|next_s, kept_s| *next_s - *kept_s < apart_s);
+        times_s.len() <= 3
+    }
+
+    /// The greatest distance from the launch that the frames show.
+    pub fn size_m(&self) -> f64 {
+        self.residuals_m.iter().map(|&(time_s, _)| self.position_m(time_s).coords.norm()).fold(0.0, f64::max)
+    }
+
+    /// The centre of mass at a time of the flight's clock.
+    pub fn at(&self, time_s: f64) -> State {
+        self.powered_path.as_ref().map_or_else(|| self.trajectory.at(time_s), |path| path.at(time_s))
+    }
+
+    pub fn position_m(&self, time_s: f64) -> Point3<f64> {
+        self.at(time_s).position_m
+    }
+
+    pub fn velocity_mps(&self, time_s: f64) -> Vector3<f64> {
+        self.at(time_s).velocity_mps
+    }
+
     pub fn misfit_of(&self, frame: usize) -> Option<Misfit> {
         self.misfits.iter().find(|(other, _)| *other == frame).map(|&(_, misfit)| misfit)
     }
@@ -109,6 +208,7 @@ impl std::fmt::Display for Misfit {
             Self::BeforeLaunch => out.write_str("taken before the launch"),
             Self::AfterTouchdown => out.write_str("taken after touchdown"),
             Self::OffParabola => out.write_str("off the parabola"),
+            Self::AgainstLog => out.write_str("off the path that the inertial log gives"),
             Self::NoTime => out.write_str("it has no time"),
         }
     }

@@ -6,6 +6,7 @@ pub mod doubt;
 pub mod flight;
 pub mod frame;
 pub mod hopper;
+pub mod inertial;
 pub mod limits;
 pub mod model;
 pub mod placement;

@@ -113,7 +113,12 @@ pub mod tests {
             let velocity = trajectory.velocity_at_mps(time_s) + turn * spin_radps.cross(&camera.offset_m);
             MovingPose { world_from_camera: Isometry3::from_parts(centre.into(), turn), velocity, spin_radps }
         };
-        let poses: Vec<MovingPose> = times_s.iter().map(pose).collect();
+        let model = seen_from(camera.clone(), times_s.iter().map(pose).collect(), relief_m, noise_px);
+        SyntheticHop { model, trajectory, times_s: times_s.into_iter().map(Some).collect() }
+    }
+
+    /// The same points from any poses.
+    pub fn seen_from(camera: Camera, poses: Vec<MovingPose>, relief_m: f64, noise_px: f64) -> Model {
         let mut rng = ChaCha8Rng::seed_from_u64(3);
         let mut landmark = || {
             let height_m = -0.6 + relief_m * rng.random_range(-1.0..1.0);
@@ -126,7 +131,6 @@ pub mod tests {
             Landmark { position, sightings: poses.iter().enumerate().filter_map(&mut sighting).collect() }
         };
         let landmarks = (0..500).map(|_| landmark()).filter(|landmark| landmark.sightings.len() >= 3).collect();
-        let model = Model { camera, poses: poses.into_iter().map(Some).collect(), landmarks };
-        SyntheticHop { model, trajectory, times_s: times_s.into_iter().map(Some).collect() }
+        Model { camera, poses: poses.into_iter().map(Some).collect(), landmarks }
     }
 }

@@ -1,6 +1,6 @@
 //! Where each hop lies in the site frame, and how that is known.
 
-use nalgebra::{Isometry3, Matrix4, Point3, Vector3};
+use nalgebra::{Isometry3, Matrix4, Point3, Similarity3, Vector3};
 use serde::{Deserialize, Serialize};
 
 /// How well two clouds fit after alignment.
@@ -48,6 +48,10 @@ pub struct Link {
 /// reconstructed.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct HopPlacement {
+    /// On a turning body: the small turn and change of scale that make the hop level in the site frame. The other
+    /// fields are of the hop after them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub levelled_from_own: Option<Similarity3<f64>>,
     /// The hop's pose with all hops taken into account.
     pub site_from_hop: Isometry3<f64>,
     /// Whether links lead to the first hop. If not, dead reckoning placed it, and it stays out of the merged map.
@@ -61,7 +65,7 @@ pub struct HopPlacement {
     pub earlier_from_reckoned: Option<Isometry3<f64>>,
     /// `site_from_hop` of the hops linked to this one, as known when it had landed. This hop is the last.
     pub known_then: Vec<(usize, Isometry3<f64>)>,
-    /// The centre of mass at touchdown, in the hop's own frame. It is absent if there is no flight time and no ground
+    /// The centre of mass at touchdown, in the hop's frame. It is absent if there is no flight time and no ground
     /// was mapped there.
     pub touchdown_m: Option<Point3<f64>>,
 }
@@ -70,6 +74,7 @@ impl HopPlacement {
     /// A hop that stays in its own frame. Only the first is then in the site frame.
     pub fn alone(hop: usize) -> Self {
         Self {
+            levelled_from_own: None,
             site_from_hop: Isometry3::identity(),
             is_aligned: hop == 0,
             position_sigma_m: 0.0,
@@ -80,6 +85,12 @@ impl HopPlacement {
             known_then: vec![(hop, Isometry3::identity())],
             touchdown_m: None,
         }
+    }
+
+    /// What takes the results of the stages up to `dense` into the site frame.
+    pub fn site_from_own(&self) -> Similarity3<f64> {
+        let site_from_hop = Similarity3::from_isometry(self.site_from_hop, 1.0);
+        self.levelled_from_own.map_or(site_from_hop, |levelled_from_own| site_from_hop * levelled_from_own)
     }
 
     /// Whether links led to the first hop when this one had landed.

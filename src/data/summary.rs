@@ -11,6 +11,7 @@ use super::flight::FlightSigmas;
 use super::placement::Fit;
 use super::site::Decision;
 use crate::geometry::camera::Camera;
+use crate::motion::InertialErrors;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Summary {
@@ -94,6 +95,31 @@ pub struct ScaleSummary {
     pub launch_angle_deg: f64,
     /// The median distance of the free poses from the parabola.
     pub parabola_residual_m: f64,
+    pub is_powered: bool,
+    /// On a turning body: the heading that the Coriolis force shows, together with the stated one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub launch_heading_deg: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub heading_sigma_deg: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub imu: Option<ImuSummary>,
+}
+
+/// The inertial unit's errors that remain after what `[imu]` states and what the doubts name.
+#[derive(Clone, Debug, Serialize)]
+pub struct ImuSummary {
+    pub accel_bias_mps2: Vector3<f64>,
+    pub gyro_bias_radps: Vector3<f64>,
+    pub mounting_deg: Vector3<f64>,
+    pub clock_offset_s: f64,
+}
+
+impl From<InertialErrors> for ImuSummary {
+    fn from(
+        InertialErrors { accel_bias_mps2, gyro_bias_radps, mounting_rad, clock_offset_s, .. }: InertialErrors,
+    ) -> Self {
+        Self { accel_bias_mps2, gyro_bias_radps, mounting_deg: mounting_rad.map(f64::to_degrees), clock_offset_s }
+    }
 }
 
 #[derive(Clone, Debug, Serialize)]

@@ -14,6 +14,7 @@ pub mod files;
 pub mod flags;
 pub mod geotiff;
 pub mod image;
+pub mod imu;
 pub mod json;
 pub mod label;
 pub mod las;

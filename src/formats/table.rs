@@ -10,6 +10,9 @@ use super::{Outcome, text};
 const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
 const MAX_LISTED_CELLS: usize = 10;
 
+/// A column's name, and how many of its unit make one of ours.
+pub type Unit<'a> = (&'a str, f64);
+
 #[derive(Debug)]
 pub struct Table {
     /// The names in lower case with `_` between words, so that `Time (s)` is `time_s`.
@@ -32,15 +35,24 @@ impl Row {
 }
 
 impl Table {
+    /// The names of a column of clock times, the last as the EuRoC data sets have it.
+    pub const CLOCK_UNITS: [Unit<'static>; 3] = [("time_s", 1.0), ("time_ms", 1e3), ("timestamp_ns", 1e9)];
+
     /// The header is the first row that has `key_column`, and the delimiter is the one that splits it best.
     /// Rows above it, empty rows and repeats of the header are dropped.
     pub fn decode(bytes: &[u8], key_column: &str) -> Outcome<Self> {
+        Self::decode_by_any(bytes, &[key_column])
+    }
+
+    /// The same for a key column with several spellings.
+    pub fn decode_by_any(bytes: &[u8], key_columns: &[&str]) -> Outcome<Self> {
+        let key_column = key_columns[0];
         let text = text::decode(bytes)?;
         let table = DELIMITERS
             .iter()
             // Of equal maxima the last is taken, and the first delimiter should win a tie.
             .rev()
-            .filter_map(|&delimiter| Self::split(&text, delimiter, key_column))
+            .filter_map(|&delimiter| key_columns.iter().find_map(|key| Self::split(&text, delimiter, key)))
             .max_by_key(|table| table.columns.len())
             .ok_or_else(|| format!("no header row with a `{key_column}` column was found"))?;
         match table.rows.iter().find(|row| row.cells.iter().skip(table.columns.len()).any(|cell| !cell.is_empty())) {
@@ -74,6 +86,16 @@ impl Table {
             (_, Some(_)) => Err(format!("two columns are called `{name}`")),
             (column, None) => Ok(column),
         }
+    }
+
+    /// The numbers of the first of these columns that the table has, in our unit.
+    pub fn in_any_unit(&self, units: &[Unit]) -> Outcome<Option<Vec<Option<f64>>>> {
+        for &(name, per_unit) in units {
+            if let Some(column) = self.column(name)? {
+                return Ok(Some(self.numbers(column)?.into_iter().map(|number| Some(number? / per_unit)).collect()));
+            }
+        }
+        Ok(None)
     }
 
     /// Each row's cell, read by `parse`; `None` where it is empty or says that there is no value. The error has a line

@@ -1,6 +1,6 @@
 //! The launch that reaches a place on the ground. The scatter of its landings comes from [`super::scatter`].
 
-use nalgebra::{Point3, Vector2};
+use nalgebra::{Point3, Vector2, Vector3};
 
 use super::scatter::{LandingSigmas, LaunchScatter};
 use crate::data::site::{Site, Situation};
@@ -24,9 +24,13 @@ pub fn aimer(situation: &Situation) -> impl Fn(Point3<f64>) -> Option<Aim> {
     move |ground_m| {
         let step_m = ground_m - situation.launch_m;
         let distance_m = step_m.xy().norm();
-        let shot = situation.dynamics.shot(distance_m, step_m.z + hopper.radius_m, elevation_rad)?;
+        let shot = situation.dynamics.shot(
+            &situation.launch_m,
+            &(ground_m + Vector3::z() * hopper.radius_m),
+            elevation_rad,
+        )?;
         let direction = step_m.xy().try_normalize(0.0)?;
-        Some(Aim { ground_m, distance_m, shot, direction, sigmas: scatter.at_landing(&shot, distance_m) })
+        Some(Aim { ground_m, distance_m, shot, direction, sigmas: scatter.at_landing(&shot, &direction) })
     }
 }
 
@@ -36,7 +40,7 @@ impl Aim {
             x_m: self.ground_m.x,
             y_m: self.ground_m.y,
             z_m: self.ground_m.z,
-            heading_deg: heading_deg(&self.direction),
+            heading_deg: heading_deg(&self.shot.direction),
             launch_angle_deg: situation.hopper.launch_angle_deg,
             speed_mps: self.shot.speed_mps,
             distance_m: self.distance_m,

@@ -7,29 +7,31 @@ use nalgebra::{Point3, Vector3};
 use serde::{Deserialize, Serialize};
 
 use crate::data::cloud::Cloud;
+use crate::data::hopper::Hopper;
 use crate::data::limits::positive;
 use crate::data::site::{Method, Situation};
 use crate::geometry::plane::Plane;
 use crate::geometry::ransac::{Estimator, ransac};
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+/// In hops of the longest length. It is 10 m for hops of 7 m.
+const PLANE_RADIUS_HOPS: f64 = 10.0 / 7.0;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
-    /// The ground plane is fitted to the points this near to the launch point.
-    pub plane_radius_m: f64,
+    /// The ground plane is fitted to the points this near to the launch point; [`PLANE_RADIUS_HOPS`] if absent.
+    pub plane_radius_m: Option<f64>,
     /// How far above or below that plane a fit point may lie; the hopper's `max_rock_m` if absent.
     pub max_protrusion_m: Option<f64>,
 }
 
-impl Default for Settings {
-    fn default() -> Self {
-        Self { plane_radius_m: 10.0, max_protrusion_m: None }
-    }
-}
-
 impl Settings {
+    pub fn plane_radius_m(&self, hopper: &Hopper) -> f64 {
+        self.plane_radius_m.unwrap_or(PLANE_RADIUS_HOPS * hopper.max_hop_m)
+    }
+
     pub fn check(&self) -> Result<(), String> {
-        positive("plane_radius_m", self.plane_radius_m)?;
+        self.plane_radius_m.map_or(Ok(()), |value| positive("plane_radius_m", value))?;
         self.max_protrusion_m.map_or(Ok(()), |value| positive("max_protrusion_m", value))
     }
 }
@@ -77,7 +79,7 @@ fn by_protrusion(
     settings: &Settings,
 ) -> Option<Vec<bool>> {
     let limit_m = settings.max_protrusion_m.unwrap_or(situation.hopper.max_rock_m);
-    let near = thinned_around(points, &situation.launch_m, settings.plane_radius_m);
+    let near = thinned_around(points, &situation.launch_m, settings.plane_radius_m(&situation.hopper));
     let plane = ransac(&GroundPlane { points: near, min_normal_z }, limit_m, PLANE_ROUNDS)?.model;
     Some(points.iter().map(|point| plane.height_of(point).abs() <= limit_m).collect())
 }

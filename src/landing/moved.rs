@@ -5,6 +5,7 @@ use nalgebra::{Isometry2, Isometry3, Point2, Point3, UnitComplex, Vector2, Vecto
 use super::aim::heading_deg;
 use crate::data::site::{Choice, Decision, Forecast, Site};
 use crate::data::surface::Orthoimage;
+use crate::motion::direction;
 use crate::raster::Raster;
 use crate::raster::grid::{Grid, Placement, UNSEEN};
 
@@ -23,7 +24,7 @@ pub fn moved(choice: &Choice, new_from_old: &Isometry3<f64>, goal_m: &Point2<f64
             x_m: place_m.x,
             y_m: place_m.y,
             z_m: site.z_m + (launch_m.z - old.launch_from_m.z),
-            heading_deg: heading_deg(&step_m),
+            heading_deg: heading_deg(&(yaw * direction(site.heading_deg.to_radians(), 0.0).xy())),
             off_goal_deg: step_m.angle(&(goal_m - launch_m.xy())).to_degrees(),
             forecast: site.forecast.map(|forecast| Forecast { rest_m: level_motion * forecast.rest_m, ..forecast }),
             ..site

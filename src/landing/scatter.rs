@@ -42,17 +42,19 @@ impl LaunchScatter {
         Self { angle_sigma_rad, sideways_share: angle_sigma_rad.sin(), speed_sigma_mps, position_sigma_m }
     }
 
-    /// The scatter of a shot over `distance_m`, on level ground at its target's height.
+    /// The scatter of a shot on level ground at its target's height. `along` is the unit vector toward that target.
     #[inline]
-    pub fn at_landing(&self, shot: &Shot, distance_m: f64) -> LandingSigmas {
-        let by_elevation_m = shot.range_by_angle_m * self.angle_sigma_rad;
-        let by_speed_m = shot.range_by_speed_s * self.speed_sigma_mps;
-        let by_heading_m = distance_m * self.sideways_share;
-        let position_variance = self.position_sigma_m.powi(2);
-        LandingSigmas {
-            along_m: (by_elevation_m.powi(2) + by_speed_m.powi(2) + position_variance).sqrt(),
-            across_m: (by_heading_m.powi(2) + position_variance).sqrt(),
-        }
+    pub fn at_landing(&self, shot: &Shot, along: &Vector2<f64>) -> LandingSigmas {
+        let misses_m = [
+            shot.by_elevation_m * self.angle_sigma_rad,
+            shot.by_speed_s * self.speed_sigma_mps,
+            shot.by_heading_m * self.sideways_share,
+        ];
+        let sigma_m = |axis: Vector2<f64>| {
+            (misses_m.iter().map(|miss_m| miss_m.dot(&axis).powi(2)).sum::<f64>() + self.position_sigma_m.powi(2))
+                .sqrt()
+        };
+        LandingSigmas { along_m: sigma_m(*along), across_m: sigma_m(Vector2::new(-along.y, along.x)) }
     }
 
     /// The scatter across the track as an angle. An error of position acts as one of heading, the more so the shorter

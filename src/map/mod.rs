@@ -16,13 +16,17 @@ use self::voxel_grid::VoxelGrid;
 use crate::data::cloud::Cloud;
 use crate::data::limits::{positive, within};
 use crate::data::surface::SurfaceMap;
-use crate::stats::quantile;
+use crate::stats::{median, quantile};
+
+/// A cell is this share of the ground's median distance from the launch: about 4 cm after a hop of 6 m.
+const CELL_SHARE: f64 = 1.0 / 265.0;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
-    /// The side of the merged cloud's voxels and of the rasters' cells. It doubles as often as the limits demand.
-    pub cell_m: f64,
+    /// The side of the merged cloud's voxels and of the rasters' cells. It doubles as often as the limits demand. If
+    /// it is absent, it follows the first hop's ground.
+    pub cell_m: Option<f64>,
     /// The widest gap between samples that is interpolated.
     pub max_gap_cells: f64,
     /// The most points in the merged cloud.
@@ -33,28 +37,39 @@ pub struct Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { cell_m: 0.04, max_gap_cells: 5.0, max_points: 4_000_000, max_cells: 8_000_000 }
+        Self { cell_m: None, max_gap_cells: 5.0, max_points: 4_000_000, max_cells: 8_000_000 }
     }
 }
 
 impl Settings {
     pub fn check(&self) -> Result<(), String> {
-        positive("cell_m", self.cell_m)?;
+        self.cell_m.map_or(Ok(()), |value| positive("cell_m", value))?;
         within("max_gap_cells", self.max_gap_cells, 0.0..=16.0)?;
         within("max_points", self.max_points, 1000..=1_000_000_000)?;
         within("max_cells", self.max_cells, 1000..=1_000_000_000)
     }
 
-    /// The same settings with a cell of about the points' spacing, for a cloud whose unit is not the metre.
-    pub fn scaled_to(&self, cloud: &Cloud) -> Self {
-        let span = |axis: usize| {
-            let values = || cloud.points.iter().map(|point| point[axis]).filter(|value| value.is_finite());
-            Some(quantile(values(), 0.95)? - quantile(values(), 0.05)?)
-        };
-        let longest_span = (0..3).filter_map(span).fold(0.0, f64::max);
-        let cell = longest_span / (cloud.len() as f64).sqrt().min(1000.0);
-        Self { cell_m: if cell.is_normal() { cell } else { self.cell_m }, ..self.clone() }
+    /// The cell for a map whose first cloud this is, in that hop's own frame. Without a scale, `cell_m` means nothing.
+    pub fn cell_for(&self, cloud: &Cloud, is_metric: bool) -> f64 {
+        let cell =
+            if is_metric { self.cell_m.or_else(|| cell_by_distance_m(cloud)) } else { Some(point_spacing(cloud)) };
+        cell.filter(|cell| cell.is_normal()).unwrap_or(1.0)
     }
+}
+
+/// It is rounded to two digits.
+fn cell_by_distance_m(cloud: &Cloud) -> Option<f64> {
+    let distance_m = median(cloud.points.iter().map(|point| point.coords.norm()))?;
+    format!("{:.1e}", CELL_SHARE * distance_m).parse().ok()
+}
+
+fn point_spacing(cloud: &Cloud) -> f64 {
+    let span = |axis: usize| {
+        let values = || cloud.points.iter().map(|point| point[axis]).filter(|value| value.is_finite());
+        Some(quantile(values(), 0.95)? - quantile(values(), 0.05)?)
+    };
+    let longest_span = (0..3).filter_map(span).fold(0.0, f64::max);
+    longest_span / (cloud.len() as f64).sqrt().min(1000.0)
 }
 
 /// Merges the clouds of hops, which must be in the site frame.
@@ -64,8 +79,8 @@ pub struct MapBuilder {
 }
 
 impl MapBuilder {
-    pub fn new(settings: &Settings) -> Self {
-        Self { settings: settings.clone(), voxels: VoxelGrid::new(settings.cell_m) }
+    pub fn new(settings: &Settings, cell_m: f64) -> Self {
+        Self { settings: settings.clone(), voxels: VoxelGrid::new(cell_m) }
     }
 
     pub fn add(&mut self, cloud: &Cloud) {

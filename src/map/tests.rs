@@ -4,7 +4,7 @@ use super::*;
 use crate::data::test_ground::sampled;
 
 fn merged(clouds: &[&Cloud], settings: &Settings) -> (Cloud, SurfaceMap) {
-    let mut builder = MapBuilder::new(settings);
+    let mut builder = MapBuilder::new(settings, settings.cell_m.unwrap_or(0.04));
     clouds.iter().for_each(|cloud| builder.add(cloud));
     (builder.thinned(usize::MAX), builder.into_surface().unwrap())
 }
@@ -64,17 +64,20 @@ fn strays_change_neither_the_extent_nor_the_heights() {
 fn any_scale_stays_within_the_limits() {
     for scale in [1e-4, 1e4] {
         let cloud = sampled(scale, [scale / 50.0; 2], |x, _| 0.1 * x);
-        let (_, map) = merged(&[&cloud], &Settings::default().scaled_to(&cloud));
+        let (_, map) = merged(
+            &[&cloud],
+            &Settings { cell_m: Some(Settings::default().cell_for(&cloud, false)), ..Settings::default() },
+        );
         assert!((80..130).contains(&map.heights_m.cells.width));
         let (cloud, map) = merged(&[&cloud], &Settings { max_points: 3000, max_cells: 2000, ..Settings::default() });
         assert!(cloud.len() <= 3000 && map.heights_m.cells.values.len() <= 2000);
     }
-    assert!(MapBuilder::new(&Settings::default()).into_surface().is_none());
+    assert!(MapBuilder::new(&Settings::default(), 0.04).into_surface().is_none());
 }
 
 #[test]
 fn gaps_are_filled_across_the_seams_of_bands() {
-    let settings = Settings { cell_m: 0.004, ..Settings::default() };
+    let settings = Settings { cell_m: Some(0.004), ..Settings::default() };
     let (_, map) =
         merged(&[&sampled(2.2, [0.012, 0.012], |x, y| if y.abs() < 0.1 { 0.2 * x } else { f64::NAN })], &settings);
     assert!(map.heights_m.cells.width > 1050);

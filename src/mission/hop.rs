@@ -11,17 +11,19 @@ use super::camera::CameraSettings;
 use super::checks::Rule::{Any, Positive, Within};
 use super::checks::{Checker, Problems};
 use super::folder::{self, HopFolder, Listing};
+use super::inertial::ImuSettings;
 use super::texts::Texts;
 use super::timing::{self, Launch, Times};
-use super::{FRAMES_FILE, FrameEntry, HOP_FILE, Mask, Source};
+use super::{FRAMES_FILE, FrameEntry, HOP_FILE, IMU_FILE, Mask, Settings, Source};
 use crate::data::summary::FrameNote;
 use crate::error::{Error, Fault, Result};
-use crate::formats::Outcome;
 use crate::formats::label::Stamp;
 use crate::formats::path::inner_path;
 use crate::formats::table::Table;
 use crate::formats::time::parse_utc;
 use crate::formats::toml_file::TomlFile;
+use crate::formats::{Outcome, imu};
+use crate::motion::InertialLog;
 
 const MAX_FRAMES: usize = 20_000;
 /// A hop's frames are in memory together, so their sum of pixels has a limit.
@@ -49,6 +51,12 @@ pub struct Hop {
     /// Either all frames have a time and are in its order, or none has and they are in natural order. There may be no
     /// frames.
     pub frames: Vec<FrameEntry>,
+    /// The inertial log around the hop, on the clock of `frames` and in the unit's own axes.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub imu: Option<InertialLog>,
+    /// Why `imu.csv` was passed over. Only a mission without an `[imu]` table goes on without its log.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub imu_fault: Option<String>,
     /// Files that have no place among the frames, for the summary to name.
     pub left_out: Vec<FrameNote>,
     /// Faults that keep this hop from being processed, but not the others.
@@ -76,7 +84,7 @@ impl Hop {
     pub(super) fn load_all(
         texts: &mut Texts,
         folders: Vec<HopFolder>,
-        camera: &CameraSettings,
+        settings: &Settings,
         mask: Option<&Mask>,
     ) -> (Vec<Self>, Problems) {
         let mut hops = Vec::new();
@@ -86,7 +94,7 @@ impl Hop {
             let mut hop = Self { name, is_at_top, ..Self::default() };
             let mut problems = Problems::default();
             if let Some(listing) = problems.note(listing.map_err(|fault| hop.error_in("", fault))) {
-                hop.read_folder(texts, &listing, camera, mask, &mut problems);
+                hop.read_folder(texts, &listing, settings, mask, &mut problems);
             }
             hop.problems = problems.lines().to_vec();
             all_problems.append(problems);
@@ -100,10 +108,11 @@ impl Hop {
         &mut self,
         texts: &mut Texts,
         listing: &Listing,
-        camera: &CameraSettings,
+        settings: &Settings,
         mask: Option<&Mask>,
         problems: &mut Problems,
     ) {
+        let camera = &settings.camera;
         let images = listing.frames(mask);
         if problems.note(check_count(images.len()).map_err(|cause| self.error_in("", cause))).is_none() {
             return;
@@ -123,7 +132,12 @@ impl Hop {
             Some(times) => times,
         };
         let timed = timing::resolve(self, stated_times, launch, camera.fps);
-        problems.note(timed.map_err(|cause| self.error_in(HOP_FILE, cause)));
+        if let Some(start_s) = problems.note(timed.map_err(|cause| self.error_in(HOP_FILE, cause))).flatten() {
+            match self.read_imu_file(texts, listing, &settings.imu.clone().unwrap_or_default(), start_s) {
+                Err(error) if settings.imu.is_none() => self.imu_fault = Some(error.to_string()),
+                log => self.imu = problems.note(log).flatten(),
+            }
+        }
         problems.note(self.check_pixels(camera).map_err(|cause| self.error_in("", cause)));
     }
 
@@ -201,11 +215,27 @@ impl Hop {
         self.add_rows(&bytes, listing, launch, has_fps).map(Some).map_err(|cause| self.error_in(file, cause))
     }
 
+    /// The readings of `imu.csv`, whose clock shows `start_s` at the hop's time zero; `None` if there is no such file.
+    fn read_imu_file(
+        &self,
+        texts: &mut Texts,
+        listing: &Listing,
+        unit: &ImuSettings,
+        start_s: f64,
+    ) -> Result<Option<InertialLog>> {
+        let Some(file) = listing.find(IMU_FILE) else { return Ok(None) };
+        let bytes = texts.read(&format!("{}{file}", listing.folder)).map_err(|fault| self.error_in(file, fault))?;
+        let times_s = || self.frames.iter().filter_map(|frame| frame.time_s).chain(self.flight_time_s);
+        let hop_s = times_s().fold(0.0, f64::min)..=times_s().fold(0.0, f64::max);
+        let log = imu::decode(&bytes).and_then(|readings| unit.log_of_hop(readings, start_s, hop_s));
+        log.map(Some).map_err(|cause| self.error_in(file, cause))
+    }
+
     /// Adds a frame for each usable row of `frames.csv`, with its time as the row states it.
     fn add_rows(&mut self, bytes: &[u8], listing: &Listing, launch: Launch, has_fps: bool) -> Outcome<Times> {
-        let table = Table::decode(bytes, "file")?;
+        let table = Table::decode_by_any(bytes, &["file", "filename"])?;
         check_count(table.rows.len())?;
-        let file_column = table.column("file")?.unwrap_or_default();
+        let file_column = table.column("file")?.or(table.column("filename")?).unwrap_or_default();
         let heights_m = table.column("altimeter_m")?.map(|column| table.numbers(column)).transpose();
         // The wrong cells of both columns are reported together.
         let ((kind, times_s), heights_m) = match (timing::read_column(&table, launch, has_fps), heights_m) {

@@ -13,6 +13,7 @@ mod folder;
 mod frames;
 mod hop;
 mod imported;
+mod inertial;
 mod review;
 mod settings;
 mod source;
@@ -45,8 +46,10 @@ use crate::formats::{FORMAT_VERSION, files};
 pub const MISSION_FILE: &str = "mission.toml";
 const HOP_FILE: &str = "hop.toml";
 const FRAMES_FILE: &str = "frames.csv";
+const IMU_FILE: &str = "imu.csv";
 /// Keys that take effect while the mission's files are read.
-const READ_WITH_FRAMES: [&str; 4] = ["camera.fps", "camera.mask", "camera.mirrored", "camera.calibration"];
+const READ_WITH_FRAMES: [&str; 5] =
+    ["imu.clock_offset_s", "camera.fps", "camera.mask", "camera.mirrored", "camera.calibration"];
 
 /// All that a mission says but its pixels. It holds no path, so a stored copy serves without the folder.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -87,12 +90,13 @@ fn survey(source: &Source, overrides: &[(String, String)]) -> Survey {
     let mut problems = Problems::default();
     let has_mission_file = !source.lacks_mission_file();
 
-    let (settings, warnings) = read_settings(&mut texts, has_mission_file, overrides, &mut problems);
+    let (settings, mut warnings) = read_settings(&mut texts, has_mission_file, overrides, &mut problems);
     let camera = &settings.camera;
     let mask = camera.mask.as_deref().and_then(|file| problems.note(Mask::find(source, file, camera)));
     let find_hops = if has_mission_file { folder::hops } else { folder::hops_without_mission_file };
     let folders = problems.note(find_hops(source, mask.as_ref())).unwrap_or_default();
-    let (hops, hop_problems) = Hop::load_all(&mut texts, folders, camera, mask.as_ref());
+    let (hops, hop_problems) = Hop::load_all(&mut texts, folders, &settings, mask.as_ref());
+    warnings.extend(hops.iter().filter_map(|hop| Some(format!("{}; the log is not used", hop.imu_fault.as_ref()?))));
 
     let mission = Mission { format_version: FORMAT_VERSION, settings, mask, hops, text_files: texts.sha256, warnings };
     Survey { mission, problems, hop_problems }

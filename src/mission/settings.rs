@@ -3,19 +3,26 @@
 use nalgebra::Point2;
 use serde::{Deserialize, Serialize};
 
+use super::Hop;
 use super::MISSION_FILE;
 use super::camera::CameraSettings;
 use super::checks::Rule::{Any, Between, NotNegative, Positive, Within};
 use super::checks::{Checker, Problems};
+use super::inertial::ImuSettings;
 use crate::data::hopper::Hopper;
+use crate::data::inertial::InertialRecord;
 use crate::data::rover::Rover;
 use crate::error::{Error, Result};
 use crate::formats::toml_file::TomlFile;
 use crate::geometry::camera::Camera;
 use crate::geometry::globe::Location;
+use crate::motion::{Dynamics, Turning};
 
-const TOP_KEYS: [&str; 9] =
-    ["name", "gravity_mps2", "gravity_sigma_mps2", "camera", "hopper", "rover", "altimeter", "goal", "site"];
+/// A shorter period has been given in hours or days.
+const MIN_PERIOD_S: f64 = 60.0;
+
+const TOP_KEYS: [&str; 10] =
+    ["name", "gravity_mps2", "gravity_sigma_mps2", "camera", "hopper", "rover", "altimeter", "imu", "goal", "site"];
 
 /// Whether a `--set` key, such as `goal.x_m`, belongs to the mission and not to a stage.
 pub fn is_mission_key(key: &str) -> bool {
@@ -36,6 +43,8 @@ pub struct Settings {
     pub hopper: HopperSettings,
     pub rover: RoverSettings,
     pub altimeter: AltimeterSettings,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub imu: Option<ImuSettings>,
     pub goal: GoalSettings,
     #[serde(skip_serializing_if = "Option::is_none")]
     site: Option<SiteSettings>,
@@ -87,6 +96,8 @@ struct SiteSettings {
     longitude_deg: Option<f64>,
     azimuth_deg: Option<f64>,
     height_m: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    rotation_period_s: Option<f64>,
 }
 
 /// The values of keys that a stage cannot do without, or an error that names all that are absent.
@@ -106,6 +117,23 @@ impl Settings {
 
     pub fn gravity_for(&self, stage: &str) -> Result<f64> {
         require(stage, [("gravity_mps2", self.gravity_mps2)]).map(|[gravity_mps2]| gravity_mps2)
+    }
+
+    /// The law of free flight in the site frame.
+    pub fn dynamics_for(&self, stage: &str) -> Result<Dynamics> {
+        Ok(Dynamics { gravity_mps2: self.gravity_for(stage)?, turning: self.turning() })
+    }
+
+    /// `None` without `site.rotation_period_s`.
+    pub fn turning(&self) -> Option<Turning> {
+        let Location { body_radius_m, latitude_deg, azimuth_deg, .. } = self.location()?;
+        let period_s = self.site?.rotation_period_s?;
+        Some(Turning::at_site(period_s, latitude_deg.to_radians(), azimuth_deg.to_radians(), body_radius_m))
+    }
+
+    /// The hop's log as `[imu]` describes it; `None` if it has none.
+    pub fn inertial_record(&self, hop: &Hop) -> Option<InertialRecord> {
+        hop.imu.as_ref().map(|log| self.imu.clone().unwrap_or_default().record(log))
     }
 
     /// One sigma of the scale from those of gravity and of the clock's rate. Lengths go with g t².
@@ -179,6 +207,7 @@ impl Settings {
         checker.numbers("gravity_sigma_mps2", settings.gravity_sigma_mps2, NotNegative);
         settings.camera.check(checker);
         settings.check_vehicles(checker);
+        settings.imu.iter().for_each(|imu| imu.check(checker));
         settings.site.inspect(|site| site.check(checker));
         settings
     }
@@ -229,6 +258,11 @@ impl SiteSettings {
             if value.is_none() && has_no_problem {
                 checker.refuse(key, "missing; a site needs body_radius_m, latitude_deg, longitude_deg and azimuth_deg");
             }
+        }
+        checker.numbers("site.rotation_period_s", self.rotation_period_s, Any);
+        if self.rotation_period_s.is_some_and(|period_s| period_s.abs() < MIN_PERIOD_S) {
+            let advice = "give it in seconds, and leave it out for a body that does not turn";
+            checker.refuse("site.rotation_period_s", format!("no body turns in under {MIN_PERIOD_S} s; {advice}"));
         }
         let max_height_m = self.body_radius_m.unwrap_or(f64::MAX).abs() / 2.0;
         checker.numbers("site.height_m", self.height_m, Within(-max_height_m, max_height_m));

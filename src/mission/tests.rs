@@ -417,3 +417,33 @@ fn mirrored_frames_are_read_as_the_camera_saw_them() {
         assert_eq!((frame.grey[at], frame.colour.unwrap()[at]), (read(&[]).grey[(3, 5)], [3, 5, 255]));
     }
 }
+
+#[test]
+fn euroc_tables_put_frames_and_readings_on_one_clock() {
+    let frames = "#timestamp [ns],filename\n1403636579250000000,a.png\n1403636580250000000,b.PNG\n";
+    let header = "#timestamp [ns],w_RS_S_x [rad s^-1],w_RS_S_y [rad s^-1],w_RS_S_z [rad s^-1],\
+                  a_RS_S_x [m s^-2],a_RS_S_y [m s^-2],a_RS_S_z [m s^-2]";
+    let log = format!("{header}\n1403636579500000000,1,0,0,0,2,0\n1403636580500000000,1,0,0,0,2,0\n");
+    let files = [
+        ("h/frames.csv", frames),
+        ("h/imu.csv", &log),
+        ("h/hop.toml", "launch_time_s = 1403636579"),
+        ("h/a.png", ""),
+        ("h/b.PNG", ""),
+    ];
+    let turned = ("imu.camera_from_imu", "[[0, -1, 0], [1, 0, 0], [0, 0, 1]]");
+    let mission = load_with(&files, &[turned, ("imu.clock_offset_s", "0.125")]).unwrap();
+    let first = mission.settings.inertial_record(&mission.hops[0]).unwrap().log.readings()[0];
+    assert!((mission.hops[0].frames[0].time_s.unwrap() - 0.25).abs() + (first.time_s - 0.375).abs() < 1e-6);
+    assert_eq!((first.rate_radps, first.force_mps2), (Vector3::y(), Vector3::x() * -2.0));
+
+    let refusal = |key, value| load_with(&files, &[(key, value)]).unwrap_err().to_string();
+    assert!(refusal("imu.clock_offset_s", "100").contains("h/imu.csv: its times run from -99.500"));
+    assert!(refusal("imu.camera_from_imu", "[[1, 0, 0], [1, 0, 0], [0, 0, 1]]").contains("orthonormal"));
+}
+
+#[test]
+fn a_log_that_cannot_be_read_stops_no_mission_that_describes_no_unit() {
+    let files = [("h/frames.csv", "file,time_s\na.png,0.1\n"), ("h/imu.csv", "t,x\n1,2\n"), ("h/a.png", "")];
+    assert!(load_with(&files, &[]).unwrap().warnings[0].starts_with("h/imu.csv: no header row"));
+}

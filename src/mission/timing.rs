@@ -31,19 +31,18 @@ pub enum Times {
 
 /// Reads the table's column of times: seconds for each row that has a time, and what they count from.
 pub fn read_column(table: &Table, launch: Launch, has_fps: bool) -> Outcome<(Times, Vec<Option<f64>>)> {
-    let seconds_column = table.column("time_s")?.map(|column| (column, 1.0));
-    let milliseconds_column = table.column("time_ms")?.map(|column| (column, 1e3));
+    let has_clock = Table::CLOCK_UNITS.iter().any(|(name, _)| table.columns.iter().any(|column| column == name));
     let launch_is_utc_only = launch.utc.is_some() && launch.clock_s.is_none();
-    match (seconds_column.or(milliseconds_column), table.column("time_utc")?) {
-        (clock_column, Some(column)) if clock_column.is_none() || launch_is_utc_only => {
+    match table.column("time_utc")? {
+        Some(column) if !has_clock || launch_is_utc_only => {
             let times = table.values(column, parse_utc)?;
             let start = launch.utc.or(times.iter().flatten().next().copied());
             Ok((Times::Utc, times.into_iter().map(|time| Some((time? - start?).as_seconds_f64())).collect()))
         }
-        (Some((column, per_second)), _) => {
-            Ok((Times::Clock, table.numbers(column)?.into_iter().map(|time| Some(time? / per_second)).collect()))
-        }
-        _ if has_fps || table.columns.iter().all(|name| matches!(name.as_str(), "file" | "altimeter_m" | "")) => {
+        _ if has_clock => Ok((Times::Clock, table.in_any_unit(&Table::CLOCK_UNITS)?.unwrap_or_default())),
+        _ if has_fps
+            || table.columns.iter().all(|name| matches!(name.as_str(), "file" | "filename" | "altimeter_m" | "")) =>
+        {
             Ok((Times::Absent, vec![None; table.rows.len()]))
         }
         _ => Err(format!("none of the columns ({}) is time_s, time_ms or time_utc", table.columns.join(", "))),
@@ -78,20 +77,21 @@ pub fn take_from_labels(hop: &mut Hop, stamps: &[Stamp], launch: Launch) -> Time
 }
 
 /// Takes frames in natural order with their stated times, and leaves them in time order with their final ones.
-pub fn resolve(hop: &mut Hop, stated: Times, launch: Launch, fps: Option<f64>) -> Outcome<()> {
+/// Returns the stated time that those count from, unless the frames have none.
+pub fn resolve(hop: &mut Hop, stated: Times, launch: Launch, fps: Option<f64>) -> Outcome<Option<f64>> {
     if let (Times::Absent, Some(fps)) = (stated, fps) {
         let frame_numbers = frame_numbers(&hop.frames.iter().map(|frame| frame.file.as_str()).collect::<Vec<_>>());
         hop.frames.iter_mut().zip(frame_numbers).for_each(|(frame, number)| frame.time_s = Some(number as f64 / fps));
     }
     hop.frames.sort_by(|a, b| a.time_s.unwrap_or(0.0).total_cmp(&b.time_s.unwrap_or(0.0)));
     let times_s: Vec<f64> = hop.frames.iter().filter_map(|frame| frame.time_s).collect();
-    let Some(&earliest_s) = times_s.first() else { return Ok(()) };
+    let Some(&earliest_s) = times_s.first() else { return Ok(None) };
     check_pace(&times_s, hop.flight_time_s)?;
     let launch_s = launch_time_s(&times_s, stated, launch, hop.flight_time_s)?;
     hop.times_from_launch = launch_s.is_some();
     let start_s = launch_s.unwrap_or(earliest_s);
     hop.frames.iter_mut().filter_map(|frame| frame.time_s.as_mut()).for_each(|time_s| *time_s -= start_s);
-    Ok(())
+    Ok(Some(start_s))
 }
 
 /// The launch on the clock of `times_s`, which are sorted and not empty; `None` if it is unknown.

@@ -42,7 +42,7 @@ impl Dynamics {
                 (belly_m.z, velocity_mps) = (ground_m, sliding_mps + normal * rising_mps);
             }
             let step_s = step_m / velocity_mps.norm().max(creep_mps);
-            let gained_mps = self.gained_mps(step_s);
+            let gained_mps = self.acceleration_mps2(&belly_m, &velocity_mps) * step_s;
             belly_m += (velocity_mps + gained_mps / 2.0) * step_s;
             velocity_mps += gained_mps;
         }

@@ -1,15 +1,23 @@
 //! How a body flies and bounces. All that needs a law of motion asks [`Dynamics`], and nothing else holds one.
 //!
-//! The body is a point mass in a vacuum, under uniform gravity along -z.
+//! The body is a point mass in a vacuum. Free fall, a turning ground and thrust are one equation:
+//! r'' = gravity(r) + frame terms(r, r') + R f(t). [`Dynamics`] holds the first two terms, and [`InertialLog`] the
+//! attitude's rate and the specific force f, which is zero in free fall.
 
 mod bounce;
 mod dynamics;
+mod inertial;
+mod path;
 mod shot;
 mod trajectory;
 
 pub use self::bounce::Body;
-pub use self::dynamics::Dynamics;
-pub use self::shot::Shot;
+#[cfg(test)]
+pub use self::dynamics::tests::asteroid;
+pub use self::dynamics::{Dynamics, Turning};
+pub use self::inertial::{Delta, InertialErrors, InertialLog, Reading, STANDARD_GRAVITY_MPS2};
+pub use self::path::{Path, State};
 #[cfg(test)]
 pub use self::shot::tests::flown_range_m;
+pub use self::shot::{Clearance, Shot};
 pub use self::trajectory::{Launch, Trajectory, direction};

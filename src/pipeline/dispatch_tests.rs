@@ -14,7 +14,7 @@ fn tracking_adjustment_and_stereo_give_the_same_bits_without_dispatch() {
         let frames = [5, 6, 7, 13, 14].map(|frame| decode_frame(&std::fs::read(path(frame)).unwrap()).unwrap());
         let footage = Footage::new(frames.into(), None);
         let camera = Camera::centred(Lens::Pinhole, 480, 360, 260.0);
-        let found = tracks::find_tracks(&footage, &camera, &tracks::Settings::default());
+        let found = tracks::find_tracks(&footage, &camera, &Default::default(), &tracks::Settings::default());
         let model = sfm::reconstruct(&found, &sfm::Setup { camera: &camera, lens: None, times_s: &[None; 5] }).unwrap();
         let settings = dense::Settings { references: 2, ..Default::default() };
         (dense::densify(&footage, &model, &settings, &|_| ()).unwrap(), model, found)

@@ -13,7 +13,7 @@ use super::store::StageResult;
 use crate::data::doubt::Doubt;
 use crate::data::placement::HopPlacement;
 use crate::error::Result;
-use crate::reconstruct::checks::{flight, frames, lens, placement};
+use crate::reconstruct::checks::{flight, frames, lens, motion as motion_checks, placement};
 
 /// Gathers the doubts of a run's hops. It remembers each hop's own, since later hops' placements rest on them.
 pub struct DoubtCollector<'a> {
@@ -41,6 +41,8 @@ impl<'a> DoubtCollector<'a> {
         if let Some((_, placement)) = placements.iter().find(|(name, _)| *name == results.hop.name) {
             let names: Vec<&str> = placements.iter().map(|(name, _)| name.as_str()).collect();
             let mut of_placement = placement::alignment(placement, &names);
+            let flight = results.get(Stage::Scale).map(scale::motion).transpose()?.and_then(|motion| motion.flight);
+            of_placement.extend(flight.and_then(|flight| motion_checks::against_placement(&flight, placement)));
             of_placement.extend(self.of_goal_frame(placement, names[0], earlier));
             doubts.extend(waive_accepted(self.run, of_placement));
         }
@@ -74,22 +76,25 @@ fn waive_accepted(run: &Run, mut doubts: Vec<Doubt>) -> Vec<Doubt> {
 }
 
 fn of_own_results(run: &Run, results: &HopResults, earlier: &[HopResults]) -> Result<Vec<Doubt>> {
-    let mut doubts = stored(results, [Stage::Tracks, Stage::Sfm])?;
+    let mut doubts = stored(results, &[Stage::Tracks, Stage::Sfm, Stage::Scale])?;
     if let Some(motion) = results.get(Stage::Scale).map(scale::motion).transpose()? {
         doubts.extend(of_frames(results, &motion)?);
         doubts.extend(lens::against_stated(motion.lens.as_ref()));
         doubts.extend(of_lens_change(&motion, earlier)?);
         if let Some(fitted) = &motion.flight {
             doubts.extend(flight::doubts(fitted, &stated_flight(run, results)));
+            let record = run.mission.settings.inertial_record(results.hop);
+            doubts.extend(motion_checks::doubts(fitted, record.as_ref().map(|record| &record.unit)));
         }
     }
-    doubts.extend(stored(results, [Stage::Dense, Stage::Align])?);
+    doubts.extend(stored(results, &[Stage::Dense, Stage::Align])?);
     flight::withhold_if_corroborated(&mut doubts);
+    motion_checks::withhold_if_spin_shows(&mut doubts);
     Ok(doubts)
 }
 
 /// The doubts in these stages' files, also where a stage was refused.
-fn stored(results: &HopResults, stages: [Stage; 2]) -> Result<Vec<Doubt>> {
+fn stored(results: &HopResults, stages: &[Stage]) -> Result<Vec<Doubt>> {
     let wanted = results.stages.iter().filter(|result| stages.contains(&result.record.stage));
     let by_stage: Vec<Vec<Doubt>> = wanted.map(StageResult::doubts).collect::<Result<_>>()?;
     Ok(by_stage.concat())

@@ -116,11 +116,17 @@ impl Request {
 
 /// The hash of every setting that the stages up to `dense` depend on.
 pub(super) fn reconstruction_hash(mission: &Mission, pipeline: &Pipeline) -> Option<String> {
-    let mission::Settings { camera, gravity_mps2, gravity_sigma_mps2, altimeter, .. } = &mission.settings;
+    let mission::Settings { camera, gravity_mps2, gravity_sigma_mps2, altimeter, imu, .. } = &mission.settings;
     let Pipeline { tracks, sfm, scale, dense, .. } = pipeline;
     let scale = (scale.source, scale.ballistic_adjustment, scale.holds_lens());
     let all = (camera, gravity_mps2, gravity_sigma_mps2, altimeter, tracks, sfm, scale, dense);
-    Some(files::sha256_hex(&serde_json::to_vec(&all).ok()?))
+    let mut bytes = serde_json::to_vec(&all).ok()?;
+    // Settings that a mission lacks add nothing, so that the hashes of earlier releases still match.
+    let of_motion = (mission.settings.turning(), imu);
+    if of_motion != (None, &None) {
+        bytes.extend(serde_json::to_vec(&of_motion).ok()?);
+    }
+    Some(files::sha256_hex(&bytes))
 }
 
 /// The mission as the last run in `out` read it.

@@ -61,10 +61,13 @@ impl<'a> Run<'a> {
         self.observer.tell(Event::Warning(warning));
     }
 
-    /// Whether an earlier release began the hop's reconstruction.
+    /// Whether an earlier release made a part of the hop's reconstruction.
     pub(super) fn is_inherited(&self, hop: &Hop) -> bool {
-        let tracks = StageResult::find(&self.root(Some(hop)), Stage::Tracks).ok().flatten();
-        tracks.is_some_and(|result| result.record.stage_version < Stage::Tracks.version())
+        let is_older = |stage: Stage| {
+            let result = StageResult::find(&self.root(Some(hop)), stage).ok().flatten();
+            result.is_some_and(|result| result.record.stage_version < stage.version())
+        };
+        [Stage::Tracks, Stage::Sfm, Stage::Scale, Stage::Dense].into_iter().any(is_older)
     }
 
     /// Where a hop's frames are read from; `stage` is named in the error if they are gone.

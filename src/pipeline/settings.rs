@@ -96,7 +96,7 @@ impl Pipeline {
 
     /// How far around the launch point the stages that judge the ground in reach need points.
     pub fn near_radius_m(&self, hopper: &Hopper) -> f64 {
-        self.project.half_side_m(hopper).max(self.classify.plane_radius_m)
+        self.project.half_side_m(hopper).max(self.classify.plane_radius_m(hopper))
     }
 
     /// An error holds the table at fault and the cause.

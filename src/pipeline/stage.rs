@@ -50,9 +50,9 @@ impl Stage {
         match self {
             Self::Tracks => 2,
             Self::Sfm => 2,
-            Self::Scale => 2,
-            Self::Dense => 2,
-            Self::Align => 2,
+            Self::Scale => 3,
+            Self::Dense => 3,
+            Self::Align => 3,
             Self::Classify => 2,
             Self::Project => 2,
             Self::Select => 2,

@@ -147,6 +147,12 @@ fn summarise_scale(flight: &Flight) -> ScaleSummary {
         launch_speed_mps: flight.trajectory.velocity_mps.norm(),
         launch_angle_deg: flight.launch_angle_deg(),
         parabola_residual_m: flight.typical_miss_m(),
+        is_powered: flight.is_powered(),
+        launch_heading_deg: flight
+            .heading
+            .map(|heading| (heading.launch_rad.to_degrees() + 180.0).rem_euclid(360.0) - 180.0),
+        heading_sigma_deg: flight.heading.map(|heading| heading.sigma_rad.to_degrees()),
+        imu: flight.inertial.map(|fit| fit.errors.into()),
     }
 }
 
@@ -159,7 +165,7 @@ fn summarise_alignment(placement: &HopPlacement, flight: &Flight, placements: &[
     AlignmentSummary {
         aligned: placement.is_aligned,
         launch_m: site_from_hop * flight.trajectory.launch_m,
-        velocity_mps: site_from_hop * flight.trajectory.velocity_mps,
+        velocity_mps: placement.site_from_own() * flight.trajectory.velocity_mps,
         touchdown_m: placement.touchdown_m.map(|touchdown_m| site_from_hop * touchdown_m),
         position_sigma_m: placement.position_sigma_m,
         heading_sigma_deg: placement.heading_sigma_deg,

@@ -19,7 +19,7 @@ type Points = Vec<(f64, f64)>;
 pub fn parabola_chart(flight: &Flight, centres_m: &[Point3<f64>]) -> Outcome<Vec<u8>> {
     let side_view = |place_m: &Point3<f64>| (place_m.x, place_m.z);
     let times_s = (0..=60).map(|step| flight.last_time_s() * f64::from(step) / 60.0);
-    let trajectory = times_s.map(|time_s| side_view(&flight.trajectory.position_m(time_s))).collect();
+    let trajectory = times_s.map(|time_s| side_view(&flight.position_m(time_s))).collect();
     chart(
         ["along the ground track, m", "height over the launch, m"],
         centres_m.iter().map(side_view).collect(),
@@ -30,7 +30,7 @@ pub fn parabola_chart(flight: &Flight, centres_m: &[Point3<f64>]) -> Outcome<Vec
 /// Each camera centre's distance from the fitted trajectory, over time.
 pub fn residual_chart(flight: &Flight) -> Outcome<Vec<u8>> {
     let residuals = flight.residuals_m.iter().map(|&(time_s, gap_m)| (time_s, 1000.0 * gap_m)).collect();
-    chart(["time from the launch, s", "distance from the parabola, mm"], residuals, Vec::new())
+    chart(["time from the launch, s", &format!("distance from the {}, mm", flight.shape())], residuals, Vec::new())
 }
 
 /// A range that holds zero and all values, with a margin.

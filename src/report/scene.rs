@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::pictures::{Layer, colour_of, exposure};
 use crate::data::cloud::{Cloud, PLAIN_GREY};
 use crate::data::site::{Decision, Method};
-use crate::motion::Dynamics;
+use crate::motion::{Dynamics, Launch, Trajectory};
 use crate::stats::quantile;
 
 /// The share of the points at each end of each axis that the 3D view leaves out, so that strays do not shrink it.
@@ -72,14 +72,15 @@ impl ProposedFlight {
     /// The flight to the site of a decision, if that has one.
     pub fn of(decision: &Decision, dynamics: Dynamics) -> Option<Self> {
         let site = decision.site?;
-        let launch_m = decision.launch_from_m;
-        let angle_rad = site.launch_angle_deg.to_radians();
-        let to_site_m = site.place_m() - launch_m.xy();
-        let flight_s = site.distance_m / (site.speed_mps * angle_rad.cos());
-        let place_m = |share: f64| {
-            let time_s = share * flight_s;
-            launch_m + (to_site_m * share).push(dynamics.rise_m(site.speed_mps * angle_rad.sin(), time_s))
+        let launch = Launch {
+            from_m: decision.launch_from_m,
+            heading_rad: site.heading_deg.to_radians(),
+            elevation_rad: site.launch_angle_deg.to_radians(),
+            speed_mps: site.speed_mps,
         };
+        let trajectory = Trajectory::new(&launch, dynamics);
+        let flight_s = trajectory.time_at_range_s(site.distance_m);
+        let place_m = |share: f64| trajectory.position_m(share * flight_s);
         let in_flight = (0..=24).map(|step| place_m(f64::from(step) / 24.0));
         let path_m = in_flight.chain([Point3::new(site.x_m, site.y_m, site.z_m)]).collect();
         Some(Self { method: decision.method, colour: colour_of(decision.method).0, path_m })

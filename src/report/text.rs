@@ -74,6 +74,12 @@ pub fn percent(chance: f64) -> String {
     if chance < 1e-4 { "under 0.01%".into() } else { format!("{:.2}%", 100.0 * chance) }
 }
 
+/// A speed with these decimals, and with more under 1 m/s, so that it keeps as many digits.
+pub fn speed(speed_mps: f64, decimals: usize) -> String {
+    let more = (-speed_mps.log10().floor()).clamp(0.0, 9.0) as usize;
+    format!("{speed_mps:.*}", decimals + more)
+}
+
 fn risks(forecast: Forecast) -> String {
     format!("; risk {}, and {} after the bounce", percent(forecast.risk), percent(forecast.bounce_risk))
 }
@@ -82,10 +88,10 @@ fn risks(forecast: Forecast) -> String {
 pub fn command(decision: &Decision) -> String {
     match &decision.site {
         Some(site) => format!(
-            "heading {:.1}°, launch angle {:.1}°, {:.4} m/s, to ({:.2}, {:.2}), {:.2} m away{}",
+            "heading {:.1}°, launch angle {:.1}°, {} m/s, to ({:.2}, {:.2}), {:.2} m away{}",
             site.heading_deg,
             site.launch_angle_deg,
-            site.speed_mps,
+            speed(site.speed_mps, 4),
             site.x_m,
             site.y_m,
             site.distance_m,

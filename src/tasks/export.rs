@@ -4,8 +4,6 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use nalgebra::Similarity3;
-
 use crate::data::cloud::{Cloud, PLAIN_GREY};
 use crate::data::model::Model;
 use crate::data::placement::HopPlacement;
@@ -110,7 +108,7 @@ fn read_hop<'a>(
     };
     let colours = landmark_colours(&model, &cloud);
     if let Some(placement) = placement {
-        model.transform(&Similarity3::from_isometry(placement.site_from_hop, 1.0));
+        model.transform(&placement.site_from_own());
     }
     let times_s = frames.column(hop, |entry| entry.time_s);
     let is_aligned = placement.is_some_and(|placement| placement.is_aligned);

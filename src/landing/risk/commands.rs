@@ -6,9 +6,11 @@
 
 use std::f64::consts::TAU;
 
-use nalgebra::{Point3, Vector2};
+use nalgebra::Point3;
 use rayon::prelude::*;
 
+use super::contacts::{Contacts, Speeds};
+use super::flights::Flights;
 use crate::data::site::Situation;
 use crate::data::surface::HazardMap;
 use crate::landing::aim::aimer;
@@ -60,9 +62,9 @@ fn commands(heights_m: &Grid<f32>, chances: &Raster<f32>, situation: &Situation)
         let aim = aim_at(Point3::new(place_m.x, place_m.y, heights_m.cells[cell].into()))?;
         Some(Command {
             cell,
-            heading: (aim.direction.y as f32).atan2(aim.direction.x as f32) / TAU as f32,
+            heading: (aim.shot.direction.y as f32).atan2(aim.shot.direction.x as f32) / TAU as f32,
             speed_mps: aim.shot.speed_mps as f32,
-            sigma_mps: (aim.sigmas.along_m / aim.shot.range_by_speed_s) as f32,
+            sigma_mps: (aim.sigmas.along_m / aim.shot.by_speed_s.norm()) as f32,
             least_range_m: (distance_m - aim.sigmas.along_m.min(distance_m / 10.0) - 2.0 * placement.cell_m) as f32,
         })
     };
@@ -79,14 +81,6 @@ struct ContactTable {
     chances: Raster<f32>,
 }
 
-/// The speeds of the table's columns.
-#[derive(Clone, Copy)]
-struct Speeds {
-    slowest_mps: f32,
-    step_mps: f32,
-    count: usize,
-}
-
 impl Speeds {
     /// The speeds that cover every command with its errors; `None` if there is no command.
     fn covering(commands: &[Command], reach_cells: f64) -> Option<Self> {
@@ -97,10 +91,6 @@ impl Speeds {
         // Range grows with the square of speed.
         let step_mps = fastest_mps / (2.0 * reach_cells as f32);
         Some(Self { slowest_mps, step_mps, count: ((fastest_mps - slowest_mps) / step_mps) as usize + 2 })
-    }
-
-    fn at(&self, column: usize) -> f32 {
-        self.slowest_mps + column as f32 * self.step_mps
     }
 }
 
@@ -114,9 +104,14 @@ impl ContactTable {
         let mut ranges_m = Raster::filled(speeds.count, headings, f32::INFINITY);
         let mut chances = Raster::filled(speeds.count, headings, 1.0);
         let rows = ranges_m.values.par_chunks_mut(speeds.count).zip(chances.values.par_chunks_mut(speeds.count));
+        let clearance = situation.dynamics.clearance(situation.hopper.launch_angle_deg.to_radians());
+        let flights = Flights::new(map, situation);
         rows.enumerate().for_each(|(row, (ranges_m, chances))| {
-            let (sin, cos) = (TAU * row as f64 / headings as f64).sin_cos();
-            first_contacts(map, situation, Vector2::new(cos, sin), speeds, ranges_m, chances);
+            let contacts = Contacts { heading_rad: TAU * row as f64 / headings as f64, speeds, ranges_m, chances };
+            match clearance {
+                Some(clearance) => contacts.walk_out(map, situation, clearance),
+                None => contacts.fly_each(&flights, situation),
+            }
         });
         Some(Self { speeds, ranges_m, chances: blurred_over_headings(&chances, speeds, situation) })
     }
@@ -150,45 +145,6 @@ impl ContactTable {
         let exact_launch = (((column + 0.5) as usize).min(count - 1), (row + 0.5) as usize % headings);
         let arrives = self.ranges_m[exact_launch] >= command.least_range_m;
         AimRisk { command, risk: (weighted_sum / total_weight).min(1.0), arrives }
-    }
-}
-
-/// Walks out along one heading. Each step stops the launches that are too slow to clear it and cleared all before it.
-fn first_contacts(
-    map: &HazardMap,
-    situation: &Situation,
-    direction: Vector2<f64>,
-    speeds: Speeds,
-    ranges_m: &mut [f32],
-    chances: &mut [f32],
-) {
-    let hopper = &situation.hopper;
-    let placement = map.heights_m.placement;
-    let cells = &map.chances.cells;
-    let cell_m = placement.cell_m as f32;
-    let origin = placement.pixel_of(&situation.launch_m.xy()).cast::<f32>();
-    let pixel_at = |steps: f32| origin + Vector2::new(direction.x as f32, -direction.y as f32) * steps;
-    let clearance = situation.dynamics.clearance(hopper.launch_angle_deg.to_radians());
-    let underside_m = (situation.launch_m.z - hopper.radius_m) as f32;
-    let first_step = (hopper.lift_off_m() / placement.cell_m).ceil() as usize;
-    let mut column = 0;
-    let mut needed_before_mps = 0.0;
-    for step in first_step..cells.width.min(cells.height) / 2 {
-        let pixel = pixel_at(step as f32);
-        let rise_m = map.heights_m.cells.sample(pixel.x, pixel.y) - underside_m;
-        let needed_mps = clearance.speed_mps(step as f32 * cell_m, rise_m);
-        while column < speeds.count && speeds.at(column) <= needed_mps {
-            let steps_short = ((needed_mps - speeds.at(column)) / (needed_mps - needed_before_mps)).min(1.0);
-            let steps = step as f32 - steps_short;
-            let contact = pixel_at(steps);
-            let x = ((contact.x + 0.5) as usize).min(cells.width - 1);
-            let y = ((contact.y + 0.5) as usize).min(cells.height - 1);
-            ranges_m[column] = steps * cell_m;
-            // The minimum turns NaN, unknown ground, into certain failure.
-            chances[column] = cells[(x, y)].min(1.0);
-            column += 1;
-        }
-        needed_before_mps = needed_mps;
     }
 }
 

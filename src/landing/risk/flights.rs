@@ -2,12 +2,12 @@
 
 use std::sync::LazyLock;
 
-use nalgebra::{Point2, Vector3};
+use nalgebra::{Point2, Point3, Vector3};
 
 use crate::data::site::{Forecast, Site, Situation};
 use crate::data::surface::HazardMap;
 use crate::landing::scatter::LaunchErrors;
-use crate::motion::Trajectory;
+use crate::motion::{Launch, State, Trajectory};
 use crate::raster::Raster;
 use crate::raster::morphology::dilated;
 use crate::stats::median;
@@ -17,6 +17,8 @@ const LAUNCHES: usize = 2048;
 const BOUNCES: usize = 192;
 /// A flight crosses this many cells at a time where it is above them all.
 const BLOCK_CELLS: usize = 8;
+/// On a turning body a flight is integrated for this many times its climb, which takes it far below its launch.
+const PATH_CLIMBS: f64 = 3.0;
 
 static ERRORS: LazyLock<Vec<LaunchErrors>> = LazyLock::new(|| LaunchErrors::sample(LAUNCHES));
 
@@ -27,8 +29,8 @@ pub struct Flights<'a> {
     ceilings_m: Raster<f32>,
 }
 
-struct Contact {
-    place_m: Point2<f64>,
+pub struct Contact {
+    pub place_m: Point2<f64>,
     velocity_mps: Vector3<f64>,
 }
 
@@ -66,7 +68,7 @@ impl<'a> Flights<'a> {
     }
 
     /// Unknown ground counts as a hazard, and so does all beyond the map.
-    fn chance(&self, place_m: &Point2<f64>) -> f64 {
+    pub fn chance(&self, place_m: &Point2<f64>) -> f64 {
         self.map.chances.at(place_m).map_or(1.0, |chance| chance.min(1.0).into())
     }
 
@@ -77,28 +79,44 @@ impl<'a> Flights<'a> {
     }
 
     fn fly(&self, site: &Site, errors: &LaunchErrors) -> Contact {
-        let belly = Trajectory::new(&errors.launch(site, self.situation), self.situation.dynamics);
-        let time_s = self.contact_time_s(&belly);
-        Contact { place_m: belly.position_m(time_s).xy(), velocity_mps: belly.velocity_at_mps(time_s) }
+        self.first_contact(&errors.launch(site, self.situation))
     }
 
-    /// The time at which the hopper's lowest point meets the ground, or else leaves the map.
-    fn contact_time_s(&self, belly: &Trajectory) -> f64 {
+    /// `launch` is that of the hopper's lowest point.
+    pub fn first_contact(&self, launch: &Launch) -> Contact {
+        let belly = Trajectory::new(launch, self.situation.dynamics);
+        let climb_s = belly.velocity_mps.z / belly.dynamics.gravity_mps2;
+        let end = if belly.dynamics.turning.is_some() && climb_s > 0.0 {
+            let path = belly.path(PATH_CLIMBS * climb_s);
+            let level_mps = path.states().iter().map(|state| state.velocity_mps.xy().norm()).fold(0.0, f64::max);
+            self.contact_state(|time_s| path.at(time_s), level_mps)
+        } else {
+            self.contact_state(|time_s| belly.at(time_s), belly.velocity_mps.xy().norm())
+        };
+        Contact { place_m: end.position_m.xy(), velocity_mps: end.velocity_mps }
+    }
+
+    fn contact_state(&self, state_at: impl Fn(f64) -> State, level_mps: f64) -> State {
+        state_at(self.contact_time_s(|time_s| state_at(time_s).position_m, level_mps.max(f64::EPSILON)))
+    }
+
+    /// The time at which the hopper's lowest point meets the ground, or else leaves the map. `level_mps` is its
+    /// greatest level speed.
+    fn contact_time_s(&self, belly_m: impl Fn(f64) -> Point3<f64>, level_mps: f64) -> f64 {
         let heights_m = &self.map.heights_m;
-        let level_mps = belly.velocity_mps.xy().norm().max(f64::EPSILON);
         let step_s = heights_m.placement.cell_m / level_mps;
         let leap_s = (BLOCK_CELLS - 1) as f64 * step_s;
         let gap_m = |time_s: f64| {
-            let at_m = belly.position_m(time_s);
+            let at_m = belly_m(time_s);
             heights_m.interpolated(&at_m.xy()).map(|ground_m| at_m.z - ground_m)
         };
         let mut time_s = self.situation.hopper.lift_off_m() / level_mps;
         loop {
-            let at_m = belly.position_m(time_s);
+            let at_m = belly_m(time_s);
             let Some((x, y)) = heights_m.cell_of(&at_m.xy()) else { return time_s };
             let ceiling_m = self.ceilings_m[(x / BLOCK_CELLS, y / BLOCK_CELLS)].into();
             // An arc is lowest at one of its ends.
-            if at_m.z.min(belly.position_m(time_s + leap_s).z) > ceiling_m {
+            if at_m.z.min(belly_m(time_s + leap_s).z) > ceiling_m {
                 time_s += leap_s;
                 continue;
             }

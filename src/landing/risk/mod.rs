@@ -4,6 +4,7 @@
 //! [`flights`] then flies the cheapest ones with the launch scatter, which confirms their risk and adds the bounce.
 
 mod commands;
+mod contacts;
 mod flights;
 mod outlook;
 #[cfg(test)]

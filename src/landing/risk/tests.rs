@@ -1,6 +1,7 @@
 use super::*;
+use crate::data::hopper::Hopper;
 use crate::data::site::tests::situation;
-use crate::motion::flown_range_m;
+use crate::motion::{asteroid, flown_range_m};
 use crate::raster::grid::Placement;
 use crate::stats::normal_cdf;
 
@@ -67,6 +68,20 @@ fn the_map_of_risks_agrees_with_flown_launches_on_slopes() {
         let (mapped, flown) = (f64::from(risk_at(&choice, 5.025, 1.025)), forecast(&site, &map, &situation).risk);
         assert!((mapped / flown - 1.0).abs() < 0.25, "{mapped} and {flown} on {slope}");
     }
+}
+
+#[test]
+fn on_a_turning_body_the_command_leads_its_site_and_the_map_of_risks_agrees_with_flown_launches() {
+    let hopper = Hopper { speed_sigma_mps: 2.5e-4, ..situation().hopper };
+    let situation = Situation { dynamics: asteroid(-70.0, 20000.0), hopper, ..situation() };
+    let ground = |place: Place| (0.1 * place.x, f32::from((place - Point2::new(5.0, 1.0)).norm() > 0.35));
+    let choice = choose_with(&situation, &Settings::default(), &[], ground);
+    let map = map_around(Place::origin(), 8.4, 0.05, &ground);
+    let site = aimer(&situation)(nalgebra::Point3::new(5.025, 1.025, 0.5025)).unwrap().to_site(&situation);
+    assert!((site.heading_deg - site.y_m.atan2(site.x_m).to_degrees()).abs() > 4.0);
+    assert!(Flights::new(&map, &situation).arrives(&site));
+    let (mapped, flown) = (f64::from(risk_at(&choice, 5.025, 1.025)), forecast(&site, &map, &situation).risk);
+    assert!((mapped / flown - 1.0).abs() < 0.25 && flown < 0.2, "{mapped} and {flown}");
 }
 
 #[test]

@@ -18,7 +18,7 @@ use crate::pipeline::Stage;
 use crate::pipeline::results::ReconstructedHop;
 use crate::pipeline::run::Run;
 use crate::pipeline::store::StageResult;
-use crate::reconstruct::align::{Leg, Survey, place_hops};
+use crate::reconstruct::align::{Leg, Survey, Unlevelled, place_hops};
 use crate::reconstruct::checks::contacts;
 use crate::reconstruct::scale::touchdown_time_s;
 
@@ -34,7 +34,8 @@ pub type NamedPlacement = (String, HopPlacement);
 
 pub fn run(run: &Run, hops: &[ReconstructedHop]) -> Result<Option<StageResult>> {
     let hop_inputs: Vec<_> = hops.iter().map(inputs_of).collect();
-    let inputs = (hop_inputs, run.mission.settings.hopper.radius_m, &run.pipeline.align);
+    let inputs =
+        (hop_inputs, run.mission.settings.hopper.radius_m, run.mission.settings.turning(), &run.pipeline.align);
     run.stage(Stage::Align, None, &inputs, |writer| {
         let placements = place(run, hops)?;
         for (ReconstructedHop { hop, .. }, placement) in hops.iter().zip(&placements) {
@@ -66,7 +67,7 @@ fn place(run: &Run, hops: &[ReconstructedHop]) -> Result<Vec<HopPlacement>> {
     let legs: Vec<Option<Leg>> =
         (0..hops.len()).into_par_iter().map(|index| leg(run, hops, index)).collect::<Result<_>>()?;
     Ok(match legs.into_iter().collect::<Option<Vec<Leg>>>() {
-        Some(legs) => place_hops(&legs, &run.pipeline.align),
+        Some(mut legs) => place_hops(&mut legs, &run.pipeline.align),
         None => (0..hops.len()).map(HopPlacement::alone).collect(),
     })
 }
@@ -88,18 +89,32 @@ pub fn placements(aligned: &StageResult, hops: &[ReconstructedHop]) -> Result<Ve
 /// Writes the hop's cloud in the site frame, and checks the heights of its launch and touchdown against that ground.
 pub fn write_cloud(
     run: &Run,
-    reconstructed: &ReconstructedHop,
-    placement: &HopPlacement,
+    hops: &[ReconstructedHop],
+    placements: &[HopPlacement],
+    index: usize,
 ) -> Result<Option<StageResult>> {
+    let (reconstructed, placement) = (&hops[index], &placements[index]);
     let hop = reconstructed.hop;
+    let link = placement.links.first().map(|link| {
+        let earlier_from_own = link.earlier_from_hop * placement.levelled_from_own.unwrap_or_default();
+        (
+            &hops[link.earlier].dense,
+            earlier_from_own.inverse() * placements[link.earlier].levelled_from_own.unwrap_or_default(),
+        )
+    });
     let radius_m = run.mission.settings.hopper.radius_m.filter(|_| hop.times_from_launch);
-    let inputs = (&reconstructed.dense, &reconstructed.scale, placement.site_from_hop, hop.flight_time_s, radius_m);
+    let inputs =
+        (&reconstructed.dense, &reconstructed.scale, placement.site_from_own(), hop.flight_time_s, radius_m, link);
     run.stage(Stage::Align, Some(hop), &inputs, |writer| {
         let cloud = dense::cloud(&reconstructed.dense)?;
-        if let Some((flight, radius_m)) = scale::motion(&reconstructed.scale)?.flight.zip(radius_m) {
-            writer.doubts(Stage::Align, &contacts::heights(&cloud, &flight, hop.flight_time_s, radius_m))?;
+        if let Some(flight) = scale::motion(&reconstructed.scale)?.flight {
+            let earlier = link.filter(|_| flight.rests_on_three_frames());
+            let earlier = earlier
+                .map(|(dense, own_from_earlier)| Ok::<_, Error>(dense::cloud(dense)?.levelled(Some(own_from_earlier))));
+            let doubts = contacts::doubts(&cloud, earlier.transpose()?.as_ref(), &flight, hop.flight_time_s, radius_m);
+            writer.doubts(Stage::Align, &doubts)?;
         }
-        let in_site_frame = cloud.transformed(&placement.site_from_hop);
+        let in_site_frame = cloud.levelled(placement.levelled_from_own).transformed(&placement.site_from_hop);
         Ok(writer.write(CLOUD, Ok(ply::encode(&in_site_frame)))?)
     })
 }
@@ -112,19 +127,32 @@ fn leg(run: &Run, hops: &[ReconstructedHop], index: usize) -> Result<Option<Leg>
     let cloud = dense::cloud(&reconstructed.dense)?;
     let stated_touchdown_s = hop.flight_time_s.filter(|_| hop.times_from_launch);
     let touchdown_s = stated_touchdown_s.or_else(|| touchdown_on_cloud_s(run, &flight, &cloud));
+    let touchdown_m = touchdown_s.map(|time_s| flight.position_m(time_s));
+    let last_seen_m = flight.position_m(flight.last_time_s());
+    let is_scaled_by_gravity = !flight.is_powered() && !run.pipeline.scale.is_by_altimeter_alone();
+    // The first hop's plumb line is the site's.
+    let dynamics = run.mission.settings.dynamics_for("align").ok().filter(|it| it.turning.is_some() && index > 0);
     Ok(Some(Leg {
         survey: Survey::new(&cloud),
         sigmas: flight.sigmas,
-        touchdown_m: touchdown_s.map(|time_s| flight.trajectory.position_m(time_s)),
-        last_seen_m: flight.trajectory.position_m(flight.last_time_s()),
-        heading_deg: hop.heading_deg,
+        touchdown_m,
+        last_seen_m,
+        size_m: flight.size_m().max(touchdown_m.unwrap_or_default().coords.norm()),
+        heading_deg: flight
+            .frame_heading_deg(hop.heading_deg.or((index == 0).then_some(0.0)), &touchdown_m.unwrap_or(last_seen_m)),
+        unlevelled: dynamics.map(|dynamics| Unlevelled { cloud, dynamics, is_scaled_by_gravity }),
+        levelled_from_own: None,
         rest_offset_m: hop.rest_offset_m,
         lost_before: index.checked_sub(1).map_or(0, |before| reconstructed.index - hops[before].index - 1),
     }))
 }
 
-/// The time at which the flight meets the mapped ground under its track, which runs along x.
+/// The time at which the flight meets the mapped ground under its track, which runs along x. Under thrust the
+/// flight is not known beyond its frames.
 fn touchdown_on_cloud_s(run: &Run, flight: &Flight, cloud: &Cloud) -> Option<f64> {
+    if flight.is_powered() {
+        return None;
+    }
     let is_under_track = |point: &Point3<f64>| point.y.abs() < TOUCHDOWN_WEDGE_TANGENT * point.x.abs();
     let ground_m: Vec<Point3<f64>> = cloud.points.iter().copied().filter(is_under_track).collect();
     touchdown_time_s(&flight.trajectory, &ground_m, run.mission.settings.hopper.radius_m.unwrap_or(0.0))
@@ -155,7 +183,8 @@ fn trajectory_rows(
     let mut rows = Vec::new();
     for ((file, time_s), pose) in frame_list.usable.into_iter().zip(times_s).zip(poses) {
         if let Some(pose) = pose {
-            let site_from_camera: Isometry3<f64> = placement.site_from_hop * pose.world_from_camera;
+            let levelled = placement.levelled_from_own.map(|similarity| (similarity * pose.world_from_camera).isometry);
+            let site_from_camera: Isometry3<f64> = placement.site_from_hop * levelled.unwrap_or(pose.world_from_camera);
             rows.push(trajectory::Row { hop: hop.name.clone(), file, time_s, site_from_camera });
         }
     }

@@ -15,7 +15,6 @@ use crate::formats::flags;
 use crate::landing::classify::{Rule, classify};
 use crate::landing::scatter::MapSigmas;
 use crate::landing::standing::{clearance_m, launch_after_bounce_m};
-use crate::motion::Dynamics;
 use crate::pipeline::Stage;
 use crate::pipeline::run::{Run, Stop, refused};
 use crate::pipeline::store::StageResult;
@@ -35,7 +34,7 @@ pub fn run(run: &Run, surroundings: &Surroundings) -> Result<Option<StageResult>
         &surroundings.clouds,
         (surroundings.rest_m, surroundings.hop.rest_offset_m.is_some(), surroundings.sigmas),
         surroundings.radius_m,
-        (mission.hopper, mission.goal, mission.gravity_mps2),
+        (mission.hopper, mission.goal, mission.gravity_mps2, mission.turning()),
         &methods,
         settings,
     );
@@ -62,7 +61,7 @@ fn situation_at_rest(run: &Run, surroundings: &Surroundings) -> std::result::Res
     Ok(Situation {
         launch_m: launch_point_m(surroundings, rest_m, &hopper)?,
         goal_m: mission.goal_for("select")?,
-        dynamics: Dynamics::uniform(mission.gravity_for("select")?),
+        dynamics: mission.dynamics_for("select")?,
         hopper,
     })
 }

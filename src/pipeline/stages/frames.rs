@@ -12,6 +12,7 @@ use crate::pipeline::Stage;
 use crate::pipeline::run::Run;
 use crate::reconstruct::frames::flaws::{Flaws, remove_flaws};
 use crate::reconstruct::frames::footage::Footage;
+use crate::reconstruct::tracks::GyroAttitudes;
 
 /// Which of a hop's files are frames that can be used. Later stages number frames in this order.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -56,6 +57,27 @@ impl<'a> Frames<'a> {
         let files: Vec<_> = self.hop.frames.iter().map(FrameEntry::files).collect();
         let camera = &self.run.mission.settings.camera;
         Identity(files, &self.run.mission.mask, camera.size(), camera.mirrored)
+    }
+
+    /// A stage's inputs with the gyro's turns. Without a log they are unchanged, so that stored results stay current.
+    pub fn with_log<T: Serialize>(&self, inputs: T) -> impl Serialize {
+        #[derive(Serialize)]
+        #[serde(untagged)]
+        enum Inputs<T, U> {
+            Alone(T),
+            WithLog(T, U),
+        }
+        let times_s: Vec<_> = self.hop.frames.iter().map(|entry| entry.time_s).collect();
+        match self.run.mission.settings.inertial_record(self.hop) {
+            Some(record) => Inputs::WithLog(inputs, GyroAttitudes::new(&record.log, &times_s)),
+            None => Inputs::Alone(inputs),
+        }
+    }
+
+    pub fn gyro(&self, frame_list: &FrameList) -> GyroAttitudes {
+        let times_s = frame_list.column(self.hop, |entry| entry.time_s);
+        let record = self.run.mission.settings.inertial_record(self.hop);
+        record.map(|record| GyroAttitudes::new(&record.log, &times_s)).unwrap_or_default()
     }
 
     /// Decodes the frames on the first call. `stage` is named in the error if they are gone.

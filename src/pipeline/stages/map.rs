@@ -5,7 +5,7 @@
 
 use std::path::{Path, PathBuf};
 
-use nalgebra::Isometry3;
+use nalgebra::{Isometry3, Similarity3};
 use rayon::prelude::*;
 
 use super::dense;
@@ -29,13 +29,14 @@ const HEIGHT_SIGMAS: &str = "dem_sigma.tif";
 const SLOPES: &str = "slope.tif";
 const ORTHOIMAGE: &str = "ortho.tif";
 
-/// A hop's dense stage, and its `site_from_hop`.
-type PlacedCloud<'a> = (&'a StageResult, Isometry3<f64>);
+/// A hop's dense stage, its `site_from_hop` and its `levelled_from_own`.
+type PlacedCloud<'a> = (&'a StageResult, Isometry3<f64>, Option<Similarity3<f64>>);
 
 pub fn run(run: &Run, hops: &[ReconstructedHop], placements: &[HopPlacement]) -> Result<Option<StageResult>> {
     let aligned = hops.iter().zip(placements).filter(|(_, placement)| placement.is_aligned);
-    let clouds: Vec<_> =
-        aligned.map(|(reconstructed, placement)| (&reconstructed.dense, placement.site_from_hop)).collect();
+    let clouds: Vec<_> = aligned
+        .map(|(reconstructed, placement)| (&reconstructed.dense, placement.site_from_hop, placement.levelled_from_own))
+        .collect();
     let is_metric = run.pipeline.is_metric();
     let location = run.mission.settings.location().filter(|_| is_metric);
     let inputs = (&clouds, &run.pipeline.map, is_metric, location);
@@ -80,17 +81,15 @@ fn write_map(
 fn merge(run: &Run, clouds: &[PlacedCloud], location: Option<Location>) -> Result<Option<MapBuilder>> {
     let settings = &run.pipeline.map;
     let mut builder = None;
-    for (dense, site_from_hop) in clouds {
-        let mut cloud = dense::cloud(dense)?.transformed(site_from_hop);
+    for (dense, site_from_hop, levelled_from_own) in clouds {
+        let cloud = dense::cloud(dense)?;
+        let builder = builder
+            .get_or_insert_with(|| MapBuilder::new(settings, settings.cell_for(&cloud, run.pipeline.is_metric())));
+        let mut cloud = cloud.levelled(*levelled_from_own).transformed(site_from_hop);
         if let Some(location) = location {
             cloud = cloud.warped(|place_m| location.to_map(place_m));
         }
-        // Without a scale, the first cloud sets the sizes that the settings give in metres.
-        let begin = || match run.pipeline.is_metric() {
-            true => MapBuilder::new(settings),
-            false => MapBuilder::new(&settings.scaled_to(&cloud)),
-        };
-        builder.get_or_insert_with(begin).add(&cloud);
+        builder.add(&cloud);
     }
     Ok(builder)
 }

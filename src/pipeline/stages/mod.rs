@@ -55,14 +55,14 @@ pub(super) fn combine(run: &Run, hops: &mut [HopResults], doubts: &mut DoubtColl
     let placements = align::placements(&aligned, &reconstructed)?;
     let named_placements = align::stored(&aligned)?;
 
-    for (hop, placement) in reconstructed.iter().zip(&placements) {
-        let cloud = align::write_cloud(run, hop, placement)?;
+    for (index, (hop, placement)) in reconstructed.iter().zip(&placements).enumerate() {
+        let cloud = align::write_cloud(run, &reconstructed, &placements, index)?;
         hops[hop.index].keep(cloud);
         let doubts = doubts.of_last(&hops[..=hop.index], &named_placements)?;
-        let surroundings = Surroundings::new(run, &reconstructed, hop, placement)?;
+        let surroundings = Surroundings::new(run, &reconstructed, &placements, index)?;
         let results = &mut hops[hop.index];
         choose_next_hop(run, &surroundings, placement, &doubts, results)?;
-        let figures = report::draw_hop(run, &reconstructed, hop, placement, results)?;
+        let figures = report::draw_hop(run, &reconstructed, &placements, index, results)?;
         results.keep(figures);
     }
 

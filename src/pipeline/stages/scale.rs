@@ -1,6 +1,6 @@
-//! The `scale` stage finds a hop's metres and its vertical, from the parabola of its flight or from the altimeter.
+//! The `scale` stage finds a hop's metres and its vertical, from its flight or from the altimeter.
 //!
-//! It reads the model of `sfm` and the frames' times and altitudes, and calls [`scale_hop`]. It writes the scaled
+//! It reads the model of `sfm` and the frames' times, altitudes and inertial log, and calls [`scale_hop`]. It writes the scaled
 //! model, its [`Motion`] for stages that need no landmarks, and the calibration if that was estimated.
 
 use serde::{Deserialize, Serialize};
@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::{lens, sfm, tracks};
 use crate::data::calibration::{CameraPrior, LensCheck};
 use crate::data::flight::Flight;
+use crate::data::inertial::InertialRecord;
 use crate::data::model::Model;
 use crate::error::{Error, Result};
 use crate::formats::FORMAT_VERSION;
@@ -48,6 +49,9 @@ pub struct Readings<'a> {
     times_s: Vec<Option<f64>>,
     altitudes_m: Vec<Option<f64>>,
     lens: CameraPrior,
+    inertial: Option<InertialRecord>,
+    /// The first hop's ground track is +x unless it states a heading.
+    heading_deg: Option<f64>,
 }
 
 impl<'a> Readings<'a> {
@@ -60,7 +64,10 @@ impl<'a> Readings<'a> {
         }
         let times_s = frame_list.column(hop, |entry| entry.time_s);
         let altitudes_m = frame_list.column(hop, |entry| entry.altimeter_m);
-        Ok(Self { mission: &run.mission.settings, hop, times_s, altitudes_m, lens })
+        let mission = &run.mission.settings;
+        let is_first = run.mission.hops.first().is_some_and(|first| first.name == hop.name);
+        let heading_deg = hop.heading_deg.or(is_first.then_some(0.0));
+        Ok(Self { mission, hop, times_s, altitudes_m, lens, inertial: mission.inertial_record(hop), heading_deg })
     }
 
     pub fn evidence(&self) -> Evidence<'_> {
@@ -73,6 +80,9 @@ impl<'a> Readings<'a> {
             altimeter_sigma_m: self.mission.altimeter.sigma_m,
             lens: self.lens.clone(),
             stated_scale_sigma_pct: self.mission.scale_sigma_pct(),
+            turning: self.mission.turning(),
+            heading_deg: self.mission.turning().and(self.heading_deg),
+            inertial: self.inertial.as_ref(),
         }
     }
 }
@@ -84,7 +94,8 @@ pub fn run(run: &Run, hop: &Hop, tracks: &StageResult, sfm: &StageResult) -> Res
     let inputs = (sfm, &evidence, settings);
     run.stage(Stage::Scale, Some(hop), &inputs, |writer| {
         let unscaled: Model = sfm.json(sfm::MODEL)?;
-        let Scaled { model, flight, lens } = scale_hop(unscaled, &evidence, settings).map_err(refused)?;
+        let Scaled { model, flight, lens, doubts } = scale_hop(unscaled, &evidence, settings).map_err(refused)?;
+        writer.doubts(Stage::Scale, &doubts)?;
         let is_camera_estimated = lens.is_estimate_used();
         if is_camera_estimated {
             write_calibration(writer, &lens)?;
@@ -117,7 +128,10 @@ pub fn motion(scale: &StageResult) -> Result<Motion> {
 pub fn check_kept(run: &Run, hop: &Hop, scale: &StageResult) -> Result<()> {
     let by_gravity = matches!(run.pipeline.scale.source, Source::Both | Source::Parabola);
     let stated_mps2 = run.mission.settings.gravity_mps2.filter(|_| by_gravity);
-    let kept_mps2 = motion(scale)?.flight.map(|flight| flight.trajectory.dynamics.gravity_mps2);
+    let kept = motion(scale)?.flight;
+    let kept_mps2 = kept.as_ref().map(|flight| flight.trajectory.dynamics.gravity_mps2);
+    let spin_radps = run.mission.settings.turning().map(|turning| turning.spin_radps).unwrap_or_default();
+    let is_other_spin = |flight: &Flight| (flight.site_spin_radps() - spin_radps).norm() > 1e-3 * spin_radps.norm();
     // An altimeter may have moved the gravity by as much as the mission leaves open, here five sigmas.
     let tolerance = GRAVITY_TOLERANCE + (5.0 * run.mission.settings.scale_sigma_pct() / 100.0).exp_m1();
     let cause = match (kept_mps2, stated_mps2) {
@@ -126,6 +140,7 @@ pub fn check_kept(run: &Run, hop: &Hop, scale: &StageResult) -> Result<()> {
         (Some(kept), Some(stated)) if (kept / stated - 1.0).abs() > tolerance => {
             format!("is scaled for a gravity of {kept:.4} m/s², not {stated}")
         }
+        _ if kept.as_ref().is_some_and(is_other_spin) => "is scaled for another spin than [site] gives".into(),
         _ => return Ok(()),
     };
     Err(Error::invalid(format!("the stored reconstruction of {} {cause}; run it from the scale stage", hop.name)))

@@ -24,7 +24,6 @@ use crate::landing::moved::moved;
 use crate::landing::published::Criteria;
 use crate::landing::risk;
 use crate::mission::Hop;
-use crate::motion::Dynamics;
 use crate::pipeline::Stage;
 use crate::pipeline::run::Run;
 use crate::pipeline::store::{StageResult, StageWriter};
@@ -54,7 +53,7 @@ pub fn run(
         classes,
         projected,
         placement.now_from_then(),
-        (mission.hopper, mission.goal, mission.gravity_mps2),
+        (mission.hopper, mission.goal, mission.gravity_mps2, mission.turning()),
         &methods,
         doubts,
         settings,
@@ -137,7 +136,7 @@ pub fn situation(run: &Run, classes: &StageResult) -> Result<Situation> {
     let mission = &run.mission.settings;
     let hopper = mission.hopper_for("select")?;
     let goal_m = mission.goal_for("select")?;
-    let dynamics = Dynamics::uniform(mission.gravity_for("select")?);
+    let dynamics = mission.dynamics_for("select")?;
     let hopper = classify::map_sigmas(classes)?.widen(hopper);
     Ok(Situation { hopper, goal_m, dynamics, ..classify::situation(classes)? })
 }

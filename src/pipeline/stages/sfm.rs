@@ -27,7 +27,7 @@ pub fn run(run: &Run, frames: &Frames, tracks: &StageResult) -> Result<Option<St
     }
     let prior = lens::prior(run, tracks)?;
     let is_lens_held = prior.is_stated && run.pipeline.scale.holds_lens();
-    let inputs = (tracks, frames.identity(), &times_s, &run.pipeline.sfm, &prior, is_lens_held);
+    let inputs = frames.with_log((tracks, frames.identity(), &times_s, &run.pipeline.sfm, &prior, is_lens_held));
     run.stage(Stage::Sfm, Some(frames.hop), &inputs, |writer| {
         let tracks: Vec<Track> = tracks.json(tracks::TRACKS)?;
         let first_model = match is_lens_held {
@@ -40,7 +40,7 @@ pub fn run(run: &Run, frames: &Frames, tracks: &StageResult) -> Result<Option<St
         let setup = Setup { camera: &prior.camera, lens: free_lens.as_ref(), times_s: &times_s };
         let landmarks = if run.pipeline.sfm.retrack {
             let footage = frames.footage(Stage::Sfm, &frame_list)?;
-            model = recover_frames(footage, model, &times_s);
+            model = recover_frames(footage, model, &times_s, &frames.gyro(&frame_list));
             retrack(footage, &model)
         } else {
             model.landmarks.clone()

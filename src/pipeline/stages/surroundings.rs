@@ -3,7 +3,7 @@
 
 use std::cell::OnceCell;
 
-use nalgebra::{Isometry3, Point3};
+use nalgebra::{Isometry3, Point3, Similarity3};
 use rayon::prelude::*;
 
 use super::{dense, scale};
@@ -23,8 +23,8 @@ use crate::pipeline::store::StageResult;
 /// The corners of a square lie within this many half sides of its centre.
 const CORNER_HALF_SIDES: f64 = 1.5;
 
-/// A hop's dense and scale stages, and its `site_from_hop`.
-type PlacedCloud<'a> = (&'a StageResult, &'a StageResult, Isometry3<f64>);
+/// A hop's dense and scale stages, its `site_from_hop` and its `levelled_from_own`.
+type PlacedCloud<'a> = (&'a StageResult, &'a StageResult, Isometry3<f64>, Option<Similarity3<f64>>);
 
 /// The ground around a hop's touchdown, from the hops up to it, in the site frame as it was known then.
 pub struct Surroundings<'a> {
@@ -46,12 +46,8 @@ struct Ground {
 }
 
 impl<'a> Surroundings<'a> {
-    pub fn new(
-        run: &'a Run,
-        hops: &'a [ReconstructedHop],
-        reconstructed: &'a ReconstructedHop,
-        placement: &HopPlacement,
-    ) -> Result<Self> {
+    pub fn new(run: &'a Run, hops: &'a [ReconstructedHop], placements: &[HopPlacement], index: usize) -> Result<Self> {
+        let (reconstructed, placement) = (&hops[index], &placements[index]);
         let mission = &run.mission.settings;
         let flight = scale::motion(&reconstructed.scale)?.flight;
         let sigmas = flight.map(|flight| MapSigmas::new(&flight.sigmas, mission.gravity_sigma_pct()));
@@ -62,7 +58,9 @@ impl<'a> Surroundings<'a> {
         Ok(Self {
             hop: reconstructed.hop,
             clouds: known_then
-                .map(|&(hop, site_from_hop)| (&hops[hop].dense, &hops[hop].scale, site_from_hop))
+                .map(|&(hop, site_from_hop)| {
+                    (&hops[hop].dense, &hops[hop].scale, site_from_hop, placements[hop].levelled_from_own)
+                })
                 .collect(),
             rest_m: placement.touchdown_m.map(|touchdown_m| placement.site_from_hop_then() * touchdown_m + offset_m),
             radius_m: hopper.map_or(0.0, |hopper| run.pipeline.near_radius_m(&hopper)),
@@ -96,12 +94,12 @@ impl<'a> Surroundings<'a> {
         let radius_m = self.radius_m;
         let horizon_m = self.look_ahead.map_or(0.0, |(hopper, settings)| settings.horizon_m(&hopper));
         let reach_m = horizon_m.max(CORNER_HALF_SIDES * radius_m);
-        let read_if_in_reach = |(dense, scale, site_from_hop): &PlacedCloud| {
+        let read_if_in_reach = |(dense, scale, site_from_hop, levelled_from_own): &PlacedCloud| {
             let distance_m = (site_from_hop.translation.vector.xy() - centre_m.coords).norm();
             if distance_m > dense::extent(dense)?.radius_m + reach_m {
                 return Ok(Cloud::default());
             }
-            Ok(dense::cloud_with_stereo_sigmas(dense, scale)?.transformed(site_from_hop))
+            Ok(dense::cloud_with_stereo_sigmas(dense, scale)?.levelled(*levelled_from_own).transformed(site_from_hop))
         };
         let mut near = Cloud::default();
         let mut horizon = self.look_ahead.map(|(hopper, settings)| Horizon::around(&centre_m, &hopper, settings));

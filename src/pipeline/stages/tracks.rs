@@ -63,7 +63,7 @@ pub fn run(run: &Run, frames: &Frames) -> Result<Option<StageResult>> {
     if !frames.hop.problems.is_empty() {
         return refuse(run, frames.hop);
     }
-    let inputs = (frames.identity(), &run.mission.settings.camera, &run.pipeline.tracks);
+    let inputs = frames.with_log((frames.identity(), &run.mission.settings.camera, &run.pipeline.tracks));
     run.stage(Stage::Tracks, Some(frames.hop), &inputs, |writer| {
         let Loaded { frame_list, footage, flaws } = frames.load(Stage::Tracks)?;
         writer.json(FRAME_LIST, frame_list)?;
@@ -74,7 +74,7 @@ pub fn run(run: &Run, frames: &Frames) -> Result<Option<StageResult>> {
         };
         writer.json(OPTICS, &optics)?;
 
-        let mut tracks = find_tracks(footage, &optics.camera, &run.pipeline.tracks);
+        let mut tracks = find_tracks(footage, &optics.camera, &frames.gyro(frame_list), &run.pipeline.tracks);
         let on_vehicle = drop_vehicle_tracks(footage, &mut tracks);
         write_mask(run, writer, flaws)?;
         let mut doubts = flaws.doubts(&format!("hops/{}/{MASK}", frames.hop.name));

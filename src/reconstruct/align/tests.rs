@@ -30,13 +30,16 @@ fn leg(site_from_hop: &Isometry3<f64>, relief_m: f64) -> Leg {
         heading_deg: None,
         rest_offset_m: None,
         lost_before: 0,
+        size_m: 6.0,
+        unlevelled: None,
+        levelled_from_own: None,
     }
 }
 
 #[test]
 fn a_bounce_and_an_unknown_heading_are_found_on_perfectly_level_ground() {
     let truth = level_pose(Vector3::new(4.5, -0.6, 0.1), 0.9);
-    let placed = place_hops(&[leg(&Isometry3::identity(), 0.0), leg(&truth, 0.0)], &Settings::default());
+    let placed = place_hops(&mut [leg(&Isometry3::identity(), 0.0), leg(&truth, 0.0)], &Settings::default());
     let error = placed[1].site_from_hop.inv_mul(&truth);
     assert!(placed[1].is_aligned && error.translation.vector.norm() < 0.01 && error.rotation.angle() < 2e-3, "{error}");
     let weak: Vec<_> =
@@ -62,7 +65,7 @@ fn leg_with_grazing_bias(site_from_hop: &Isometry3<f64>) -> Leg {
 fn far_ground_that_lies_too_near_does_not_draw_the_next_hop_back() {
     let truth = level_pose(Vector3::new(4.3, 0.21, 0.0), 0.1);
     let placed =
-        place_hops(&[Isometry3::identity(), truth].map(|pose| leg_with_grazing_bias(&pose)), &Settings::default());
+        place_hops(&mut [Isometry3::identity(), truth].map(|pose| leg_with_grazing_bias(&pose)), &Settings::default());
     let error_m = placed[1].site_from_hop.translation.vector - truth.translation.vector;
     // The far ground lies several centimetres too near.
     assert!(error_m.norm() < 0.008, "{error_m}");
@@ -71,7 +74,7 @@ fn far_ground_that_lies_too_near_does_not_draw_the_next_hop_back() {
 #[test]
 fn other_ground_is_not_forced_to_fit() {
     let elsewhere = level_pose(Vector3::new(60.0, 45.0, 0.0), 0.3);
-    let placed = place_hops(&[leg(&Isometry3::identity(), 0.3), leg(&elsewhere, 0.3)], &Settings::default());
+    let placed = place_hops(&mut [leg(&Isometry3::identity(), 0.3), leg(&elsewhere, 0.3)], &Settings::default());
     assert!(!placed[1].is_aligned && placed[1].links.is_empty() && placed[1].known_then.len() == 1);
     assert_eq!(placed[1].site_from_hop.translation.vector, Vector3::new(4.0, 0.0, 0.0));
     assert!(placed[1].position_sigma_m > 0.6 && placed[1].heading_sigma_deg > 90.0);

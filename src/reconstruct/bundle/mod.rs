@@ -2,12 +2,15 @@
 //!
 //! The unknowns that remain come in blocks of six: one for each frame (a rotation in camera axes, a translation in world axes),
 //! then two for the intrinsics and the relief's shift, and one for the flight (launch point, launch velocity).
+//! A turning body adds one for the heading, and an inertial log two for the unit's errors.
 //! Each pose's rates, which give its rows their own poses, are held as they are.
 //!
 //! The least-squares crates either need an older nalgebra or solve densely, without the Schur complement.
 
 mod calibrate;
 mod cholesky;
+mod flight;
+mod inertial;
 mod normal;
 mod priors;
 mod rates;
@@ -21,7 +24,7 @@ use nalgebra::{DVector, UnitQuaternion, Vector2, Vector3, Vector6};
 use rayon::prelude::*;
 
 pub use self::calibrate::{check_lens, join_lenses};
-pub use self::priors::FreeFall;
+pub use self::flight::FlightTie;
 pub use self::rates::set_rates;
 pub use self::relief::ReliefShift;
 pub use self::uncertainty::Uncertainty;
@@ -46,7 +49,7 @@ pub struct Bundle {
     /// How many times the sightings' sigmas understate their joint error. The lens's prior gains as much weight.
     pub inflation: f64,
     /// The flight that the poses are tied to.
-    pub flight: Option<FreeFall>,
+    pub flight: Option<FlightTie>,
     pub relief: Option<ReliefShift>,
 }
 
@@ -97,7 +100,7 @@ impl Bundle {
     }
 
     fn block_count(&self) -> usize {
-        self.flight_block() + 1
+        self.flight_block() + self.flight.as_ref().map_or(1, FlightTie::block_count)
     }
 
     /// The landmarks' indices, in batches.
@@ -148,8 +151,7 @@ impl Bundle {
             relief.amounts_px += blocks.fixed_rows::<2>(6 * self.lens_block() + relief::INDEX);
         }
         if let Some(flight) = &mut moved.flight {
-            flight.trajectory.launch_m += block(self.flight_block()).xyz();
-            flight.trajectory.velocity_mps += block(self.flight_block()).fixed_rows::<3>(3);
+            flight.step(blocks, self.flight_block());
         }
         moved
     }

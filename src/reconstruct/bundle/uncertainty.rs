@@ -17,12 +17,14 @@ use crate::data::tracks::Sighting;
 use crate::geometry::intrinsics::{COUNT, Intrinsics, IntrinsicsMatrix};
 use crate::stats::{median, quantile};
 
-/// The quantities: the intrinsics, then the scale, the tilts about x and y, the launch velocity and the relief's shift.
+/// The quantities: the intrinsics, then the scale, the tilts about x and y, the launch velocity, the relief's shift and
+/// the heading. Under thrust the mean velocity stands in for the launch's.
 const SCALE: usize = COUNT;
 const TILT: usize = SCALE + 1;
 const VELOCITY: usize = TILT + 2;
 const RELIEF: usize = VELOCITY + 3;
-const QUANTITIES: usize = RELIEF + 2;
+const HEADING: usize = RELIEF + 2;
+const QUANTITIES: usize = HEADING + 1;
 /// This makes 64 patches of ground: wide enough to hold what neighbours share, and enough to estimate a scatter by.
 const HALVINGS: u32 = 6;
 /// Free poses take up most of what a lens does, and the rest is so faint that any flaw of the camera model outweighs
@@ -119,6 +121,10 @@ impl Uncertainty {
         }
     }
 
+    pub fn heading_sigma_rad(&self) -> f64 {
+        self.covariance()[(HEADING, HEADING)].sqrt()
+    }
+
     /// `touchdown_s` is taken as exact.
     pub fn flight_sigmas(&self, touchdown_s: f64) -> FlightSigmas {
         let variances = self.covariance().diagonal();
@@ -150,7 +156,19 @@ fn quantities(bundle: &Bundle) -> DMatrix<f64> {
             weights.fixed_view_mut::<3, 1>(6 * frame, TILT + axis).copy_from(&(in_camera / count));
         }
     }
-    weights.fixed_view_mut::<3, 3>(6 * bundle.flight_block() + 3, VELOCITY).fill_with_identity();
+    match flight.tied(&bundle.model).as_slice() {
+        [first, .., last] if flight.is_powered() => {
+            for (frame, sign) in [(first.frame, -1.0), (last.frame, 1.0)] {
+                weights
+                    .fixed_view_mut::<3, 3>(6 * frame + 3, VELOCITY)
+                    .fill_diagonal(sign / (last.time_s - first.time_s));
+            }
+        }
+        _ => weights.fixed_view_mut::<3, 3>(6 * bundle.flight_block() + 3, VELOCITY).fill_with_identity(),
+    }
+    if flight.heading.is_some() {
+        weights[(6 * (bundle.flight_block() + 1), HEADING)] = 1.0;
+    }
     weights
 }
 

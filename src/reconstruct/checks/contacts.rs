@@ -11,6 +11,8 @@ use crate::stats::median;
 /// The ground is sought this many radii around a contact. A camera that looks ahead never sees under its launch.
 const REACHES_RADII: [f64; 4] = [1.0, 3.0, 6.0, 12.0];
 const MIN_POINTS: usize = 10;
+/// Ground confirms a contact only if it was seen within this many radii of it.
+const CONFIRMING_RADII: f64 = 3.0;
 /// Ground that was not seen may rise or fall by this share of its distance from ground that was.
 const UNSEEN_SLOPE: f64 = 0.25;
 /// A contact's time is rarely known better than this share of the time to the apex.
@@ -18,13 +20,43 @@ const TIME_SHARE: f64 = 0.003;
 /// Slopes and stones under the hopper lift it by up to this share of its radius.
 const RADIUS_SHARE: f64 = 0.35;
 
-/// The cloud and the flight are in the hop's frame. `touchdown_s` is the stated flight time. The frames' times must count from the launch.
-pub fn heights(cloud: &Cloud, flight: &Flight, touchdown_s: Option<f64>, radius_m: f64) -> Vec<Doubt> {
-    let at_launch = gap_m(cloud, flight, 0.0, radius_m).map(|gap_m| {
+/// The clouds and the flight are in the hop's own frame. `earlier` is the ground that the hop before saw, `touchdown_s` the
+/// stated flight time, and `radius_m` is given only if the frames' times count from the launch.
+pub fn doubts(
+    own: &Cloud,
+    earlier: Option<&Cloud>,
+    flight: &Flight,
+    touchdown_s: Option<f64>,
+    radius_m: Option<f64>,
+) -> Vec<Doubt> {
+    let mut doubts = radius_m.map(|radius_m| heights(own, flight, touchdown_s, radius_m)).unwrap_or_default();
+    let are_confirmed = |(touchdown_s, radius_m)| {
+        let on_any_ground =
+            |time_s| [own].into_iter().chain(earlier).any(|cloud| is_confirmed(cloud, flight, time_s, radius_m));
+        doubts.is_empty() && on_any_ground(0.0) && on_any_ground(touchdown_s)
+    };
+    if flight.rests_on_three_frames() {
+        doubts.push(three_frames(touchdown_s.zip(radius_m).is_some_and(are_confirmed)));
+    }
+    doubts
+}
+
+/// Three frames fit any parabola, so only the contacts check it.
+fn three_frames(is_confirmed: bool) -> Doubt {
+    let check = match is_confirmed {
+        true => "its launch and touchdown lie on the mapped ground, which rules out only errors of some percent",
+        false => "the mapped ground does not confirm both its launch and its touchdown",
+    };
+    let finding = format!("the scale rests on three frames, which cannot show a wrong time; {check}");
+    Doubt::new(Code::ThreeFrames, 3.0, finding, "a fourth frame would check it").withholding_if(!is_confirmed)
+}
+
+fn heights(cloud: &Cloud, flight: &Flight, touchdown_s: Option<f64>, radius_m: f64) -> Vec<Doubt> {
+    let at_launch = wrong_gap_m(cloud, flight, 0.0, radius_m).map(|gap_m| {
         let advice = "check the launch time, gravity_mps2, the clock and hopper.radius_m";
         Doubt::new(Code::LaunchHeight, gap_m, finding("launch", gap_m), advice)
     });
-    let at_touchdown = touchdown_s.and_then(|time_s| gap_m(cloud, flight, time_s, radius_m)).map(|gap_m| {
+    let at_touchdown = touchdown_s.and_then(|time_s| wrong_gap_m(cloud, flight, time_s, radius_m)).map(|gap_m| {
         let advice = "check flight_time_s, the launch time, gravity_mps2, the clock and hopper.radius_m";
         Doubt::new(Code::TouchdownHeight, gap_m, finding("touchdown", gap_m), advice)
             .withholding_if(gap_m.abs() > 3.0 * radius_m)
@@ -37,9 +69,32 @@ fn finding(contact: &str, gap_m: f64) -> String {
     format!("at {contact} the hopper is {:.2} m {side} the mapped ground", gap_m.abs())
 }
 
-/// How far the hopper floats above the ground at this time, if the errors do not explain it.
-fn gap_m(cloud: &Cloud, flight: &Flight, time_s: f64, radius_m: f64) -> Option<f64> {
-    let centre_m = flight.trajectory.position_m(time_s);
+/// Whether the ground under the hopper at this time was seen, and lies where it should.
+fn is_confirmed(cloud: &Cloud, flight: &Flight, time_s: f64, radius_m: f64) -> bool {
+    gap(cloud, flight, time_s, radius_m)
+        .is_some_and(|gap| gap.is_explained() && gap.to_seen_ground_m < CONFIRMING_RADII * radius_m)
+}
+
+/// How far the hopper floats above the mapped ground.
+struct Gap {
+    height_m: f64,
+    /// What the errors explain of that.
+    allowed_m: f64,
+    to_seen_ground_m: f64,
+}
+
+impl Gap {
+    fn is_explained(&self) -> bool {
+        self.height_m.abs() <= self.allowed_m
+    }
+}
+
+fn wrong_gap_m(cloud: &Cloud, flight: &Flight, time_s: f64, radius_m: f64) -> Option<f64> {
+    gap(cloud, flight, time_s, radius_m).filter(|gap| !gap.is_explained()).map(|gap| gap.height_m)
+}
+
+fn gap(cloud: &Cloud, flight: &Flight, time_s: f64, radius_m: f64) -> Option<Gap> {
+    let centre_m = flight.position_m(time_s);
     let distance_m = |point: &Point3<f64>| (point.xy() - centre_m.xy()).norm();
     let farthest_m = REACHES_RADII[REACHES_RADII.len() - 1] * radius_m;
     let around: Vec<_> = cloud.points.iter().copied().filter(|point| distance_m(point) <= farthest_m).collect();
@@ -50,12 +105,14 @@ fn gap_m(cloud: &Cloud, flight: &Flight, time_s: f64, radius_m: f64) -> Option<f
     let slope = Plane::fit(around.iter().copied()).filter(|plane| plane.normal.z.abs() > 0.5);
     let slope = slope.map(|plane| -plane.normal.xy() / plane.normal.z).unwrap_or_default();
     let ground_m = median(near.iter().map(|point| point.z + slope.dot(&(centre_m.xy() - point.xy()))))?;
-    let by_time_m = flight.trajectory.velocity_at_mps(time_s).z * TIME_SHARE * flight.trajectory.apex_time_s();
+    let to_apex_s = if flight.is_powered() { flight.last_time_s() / 2.0 } else { flight.trajectory.apex_time_s() };
+    let by_time_m = flight.velocity_mps(time_s).z * TIME_SHARE * to_apex_s;
+    let to_seen_ground_m = median(near.iter().map(distance_m))?;
     let allowed_m = RADIUS_SHARE * radius_m
-        + UNSEEN_SLOPE * (median(near.iter().map(distance_m))? - radius_m).max(0.0)
+        + UNSEEN_SLOPE * (to_seen_ground_m - radius_m).max(0.0)
         + by_time_m.abs()
         + 3.0 * flight.sigmas.height_m(&centre_m);
-    Some(centre_m.z - radius_m - ground_m).filter(|gap_m| gap_m.abs() > allowed_m)
+    Some(Gap { height_m: centre_m.z - radius_m - ground_m, allowed_m, to_seen_ground_m })
 }
 
 #[cfg(test)]
@@ -73,6 +130,11 @@ mod tests {
         };
         let true_s = 2.0 * (2.9 - 0.1 * 1.7) / 1.62;
         assert_eq!(heights(&ground(1.0), &flight(1.0), Some(true_s), 0.12), []);
+
+        assert_eq!(
+            [0.0, true_s, true_s - 0.2].map(|at_s| is_confirmed(&ground(1.0), &flight(1.0), at_s, 0.12)),
+            [false, true, false]
+        );
 
         let early = &heights(&ground(1.0), &flight(1.0), Some(true_s - 0.2), 0.12)[0];
         assert!(early.code == Code::TouchdownHeight && early.withholds_command);

@@ -28,16 +28,9 @@ pub struct Stated {
 }
 
 pub fn doubts(flight: &Flight, stated: &Stated) -> Vec<Doubt> {
-    let all = [
-        off_parabola(flight),
-        uncertain_scale(flight),
-        altimeter(flight),
-        unused_gravity(flight, stated),
-        flight_time(flight, stated),
-        reach(flight, stated),
-        launch_angle(flight, stated),
-    ];
-    all.into_iter().flatten().collect()
+    let of_any = [off_parabola(flight), uncertain_scale(flight), altimeter(flight), unused_gravity(flight, stated)];
+    let of_ballistic = [flight_time, reach, launch_angle].into_iter().filter(|_| !flight.is_powered());
+    of_any.into_iter().chain(of_ballistic.map(|check| check(flight, stated))).flatten().collect()
 }
 
 /// A hop of the wrong length whose contacts are at the wrong height too has a wrong scale, however small the factor.
@@ -51,7 +44,7 @@ pub fn withhold_if_corroborated(doubts: &mut [Doubt]) {
 fn off_parabola(flight: &Flight) -> Option<Doubt> {
     let count = flight.misfits.len();
     let mistimed = flight.misfits.iter().filter(|(_, misfit)| matches!(misfit, Misfit::WrongTime { .. })).count();
-    let finding = format!("{count} frames do not fit the parabola, {mistimed} of them only by their times");
+    let finding = format!("{count} frames do not fit the {}, {mistimed} of them only by their times", flight.shape());
     let advice = "see each one's reason in the summary or the report";
     (count > 0).then(|| Doubt::new(Code::FramesOffParabola, count as f64, finding, advice))
 }
@@ -155,18 +148,12 @@ pub mod tests {
     /// A lunar hop of 6 m and 3.58 s, as it comes out under `scale` times the true gravity.
     pub fn flight(scale: f64) -> Flight {
         let velocity_mps = Vector3::new(1.7, 0.0, 2.9) * scale;
+        let trajectory =
+            Trajectory { launch_m: Point3::origin(), velocity_mps, dynamics: Dynamics::uniform(1.62 * scale) };
         Flight {
-            trajectory: Trajectory {
-                launch_m: Point3::origin(),
-                velocity_mps,
-                dynamics: Dynamics::uniform(1.62 * scale),
-            },
-            origin_time_s: 0.0,
             scale,
-            sigmas: FlightSigmas { scale_pct: 0.05, vertical_deg: 0.03, touchdown_m: 0.005 },
             residuals_m: (1..=17).map(|k| (0.2 * f64::from(k), 1e-4)).collect(),
-            misfits: Vec::new(),
-            altimeter_conflict_pct: None,
+            ..Flight::new(trajectory, FlightSigmas { scale_pct: 0.05, vertical_deg: 0.03, touchdown_m: 0.005 })
         }
     }
 

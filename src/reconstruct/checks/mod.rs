@@ -4,4 +4,5 @@ pub mod contacts;
 pub mod flight;
 pub mod frames;
 pub mod lens;
+pub mod motion;
 pub mod placement;

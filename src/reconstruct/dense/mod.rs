@@ -26,6 +26,7 @@ mod tile;
 mod transfer;
 mod variance;
 
+use nalgebra::Similarity3;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -45,6 +46,9 @@ use crate::raster::Raster;
 
 /// Fewer points are no surface.
 const MIN_POINTS: usize = 500;
+/// Stereo works in a unit of its own, in which the cameras' path is this long. Its single precision then rounds alike,
+/// and keeps the same points, in a hop of any size.
+const PATH_UNITS: f64 = 6.0;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -84,6 +88,21 @@ pub struct Reconstruction {
 
 /// Builds the dense cloud of a hop. `on_map` is called after each depth map, with the number of maps in all.
 pub fn densify(
+    footage: &Footage,
+    model: &Model,
+    settings: &Settings,
+    on_map: &(dyn Fn(usize) + Sync),
+) -> Result<Reconstruction, Failure> {
+    let unit = model.extent() / PATH_UNITS;
+    let mut in_own_unit = model.clone();
+    in_own_unit.transform(&Similarity3::from_scaling(unit.recip()));
+    let Reconstruction { mut cloud, doubts } = match_and_fuse(footage, &in_own_unit, settings, on_map)?;
+    cloud.points.iter_mut().for_each(|point| *point *= unit);
+    cloud.height_sigmas.iter_mut().flatten().for_each(|sigma| *sigma *= unit as f32);
+    Ok(Reconstruction { cloud, doubts })
+}
+
+fn match_and_fuse(
     footage: &Footage,
     model: &Model,
     settings: &Settings,

@@ -1,5 +1,6 @@
 //! One lens for all hops.
 
+use super::forces::Forces;
 use super::lens::{Calibrated, fit_with_flight, fit_without_flight, with_camera};
 use super::{Evidence, Failure, Settings, Source};
 use crate::data::calibration::{CameraPrior, LensCheck};
@@ -15,8 +16,8 @@ pub fn calibrate_hops(hops: &[(Model, Evidence)], settings: &Settings) -> (Optio
     let fit = |model: Model, prior: &CameraPrior, evidence: &Evidence| match settings.source {
         Source::None => fit_without_flight(model, prior),
         _ => {
-            let gravity_mps2 = super::gravity_mps2(&model, evidence, settings)?;
-            Ok(fit_with_flight(model, prior, evidence, gravity_mps2)?.0)
+            let (forces, _) = Forces::of(&model, evidence, settings)?;
+            Ok(fit_with_flight(model, prior, evidence, &forces)?.0)
         }
     };
     let mut fits: Vec<Result<Calibrated, Failure>> =

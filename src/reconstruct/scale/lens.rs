@@ -4,7 +4,8 @@
 //! as loose as the bent path needs, and tightens as the lens comes right.
 
 use super::ballistic::adjust_with_flight;
-use super::parabola::{Tolerance, fit_parabola};
+use super::forces::Forces;
+use super::parabola::Tolerance;
 use super::{Evidence, Failure};
 use crate::data::calibration::{CameraPrior, LensCheck};
 use crate::data::flight::Flight;
@@ -28,28 +29,32 @@ pub fn fit_with_flight(
     model: Model,
     prior: &CameraPrior,
     evidence: &Evidence,
-    gravity_mps2: f64,
+    forces: &Forces,
 ) -> Result<(Calibrated, Flight), Failure> {
-    let (model, mut flight) = fit_parabola(model, evidence, gravity_mps2, Tolerance::BentPath)?;
+    let mut forces = forces.clone();
+    let (model, mut flight) = forces.fit_flight(model, evidence, Tolerance::BentPath)?;
     let prior = prior.suited_to(&model.camera);
     let mut bundle = Bundle::new(model).with_free_lens(&prior);
     let mut round = 0;
     loop {
         round += 1;
-        bundle = adjust_with_flight(bundle, &mut flight, evidence);
+        bundle = adjust_with_flight(bundle, &mut flight, evidence, &forces);
         let uncertainty = Uncertainty::of(&bundle).ok_or(Failure::Undetermined)?;
         let untied = untied(&bundle);
-        let (model, next) = fit_parabola(untied.clone(), evidence, gravity_mps2, Tolerance::BentPath)?;
+        let revised_unit = bundle.flight.as_ref().and_then(|tie| tie.revised_inertial_fit(&bundle.model));
+        forces = forces.starting_from(revised_unit.or(flight.inertial));
+        let (model, next) = forces.fit_flight(untied.clone(), evidence, Tolerance::BentPath)?;
         let mut revised = Bundle { model, ..bundle.clone() };
-        let is_revised = revised.revise_prior(&uncertainty);
+        let is_revised = revised.revise_prior(&uncertainty) || revised_unit.is_some();
         let is_closer = next.typical_miss_m() < PROGRESS_SHARE * flight.typical_miss_m();
         let has_same_frames =
             next.misfits.iter().map(|(frame, _)| frame).eq(flight.misfits.iter().map(|(frame, _)| frame));
         if round == MAX_ROUNDS || !is_revised && !is_closer && has_same_frames {
             // No excuse for a bent path is left.
-            fit_parabola(untied, evidence, gravity_mps2, Tolerance::Strict)?;
+            forces.fit_flight(untied, evidence, Tolerance::Strict)?;
             flight.residuals_m = next.residuals_m;
             flight.sigmas = uncertainty.flight_sigmas(evidence.touchdown_s(&flight));
+            flight.heading.iter_mut().for_each(|heading| heading.sigma_rad = uncertainty.heading_sigma_rad());
             return Ok((Calibrated { bundle, uncertainty }, flight));
         }
         (bundle, flight) = (revised, Flight { scale: flight.scale * next.scale, ..next });

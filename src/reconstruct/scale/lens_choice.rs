@@ -6,8 +6,9 @@
 use nalgebra::Vector3;
 
 use super::ballistic::adjust_with_flight;
+use super::forces::Forces;
 use super::lens::{fit_with_flight, fit_without_flight, with_camera};
-use super::parabola::{Tolerance, fit_parabola};
+use super::parabola::Tolerance;
 use super::{Evidence, Failure, Settings};
 use crate::data::calibration::{CameraPrior, LensCheck, Verdict};
 use crate::data::flight::{Flight, FlightSigmas};
@@ -24,15 +25,19 @@ pub fn with_flight(
     model: Model,
     evidence: &Evidence,
     settings: &Settings,
-    gravity_mps2: f64,
+    forces: &Forces,
 ) -> Result<(Model, Flight, LensCheck), Failure> {
-    let (free, free_flight) = fit_with_flight(model.clone(), &evidence.lens, evidence, gravity_mps2)?;
+    let (free, free_flight) = fit_with_flight(model.clone(), &evidence.lens, evidence, forces)?;
+    let forces = forces.starting_from(free_flight.inertial);
     let mut lens = free.check(&evidence.lens);
     lens.verdict = under_settings(lens.verdict, settings);
     let fit_held = |model: Model| {
-        let (mut model, mut flight) = fit_parabola(model, evidence, gravity_mps2, Tolerance::Strict)?;
+        let (mut model, mut flight) = forces.fit_flight(model, evidence, Tolerance::Strict)?;
         if settings.ballistic_adjustment {
-            model = adjust_with_flight(Bundle::new(model), &mut flight, evidence).model;
+            model = adjust_with_flight(Bundle::new(model), &mut flight, evidence, &forces).model;
+        }
+        if let Some((heading, free)) = flight.heading.as_mut().zip(free_flight.heading) {
+            heading.sigma_rad = free.sigma_rad;
         }
         let touchdown_s = evidence.touchdown_s(&flight);
         flight.sigmas = sigmas_when_held((&model, &flight), (&free.bundle.model, &free_flight), touchdown_s);
@@ -95,7 +100,7 @@ fn sigmas_when_held(
     let (held_m, free_m) = pairs.iter().map(|(a, b)| (a.centre().coords, b.centre().coords)).unzip();
     let rotations = pairs.iter().map(|(a, b)| a.world_from_camera.rotation * b.world_from_camera.rotation.inverse());
     let tilt_rad = (rotations.map(|rotation| rotation.scaled_axis()).sum::<Vector3<f64>>() / count).xy().norm();
-    let miss_m = held.trajectory.position_m(touchdown_s) - free.trajectory.position_m(touchdown_s);
+    let miss_m = held.position_m(touchdown_s) - free.position_m(touchdown_s);
     FlightSigmas {
         scale_pct: free.sigmas.scale_pct.hypot(100.0 * (spread(held_m) / spread(free_m) - 1.0)),
         vertical_deg: free.sigmas.vertical_deg.hypot(tilt_rad.to_degrees()),

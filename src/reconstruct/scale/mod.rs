@@ -1,26 +1,38 @@
 //! Metric scale and the vertical, from the flight of the centre of mass (after Kovacs, Kunii and Hashimoto).
 //!
 //! The acceleration of a parabola fitted to the poses is gravity, which gives the scale by its size and the vertical by its
-//! direction. A bundle adjustment that ties the poses to the flight then refines both, and checks the lens.
+//! direction. A bundle adjustment that ties the poses to the flight then refines both, and checks the lens. On a turning
+//! body the flight has the frame terms as well, and under thrust an inertial log gives what is not gravity.
 
 mod altimeter;
+mod arc;
 mod ballistic;
+mod forces;
+mod heading;
 mod joint;
 mod lens;
 mod lens_choice;
+mod log_check;
 mod parabola;
+mod powered;
+mod samples;
 mod touchdown;
+mod trace;
+mod turning;
 
-use nalgebra::{Similarity3, Vector3};
+use nalgebra::Similarity3;
 use serde::{Deserialize, Serialize};
 
 use self::altimeter::Correction;
+use self::forces::Forces;
 pub use self::joint::calibrate_hops;
-use self::parabola::{Tolerance, fit_parabola};
 pub use self::touchdown::touchdown_time_s;
 use crate::data::calibration::{CameraPrior, LensCheck};
+use crate::data::doubt::{Code, Doubt};
 use crate::data::flight::{Flight, Misfit};
+use crate::data::inertial::InertialRecord;
 use crate::data::model::Model;
+use crate::motion::Turning;
 
 /// A bounce ends within this share of the hop from its path.
 const MAX_BOUNCE_SHARE: f64 = 0.4;
@@ -70,10 +82,10 @@ impl Settings {
 
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub enum Failure {
-    #[error("only {0} posed frames have a time in flight; a parabola needs {min} to be checked", min = parabola::MIN_FRAMES)]
+    #[error("only {0} posed frames have a time in flight; a parabola needs {min} to be checked, or 3 with the launch time and flight_time_s", min = parabola::MIN_FRAMES)]
     TooFewFrames(usize),
     #[error(
-        "the motion is no parabola ({0}), also with the lens set free; check the frames' times, or use the photos pipeline for a model without scale"
+        "the motion is no parabola ({0}), also with the lens set free; check the frames' times, give an imu.csv for a flight under thrust, or use the photos pipeline for a model without scale"
     )]
     NoParabola(String),
     #[error(
@@ -93,6 +105,8 @@ pub enum Failure {
     LensUnknown(f64),
     #[error("the frames contradict the calibration ({0}), which is held; correct [camera], or let the lens be refined")]
     WrongLens(String),
+    #[error("the flight was under thrust, but the inertial log does not explain it: {0}; check the log against [imu]")]
+    WrongLog(String),
     #[error("its frames are of another size, or its lens is of another kind, than most hops'")]
     OtherCamera,
 }
@@ -111,6 +125,14 @@ pub struct Evidence<'a> {
     pub lens: CameraPrior,
     /// One sigma of the scale from those of gravity and of the clock's rate.
     pub stated_scale_sigma_pct: f64,
+    /// The body's spin is in the site frame's axes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub turning: Option<Turning>,
+    /// The heading of the ground track, where it is known and the body turns.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub heading_deg: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub inertial: Option<&'a InertialRecord>,
 }
 
 /// A hop after the scale stage.
@@ -119,21 +141,38 @@ pub struct Scaled {
     pub model: Model,
     pub flight: Option<Flight>,
     pub lens: LensCheck,
+    /// What was found in the inertial log.
+    pub doubts: Vec<Doubt>,
 }
 
 pub fn scale_hop(model: Model, evidence: &Evidence, settings: &Settings) -> Result<Scaled, Failure> {
     if settings.source == Source::None {
         let (model, lens) = lens_choice::without_flight(model, &evidence.lens, settings)?;
-        return Ok(Scaled { model: without_scale(model), flight: None, lens });
+        return Ok(Scaled { model: without_scale(model), flight: None, lens, doubts: Vec::new() });
     }
-    let gravity_mps2 = gravity_mps2(&model, evidence, settings)?;
-    let (mut model, mut flight, lens) = lens_choice::with_flight(model, evidence, settings, gravity_mps2)?;
+    match scale_by_flight(model.clone(), evidence, settings) {
+        Err(Failure::WrongLog(cause)) => {
+            let without_log = Evidence { inertial: None, lens: evidence.lens.clone(), ..*evidence };
+            let finding = format!("the inertial log shows a force in flight, but was not used, since {cause}");
+            let advice = "the frames fit free fall, so check imu.offset_m and the rest of [imu]; a steady thrust would make the scale wrong";
+            let doubts = vec![Doubt::new(Code::ImuUnused, 0.0, finding, advice).withholding_if(true)];
+            scale_by_flight(model, &without_log, settings)
+                .map(|scaled| Scaled { doubts, ..scaled })
+                .or(Err(Failure::WrongLog(cause)))
+        }
+        outcome => outcome,
+    }
+}
+
+fn scale_by_flight(model: Model, evidence: &Evidence, settings: &Settings) -> Result<Scaled, Failure> {
+    let (forces, doubts) = Forces::of(&model, evidence, settings)?;
+    let (mut model, mut flight, lens) = lens_choice::with_flight(model, evidence, settings, &forces)?;
     if !settings.is_by_altimeter_alone() {
         flight.sigmas = flight.sigmas.widened(evidence.stated_scale_sigma_pct, evidence.reach_m(&flight));
     }
     drop_unconfirmed_poses(&mut model, &flight);
     weigh_in_altimeter(&mut model, &mut flight, evidence, settings)?;
-    Ok(Scaled { model, flight: Some(flight), lens })
+    Ok(Scaled { model, flight: Some(flight), lens, doubts })
 }
 
 /// A frame of the flight that lies off its path has a false pose. So has one before or after it that lies further from
@@ -144,7 +183,7 @@ fn drop_unconfirmed_poses(model: &mut Model, flight: &Flight) {
     let size_m = path_m.iter().map(|centre_m| (centre_m - path_m[0]).norm()).fold(0.0, f64::max);
     for &(frame, misfit) in &flight.misfits {
         model.poses[frame].take_if(|pose| match misfit {
-            Misfit::OffParabola => true,
+            Misfit::OffParabola | Misfit::AgainstLog => true,
             Misfit::BeforeLaunch | Misfit::AfterTouchdown => {
                 path_m.iter().all(|centre_m| (centre_m - pose.centre()).norm() > MAX_BOUNCE_SHARE * size_m)
             }
@@ -188,18 +227,6 @@ fn without_scale(mut model: Model) -> Model {
     model
 }
 
-/// The stated gravity, or else the acceleration at the altimeter's scale.
-fn gravity_mps2(model: &Model, evidence: &Evidence, settings: &Settings) -> Result<f64, Failure> {
-    if let Some(stated_mps2) = evidence.gravity_mps2.filter(|_| !settings.is_by_altimeter_alone()) {
-        return Ok(stated_mps2);
-    }
-    let mut model = model.clone();
-    // The offset is in metres, which mean nothing yet.
-    model.camera.offset_m = Vector3::zeros();
-    let (model, _) = fit_parabola(model, evidence, 1.0, Tolerance::BentPath)?;
-    Ok(altimeter::fit_scale(&model, evidence).ok_or(Failure::NoAltitudes)?.factor)
-}
-
 fn rescale(
     model: &mut Model,
     flight: &mut Flight,
@@ -209,6 +236,7 @@ fn rescale(
     model.transform(&Similarity3::from_scaling(factor));
     flight.scale *= factor;
     flight.trajectory = flight.trajectory.scaled(factor);
+    flight.powered_path = flight.powered_path.as_ref().map(|path| path.transformed(&Similarity3::from_scaling(factor)));
     let reach_m = evidence.reach_m(flight);
     let added_variance = (relative_sigma.powi(2) - (flight.sigmas.scale_pct / 100.0).powi(2)).max(0.0);
     flight.sigmas.touchdown_m = flight.sigmas.touchdown_m.hypot(reach_m * added_variance.sqrt());
@@ -218,7 +246,7 @@ fn rescale(
 impl Evidence<'_> {
     /// The distance from launch to touchdown.
     fn reach_m(&self, flight: &Flight) -> f64 {
-        flight.trajectory.position_m(self.touchdown_s(flight)).coords.norm()
+        flight.position_m(self.touchdown_s(flight)).coords.norm()
     }
 
     /// The time of touchdown on the flight's clock. The last frame stands in where the flight time is not given.
@@ -227,5 +255,7 @@ impl Evidence<'_> {
     }
 }
 
+#[cfg(test)]
+mod flown_tests;
 #[cfg(test)]
 mod tests;

@@ -1,4 +1,4 @@
-use nalgebra::{Point3, UnitQuaternion};
+use nalgebra::{Point3, UnitQuaternion, Vector3};
 
 use super::*;
 use crate::data::calibration::{StatedSigmas, Verdict};
@@ -6,12 +6,12 @@ use crate::data::model::Landmark;
 use crate::data::model::tests::{SyntheticHop, synthetic_hop};
 use crate::geometry::camera::{Camera, Lens};
 
-fn hop() -> SyntheticHop {
+pub fn hop() -> SyntheticHop {
     let camera = Camera::centred(Lens::Pinhole, 640, 480, 400.0);
     synthetic_hop(Camera { offset_m: Vector3::new(0.0, -0.05, 0.1), readout_s: 0.02, ..camera }, 0.2, 0.0)
 }
 
-fn evidence(times_s: &[Option<f64>]) -> Evidence<'_> {
+pub fn evidence(times_s: &[Option<f64>]) -> Evidence<'_> {
     Evidence {
         gravity_mps2: Some(1.62),
         times_s,
@@ -21,6 +21,9 @@ fn evidence(times_s: &[Option<f64>]) -> Evidence<'_> {
         altimeter_sigma_m: None,
         lens: CameraPrior::stated(hop().model.camera, &StatedSigmas::default()),
         stated_scale_sigma_pct: 0.0,
+        turning: None,
+        heading_deg: None,
+        inertial: None,
     }
 }
 
@@ -83,8 +86,9 @@ fn other_motions_and_short_arcs_get_no_scale() {
         assert!(matches!(scaled(&hop, &evidence(&hop.times_s), Source::Both), Err(Failure::NoParabola(_))));
     }
     let mut hop = hop();
-    hop.model.poses[4..].fill(None);
-    assert_eq!(scaled(&hop, &evidence(&hop.times_s), Source::Both), Err(Failure::TooFewFrames(4)));
+    hop.model.poses[3..].fill(None);
+    let without_contacts = Evidence { flight_time_s: None, ..evidence(&hop.times_s) };
+    assert_eq!(scaled(&hop, &without_contacts, Source::Both), Err(Failure::TooFewFrames(3)));
 }
 
 #[test]
@@ -166,7 +170,7 @@ fn a_misstated_lens_or_readout_is_corrected_and_a_true_one_is_kept() {
     for (k, change) in changes.into_iter().enumerate() {
         let (truth, model, prior) = misstated(0.02, change);
         let evidence = Evidence { lens: prior, ..evidence(&truth.times_s) };
-        let Scaled { model, flight, lens } = scale_hop(model, &evidence, &Settings::default()).unwrap();
+        let Scaled { model, flight, lens, .. } = scale_hop(model, &evidence, &Settings::default()).unwrap();
         assert_eq!(lens.verdict, if k == 0 { Verdict::Kept } else { Verdict::Corrected }, "case {k}");
         let errors = (model.camera.intrinsics() - truth.model.camera.intrinsics()).component_div(&lens.sigmas);
         assert!(errors.amax() < 4.0 && lens.sigmas[0] < 2e-3, "case {k}: {errors} of {}", lens.sigmas);

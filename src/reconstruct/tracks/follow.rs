@@ -11,6 +11,7 @@ use rayon::prelude::*;
 
 use super::corners::{CornerResponse, find_corners};
 use super::describe::FeatureCache;
+use super::gyro::GyroAttitudes;
 use super::patch::{AFFINE_RADIUS_PX, AffinePatch, Alignment, Warp};
 use super::step::{ActiveTrack, Step};
 use crate::data::tracks::{Sighting, Track};
@@ -28,6 +29,7 @@ const MIN_KEPT_CORRELATION: f32 = 0.88;
 pub fn follow_patches(
     footage: &Footage,
     camera: &Camera,
+    gyro: &GyroAttitudes,
     features: &FeatureCache,
     patch_count: usize,
 ) -> (Vec<Track>, Vec<Range<usize>>) {
@@ -43,7 +45,7 @@ pub fn follow_patches(
         let step = Step { footage, camera, frame, active: &active };
         // The next step's corner response is found meanwhile, on another thread.
         let (outcome, next_response) =
-            rayon::join(|| step.attempt(&homography), || CornerResponse::of(&footage.pictures[frame]));
+            rayon::join(|| step.attempt_with_gyro(&homography, gyro), || CornerResponse::of(&footage.pictures[frame]));
         let outcome = step.retry_if_wide(outcome, features);
         if outcome.is_wide {
             segments.push(segment_start..frame);

@@ -9,6 +9,7 @@ mod corners;
 mod describe;
 mod follow;
 mod footprint;
+mod gyro;
 #[cfg(feature = "kernels")]
 mod kernels;
 mod keypoints;
@@ -24,6 +25,7 @@ use serde::{Deserialize, Serialize};
 
 use self::describe::FeatureCache;
 use self::follow::follow_patches;
+pub use self::gyro::GyroAttitudes;
 #[cfg(feature = "kernels")]
 pub use self::kernels::visit_kernels;
 pub use self::recover::recover_frames;
@@ -57,10 +59,10 @@ impl Settings {
     }
 }
 
-/// The tracks of a hop. The camera may be a rough guess, since it only steers the search.
-pub fn find_tracks(footage: &Footage, camera: &Camera, settings: &Settings) -> Vec<Track> {
+/// The tracks of a hop. The camera may be a rough guess, since it only steers the search, and so may the gyro.
+pub fn find_tracks(footage: &Footage, camera: &Camera, gyro: &GyroAttitudes, settings: &Settings) -> Vec<Track> {
     let features = FeatureCache::new(footage, settings.descriptors);
-    let (mut tracks, segments) = follow_patches(footage, camera, &features, settings.patches);
+    let (mut tracks, segments) = follow_patches(footage, camera, gyro, &features, settings.patches);
     tracks.extend(join_segments(&segments, camera, &features));
     tracks
 }
@@ -82,21 +84,31 @@ mod tests {
     use super::*;
     use crate::data::frame::Frame;
     use crate::geometry::camera::Lens;
+    use crate::motion::{InertialLog, Reading};
     use crate::raster::Raster;
     use crate::reconstruct::frames::test_pattern::pattern;
     use crate::stats::median;
 
-    /// The length and the error of each track through views of the pattern that are turned, scaled and moved by these
-    /// amounts.
-    fn errors_px(views: &[(f32, f32, f32)]) -> Vec<(usize, f64)> {
-        let centre = Vector2::new(159.5, 119.5);
-        let ground = |frame: usize, pixel: Vector2<f32>| {
-            let (turn, scale, shift) = views[frame];
-            nalgebra::Rotation2::new(turn) * (pixel - centre) * scale + Vector2::new(shift, 0.0)
-        };
-        let grey = |frame| Raster::from_fn(320, 240, |x, y| pattern(ground(frame, Vector2::new(x as f32, y as f32))));
-        let footage = Footage::new((0..views.len()).map(|i| Frame { grey: grey(i), colour: None }).collect(), None);
-        let tracks = find_tracks(&footage, &Camera::centred(Lens::Pinhole, 320, 240, 250.0), &Settings::default());
+    /// A view of the pattern that is turned, scaled and moved by these amounts.
+    type View = (f32, f32, f32);
+
+    fn ground_at((turn, scale, shift): View, pixel: Vector2<f32>) -> Vector2<f32> {
+        nalgebra::Rotation2::new(turn) * (pixel - Vector2::new(159.5, 119.5)) * scale + Vector2::new(shift, 0.0)
+    }
+
+    fn camera() -> Camera {
+        Camera::centred(Lens::Pinhole, 320, 240, 250.0)
+    }
+
+    fn footage_of(views: &[View]) -> Footage {
+        let grey = |view| Raster::from_fn(320, 240, |x, y| pattern(ground_at(view, Vector2::new(x as f32, y as f32))));
+        Footage::new(views.iter().map(|&view| Frame { grey: grey(view), colour: None }).collect(), None)
+    }
+
+    /// The length and the error of each track.
+    fn errors_px(views: &[View]) -> Vec<(usize, f64)> {
+        let ground = |frame: usize, pixel| ground_at(views[frame], pixel);
+        let tracks = find_tracks(&footage_of(views), &camera(), &GyroAttitudes::default(), &Settings::default());
         let error = |track: &Track| {
             let (first, last) = (track[0], track[track.len() - 1]);
             (track.len(), f64::from((ground(first.frame, first.pixel) - ground(last.frame, last.pixel)).norm()))
@@ -111,6 +123,25 @@ mod tests {
             errors_px(&views).into_iter().filter_map(|(length, error)| (length == 8).then_some(error)).collect();
         assert!(whole.len() > 100, "{} tracks", whole.len());
         assert!(median(whole).unwrap() < 0.05);
+    }
+
+    #[test]
+    fn a_gyro_lets_patches_follow_a_roll_that_changes_with_every_frame() {
+        let rolls_rad = [0.0, 0.9, 0.2, 1.5, 1.4];
+        let rate = |k: usize| nalgebra::Vector3::z() * f64::from(rolls_rad[k + 1] - rolls_rad[k]);
+        let reading = |k: usize, share: f64| Reading {
+            time_s: k as f64 + share,
+            force_mps2: Default::default(),
+            rate_radps: rate(k),
+        };
+        let log = InertialLog::try_from((0..4).flat_map(|k| [reading(k, 0.0), reading(k, 0.999)]).collect::<Vec<_>>());
+        let gyro = GyroAttitudes::new(&log.unwrap(), &[0.0, 1.0, 2.0, 3.0, 3.999].map(Some));
+        let views = rolls_rad.map(|roll_rad: f32| (roll_rad, 1.0, 0.0));
+        let footage = footage_of(&views);
+        let segments = |gyro: &GyroAttitudes| {
+            follow_patches(&footage, &camera(), gyro, &FeatureCache::new(&footage, 0), 600).1.len()
+        };
+        assert_eq!((segments(&gyro), segments(&GyroAttitudes::default()) > 1), (1, true));
     }
 
     #[test]

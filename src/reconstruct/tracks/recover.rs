@@ -2,12 +2,14 @@
 //!
 //! Near the ground the view changes too fast to follow, and a blank frame cuts every track. The neighbours' motion
 //! still predicts such a frame's pose well enough to look for the landmarks in it. Only what is found there poses it.
+//! A gyro gives the attitude across a long gap too, as when the camera has turned through the sky.
 
 use nalgebra::{UnitQuaternion, Vector3};
 use rayon::prelude::*;
 
 use super::follow::FOLLOWED_SIGMA_PX;
 use super::footprint::{Footprint, PLANE_NEIGHBOURS};
+use super::gyro::GyroAttitudes;
 use super::patch::{AFFINE_RADIUS_PX, AffinePatch, Warp};
 use super::step::search_pyramid;
 use crate::data::model::{Landmark, Model};
@@ -18,15 +20,26 @@ use crate::geometry::plane::Plane;
 use crate::geometry::pose::MovingPose;
 use crate::reconstruct::frames::footage::Footage;
 
-/// The most frames from a lost one to a posed one, and to a landmark's nearest sighting.
+/// Without a gyro, the most frames from a lost one to a posed one.
 const MAX_GAP: usize = 3;
-const MAX_SIGHTING_GAP: usize = 6;
 const ALIGN_TOLERANCE_PX: f32 = 0.03;
 const MIN_CORRELATION: f32 = 0.8;
 const MAX_ERROR_PX: f64 = 1.5;
 /// Chance matches scatter, so a true pose has many more inliers than a false one, in number and in share.
 const MIN_INLIERS: usize = 25;
 const MIN_INLIER_SHARE: f64 = 0.6;
+
+/// How far a landmark is sought: in frames from its nearest sighting, and in levels of the pyramid.
+#[derive(Clone, Copy)]
+struct Search {
+    max_sighting_gap: usize,
+    top_level: usize,
+}
+
+impl Search {
+    const NEAR: Self = Self { max_sighting_gap: 6, top_level: 1 };
+    const WIDE: Self = Self { max_sighting_gap: usize::MAX, top_level: 3 };
+}
 
 /// A sighting in a lost frame, and the index of its landmark.
 #[derive(Clone, Copy)]
@@ -36,30 +49,41 @@ struct Match {
 }
 
 /// The model with every lost frame that could be posed. Each one that is posed helps to predict the next.
-pub fn recover_frames(footage: &Footage, mut model: Model, times_s: &[Option<f64>]) -> Model {
+pub fn recover_frames(footage: &Footage, mut model: Model, times_s: &[Option<f64>], gyro: &GyroAttitudes) -> Model {
     let mut lost: Vec<usize> = (0..times_s.len()).filter(|&frame| model.poses[frame].is_none()).collect();
     if lost.is_empty() {
         return model;
     }
     let positions: Vec<_> = model.landmarks.iter().map(|landmark| landmark.position).collect();
     let Some(neighbours) = Neighbours::new(&positions) else { return model };
-    while let Some(frame) = take_nearest_to_posed(&mut lost, &model) {
-        let Some(guess) = predicted_pose(&model, times_s, frame) else { continue };
-        let find = |(index, landmark)| {
-            let seen = find_landmark(footage, &model, &neighbours, landmark, frame, &guess)?;
-            Some(Match { landmark: index, seen })
-        };
-        let matches: Vec<Match> = model.landmarks.par_iter().enumerate().filter_map(find).collect();
-        register(&mut model, frame, guess, &matches);
+    while let Some((frame, nearest)) = take_nearest_to_posed(&mut lost, &model) {
+        let Some(extrapolated) = predicted_pose(&model, times_s, frame) else { continue };
+        let by_gyro = model.poses[nearest].zip(gyro.turn(nearest, frame)).map(|(posed, turn)| {
+            let mut guess = extrapolated;
+            guess.world_from_camera.rotation = posed.world_from_camera.rotation * turn;
+            (guess, Search::WIDE)
+        });
+        let by_neighbours = (nearest.abs_diff(frame) <= MAX_GAP).then_some((extrapolated, Search::NEAR));
+        for (guess, search) in by_neighbours.into_iter().chain(by_gyro) {
+            let find = |(index, landmark)| {
+                let seen = find_landmark(footage, &model, &neighbours, landmark, (frame, &guess), search)?;
+                Some(Match { landmark: index, seen })
+            };
+            if model.poses[frame].is_none() {
+                let matches: Vec<Match> = model.landmarks.par_iter().enumerate().filter_map(find).collect();
+                register(&mut model, frame, guess, &matches);
+            }
+        }
     }
     model
 }
 
-/// Takes out the lost frame that is nearest to a posed one, if it is near enough.
-fn take_nearest_to_posed(lost: &mut Vec<usize>, model: &Model) -> Option<usize> {
-    let gap_of = |frame: usize| model.posed().map(|(posed, _)| posed.abs_diff(frame)).min();
-    let (gap, index) = lost.iter().enumerate().filter_map(|(index, &frame)| Some((gap_of(frame)?, index))).min()?;
-    (gap <= MAX_GAP).then(|| lost.remove(index))
+/// Takes out the lost frame that is nearest to a posed one, and also returns that one.
+fn take_nearest_to_posed(lost: &mut Vec<usize>, model: &Model) -> Option<(usize, usize)> {
+    let nearest_to = |frame: usize| model.posed().map(|(posed, _)| (posed.abs_diff(frame), posed)).min();
+    let with_gap = |(index, &frame): (usize, &usize)| nearest_to(frame).map(|(gap, posed)| (gap, index, posed));
+    let (_, index, posed) = lost.iter().enumerate().filter_map(with_gap).min()?;
+    Some((lost.remove(index), posed))
 }
 
 /// The pose on the parabola, in place and in attitude, through the three posed frames that are nearest in time.
@@ -95,16 +119,17 @@ fn find_landmark(
     model: &Model,
     neighbours: &Neighbours,
     landmark: &Landmark,
-    frame: usize,
-    guess: &MovingPose,
+    (frame, guess): (usize, &MovingPose),
+    search: Search,
 ) -> Option<Sighting> {
     let gap = |seen: &&Sighting| seen.frame.abs_diff(frame);
-    let seen = landmark.sightings.iter().min_by_key(gap).filter(|seen| gap(seen) <= MAX_SIGHTING_GAP)?;
+    let seen = landmark.sightings.iter().min_by_key(gap).filter(|seen| gap(seen) <= search.max_sighting_gap)?;
     let plane = Plane { point: landmark.position, ..neighbours.plane_at(&landmark.position, PLANE_NEIGHBOURS)? };
     let footprint = Footprint::new(model, model.poses[seen.frame].as_ref()?, &seen.at(), &plane)?;
     let predicted = footprint.warp(model, guess)?;
     let (source, target) = (&footage.pictures[seen.frame], &footage.pictures[frame]);
-    let start = Warp { centre: search_pyramid(source, &seen.pixel, target, &predicted, 1), ..predicted };
+    let top_level = search.top_level.min(source.levels.len() - 1);
+    let start = Warp { centre: search_pyramid(source, &seen.pixel, target, &predicted, top_level), ..predicted };
     let patch = AffinePatch::cut(&source.levels[0], seen.pixel)?;
     let found = patch.align(&target.levels[0], start, ALIGN_TOLERANCE_PX)?;
     let is_sound = found.correlation > MIN_CORRELATION && footage.is_clear(&found.warp.centre, AFFINE_RADIUS_PX);

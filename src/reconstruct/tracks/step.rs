@@ -7,6 +7,7 @@ use nalgebra::{Matrix2, Matrix3, Vector2};
 use rayon::prelude::*;
 
 use super::describe::FeatureCache;
+use super::gyro::GyroAttitudes;
 use super::matching::match_frames;
 use super::patch::{AFFINE_RADIUS_PX, AffinePatch, Alignment, SearchPatch, Warp};
 use crate::data::tracks::Track;
@@ -66,8 +67,18 @@ impl Outcome {
 }
 
 impl Step<'_> {
+    /// Follows every active track from the homography of the step before, with that step's turn replaced by this one's.
+    /// Without a gyro, or if it misleads, the homography is taken as it was.
+    pub fn attempt_with_gyro(&self, last: &Matrix3<f64>, gyro: &GyroAttitudes) -> Outcome {
+        let Some(turn) = gyro.turn(self.frame, self.frame - 1) else { return self.attempt(last) };
+        let last_turn = self.frame.checked_sub(2).and_then(|before| gyro.turn(self.frame - 1, before));
+        let guided = self.attempt(&((turn * last_turn.unwrap_or_default().inverse()).to_rotation_matrix() * last));
+        let unguided = guided.is_wide.then(|| self.attempt(last));
+        unguided.filter(|unguided| unguided.followed() > guided.followed()).unwrap_or(guided)
+    }
+
     /// Follows every active track, given a guess of the ground's homography.
-    pub fn attempt(&self, guess: &Matrix3<f64>) -> Outcome {
+    fn attempt(&self, guess: &Matrix3<f64>) -> Outcome {
         let levels = self.footage.pictures[0].levels.len();
         let Some(rough) = self.homography_by_patches(guess, levels - 1) else {
             return Outcome {

@@ -10,6 +10,7 @@ use super::{BLUE, Colour, GREEN, GROUND, NOT_SEEN, PURPLE, SKY_BLUE, VERMILION, 
 use crate::data::site::{Choice, Decision, Site, Situation};
 use crate::data::surface::Orthoimage;
 use crate::raster::grid::{NO, YES};
+use crate::report::text::speed;
 
 /// The size of the error ellipse that is drawn for a method that tests none.
 const USUAL_SIGMAS: f64 = 3.0;
@@ -91,8 +92,9 @@ fn tinted(ground: Colour, tint: Colour) -> Colour {
 fn caption(decision: &Decision) -> String {
     match decision.site {
         Some(Site { distance_m, off_goal_deg, speed_mps, heading_deg, launch_angle_deg, forecast, .. }) => format!(
-            "{distance_m:.2} m, {off_goal_deg:.0}° off the goal: launch at {speed_mps:.3} m/s, \
+            "{distance_m:.2} m, {off_goal_deg:.0}° off the goal: launch at {} m/s, \
              heading {heading_deg:.1}°, {launch_angle_deg}° up{}",
+            speed(speed_mps, 3),
             forecast.map(|forecast| format!("; risk {:.2}%", 100.0 * forecast.risk)).unwrap_or_default()
         ),
         None => format!("No safe site: {}", decision.reason.as_deref().unwrap_or_default()),

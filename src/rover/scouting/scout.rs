@@ -3,7 +3,7 @@
 use nalgebra::{Point2, Point3};
 
 use super::chart::Chart;
-use crate::motion::Launch;
+use crate::motion::{Launch, Shot};
 use crate::rover::planning::dstar::Cell;
 use crate::sim::flight::Flight;
 use crate::sim::scene::Scene;
@@ -71,9 +71,9 @@ impl<'a> Scout<'a> {
             open.map(|(_, step_m)| step_m).filter(|it| (hopper.min_hop_m..=hopper.max_hop_m).contains(&it.norm()));
         let step_m = steps_m.min_by(|a, b| (a - wanted_m).norm().total_cmp(&(b - wanted_m).norm()));
         let step_m = step_m.filter(|step_m| (step_m - wanted_m).norm() < wanted_m.norm())?;
-        let rise_m = self.world.rest_at(&(from_m.xy() + step_m), hopper.radius_m)?.z - from_m.z;
-        let speed_mps = self.scene.dynamics().shot(step_m.norm(), rise_m, elevation_rad)?.speed_mps;
-        let launch = Launch { from_m, heading_rad: step_m.y.atan2(step_m.x), elevation_rad, speed_mps };
+        let to_m = self.world.rest_at(&(from_m.xy() + step_m), hopper.radius_m)?;
+        let Shot { direction, speed_mps, .. } = self.scene.dynamics().shot(&from_m, &to_m, elevation_rad)?;
+        let launch = Launch { from_m, heading_rad: direction.y.atan2(direction.x), elevation_rad, speed_mps };
         Flight::new(self.scene, self.world, &launch, self.places_m.len())
     }
 }

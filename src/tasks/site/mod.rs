@@ -63,7 +63,8 @@ pub fn choose_site(terrain: Terrain, request: &SiteRequest) -> Result<Vec<Decisi
     let height_m = ground_height_m(&ground.near, &request.at_m, hopper.radius_m.max(2.0 * ground.step_m))
         .ok_or_else(|| Error::input(path, "it has a hole at the place given by --at"))?;
     let launch_m = request.at_m.coords.push(height_m + hopper.radius_m).into();
-    let situation = Situation { launch_m, goal_m, dynamics, hopper };
+    // The map has an origin of its own, so `[site]` is taken to describe the launch point.
+    let situation = Situation { launch_m, goal_m, dynamics: dynamics.referred_to(launch_m), hopper };
     fit_to_spacing(&mut pipeline, &hopper, ground.step_m);
 
     let judge = Judge::new(&ground.near, &situation, &pipeline.classify, &pipeline.project);
@@ -97,7 +98,7 @@ impl Setup {
         let settings = mission::load_settings(&request.mission, &for_mission)?;
         let pipeline = Pipeline::load(&request.pipeline, &for_stages)?;
         let hopper = settings.hopper_for("select")?;
-        let dynamics = Dynamics::uniform(settings.gravity_for("select")?);
+        let dynamics = settings.dynamics_for("select")?;
         let goal_m = match request.goal_m {
             Some(goal_m) => goal_m,
             None => settings.goal_for("select").map_err(|error| error.with_advice("or give --goal"))?,
@@ -127,15 +128,12 @@ impl<'a> Terrain<'a> {
 }
 
 /// Coarsens the settings for points that lie `step_m` apart, since sparse data would otherwise be all holes.
-/// A `max_gap_m` or `plane_radius_m` that was set is kept.
+/// A `max_gap_m` that was set is kept.
 fn fit_to_spacing(pipeline: &mut Pipeline, hopper: &Hopper, step_m: f64) {
     let project = &mut pipeline.project;
     project.max_gap_m = project.max_gap_m.or(Some(project.gap_m(hopper).max(GAP_SPACINGS * step_m)));
     let two_pixels_a_step_px = (4.0 * project.half_side_m(hopper) / step_m) as usize;
     project.size_px = project.size_px.min(two_pixels_a_step_px).max(64);
-    if pipeline.classify.plane_radius_m == Pipeline::default().classify.plane_radius_m {
-        pipeline.classify.plane_radius_m = pipeline.near_radius_m(hopper);
-    }
 }
 
 fn write_choice(out: &Path, choice: &Choice, picture: &RgbImage, crs: &Crs) -> Result<()> {

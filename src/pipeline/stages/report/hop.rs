@@ -1,6 +1,6 @@
 //! The figures of one hop. Each method of [`FigureWriter`] reads what a figure shows, has it drawn, and writes it.
 
-use nalgebra::{Isometry3, Point3, Vector3};
+use nalgebra::{Isometry3, Point3, Similarity3, Vector3};
 use rayon::prelude::*;
 
 use crate::data::cloud::Cloud;
@@ -36,20 +36,21 @@ struct FigureWriter<'a> {
     reconstructed: &'a ReconstructedHop<'a>,
 }
 
-/// The name and the dense stage of the hop that this one was first linked to, and `earlier_from_hop` before and after
-/// the alignment.
-type FirstLink<'a> = (&'a String, &'a StageResult, [Isometry3<f64>; 2]);
+/// The name and the dense stage of the hop that this one was first linked to, `earlier_from_hop` before and after
+/// the alignment, and the `levelled_from_own` of this hop and of that one.
+type FirstLink<'a> = (&'a String, &'a StageResult, [Isometry3<f64>; 2], [Option<Similarity3<f64>>; 2]);
 
 pub fn draw_hop(
     run: &Run,
     hops: &[ReconstructedHop],
-    reconstructed: &ReconstructedHop,
-    placement: &HopPlacement,
+    placements: &[HopPlacement],
+    index: usize,
     results: &HopResults,
 ) -> Result<Option<StageResult>> {
+    let (reconstructed, placement) = (&hops[index], &placements[index]);
     let choosing_stages = [Stage::Classify, Stage::Project, Stage::Select].map(|stage| results.get(stage));
     let select_key = results.get(Stage::Select).map(|selected| &selected.record.key);
-    let link = first_link(hops, placement);
+    let link = first_link(hops, placements, placement);
     let inputs =
         ([&reconstructed.tracks, &reconstructed.scale, &reconstructed.dense], link, choosing_stages, select_key);
     run.stage(Stage::Report, Some(reconstructed.hop), &inputs, |writer| {
@@ -63,10 +64,15 @@ pub fn draw_hop(
     })
 }
 
-fn first_link<'a>(hops: &'a [ReconstructedHop], placement: &HopPlacement) -> Option<FirstLink<'a>> {
+fn first_link<'a>(
+    hops: &'a [ReconstructedHop],
+    placements: &[HopPlacement],
+    placement: &HopPlacement,
+) -> Option<FirstLink<'a>> {
     let link = placement.links.first()?;
     let earlier = &hops[link.earlier];
-    Some((&earlier.hop.name, &earlier.dense, [placement.earlier_from_reckoned?, link.earlier_from_hop]))
+    let levellings = [placement.levelled_from_own, placements[link.earlier].levelled_from_own];
+    Some((&earlier.hop.name, &earlier.dense, [placement.earlier_from_reckoned?, link.earlier_from_hop], levellings))
 }
 
 impl FigureWriter<'_> {
@@ -183,19 +189,20 @@ impl FigureWriter<'_> {
         }
         if let Some(flight) = &motion.flight {
             let centres_m: Vec<_> = poses.iter().map(|pose| pose.translation.vector.into()).collect();
-            let caption = "The cameras (dots), and the parabola of the centre of mass (line).";
+            let caption = &format!("The cameras (dots), and the {} of the centre of mass (line).", flight.shape());
             figures.push(self.figure(Topic::Flight, "parabola.svg", caption, parabola_chart(flight, &centres_m))?);
-            let caption = "Each frame's miss of the parabola, before the two were tied.";
+            let caption = &format!("Each frame's miss of the {}, before the two were tied.", flight.shape());
             figures.push(self.figure(Topic::Flight, "residuals.svg", caption, residual_chart(flight))?);
         }
         if let Some(link) = link {
-            figures.extend(self.alignment(&cloud, link)?);
+            figures.extend(self.alignment(cloud, link)?);
         }
         Ok(figures)
     }
 
-    fn alignment(&self, cloud: &Cloud, (earlier_name, earlier_dense, poses): FirstLink) -> Figures {
-        let pictures = alignment_pictures(cloud, &dense::cloud(earlier_dense)?, poses).into_iter().flatten();
+    fn alignment(&self, cloud: Cloud, (earlier_name, earlier_dense, poses, levellings): FirstLink) -> Figures {
+        let earlier = dense::cloud(earlier_dense)?.levelled(levellings[1]);
+        let pictures = alignment_pictures(&cloud.levelled(levellings[0]), &earlier, poses).into_iter().flatten();
         let mut figures = Vec::new();
         for (picture, (file, how)) in pictures.zip([("before.png", "dead reckoning"), ("after.png", "ICP")]) {
             let caption = format!("On {earlier_name}, by {how}.");

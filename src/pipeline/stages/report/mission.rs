@@ -7,7 +7,6 @@ use crate::data::placement::HopPlacement;
 use crate::data::site::Decision;
 use crate::error::Result;
 use crate::formats::image::encode_png;
-use crate::motion::Dynamics;
 use crate::pipeline::Stage;
 use crate::pipeline::results::{HopResults, ReconstructedHop};
 use crate::pipeline::run::Run;
@@ -64,14 +63,14 @@ fn hop_in_scene(
     selected: Option<&StageResult>,
 ) -> Result<Hop> {
     let centres = scale::motion(&reconstructed.scale)?.poses.into_iter().flatten().map(|pose| pose.centre());
-    let path = [Point3::origin()].into_iter().chain(centres).chain(placement.touchdown_m);
+    let path = [Point3::origin()].into_iter().chain(centres).map(|place_m| placement.site_from_own() * place_m);
     let decisions = selected.map(|selected| select::decisions(run, selected)).transpose()?.unwrap_or_default();
     Ok(Hop {
         name: format!("{}{}", reconstructed.hop.name, if placement.is_aligned { "" } else { " (not aligned)" }),
-        path_m: path.map(|place_m| placement.site_from_hop * place_m).collect(),
+        path_m: path.chain(placement.touchdown_m.map(|place_m| placement.site_from_hop * place_m)).collect(),
         choices: decisions
             .iter()
-            .filter_map(|decision| ProposedFlight::of(decision, Dynamics::uniform(run.mission.settings.gravity_mps2?)))
+            .filter_map(|decision| ProposedFlight::of(decision, run.mission.settings.dynamics_for("report").ok()?))
             .collect(),
     })
 }

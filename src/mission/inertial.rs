@@ -1,0 +1,105 @@
+//! An inertial unit: the mission's `[imu]` table, and a hop's `imu.csv`.
+
+use std::ops::RangeInclusive;
+
+use nalgebra::{Matrix3, Vector3};
+use serde::{Deserialize, Serialize};
+
+use super::checks::Checker;
+use super::checks::Rule::{Any, NotNegative, Positive, Within};
+use crate::data::inertial::{InertialRecord, InertialUnit};
+use crate::formats::Outcome;
+use crate::motion::{InertialLog, Reading};
+
+/// The rows of a mounting may be this far from orthonormal, as they are when rounded to three decimals.
+const MOUNTING_TOLERANCE: f64 = 5e-3;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ImuSettings {
+    accel_noise_mps2_rthz: Option<f64>,
+    gyro_noise_radps_rthz: Option<f64>,
+    accel_bias_mps2: Option<f64>,
+    gyro_bias_radps: Option<f64>,
+    scale_sigma_pct: Option<f64>,
+    /// The rows of the matrix that takes the log's axes to the camera's.
+    camera_from_imu: Option<Vec<Vec<f64>>>,
+    mounting_sigma_deg: Option<f64>,
+    /// The unit's place from the centre of mass, in camera axes.
+    offset_m: Option<Vec<f64>>,
+    /// What the log's clock shows, less what the frames' shows at the same moment.
+    clock_offset_s: Option<f64>,
+    clock_sigma_s: Option<f64>,
+}
+
+impl ImuSettings {
+    pub(super) fn check(&self, checker: &mut Checker) {
+        for (key, value, rule) in [
+            ("imu.accel_noise_mps2_rthz", self.accel_noise_mps2_rthz, Positive),
+            ("imu.gyro_noise_radps_rthz", self.gyro_noise_radps_rthz, Positive),
+            ("imu.accel_bias_mps2", self.accel_bias_mps2, NotNegative),
+            ("imu.gyro_bias_radps", self.gyro_bias_radps, NotNegative),
+            ("imu.scale_sigma_pct", self.scale_sigma_pct, Within(0.0, 20.0)),
+            ("imu.mounting_sigma_deg", self.mounting_sigma_deg, Within(0.0, 20.0)),
+            ("imu.clock_offset_s", self.clock_offset_s, Any),
+            ("imu.clock_sigma_s", self.clock_sigma_s, NotNegative),
+        ] {
+            checker.numbers(key, value, rule);
+        }
+        checker.vector("imu.offset_m", self.offset_m.as_deref(), 3);
+        if self.camera_from_imu.is_some() && self.mounting().is_none() {
+            checker.refuse("imu.camera_from_imu", "must be three orthonormal rows of three numbers");
+        }
+    }
+
+    /// It may mirror, as when two columns of a log have changed places.
+    fn mounting(&self) -> Option<Matrix3<f64>> {
+        let rows =
+            self.camera_from_imu.as_ref().filter(|rows| rows.len() == 3 && rows.iter().all(|row| row.len() == 3))?;
+        let matrix = Matrix3::from_fn(|row, column| rows[row][column]);
+        let excess = matrix.tr_mul(&matrix) - Matrix3::identity();
+        // This takes out the rounding to first order.
+        (excess.norm() < MOUNTING_TOLERANCE).then(|| matrix - matrix * excess / 2.0)
+    }
+
+    /// A hop's log in camera axes, with the unit's quality. Absent keys are those of an industrial unit.
+    pub fn record(&self, log: &InertialLog) -> InertialRecord {
+        let usual = InertialUnit::default();
+        let unit = InertialUnit {
+            accel_noise_mps2_rthz: self.accel_noise_mps2_rthz.unwrap_or(usual.accel_noise_mps2_rthz),
+            gyro_noise_radps_rthz: self.gyro_noise_radps_rthz.unwrap_or(usual.gyro_noise_radps_rthz),
+            accel_bias_mps2: self.accel_bias_mps2.unwrap_or(usual.accel_bias_mps2),
+            gyro_bias_radps: self.gyro_bias_radps.unwrap_or(usual.gyro_bias_radps),
+            scale_sigma_pct: self.scale_sigma_pct.unwrap_or(usual.scale_sigma_pct),
+            mounting_sigma_deg: self.mounting_sigma_deg.unwrap_or(usual.mounting_sigma_deg),
+            clock_sigma_s: self.clock_sigma_s.unwrap_or(usual.clock_sigma_s),
+            offset_m: self.offset_m.as_deref().map_or(usual.offset_m, Vector3::from_column_slice),
+        };
+        let camera_from_imu = self.mounting().unwrap_or_else(Matrix3::identity);
+        InertialRecord { log: log.in_axes(&camera_from_imu, &camera_from_imu), unit }
+    }
+
+    /// The readings near a hop, with times that count from `start_s` of the frames' clock, as those of `hop_s` do.
+    pub(super) fn log_of_hop(
+        &self,
+        mut readings: Vec<Reading>,
+        start_s: f64,
+        hop_s: RangeInclusive<f64>,
+    ) -> Outcome<InertialLog> {
+        let zero_s = start_s + self.clock_offset_s.unwrap_or(0.0);
+        readings.iter_mut().for_each(|reading| reading.time_s -= zero_s);
+        let ends_s = readings.first().zip(readings.last()).map(|(first, last)| (first.time_s, last.time_s));
+        // The margin leaves room to search for an offset of the clock.
+        let margin_s = hop_s.end() - hop_s.start();
+        readings.retain(|reading| (hop_s.start() - margin_s..=hop_s.end() + margin_s).contains(&reading.time_s));
+        InertialLog::try_from(readings).map_err(|cause| match ends_s {
+            Some((first_s, last_s)) if first_s < last_s => format!(
+                "its times run from {first_s:.3} to {last_s:.3} s where the hop's run from {:.3} to {:.3} s; check their \
+                 unit, or state imu.clock_offset_s",
+                hop_s.start(),
+                hop_s.end()
+            ),
+            _ => cause.into(),
+        })
+    }
+}

@@ -1,0 +1,153 @@
+//! The kind of flight: thrust and its inertial unit, and a body that may turn.
+
+use std::f64::consts::{PI, TAU};
+
+use nalgebra::Vector3;
+
+use crate::data::doubt::{Code, Doubt};
+use crate::data::flight::Flight;
+use crate::data::inertial::InertialUnit;
+use crate::data::placement::HopPlacement;
+use crate::motion::InertialErrors;
+
+/// A body with less gravity than this may be a pile of rubble, and turn as fast as one can without flying apart.
+const SMALL_BODY_MPS2: f64 = 0.5;
+const SMALL_BODY_PERIOD_H: f64 = 2.2;
+/// No planet or moon with ground and more gravity turns much faster than the Earth.
+const LARGE_BODY_PERIOD_H: f64 = 24.0;
+/// An effect that could be this large is worth a doubt.
+const NOTABLE_EFFECT_PCT: f64 = 0.5;
+/// Under the right spin, poses miss their flight by about a tenth of this share of its height.
+const NOTABLE_MISS_PCT: f64 = 0.1;
+
+pub fn doubts(flight: &Flight, unit: Option<&InertialUnit>) -> Vec<Doubt> {
+    let all = [
+        thrust(flight),
+        unknown_spin(flight),
+        spin_conflict(flight),
+        heading_conflict(flight),
+        unit.and_then(|unit| unit_errors(flight, unit)),
+    ];
+    all.into_iter().flatten().collect()
+}
+
+/// A lens or a contact that the frames contradict may be the sign of a spin that is left out or wrong.
+pub fn withhold_if_spin_shows(doubts: &mut [Doubt]) {
+    let is_sign =
+        |code| matches!(code, Code::LensCorrected | Code::LensHeld | Code::LaunchHeight | Code::TouchdownHeight);
+    if doubts.iter().any(|doubt| is_sign(doubt.code)) {
+        doubts
+            .iter_mut()
+            .filter(|doubt| matches!(doubt.code, Code::SpinUnknown | Code::SpinConflict))
+            .for_each(|doubt| doubt.withholds_command = true);
+    }
+}
+
+fn thrust(flight: &Flight) -> Option<Doubt> {
+    let finding = "this hop was flown under thrust, but the launch command and its risk are those of a ballistic hop";
+    let advice = "guide a powered vehicle by the maps of fit ground, ground.tif";
+    flight.is_powered().then(|| Doubt::new(Code::PoweredFlight, flight.last_time_s(), finding, advice))
+}
+
+fn unknown_spin(flight: &Flight) -> Option<Doubt> {
+    let dynamics = Some(flight.trajectory.dynamics).filter(|dynamics| dynamics.turning.is_none())?;
+    let period_h = if dynamics.gravity_mps2 < SMALL_BODY_MPS2 { SMALL_BODY_PERIOD_H } else { LARGE_BODY_PERIOD_H };
+    let effect_pct = coriolis_pct(flight, TAU / (3600.0 * period_h));
+    let finding = format!(
+        "the body's spin is not given; if it turned once in {period_h} h, the scale could be off by {effect_pct:.1}%, which \
+         its sigma leaves out"
+    );
+    let advice = "give [site] with rotation_period_s";
+    (effect_pct > NOTABLE_EFFECT_PCT).then(|| Doubt::new(Code::SpinUnknown, effect_pct, finding, advice))
+}
+
+/// A wrong period bends the poses away from the flight, even after the lens has taken up what it can.
+fn spin_conflict(flight: &Flight) -> Option<Doubt> {
+    let dynamics =
+        Some(flight.trajectory.dynamics).filter(|dynamics| dynamics.turning.is_some() && !flight.is_powered())?;
+    let miss_pct = 100.0 * flight.typical_miss_m() / dynamics.sag_m(flight.last_time_s());
+    let finding = format!("the frames miss the flight on this body by {miss_pct:.2}% of its height");
+    let advice = "check site.rotation_period_s, site.latitude_deg and the frames' times";
+    (miss_pct > NOTABLE_MISS_PCT).then(|| Doubt::new(Code::SpinConflict, miss_pct, finding, advice))
+}
+
+fn heading_conflict(flight: &Flight) -> Option<Doubt> {
+    let conflict_deg = flight.heading?.conflict_deg?;
+    let finding =
+        format!("the Coriolis force shows a heading {conflict_deg:+.0}° from the stated one, which was not used");
+    let advice = "check heading_deg, site.azimuth_deg and the sign of site.rotation_period_s";
+    Some(Doubt::new(Code::HeadingConflict, conflict_deg, finding, advice).withholding_if(true))
+}
+
+/// Few frames cannot contradict the heading that they were scaled with, but the hop's place on the earlier ground can.
+pub fn against_placement(flight: &Flight, placement: &HopPlacement) -> Option<Doubt> {
+    let heading = flight.heading.filter(|_| !placement.links.is_empty() && placement.was_aligned_then())?;
+    let ahead = placement.site_from_hop_then() * Vector3::x();
+    let conflict_rad = (ahead.y.atan2(ahead.x) - heading.launch_rad + PI).rem_euclid(TAU) - PI;
+    let change_radps = flight.site_spin_radps().xy().norm() * 2.0 * (conflict_rad / 2.0).sin().abs();
+    let effect_pct = coriolis_pct(flight, change_radps);
+    let conflict_deg = conflict_rad.to_degrees();
+    let finding = format!(
+        "the ground shows a heading {conflict_deg:+.0}° from the one that the hop was scaled with, so its scale could be \
+         off by {effect_pct:.1}%"
+    );
+    let doubt = Doubt::new(Code::HeadingConflict, conflict_deg, finding, "check heading_deg and site.azimuth_deg");
+    (effect_pct > NOTABLE_EFFECT_PCT.max(3.0 * flight.sigmas.scale_pct)).then(|| doubt.withholding_if(true))
+}
+
+/// The Coriolis force on the level speed passes for gravity, and so changes the scale by its share of that.
+fn coriolis_pct(flight: &Flight, spin_radps: f64) -> f64 {
+    let level_mps = flight.velocity_mps(flight.last_time_s() / 2.0).xy().norm();
+    100.0 * 2.0 * spin_radps * level_mps / flight.trajectory.dynamics.gravity_mps2
+}
+
+/// The adjustment widens the sigma of an error that lies far beyond it.
+fn unit_errors(flight: &Flight, unit: &InertialUnit) -> Option<Doubt> {
+    let fit = flight.inertial?;
+    let keys = [
+        "accel_bias_mps2",
+        "gyro_bias_radps",
+        "mounting_sigma_deg",
+        "clock_sigma_s",
+        "scale_sigma_pct",
+        "scale_sigma_pct",
+    ];
+    let in_sigmas = fit
+        .errors
+        .to_vector()
+        .component_div(&unit.sigmas().to_vector())
+        .map(|it| if it.is_finite() { it } else { 0.0 });
+    let of_errors = InertialErrors::GROUPS.map(|rows| in_sigmas.rows_range(rows).amax()).into_iter().zip(keys);
+    let of_noise =
+        [(fit.gyro_noise_factor, "gyro_noise_radps_rthz"), (fit.accel_noise_factor, "accel_noise_mps2_rthz")];
+    let (factor, key) = of_errors.chain(of_noise).max_by(|a, b| a.0.total_cmp(&b.0))?;
+    let finding = format!("the inertial unit errs by {factor:.0} times imu.{key}, which was allowed for");
+    (factor > InertialErrors::MISSTATED_SIGMAS).then(|| Doubt::new(Code::ImuErrors, factor, finding, "correct [imu]"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::motion::asteroid;
+    use crate::reconstruct::checks::flight::tests::flight;
+
+    #[test]
+    fn a_slow_hop_without_a_period_is_doubted_by_its_coriolis_share() {
+        assert_eq!(doubts(&flight(1.0), None), []);
+        let mut slow = flight(1.0);
+        slow.trajectory.dynamics.gravity_mps2 = 1.2e-4;
+        slow.trajectory.velocity_mps *= 0.0145 / 1.7;
+        let mut found = doubts(&slow, None);
+        assert!(
+            found[0].code == Code::SpinUnknown && (found[0].figure - 19.17).abs() < 0.01 && !found[0].withholds_command
+        );
+        found.push(Doubt::new(Code::LensCorrected, 1.0, "", ""));
+        withhold_if_spin_shows(&mut found);
+        assert!(found[0].withholds_command);
+        slow.trajectory.dynamics = asteroid(0.0, 27470.0);
+        slow.residuals_m = vec![(400.0, 3e-4)];
+        assert_eq!(doubts(&slow, None), []);
+        slow.residuals_m = vec![(400.0, 0.01)];
+        assert_eq!(doubts(&slow, None)[0].code, Code::SpinConflict);
+    }
+}

@@ -1,0 +1,90 @@
+//! What moves the hopper: gravity on its body, and the thrust that a log shows.
+
+use std::f64::consts::PI;
+use std::sync::Arc;
+
+use super::heading::STATED_SIGMA_RAD;
+use super::log_check::check_log;
+use super::parabola::{Tolerance, fit_parabola};
+use super::powered::fit_powered;
+use super::samples::{in_flight, samples};
+use super::{Evidence, Failure, Settings, altimeter};
+use crate::data::doubt::Doubt;
+use crate::data::flight::{Flight, Heading};
+use crate::data::inertial::{CheckedLog, InertialFit};
+use crate::data::model::Model;
+use crate::motion::Dynamics;
+
+#[derive(Clone)]
+pub struct Forces {
+    /// They are in the site frame's axes, about the hop's own launch.
+    dynamics: Dynamics,
+    pub log: Option<Arc<CheckedLog>>,
+}
+
+impl Forces {
+    /// Also gives what was found in the log.
+    pub fn of(model: &Model, evidence: &Evidence, settings: &Settings) -> Result<(Self, Vec<Doubt>), Failure> {
+        let mut flying = in_flight(&samples(model, evidence), evidence);
+        // Without a flight time, the frames may go on into a slide, where the ground pushes.
+        if let Some(gravity_mps2) =
+            evidence.gravity_mps2.filter(|_| evidence.inertial.is_some() && evidence.flight_time_s.is_none())
+            && let Ok((_, falling)) =
+                fit_parabola(model.clone(), evidence, Dynamics::uniform(gravity_mps2), Tolerance::Strict)
+        {
+            flying.retain(|sample| falling.misfit_of(sample.frame).is_none());
+        }
+        let (log, doubts) = match evidence.inertial.zip(evidence.gravity_mps2) {
+            Some((record, gravity_mps2)) => check_log(record, model, &flying, evidence, gravity_mps2)?,
+            None => (None, Vec::new()),
+        };
+        let is_gravity_used = !settings.is_by_altimeter_alone() || log.as_ref().is_some_and(|log| log.is_powered);
+        let stated_mps2 = evidence.gravity_mps2.filter(|_| is_gravity_used);
+        let gravity_mps2 = stated_mps2.map_or_else(|| gravity_by_altimeter_mps2(model, evidence), Ok)?;
+        Ok((Self { dynamics: Dynamics { gravity_mps2, turning: evidence.turning }, log: log.map(Arc::new) }, doubts))
+    }
+
+    /// The same forces, with the unit's errors as an adjustment has found them.
+    pub fn starting_from(&self, fit: Option<InertialFit>) -> Self {
+        let log = self.log.as_deref().zip(fit).map(|(log, start)| Arc::new(CheckedLog { start, ..log.clone() }));
+        Self { log, ..*self }
+    }
+
+    /// Fits the flight to the free poses, and moves the model into the hop's own frame, in metres.
+    pub fn fit_flight(
+        &self,
+        model: Model,
+        evidence: &Evidence,
+        tolerance: Tolerance,
+    ) -> Result<(Model, Flight), Failure> {
+        let (model, flight) = match self.log.as_deref().filter(|log| log.is_powered) {
+            Some(log) => self.fit_under_thrust(model, evidence, log, tolerance)?,
+            None => fit_parabola(model, evidence, self.dynamics, tolerance)?,
+        };
+        Ok((model, Flight { inertial: self.log.as_ref().map(|log| log.start), ..flight }))
+    }
+
+    /// Beside the thrust the frame terms are small, so the heading is left to the adjustment.
+    fn fit_under_thrust(
+        &self,
+        model: Model,
+        evidence: &Evidence,
+        log: &CheckedLog,
+        tolerance: Tolerance,
+    ) -> Result<(Model, Flight), Failure> {
+        let stated =
+            evidence.heading_deg.map(|heading_deg| Heading::stated(heading_deg.to_radians(), STATED_SIGMA_RAD));
+        let heading = stated.unwrap_or(Heading::stated(0.0, PI));
+        let (model, flight) = fit_powered(model, evidence, self.dynamics.facing(heading.launch_rad), log, tolerance)?;
+        Ok((model, Flight { heading: self.dynamics.turning.map(|_| heading), ..flight }))
+    }
+}
+
+/// The acceleration at the altimeter's scale.
+fn gravity_by_altimeter_mps2(model: &Model, evidence: &Evidence) -> Result<f64, Failure> {
+    let mut model = model.clone();
+    // The offset is in metres, which mean nothing yet.
+    model.camera.offset_m.fill(0.0);
+    let (model, _) = fit_parabola(model, evidence, Dynamics::uniform(1.0), Tolerance::BentPath)?;
+    Ok(altimeter::fit_scale(&model, evidence).ok_or(Failure::NoAltitudes)?.factor)
+}

@@ -1,0 +1,57 @@
+//! Whether the accelerometer feels more than its errors while the camera moves. At rest it feels the ground.
+
+use std::ops::Range;
+
+use nalgebra::Vector3;
+
+use crate::data::inertial::InertialRecord;
+use crate::reconstruct::scale::samples::Sample;
+use crate::stats::median;
+
+/// A force of this many sigmas is thrust.
+const THRUST_SIGMAS: f64 = 5.0;
+/// The length of the error of a median in three axes, over one sigma of a mean in one.
+const MEDIAN_NOISE_FACTOR: f64 = 2.2;
+/// A camera that moves less than this share of its path between two frames is at rest.
+const RESTING_SHARE: f64 = 1e-3;
+const MIN_READINGS: usize = 3;
+
+/// The median force over a span, which leaves out the impact of a bounce, and what noise leaves open of it.
+struct SpanForce {
+    force_mps2: Vector3<f64>,
+    noise_mps2: f64,
+}
+
+impl SpanForce {
+    fn of(InertialRecord { log, unit }: &InertialRecord, span_s: &Range<f64>, period_s: f64) -> Option<Self> {
+        let within = log.readings().iter().filter(|reading| span_s.contains(&reading.time_s));
+        let centripetal_mps2 = |rate_radps: Vector3<f64>| rate_radps.cross(&rate_radps.cross(&unit.offset_m));
+        let forces_mps2: Vec<_> = within.map(|it| it.force_mps2 - centripetal_mps2(it.rate_radps)).collect();
+        (forces_mps2.len() >= MIN_READINGS).then(|| Self {
+            force_mps2: median_of(forces_mps2.iter().copied()),
+            noise_mps2: MEDIAN_NOISE_FACTOR * unit.accel_noise_mps2_rthz / (forces_mps2.len() as f64 * period_s).sqrt(),
+        })
+    }
+}
+
+fn median_of(vectors: impl Iterator<Item = Vector3<f64>> + Clone) -> Vector3<f64> {
+    Vector3::from_fn(|axis, _| median(vectors.clone().map(|vector| vector[axis])).unwrap_or(0.0))
+}
+
+/// Thrust is a force beyond the bias, or one that changes, as a bias does not. `period_s` is that of the readings.
+pub fn shows_thrust(record: &InertialRecord, period_s: f64, flight_s: &Range<f64>, flying: &[Sample]) -> bool {
+    let step = |pair: &[Sample]| (pair[1].centre - pair[0].centre).norm();
+    let path: f64 = flying.windows(2).map(step).sum();
+    let moving = flying.windows(2).filter(|pair| step(pair) > RESTING_SHARE * path);
+    let ends_s = [flight_s.start..flying[0].time_s, flying[flying.len() - 1].time_s..flight_s.end];
+    let spans_s = moving.map(|pair| pair[0].time_s..pair[1].time_s).chain(ends_s);
+    let in_flight = |span_s: Range<f64>| span_s.start.max(flight_s.start)..span_s.end.min(flight_s.end);
+    let spans: Vec<_> = spans_s.filter_map(|span_s| SpanForce::of(record, &in_flight(span_s), period_s)).collect();
+
+    let steady_mps2 = median_of(spans.iter().map(|span| span.force_mps2));
+    let bias_mps2 = record.unit.accel_bias_mps2;
+    let has_changed =
+        |span: &SpanForce| (span.force_mps2 - steady_mps2).norm() > bias_mps2 + THRUST_SIGMAS * span.noise_mps2;
+    let steady_noise_mps2 = spans.iter().map(|span| span.noise_mps2.powi(-2)).sum::<f64>().sqrt().recip();
+    steady_mps2.norm() > THRUST_SIGMAS * bias_mps2.hypot(steady_noise_mps2) || spans.iter().any(has_changed)
+}

@@ -1,0 +1,194 @@
+//! A flight under thrust: the scale and the vertical at which the inertial log explains the poses.
+//!
+//! The change of the mean velocity over three frames is gravity's plus the specific force's. That is linear in the scale
+//! and in gravity's direction, so it starts the adjustment as the parabola does for free fall.
+
+use nalgebra::{Matrix3, Point3, SMatrix, SVector, Similarity3, UnitQuaternion, Vector3};
+
+use super::parabola::Tolerance;
+use super::samples::{Sample, in_flight, outside_flight, samples};
+use super::trace::trace_path;
+use super::{Evidence, Failure};
+use crate::data::flight::{Flight, FlightSigmas, Misfit};
+use crate::data::inertial::CheckedLog;
+use crate::data::model::Model;
+use crate::motion::{Dynamics, InertialErrors, Trajectory};
+use crate::stats::median;
+
+/// The frames of a triple lie about this share of the flight apart, so that the poses' noise does not drown the forces.
+const TRIPLE_SHARE: f64 = 1.0 / 12.0;
+const MIN_TRIPLES: usize = 2;
+const ROUNDS: usize = 6;
+/// A frame is left out if it misses by this many typical errors, and by this share of gravity.
+const MAX_ERRORS: f64 = 10.0;
+const ACCEPTED_SHARE: f64 = 0.02;
+/// The typical miss may be at most this share of gravity, and the second while the lens is still in doubt.
+const MAX_TYPICAL_SHARE: f64 = 0.02;
+const MAX_BENT_SHARE: f64 = 0.15;
+
+/// Three frames, as mean accelerations in the model's axes.
+struct Triple {
+    /// The camera's, in the model's unit.
+    seen: Vector3<f64>,
+    /// What the force and the camera's lever arm add.
+    forced_mps2: Vector3<f64>,
+    span_s: f64,
+}
+
+struct Fit {
+    m_per_unit: f64,
+    gravity_mps2: Vector3<f64>,
+}
+
+impl Triple {
+    /// `offset_m` is the camera's place from the centre of mass.
+    fn new(three: [&Sample; 3], log: &CheckedLog, errors: &InertialErrors, offset_m: &Vector3<f64>) -> Option<Self> {
+        let [before_s, after_s] = [0, 1].map(|k| three[k + 1].time_s - three[k].time_s);
+        if before_s <= 0.0 || after_s <= 0.0 || !log.has_force(three[0].time_s, three[2].time_s) {
+            return None;
+        }
+        let [before, after] = [0, 1].map(|k| log.record.log.preintegrate(three[k].time_s, three[k + 1].time_s, errors));
+        let span_s = (before_s + after_s) / 2.0;
+        let second_difference = |of: &dyn Fn(&Sample) -> Vector3<f64>| {
+            ((of(three[2]) - of(three[1])) / after_s - (of(three[1]) - of(three[0])) / before_s) / span_s
+        };
+        let gained_mps = three[0].world_from_camera * (before.velocity_mps - before.position_m / before_s)
+            + three[1].world_from_camera * (after.position_m / after_s);
+        let lever_arm_m = offset_m - log.record.unit.offset_m;
+        Some(Self {
+            seen: second_difference(&|sample| sample.centre),
+            forced_mps2: gained_mps / span_s + second_difference(&|sample| sample.world_from_camera * lever_arm_m),
+            span_s,
+        })
+    }
+}
+
+impl Fit {
+    /// Gauss-Newton on the scale and on gravity's direction, from against the mean force: thrust mostly holds the craft up.
+    fn new(triples: &[Triple], gravity_mps2: f64) -> Option<Self> {
+        let mut down = -triples.iter().map(|triple| triple.forced_mps2).sum::<Vector3<f64>>().try_normalize(0.0)?;
+        let mut m_per_unit = 0.0;
+        for _ in 0..ROUNDS {
+            let across = (Matrix3::identity() - down * down.transpose()) * gravity_mps2;
+            let mut normal = SMatrix::<f64, 4, 4>::zeros();
+            let mut right_side = SVector::<f64, 4>::zeros();
+            for triple in triples {
+                let by_unknowns = (-across).insert_column(3, 0.0) + triple.seen * SVector::<f64, 4>::w().transpose();
+                normal += by_unknowns.tr_mul(&by_unknowns);
+                right_side += by_unknowns.tr_mul(&(triple.forced_mps2 + down * gravity_mps2));
+            }
+            // A step along gravity would change nothing, so this holds it at zero.
+            normal += down.push(0.0) * down.push(0.0).transpose() * gravity_mps2.powi(2);
+            let solution = normal.cholesky()?.solve(&right_side);
+            down = (down + solution.xyz()).normalize();
+            m_per_unit = solution.w;
+        }
+        (triples.len() >= MIN_TRIPLES).then_some(Self { m_per_unit, gravity_mps2: down * gravity_mps2 })
+    }
+
+    fn miss_mps2(&self, triple: &Triple) -> f64 {
+        // A negative scale would mirror the scene, so it counts as none.
+        (triple.seen * self.m_per_unit.max(0.0) - triple.forced_mps2 - self.gravity_mps2).norm()
+    }
+
+    /// The typical miss, as a share of gravity.
+    fn misfit(&self, triples: &[Triple]) -> Option<f64> {
+        Some(median(triples.iter().map(|triple| self.miss_mps2(triple)))? / self.gravity_mps2.norm())
+    }
+}
+
+/// Triples of frames that lie well apart, or of neighbours where dropouts leave too few of those.
+fn wide_triples(flying: &[Sample], log: &CheckedLog, errors: &InertialErrors, offset_m: &Vector3<f64>) -> Vec<Triple> {
+    let with_stride = |stride: usize| -> Vec<Triple> {
+        let triples = flying.windows(2 * stride + 1).step_by(stride.div_ceil(3));
+        triples
+            .filter_map(|run| Triple::new([&run[0], &run[stride], &run[2 * stride]], log, errors, offset_m))
+            .collect()
+    };
+    let wide = with_stride(((TRIPLE_SHARE * flying.len() as f64) as usize).max(1));
+    if wide.len() >= 4 * MIN_TRIPLES { wide } else { with_stride(1) }
+}
+
+/// The share of gravity that a log's forces leave unexplained; `None` if it covers too few frames.
+pub fn force_misfit(log: &CheckedLog, flying: &[Sample], offset_m: &Vector3<f64>, gravity_mps2: f64) -> Option<f64> {
+    let triples = wide_triples(flying, log, &log.start.errors, offset_m);
+    Fit::new(&triples, gravity_mps2)?.misfit(&triples)
+}
+
+/// Moves the model into the hop's own frame, in metres.
+pub fn fit_powered(
+    mut model: Model,
+    evidence: &Evidence,
+    dynamics: Dynamics,
+    log: &CheckedLog,
+    tolerance: Tolerance,
+) -> Result<(Model, Flight), Failure> {
+    let too_few = || Failure::WrongLog("it covers too few of the posed frames".into());
+    let (errors, offset_m) = (&log.start.errors, model.camera.offset_m);
+    let mut flying = in_flight(&samples(&model, evidence), evidence);
+    let fit_to = |flying: &[Sample]| {
+        let triples = wide_triples(flying, log, errors, &offset_m);
+        let fit = Fit::new(&triples, dynamics.gravity_mps2).ok_or_else(too_few)?;
+        Ok((fit.misfit(&triples).ok_or_else(too_few)?, fit))
+    };
+    let (_, first_fit) = fit_to(&flying)?;
+    let misses_m = without_outliers(&mut flying, &first_fit, log, &offset_m);
+    let (misfit, fit) = fit_to(&flying)?;
+    let max_misfit = if tolerance == Tolerance::Strict { MAX_TYPICAL_SHARE } else { MAX_BENT_SHARE };
+    if misfit > max_misfit || fit.m_per_unit <= 0.0 {
+        return Err(Failure::WrongLog(format!("its forces miss the motion by {:.1}% of gravity", 100.0 * misfit)));
+    }
+
+    let origin_time_s = if evidence.is_launch_known { 0.0 } else { flying[0].time_s };
+    let misfit_of = |frame: usize| match evidence.times_s[frame] {
+        _ if flying.iter().any(|sample| sample.frame == frame) => None,
+        Some(time_s) => Some((frame, outside_flight(time_s, evidence).unwrap_or(Misfit::AgainstLog))),
+        None => Some((frame, Misfit::NoTime)),
+    };
+    let mut flight = Flight {
+        origin_time_s,
+        scale: fit.m_per_unit,
+        residuals_m: flying.iter().map(|sample| sample.time_s - origin_time_s).zip(misses_m).collect(),
+        misfits: model.posed().filter_map(|(frame, _)| misfit_of(frame)).collect(),
+        inertial: Some(log.start),
+        ..Flight::new(
+            Trajectory { launch_m: Point3::origin(), velocity_mps: Vector3::zeros(), dynamics },
+            FlightSigmas::default(),
+        )
+    };
+    let level_from_model = UnitQuaternion::rotation_between(&fit.gravity_mps2, &-Vector3::z())
+        .unwrap_or_else(|| UnitQuaternion::from_scaled_axis(Vector3::x() * std::f64::consts::PI));
+    model.transform(&Similarity3::from_parts(Vector3::zeros().into(), level_from_model, fit.m_per_unit));
+    trace_path(&mut model, &mut flight, evidence, log).ok_or_else(too_few)?;
+    Ok((model, flight))
+}
+
+/// Drops the frames that their neighbours and the log contradict. Returns how far each of the others lies from where they
+/// put it.
+fn without_outliers(flying: &mut Vec<Sample>, fit: &Fit, log: &CheckedLog, offset_m: &Vector3<f64>) -> Vec<f64> {
+    let fewest = flying.len() - flying.len() / 5;
+    loop {
+        let triple =
+            |three: &[Sample]| Triple::new([&three[0], &three[1], &three[2]], log, &log.start.errors, offset_m);
+        let triples: Vec<Option<Triple>> = flying.windows(3).map(triple).collect();
+        let miss_m = |triple: &Triple| fit.miss_mps2(triple) * triple.span_s.powi(2) / 2.0;
+        let typical_m = median(triples.iter().flatten().map(miss_m)).unwrap_or(0.0);
+        let is_wrong = |triple: &Triple| {
+            miss_m(triple) > MAX_ERRORS * typical_m && fit.miss_mps2(triple) > ACCEPTED_SHARE * fit.gravity_mps2.norm()
+        };
+        let wrong_m = |k: usize| Some(miss_m(triples.get(k)?.as_ref().filter(|triple| is_wrong(triple))?));
+        let worst = (0..triples.len()).filter_map(|k| Some((wrong_m(k)?, k))).max_by(|a, b| a.0.total_cmp(&b.0));
+        let Some((_, k)) = worst.filter(|_| flying.len() > fewest) else {
+            let of_frame =
+                |frame: usize| triples.get(frame.max(1).min(triples.len()).wrapping_sub(1))?.as_ref().map(miss_m);
+            return (0..flying.len()).map(|frame| of_frame(frame).unwrap_or(typical_m)).collect();
+        };
+        // A wrong frame spoils three triples, and the middle one most. The first and the last frame spoil only one.
+        let is_alone = wrong_m(k + 1).is_none() && wrong_m(k.wrapping_sub(1)).is_none();
+        flying.remove(match is_alone {
+            true if k == 0 => 0,
+            true if k + 1 == triples.len() => k + 2,
+            _ => k + 1,
+        });
+    }
+}

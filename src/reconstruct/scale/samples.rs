@@ -1,0 +1,55 @@
+//! The posed frames that a flight is fitted to.
+
+use nalgebra::{UnitQuaternion, Vector3};
+
+use super::Evidence;
+use crate::data::flight::Misfit;
+use crate::data::model::Model;
+use crate::geometry::pose::MovingPose;
+use crate::stats::median;
+
+const MAX_ERROR_FACTOR: f64 = 8.0;
+
+/// One posed frame with a time.
+#[derive(Clone, Copy)]
+pub struct Sample {
+    pub frame: usize,
+    pub time_s: f64,
+    pub centre: Vector3<f64>,
+    pub world_from_camera: UnitQuaternion<f64>,
+    /// The step from the centre of mass to the camera, in the model's axes.
+    pub lever_arm_m: Vector3<f64>,
+    /// How many times the typical error its pose may have: 1, or more if it sees little ground.
+    pub error_factor: f64,
+}
+
+pub fn samples(model: &Model, evidence: &Evidence) -> Vec<Sample> {
+    let counts = model.sighting_counts();
+    let typical_count = median(model.posed().map(|(frame, _)| counts[frame] as f64)).unwrap_or(0.0);
+    let sample = |(frame, pose): (usize, &MovingPose)| {
+        let lever_arm_m = pose.world_from_camera.rotation * model.camera.offset_m;
+        let error_factor = (0.5 * typical_count / counts[frame].max(1) as f64).clamp(1.0, MAX_ERROR_FACTOR);
+        Some(Sample {
+            frame,
+            time_s: evidence.times_s[frame]?,
+            centre: pose.centre().coords,
+            world_from_camera: pose.world_from_camera.rotation,
+            lever_arm_m,
+            error_factor,
+        })
+    };
+    model.posed().filter_map(sample).collect()
+}
+
+pub fn outside_flight(time_s: f64, evidence: &Evidence) -> Option<Misfit> {
+    match evidence.is_launch_known {
+        true if time_s < 0.0 => Some(Misfit::BeforeLaunch),
+        true if evidence.flight_time_s.is_some_and(|flight_s| time_s > flight_s) => Some(Misfit::AfterTouchdown),
+        _ => None,
+    }
+}
+
+/// The samples whose times lie between launch and touchdown, as far as those are known.
+pub fn in_flight(samples: &[Sample], evidence: &Evidence) -> Vec<Sample> {
+    samples.iter().filter(|sample| outside_flight(sample.time_s, evidence).is_none()).copied().collect()
+}

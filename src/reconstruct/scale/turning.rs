@@ -1,0 +1,68 @@
+//! How a flight on a turning body departs from the parabola of the same launch.
+//!
+//! With that departure taken off the poses, they lie on a parabola, and its linear fit gives the launch. The departure
+//! depends on the launch in turn, but only by the share that the frame terms have of gravity, so the two are repeated.
+
+use nalgebra::{Point3, UnitQuaternion};
+
+use super::arc::Parabola;
+use super::heading;
+use super::samples::Sample;
+use crate::data::flight::Heading;
+use crate::motion::{Dynamics, Trajectory};
+
+const ROUNDS: usize = 12;
+
+pub struct Departure {
+    /// The flight in the hop's own frame.
+    flight: Trajectory,
+    model_from_hop: UnitQuaternion<f64>,
+    origin_time_s: f64,
+}
+
+impl Departure {
+    /// `dynamics` are in the site frame's axes, and `stated_deg` is the heading of the ground track.
+    pub fn find(
+        samples: &[Sample],
+        origin_time_s: f64,
+        dynamics: Dynamics,
+        stated_deg: Option<f64>,
+    ) -> Option<(Self, Heading)> {
+        let fit = |heading_rad: f64| Self::fit(samples, origin_time_s, dynamics.facing(heading_rad));
+        let miss_and_track = |heading_rad: f64| {
+            let (Self { flight, .. }, miss) = fit(heading_rad)?;
+            let landing_m = flight.position_m(flight.time_falling_through_s(0.0).max(flight.apex_time_s().abs()));
+            Some((miss, heading_rad + landing_m.y.atan2(landing_m.x)))
+        };
+        let heading = heading::find(stated_deg.map(f64::to_radians), samples.len(), miss_and_track);
+        Some((fit(heading.launch_rad)?.0, heading))
+    }
+
+    /// The departure under the `dynamics` of the hop's own frame, and the samples' mean miss in the model's unit.
+    fn fit(samples: &[Sample], origin_time_s: f64, dynamics: Dynamics) -> Option<(Self, f64)> {
+        let mut straightened = samples.to_vec();
+        let mut found = None;
+        for _ in 0..ROUNDS {
+            let arc = Parabola::fit(&straightened, dynamics.gravity_mps2)?;
+            let hop_from_model = arc.hop_from_model(origin_time_s);
+            let velocity_mps = hop_from_model * arc.velocity(origin_time_s);
+            let flight = Trajectory { launch_m: Point3::origin(), velocity_mps, dynamics };
+            let departure = Self { flight, model_from_hop: hop_from_model.isometry.rotation.inverse(), origin_time_s };
+            let miss = straightened.iter().map(|sample| arc.error(sample)).sum::<f64>() / samples.len() as f64;
+            straightened = departure.taken_off(samples);
+            found = Some((departure, miss));
+        }
+        found.filter(|(_, miss)| miss.is_finite())
+    }
+
+    /// The departure is in metres, as a lever arm is, so it joins that.
+    pub fn taken_off(&self, samples: &[Sample]) -> Vec<Sample> {
+        let parabola = Trajectory { dynamics: Dynamics::uniform(self.flight.dynamics.gravity_mps2), ..self.flight };
+        let take_off = |sample: &Sample| {
+            let time_s = sample.time_s - self.origin_time_s;
+            let departure_m = self.flight.position_m(time_s) - parabola.position_m(time_s);
+            Sample { lever_arm_m: sample.lever_arm_m + self.model_from_hop * departure_m, ..*sample }
+        };
+        samples.iter().map(take_off).collect()
+    }
+}
