@@ -7,7 +7,7 @@ use nalgebra::Vector2;
 use serde::Serialize;
 
 use super::normals::{CATEGORIES, Conformity, LEAST_CONFORMITY, UPWARD, against_chance};
-use crate::raster::shading::{lambert, normal_of, toward_light};
+use crate::raster::shading::{lambert, lommel_seeliger_weight, normal_of, toward_light};
 
 /// The table runs from black to this many times the brightness of level ground.
 const BRIGHTEST: f32 = 4.0;
@@ -53,8 +53,7 @@ impl Light {
         let phase_deg = 90.0 - self.elevation_deg as f32;
         match self.reflectance {
             Reflectance::Lambert => 0.0,
-            // This is McEwen's fit of the Moon's limb darkening to the phase angle.
-            Reflectance::LunarLambert => 1.0 + phase_deg * (-0.019 + phase_deg * (0.242e-3 - phase_deg * 1.46e-6)),
+            Reflectance::LunarLambert => lommel_seeliger_weight(phase_deg),
         }
     }
 }

@@ -80,6 +80,12 @@ pub fn shaded_colours(normals: &[Vector3<f32>]) -> Vec<[u8; 3]> {
     normals.iter().map(|normal| [POINT_SHADING.grey(normal) as u8; 3]).collect()
 }
 
+/// The share of regolith's light that follows Lommel and Seeliger's law and not Lambert's. This is McEwen's fit of the
+/// Moon's limb darkening to the phase angle, which reaches zero at 104°.
+pub fn lommel_seeliger_weight(phase_deg: f32) -> f32 {
+    (1.0 + phase_deg * (-0.019 + phase_deg * (0.242e-3 - phase_deg * 1.46e-6))).max(0.0)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use nalgebra::{Vector2, Vector3};
 
-use super::scene::{Ground, ImageFormat, LensModel, Motion, Optics, Scene, Sensor};
+use super::scene::{Ground, ImageFormat, Imu, LensModel, Motion, Optics, Scene, Sensor, Site, Thrust};
 use crate::data::hopper::Hopper;
 
 type Checked = Result<(), String>;
@@ -26,6 +26,10 @@ impl Scene {
         if let Some(altimeter) = self.altimeter {
             within("altimeter.sigma_m", altimeter.sigma_m, 1e-6..=100.0)?;
         }
+        within("size", self.size, 1e-3..=1e3)?;
+        self.site.as_ref().map_or(Ok(()), site)?;
+        self.thrust.as_ref().map_or(Ok(()), thrust)?;
+        self.imu.as_ref().map_or(Ok(()), imu)?;
         ground(&self.ground)?;
         hopper(&self.hopper)?;
         within("rover.max_step_m", self.rover.max_step_m, 0.01..=10.0)?;
@@ -44,6 +48,30 @@ impl Scene {
             "heading_deg of hop 1 must be 0 when motion.heading_priors is false: that hop then defines +x",
         )
     }
+}
+
+fn site(site: &Site) -> Checked {
+    within("site.body_radius_m", site.body_radius_m, 50.0..=1e9)?;
+    within("site.latitude_deg", site.latitude_deg, -90.0..=90.0)?;
+    within("site.longitude_deg", site.longitude_deg, -180.0..=360.0)?;
+    within("site.azimuth_deg", site.azimuth_deg, ANY_HEADING_DEG)?;
+    within("the size of site.rotation_period_s", site.rotation_period_s.abs(), 60.0..=1e12)
+}
+
+fn thrust(thrust: &Thrust) -> Checked {
+    within("thrust.height_m", thrust.height_m, 0.1..=100.0)?;
+    within("thrust.speed_mps", thrust.speed_mps, 1e-4..=100.0)?;
+    within("thrust.sway_m", thrust.sway_m, 0.0..=10.0)
+}
+
+fn imu(imu: &Imu) -> Checked {
+    within("imu.rate_hz", imu.rate_hz, 0.01..=10_000.0)?;
+    within("imu.accel_noise_mps2_rthz", imu.accel_noise_mps2_rthz, 1e-12..=1.0)?;
+    within("imu.gyro_noise_radps_rthz", imu.gyro_noise_radps_rthz, 1e-12..=1.0)?;
+    within("imu.accel_bias_mps2", imu.accel_bias_mps2, 0.0..=10.0)?;
+    within("imu.gyro_bias_radps", imu.gyro_bias_radps, 0.0..=1.0)?;
+    each_within("imu.mounting_deg", &imu.mounting_deg, -180.0..=180.0)?;
+    within("imu.clock_offset_s", imu.clock_offset_s, -1e6..=1e6)
 }
 
 fn ground(ground: &Ground) -> Checked {

@@ -3,16 +3,24 @@
 use nalgebra::{Isometry3, Matrix3, Point3, Rotation3, UnitQuaternion, Vector3};
 
 use super::random::{Purpose, Random};
-use super::scene::Scene;
+use super::scene::{Scene, Thrust};
+use super::thrust::PoweredPath;
 use super::world::World;
 use crate::data::hopper::Hopper;
 use crate::geometry::pose::MovingPose;
-use crate::motion::{Launch, Trajectory, direction};
+use crate::motion::{Launch, State, Trajectory, direction};
+
+/// Launches follow each other by this many times the fall through `max_hop_m`, which leaves time for a flight and its bounce.
+const HOP_INTERVAL_FALLS: f64 = 2.0;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Flight {
+    /// Under thrust it holds only the launch and the law of free flight.
     pub trajectory: Trajectory,
+    powered: Option<PoweredPath>,
     pub duration_s: f64,
+    /// The time from the first launch to this one.
+    start_s: f64,
     site_from_camera_at_launch: UnitQuaternion<f64>,
     /// Both in camera axes. The spin turns about the precession's axis, as in a symmetric top that is free of torque.
     spin_at_launch_radps: Vector3<f64>,
@@ -24,35 +32,83 @@ impl Flight {
     /// `hop` numbers the flight for its random spin. `None` if it leaves the ground's extent.
     pub fn new(scene: &Scene, world: &World, launch: &Launch, hop: usize) -> Option<Self> {
         let trajectory = Trajectory::new(launch, scene.dynamics());
+        let duration_s = touchdown_time_s(world, &trajectory, &scene.hopper)?;
+        Some(Self::with_attitude(scene, trajectory, duration_s, launch.heading_rad, hop))
+    }
+
+    /// A flight under thrust from rest to rest. `None` if it meets the ground on its way, or leaves its extent.
+    pub fn powered(
+        scene: &Scene,
+        world: &World,
+        from_m: Point3<f64>,
+        to_m: Point3<f64>,
+        thrust: Thrust,
+        hop: usize,
+    ) -> Option<Self> {
+        let path = PoweredPath::new(from_m, to_m, thrust, scene.dynamics());
+        let is_clear = |step: u32| {
+            let centre_m = path.at(path.duration_s * f64::from(step) / 200.0).position_m;
+            world.ground.height_m(&centre_m.xy()).is_some_and(|ground_m| centre_m.z > ground_m + scene.hopper.radius_m)
+        };
+        let trajectory =
+            Trajectory { launch_m: from_m, velocity_mps: path.at(0.0).velocity_mps, dynamics: scene.dynamics() };
+        let heading_rad = (to_m.y - from_m.y).atan2(to_m.x - from_m.x);
+        let flight = Self::with_attitude(scene, trajectory, path.duration_s, heading_rad, hop);
+        (1..200).all(is_clear).then_some(Self { powered: Some(path), ..flight })
+    }
+
+    fn with_attitude(scene: &Scene, trajectory: Trajectory, duration_s: f64, heading_rad: f64, hop: usize) -> Self {
         let (motion, mut random) = (&scene.motion, Random::new(scene.seed, Purpose::Spin, hop));
         let spin_axis = motion.spin_axis.map_or(random.direction(), |axis| Vector3::from(axis).normalize());
-        Some(Self {
+        Self {
             trajectory,
-            duration_s: touchdown_time_s(world, &trajectory, &scene.hopper)?,
+            powered: None,
+            duration_s,
+            start_s: hop as f64 * HOP_INTERVAL_FALLS * trajectory.dynamics.fall_time_s(scene.hopper.max_hop_m),
             site_from_camera_at_launch: looking(
-                launch.heading_rad + motion.look_left_deg.to_radians(),
+                heading_rad + motion.look_left_deg.to_radians(),
                 -motion.look_down_deg.to_radians(),
             ),
             spin_at_launch_radps: spin_axis * motion.spin_degps.to_radians(),
             precession_radps: random.direction() * motion.precession_degps.to_radians(),
             offset_m: scene.camera.offset_m.into(),
-        })
+        }
+    }
+
+    pub fn centre_of_mass(&self, time_s: f64) -> State {
+        self.powered.map_or_else(|| self.trajectory.at(time_s), |path| path.at(time_s))
     }
 
     pub fn touchdown_m(&self) -> Point3<f64> {
-        self.trajectory.position_m(self.duration_s)
+        self.centre_of_mass(self.duration_s).position_m
+    }
+
+    /// The specific force in the site frame's axes.
+    pub fn force_mps2(&self, time_s: f64) -> Vector3<f64> {
+        self.powered.map_or(Vector3::zeros(), |path| path.force_mps2(time_s))
+    }
+
+    /// The rotation vector by which the body has turned since the first launch.
+    pub fn body_turn_rad(&self, time_s: f64) -> Vector3<f64> {
+        self.trajectory.dynamics.spin_radps() * (self.start_s + time_s)
     }
 
     /// The camera's pose in the site frame.
     pub fn pose(&self, time_s: f64) -> MovingPose {
         let precessed = UnitQuaternion::from_scaled_axis(self.precession_radps * time_s);
         let coned = UnitQuaternion::from_scaled_axis((self.spin_at_launch_radps - self.precession_radps) * time_s);
-        let site_from_camera = self.site_from_camera_at_launch * coned * precessed;
-        let spin_radps = precessed.inverse() * self.spin_at_launch_radps;
-        let centre_m = self.trajectory.position_m(time_s) + site_from_camera * self.offset_m;
+        let mut site_from_camera = self.site_from_camera_at_launch * coned * precessed;
+        let mut spin_radps = precessed.inverse() * self.spin_at_launch_radps;
+        if let Some(path) = self.powered {
+            let [before, now, after] = [-1.0, 0.0, 1.0].map(|steps| path.lean(time_s + steps * path.step_s()));
+            spin_radps += site_from_camera.inverse() * (before.inverse() * after).scaled_axis() / (2.0 * path.step_s());
+            site_from_camera = now * site_from_camera;
+        }
+        let State { position_m, velocity_mps, .. } = self.centre_of_mass(time_s);
+        let centre_m = position_m + site_from_camera * self.offset_m;
         MovingPose {
             world_from_camera: Isometry3::from_parts(centre_m.into(), site_from_camera),
-            velocity: self.trajectory.velocity_at_mps(time_s) + site_from_camera * spin_radps.cross(&self.offset_m),
+            velocity: velocity_mps + site_from_camera * spin_radps.cross(&self.offset_m),
             spin_radps,
         }
     }
@@ -71,12 +127,16 @@ fn touchdown_time_s(world: &World, trajectory: &Trajectory, hopper: &Hopper) -> 
         let centre_m = trajectory.position_m(time_s);
         Some(centre_m.z > world.rest_at(&centre_m.xy(), hopper.radius_m)?.z)
     };
+    let longest_s = 10.0
+        * (trajectory.velocity_mps.norm() / trajectory.dynamics.gravity_mps2
+            + trajectory.dynamics.fall_time_s(hopper.max_hop_m));
     // An eighth of a cell at the launch speed, so that no rock is stepped over.
     let step_s = world.ground.heights.placement.cell_m / 8.0 / trajectory.velocity_mps.norm();
     let mut after_s =
         step_s + (hopper.lift_off_m() / trajectory.velocity_mps.xy().norm()).min(trajectory.apex_time_s().max(0.0));
     while airborne(after_s)? {
-        after_s += step_s;
+        // A launch that is fast enough escapes a small body.
+        after_s = Some(after_s + step_s).filter(|&time_s| time_s < longest_s)?;
     }
     let mut before_s = after_s - step_s;
     for _ in 0..40 {

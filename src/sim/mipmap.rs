@@ -3,6 +3,7 @@
 use nalgebra::{Point2, Vector2};
 
 use crate::raster::Raster;
+use crate::raster::grid::Placement;
 
 /// The most samples taken along a footprint; a longer one is blurred sideways.
 const MAX_TAPS: f32 = 4.0;
@@ -66,6 +67,13 @@ pub struct Mipmap {
 pub struct Layout {
     pub corner_m: Point2<f64>,
     pub texels_per_m: f64,
+}
+
+impl Layout {
+    /// One texel for each cell of a grid.
+    pub fn of(placement: &Placement) -> Self {
+        Self { corner_m: Point2::new(placement.left_m, placement.top_m), texels_per_m: 1.0 / placement.cell_m }
+    }
 }
 
 impl Mipmap {

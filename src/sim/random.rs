@@ -28,6 +28,7 @@ pub enum Purpose {
     DeadEnds,
     Wheels,
     Craft,
+    Inertial,
 }
 
 pub struct Random(ChaCha8Rng);

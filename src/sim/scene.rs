@@ -1,12 +1,12 @@
 //! Everything that a simulation depends on, as in a scene file. `docs/reference/simulator.md` describes each key.
 
 use nalgebra::{Point2, Vector3};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use crate::data::hopper::Hopper;
 use crate::data::rover::Rover;
 use crate::geometry::camera::{Camera, Lens};
-use crate::motion::{Dynamics, direction};
+use crate::motion::{Dynamics, Turning, direction};
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -16,6 +16,12 @@ pub struct Scene {
     pub name: String,
     pub seed: u64,
     pub gravity_mps2: f64,
+    /// What the mission's lengths and speeds are multiplied by. Gravity, `site` and `imu` are as stated.
+    #[serde(default = "unit_size")]
+    pub size: f64,
+    pub site: Option<Site>,
+    pub thrust: Option<Thrust>,
+    pub imu: Option<Imu>,
     #[serde(default)]
     pub ground: Ground,
     #[serde(default)]
@@ -37,10 +43,82 @@ fn first_version() -> u32 {
     1
 }
 
+fn unit_size() -> f64 {
+    1.0
+}
+
 impl Scene {
+    /// The forces in the scene's own lengths, before its size is applied.
     pub fn dynamics(&self) -> Dynamics {
-        Dynamics::uniform(self.gravity_mps2)
+        let turning = self.site.map(|site| {
+            let (latitude_rad, azimuth_rad) = (site.latitude_deg.to_radians(), site.azimuth_deg.to_radians());
+            Turning::at_site(site.rotation_period_s, latitude_rad, azimuth_rad, site.body_radius_m / self.size)
+        });
+        Dynamics { gravity_mps2: self.gravity_mps2 / self.size, turning }
     }
+}
+
+/// A turning body, as in a mission's `[site]`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Site {
+    pub body_radius_m: f64,
+    pub latitude_deg: f64,
+    #[serde(default)]
+    pub longitude_deg: f64,
+    pub azimuth_deg: f64,
+    pub rotation_period_s: f64,
+}
+
+/// With it, the listed hops are flown under thrust.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Thrust {
+    /// The height over the line from launch to touchdown.
+    pub height_m: f64,
+    /// The mean speed along that line.
+    pub speed_mps: f64,
+    pub sway_m: f64,
+}
+
+impl Default for Thrust {
+    fn default() -> Self {
+        Self { height_m: 3.0, speed_mps: 1.0, sway_m: 0.3 }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Imu {
+    pub rate_hz: f64,
+    pub accel_noise_mps2_rthz: f64,
+    pub gyro_noise_radps_rthz: f64,
+    pub accel_bias_mps2: f64,
+    pub gyro_bias_radps: f64,
+    /// The mission is not told of these two.
+    pub mounting_deg: [f64; 3],
+    pub clock_offset_s: f64,
+}
+
+impl Default for Imu {
+    fn default() -> Self {
+        Self {
+            rate_hz: 100.0,
+            accel_noise_mps2_rthz: 5e-4,
+            gyro_noise_radps_rthz: 1e-4,
+            accel_bias_mps2: 2e-3,
+            gyro_bias_radps: 5e-4,
+            mounting_deg: [0.0; 3],
+            clock_offset_s: 0.0,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Photometry {
+    LunarLambert,
+    Lambert,
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -61,6 +139,7 @@ pub struct Ground {
     /// The number of walled bays that open toward -x.
     pub dead_ends: usize,
     pub contrast: f64,
+    pub photometry: Photometry,
     pub tint: [f64; 3],
 }
 
@@ -80,6 +159,7 @@ impl Default for Ground {
             terraces: Vec::new(),
             dead_ends: 0,
             contrast: 1.0,
+            photometry: Photometry::LunarLambert,
             tint: [1.0, 0.93, 0.84],
         }
     }

@@ -4,12 +4,14 @@ use nalgebra::{Point2, Point3, Vector2};
 
 use super::flight::Flight;
 use super::random::{Purpose, Random};
-use super::scene::{PlannedHop, Scene};
+use super::scene::{PlannedHop, Scene, Thrust};
 use super::sensor::{Shot, shots};
 use super::world::World;
 use crate::motion::Launch;
 
 const FRAMES_PER_HOP: std::ops::RangeInclusive<f64> = 2.0..=9999.0;
+/// More would make a table that is larger than a mission's may be.
+const MAX_READINGS: f64 = 150_000.0;
 
 /// A flight, and what the hopper recorded of it besides images.
 #[derive(Clone, Debug, PartialEq)]
@@ -23,16 +25,26 @@ pub struct Hop {
 impl Hop {
     /// `index` counts the hops from 0.
     pub fn fly(scene: &Scene, world: &World, launch: &Launch, index: usize) -> Result<Self, String> {
-        let flight = Flight::new(scene, world, launch, index).ok_or(OFF_THE_GROUND)?;
+        Self::recorded(scene, Flight::new(scene, world, launch, index).ok_or(OFF_THE_GROUND)?, index)
+    }
+
+    fn recorded(scene: &Scene, flight: Flight, index: usize) -> Result<Self, String> {
         if !FRAMES_PER_HOP.contains(&(flight.duration_s * scene.sensor.fps)) {
             let (duration_s, fewest, most) = (flight.duration_s, FRAMES_PER_HOP.start(), FRAMES_PER_HOP.end());
             return Err(format!(
                 "meets the ground after {duration_s:.3} s, and sensor.fps must give it {fewest} to {most} frames"
             ));
         }
+        if scene.imu.is_some_and(|imu| flight.duration_s * imu.rate_hz > MAX_READINGS) {
+            return Err(format!(
+                "lasts {:.0} s, and imu.rate_hz must give it at most {MAX_READINGS} readings",
+                flight.duration_s
+            ));
+        }
         // The first heading defines the site frame, so it has no error.
         let error = if index == 0 { 0.0 } else { Random::new(scene.seed, Purpose::Heading, index).normal() };
-        let prior_deg = launch.heading_rad.to_degrees() + error * scene.motion.heading_sigma_deg;
+        let track_m = flight.touchdown_m() - flight.trajectory.launch_m;
+        let prior_deg = track_m.y.atan2(track_m.x).to_degrees() + error * scene.motion.heading_sigma_deg;
         let heading_prior_deg = scene.motion.heading_priors.then_some(prior_deg);
         Ok(Self { shots: shots(scene, &flight, index), flight, heading_prior_deg, rest_offset_m: None })
     }
@@ -44,27 +56,63 @@ pub fn fly_hops(scene: &Scene, world: &World) -> Result<Vec<Hop>, String> {
     let mut hops: Vec<Hop> = Vec::new();
     for (index, planned) in scene.hops.iter().enumerate() {
         let place_m = hops.last().map_or(Point2::origin(), |last| bounce(scene, world, &last.flight, index));
-        let hop = aim(scene, world, &place_m, planned).and_then(|launch| Hop::fly(scene, world, &launch, index));
+        let hop = match scene.thrust {
+            None => aim(scene, world, &place_m, planned).and_then(|launch| Hop::fly(scene, world, &launch, index)),
+            Some(thrust) => fly_powered(scene, world, &place_m, thrust, index),
+        };
         hops.push(hop.map_err(|cause| format!("hop {} {cause}", index + 1))?);
     }
     Ok(hops)
 }
 
-/// Of the first hop that the scene lists.
+fn fly_powered(
+    scene: &Scene,
+    world: &World,
+    place_m: &Point2<f64>,
+    thrust: Thrust,
+    index: usize,
+) -> Result<Hop, String> {
+    let [from_m, to_m] = ends_m(scene, world, place_m, &scene.hops[index])?;
+    let flight = Flight::powered(scene, world, from_m, to_m, thrust, index);
+    Hop::recorded(scene, flight.ok_or("meets the ground on its way: raise thrust.height_m")?, index)
+}
+
+/// The launch of the first hop that the scene lists, for a journey that goes on by commands.
 pub fn first_launch(scene: &Scene, world: &World) -> Result<Launch, String> {
+    if scene.thrust.is_some() || scene.size != 1.0 {
+        return Err("a journey needs a scene without [thrust], and with a size of 1".into());
+    }
     aim(scene, world, &Point2::origin(), &scene.hops[0]).map_err(|cause| format!("hop 1 {cause}"))
 }
 
 /// The launch that comes down at the planned distance, unless something is in the way.
 fn aim(scene: &Scene, world: &World, place_m: &Point2<f64>, planned: &PlannedHop) -> Result<Launch, String> {
     let (heading_rad, elevation_rad) = (planned.heading_deg.to_radians(), scene.hopper.launch_angle_deg.to_radians());
+    let [from_m, to_m] = ends_m(scene, world, place_m, planned)?;
+    let dynamics = scene.dynamics();
+    let aimed = match dynamics.turning {
+        None => dynamics
+            .speed_through_mps(planned.distance_m, to_m.z - from_m.z, elevation_rad)
+            .map(|speed_mps| (heading_rad, speed_mps)),
+        Some(_) => dynamics
+            .shot(&from_m, &to_m, elevation_rad)
+            .map(|shot| (shot.direction.y.atan2(shot.direction.x), shot.speed_mps)),
+    };
+    let (heading_rad, speed_mps) = aimed.ok_or("aims at ground too high for hopper.launch_angle_deg")?;
+    Ok(Launch { from_m, heading_rad, elevation_rad, speed_mps })
+}
+
+/// The centre of mass at the planned launch and touchdown.
+fn ends_m(
+    scene: &Scene,
+    world: &World,
+    place_m: &Point2<f64>,
+    planned: &PlannedHop,
+) -> Result<[Point3<f64>; 2], String> {
     let rest_at = |place_m| world.rest_at(&place_m, scene.hopper.radius_m).ok_or(OFF_THE_GROUND);
     // The heights are rounded to single precision, and the origin is exact.
     let from_m = if *place_m == Point2::origin() { Point3::origin() } else { rest_at(*place_m)? };
-    let to_m = rest_at(place_m + step(heading_rad, planned.distance_m))?;
-    let speed_mps = scene.dynamics().speed_through_mps(planned.distance_m, to_m.z - from_m.z, elevation_rad);
-    let speed_mps = speed_mps.ok_or("aims at ground too high for hopper.launch_angle_deg")?;
-    Ok(Launch { from_m, heading_rad, elevation_rad, speed_mps })
+    Ok([from_m, rest_at(place_m + step(planned.heading_deg.to_radians(), planned.distance_m))?])
 }
 
 /// Where the hopper comes to rest: the most level of a few places around the touchdown, so not against a rock.

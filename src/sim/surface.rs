@@ -1,8 +1,11 @@
-//! How bright the ground looks. It is Lambertian, so all its light is worked out once, for every view.
+//! How bright the ground looks. This is Lambert's part of its light, which is worked out once for every view.
+
+use std::sync::Arc;
 
 use nalgebra::{Point2, Vector2, Vector3};
 
 use super::mipmap::{Footprint, Layout, Mipmap};
+use super::photometry::rise_m;
 use super::random::{Purpose, Random};
 use super::shadows::sun_clearance_m;
 use crate::raster::Raster;
@@ -30,18 +33,27 @@ pub struct Surface {
     unshadowed: Raster<f32>,
     pub sun_clearance_m: Raster<f32>,
     /// Relative changes of brightness from what is too small to have a shape in the heights.
-    grain: Mipmap,
+    grain: Arc<Mipmap>,
+    /// The unit vector toward the sun.
+    pub sun: Vector3<f64>,
 }
 
 impl Surface {
     pub fn new(heights: &Grid<f32>, albedo: &Raster<f32>, grain: Raster<f32>, sun: &Vector3<f64>) -> Self {
+        Self::lit(heights, albedo, Arc::new(Mipmap::new(grain, GRAIN_LEVELS, true)), sun)
+    }
+
+    /// The same ground under another sun. The grain keeps its shading.
+    pub fn relit(&self, heights: &Grid<f32>, albedo: &Raster<f32>, sun: &Vector3<f64>) -> Self {
+        Self::lit(heights, albedo, self.grain.clone(), sun)
+    }
+
+    fn lit(heights: &Grid<f32>, albedo: &Raster<f32>, grain: Arc<Mipmap>, to_sun: &Vector3<f64>) -> Self {
         let (cells, placement) = (&heights.cells, heights.placement);
-        let sun_clearance_m = sun_clearance_m(heights, sun);
-        let (sun, run_m) = (sun.cast::<f32>(), 2.0 * placement.cell_m as f32);
-        let unshadowed = Raster::from_fn(cells.width, cells.height, |x, y| {
-            let rise_x = cells[((x + 1).min(cells.width - 1), y)] - cells[(x.saturating_sub(1), y)];
-            let rise_y = cells[(x, y.saturating_sub(1))] - cells[(x, (y + 1).min(cells.height - 1))];
-            let normal = Vector3::new(-rise_x, -rise_y, run_m);
+        let sun_clearance_m = sun_clearance_m(heights, to_sun);
+        let (sun, run_m) = (to_sun.cast::<f32>(), 2.0 * placement.cell_m as f32);
+        let unshadowed = Raster::par_from_fn(cells.width, cells.height, |x, y| {
+            let normal = (-rise_m(cells, x, y)).push(run_m);
             let facing = (normal.dot(&sun) / normal.norm()).max(0.0);
             albedo[(x, y)] * (SHADOWED + (SUNLIT - SHADOWED) * facing / sun.z)
         });
@@ -49,14 +61,12 @@ impl Surface {
             shadowed(unshadowed[(x, y)], sun_clearance_m[(x, y)], placement.cell_m as f32)
         });
         Self {
-            layout: Layout {
-                corner_m: Point2::new(placement.left_m, placement.top_m),
-                texels_per_m: 1.0 / placement.cell_m,
-            },
+            layout: Layout::of(&placement),
             light: Mipmap::new(light, 7, false),
             unshadowed,
             sun_clearance_m,
-            grain: Mipmap::new(grain, GRAIN_LEVELS, true),
+            grain,
+            sun: *to_sun,
         }
     }
 

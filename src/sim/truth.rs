@@ -45,9 +45,11 @@ pub fn orthoimage(world: &World) -> Orthoimage {
     Grid { placement: *placement, cells: Raster::from_fn(cells.width, cells.height, colour) }
 }
 
-/// The cells of `elevation` that are sunlit, and in sight in five frames of a hop.
+/// The cells of `elevation` that are sunlit, and in sight in five frames of a hop, or in all but one of
+/// fewer frames.
 pub fn seen(world: &World, elevation: &Grid<f32>, camera: &Camera, hop: &Hop) -> Grid<u8> {
     let poses: Vec<_> = hop.shots.iter().map(|shot| hop.flight.pose(shot.time_s)).collect();
+    let needed = FRAMES_TO_BE_SEEN.min(poses.len().saturating_sub(1)).max(1);
     let mut cells = elevation.cells.map(|_| NO);
     cells.values.par_chunks_mut(cells.width).enumerate().for_each(|(row, marks)| {
         for (column, mark) in marks.iter_mut().enumerate() {
@@ -56,7 +58,7 @@ pub fn seen(world: &World, elevation: &Grid<f32>, camera: &Camera, hop: &Hop) ->
             let sunlit =
                 world.ground.heights.cell_of(&place_m).is_some_and(|cell| world.surface.sun_clearance_m[cell] > 0.0);
             let mut sightings = poses.iter().filter(|pose| in_sight(world, camera, pose, &point_m));
-            if sunlit && sightings.nth(FRAMES_TO_BE_SEEN - 1).is_some() {
+            if sunlit && sightings.nth(needed - 1).is_some() {
                 *mark = YES;
             }
         }

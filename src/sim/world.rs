@@ -1,6 +1,6 @@
 //! The ground of a scene, in its light.
 
-use nalgebra::{Point2, Point3, Vector3};
+use nalgebra::{Point2, Point3, UnitQuaternion, Vector3};
 
 use super::height_field::{HeightField, Ray};
 use super::landforms::bare_ground;
@@ -9,11 +9,14 @@ use super::scene::Scene;
 use super::surface::{self, Surface};
 use crate::raster::Raster;
 
+const LOWEST_SUN_SINE: f64 = 0.035;
+
 pub struct World {
     pub ground: HeightField,
+    /// It is in the light of the first launch.
     pub surface: Surface,
-    /// The unit vector toward the sun.
-    pub sun: Vector3<f64>,
+    /// A world whose sun moves keeps it, to be lit again.
+    pub albedo: Option<Raster<f32>>,
 }
 
 impl World {
@@ -39,7 +42,15 @@ impl World {
             (heights, albedo)
         };
         let ((heights, albedo), grain) = rayon::join(shape, grain);
-        Self { surface: Surface::new(&heights, &albedo, grain, &sun), ground: HeightField::new(heights), sun }
+        let surface = Surface::new(&heights, &albedo, grain, &sun);
+        Self { surface, ground: HeightField::new(heights), albedo: scene.site.map(|_| albedo) }
+    }
+
+    /// The surface after the body has turned by this rotation vector; `None` if it does not turn. The sun never sets.
+    pub fn surface_after(&self, turn_rad: Vector3<f64>) -> Option<Surface> {
+        let mut sun = UnitQuaternion::from_scaled_axis(-turn_rad) * self.surface.sun;
+        sun.z = sun.z.max(LOWEST_SUN_SINE);
+        Some(self.surface.relit(&self.ground.heights, self.albedo.as_ref()?, &sun.normalize()))
     }
 
     /// Whether no ground lies between an eye and a point a hand above the ground at a place.
@@ -66,6 +77,6 @@ pub mod tests {
     pub fn plain_world(height_m: impl Fn(f64, f64) -> f64, albedo: impl Fn(f64, f64) -> f64) -> World {
         let (heights, sun) = (sampled(height_m), Vector3::new(0.0, 1e-9, 1.0));
         let surface = Surface::new(&heights, &sampled(albedo).cells, Raster::filled(16, 16, 0.0), &sun);
-        World { ground: HeightField::new(heights), surface, sun }
+        World { ground: HeightField::new(heights), surface, albedo: None }
     }
 }

@@ -8,6 +8,7 @@ mod descent;
 mod doubts;
 mod downlink;
 mod exchange;
+mod flights;
 mod frames;
 #[cfg(unix)]
 mod guides;

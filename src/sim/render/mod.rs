@@ -9,8 +9,9 @@ use super::blur::blurred;
 use super::flight::Flight;
 use super::height_field::{Hit, Ray};
 use super::mipmap::Footprint;
-use super::scene::Scene;
-use super::surface::SHADOWED;
+use super::photometry::Regolith;
+use super::scene::{Photometry, Scene};
+use super::surface::{SHADOWED, Surface};
 use super::world::World;
 use crate::geometry::camera::Camera;
 use crate::geometry::pose::MovingPose;
@@ -34,6 +35,8 @@ pub struct Renderer<'a> {
     bearings: Raster<Vector3<f32>>,
     exposure_s: f64,
     hopper_radius_m: f64,
+    /// Without it the ground follows Lambert's law.
+    regolith: Option<Regolith>,
 }
 
 pub struct View {
@@ -48,33 +51,35 @@ impl<'a> Renderer<'a> {
         Self {
             exposure_s: scene.sensor.exposure_s,
             hopper_radius_m: scene.hopper.radius_m,
+            regolith: (scene.ground.photometry == Photometry::LunarLambert)
+                .then(|| Regolith::new(&world.ground.heights)),
             ..Self::bare(scene.camera.camera(), world)
         }
     }
 
-    /// Without blur, and with no body that casts a shadow.
+    /// Without blur, by Lambert's law, and with no body that casts a shadow.
     pub fn bare(camera: Camera, world: &'a World) -> Self {
         let bearing = |x: usize, y: usize| camera.bearing(&Vector2::new(x as f64 - 1.0, y as f64 - 1.0));
         // A checked lens reaches the corners, and so every pixel.
         let bearings =
             Raster::from_fn(camera.width + 2, camera.height + 2, |x, y| bearing(x, y).unwrap_or(Vector3::z()).cast());
-        Self { world, camera, bearings, exposure_s: 0.0, hopper_radius_m: 0.0 }
+        Self { world, camera, bearings, exposure_s: 0.0, hopper_radius_m: 0.0, regolith: None }
     }
 
     pub fn render(&self, flight: &Flight, time_s: f64) -> View {
-        self.expose(
-            (0..self.camera.height).map(|y| Row::at(flight, time_s + self.camera.row_delay_s(y as f64))).collect(),
-        )
+        let rows = (0..self.camera.height).map(|y| Row::at(flight, time_s + self.camera.row_delay_s(y as f64)));
+        let relit = self.world.surface_after(flight.body_turn_rad(time_s));
+        self.expose(rows.collect(), relit.as_ref().unwrap_or(&self.world.surface))
     }
 
     pub fn render_still(&self, site_from_camera: &Isometry3<f64>) -> View {
         let pose = MovingPose::still(*site_from_camera);
-        self.expose((0..self.camera.height).map(|_| Row::new(pose, pose.centre())).collect())
+        self.expose((0..self.camera.height).map(|_| Row::new(pose, pose.centre())).collect(), &self.world.surface)
     }
 
-    fn expose(&self, rows: Vec<Row>) -> View {
+    fn expose(&self, rows: Vec<Row>, surface: &Surface) -> View {
         let (width, height) = (self.camera.width, self.camera.height);
-        let exposure = Exposure { renderer: self, rows };
+        let exposure = Exposure { renderer: self, surface, rows };
 
         let mut samples = Raster::filled(width, height, Sample::default());
         let bands = samples.values.par_chunks_mut(TILE_PX * width).enumerate();
@@ -115,7 +120,7 @@ struct Row {
 
 impl Row {
     fn at(flight: &Flight, time_s: f64) -> Self {
-        Self::new(flight.pose(time_s), flight.trajectory.position_m(time_s))
+        Self::new(flight.pose(time_s), flight.centre_of_mass(time_s).position_m)
     }
 
     fn new(pose: MovingPose, centre_of_mass_m: Point3<f64>) -> Self {
@@ -127,11 +132,13 @@ impl Row {
 struct Spot {
     footprint: Footprint,
     hopper_shade: f32,
+    to_camera: Vector3<f32>,
 }
 
 /// One frame while it is being taken.
 struct Exposure<'a> {
     renderer: &'a Renderer<'a>,
+    surface: &'a Surface,
     rows: Vec<Row>,
 }
 
@@ -221,19 +228,21 @@ impl Exposure<'_> {
         Spot {
             footprint: Footprint::new(point_m.xy(), steps_m[0].xy().cast(), steps_m[1].xy().cast()),
             hopper_shade: self.hopper_shade(&(self.rows[y].centre_of_mass_m - point_m), &steps_m),
+            to_camera: -ray.direction.cast(),
         }
     }
 
     #[inline(always)]
     fn brightness(&self, spot: &Spot) -> f32 {
-        let lit = self.renderer.world.surface.brightness(&spot.footprint);
-        lit - spot.hopper_shade * (lit - SHADOWED).max(0.0)
+        let lit = self.surface.brightness(&spot.footprint);
+        let by_view = |regolith: &Regolith| regolith.factor(&spot.footprint, &self.surface.sun.cast(), &spot.to_camera);
+        (lit - spot.hopper_shade * (lit - SHADOWED).max(0.0)) * self.renderer.regolith.as_ref().map_or(1.0, by_view)
     }
 
     /// The share of a footprint that lies in the shadow of the hopper, a sphere.
     #[inline]
     fn hopper_shade(&self, to_hopper_m: &Vector3<f64>, steps_m: &[Vector3<f64>; 2]) -> f32 {
-        let (sun, radius_m) = (&self.renderer.world.sun, self.renderer.hopper_radius_m);
+        let (sun, radius_m) = (&self.surface.sun, self.renderer.hopper_radius_m);
         let sunward_m = to_hopper_m.dot(sun);
         let aside_m = to_hopper_m - sun * sunward_m;
         if sunward_m < 0.0 || aside_m.norm_squared() > 9.0 * radius_m * radius_m {

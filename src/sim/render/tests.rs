@@ -22,6 +22,7 @@ fn place_seen_m(camera: &Camera, flight: &Flight, time_s: f64, x: f64, y: f64) -
 
 fn looking_down() -> Scene {
     let mut scene = small_scene();
+    scene.ground.photometry = Photometry::Lambert;
     (scene.motion.look_down_deg, scene.motion.spin_degps, scene.motion.spin_axis) = (50.0, 0.0, Some([0.0, 1.0, 0.0]));
     scene
 }

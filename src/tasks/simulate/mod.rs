@@ -15,10 +15,11 @@ use crate::raster::Raster;
 use crate::sim::render::Renderer;
 use crate::sim::scene::{ImageFormat, Scene};
 use crate::sim::script::{Hop, fly_hops};
+use crate::sim::size::resized;
 use crate::sim::world::World;
-use crate::sim::{sensor, truth};
+use crate::sim::{inertial, sensor, truth};
 
-const BUILT_IN_SCENES: [(&str, &str); 7] = [
+const BUILT_IN_SCENES: [(&str, &str); 12] = [
     ("dead-ends", include_str!("../../../datasets/scenes/dead-ends.toml")),
     ("demo", include_str!("../../../datasets/scenes/demo.toml")),
     ("terraces", include_str!("../../../datasets/scenes/terraces.toml")),
@@ -26,6 +27,11 @@ const BUILT_IN_SCENES: [(&str, &str); 7] = [
     ("plain", include_str!("../../../datasets/scenes/plain.toml")),
     ("steps", include_str!("../../../datasets/scenes/steps.toml")),
     ("boulders", include_str!("../../../datasets/scenes/boulders.toml")),
+    ("asteroid", include_str!("../../../datasets/scenes/asteroid.toml")),
+    ("rocket", include_str!("../../../datasets/scenes/rocket.toml")),
+    ("sparse", include_str!("../../../datasets/scenes/sparse.toml")),
+    ("bench", include_str!("../../../datasets/scenes/bench.toml")),
+    ("leap", include_str!("../../../datasets/scenes/leap.toml")),
 ];
 
 /// The true ground reaches this many times `max_hop_m` past the hops, to hold a next hop that overshoots.
@@ -89,11 +95,15 @@ impl<'a> Recorder<'a> {
             let view = self.renderer.render(&hop.flight, shot.time_s);
             let image = encode_frame(scene, sensor::read_out(scene, shot, &view.brightness));
             self.ledger.write_encoded(&format!("mission/{name}/{file}"), image)?;
-            self.poses += &records::pose_row(&name, &file, &hop.flight, shot.time_s, view.ground_share);
+            self.poses += &records::pose_row(scene, &name, &file, &hop.flight, shot.time_s, view.ground_share);
             on_frame();
         }
         self.ledger.write(&format!("mission/{name}/frames.csv"), records::frames_csv(scene, &hop))?;
         self.ledger.write(&format!("mission/{name}/hop.toml"), records::hop_toml(&hop))?;
+        if scene.imu.is_some() {
+            let readings = inertial::readings(scene, &hop.flight, self.hops.len());
+            self.ledger.write(&format!("mission/{name}/imu.csv"), records::imu_csv(&readings))?;
+        }
         self.hops.push(hop);
         Ok(())
     }
@@ -104,11 +114,16 @@ impl<'a> Recorder<'a> {
         let elevation = truth::elevation(world, hops, TRUTH_REACH * scene.hopper.max_hop_m);
         for (index, hop) in hops.iter().enumerate() {
             let seen = truth::seen(world, &elevation, &scene.camera.camera(), hop);
-            ledger.write_encoded(&format!("truth/seen_{}.tif", hop_name(index)), geotiff::encode(&seen))?;
+            ledger.write_encoded(
+                &format!("truth/seen_{}.tif", hop_name(index)),
+                geotiff::encode(&resized(seen, scene.size)),
+            )?;
         }
+        let mut elevation = resized(elevation, scene.size);
+        elevation.cells.values.iter_mut().for_each(|height_m| *height_m *= scene.size as f32);
         ledger.write_encoded("truth/dem.tif", geotiff::encode(&elevation))?;
         ledger.write("truth/poses.csv", poses)?;
-        ledger.write("truth/truth.json", records::truth_json(world, hops))
+        ledger.write("truth/truth.json", records::truth_json(scene, world, hops))
     }
 }
 

@@ -6,14 +6,16 @@ use super::{frame_names, hop_name};
 use crate::data::hopper::Hopper;
 use crate::formats::FORMAT_VERSION;
 use crate::geometry::camera::Camera;
+use crate::motion::Reading;
 use crate::sim::flight::Flight;
-use crate::sim::scene::{LensModel, Scene};
+use crate::sim::scene::{Imu, LensModel, Scene};
 use crate::sim::script::Hop;
 use crate::sim::world::World;
 
 pub const POSES_HEADER: &str = "hop,file,time_s,x_m,y_m,z_m,qw,qx,qy,qz,ground_share\n";
 
 pub fn mission_toml(scene: &Scene) -> String {
+    let scene = &scene.at_full_size();
     let name = toml::Value::from(scene.name.as_str());
     let mut text =
         format!("format_version = {FORMAT_VERSION}\nname = {name}\ngravity_mps2 = {:?}\n", scene.gravity_mps2);
@@ -21,6 +23,16 @@ pub fn mission_toml(scene: &Scene) -> String {
     text += &hopper_table(&scene.hopper);
     if let Some(altimeter) = scene.altimeter {
         text += &format!("\n[altimeter]\nsigma_m = {:?}\n", altimeter.sigma_m);
+    }
+    if let Some(site) = scene.site {
+        text += &format!("\n[site]\n{}", toml::to_string(&site).expect("a table of numbers is valid TOML"));
+    }
+    if let Some(Imu { accel_noise_mps2_rthz, gyro_noise_radps_rthz, accel_bias_mps2, gyro_bias_radps, .. }) = scene.imu
+    {
+        text += &format!(
+            "\n[imu]\naccel_noise_mps2_rthz = {accel_noise_mps2_rthz:?}\ngyro_noise_radps_rthz = {gyro_noise_radps_rthz:?}\n"
+        );
+        text += &format!("accel_bias_mps2 = {accel_bias_mps2:?}\ngyro_bias_radps = {gyro_bias_radps:?}\n");
     }
     text + &format!("\n[goal]\nx_m = {:?}\ny_m = {:?}\n", scene.goal.x_m, scene.goal.y_m)
 }
@@ -54,30 +66,41 @@ pub fn hop_toml(hop: &Hop) -> String {
 pub fn frames_csv(scene: &Scene, hop: &Hop) -> String {
     let mut text = format!("file,time_s{}\n", if scene.altimeter.is_some() { ",altimeter_m" } else { "" });
     for (file, shot) in frame_names(scene, hop).zip(&hop.shots) {
-        let altimeter = shot.altimeter_m.map(|height_m| format!(",{height_m:.6}"));
+        let altimeter = shot.altimeter_m.map(|height_m| format!(",{:.6}", height_m * scene.size));
         text += &format!("{file},{:.6}{}\n", shot.time_s, altimeter.unwrap_or_default());
     }
     text
 }
 
-pub fn pose_row(hop: &str, file: &str, flight: &Flight, time_s: f64, ground_share: f64) -> String {
+pub fn imu_csv(readings: &[Reading]) -> String {
+    let row = |Reading { time_s, force_mps2, rate_radps }: &Reading| {
+        let values: String = force_mps2.iter().chain(rate_radps).map(|value| format!(",{value:.7e}")).collect();
+        format!("{time_s:.6}{values}\n")
+    };
+    format!(
+        "time_s,ax_mps2,ay_mps2,az_mps2,wx_radps,wy_radps,wz_radps\n{}",
+        readings.iter().map(row).collect::<String>()
+    )
+}
+
+pub fn pose_row(scene: &Scene, hop: &str, file: &str, flight: &Flight, time_s: f64, ground_share: f64) -> String {
     let pose = flight.pose(time_s);
-    let centre = pose.centre();
+    let centre = pose.centre() * scene.size;
     let rotation = pose.world_from_camera.rotation;
     let numbers = [centre.x, centre.y, centre.z, rotation.w, rotation.i, rotation.j, rotation.k]
         .map(|number| format!("{number:.9}"));
     format!("{hop},{file},{time_s:.6},{},{ground_share:.3}\n", numbers.join(","))
 }
 
-pub fn truth_json(world: &World, hops: &[Hop]) -> String {
+pub fn truth_json(scene: &Scene, world: &World, hops: &[Hop]) -> String {
     let facts = |Hop { flight, .. }: &Hop| {
         json!({
-            "launch_m": flight.trajectory.launch_m,
-            "touchdown_m": flight.touchdown_m(),
-            "velocity_mps": flight.trajectory.velocity_mps,
+            "launch_m": flight.trajectory.launch_m * scene.size,
+            "touchdown_m": flight.touchdown_m() * scene.size,
+            "velocity_mps": flight.trajectory.velocity_mps * scene.size,
             "flight_time_s": flight.duration_s,
         })
     };
     let hops: Map<_, _> = hops.iter().enumerate().map(|(index, hop)| (hop_name(index), facts(hop))).collect();
-    format!("{:#}\n", json!({ "format_version": FORMAT_VERSION, "sun": world.sun, "hops": hops }))
+    format!("{:#}\n", json!({ "format_version": FORMAT_VERSION, "sun": world.surface.sun, "hops": hops }))
 }

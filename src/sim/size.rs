@@ -1,0 +1,34 @@
+//! Hops of any size. The ground is built at one size, and a scene's `size` multiplies every length that is written.
+
+use super::scene::{Altimeter, Goal, Optics, Scene};
+use crate::data::hopper::Hopper;
+use crate::raster::grid::{Grid, Placement};
+
+impl Scene {
+    /// The scene with the lengths and speeds that its mission states.
+    pub fn at_full_size(&self) -> Self {
+        let Self { size, hopper, goal, .. } = *self;
+        let hopper = Hopper {
+            radius_m: hopper.radius_m * size,
+            min_hop_m: hopper.min_hop_m * size,
+            max_hop_m: hopper.max_hop_m * size,
+            max_rock_m: hopper.max_rock_m * size,
+            speed_sigma_mps: hopper.speed_sigma_mps * size,
+            position_sigma_m: hopper.position_sigma_m * size,
+            ..hopper
+        };
+        Self {
+            hopper,
+            camera: Optics { offset_m: self.camera.offset_m.map(|length_m| length_m * size), ..self.camera.clone() },
+            altimeter: self.altimeter.map(|altimeter| Altimeter { sigma_m: altimeter.sigma_m * size }),
+            goal: Goal { x_m: goal.x_m * size, y_m: goal.y_m * size },
+            ..self.clone()
+        }
+    }
+}
+
+/// The same cells on ground that is `size` times as wide.
+pub fn resized<T>(grid: Grid<T>, size: f64) -> Grid<T> {
+    let Placement { left_m, top_m, cell_m } = grid.placement;
+    Grid { placement: Placement { left_m: left_m * size, top_m: top_m * size, cell_m: cell_m * size }, ..grid }
+}
