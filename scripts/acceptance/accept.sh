@@ -18,6 +18,15 @@ accept() {
     scoring+=("$!:$1-$2")
 }
 
+# thin MISSION STEP
+thin() {
+    rm -rf "$out/$1-thin-mission"
+    python3 "$reference/tools/derive.py" "$reference/missions/$1" "$out/$1-thin-mission" thin "$2"
+    "$hopmap" run "$out/$1-thin-mission" -o "$out/$1-thin" --until align --force --quiet
+    python3 "$reference/tools/score.py" "$reference/truth/$1" "$out/$1-thin" --targets thin honest >"$out/$1-thin.score" 2>&1 &
+    scoring+=("$!:$1-thin")
+}
+
 accept mare default first exact risk honest joined
 accept plateau default first exact risk honest joined
 accept polar default exact honest joined
@@ -27,6 +36,10 @@ accept plateau quick first
 accept loop default loop
 accept tumble default tumble
 accept mars default mars
+accept rubble default rubble honest
+accept powered default powered honest
+thin mare 6
+thin plateau 6
 accept fountain photos photos photos-exact
 accept vesta photos photos-exact
 
