@@ -31,6 +31,7 @@ pub mod text;
 pub mod time;
 pub mod toml_file;
 pub mod trajectory;
+pub mod video;
 
 /// A value, or the plain cause of failure, which the caller joins with the file's name.
 pub type Outcome<T> = Result<T, String>;

@@ -16,6 +16,7 @@ use crate::formats::image::Format;
 use crate::formats::label::Stamp;
 use crate::formats::path::split_extension;
 use crate::formats::samples::{Samples, Shape};
+use crate::formats::video::{Video, is_video};
 use crate::formats::{FORMAT_VERSION, Outcome, colmap_points, elevation, files};
 use crate::mission::{self, Converted};
 
@@ -26,7 +27,7 @@ const CALIBRATION_EXTENSIONS: [&str; 7] = ["yml", "yaml", "json", "txt", "cahv",
   hopmap info frame.lbl
   hopmap info out/map/cloud.laz")]
 pub struct Arguments {
-    /// An image or its label, a point cloud, a calibration, or a COLMAP model's folder
+    /// An image or its label, a video, a point cloud, a calibration, or a COLMAP model's folder
     file: PathBuf,
     /// Has no effect: the result is always JSON
     #[arg(long, hide = true)]
@@ -40,12 +41,17 @@ pub fn run(Arguments { file, .. }: Arguments) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-/// Tries the file as a cloud, an image and a calibration, in that order.
+/// Tries the file as a video, a cloud, an image and a calibration, in that order.
 fn describe(path: &Path) -> Result<Value> {
     if path.is_dir() {
         return describe(&colmap_points_file(path)?);
     }
     let name = path.file_name().unwrap_or_default().to_string_lossy();
+    if is_video(&name) {
+        let mut info = json!(Video::open(path).map_err(|fault| Error::input(path, fault))?.info);
+        info["kind"] = "video".into();
+        return Ok(info);
+    }
     if let Some(cloud) = read_if_cloud(path, &name)? {
         return Ok(of_cloud(&cloud));
     }

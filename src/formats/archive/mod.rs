@@ -8,7 +8,7 @@ mod tests;
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
-use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
 use std::sync::{Mutex, PoisonError};
 
 use flate2::read::MultiGzDecoder;
@@ -68,7 +68,7 @@ impl<R: Read + Seek> Archive<R> {
                 index.add_tar(MultiGzDecoder::new(file), Some(&mut spool))?;
                 Store::Spooled(spool)
             }
-            _ => return Err("a mission must be a folder, or a .zip, .tar or .tar.gz archive".into()),
+            _ => return Err("a mission must be a folder, or a .zip, .tar or .tar.gz archive, or a video".into()),
         };
         Ok(Self { entries: index.entries, store: Mutex::new(store) })
     }
@@ -88,21 +88,26 @@ impl<R: Read + Seek> Archive<R> {
 
     /// Reads a file, and never gives more bytes than [`Self::bytes_in`] tells.
     pub fn read(&self, path: &str) -> Result<Vec<u8>, Fault> {
-        let Entry { place, bytes } = self.entries.get(path).copied().flatten().ok_or("the file is missing")?;
-        fn read_at(mut file: impl Read + Seek, place: u64, bytes: u64, content: &mut Vec<u8>) -> io::Result<usize> {
-            file.seek(SeekFrom::Start(place))?;
-            file.take(bytes).read_to_end(content)
-        }
         let mut content = Vec::new();
+        self.copy(path, &mut content).map(|()| content)
+    }
+
+    /// Writes a file to `target`, without holding it in memory.
+    pub fn copy(&self, path: &str, target: &mut impl Write) -> Result<(), Fault> {
+        let Entry { place, bytes } = self.entries.get(path).copied().flatten().ok_or("the file is missing")?;
+        fn copy_from(mut file: impl Read + Seek, place: u64, bytes: u64, target: &mut impl Write) -> io::Result<u64> {
+            file.seek(SeekFrom::Start(place))?;
+            io::copy(&mut file.take(bytes), target)
+        }
         let length = match &mut *self.store.lock().unwrap_or_else(PoisonError::into_inner) {
             // The checksum is only compared on reading past the end.
             Store::Zip(zip) => (zip.by_index(place as usize).map_err(io::Error::from))
-                .and_then(|file| file.take(bytes + 1).read_to_end(&mut content)),
-            Store::Tar(file) => read_at(file, place, bytes, &mut content),
-            Store::Spooled(spool) => read_at(spool, place, bytes, &mut content),
+                .and_then(|file| io::copy(&mut file.take(bytes + 1), target)),
+            Store::Tar(file) => copy_from(file, place, bytes, target),
+            Store::Spooled(spool) => copy_from(spool, place, bytes, target),
         };
         match length {
-            Ok(length) if length as u64 == bytes => Ok(content),
+            Ok(length) if length == bytes => Ok(()),
             Ok(_) => Err("the file is damaged in the archive: it has another size than stated".into()),
             Err(error) => Err(Fault::new(format!("the file cannot be unpacked: {error}"), error)),
         }
