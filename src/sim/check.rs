@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use nalgebra::{Vector2, Vector3};
 
-use super::scene::{Ground, ImageFormat, Imu, LensModel, Motion, Optics, Scene, Sensor, Site, Thrust};
+use super::scene::{Ground, ImageFormat, Imu, LensModel, Motion, Optics, Scene, Sensor, Site, Thrust, Video};
 use crate::data::hopper::Hopper;
 
 type Checked = Result<(), String>;
@@ -30,6 +30,7 @@ impl Scene {
         self.site.as_ref().map_or(Ok(()), site)?;
         self.thrust.as_ref().map_or(Ok(()), thrust)?;
         self.imu.as_ref().map_or(Ok(()), imu)?;
+        self.video.as_ref().map_or(Ok(()), |it| video(it, self))?;
         ground(&self.ground)?;
         hopper(&self.hopper)?;
         within("rover.max_step_m", self.rover.max_step_m, 0.01..=10.0)?;
@@ -72,6 +73,20 @@ fn imu(imu: &Imu) -> Checked {
     within("imu.gyro_bias_radps", imu.gyro_bias_radps, 0.0..=1.0)?;
     each_within("imu.mounting_deg", &imu.mounting_deg, -180.0..=180.0)?;
     within("imu.clock_offset_s", imu.clock_offset_s, -1e6..=1e6)
+}
+
+fn video(video: &Video, scene: &Scene) -> Checked {
+    within("video.rest_s (at most 2000 frames)", video.rest_s, 0.0..=2000.0 / scene.sensor.fps)?;
+    video.playback_fps.map_or(Ok(()), |fps| within("video.playback_fps", fps, 0.01..=1000.0))?;
+    within("video.dropped_pct", video.dropped_pct, 0.0..=80.0)?;
+    within("video.crf", video.crf.into(), 0.0..=51.0)?;
+    require(
+        scene.camera.width % 2 + scene.camera.height % 2 == 0,
+        "camera.width and camera.height must be even for [video]",
+    )?;
+    require(scene.sensor.bits == 8, "sensor.bits must be 8 for [video]")?;
+    let has_more = scene.thrust.is_some() || scene.imu.is_some() || scene.altimeter.is_some();
+    require(!has_more, "[video] cannot go with [thrust], [imu] or [altimeter]")
 }
 
 fn ground(ground: &Ground) -> Checked {

@@ -8,10 +8,12 @@ use super::thrust::PoweredPath;
 use super::world::World;
 use crate::data::hopper::Hopper;
 use crate::geometry::pose::MovingPose;
-use crate::motion::{Launch, State, Trajectory, direction};
+use crate::motion::{Dynamics, Launch, State, Trajectory, direction};
 
 /// Launches follow each other by this many times the fall through `max_hop_m`, which leaves time for a flight and its bounce.
 const HOP_INTERVAL_FALLS: f64 = 2.0;
+/// A filmed bounce takes this share of its flight's time.
+const BOUNCE_SHARE: f64 = 0.25;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Flight {
@@ -19,6 +21,8 @@ pub struct Flight {
     pub trajectory: Trajectory,
     powered: Option<PoweredPath>,
     pub duration_s: f64,
+    /// A flight that is filmed from rest to rest has one bounce: its arc from touchdown, and its time.
+    bounce: Option<(Trajectory, f64)>,
     /// The time from the first launch to this one.
     start_s: f64,
     site_from_camera_at_launch: UnitQuaternion<f64>,
@@ -63,6 +67,7 @@ impl Flight {
         Self {
             trajectory,
             powered: None,
+            bounce: None,
             duration_s,
             start_s: hop as f64 * HOP_INTERVAL_FALLS * trajectory.dynamics.fall_time_s(scene.hopper.max_hop_m),
             site_from_camera_at_launch: looking(
@@ -75,7 +80,33 @@ impl Flight {
         }
     }
 
+    /// The same flight with one bounce to `rest_m`. It lies still before its launch and after that.
+    pub fn bouncing_to(self, rest_m: Point3<f64>) -> Self {
+        let (span_s, from_m) = (BOUNCE_SHARE * self.duration_s, self.touchdown_m());
+        let dynamics = Dynamics::uniform(self.trajectory.dynamics.gravity_mps2);
+        let velocity_mps = (rest_m - from_m) / span_s + Vector3::z() * (dynamics.gravity_mps2 * span_s / 2.0);
+        Self { bounce: Some((Trajectory { launch_m: from_m, velocity_mps, dynamics }, span_s)), ..self }
+    }
+
+    /// The time at which its motion ends.
+    pub fn end_s(&self) -> f64 {
+        self.duration_s + self.bounce.map_or(0.0, |(_, span_s)| span_s)
+    }
+
+    pub fn rest_m(&self) -> Option<Point3<f64>> {
+        self.bounce.map(|(arc, span_s)| arc.position_m(span_s))
+    }
+
+    /// The time itself, or for one in a rest the nearest that is still `margin_s` within that rest.
+    pub fn while_moving_s(&self, time_s: f64, margin_s: f64) -> f64 {
+        if self.bounce.is_some() { time_s.clamp(-margin_s, self.end_s() + margin_s) } else { time_s }
+    }
+
     pub fn centre_of_mass(&self, time_s: f64) -> State {
+        let time_s = self.while_moving_s(time_s, 0.0);
+        if let Some((arc, _)) = self.bounce.filter(|_| time_s > self.duration_s) {
+            return arc.at(time_s - self.duration_s);
+        }
         self.powered.map_or_else(|| self.trajectory.at(time_s), |path| path.at(time_s))
     }
 
@@ -95,6 +126,9 @@ impl Flight {
 
     /// The camera's pose in the site frame.
     pub fn pose(&self, time_s: f64) -> MovingPose {
+        if self.while_moving_s(time_s, 0.0) != time_s {
+            return MovingPose::still(self.pose(self.while_moving_s(time_s, 0.0)).world_from_camera);
+        }
         let precessed = UnitQuaternion::from_scaled_axis(self.precession_radps * time_s);
         let coned = UnitQuaternion::from_scaled_axis((self.spin_at_launch_radps - self.precession_radps) * time_s);
         let mut site_from_camera = self.site_from_camera_at_launch * coned * precessed;

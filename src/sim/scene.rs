@@ -22,6 +22,7 @@ pub struct Scene {
     pub site: Option<Site>,
     pub thrust: Option<Thrust>,
     pub imu: Option<Imu>,
+    pub video: Option<Video>,
     #[serde(default)]
     pub ground: Ground,
     #[serde(default)]
@@ -111,6 +112,25 @@ impl Default for Imu {
             mounting_deg: [0.0; 3],
             clock_offset_s: 0.0,
         }
+    }
+}
+
+/// With it, each hop is one video from rest to rest, and the mission states neither the camera nor any time.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Video {
+    /// The time at rest before the launch, and after the bounce.
+    pub rest_s: f64,
+    /// The rate that slow motion is stored at.
+    pub playback_fps: Option<f64>,
+    pub dropped_pct: f64,
+    /// The encoder's constant rate factor. A higher one compresses more.
+    pub crf: u8,
+}
+
+impl Default for Video {
+    fn default() -> Self {
+        Self { rest_s: 0.4, playback_fps: None, dropped_pct: 0.0, crf: 20 }
     }
 }
 

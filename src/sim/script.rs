@@ -5,7 +5,7 @@ use nalgebra::{Point2, Point3, Vector2};
 use super::flight::Flight;
 use super::random::{Purpose, Random};
 use super::scene::{PlannedHop, Scene, Thrust};
-use super::sensor::{Shot, shots};
+use super::sensor::{Shot, shots, video_shots};
 use super::world::World;
 use crate::motion::Launch;
 
@@ -60,7 +60,13 @@ pub fn fly_hops(scene: &Scene, world: &World) -> Result<Vec<Hop>, String> {
             None => aim(scene, world, &place_m, planned).and_then(|launch| Hop::fly(scene, world, &launch, index)),
             Some(thrust) => fly_powered(scene, world, &place_m, thrust, index),
         };
-        hops.push(hop.map_err(|cause| format!("hop {} {cause}", index + 1))?);
+        let mut hop = hop.map_err(|cause| format!("hop {} {cause}", index + 1))?;
+        if let Some(video) = &scene.video {
+            let rest_m = world.rest_at(&bounce(scene, world, &hop.flight, index + 1), scene.hopper.radius_m);
+            hop.flight = hop.flight.bouncing_to(rest_m.ok_or(OFF_THE_GROUND)?);
+            hop.shots = video_shots(scene, video, &hop.flight, index);
+        }
+        hops.push(hop);
     }
     Ok(hops)
 }
@@ -79,8 +85,8 @@ fn fly_powered(
 
 /// The launch of the first hop that the scene lists, for a journey that goes on by commands.
 pub fn first_launch(scene: &Scene, world: &World) -> Result<Launch, String> {
-    if scene.thrust.is_some() || scene.size != 1.0 {
-        return Err("a journey needs a scene without [thrust], and with a size of 1".into());
+    if scene.thrust.is_some() || scene.video.is_some() || scene.size != 1.0 {
+        return Err("a journey needs a scene without [thrust] or [video], and with a size of 1".into());
     }
     aim(scene, world, &Point2::origin(), &scene.hops[0]).map_err(|cause| format!("hop 1 {cause}"))
 }

@@ -2,7 +2,7 @@
 
 use super::flight::Flight;
 use super::random::{Purpose, Random};
-use super::scene::Scene;
+use super::scene::{Scene, Video};
 use crate::raster::Raster;
 
 /// How much of one frame's gain the next keeps.
@@ -32,6 +32,21 @@ pub fn shots(scene: &Scene, flight: &Flight, hop: usize) -> Vec<Shot> {
     };
     let nominal_s = (0..).map(|frame| first_s + f64::from(frame) / sensor.fps);
     nominal_s.take_while(|time_s| time_s + margin_s < flight.duration_s).map(shot).collect()
+}
+
+/// The frames of a video from rest to rest, on a steady clock from which some are dropped.
+pub fn video_shots(scene: &Scene, video: &Video, flight: &Flight, hop: usize) -> Vec<Shot> {
+    let (sensor, mut random) = (&scene.sensor, Random::new(scene.seed, Purpose::Shots, hop));
+    let first_s = -video.rest_s - random.between([0.0, 1.0]) / sensor.fps;
+    let mut drift = random.normal();
+    let shot = |time_s: f64| {
+        drift = GAIN_MEMORY * drift + (1.0 - GAIN_MEMORY * GAIN_MEMORY).sqrt() * random.normal();
+        let shot =
+            Shot { time_s, altimeter_m: None, gain: (sensor.gain_sigma * drift).exp(), noise_seed: random.seed() };
+        (time_s == first_s || random.between([0.0, 100.0]) >= video.dropped_pct).then_some(shot)
+    };
+    let times_s = (0..).map(|frame| first_s + f64::from(frame) / sensor.fps);
+    times_s.take_while(|&time_s| time_s < flight.end_s() + video.rest_s).filter_map(shot).collect()
 }
 
 /// The numbers that the sensor reads, below 2^`sensor.bits`: row by row, one a pixel or three in colour.

@@ -48,7 +48,12 @@ pub fn orthoimage(world: &World) -> Orthoimage {
 /// The cells of `elevation` that are sunlit, and in sight in five frames of a hop, or in all but one of
 /// fewer frames.
 pub fn seen(world: &World, elevation: &Grid<f32>, camera: &Camera, hop: &Hop) -> Grid<u8> {
-    let poses: Vec<_> = hop.shots.iter().map(|shot| hop.flight.pose(shot.time_s)).collect();
+    let poses: Vec<_> = hop
+        .shots
+        .iter()
+        .filter(|shot| (0.0..hop.flight.duration_s).contains(&shot.time_s))
+        .map(|shot| hop.flight.pose(shot.time_s))
+        .collect();
     let needed = FRAMES_TO_BE_SEEN.min(poses.len().saturating_sub(1)).max(1);
     let mut cells = elevation.cells.map(|_| NO);
     cells.values.par_chunks_mut(cells.width).enumerate().for_each(|(row, marks)| {

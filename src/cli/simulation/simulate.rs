@@ -14,7 +14,7 @@ use crate::tasks::simulate::{load_scene, simulate};
 #[command(after_help = "Example:
   hopmap simulate terraces -o scene --set seed=7")]
 pub struct Arguments {
-    /// demo, terraces, tumbling, asteroid, rocket, sparse, bench, leap, plain, steps, boulders, or a scene file
+    /// demo, terraces, tumbling, asteroid, rocket, sparse, throw, bench, leap, plain, steps, boulders, or a scene file
     scene: String,
     /// Gets the folders mission and truth
     #[arg(short, long, value_name = "DIR")]

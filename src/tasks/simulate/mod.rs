@@ -2,6 +2,7 @@
 
 mod ledger;
 mod records;
+mod video;
 
 use std::path::Path;
 
@@ -19,7 +20,7 @@ use crate::sim::size::resized;
 use crate::sim::world::World;
 use crate::sim::{inertial, sensor, truth};
 
-const BUILT_IN_SCENES: [(&str, &str); 12] = [
+const BUILT_IN_SCENES: [(&str, &str); 13] = [
     ("dead-ends", include_str!("../../../datasets/scenes/dead-ends.toml")),
     ("demo", include_str!("../../../datasets/scenes/demo.toml")),
     ("terraces", include_str!("../../../datasets/scenes/terraces.toml")),
@@ -30,6 +31,7 @@ const BUILT_IN_SCENES: [(&str, &str); 12] = [
     ("asteroid", include_str!("../../../datasets/scenes/asteroid.toml")),
     ("rocket", include_str!("../../../datasets/scenes/rocket.toml")),
     ("sparse", include_str!("../../../datasets/scenes/sparse.toml")),
+    ("throw", include_str!("../../../datasets/scenes/throw.toml")),
     ("bench", include_str!("../../../datasets/scenes/bench.toml")),
     ("leap", include_str!("../../../datasets/scenes/leap.toml")),
 ];
@@ -91,6 +93,13 @@ impl<'a> Recorder<'a> {
     pub fn add(&mut self, hop: Hop, on_frame: &mut dyn FnMut()) -> Result<()> {
         let scene = self.scene;
         let name = hop_name(self.hops.len());
+        if let Some(settings) = &scene.video {
+            let recorded = video::record(scene, settings, &self.renderer, &hop, &name, on_frame);
+            let (bytes, poses) = recorded.map_err(|fault| Error::other(fault.to_string()).caused_by(fault))?;
+            self.poses += &poses;
+            self.hops.push(hop);
+            return self.ledger.write(&format!("mission/{name}/{}", video::FILE), bytes);
+        }
         for (file, shot) in frame_names(scene, &hop).zip(&hop.shots) {
             let view = self.renderer.render(&hop.flight, shot.time_s);
             let image = encode_frame(scene, sensor::read_out(scene, shot, &view.brightness));

@@ -19,7 +19,9 @@ pub fn mission_toml(scene: &Scene) -> String {
     let name = toml::Value::from(scene.name.as_str());
     let mut text =
         format!("format_version = {FORMAT_VERSION}\nname = {name}\ngravity_mps2 = {:?}\n", scene.gravity_mps2);
-    text += &camera_table(scene);
+    if scene.video.is_none() {
+        text += &camera_table(scene);
+    }
     text += &hopper_table(&scene.hopper);
     if let Some(altimeter) = scene.altimeter {
         text += &format!("\n[altimeter]\nsigma_m = {:?}\n", altimeter.sigma_m);
@@ -94,12 +96,16 @@ pub fn pose_row(scene: &Scene, hop: &str, file: &str, flight: &Flight, time_s: f
 
 pub fn truth_json(scene: &Scene, world: &World, hops: &[Hop]) -> String {
     let facts = |Hop { flight, .. }: &Hop| {
-        json!({
+        let mut facts = json!({
             "launch_m": flight.trajectory.launch_m * scene.size,
             "touchdown_m": flight.touchdown_m() * scene.size,
             "velocity_mps": flight.trajectory.velocity_mps * scene.size,
             "flight_time_s": flight.duration_s,
-        })
+        });
+        if let Some(rest_m) = flight.rest_m() {
+            facts["rest_m"] = json!(rest_m * scene.size);
+        }
+        facts
     };
     let hops: Map<_, _> = hops.iter().enumerate().map(|(index, hop)| (hop_name(index), facts(hop))).collect();
     format!("{:#}\n", json!({ "format_version": FORMAT_VERSION, "sun": world.surface.sun, "hops": hops }))

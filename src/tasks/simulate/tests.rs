@@ -85,7 +85,7 @@ fn the_mission_reader_gets_back_what_was_simulated() {
     simulate(&scene, out.path(), &|_, _| ()).unwrap();
 
     let mission =
-        crate::mission::load(&crate::mission::Source::open(&out.path().join("mission")).unwrap(), &[]).unwrap();
+        crate::mission::load(&crate::mission::Source::open(&out.path().join("mission")).unwrap(), &[], &[]).unwrap();
     assert_eq!((&mission.settings.name, mission.settings.camera()), (&scene.name, Some(scene.camera.camera())));
     assert_eq!(mission.settings.hopper_for("select").unwrap(), scene.hopper);
     let flown = fly_hops(&scene, &World::new(&scene)).unwrap();
