@@ -85,7 +85,11 @@ impl CameraPrior {
         if camera.lens.is_fisheye() == self.camera.lens.is_fisheye() { self.clone() } else { self.loosened_for(camera) }
     }
 
-    /// Without a flight, a rolling shutter cannot be told from a bent scene.
+    pub fn is_readout_free(&self) -> bool {
+        self.sigmas[READOUT] > 0.0
+    }
+
+    /// Without a flight, a rolling shutter is hard to tell from a bent scene.
     pub fn with_readout_held(mut self) -> Self {
         self.sigmas[READOUT] = 0.0;
         self

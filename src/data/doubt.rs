@@ -43,6 +43,8 @@ pub enum Code {
     ImuSaturated,
     ImuErrors,
     ImuUnused,
+    UnlikelySize,
+    Stabilised,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

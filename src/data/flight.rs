@@ -46,6 +46,19 @@ pub struct Heading {
     pub conflict_deg: Option<f64>,
 }
 
+/// What a recording shows around its flight.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Contacts {
+    /// Whether the flight's time zero is its launch, and not just its first frame.
+    pub is_launch_found: bool,
+    /// The time of the first posed frame after the free fall, on the flight's clock.
+    pub landed_by_s: Option<f64>,
+    /// The centre of mass where the camera lay still after that.
+    pub rest_m: Option<Point3<f64>>,
+    /// The number of bounces that were tied to gravity.
+    pub bounces: usize,
+}
+
 /// The fitted flight, in the hop's own frame: the origin at the launch, z up the plumb line there, and +x along the launch
 /// velocity. Under thrust +x points to the touchdown.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -62,7 +75,9 @@ pub struct Flight {
     /// Only on a turning body does the flight depend on it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub heading: Option<Heading>,
-    /// The parabola's time zero on the frames' clock: zero unless the launch time is unknown.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub contacts: Option<Contacts>,
+    /// The parabola's time zero on the frames' clock: zero where the launch time is stated.
     pub origin_time_s: f64,
     /// Metres to a unit of the unscaled model.
     pub scale: f64,
@@ -91,6 +106,7 @@ impl Flight {
             powered_path: None,
             inertial: None,
             heading: None,
+            contacts: None,
             origin_time_s: 0.0,
             scale: 1.0,
             sigmas,
@@ -102,6 +118,11 @@ impl Flight {
 
     pub fn is_powered(&self) -> bool {
         self.powered_path.is_some()
+    }
+
+    /// The frames that should lie on the flight and do not. A recording holds others as a matter of course.
+    pub fn unexpected_misfits(&self) -> impl Iterator<Item = &(usize, Misfit)> {
+        self.misfits.iter().filter(|(_, misfit)| self.contacts.is_none() || !misfit.is_outside_flight())
     }
 
     /// What texts call the path.
@@ -198,6 +219,10 @@ impl Misfit {
     /// Whether the frame was taken in flight, so that its motion is known.
     pub fn is_in_flight(&self) -> bool {
         matches!(self, Self::WrongTime { .. })
+    }
+
+    pub fn is_outside_flight(&self) -> bool {
+        matches!(self, Self::BeforeLaunch | Self::AfterTouchdown)
     }
 }
 

@@ -64,6 +64,12 @@ impl Model {
         });
     }
 
+    /// The model with at most `count` of its landmarks, evenly spaced.
+    pub fn thinned(self, count: usize) -> Self {
+        let stride = self.landmarks.len().div_ceil(count).max(1);
+        Self { landmarks: self.landmarks.into_iter().step_by(stride).collect(), ..self }
+    }
+
     pub fn mean_error_px(&self) -> f64 {
         let (sum, count) = self.errors_px().fold((0.0, 0), |(sum, count), (error, _)| (sum + error, count + 1));
         sum / f64::from(count.max(1))

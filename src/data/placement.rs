@@ -68,6 +68,9 @@ pub struct HopPlacement {
     /// The centre of mass at touchdown, in the hop's frame. It is absent if there is no flight time and no ground
     /// was mapped there.
     pub touchdown_m: Option<Point3<f64>>,
+    /// The centre of mass where frames show it at rest after that, in the same frame.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rest_m: Option<Point3<f64>>,
 }
 
 impl HopPlacement {
@@ -84,6 +87,7 @@ impl HopPlacement {
             earlier_from_reckoned: None,
             known_then: vec![(hop, Isometry3::identity())],
             touchdown_m: None,
+            rest_m: None,
         }
     }
 

@@ -55,10 +55,23 @@ pub struct HopSummary {
     pub estimated_camera: Option<Camera>,
     pub lens: Option<LensSummary>,
     pub scale: Option<ScaleSummary>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub recording: Option<RecordingSummary>,
     pub points: Option<usize>,
     pub alignment: Option<AlignmentSummary>,
     pub landing: Vec<Decision>,
     pub seconds: BTreeMap<String, f64>,
+}
+
+/// A hop's place in the recording that it was cut from.
+#[derive(Clone, Debug, Serialize)]
+pub struct RecordingSummary {
+    /// The file's path in the mission; `None` for a folder of frames.
+    pub video: Option<String>,
+    pub frames_in_all: usize,
+    /// The launch on the clock of the frames' times, where it was found.
+    pub launch_time_s: Option<f64>,
+    pub bounces: usize,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -128,6 +141,9 @@ pub struct AlignmentSummary {
     pub launch_m: Point3<f64>,
     pub velocity_mps: Vector3<f64>,
     pub touchdown_m: Option<Point3<f64>>,
+    /// Where frames at rest show the centre of mass after the flight.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rest_m: Option<Point3<f64>>,
     pub position_sigma_m: f64,
     pub heading_sigma_deg: f64,
     pub correction_m: f64,

@@ -38,6 +38,21 @@ impl Camera {
         Self { lens, width, height, fx: focal_px, fy: focal_px, cx, cy, readout_s: 0.0, offset_m: Vector3::zeros() }
     }
 
+    /// The camera of frames in which each square of `step` pixels a side has become one pixel.
+    pub fn reduced(&self, step: usize) -> Self {
+        let (factor, centre) = (step as f64, |at: f64| (at + 0.5) / step as f64 - 0.5);
+        let (width, height) = (self.width / step, self.height / step);
+        Self {
+            width,
+            height,
+            fx: self.fx / factor,
+            fy: self.fy / factor,
+            cx: centre(self.cx),
+            cy: centre(self.cy),
+            ..*self
+        }
+    }
+
     pub fn focal_px(&self) -> f64 {
         (self.fx + self.fy) / 2.0
     }

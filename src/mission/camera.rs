@@ -114,6 +114,10 @@ impl CameraSettings {
             .map_or(Vector3::zeros(), |&xyz| Vector3::<f64>::from(xyz))
     }
 
+    pub fn is_offset_stated(&self) -> bool {
+        self.offset_m.is_some()
+    }
+
     pub fn sigmas(&self) -> StatedSigmas {
         StatedSigmas {
             focal_pct: self.focal_sigma_pct,

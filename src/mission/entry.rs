@@ -20,6 +20,9 @@ pub struct FrameEntry {
     pub size: Option<(usize, usize)>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub companion: Option<Companion>,
+    /// The timestamp of a video's frame. Its `file` is `<video>/<number>`, and its hash is the video's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stamp_us: Option<i64>,
 }
 
 /// The other file of a frame with a detached label.

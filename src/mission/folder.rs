@@ -7,9 +7,12 @@ use crate::error::{Error, Fault, Result};
 use crate::formats::image::{self, Format};
 use crate::formats::label::MAX_LABEL_BYTES;
 use crate::formats::path::split_extension;
+use crate::formats::video::is_video;
 
 /// The name of a hop whose frames lie beside `mission.toml`.
 const LONE_HOP: &str = "hop_01";
+/// This many images are a folder's frames, whatever videos lie beside them.
+const MIN_IMAGES_BESIDE_VIDEO: usize = 3;
 
 /// Whether a file or folder is one that operating systems and file servers leave behind.
 pub fn is_clutter(name: &str) -> bool {
@@ -30,10 +33,11 @@ pub struct HopFolder {
 pub fn hops(source: &Source, mask: Option<&Mask>) -> Result<Vec<HopFolder>> {
     let refuse = |fault: Fault| Error::input(&source.place(""), fault);
     let mut folders = subfolders(source).map_err(refuse)?;
-    keep_hop_folders(&mut folders, mask);
+    let top_holds_frames = Listing::of(source, "").is_ok_and(|top| top.holds_hop(mask) && top.videos().is_empty());
+    keep_hop_folders(&mut folders, mask, top_holds_frames);
     if folders.is_empty() {
-        let top = Listing::of(source, "").ok().filter(|top| top.holds_hop(mask));
-        let cause = format!("no hops: put each hop's frames into a folder beside {MISSION_FILE}");
+        let top = Listing::of(source, "").ok().filter(|top| top.holds_hop(mask) || !top.videos().is_empty());
+        let cause = format!("no hops: put each hop's frames or video into a folder beside {MISSION_FILE}");
         folders.push(HopFolder { name: LONE_HOP.into(), listing: Ok(top.ok_or_else(|| refuse(cause.into()))?) });
     }
     Ok(folders)
@@ -60,11 +64,17 @@ fn subfolders(source: &Source) -> Result<Vec<HopFolder>, Fault> {
 }
 
 /// A folder is a hop if it holds a hop's files, or is numbered like one that does: a hop of which nothing arrived
-/// must be reported, or the next would seem to start from the wrong touchdown.
-fn keep_hop_folders(folders: &mut Vec<HopFolder>, mask: Option<&Mask>) {
+/// must be reported, or the next would seem to start from the wrong touchdown. Beside frames, a folder of nothing but video
+/// is taken for previews unless it is numbered so.
+fn keep_hop_folders(folders: &mut Vec<HopFolder>, mask: Option<&Mask>, top_holds_frames: bool) {
     let without_digits = |folder: &HopFolder| folder.name.replace(|letter: char| letter.is_ascii_digit(), "");
-    let hops = folders.iter().filter(|folder| folder.listing.as_ref().is_ok_and(|listing| listing.holds_hop(mask)));
-    let patterns: BTreeSet<String> = hops.map(without_digits).collect();
+    let patterns_of = |is_hop: &dyn Fn(&Listing) -> bool| -> BTreeSet<String> {
+        folders.iter().filter(|folder| folder.listing.as_ref().is_ok_and(is_hop)).map(without_digits).collect()
+    };
+    let mut patterns = patterns_of(&|listing| listing.holds_hop(mask));
+    if patterns_of(&|listing| listing.holds_hop(mask) && listing.videos().is_empty()).is_empty() && !top_holds_frames {
+        patterns.extend(patterns_of(&|listing| !listing.videos().is_empty()));
+    }
     folders.retain(|folder| patterns.contains(&without_digits(folder)));
 }
 
@@ -112,6 +122,14 @@ impl Listing {
         };
         let mask = mask.and_then(|mask| mask.file.strip_prefix(&self.folder));
         self.all().filter(|&file| is_image(file) && Some(file) != mask).collect()
+    }
+
+    /// The videos in natural order, if they and not images are the folder's frames. A lone preview does not count.
+    pub fn videos(&self) -> Vec<&str> {
+        let has_frames = self.find(FRAMES_FILE).is_some() || self.frames(None).len() >= MIN_IMAGES_BESIDE_VIDEO;
+        let mut videos: Vec<&str> = self.all().filter(|file| is_video(file) && !has_frames).collect();
+        videos.sort_by_cached_key(|name| natural_key(name));
+        videos
     }
 
     fn holds_hop(&self, mask: Option<&Mask>) -> bool {

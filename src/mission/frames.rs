@@ -9,16 +9,19 @@ use serde::{Deserialize, Serialize};
 use super::camera::CameraSettings;
 use super::entry::read_file;
 use super::folder::{Listing, natural_key};
+use super::video::{OpenVideo, VideoRecord};
 use super::{FrameEntry, Hop, MISSION_FILE, Mirrored, Source};
 use crate::data::frame::Frame;
 use crate::error::{Error, Fault, Result};
 use crate::formats::image::{self, Format};
 use crate::formats::label::Stamp;
 use crate::formats::path::inner_path;
-use crate::formats::samples::Samples;
+use crate::formats::samples::{Samples, Shape};
 use crate::formats::{Outcome, files};
 use crate::raster::Raster;
 use crate::reconstruct::frames::footage::MIN_SIDE_PX;
+
+const CHANGED: &str = "the file has changed since the mission was read; run again";
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Mask {
@@ -76,27 +79,60 @@ pub fn read_frames<T: Send>(
     camera: &CameraSettings,
     keep: impl Fn(Frame) -> T + Sync,
 ) -> Result<Vec<Outcome<T>>> {
-    let folder = hop.folder();
     let size = hop.frame_size(camera);
-    let finish = |samples: Samples| {
-        let mut frame = samples.into_frame()?;
-        if let Some(mirrored) = camera.mirrored {
-            mirrored.undo(&mut frame);
-        }
-        let (width, height) = (frame.grey.width, frame.grey.height);
-        if width.min(height) < MIN_SIDE_PX {
-            return Err(format!("the image is {width}x{height}; each side needs {MIN_SIDE_PX} pixels"));
-        }
-        check_size(Some((width, height)), size)?;
-        Ok(keep(frame))
-    };
+    match hop.video().zip(size) {
+        Some((video, size)) => read_video(source, hop, video, size, camera.mirrored, keep),
+        None => read_entries(source, &hop.folder(), &hop.frames, size, camera.mirrored, keep),
+    }
+}
+
+/// The same for any of a folder's images.
+pub(super) fn read_entries<T: Send>(
+    source: &Source,
+    folder: &str,
+    entries: &[FrameEntry],
+    size: Option<(usize, usize)>,
+    mirrored: Option<Mirrored>,
+    keep: impl Fn(Frame) -> T + Sync,
+) -> Result<Vec<Outcome<T>>> {
     let read = |entry: &FrameEntry| match check_size(entry.size, size) {
-        Ok(()) => Ok(read_samples(source, &folder, entry)?.and_then(finish)),
+        Ok(()) => {
+            Ok(read_samples(source, folder, entry)?.and_then(|samples| frame_of(samples, size, mirrored)).map(&keep))
+        }
         Err(reason) => Ok(Err(reason)),
     };
-    let mut frames: Vec<Outcome<T>> = hop.frames.par_iter().map(read).collect::<Result<_>>()?;
-    skip_copies(&hop.frames, &mut frames);
+    let mut frames: Vec<Outcome<T>> = entries.par_iter().map(read).collect::<Result<_>>()?;
+    skip_copies(entries, &mut frames);
     Ok(frames)
+}
+
+fn read_video<T: Send>(
+    source: &Source,
+    hop: &Hop,
+    video: &VideoRecord,
+    size: (usize, usize),
+    mirrored: Option<Mirrored>,
+    keep: impl Fn(Frame) -> T + Sync,
+) -> Result<Vec<Outcome<T>>> {
+    let path = format!("{}{}", hop.folder(), video.file);
+    let decode = || {
+        let opened = Some(OpenVideo::open(source, &path)?).filter(|opened| opened.sha256 == video.sha256);
+        opened.ok_or(CHANGED)?.frames(hop.frames.iter(), Shape::new(size.0, size.1, 3)?)
+    };
+    let all = decode().map_err(|fault: Fault| Error::input(&source.place(&path), fault))?;
+    Ok(all.into_par_iter().map(|samples| frame_of(samples?, Some(size), mirrored).map(&keep)).collect())
+}
+
+fn frame_of(samples: Samples, size: Option<(usize, usize)>, mirrored: Option<Mirrored>) -> Outcome<Frame> {
+    let mut frame = samples.into_frame()?;
+    if let Some(mirrored) = mirrored {
+        mirrored.undo(&mut frame);
+    }
+    let (width, height) = (frame.grey.width, frame.grey.height);
+    if width.min(height) < MIN_SIDE_PX {
+        return Err(format!("the image is {width}x{height}; each side needs {MIN_SIDE_PX} pixels"));
+    }
+    check_size(Some((width, height)), size).map(|()| frame)
 }
 
 /// Skips each frame whose file of pixels has the same hash as that of an earlier frame.
@@ -166,7 +202,7 @@ fn read_samples(source: &Source, hop: &str, entry: &FrameEntry) -> Result<Outcom
 fn read_recorded(source: &Source, hop: &str, file: &str, sha256: Option<&str>) -> Result<Outcome<Vec<u8>>> {
     let bytes = read_file(source, hop, file);
     if bytes.as_deref().ok().map(files::sha256_hex).as_deref() != sha256 {
-        let cause = bytes.err().unwrap_or("the file has changed since the mission was read; run again".into());
+        let cause = bytes.err().unwrap_or(CHANGED.into());
         return Err(Error::input(&source.place(&format!("{hop}{file}")), cause));
     }
     Ok(bytes.map_err(|fault| fault.to_string()))

@@ -14,7 +14,7 @@ use super::folder::{self, HopFolder, Listing};
 use super::inertial::ImuSettings;
 use super::texts::Texts;
 use super::timing::{self, Launch, Times};
-use super::{FRAMES_FILE, FrameEntry, HOP_FILE, IMU_FILE, Mask, Settings, Source};
+use super::{Cutter, FRAMES_FILE, FrameEntry, HOP_FILE, IMU_FILE, Mask, Recording, Settings, Source, VideoRecord};
 use crate::data::summary::FrameNote;
 use crate::error::{Error, Fault, Result};
 use crate::formats::label::Stamp;
@@ -51,6 +51,9 @@ pub struct Hop {
     /// Either all frames have a time and are in its order, or none has and they are in natural order. There may be no
     /// frames.
     pub frames: Vec<FrameEntry>,
+    /// The recording that the hop was cut from. Its times then count from that one's start, unless the launch is stated.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub recording: Option<Recording>,
     /// The inertial log around the hop, on the clock of `frames` and in the unit's own axes.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub imu: Option<InertialLog>,
@@ -80,30 +83,53 @@ struct HopFile {
 }
 
 impl Hop {
-    /// Reads each folder as a hop. Also gives the problems of all of them, with the first one's causes.
+    /// Reads each folder as a hop, or as several. Also gives the problems of all of them, with the first one's causes.
     pub(super) fn load_all(
         texts: &mut Texts,
         folders: Vec<HopFolder>,
-        settings: &Settings,
+        cutter: &Cutter,
         mask: Option<&Mask>,
     ) -> (Vec<Self>, Problems) {
         let mut hops = Vec::new();
         let mut all_problems = Problems::default();
         for HopFolder { name, listing } in folders {
             let is_at_top = listing.as_ref().is_ok_and(|listing| listing.folder.is_empty());
-            let mut hop = Self { name, is_at_top, ..Self::default() };
+            let hop = Self { name, is_at_top, ..Self::default() };
             let mut problems = Problems::default();
-            if let Some(listing) = problems.note(listing.map_err(|fault| hop.error_in("", fault))) {
-                hop.read_folder(texts, &listing, settings, mask, &mut problems);
+            let mut parts = match problems.note(listing.map_err(|fault| hop.error_in("", fault))) {
+                Some(listing) if listing.videos().is_empty() => hop.read_images(texts, &listing, cutter, mask),
+                Some(listing) => hop.read_videos(texts, &listing, cutter),
+                None => vec![(hop, problems)],
+            };
+            Self::number(&mut parts);
+            for (mut hop, mut problems) in parts {
+                problems.note(hop.check_pixels(&cutter.settings.camera).map_err(|cause| hop.error_in("", cause)));
+                hop.problems = problems.lines().to_vec();
+                all_problems.append(problems);
+                hops.push(hop);
             }
-            hop.problems = problems.lines().to_vec();
-            all_problems.append(problems);
-            hops.push(hop);
         }
         (hops, all_problems)
     }
 
-    /// Finds the hop's frames, hashes them and gives them their times.
+    fn read_images(
+        mut self,
+        texts: &mut Texts,
+        listing: &Listing,
+        cutter: &Cutter,
+        mask: Option<&Mask>,
+    ) -> Vec<(Self, Problems)> {
+        let mut problems = Problems::default();
+        let launch = self.read_folder(texts, listing, cutter.settings, mask, &mut problems);
+        let is_flight_stated =
+            launch.clock_s.is_some() || launch.utc.is_some() || self.flight_time_s.is_some() || self.imu.is_some();
+        if is_flight_stated || cutter.settings.gravity_mps2.is_none() || !problems.is_empty() {
+            return vec![(self, problems)];
+        }
+        self.split_frames(cutter).into_iter().map(|hop| (hop, Problems::default())).collect()
+    }
+
+    /// Finds the hop's frames, hashes them and gives them their times. Returns what `hop.toml` says of the launch.
     fn read_folder(
         &mut self,
         texts: &mut Texts,
@@ -111,11 +137,11 @@ impl Hop {
         settings: &Settings,
         mask: Option<&Mask>,
         problems: &mut Problems,
-    ) {
+    ) -> Launch {
         let camera = &settings.camera;
         let images = listing.frames(mask);
         if problems.note(check_count(images.len()).map_err(|cause| self.error_in("", cause))).is_none() {
-            return;
+            return Launch::default();
         }
         let launch = self.read_hop_file(texts, listing, problems);
         let table_times = problems.note(self.read_frames_file(texts, listing, launch, camera.fps.is_some())).flatten();
@@ -133,17 +159,37 @@ impl Hop {
         };
         let timed = timing::resolve(self, stated_times, launch, camera.fps);
         if let Some(start_s) = problems.note(timed.map_err(|cause| self.error_in(HOP_FILE, cause))).flatten() {
-            match self.read_imu_file(texts, listing, &settings.imu.clone().unwrap_or_default(), start_s) {
-                Err(error) if settings.imu.is_none() => self.imu_fault = Some(error.to_string()),
-                log => self.imu = problems.note(log).flatten(),
-            }
+            self.take_log(texts, listing, settings, start_s, problems);
         }
-        problems.note(self.check_pixels(camera).map_err(|cause| self.error_in("", cause)));
+        launch
+    }
+
+    /// Reads `imu.csv`, whose clock shows `start_s` at the hop's time zero.
+    pub(super) fn take_log(
+        &mut self,
+        texts: &mut Texts,
+        listing: &Listing,
+        settings: &Settings,
+        start_s: f64,
+        problems: &mut Problems,
+    ) {
+        match self.read_imu_file(texts, listing, &settings.imu.clone().unwrap_or_default(), start_s) {
+            Err(error) if settings.imu.is_none() => self.imu_fault = Some(error.to_string()),
+            log => self.imu = problems.note(log).flatten(),
+        }
+    }
+
+    pub fn video(&self) -> Option<&VideoRecord> {
+        self.recording.as_ref()?.video.as_ref()
     }
 
     /// The hop's path from the mission's folder: empty, or ending in `/`.
     pub fn folder(&self) -> String {
-        if self.is_at_top { String::new() } else { format!("{}/", self.name) }
+        match &self.recording {
+            Some(recording) => recording.folder.clone(),
+            None if self.is_at_top => String::new(),
+            None => format!("{}/", self.name),
+        }
     }
 
     /// The camera's image size, or else that of most frames. Thumbnails do not count where there are enough full
@@ -166,7 +212,7 @@ impl Hop {
 
     /// An error about one of the hop's files, or about its folder if `file` is empty. The text is stored, so it names
     /// the place from the mission's folder.
-    fn error_in(&self, file: &str, fault: impl Into<Fault>) -> Error {
+    pub(super) fn error_in(&self, file: &str, fault: impl Into<Fault>) -> Error {
         let fault = fault.into();
         let place = Some(self.folder() + file).filter(|place| !place.is_empty()).unwrap_or(self.name.clone());
         let lines: Vec<String> = fault.to_string().lines().map(|line| format!("{place}: {line}")).collect();
@@ -174,7 +220,7 @@ impl Hop {
     }
 
     /// Takes the flight's values from `hop.toml`, and gives its launch time. A file with any problem gives neither.
-    fn read_hop_file(&mut self, texts: &mut Texts, listing: &Listing, problems: &mut Problems) -> Launch {
+    pub(super) fn read_hop_file(&mut self, texts: &mut Texts, listing: &Listing, problems: &mut Problems) -> Launch {
         let read = |name: &str| -> Result<TomlFile> {
             let path = format!("{}{name}", listing.folder);
             TomlFile::new(Path::new(&path), &texts.read(&path).map_err(|fault| self.error_in(name, fault))?)

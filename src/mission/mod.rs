@@ -14,6 +14,8 @@ mod frames;
 mod hop;
 mod imported;
 mod inertial;
+mod parts;
+mod recording;
 mod review;
 mod settings;
 mod source;
@@ -21,6 +23,7 @@ mod source;
 mod tests;
 mod texts;
 mod timing;
+mod video;
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -35,13 +38,16 @@ pub use self::entry::FrameEntry;
 pub use self::frames::{Mask, exif_focal_px, images_in, read_frames, read_lone_frame, read_lone_image};
 pub use self::hop::Hop;
 pub use self::imported::Imported;
+use self::recording::Cutter;
+pub use self::recording::Recording;
 pub use self::review::{Review, review};
 pub use self::settings::{Settings, is_mission_key};
 pub use self::source::Source;
 use self::texts::{MAX_TEXT_BYTES, Texts};
+pub use self::video::VideoRecord;
 use crate::error::{Error, Result};
 use crate::formats::toml_file::TomlFile;
-use crate::formats::{FORMAT_VERSION, files};
+use crate::formats::{self, FORMAT_VERSION, files};
 
 pub const MISSION_FILE: &str = "mission.toml";
 const HOP_FILE: &str = "hop.toml";
@@ -67,8 +73,10 @@ pub struct Mission {
 
 /// Reads and checks a mission, and hashes its files. The error has a line for each problem found. Problems within hops
 /// are no error, unless every hop has one.
-pub fn load(source: &Source, overrides: &[(String, String)]) -> Result<Mission> {
-    let Survey { mission, mut problems, hop_problems } = survey(source, overrides);
+///
+/// `earlier` are the hops of the last run, which spare a recording a second search.
+pub fn load(source: &Source, overrides: &[(String, String)], earlier: &[Hop]) -> Result<Mission> {
+    let Survey { mission, mut problems, hop_problems } = survey(source, overrides, earlier);
     if !problems.is_empty() || mission.hops.iter().all(|hop| !hop.problems.is_empty()) {
         problems.append(hop_problems);
     }
@@ -85,7 +93,7 @@ struct Survey {
 }
 
 /// Reads the settings, the mask and each hop, whatever the problems.
-fn survey(source: &Source, overrides: &[(String, String)]) -> Survey {
+fn survey(source: &Source, overrides: &[(String, String)], earlier: &[Hop]) -> Survey {
     let mut texts = Texts::new(source);
     let mut problems = Problems::default();
     let has_mission_file = !source.lacks_mission_file();
@@ -94,8 +102,22 @@ fn survey(source: &Source, overrides: &[(String, String)]) -> Survey {
     let camera = &settings.camera;
     let mask = camera.mask.as_deref().and_then(|file| problems.note(Mask::find(source, file, camera)));
     let find_hops = if has_mission_file { folder::hops } else { folder::hops_without_mission_file };
-    let folders = problems.note(find_hops(source, mask.as_ref())).unwrap_or_default();
-    let (hops, hop_problems) = Hop::load_all(&mut texts, folders, &settings, mask.as_ref());
+    let mut folders = problems.note(find_hops(source, mask.as_ref())).unwrap_or_default();
+    let has_video =
+        folders.iter().any(|folder| folder.listing.as_ref().is_ok_and(|listing| !listing.videos().is_empty()));
+    if has_video
+        && problems
+            .note(formats::video::version().map_err(|fault| Error::invalid(fault.to_string()).caused_by(fault)))
+            .is_none()
+    {
+        folders.clear();
+    }
+    let (hops, hop_problems) =
+        Hop::load_all(&mut texts, folders, &Cutter { source, settings: &settings, earlier }, mask.as_ref());
+    for (hop, recording) in hops.iter().filter_map(|hop| Some((hop, hop.recording.as_ref()?))) {
+        let file = hop.video().map_or("", |video| &video.file);
+        warnings.extend(recording.warnings.iter().map(|warning| format!("{}{file}: {warning}", recording.folder)));
+    }
     warnings.extend(hops.iter().filter_map(|hop| Some(format!("{}; the log is not used", hop.imu_fault.as_ref()?))));
 
     let mission = Mission { format_version: FORMAT_VERSION, settings, mask, hops, text_files: texts.sha256, warnings };
@@ -114,7 +136,8 @@ fn read_settings(
     let bytes = if has_mission_file {
         texts.read(MISSION_FILE)
     } else {
-        warnings.push(format!("there is no {MISSION_FILE}, so only the frames and `--set` describe the mission"));
+        let warning = format!("there is no {MISSION_FILE}, so only the frames and `--set` describe the mission");
+        warnings.extend((!texts.source.is_lone_video()).then_some(warning));
         Ok(Vec::new())
     };
     let path = texts.source.place(MISSION_FILE);
@@ -154,6 +177,11 @@ impl Mission {
         Ok(Self { settings: Settings::checked(&file)?, ..self })
     }
 
+    /// Whether it is only video, with no word of a hopper, as when someone has thrown a camera.
+    pub fn is_bare_video(&self) -> bool {
+        self.settings.hopper == Default::default() && self.hops.iter().any(|hop| hop.video().is_some())
+    }
+
     /// Adds to an error about absent keys how to give them, if there is no file to put them in.
     pub fn with_advice(&self, lacking: Error) -> Error {
         if self.text_files.contains_key(MISSION_FILE) {
@@ -168,16 +196,21 @@ impl Mission {
         if self.settings.name != earlier.settings.name {
             return;
         }
-        for stored in earlier.hops.into_iter().filter(Hop::has_pixels) {
-            let folder = stored.folder();
+        for parts in
+            earlier.hops.chunk_by(|a, b| a.folder() == b.folder()).filter(|parts| parts.iter().any(Hop::has_pixels))
+        {
+            let folder = parts[0].folder();
             let stored_texts = || earlier.text_files.iter().filter(|(file, _)| file.starts_with(&folder));
             let is_changed_table = |(file, hash): (&String, &String)| {
                 file.to_lowercase().ends_with(FRAMES_FILE) && self.text_files.get(file).is_some_and(|now| now != hash)
             };
-            if let Some(hop) = self.hops.iter_mut().find(|hop| hop.name == stored.name && !hop.has_pixels())
+            // A video that is still there but cannot be read has a problem, and is not gone.
+            let is_gone = |hop: &Hop| !hop.has_pixels() && (hop.problems.is_empty() || parts[0].video().is_none());
+            let is_same = |hop: &Hop| hop.name == parts[0].name || hop.folder() == folder;
+            if let Some(index) = self.hops.iter().position(|hop| is_same(hop) && is_gone(hop))
                 && !stored_texts().any(is_changed_table)
             {
-                *hop = Hop { is_recalled: true, ..stored };
+                self.hops.splice(index..=index, parts.iter().map(|stored| Hop { is_recalled: true, ..stored.clone() }));
                 self.text_files.extend(stored_texts().map(|(file, hash)| (file.clone(), hash.clone())));
             }
         }
@@ -188,7 +221,11 @@ impl Mission {
         let mut files: BTreeMap<_, _> = self.text_files.iter().map(|(file, hash)| (file.clone(), &**hash)).collect();
         files.extend(self.mask.iter().map(|mask| (mask.file.clone(), &*mask.sha256)));
         for hop in &self.hops {
-            let hashed = hop.frames.iter().flat_map(FrameEntry::files);
+            let hashed = hop
+                .frames
+                .iter()
+                .flat_map(FrameEntry::files)
+                .map(|(file, hash)| (hop.video().map_or(file, |video| &video.file), hash));
             files.extend(hashed.filter_map(|(file, hash)| Some((hop.folder() + file, hash?))));
         }
         files

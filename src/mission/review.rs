@@ -32,7 +32,7 @@ pub struct HopReview {
 /// Decodes every frame. A hop with fewer usable ones than `min_frames` has an error.
 pub fn review(path: &Path, overrides: &[(String, String)], min_frames: usize) -> Result<Review> {
     let source = Source::open(path)?;
-    let Survey { mission, problems, .. } = survey(&source, overrides);
+    let Survey { mission, problems, .. } = survey(&source, overrides, &[]);
     let settings = &mission.settings;
     let lacking =
         [settings.gravity_for("scale").err(), settings.hopper_for("classify").err(), settings.goal_for("select").err()];
@@ -68,6 +68,9 @@ fn review_hop(source: &Source, mission: &Mission, hop: &Hop, min_frames: usize) 
     }
 
     let mut warnings = Vec::new();
+    if hop.recording.as_ref().is_some_and(|recording| recording.lacks_flight) {
+        warnings.push(format!("{name}: no free fall was found in the recording"));
+    }
     if hop.problems.is_empty() && hop.frames.first().is_some_and(|frame| frame.time_s.is_none()) {
         warnings
             .push(format!("{name}: the frames have no times, so gravity gives no scale; add frames.csv or camera.fps"));

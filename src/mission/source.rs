@@ -1,19 +1,39 @@
-//! Where a mission's files come from: a folder or an archive. Paths count from its top, with `/` between parts.
+//! Where a mission's files come from: a folder, an archive or one video. Paths count from its top, with `/` between parts.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
 
 use super::MISSION_FILE;
 use super::folder::is_clutter;
 use crate::error::{Error, Fault, Result};
 use crate::formats::archive::Archive;
 use crate::formats::path::{inner_path, split_extension};
-use crate::formats::{Outcome, files};
+use crate::formats::video::is_video;
+use crate::formats::{Outcome, files, image, video};
 
 pub struct Source {
     path: PathBuf,
     archive: Option<PackedMission>,
+    /// The name of a video that is a mission by itself. `path` is then its folder, of which nothing else is read.
+    lone_video: Option<String>,
+}
+
+/// A file that another program can open.
+pub enum LocalFile {
+    InPlace(PathBuf),
+    Unpacked(NamedTempFile),
+}
+
+impl LocalFile {
+    pub fn path(&self) -> &Path {
+        match self {
+            Self::InPlace(path) => path,
+            Self::Unpacked(file) => file.path(),
+        }
+    }
 }
 
 struct PackedMission {
@@ -33,17 +53,23 @@ impl Source {
         if path.extension().is_some_and(|extension| extension == "toml") {
             return Err(Error::input(path, "give the mission's folder, not this file"));
         }
+        if let Some(name) = path.file_name().and_then(|name| name.to_str()).filter(|name| is_video(name)) {
+            return Ok(Self { lone_video: Some(name.into()), ..Self::folder(path.parent().unwrap_or(path)) });
+        }
         let archive = open_archive(path).map_err(|fault| Error::input(path, fault))?;
-        Ok(Self { path: path.to_owned(), archive: Some(archive) })
+        Ok(Self { path: path.to_owned(), archive: Some(archive), lone_video: None })
     }
 
     /// A source for any folder, whether it holds a mission or not.
     pub(super) fn folder(path: &Path) -> Self {
-        Self { path: path.to_owned(), archive: None }
+        Self { path: path.to_owned(), archive: None, lone_video: None }
     }
 
     /// The name of the mission's folder, or that of an archive that has no folder around the mission.
     pub(super) fn name(&self) -> String {
+        if let Some(file) = &self.lone_video {
+            return split_extension(file).0.to_owned();
+        }
         let whole = self.path.canonicalize().unwrap_or_default();
         let name = whole.file_name().map_or("mission".into(), |name| name.to_string_lossy());
         match &self.archive {
@@ -52,6 +78,32 @@ impl Source {
                 top.rsplit('/').nth(1).unwrap_or(split_extension(&name).0.trim_end_matches(".tar")).to_owned()
             }
         }
+    }
+
+    pub(super) fn is_lone_video(&self) -> bool {
+        self.lone_video.is_some()
+    }
+
+    /// The file itself, or a temporary copy of one in an archive.
+    pub(super) fn local_file(&self, file: &str, limit_bytes: u64) -> Result<LocalFile, Fault> {
+        let Some(PackedMission { archive, top }) = &self.archive else {
+            return Ok(LocalFile::InPlace(self.path.join(inner_path(file)?)));
+        };
+        let path = format!("{top}{}", inner_path(file)?);
+        files::check_size(archive.bytes_in(&path).unwrap_or(0), limit_bytes)?;
+        let mut copy =
+            NamedTempFile::new().map_err(|error| Fault::new(format!("cannot be unpacked: {error}"), error))?;
+        archive.copy(&path, &mut copy).map(|()| LocalFile::Unpacked(copy))
+    }
+
+    /// The hash of a file as a mission's record has it. A video is never in memory whole.
+    pub fn sha256_of(&self, file: &str) -> Outcome<String> {
+        if !is_video(file) {
+            return self.read(file, image::MAX_FILE_BYTES).map(|bytes| files::sha256_hex(&bytes));
+        }
+        let local = self.local_file(file, video::MAX_FILE_BYTES).map_err(|fault| fault.to_string())?;
+        let hash = local.path().is_file().then(|| files::hash_of(local.path())).ok_or("the file is missing")?;
+        hash.map_err(|error| format!("cannot be read: {error}"))
     }
 
     /// Whether there is no `mission.toml`, not even one that cannot be read.
@@ -87,6 +139,9 @@ impl Source {
 
     /// The names in a folder, each with whether it is a file's. `folder` is empty or ends in `/`.
     pub(super) fn list(&self, folder: &str) -> Result<BTreeSet<(String, bool)>, Fault> {
+        if let Some(file) = &self.lone_video {
+            return Ok([(file.clone(), true)].into());
+        }
         let Some(PackedMission { archive, top }) = &self.archive else {
             let describe = |entry: fs::DirEntry| (entry.file_name().to_string_lossy().into(), !entry.path().is_dir());
             let entries = fs::read_dir(self.path.join(folder).join("."));

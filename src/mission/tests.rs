@@ -43,7 +43,7 @@ fn load_with(files: &[(&str, &str)], overrides: &[(&str, &str)]) -> Result<Missi
 }
 
 fn load_at(path: &Path, overrides: &[(String, String)]) -> Result<Mission> {
-    load(&Source::open(path)?, overrides)
+    load(&Source::open(path)?, overrides, &[])
 }
 
 fn hop_with(frames_csv: &str, hop_toml: &str) -> Result<Hop> {
@@ -213,7 +213,7 @@ fn every_key_of_the_settings_is_routed_to_the_mission() {
 fn a_frame_that_changes_after_it_was_hashed_stops_the_work() {
     let folder = folder_with(&[("h/a.png", "")]);
     let source = Source::open(folder.path()).unwrap();
-    let mission = load(&source, &[]).unwrap();
+    let mission = load(&source, &[], &[]).unwrap();
     write_atomically(&folder.path().join("h/a.png"), b"new").unwrap();
     let error = read_frames(&source, &mission.hops[0], &mission.settings.camera, drop).unwrap_err();
     assert!(error.to_string().contains("a.png: the file has changed"));

@@ -3,6 +3,7 @@
 //! A stage's key is the hash of its name, its version and its serialised inputs. A stored result with that key and
 //! undamaged files is reused.
 
+use std::sync::PoisonError;
 use std::time::Instant;
 
 use serde::Serialize;
@@ -31,9 +32,13 @@ impl Run<'_> {
         let earlier = StageResult::find(&root, stage)?;
         let is_current = earlier.as_ref().is_some_and(|earlier| earlier.record.key == key);
 
-        let is_reusable = |earlier: &StageResult| is_current && !self.is_forced(stage, hop) && earlier.is_intact();
+        let is_new = self.met.lock().unwrap_or_else(PoisonError::into_inner).insert((root.clone(), stage));
+        let is_reusable =
+            |earlier: &StageResult| is_current && !(is_new && self.is_forced(stage, hop)) && earlier.is_intact();
         if earlier.as_ref().is_some_and(|earlier| is_reusable(earlier) || self.must_keep(earlier, hop)) {
-            self.observer.tell(Event::Reused { stage, hop: name_of(hop) });
+            if is_new {
+                self.observer.tell(Event::Reused { stage, hop: name_of(hop) });
+            }
             return Ok(earlier);
         }
         if !self.is_requested(stage, hop) && !self.must_repair(stage, hop, is_current) {

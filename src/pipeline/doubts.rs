@@ -13,7 +13,7 @@ use super::store::StageResult;
 use crate::data::doubt::Doubt;
 use crate::data::placement::HopPlacement;
 use crate::error::Result;
-use crate::reconstruct::checks::{flight, frames, lens, motion as motion_checks, placement};
+use crate::reconstruct::checks::{flight, frames, lens, motion as motion_checks, placement, recording};
 
 /// Gathers the doubts of a run's hops. It remembers each hop's own, since later hops' placements rest on them.
 pub struct DoubtCollector<'a> {
@@ -83,6 +83,9 @@ fn of_own_results(run: &Run, results: &HopResults, earlier: &[HopResults]) -> Re
         doubts.extend(of_lens_change(&motion, earlier)?);
         if let Some(fitted) = &motion.flight {
             doubts.extend(flight::doubts(fitted, &stated_flight(run, results)));
+            let is_reach_stated = run.mission.settings.hopper.max_hop_m.is_some();
+            let of_video = |_| recording::of_video(fitted, motion.reprojection_error_px, is_reach_stated);
+            doubts.extend(results.hop.video().into_iter().flat_map(of_video));
             let record = run.mission.settings.inertial_record(results.hop);
             doubts.extend(motion_checks::doubts(fitted, record.as_ref().map(|record| &record.unit)));
         }
@@ -104,7 +107,12 @@ fn of_frames(results: &HopResults, motion: &Motion) -> Result<impl Iterator<Item
     let frame_list = results.get(Stage::Tracks).map(tracks::frame_list).transpose()?;
     let unreadable = frame_list.map_or(0, |list| list.skipped.len());
     let listed = results.hop.left_out.len() + unreadable + motion.poses.len();
-    let posed = motion.poses.iter().flatten().count();
+    // A recording's frames from outside its flight are no loss.
+    let is_spare = |frame: usize| {
+        let misfit = motion.flight.as_ref().and_then(|flight| flight.misfit_of(frame));
+        results.hop.recording.is_some() && misfit.is_some_and(|misfit| misfit.is_outside_flight())
+    };
+    let posed = (0..motion.poses.len()).filter(|&frame| motion.poses[frame].is_some() || is_spare(frame)).count();
     Ok(frames::skipped(posed, listed).into_iter().chain(frames::reprojection(motion.reprojection_error_px)))
 }
 

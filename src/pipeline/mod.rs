@@ -96,6 +96,11 @@ pub fn run(request: &Request, observer: &dyn Observer) -> Result<Summary> {
 
 /// The results up to `dense` for each of the mission's hops; `None` for one that `--hop` leaves out.
 fn reconstruct_selected_hops<'a>(run: &'a Run) -> Result<Vec<Option<HopResults<'a>>>> {
+    let selected = run.mission.hops.iter().filter(|hop| run.request.selects(&hop.name));
+    for hop in selected.filter(|hop| !stages::shared_lens::siblings(run, hop).is_empty()) {
+        let _lock = lock(&run.root(Some(hop)), Access::Exclusive, run.observer)?;
+        stages::pose(run, hop)?;
+    }
     let reconstruct = |hop| {
         let _lock = lock(&run.root(Some(hop)), Access::Exclusive, run.observer)?;
         run.remove_partial_files(Some(hop));

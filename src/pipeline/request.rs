@@ -13,7 +13,7 @@ use crate::reconstruct::scale;
 
 #[derive(Clone, Debug, Default)]
 pub struct Request {
-    /// A folder or an archive. Without it, the mission that `out` keeps is used, and no frames can be read.
+    /// A folder, an archive or a video. Without it, the mission that `out` keeps is used, and no frames can be read.
     pub mission: Option<PathBuf>,
     pub out: PathBuf,
     /// A built-in name or a file. Without it `default` is used, or with no mission the one that `out` keeps.
@@ -44,18 +44,20 @@ impl Request {
         let (for_mission, for_stages): (Vec<_>, Vec<_>) =
             self.overrides.iter().cloned().partition(|(key, _)| mission::is_mission_key(key));
         let source = self.mission.as_deref().map(Source::open).transpose()?;
+        let earlier = source.as_ref().and_then(|_| stored_mission(&self.out).ok());
+        // A run that redoes the tracks also searches its recordings again.
+        let is_afresh = self.from.map_or(self.force, |from| from == Stage::Tracks);
+        let earlier_hops = earlier.as_ref().filter(|_| !is_afresh).map_or(&[][..], |earlier| &earlier.hops);
         let (mut mission, usual_pipeline) = match &source {
-            Some(source) => (mission::load(source, &for_mission)?, "default".into()),
+            Some(source) => (mission::load(source, &for_mission, earlier_hops)?, "default".into()),
             None => (stored_mission(&self.out)?.with_overrides(&for_mission)?, self.out.join(ledger::PIPELINE)),
         };
         // A hop whose frames are gone is taken as the last run read it.
-        if source.is_some()
-            && !mission.hops.iter().all(Hop::has_pixels)
-            && let Ok(earlier) = stored_mission(&self.out)
-        {
+        if let Some(earlier) = earlier.filter(|_| !mission.hops.iter().all(Hop::has_pixels)) {
             mission.recall_hops(earlier);
         }
-        let pipeline = Pipeline::load(self.pipeline.as_ref().unwrap_or(&usual_pipeline), &for_stages)?;
+        let mut pipeline = Pipeline::load(self.pipeline.as_ref().unwrap_or(&usual_pipeline), &for_stages)?;
+        pipeline.is_map_only = mission.is_bare_video();
         self.check_places(&mission)?;
         self.check_needs(&mission, &pipeline).map_err(|error| mission.with_advice(error))?;
         Ok((source, mission, pipeline))

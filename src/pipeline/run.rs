@@ -1,8 +1,9 @@
 //! One run of the pipeline: its mission, its settings and its output folder. `cache.rs` decides which stages it makes.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::PathBuf;
+use std::sync::Mutex;
 
 use super::lock::lock_briefly;
 use super::request::{Request, reconstruction_hash};
@@ -10,9 +11,11 @@ use super::settings::Pipeline;
 use super::stage::Stage;
 use super::store::StageResult;
 use super::{Event, Observer, ledger};
+use crate::data::calibration::CameraPrior;
 use crate::error::{Error, Result};
 use crate::formats::files;
 use crate::mission::{Hop, Mission, Source};
+use crate::reconstruct::checks::recording::STABILISATION_ADVICE;
 
 pub struct Run<'a> {
     pub request: &'a Request,
@@ -24,6 +27,10 @@ pub struct Run<'a> {
     pub(super) foreign: BTreeSet<PathBuf>,
     /// Whether the settings of the stages up to `dense` are those that an earlier release's results were made with.
     pub(super) has_inherited_settings: bool,
+    /// The stages that this run has met, by their folder. It makes none twice, and tells of each once.
+    pub(super) met: Mutex<BTreeSet<(PathBuf, Stage)>>,
+    /// The joint lenses that this run has found, by their recording's key.
+    pub(super) shared_lenses: Mutex<BTreeMap<String, Option<CameraPrior>>>,
 }
 
 /// Why a stage's work stopped.
@@ -49,7 +56,17 @@ impl<'a> Run<'a> {
         let (source, mission, pipeline) = request.resolve()?;
         warn_of_mission(request, &mission, observer);
         let foreign = ledger::claim(&request.out)?;
-        let mut run = Self { request, mission, pipeline, observer, source, foreign, has_inherited_settings: false };
+        let mut run = Self {
+            request,
+            mission,
+            pipeline,
+            observer,
+            source,
+            foreign,
+            has_inherited_settings: false,
+            met: Mutex::default(),
+            shared_lenses: Mutex::default(),
+        };
         if run.mission.hops.iter().any(|hop| run.is_inherited(hop)) {
             let inherited = ledger::inherited_settings(&request.out, || request.stored_reconstruction_hash())?;
             run.has_inherited_settings = inherited == reconstruction_hash(&run.mission, &run.pipeline);
@@ -59,6 +76,19 @@ impl<'a> Run<'a> {
 
     pub fn warn(&self, warning: &str) {
         self.observer.tell(Event::Warning(warning));
+    }
+
+    /// A hop's refusal, with what its recording may have to do with it.
+    pub fn refusal_of(&self, hop: &Hop, cause: impl ToString) -> Stop {
+        let cause = cause.to_string();
+        refused(match &hop.recording {
+            Some(recording) if recording.lacks_flight && self.pipeline.is_metric() => format!(
+                "no free fall was found in the recording ({cause}); if it holds one, {STABILISATION_ADVICE}, or give \
+                 launch_time_s and flight_time_s in a hop.toml"
+            ),
+            _ if hop.video().is_some() => format!("{cause}; with video, also {STABILISATION_ADVICE}"),
+            _ => cause,
+        })
     }
 
     /// Whether an earlier release made a part of the hop's reconstruction.

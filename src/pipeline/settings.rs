@@ -38,6 +38,9 @@ pub struct Pipeline {
     pub project: landing::project::Settings,
     pub select: landing::Settings,
     pub map: map::Settings,
+    /// A thrown camera has no hopper to choose a hop for. It is not stored, so a later run that states one gets its choice.
+    #[serde(skip)]
+    pub is_map_only: bool,
 }
 
 impl Default for Pipeline {
@@ -54,6 +57,7 @@ impl Default for Pipeline {
             project: Default::default(),
             select: Default::default(),
             map: Default::default(),
+            is_map_only: false,
         }
     }
 }
@@ -90,7 +94,9 @@ impl Pipeline {
 
     /// The methods, each once. There are none without a scale, since no hop can then be chosen.
     pub fn active_methods(&self) -> Vec<Method> {
-        let is_first = |&(i, method): &(usize, &Method)| self.is_metric() && !self.methods[..i].contains(method);
+        let is_first = |&(i, method): &(usize, &Method)| {
+            self.is_metric() && !self.is_map_only && !self.methods[..i].contains(method)
+        };
         self.methods.iter().enumerate().filter(is_first).map(|(_, method)| *method).collect()
     }
 

@@ -49,7 +49,7 @@ impl Stage {
     pub(crate) fn version(self) -> u32 {
         match self {
             Self::Tracks => 2,
-            Self::Sfm => 2,
+            Self::Sfm => 3,
             Self::Scale => 3,
             Self::Dense => 3,
             Self::Align => 3,

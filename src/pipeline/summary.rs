@@ -14,11 +14,13 @@ use crate::data::flight::Flight;
 use crate::data::model::Model;
 use crate::data::placement::{HopPlacement, Link};
 use crate::data::summary::{
-    AlignmentSummary, Failure, FrameNote, HopSummary, LensSummary, LinkSummary, ScaleSummary, Status, Summary,
+    AlignmentSummary, Failure, FrameNote, HopSummary, LensSummary, LinkSummary, RecordingSummary, ScaleSummary, Status,
+    Summary,
 };
 use crate::error::{Error, Result};
 use crate::formats::{FORMAT_VERSION, json};
 use crate::geometry::pose::MovingPose;
+use crate::mission::Recording;
 
 pub fn summarise(
     run: &Run,
@@ -36,7 +38,7 @@ pub fn summarise(
         program_version: env!("CARGO_PKG_VERSION"),
         mission: run.mission.settings.name.clone(),
         is_metric: run.pipeline.is_metric(),
-        site_frame: describe_site_frame(run, &placements),
+        site_frame: describe_site_frame(run, hops, &placements),
         settings: serde_json::json!({ "mission": run.mission.settings, "pipeline": run.pipeline }),
         hops: (0..hops.len()).map(of_hop).collect::<Result<_>>()?,
         seconds: seconds(mission_stages),
@@ -44,14 +46,18 @@ pub fn summarise(
 }
 
 /// The first hop that was placed defines the site frame.
-fn describe_site_frame(run: &Run, placements: &[NamedPlacement]) -> Option<String> {
+fn describe_site_frame(run: &Run, hops: &[HopResults], placements: &[NamedPlacement]) -> Option<String> {
     let (name, _) = placements.first()?;
-    let hop = run.mission.hops.iter().find(|hop| hop.name == *name)?;
-    Some(match (run.pipeline.is_metric(), hop.times_from_launch) {
-        (false, _) => format!("the first posed camera of {name}, at an arbitrary scale"),
-        (true, true) => format!("the centre of mass at the launch of {name}, z up"),
-        (true, false) => format!("the centre of mass at the first posed frame of {name}, z up"),
-    })
+    let results = hops.iter().find(|results| results.hop.name == *name)?;
+    let contacts = results.get(Stage::Scale).and_then(|scale| scale::motion(scale).ok()?.flight?.contacts);
+    Some(
+        match (run.pipeline.is_metric(), results.hop.times_from_launch || contacts.is_some_and(|it| it.is_launch_found))
+        {
+            (false, _) => format!("the first posed camera of {name}, at an arbitrary scale"),
+            (true, true) => format!("the centre of mass at the launch of {name}, z up"),
+            (true, false) => format!("the centre of mass at the first posed frame of {name}, z up"),
+        },
+    )
 }
 
 /// Tells of every doubt, and writes `summary.json`.
@@ -104,6 +110,7 @@ fn summarise_hop(
         estimated_camera: with_estimated_camera.map(|motion| motion.camera.clone()),
         lens: motion.as_ref().and_then(|motion| motion.lens.as_ref()).map(LensSummary::from),
         scale: flight.map(summarise_scale),
+        recording: results.hop.recording.as_ref().map(|recording| summarise_recording(recording, flight)),
         points: extent.map(|extent| extent.points),
         alignment: placement.zip(flight).map(|(placement, flight)| summarise_alignment(placement, flight, placements)),
         landing: decisions.unwrap_or_default(),
@@ -128,16 +135,31 @@ fn frame_notes(
         return Ok((skipped, Vec::new()));
     };
     let note = |frame: usize, reason: String| Some(FrameNote { file: frame_list.usable.get(frame)?.clone(), reason });
-    let misfits = flight.map_or(&[][..], |flight| &flight.misfits);
-    let why_unposed = |frame: usize| match misfits.iter().any(|&(misfit_frame, _)| misfit_frame == frame) {
-        true => "no pose: the one that was found lies off the flight",
-        false => "no pose: it shares too little textured ground with the other frames",
+    let why_unposed = |frame: usize| match flight.and_then(|flight| flight.misfit_of(frame)) {
+        Some(misfit) if misfit.is_outside_flight() && results.hop.recording.is_some() => {
+            "no pose: it was taken in a hand or at a contact, where its motion is unknown"
+        }
+        Some(_) => "no pose: the one that was found lies off the flight",
+        None => "no pose: it shares too little textured ground with the other frames",
     };
     let unposed = (0..poses.len()).filter(|&frame| poses[frame].is_none());
     skipped.extend(frame_list.skipped.iter().cloned());
     skipped.extend(unposed.filter_map(|frame| note(frame, why_unposed(frame).into())));
-    let off_parabola = misfits.iter().filter_map(|(frame, misfit)| note(*frame, misfit.to_string())).collect();
+    let unexpected = flight.into_iter().flat_map(Flight::unexpected_misfits);
+    let off_parabola = unexpected.filter_map(|(frame, misfit)| note(*frame, misfit.to_string())).collect();
     Ok((skipped, off_parabola))
+}
+
+fn summarise_recording(recording: &Recording, flight: Option<&Flight>) -> RecordingSummary {
+    let contacts = flight.and_then(|flight| flight.contacts);
+    RecordingSummary {
+        video: recording.video.as_ref().map(|video| format!("{}{}", recording.folder, video.file)),
+        frames_in_all: recording.frames_in_all,
+        launch_time_s: flight
+            .filter(|_| contacts.is_some_and(|it| it.is_launch_found))
+            .map(|flight| flight.origin_time_s),
+        bounces: contacts.map_or(0, |contacts| contacts.bounces),
+    }
 }
 
 fn summarise_scale(flight: &Flight) -> ScaleSummary {
@@ -167,6 +189,7 @@ fn summarise_alignment(placement: &HopPlacement, flight: &Flight, placements: &[
         launch_m: site_from_hop * flight.trajectory.launch_m,
         velocity_mps: placement.site_from_own() * flight.trajectory.velocity_mps,
         touchdown_m: placement.touchdown_m.map(|touchdown_m| site_from_hop * touchdown_m),
+        rest_m: placement.rest_m.map(|rest_m| site_from_hop * rest_m),
         position_sigma_m: placement.position_sigma_m,
         heading_sigma_deg: placement.heading_sigma_deg,
         correction_m: placement.correction_m,

@@ -9,6 +9,7 @@ pub mod bundle;
 pub mod checks;
 pub mod dense;
 pub mod frames;
+pub mod recording;
 pub mod scale;
 pub mod sfm;
 pub mod tracks;

@@ -1,8 +1,10 @@
 //! A run's results in words.
 
+use nalgebra::Point3;
+
 use crate::data::calibration::Verdict;
 use crate::data::site::{Decision, Forecast};
-use crate::data::summary::{HopSummary, LensSummary, Status, Summary};
+use crate::data::summary::{AlignmentSummary, HopSummary, LensSummary, Status, Summary};
 
 pub const ARBITRARY_SCALE: &str = "The scale is arbitrary and z is not up: lengths are not metres.";
 
@@ -33,6 +35,7 @@ pub fn outcome(hop: &HopSummary) -> String {
         (!hop.frames_off_parabola.is_empty()).then(|| format!("{} off the parabola", hop.frames_off_parabola.len())),
         hop.estimated_camera.as_ref().map(|camera| format!("focal length estimated at {:.1} px", camera.focal_px())),
         hop.scale.as_ref().map(|scale| format!("scale sigma {:.3}%", scale.sigma.scale_pct)),
+        hop.recording.as_ref().and(hop.alignment.as_ref()).and_then(throw),
         hop.points.map(|points| format!("{points} points")),
         hop.alignment.as_ref().filter(|alignment| !alignment.aligned).map(|_| "NOT aligned".into()),
         (!hop.doubts.is_empty()).then(|| format!("doubts: {}", codes.join(" "))),
@@ -43,6 +46,14 @@ pub fn outcome(hop: &HopSummary) -> String {
         _ if known.is_empty() => "done".into(),
         _ => known.join(", "),
     }
+}
+
+/// The lengths that a tape measure can check.
+fn throw(alignment: &AlignmentSummary) -> Option<String> {
+    let level_m = |place_m: Point3<f64>| (place_m - alignment.launch_m).xy().norm();
+    let at_rest = alignment.rest_m.map(|rest_m| format!(" and at rest {:.2} m", level_m(rest_m))).unwrap_or_default();
+    let (speed, touchdown_m) = (speed(alignment.velocity_mps.norm(), 2), level_m(alignment.touchdown_m?));
+    Some(format!("launched at {speed} m/s, down {touchdown_m:.2} m{at_rest} from there"))
 }
 
 pub fn lens(lens: &LensSummary) -> String {

@@ -5,7 +5,7 @@ use crate::data::model::Model;
 use crate::error::{Error, Result};
 use crate::pipeline::lock::{Access, lock};
 use crate::pipeline::run::Run;
-use crate::pipeline::stages::scale::Readings;
+use crate::pipeline::stages::readings::Readings;
 use crate::pipeline::stages::{self, sfm};
 use crate::pipeline::{Event, Observer, Request, Stage, ledger};
 use crate::reconstruct::scale::{Source, calibrate_hops};
@@ -30,7 +30,7 @@ pub fn calibrate(request: &Request, observer: &dyn Observer) -> Result<(LensChec
         if let Some((tracks, posed)) = results.get(Stage::Tracks).zip(results.get(Stage::Sfm)) {
             names.push(hop.name.clone());
             models.push(posed.json(sfm::MODEL)?);
-            readings.push(Readings::new(&run, hop, tracks, posed)?);
+            readings.push(Readings::new(&run, hop, tracks, sfm::imported_camera(&run, posed)?)?);
         }
     }
     // A folder that is in use keeps its settings, since they belong to its results.

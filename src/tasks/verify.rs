@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use crate::data::summary::FrameNote as Note;
 use crate::error::{Error, Result};
-use crate::formats::{FORMAT_VERSION, Outcome, files, image};
+use crate::formats::{FORMAT_VERSION, Outcome, files};
 use crate::mission::Source;
 use crate::pipeline::ledger::{self, Ledger, name_of};
 use crate::pipeline::lock::{self, Access};
@@ -96,8 +96,7 @@ fn stage_roots<'a>(files: impl Iterator<Item = &'a String>) -> BTreeSet<PathBuf>
 
 fn check_inputs(out: &Path, source: &Source) -> Result<Checks> {
     let check = |(file, hash): (String, &str)| {
-        let check =
-            source.read(&file, image::MAX_FILE_BYTES).and_then(|bytes| require_same(files::sha256_hex(&bytes) == hash));
+        let check = source.sha256_of(&file).and_then(|found| require_same(found == hash));
         (source.place(&file).display().to_string(), check)
     };
     Ok(stored_mission(out)?.files().into_par_iter().map(check).collect())

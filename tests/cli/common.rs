@@ -28,6 +28,11 @@ pub fn printed(folder: &Path, arguments: &[&str]) -> Value {
     serde_json::from_str(&stdout(&hopmap(folder, &[arguments, &["--json"]].concat()).success())).unwrap()
 }
 
+/// The codes of a hop's doubts.
+pub fn codes(hop: &Value) -> Vec<&str> {
+    hop["doubts"].as_array().unwrap().iter().map(|doubt| doubt["code"].as_str().unwrap()).collect()
+}
+
 pub fn stdout(run: &Assert) -> String {
     String::from_utf8_lossy(&run.get_output().stdout).into_owned()
 }

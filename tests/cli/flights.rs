@@ -3,10 +3,9 @@
 use std::fs;
 use std::path::Path;
 
-use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::common::{PROCESSED, hopmap, printed, read_json, with_sample};
+use crate::common::{PROCESSED, codes, hopmap, printed, read_json, with_sample};
 use crate::truth::{read_poses, worst_errors_m_deg};
 
 /// A built-in scene at 400 x 300 on little ground, as `mission` and `truth`.
@@ -26,10 +25,6 @@ fn simulated(scene: &str, settings: &[&str]) -> TempDir {
 
 fn worst_error_m(folder: &Path) -> f64 {
     worst_errors_m_deg(&read_poses(folder.join("out/trajectory.csv")), &read_poses(folder.join("truth/poses.csv"))).0
-}
-
-fn codes(hop: &Value) -> Vec<&str> {
-    hop["doubts"].as_array().unwrap().iter().map(|doubt| doubt["code"].as_str().unwrap()).collect()
 }
 
 #[test]

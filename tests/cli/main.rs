@@ -19,3 +19,4 @@ mod refusals;
 mod rover;
 mod starting;
 mod truth;
+mod video;

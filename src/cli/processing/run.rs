@@ -16,10 +16,11 @@ use crate::report::text::closing_lines;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   hopmap run mission -o out
+  hopmap run throw.mp4 -o out --set gravity_mps2=9.81
   hopmap run mission.zip -o out --pipeline quick --hop hop_03
   hopmap run -o out --from classify --set hopper.max_slope_deg=15")]
 pub struct Arguments {
-    /// The mission's folder or archive; may be left out for stages that need no frames
+    /// The mission's folder or archive, or a video; may be left out for stages that need no frames
     mission: Option<PathBuf>,
     /// The output folder
     #[arg(short, long, value_name = "OUT")]

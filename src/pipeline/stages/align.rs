@@ -136,6 +136,7 @@ fn leg(run: &Run, hops: &[ReconstructedHop], index: usize) -> Result<Option<Leg>
         survey: Survey::new(&cloud),
         sigmas: flight.sigmas,
         touchdown_m,
+        rest_m: flight.contacts.and_then(|contacts| contacts.rest_m).filter(|_| hop.rest_offset_m.is_none()),
         last_seen_m,
         size_m: flight.size_m().max(touchdown_m.unwrap_or_default().coords.norm()),
         heading_deg: flight
@@ -155,7 +156,11 @@ fn touchdown_on_cloud_s(run: &Run, flight: &Flight, cloud: &Cloud) -> Option<f64
     }
     let is_under_track = |point: &Point3<f64>| point.y.abs() < TOUCHDOWN_WEDGE_TANGENT * point.x.abs();
     let ground_m: Vec<Point3<f64>> = cloud.points.iter().copied().filter(is_under_track).collect();
-    touchdown_time_s(&flight.trajectory, &ground_m, run.mission.settings.hopper.radius_m.unwrap_or(0.0))
+    let on_ground_s =
+        touchdown_time_s(&flight.trajectory, &ground_m, run.mission.settings.hopper.radius_m.unwrap_or(0.0));
+    // A recording shows when the fall had ended, which a hand may bring about far above the ground.
+    let Some(landed_by_s) = flight.contacts.and_then(|contacts| contacts.landed_by_s) else { return on_ground_s };
+    Some(on_ground_s.unwrap_or(landed_by_s).min(landed_by_s))
 }
 
 /// Whether the alignment was made from these poses. A run that ends before it leaves an older one in place.

@@ -32,7 +32,7 @@ pub fn run(run: &Run, surroundings: &Surroundings) -> Result<Option<StageResult>
     let settings = &run.pipeline.classify;
     let inputs = (
         &surroundings.clouds,
-        (surroundings.rest_m, surroundings.hop.rest_offset_m.is_some(), surroundings.sigmas),
+        (surroundings.rest_m, surroundings.has_bounced, surroundings.sigmas),
         surroundings.radius_m,
         (mission.hopper, mission.goal, mission.gravity_mps2, mission.turning()),
         &methods,
@@ -73,7 +73,7 @@ fn launch_point_m(
     hopper: &Hopper,
 ) -> std::result::Result<Point3<f64>, Stop> {
     let cloud = surroundings.cloud()?;
-    if surroundings.hop.rest_offset_m.is_some() {
+    if surroundings.has_bounced {
         return Ok(launch_after_bounce_m(cloud, rest_m, hopper.radius_m));
     }
     match clearance_m(cloud, &rest_m, hopper.radius_m) {

@@ -10,10 +10,12 @@ mod frames;
 pub mod lens;
 pub mod map;
 mod project;
+pub mod readings;
 pub mod report;
 pub mod scale;
 pub mod select;
 pub mod sfm;
+pub mod shared_lens;
 mod surroundings;
 pub mod tracks;
 
@@ -28,6 +30,15 @@ use crate::data::doubt::Doubt;
 use crate::data::placement::HopPlacement;
 use crate::error::Result;
 use crate::mission::Hop;
+
+/// Runs `tracks` and `sfm` alone, for a hop whose lens the others of its recording need.
+pub fn pose(run: &Run, hop: &Hop) -> Result<()> {
+    let frames = Frames::new(run, hop);
+    match tracks::run(run, &frames)?.filter(|tracks| tracks.record.refusal.is_none()) {
+        Some(tracks) => sfm::run(run, &frames, &tracks).map(drop),
+        None => Ok(()),
+    }
+}
 
 /// Runs the stages that concern one hop alone, as far as each gives a result.
 pub fn reconstruct<'a>(run: &Run, hop: &'a Hop) -> Result<HopResults<'a>> {

@@ -5,18 +5,18 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{lens, sfm, tracks};
-use crate::data::calibration::{CameraPrior, LensCheck};
+use super::readings::Readings;
+use super::{sfm, shared_lens};
+use crate::data::calibration::{LensCheck, Verdict};
 use crate::data::flight::Flight;
-use crate::data::inertial::InertialRecord;
 use crate::data::model::Model;
 use crate::error::{Error, Result};
 use crate::formats::FORMAT_VERSION;
 use crate::geometry::camera::Camera;
 use crate::geometry::pose::MovingPose;
-use crate::mission::{self, Hop, camera_table};
+use crate::mission::{Hop, camera_table};
 use crate::pipeline::Stage;
-use crate::pipeline::run::{Run, refused};
+use crate::pipeline::run::Run;
 use crate::pipeline::store::{StageResult, StageWriter};
 use crate::reconstruct::scale::{Evidence, Scaled, Source, scale_hop};
 
@@ -42,59 +42,22 @@ pub struct Motion {
     pub reprojection_error_px: f64,
 }
 
-/// All that the scale needs besides the model.
-pub struct Readings<'a> {
-    mission: &'a mission::Settings,
-    hop: &'a Hop,
-    times_s: Vec<Option<f64>>,
-    altitudes_m: Vec<Option<f64>>,
-    lens: CameraPrior,
-    inertial: Option<InertialRecord>,
-    /// The first hop's ground track is +x unless it states a heading.
-    heading_deg: Option<f64>,
-}
-
-impl<'a> Readings<'a> {
-    pub fn new(run: &'a Run, hop: &'a Hop, tracks: &StageResult, sfm: &StageResult) -> Result<Self> {
-        let frame_list = tracks::frame_list(tracks)?;
-        let mut lens = lens::prior(run, tracks)?;
-        // An imported model brings its own calibration.
-        if run.pipeline.sfm.import.is_some() {
-            lens.camera = sfm.json::<Model>(sfm::MODEL)?.camera;
-        }
-        let times_s = frame_list.column(hop, |entry| entry.time_s);
-        let altitudes_m = frame_list.column(hop, |entry| entry.altimeter_m);
-        let mission = &run.mission.settings;
-        let is_first = run.mission.hops.first().is_some_and(|first| first.name == hop.name);
-        let heading_deg = hop.heading_deg.or(is_first.then_some(0.0));
-        Ok(Self { mission, hop, times_s, altitudes_m, lens, inertial: mission.inertial_record(hop), heading_deg })
-    }
-
-    pub fn evidence(&self) -> Evidence<'_> {
-        Evidence {
-            gravity_mps2: self.mission.gravity_mps2,
-            times_s: &self.times_s,
-            is_launch_known: self.hop.times_from_launch,
-            flight_time_s: self.hop.flight_time_s,
-            altitudes_m: &self.altitudes_m,
-            altimeter_sigma_m: self.mission.altimeter.sigma_m,
-            lens: self.lens.clone(),
-            stated_scale_sigma_pct: self.mission.scale_sigma_pct(),
-            turning: self.mission.turning(),
-            heading_deg: self.mission.turning().and(self.heading_deg),
-            inertial: self.inertial.as_ref(),
-        }
-    }
-}
-
 pub fn run(run: &Run, hop: &Hop, tracks: &StageResult, sfm: &StageResult) -> Result<Option<StageResult>> {
-    let readings = Readings::new(run, hop, tracks, sfm)?;
+    let readings = Readings::new(run, hop, tracks, sfm::imported_camera(run, sfm)?)?;
     let evidence = readings.evidence();
     let settings = &run.pipeline.scale;
-    let inputs = (sfm, &evidence, settings);
+    let siblings = shared_lens::posed(run, hop)?;
+    let of_siblings: Vec<&StageResult> = siblings.iter().map(|(_, [_, sfm])| sfm).collect();
+    let inputs = (sfm, &evidence, settings, of_siblings);
     run.stage(Stage::Scale, Some(hop), &inputs, |writer| {
         let unscaled: Model = sfm.json(sfm::MODEL)?;
-        let Scaled { model, flight, lens, doubts } = scale_hop(unscaled, &evidence, settings).map_err(refused)?;
+        let shared = shared_lens::prior(run, &siblings)?;
+        let evidence = Evidence { lens: shared.clone().unwrap_or_else(|| evidence.lens.clone()), ..evidence };
+        let scaled = scale_hop(unscaled, &evidence, settings).map_err(|failure| run.refusal_of(hop, failure))?;
+        let Scaled { model, flight, mut lens, doubts } = scaled;
+        if shared.is_some() {
+            lens = LensCheck { verdict: Verdict::Estimated, stated: None, estimate: model.camera.clone(), ..lens };
+        }
         writer.doubts(Stage::Scale, &doubts)?;
         let is_camera_estimated = lens.is_estimate_used();
         if is_camera_estimated {

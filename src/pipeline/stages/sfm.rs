@@ -7,14 +7,21 @@ use std::path::Path;
 
 use super::frames::{FrameList, Frames};
 use super::lens;
+use super::readings::Readings;
 use super::tracks::{self, Optics};
+use crate::data::calibration::CameraPrior;
+use crate::data::model::Model;
 use crate::data::tracks::Track;
 use crate::error::{Error, Result};
-use crate::mission::Imported;
+use crate::geometry::camera::Camera;
+use crate::mission::{Hop, Imported};
 use crate::pipeline::Stage;
 use crate::pipeline::run::{Run, refused};
 use crate::pipeline::store::StageResult;
-use crate::reconstruct::sfm::{Setup, prepare_imported, reconstruct, reconstruct_any_lens, refine};
+use crate::reconstruct::scale::calibrated_by_flight;
+use crate::reconstruct::sfm::{
+    Setup, prepare_imported, reconstruct, reconstruct_any_lens, refine, with_better_guesses,
+};
 use crate::reconstruct::tracks::{recover_frames, retrack};
 
 pub const MODEL: &str = "sfm/model.json";
@@ -27,17 +34,31 @@ pub fn run(run: &Run, frames: &Frames, tracks: &StageResult) -> Result<Option<St
     }
     let prior = lens::prior(run, tracks)?;
     let is_lens_held = prior.is_stated && run.pipeline.scale.holds_lens();
+    // A recording's flight calibrates its camera before the landmarks are measured again.
+    let is_calibrating = frames.hop.recording.is_some() && run.pipeline.is_metric() && !is_lens_held;
+    let readings = is_calibrating.then(|| Readings::new(run, frames.hop, tracks, None)).transpose()?;
+    let evidence = readings.as_ref().map(Readings::evidence);
     let inputs = frames.with_log((tracks, frames.identity(), &times_s, &run.pipeline.sfm, &prior, is_lens_held));
+    let inputs = (inputs, evidence.as_ref().map(|evidence| (evidence, &run.pipeline.scale)));
     run.stage(Stage::Sfm, Some(frames.hop), &inputs, |writer| {
+        let refusal = |failure| run.refusal_of(frames.hop, failure);
         let tracks: Vec<Track> = tracks.json(tracks::TRACKS)?;
         let first_model = match is_lens_held {
             true => reconstruct(&tracks, &Setup { camera: &prior.camera, lens: None, times_s: &times_s }),
-            false => reconstruct_any_lens(&tracks, &prior, &times_s),
+            false => reconstruct_any_lens(&tracks, &first_prior(frames.hop, &prior), &times_s),
         };
-        let mut model = first_model.map_err(refused)?;
+        let mut model = first_model.map_err(refusal)?;
         // The lens stays free in the last adjustment only if the first model has moved it.
         let free_lens = (model.camera != prior.camera).then(|| prior.loosened_for(&model.camera).with_readout_held());
-        let setup = Setup { camera: &prior.camera, lens: free_lens.as_ref(), times_s: &times_s };
+        let mut setup = Setup { camera: &prior.camera, lens: free_lens.as_ref(), times_s: &times_s };
+        let untimed = vec![None; times_s.len()];
+        if let Some((calibrated, guesses)) =
+            evidence.as_ref().and_then(|it| calibrated_by_flight(&model, it, &run.pipeline.scale))
+        {
+            // The flight's lens and rates are better than any that the frames alone give, so both are held.
+            model = with_better_guesses(calibrated, &guesses, &tracks);
+            setup = Setup { lens: None, times_s: &untimed, ..setup };
+        }
         let landmarks = if run.pipeline.sfm.retrack {
             let footage = frames.footage(Stage::Sfm, &frame_list)?;
             model = recover_frames(footage, model, &times_s, &frames.gyro(&frame_list));
@@ -45,9 +66,20 @@ pub fn run(run: &Run, frames: &Frames, tracks: &StageResult) -> Result<Option<St
         } else {
             model.landmarks.clone()
         };
-        let model = refine(model, landmarks, &setup).map_err(refused)?;
+        let model = refine(model, landmarks, &setup).map_err(refusal)?;
         Ok(writer.json(MODEL, &model)?)
     })
+}
+
+/// A thrown camera may spin so fast that an unknown readout spoils the first model. Other hops leave it to the flight.
+fn first_prior(hop: &Hop, prior: &CameraPrior) -> CameraPrior {
+    let is_unknown = hop.recording.is_some() && prior.camera.readout_s == 0.0;
+    if is_unknown { prior.clone() } else { prior.clone().with_readout_held() }
+}
+
+/// The camera that an imported model brings.
+pub fn imported_camera(run: &Run, sfm: &StageResult) -> Result<Option<Camera>> {
+    run.pipeline.sfm.import.as_ref().map(|_| Ok(sfm.json::<Model>(MODEL)?.camera)).transpose()
 }
 
 /// Takes the hop's COLMAP model from `folder` in place of a reconstruction.

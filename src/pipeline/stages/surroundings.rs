@@ -30,8 +30,10 @@ type PlacedCloud<'a> = (&'a StageResult, &'a StageResult, Isometry3<f64>, Option
 pub struct Surroundings<'a> {
     pub hop: &'a Hop,
     pub clouds: Vec<PlacedCloud<'a>>,
-    /// The centre of mass at touchdown, moved level by the rest offset.
+    /// The centre of mass at rest where frames show that, or else at touchdown and moved level by the rest offset.
     pub rest_m: Option<Point3<f64>>,
+    /// Whether that place is after the bounce.
+    pub has_bounced: bool,
     /// Half the side of the square whose points are gathered.
     pub radius_m: f64,
     pub sigmas: MapSigmas,
@@ -62,7 +64,11 @@ impl<'a> Surroundings<'a> {
                     (&hops[hop].dense, &hops[hop].scale, site_from_hop, placements[hop].levelled_from_own)
                 })
                 .collect(),
-            rest_m: placement.touchdown_m.map(|touchdown_m| placement.site_from_hop_then() * touchdown_m + offset_m),
+            rest_m: placement
+                .rest_m
+                .or(placement.touchdown_m)
+                .map(|end_m| placement.site_from_hop_then() * end_m + offset_m),
+            has_bounced: placement.rest_m.is_some() || reconstructed.hop.rest_offset_m.is_some(),
             radius_m: hopper.map_or(0.0, |hopper| run.pipeline.near_radius_m(&hopper)),
             sigmas: sigmas.unwrap_or_default(),
             look_ahead: hopper.filter(|_| looks_ahead).map(|hopper| (hopper, &run.pipeline.project)),

@@ -8,11 +8,12 @@ use serde::{Deserialize, Serialize};
 use super::frames::{FrameList, Frames, Loaded};
 use crate::data::tracks::Track;
 use crate::error::{Error, Result};
+use crate::formats::Outcome;
 use crate::formats::image::{encode_jpeg, encode_png};
 use crate::geometry::camera::{Camera, Lens};
 use crate::mission::{self, Hop, LensModel};
 use crate::pipeline::Stage;
-use crate::pipeline::run::{Run, Stop, refused};
+use crate::pipeline::run::{Run, refused};
 use crate::pipeline::store::{StageResult, StageWriter};
 use crate::reconstruct::frames::flaws::Flaws;
 use crate::reconstruct::frames::footage::Footage;
@@ -67,7 +68,7 @@ pub fn run(run: &Run, frames: &Frames) -> Result<Option<StageResult>> {
     run.stage(Stage::Tracks, Some(frames.hop), &inputs, |writer| {
         let Loaded { frame_list, footage, flaws } = frames.load(Stage::Tracks)?;
         writer.json(FRAME_LIST, frame_list)?;
-        check_frame_count(frame_list)?;
+        check_frame_count(frame_list).map_err(|cause| run.refusal_of(frames.hop, cause))?;
         let optics = match run.mission.settings.camera() {
             Some(camera) => Optics { camera, lens: None },
             None => guess_optics(run, frames, frame_list, footage.size())?,
@@ -80,7 +81,8 @@ pub fn run(run: &Run, frames: &Frames) -> Result<Option<StageResult>> {
         let mut doubts = flaws.doubts(&format!("hops/{}/{MASK}", frames.hop.name));
         doubts.extend(on_vehicle.as_ref().map(VehicleTracks::doubt));
         writer.doubts(Stage::Tracks, &doubts)?;
-        check_moving_ground(&tracks, frame_list, flaws, on_vehicle.as_ref())?;
+        check_moving_ground(&tracks, frame_list, flaws, on_vehicle.as_ref())
+            .map_err(|cause| run.refusal_of(frames.hop, cause))?;
 
         let (tracks_written, preview_written) =
             rayon::join(|| writer.json(TRACKS, &tracks), || write_preview(writer, footage, &tracks));
@@ -88,13 +90,13 @@ pub fn run(run: &Run, frames: &Frames) -> Result<Option<StageResult>> {
     })
 }
 
-fn check_frame_count(frame_list: &FrameList) -> std::result::Result<(), Stop> {
+fn check_frame_count(frame_list: &FrameList) -> Outcome<()> {
     let count = frame_list.usable.len();
     if count >= sfm::MIN_FRAMES {
         return Ok(());
     }
     let example = frame_list.skipped.first().map(|note| format!(" ({}: {})", note.file, note.reason));
-    Err(refused(format!("{}{}", sfm::Failure::TooFewFrames(count), example.unwrap_or_default())))
+    Err(format!("{}{}", sfm::Failure::TooFewFrames(count), example.unwrap_or_default()))
 }
 
 /// Refuses a hop in which something fixed in the image leaves too little ground to track.
@@ -103,15 +105,15 @@ fn check_moving_ground(
     frame_list: &FrameList,
     flaws: &Flaws,
     on_vehicle: Option<&VehicleTracks>,
-) -> std::result::Result<(), Stop> {
+) -> Outcome<()> {
     let findings: Vec<_> = flaws.fixed_finding().into_iter().chain(on_vehicle.map(VehicleTracks::finding)).collect();
     if findings.is_empty() || frames_with_motion(tracks, frame_list.usable.len()) >= sfm::MIN_FRAMES {
         return Ok(());
     }
-    Err(refused(format!(
+    Err(format!(
         "{}; the rest shows too little moving ground to track, so check the camera's view and exposure",
         findings.join("; ")
-    )))
+    ))
 }
 
 /// Writes the mask as `camera.mask` takes it, if anything was added to the given one.

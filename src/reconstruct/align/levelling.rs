@@ -38,6 +38,7 @@ impl Leg {
         let new_from_old = levelled_from_own * self.levelled_from_own.unwrap_or_default().inverse();
         self.survey = Survey::new(&cloud.clone().levelled(Some(levelled_from_own)));
         self.touchdown_m = self.touchdown_m.map(|touchdown_m| new_from_old * touchdown_m);
+        self.rest_m = self.rest_m.map(|rest_m| new_from_old * rest_m);
         self.last_seen_m = new_from_old * self.last_seen_m;
         self.levelled_from_own = Some(levelled_from_own);
     }

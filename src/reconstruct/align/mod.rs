@@ -76,6 +76,8 @@ pub struct Leg {
     pub survey: Survey,
     pub sigmas: FlightSigmas,
     pub touchdown_m: Option<Point3<f64>>,
+    /// Where frames show it at rest.
+    pub rest_m: Option<Point3<f64>>,
     /// The last known point of the flight, which stands in for a missing touchdown.
     pub last_seen_m: Point3<f64>,
     /// The greatest distance from the launch that the flight reached.
@@ -120,6 +122,7 @@ pub fn place_hops(legs: &mut [Leg], settings: &Settings) -> Vec<HopPlacement> {
         earlier_from_reckoned: landed.earlier_from_reckoned,
         known_then: landed.known_then,
         touchdown_m: legs[hop].touchdown_m,
+        rest_m: legs[hop].rest_m,
     };
     history.into_iter().enumerate().map(placement).collect()
 }
@@ -151,7 +154,7 @@ fn add_hop(graph: &mut Graph, legs: &mut [Leg], hop: usize, settings: &Settings)
 /// Guesses `site_from_hop` from where the hop before came to rest, and says how uncertain the guess is.
 fn dead_reckoning(graph: &Graph, legs: &[Leg], hop: usize, settings: &Settings) -> (Isometry3<f64>, SearchWindow) {
     let (before, leg) = (&legs[hop - 1], &legs[hop]);
-    let end_m = before.touchdown_m.unwrap_or(before.last_seen_m);
+    let end_m = before.rest_m.or(before.touchdown_m).unwrap_or(before.last_seen_m);
     let rest_m = (graph.poses[hop - 1] * end_m).coords + before.rest_offset_m.unwrap_or_default().push(0.0);
     // A lost hop went about as far as the last, in any direction.
     let unknown_hops = leg.lost_before as f64 + if before.touchdown_m.is_some() { 0.0 } else { 0.3 };

@@ -26,6 +26,7 @@ fn leg(site_from_hop: &Isometry3<f64>, relief_m: f64) -> Leg {
         survey,
         sigmas,
         touchdown_m: Some(end_m),
+        rest_m: None,
         last_seen_m: end_m,
         heading_deg: None,
         rest_offset_m: None,

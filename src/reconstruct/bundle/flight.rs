@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use nalgebra::{DVector, Matrix3, Vector3};
+use nalgebra::{DVector, Matrix3, Matrix3x6, Vector3};
 
 use super::inertial::{Blocks, InertialTie};
 use super::priors::{Prior, TiedFrame, first_column, side_by_side};
@@ -11,6 +11,9 @@ use crate::data::inertial::{CheckedLog, InertialFit};
 use crate::data::model::Model;
 use crate::geometry::pose::MovingPose;
 use crate::motion::{InertialErrors, Trajectory};
+
+/// A bounce's frames see little ground, and from very near. They may lie this many times as far from their path.
+const BOUNCE_LOOSENESS: f64 = 10.0;
 
 /// The model must be in metres, in the hop's own frame, and stays there.
 #[derive(Clone)]
@@ -27,6 +30,10 @@ pub struct FlightTie {
     /// It is an unknown on a turning body.
     pub heading: Option<Heading>,
     pub inertial: Option<InertialTie>,
+    /// The frames of each bounce, with their times. They fall under the same gravity, and so share the scale.
+    pub bounces: Vec<Vec<(usize, f64)>>,
+    /// With it the camera's offset is an unknown, in the second half of the heading's block.
+    pub offset_sigma_m: Option<f64>,
 }
 
 /// The blocks that follow the launch's.
@@ -67,14 +74,21 @@ impl FlightTie {
         self.inertial.as_ref()?.revised(&turns, &forces)
     }
 
-    /// The launch has one block, the heading a second, and the unit's errors two more.
+    /// The launch has one block, the heading and the offset a second, and the unit's errors two more.
     pub(super) fn block_count(&self) -> usize {
-        if self.inertial.is_some() { 4 } else { 1 + usize::from(self.heading.is_some()) }
+        if self.inertial.is_some() {
+            4
+        } else {
+            1 + usize::from(self.heading.is_some() || self.offset_sigma_m.is_some())
+        }
     }
 
     /// The tie's own unknowns start at `first_block` of the step.
-    pub(super) fn step(&mut self, step: &DVector<f64>, first_block: usize) {
+    pub(super) fn step(&mut self, step: &DVector<f64>, first_block: usize, offset_m: &mut Vector3<f64>) {
         let blocks = blocks_after(first_block);
+        if self.offset_sigma_m.is_some() {
+            *offset_m += step.fixed_rows::<3>(6 * blocks.heading + 3);
+        }
         self.trajectory.launch_m += step.fixed_rows::<3>(6 * first_block);
         self.trajectory.velocity_mps += step.fixed_rows::<3>(6 * first_block + 3);
         if let Some(heading) = &mut self.heading {
@@ -122,6 +136,16 @@ impl FlightTie {
         let without_gyro = tied.windows(3).enumerate().filter(|&(k, _)| !has_gyro(k));
         priors.extend(without_gyro.filter_map(|(_, three)| smooth_attitude(three, self.spin_sigma_radps2)));
         priors.extend(self.heading.iter().map(|heading| of_heading(heading, blocks.heading)));
+        priors.extend(self.offset_sigma_m.map(|sigma_m| Prior {
+            residual: model.camera.offset_m / sigma_m,
+            jacobians: vec![(blocks.heading, side_by_side(Matrix3::zeros(), Matrix3::identity() / sigma_m))],
+        }));
+        priors.extend(
+            self.bounces
+                .iter()
+                .flat_map(|frames| frames.windows(3))
+                .filter_map(|three| self.in_bounce(model, three, blocks)),
+        );
         let (turns, forces) = self.of_log(model, &tied, blocks);
         priors.extend(turns.into_iter().chain(forces));
         priors.extend(self.inertial.iter().flat_map(|inertial| inertial.of_errors(blocks)));
@@ -156,10 +180,38 @@ impl FlightTie {
             (frame, side_by_side(weight * world_from_camera * offset_m.cross_matrix(), weight)),
             (first_block, side_by_side(-weight * by_launch.point, -weight * by_launch.velocity)),
         ];
-        if self.heading.is_some() {
-            jacobians.push((blocks_after(first_block).heading, first_column(-weight * by_launch.heading)));
+        if self.block_count() > 1 {
+            let by_heading = first_column(-weight * by_launch.heading);
+            jacobians
+                .push((blocks_after(first_block).heading, by_heading + self.by_offset(-weight * world_from_camera)));
         }
         Prior { residual: weight * (pose.centre() - world_from_camera * offset_m - state.position_m), jacobians }
+    }
+}
+
+impl FlightTie {
+    /// The Jacobian by the heading's block, from that by the offset.
+    fn by_offset(&self, jacobian: Matrix3<f64>) -> Matrix3x6<f64> {
+        side_by_side(Matrix3::zeros(), jacobian * f64::from(self.offset_sigma_m.is_some()))
+    }
+
+    /// How far the middle one of three frames lies from where gravity and the other two put it.
+    fn in_bounce(&self, model: &Model, three: &[(usize, f64)], blocks: Blocks) -> Option<Prior> {
+        let [before_s, after_s] = [0, 1].map(|k| three[k + 1].1 - three[k].1);
+        let shares = [-after_s / (before_s + after_s), 1.0, -before_s / (before_s + after_s)];
+        let weight = (BOUNCE_LOOSENESS * self.path_sigma_m).recip();
+        let mut residual_m = Vector3::z() * (-self.trajectory.dynamics.gravity_mps2 * before_s * after_s / 2.0);
+        let (mut jacobians, mut by_offset) = (Vec::new(), Matrix3::zeros());
+        for (&(frame, _), share) in three.iter().zip(shares) {
+            let pose = model.poses[frame].as_ref()?;
+            let world_from_camera = pose.world_from_camera.rotation.to_rotation_matrix().into_inner();
+            residual_m += (pose.centre().coords - world_from_camera * model.camera.offset_m) * share;
+            let by_pose = side_by_side(world_from_camera * model.camera.offset_m.cross_matrix(), Matrix3::identity());
+            jacobians.push((frame, by_pose * (share * weight)));
+            by_offset -= world_from_camera * (share * weight);
+        }
+        jacobians.extend(self.offset_sigma_m.map(|_| (blocks.heading, self.by_offset(by_offset))));
+        Some(Prior { residual: residual_m * weight, jacobians })
     }
 }
 

@@ -151,7 +151,7 @@ impl Bundle {
             relief.amounts_px += blocks.fixed_rows::<2>(6 * self.lens_block() + relief::INDEX);
         }
         if let Some(flight) = &mut moved.flight {
-            flight.step(blocks, self.flight_block());
+            flight.step(blocks, self.flight_block(), &mut moved.model.camera.offset_m);
         }
         moved
     }

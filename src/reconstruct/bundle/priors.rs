@@ -90,6 +90,8 @@ mod tests {
             spin_sigma_radps2: 3.0,
             heading: None,
             inertial: None,
+            bounces: vec![vec![(11, 0.1), (12, 0.3), (13, 0.4), (14, 0.7)]],
+            offset_sigma_m: None,
         };
         let prior = CameraPrior::stated(Camera { fx: 380.0, ..hop.model.camera }, &StatedSigmas::default());
         let relief = Some(relief::ReliefShift::new(&hop.model, [0.3, -0.2].into()));
@@ -122,7 +124,9 @@ mod tests {
     #[test]
     fn jacobians_match_finite_differences() {
         assert_derivatives(&tied_bundle(), 1e-4);
-        assert_derivatives(&on_turning_body(tied_bundle()), 1e-4);
+        let mut with_all = on_turning_body(tied_bundle());
+        with_all.flight.as_mut().unwrap().offset_sigma_m = Some(0.1);
+        assert_derivatives(&with_all, 1e-4);
     }
 
     #[test]

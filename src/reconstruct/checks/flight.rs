@@ -42,7 +42,7 @@ pub fn withhold_if_corroborated(doubts: &mut [Doubt]) {
 }
 
 fn off_parabola(flight: &Flight) -> Option<Doubt> {
-    let count = flight.misfits.len();
+    let count = flight.unexpected_misfits().count();
     let mistimed = flight.misfits.iter().filter(|(_, misfit)| matches!(misfit, Misfit::WrongTime { .. })).count();
     let finding = format!("{count} frames do not fit the {}, {mistimed} of them only by their times", flight.shape());
     let advice = "see each one's reason in the summary or the report";
@@ -121,7 +121,8 @@ fn reach(flight: &Flight, stated: &Stated) -> Option<Doubt> {
         _ => return None,
     };
     let finding = format!("the hop is {length_m:.2} m long at {speed_mps:.2} m/s, but hopper.{limit}");
-    let advice = "check gravity_mps2, the unit and rate of the frames' times, and [hopper]";
+    let advice =
+        "check gravity_mps2, the unit and rate of the frames' times (camera.fps, for slow motion), and [hopper]";
     // Frames of the flight's middle alone show less speed than the launch had.
     let is_measured = code == Code::HopTooLong || stated.is_launch_known || stated.flight_time_s.is_some();
     let is_unsafe = factor > if is_measured { UNSAFE_REACH_FACTOR } else { 2.0 * UNSAFE_REACH_FACTOR };

@@ -6,3 +6,4 @@ pub mod frames;
 pub mod lens;
 pub mod motion;
 pub mod placement;
+pub mod recording;

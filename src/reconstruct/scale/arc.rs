@@ -79,8 +79,13 @@ impl Parabola {
         self.terms.column(2).norm() * (samples[samples.len() - 1].time_s - samples[0].time_s).powi(2) / 8.0
     }
 
+    /// The direction of the acceleration.
+    pub fn down(&self) -> Vector3<f64> {
+        self.terms.column(2).normalize()
+    }
+
     pub fn hop_from_model(&self, origin_time_s: f64) -> Similarity3<f64> {
-        let up = -self.terms.column(2).normalize();
+        let up = -self.down();
         let left = up.cross(&self.velocity(origin_time_s)).try_normalize(1e-300);
         let left = left.unwrap_or_else(|| up.cross(&Vector3::ith(up.iamin(), 1.0)).normalize());
         let turn = Rotation3::from_basis_unchecked(&[left.cross(&up), left, up]).inverse();

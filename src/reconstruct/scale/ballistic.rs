@@ -1,8 +1,9 @@
 //! The ballistic adjustment: poses and landmarks are adjusted again, with the centre of mass tied to the flight.
 
-use super::Evidence;
 use super::forces::Forces;
+use super::recorded::bounces;
 use super::trace::trace_path;
+use super::{Evidence, offset};
 use crate::data::flight::{Flight, Misfit};
 use crate::data::model::Model;
 use crate::reconstruct::bundle::{Bundle, FlightTie, ReliefShift, set_rates};
@@ -21,7 +22,15 @@ const LEAST_JITTER_SHARE: f64 = 1e-4;
 pub fn adjust_with_flight(mut bundle: Bundle, flight: &mut Flight, evidence: &Evidence, forces: &Forces) -> Bundle {
     let stated_s = flight_times_s(flight, evidence, false);
     let best_s = flight_times_s(flight, evidence, true);
-    bundle.flight = Some(tie(&bundle.model, flight, stated_s));
+    let mut tie = tie(&bundle.model, flight, stated_s);
+    if evidence.recording.is_some() && !flight.is_powered() {
+        let timed = |frames: Vec<usize>| {
+            frames.into_iter().filter_map(|frame| Some((frame, evidence.times_s[frame]?))).collect()
+        };
+        tie.bounces = bounces(&bundle.model, flight, evidence).into_iter().map(timed).collect();
+        tie.offset_sigma_m = bundle.lens.as_ref().and(offset::prior_sigma_m(&bundle.model, flight, evidence));
+    }
+    bundle.flight = Some(tie);
     let amounts_px = bundle.relief.as_ref().map(|relief| relief.amounts_px).unwrap_or_default();
     bundle.relief = Some(ReliefShift::new(&bundle.model, amounts_px));
     // The rates are held in each pass, so a second one follows with better ones. A free lens converges more slowly.
@@ -53,6 +62,8 @@ fn flight_times_s(flight: &Flight, evidence: &Evidence, trusts_fit: bool) -> Vec
     let time_of = |frame: usize| match flight.misfit_of(frame) {
         None => evidence.times_s[frame],
         Some(Misfit::WrongTime { fits_at_s }) if trusts_fit => Some(fits_at_s),
+        // A recording's times are sound, so such a frame was misplaced by wrong rates.
+        Some(Misfit::OffParabola) if trusts_fit && evidence.recording.is_some() => evidence.times_s[frame],
         Some(_) => None,
     };
     (0..evidence.times_s.len()).map(|frame| Some(time_of(frame)? - flight.origin_time_s)).collect()
@@ -85,6 +96,8 @@ fn tie(model: &Model, flight: &Flight, times_s: Vec<Option<f64>>) -> FlightTie {
         spin_sigma_radps2: 1.0,
         heading: flight.heading,
         inertial: None,
+        bounces: Vec::new(),
+        offset_sigma_m: None,
     };
     tie.spin_sigma_radps2 = tie.measured_spin_sigma_radps2(model);
     tie

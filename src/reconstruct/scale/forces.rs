@@ -3,10 +3,13 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
+use nalgebra::Similarity3;
+
 use super::heading::STATED_SIGMA_RAD;
 use super::log_check::check_log;
 use super::parabola::{Tolerance, fit_parabola};
 use super::powered::fit_powered;
+use super::recorded::set_rates_outside_flight;
 use super::samples::{in_flight, samples};
 use super::{Evidence, Failure, Settings, altimeter};
 use crate::data::doubt::Doubt;
@@ -62,6 +65,17 @@ impl Forces {
             None => fit_parabola(model, evidence, self.dynamics, tolerance)?,
         };
         Ok((model, Flight { inertial: self.log.as_ref().map(|log| log.start), ..flight }))
+    }
+
+    /// The model in its own unit, with what its rates should be outside the flight of a recording.
+    pub fn prepared(&self, model: Model, evidence: &Evidence) -> Result<Model, Failure> {
+        if evidence.recording.is_none() {
+            return Ok(model);
+        }
+        let (mut model, flight) = self.fit_flight(model, evidence, Tolerance::BentPath)?;
+        set_rates_outside_flight(&mut model, &flight, evidence);
+        model.transform(&Similarity3::from_scaling(flight.scale.recip()));
+        Ok(model)
     }
 
     /// Beside the thrust the frame terms are small, so the heading is left to the adjustment.

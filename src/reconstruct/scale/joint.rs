@@ -17,7 +17,7 @@ pub fn calibrate_hops(hops: &[(Model, Evidence)], settings: &Settings) -> (Optio
         Source::None => fit_without_flight(model, prior),
         _ => {
             let (forces, _) = Forces::of(&model, evidence, settings)?;
-            Ok(fit_with_flight(model, prior, evidence, &forces)?.0)
+            Ok(fit_with_flight(forces.prepared(model, evidence)?, prior, evidence, &forces)?.0)
         }
     };
     let mut fits: Vec<Result<Calibrated, Failure>> =

@@ -31,7 +31,8 @@ pub fn with_flight(
     let forces = forces.starting_from(free_flight.inertial);
     let mut lens = free.check(&evidence.lens);
     lens.verdict = under_settings(lens.verdict, settings);
-    let fit_held = |model: Model| {
+    let fit_held = |mut model: Model| {
+        model.camera.offset_m = free.bundle.model.camera.offset_m;
         let (mut model, mut flight) = forces.fit_flight(model, evidence, Tolerance::Strict)?;
         if settings.ballistic_adjustment {
             model = adjust_with_flight(Bundle::new(model), &mut flight, evidence, &forces).model;

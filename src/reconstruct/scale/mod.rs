@@ -7,14 +7,17 @@
 mod altimeter;
 mod arc;
 mod ballistic;
+mod falling;
 mod forces;
 mod heading;
 mod joint;
 mod lens;
 mod lens_choice;
 mod log_check;
+mod offset;
 mod parabola;
 mod powered;
+mod recorded;
 mod samples;
 mod touchdown;
 mod trace;
@@ -24,6 +27,7 @@ use nalgebra::Similarity3;
 use serde::{Deserialize, Serialize};
 
 use self::altimeter::Correction;
+pub use self::falling::falling_arcs_s;
 use self::forces::Forces;
 pub use self::joint::calibrate_hops;
 pub use self::touchdown::touchdown_time_s;
@@ -32,6 +36,7 @@ use crate::data::doubt::{Code, Doubt};
 use crate::data::flight::{Flight, Misfit};
 use crate::data::inertial::InertialRecord;
 use crate::data::model::Model;
+use crate::geometry::pose::MovingPose;
 use crate::motion::Turning;
 
 /// A bounce ends within this share of the hop from its path.
@@ -107,6 +112,8 @@ pub enum Failure {
     WrongLens(String),
     #[error("the flight was under thrust, but the inertial log does not explain it: {0}; check the log against [imu]")]
     WrongLog(String),
+    #[error("no stretch of the camera's path is a free fall")]
+    NoFreeFall,
     #[error("its frames are of another size, or its lens is of another kind, than most hops'")]
     OtherCamera,
 }
@@ -133,6 +140,18 @@ pub struct Evidence<'a> {
     pub heading_deg: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub inertial: Option<&'a InertialRecord>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub recording: Option<Recorded>,
+}
+
+/// What is known of a hop that was cut from a recording, whose frames go on before and after its flight.
+#[derive(Clone, Copy, Serialize)]
+pub struct Recorded {
+    pub rest_ends_s: Option<f64>,
+    /// The height of the centre of mass at rest.
+    pub radius_m: Option<f64>,
+    /// Whether the camera's offset from the centre of mass is to be estimated.
+    pub is_offset_unknown: bool,
 }
 
 /// A hop after the scale stage.
@@ -164,14 +183,36 @@ pub fn scale_hop(model: Model, evidence: &Evidence, settings: &Settings) -> Resu
     }
 }
 
+/// A recording's poses, rates and lens as its flight gives them, for measuring the landmarks again; `None` if it has no
+/// flight. Without the true readout, the rows of fast frames would be sought in the wrong places. It also gives
+/// the poses that further frames would have in flight.
+pub fn calibrated_by_flight(
+    model: &Model,
+    evidence: &Evidence,
+    settings: &Settings,
+) -> Option<(Model, Vec<(usize, MovingPose)>)> {
+    const LANDMARKS: usize = 1200;
+    let (forces, _) = Forces::of(model, evidence, settings).ok()?;
+    let prepared = forces.prepared(model.clone().thinned(LANDMARKS), evidence).ok()?;
+    let (calibrated, flight) = lens::fit_with_flight(prepared, &evidence.lens, evidence, &forces).ok()?;
+    let guesses = recorded::poses_if_in_flight(&calibrated.bundle.model, &flight, evidence);
+    Some((calibrated.bundle.model, guesses))
+}
+
 fn scale_by_flight(model: Model, evidence: &Evidence, settings: &Settings) -> Result<Scaled, Failure> {
     let (forces, doubts) = Forces::of(&model, evidence, settings)?;
-    let (mut model, mut flight, lens) = lens_choice::with_flight(model, evidence, settings, &forces)?;
+    let (mut model, mut flight, lens) =
+        lens_choice::with_flight(forces.prepared(model, evidence)?, evidence, settings, &forces)?;
     if !settings.is_by_altimeter_alone() {
         flight.sigmas = flight.sigmas.widened(evidence.stated_scale_sigma_pct, evidence.reach_m(&flight));
     }
     drop_unconfirmed_poses(&mut model, &flight);
     weigh_in_altimeter(&mut model, &mut flight, evidence, settings)?;
+    if evidence.recording.is_some() && !flight.is_powered() {
+        flight.sigmas = offset::widened_sigmas(&model, &flight, evidence);
+        recorded::find_contacts(&mut model, &mut flight, evidence);
+        recorded::drop_poses_of_unknown_motion(&mut model, &flight, evidence);
+    }
     Ok(Scaled { model, flight: Some(flight), lens, doubts })
 }
 

@@ -9,6 +9,7 @@ use rand::seq::index;
 use rand_chacha::ChaCha8Rng;
 
 use super::arc::Parabola;
+use super::falling::falling_arcs_s;
 use super::samples::{Sample, in_flight, outside_flight, samples};
 use super::turning::Departure;
 use super::{Evidence, Failure};
@@ -50,6 +51,8 @@ pub fn fit_parabola(
     let fit = |samples: &[Sample], tolerance| fit_in_flight(samples, evidence, dynamics.gravity_mps2, tolerance);
     let origin_time_s = |inliers: &[Sample]| if evidence.is_launch_known { 0.0 } else { inliers[0].time_s };
     let mut samples = samples(&model, evidence);
+    let all_samples = samples.clone();
+    keep_free_fall(&mut samples, &model, evidence)?;
     let mut heading = None;
     if dynamics.turning.is_some() {
         let departure_of = |on_path: &[Sample]| {
@@ -70,8 +73,16 @@ pub fn fit_parabola(
     let (arc, inliers, limit) = fit(&samples, tolerance)?;
     let origin_time_s = origin_time_s(&inliers);
     let dynamics = heading.map_or(dynamics, |heading| dynamics.facing(heading.launch_rad));
+    let side_of_flight = |sample: &Sample| match evidence.recording {
+        Some(_) if sample.frame < inliers[0].frame => Some(Misfit::BeforeLaunch),
+        Some(_) if sample.frame > inliers[inliers.len() - 1].frame => Some(Misfit::AfterTouchdown),
+        _ => None,
+    };
     let misfit = |frame: usize| match samples.iter().find(|sample| sample.frame == frame) {
         Some(_) if inliers.iter().any(|sample| sample.frame == frame) => None,
+        _ if let Some(side) = all_samples.iter().find(|it| it.frame == frame).and_then(side_of_flight) => {
+            Some((frame, side))
+        }
         Some(sample) => Some((frame, explain(sample, &arc, &inliers, limit, evidence))),
         None => Some((frame, Misfit::NoTime)),
     };
@@ -84,6 +95,7 @@ pub fn fit_parabola(
         scale: 1.0 / arc.units_per_m,
         residuals_m: samples
             .iter()
+            .filter(|sample| side_of_flight(sample).is_none())
             .filter(|sample| outside_flight(sample.time_s, evidence).is_none() || arc.error(sample) <= limit)
             .map(|sample| (sample.time_s - origin_time_s, arc.error(sample) / arc.units_per_m))
             .collect(),
@@ -92,6 +104,16 @@ pub fn fit_parabola(
     };
     model.transform(&hop_from_model);
     Ok((model, flight))
+}
+
+/// Of a recording's samples, keeps those of its longest fall. A stated flight needs no search.
+fn keep_free_fall(samples: &mut Vec<Sample>, model: &Model, evidence: &Evidence) -> Result<(), Failure> {
+    if evidence.recording.is_none() || evidence.is_launch_known && evidence.flight_time_s.is_some() {
+        return Ok(());
+    }
+    let arc_s = falling_arcs_s(model, evidence.times_s).into_iter().next().ok_or(Failure::NoFreeFall)?;
+    samples.retain(|sample| (arc_s.start..=arc_s.end).contains(&sample.time_s));
+    Ok(())
 }
 
 fn straight() -> Failure {

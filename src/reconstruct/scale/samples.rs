@@ -24,6 +24,10 @@ pub struct Sample {
 }
 
 pub fn samples(model: &Model, evidence: &Evidence) -> Vec<Sample> {
+    samples_at(model, evidence.times_s)
+}
+
+pub fn samples_at(model: &Model, times_s: &[Option<f64>]) -> Vec<Sample> {
     let counts = model.sighting_counts();
     let typical_count = median(model.posed().map(|(frame, _)| counts[frame] as f64)).unwrap_or(0.0);
     let sample = |(frame, pose): (usize, &MovingPose)| {
@@ -31,7 +35,7 @@ pub fn samples(model: &Model, evidence: &Evidence) -> Vec<Sample> {
         let error_factor = (0.5 * typical_count / counts[frame].max(1) as f64).clamp(1.0, MAX_ERROR_FACTOR);
         Some(Sample {
             frame,
-            time_s: evidence.times_s[frame]?,
+            time_s: times_s[frame]?,
             centre: pose.centre().coords,
             world_from_camera: pose.world_from_camera.rotation,
             lever_arm_m,

@@ -24,6 +24,7 @@ pub fn evidence(times_s: &[Option<f64>]) -> Evidence<'_> {
         turning: None,
         heading_deg: None,
         inertial: None,
+        recording: None,
     }
 }
 

@@ -47,7 +47,7 @@ impl<'a> IncrementalModel<'a> {
     pub fn complete(mut self, times_s: &[Option<f64>]) -> Model {
         self.adjust();
         for _ in 0..ROUNDS {
-            self.register_all();
+            self.register_all(times_s);
             set_rates(&mut self.bundle.model, times_s);
             self.triangulate_all();
             self.adjust();
@@ -66,7 +66,7 @@ impl<'a> IncrementalModel<'a> {
     }
 
     /// Registers the frames in the order of how many landmarks they see, and adjusts the model as it grows.
-    fn register_all(&mut self) {
+    fn register_all(&mut self, times_s: &[Option<f64>]) {
         let mut posed_at_adjustment = self.posed_count();
         let mut visible_at_failure = vec![0; self.tracks_in_frame.len()];
         while let Some((visible, frame)) = self.next_frame(&visible_at_failure) {
@@ -74,6 +74,10 @@ impl<'a> IncrementalModel<'a> {
                 visible_at_failure[frame] = visible;
             } else if self.posed_count() as f64 >= posed_at_adjustment as f64 * GROWTH_BETWEEN_ADJUSTMENTS {
                 posed_at_adjustment = self.posed_count();
+                // An unknown readout must be found as the model grows, or the lens takes its place.
+                if self.lens.is_some_and(CameraPrior::is_readout_free) {
+                    set_rates(&mut self.bundle.model, times_s);
+                }
                 self.adjust();
             }
         }

@@ -36,24 +36,27 @@ struct Trial {
     misfit_px2: f64,
 }
 
-/// Reconstructs with the prior's lens, then with others if the result calls for it, and keeps the best model.
+/// Reconstructs with the prior's lens, then with others if the result calls for it, and keeps the best model. The
+/// readout is adjusted too unless the prior holds it.
 pub fn reconstruct_any_lens(tracks: &[Track], prior: &CameraPrior, times_s: &[Option<f64>]) -> Result<Model, Failure> {
     let try_start = |start: &Start| {
         let (camera, lens) = match start {
             Start::Held(camera) => (camera, None),
-            Start::Free(camera) => (camera, Some(prior.loosened_for(camera).with_readout_held())),
+            Start::Free(camera) => (camera, Some(prior.loosened_for(camera))),
         };
         let model = reconstruct(tracks, &Setup { camera, lens: lens.as_ref(), times_s })?;
         Ok(Trial { misfit_px2: misfit_px2(tracks, &model), model })
     };
     let camera = prior.camera.clone();
-    let first_start = if prior.is_stated { Start::Held(camera) } else { Start::Free(camera) };
+    let first_start =
+        if prior.is_stated && !prior.is_readout_free() { Start::Held(camera) } else { Start::Free(camera) };
     let mut best = try_start(&first_start);
     let further_starts = further_starts(&best, prior);
-    if prior.is_stated
-        && let Ok(stated) = &mut best
+    // The flights of one recording, whose readout is free, must not get lenses of different kinds by chance.
+    if (prior.is_stated || prior.is_readout_free())
+        && let Ok(first) = &mut best
     {
-        stated.misfit_px2 *= BETTER_SHARE;
+        first.misfit_px2 *= BETTER_SHARE;
     }
     for trial in further_starts.iter().filter_map(|start| try_start(start).ok()) {
         if !best.as_ref().is_ok_and(|best| best.misfit_px2 <= trial.misfit_px2) {
@@ -88,7 +91,7 @@ fn better_lens(model: &Model, prior: &CameraPrior) -> Option<Camera> {
     let mut bundle = Bundle::new(Model { camera: model.camera.clone(), poses: model.poses.clone(), landmarks });
     bundle.adjust(3, 1e-3);
     let held_cost = bundle.cost();
-    bundle.lens = Some(prior.loosened_for(&model.camera).with_readout_held());
+    bundle.lens = Some(prior.loosened_for(&model.camera));
     bundle.adjust(12, 1e-3);
     (bundle.cost() < BETTER_SHARE * held_cost).then_some(bundle.model.camera)
 }

@@ -3,6 +3,7 @@
 //! A model starts from a pair of frames with parallax. The other frames are registered one at a time, between rounds of
 //! triangulation and bundle adjustment, as in Schönberger and Frahm, "Structure-from-motion revisited", 2016.
 
+mod guesses;
 mod incremental;
 mod initial_pair;
 mod initial_poses;
@@ -11,6 +12,7 @@ mod triangulate;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::guesses::with_better_guesses;
 use self::incremental::IncrementalModel;
 use self::initial_pair::ranked_pairs;
 use self::initial_poses::initial_poses;
@@ -192,7 +194,7 @@ mod tests {
         let hop = synthetic_hop(Camera::centred(Lens::Fisheye([0.0; 4]), 640, 480, 300.0), 0.4, 0.1);
         let tracks: Vec<Track> = hop.model.landmarks.iter().map(|landmark| landmark.sightings.clone()).collect();
         let prior = CameraPrior::stated(Camera { lens: Lens::Pinhole, ..hop.model.camera }, &Default::default());
-        let model = reconstruct_any_lens(&tracks, &prior, &hop.times_s).unwrap();
+        let model = reconstruct_any_lens(&tracks, &prior.clone().with_readout_held(), &hop.times_s).unwrap();
         assert!(model.camera.lens.is_fisheye() && (model.camera.fx - 300.0).abs() < 3.0, "{:?}", model.camera);
         assert_eq!(model.posed().count(), 16);
     }

@@ -1,0 +1,89 @@
+//! The hops of one folder. A recording gives one for each of its flights.
+
+use super::checks::Problems;
+use super::folder::Listing;
+use super::recording::{Cut, Cutter, Flights};
+use super::texts::Texts;
+use super::{HOP_FILE, Hop, IMU_FILE};
+
+impl Hop {
+    /// The hops of a folder's videos. One that gives no frames is a hop too, so that its loss is known.
+    pub(super) fn read_videos(
+        mut self,
+        texts: &mut Texts,
+        listing: &Listing,
+        cutter: &Cutter,
+    ) -> Vec<(Self, Problems)> {
+        let mut problems = Problems::default();
+        let launch_s = self.read_hop_file(texts, listing, &mut problems).clock_s;
+        if !problems.is_empty() {
+            return vec![(self, problems)];
+        }
+        let flights = match launch_s.zip(self.flight_time_s) {
+            Some((launch_s, flight_s)) => Flights::Stated(launch_s..launch_s + flight_s),
+            None if listing.find(IMU_FILE).is_some() || cutter.settings.gravity_mps2.is_none() => Flights::NotSought,
+            None => Flights::Sought,
+        };
+        let mut parts = Vec::new();
+        for file in listing.videos() {
+            let mut problems = Problems::default();
+            match problems
+                .note(cutter.cut_video(&listing.folder, file, &flights).map_err(|fault| self.error_in(file, fault)))
+            {
+                Some(cuts) => parts.extend(cuts.into_iter().map(|cut| (self.with_cut(cut), Problems::default()))),
+                None => parts.push((self.clone(), problems)),
+            }
+        }
+        if parts.len() > 1 && (launch_s.is_some() || self.flight_time_s.is_some()) {
+            let cause = format!(
+                "its times describe one flight, but the folder holds {}; leave them out, or give both",
+                parts.len()
+            );
+            problems.note::<()>(Err(self.error_in(HOP_FILE, cause)));
+            return vec![(self, problems)];
+        }
+        for (hop, problems) in parts.iter_mut().filter(|(_, problems)| problems.is_empty()) {
+            launch_s.inspect(|&launch_s| hop.count_from_launch(launch_s));
+            hop.take_log(texts, listing, cutter.settings, launch_s.unwrap_or(0.0), problems);
+        }
+        parts
+    }
+
+    /// The hops of a folder of frames whose launch and touchdown are not stated.
+    pub(super) fn split_frames(self, cutter: &Cutter) -> Vec<Self> {
+        let Some(cuts) = cutter.cut_folder(&self) else { return vec![self] };
+        // Times that were taken to count from the launch do so only if the flight starts with them.
+        let first_s = self.frames.iter().filter_map(|frame| frame.time_s).find(|&time_s| time_s >= 0.0);
+        let starts_at_zero = |cut: &Cut| {
+            cut.frames.first().is_some_and(|first| first.time_s <= first_s)
+                && cut.recording.rest_ends_s.is_none_or(|time_s| time_s <= 0.0)
+        };
+        let times_from_launch = self.times_from_launch && cuts.len() == 1 && starts_at_zero(&cuts[0]);
+        cuts.into_iter().map(|cut| Self { times_from_launch, ..self.with_cut(cut) }).collect()
+    }
+
+    fn with_cut(&self, Cut { frames, recording }: Cut) -> Self {
+        Self { frames, recording: Some(recording), ..self.clone() }
+    }
+
+    fn count_from_launch(&mut self, launch_s: f64) {
+        let rest_ends_s = self.recording.iter_mut().filter_map(|recording| recording.rest_ends_s.as_mut());
+        self.frames
+            .iter_mut()
+            .filter_map(|frame| frame.time_s.as_mut())
+            .chain(rest_ends_s)
+            .for_each(|time_s| *time_s -= launch_s);
+        self.times_from_launch = true;
+    }
+
+    /// Numbers the hops that one folder gave. A heading is that of the first, and a place of rest that of the last.
+    pub(super) fn number(parts: &mut [(Self, Problems)]) {
+        let count = parts.len();
+        for (index, (hop, _)) in parts.iter_mut().enumerate().filter(|_| count > 1) {
+            hop.name =
+                if hop.is_at_top { format!("hop_{:02}", index + 1) } else { format!("{}_{}", hop.name, index + 1) };
+            hop.heading_deg.take_if(|_| index > 0);
+            hop.rest_offset_m.take_if(|_| index + 1 < count);
+        }
+    }
+}

@@ -1,0 +1,231 @@
+//! Cutting a recording into hops. A recording is a video, or a folder of frames that holds more than a flight.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::frames::read_entries;
+use super::video::{OpenVideo, Scan, VideoRecord};
+use super::{FrameEntry, Hop, Settings, Source};
+use crate::data::calibration::CameraPrior;
+use crate::data::frame::Frame;
+use crate::error::Fault;
+use crate::formats::files::sha256_hex;
+use crate::formats::video;
+use crate::geometry::camera::{Camera, Lens};
+use crate::raster::filter::reduced;
+use crate::reconstruct::frames::footage::MIN_SIDE_PX;
+use crate::reconstruct::recording::{Excerpt, MotionMeter, SEARCH_SIDE_PX, THUMBNAIL_SIDE_PX, Timeline, find_flights};
+
+/// Raise it when a change of code changes how a recording is cut, so that stored cuts are made again.
+const VERSION: u32 = 1;
+/// A folder of fewer frames is one flight, and so is one of up to the second number that shows no rest.
+const MIN_FOLDER_FRAMES: usize = 12;
+const PLAIN_FOLDER_FRAMES: usize = 96;
+/// A folder without a rest keeps all its frames if one flight fills this share of its time.
+const WHOLE_FLIGHT_SHARE: f64 = 0.6;
+/// A folder's frames are decoded this many at a time.
+const BATCH_FRAMES: usize = 64;
+/// The search starts from a focal length of this share of the longer side, with this sigma.
+const GUESSED_FOCAL_SHARE: f64 = 0.7;
+const GUESS_SIGMA_PCT: f64 = 30.0;
+
+/// What a hop knows of the recording that it was cut from.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Recording {
+    /// The hash of all that the cut depends on. The hops of one recording share it.
+    pub key: String,
+    /// The recording's folder, from the mission's top: empty, or ending in `/`.
+    pub folder: String,
+    pub video: Option<VideoRecord>,
+    pub frames_in_all: usize,
+    /// The time of the last frame of the rest before the flight.
+    pub rest_ends_s: Option<f64>,
+    /// Whether free fall was sought in vain.
+    pub lacks_flight: bool,
+    pub warnings: Vec<String>,
+}
+
+/// One hop's part of a recording. Its frames' times count from the recording's start.
+pub struct Cut {
+    pub frames: Vec<FrameEntry>,
+    pub recording: Recording,
+}
+
+pub struct Cutter<'a> {
+    pub source: &'a Source,
+    pub settings: &'a Settings,
+    /// The hops that an earlier run stored, whose cuts save a second search.
+    pub earlier: &'a [Hop],
+}
+
+/// How a recording's flights are known.
+#[derive(Clone, Debug, Serialize)]
+pub enum Flights {
+    /// `hop.toml` gives the launch and the touchdown.
+    Stated(Range<f64>),
+    /// An inertial log may show thrust, and without gravity the frames are photographs.
+    NotSought,
+    Sought,
+}
+
+impl Cutter<'_> {
+    /// `file` counts from `folder`.
+    pub fn cut_video(&self, folder: &str, file: &str, flights: &Flights) -> Result<Vec<Cut>, Fault> {
+        let opened = OpenVideo::open(self.source, &format!("{folder}{file}"))?;
+        let key = self.key(&(folder, file, &opened.sha256, flights));
+        if let Some(cuts) = self.stored_cuts(&key) {
+            return Ok(cuts);
+        }
+        let size = opened.decoded_size(self.settings)?;
+        let Scan { frames, timeline, warnings } = opened.scan(file, size, self.settings.camera.fps)?;
+        let load = |numbers: &[usize], size| opened.small_frames(numbers.iter().map(|&number| &frames[number]), size);
+        let flights_s = match flights {
+            Flights::Stated(flight_s) => vec![flight_s.clone()],
+            Flights::NotSought => Vec::new(),
+            Flights::Sought => self.search(&timeline, size, load)?,
+        };
+        let video = VideoRecord { file: file.into(), sha256: opened.sha256.clone(), decoder: video::version()? };
+        let lacks_flight = flights_s.is_empty() && matches!(flights, Flights::Sought);
+        let whole = Recording {
+            key,
+            folder: folder.into(),
+            video: Some(video),
+            frames_in_all: frames.len(),
+            rest_ends_s: None,
+            lacks_flight,
+            warnings,
+        };
+        let mut cuts = cuts_of(&frames, &timeline, &flights_s, &whole);
+        cuts.iter_mut().flat_map(|cut| &mut cut.frames).for_each(|frame| frame.sha256 = Some(opened.sha256.clone()));
+        Ok(cuts)
+    }
+
+    /// The cuts of a hop's timed frames; `None` if they are just one flight, and the hop stays as it is.
+    pub fn cut_folder(&self, hop: &Hop) -> Option<Vec<Cut>> {
+        let size = hop.frame_size(&self.settings.camera).filter(|_| hop.frames.len() >= MIN_FOLDER_FRAMES)?;
+        let key = self.key(&(hop.folder(), &hop.frames));
+        if let Some(cuts) = self.stored_cuts(&key) {
+            return Some(cuts);
+        }
+        let (frames, timeline) = self.scan_folder(hop, size)?;
+        if !timeline.has_rest() && frames.len() <= PLAIN_FOLDER_FRAMES {
+            return None;
+        }
+        let load = |numbers: &[usize], _| {
+            let entries: Vec<_> = numbers.iter().map(|&number| frames[number].clone()).collect();
+            Ok(self.reduced_frames(hop, &entries, size, search_step(size)))
+        };
+        let flights_s = self.search(&timeline, size, load).ok().filter(|flights_s| !flights_s.is_empty())?;
+        let all_s = timeline.time_s(frames.len() - 1) - timeline.time_s(0);
+        if !timeline.has_rest()
+            && flights_s.iter().any(|flight_s| flight_s.end - flight_s.start > WHOLE_FLIGHT_SHARE * all_s)
+        {
+            return None;
+        }
+        let (folder, frames_in_all) = (hop.folder(), hop.frames.len());
+        let whole = Recording {
+            key,
+            folder,
+            video: None,
+            frames_in_all,
+            rest_ends_s: None,
+            lacks_flight: false,
+            warnings: Vec::new(),
+        };
+        Some(cuts_of(&frames, &timeline, &flights_s, &whole))
+    }
+
+    /// The frames that can be read, and how they move.
+    fn scan_folder(&self, hop: &Hop, size: (usize, usize)) -> Option<(Vec<FrameEntry>, Timeline)> {
+        let (mut usable, mut meter) = (Vec::new(), MotionMeter::default());
+        for batch in hop.frames.chunks(BATCH_FRAMES) {
+            let thumbnails = self.reduced_frames(hop, batch, size, size.0.max(size.1).div_ceil(THUMBNAIL_SIDE_PX));
+            for (entry, thumbnail) in batch.iter().zip(thumbnails).filter_map(|(entry, frame)| Some((entry, frame?))) {
+                meter.add(&thumbnail.grey);
+                usable.push(entry.clone());
+            }
+        }
+        let times_s = usable.iter().map(|entry| entry.time_s).collect::<Option<_>>()?;
+        Some((usable, Timeline::new(meter, times_s)))
+    }
+
+    fn reduced_frames(
+        &self,
+        hop: &Hop,
+        entries: &[FrameEntry],
+        size: (usize, usize),
+        step: usize,
+    ) -> Vec<Option<Frame>> {
+        let shrink = |frame: Frame| {
+            ((frame.grey.width, frame.grey.height) == size)
+                .then(|| Frame { grey: reduced(&frame.grey, step), colour: None })
+        };
+        let frames = read_entries(self.source, &hop.folder(), entries, Some(size), None, shrink).unwrap_or_default();
+        frames
+            .into_iter()
+            .map(|frame| frame.ok().flatten())
+            .chain(std::iter::repeat(None))
+            .take(entries.len())
+            .collect()
+    }
+
+    /// `load` gets the numbers of the frames, and the size at which they are wanted.
+    fn search(
+        &self,
+        timeline: &Timeline,
+        (width, height): (usize, usize),
+        load: impl Fn(&[usize], (usize, usize)) -> Result<Vec<Option<Frame>>, Fault>,
+    ) -> Result<Vec<Range<f64>>, Fault> {
+        let step = search_step((width, height));
+        let small = (width / step, height / step);
+        let Some(gravity_mps2) = self.settings.gravity_mps2.filter(|_| small.0.min(small.1) >= MIN_SIDE_PX) else {
+            return Ok(Vec::new());
+        };
+        let sigmas = self.settings.camera.sigmas();
+        let lens = match self.settings.camera().filter(|_| self.settings.camera.mirrored.is_none()) {
+            Some(camera) => CameraPrior::stated(camera.reduced(step), &sigmas),
+            None => {
+                let focal_px = GUESSED_FOCAL_SHARE * small.0.max(small.1) as f64;
+                let camera = Camera::centred(Lens::OpenCv([0.0; 5]), small.0, small.1, focal_px);
+                let readout_s = self.settings.camera.readout_s;
+                CameraPrior::guessed(Camera { readout_s, ..camera }, GUESS_SIGMA_PCT, &Default::default())
+            }
+        };
+        find_flights(timeline, &lens, gravity_mps2, |numbers| load(numbers, small))
+    }
+
+    fn key(&self, content: &impl Serialize) -> String {
+        let all = (VERSION, content, &self.settings.camera, self.settings.gravity_mps2);
+        sha256_hex(&serde_json::to_vec(&all).unwrap_or_default())
+    }
+
+    /// Hops whose times were moved to a stated launch cannot give them back.
+    fn stored_cuts(&self, key: &str) -> Option<Vec<Cut>> {
+        let cut = |hop: &Hop| {
+            let recording = hop.recording.clone().filter(|recording| recording.key == key && !hop.times_from_launch)?;
+            Some(Cut { frames: hop.frames.clone(), recording })
+        };
+        Some(self.earlier.iter().filter_map(cut).collect::<Vec<_>>()).filter(|cuts| !cuts.is_empty())
+    }
+}
+
+fn search_step((width, height): (usize, usize)) -> usize {
+    width.max(height).div_ceil(SEARCH_SIDE_PX)
+}
+
+/// A cut for each flight, or one of the whole recording if there is none. The first carries the warnings.
+fn cuts_of(frames: &[FrameEntry], timeline: &Timeline, flights_s: &[Range<f64>], whole: &Recording) -> Vec<Cut> {
+    let next_s = |k: usize| flights_s.get(k + 1).map_or(f64::INFINITY, |next_s| next_s.start);
+    let around = flights_s.iter().enumerate().map(|(k, flight_s)| timeline.around(flight_s, next_s(k)));
+    let excerpts = around.chain(flights_s.is_empty().then(|| timeline.whole()));
+    let cut = |(k, Excerpt { frames: numbers, rest_ends_s }): (usize, Excerpt)| Cut {
+        frames: numbers.into_iter().map(|number| frames[number].clone()).collect(),
+        recording: Recording {
+            rest_ends_s,
+            warnings: if k == 0 { whole.warnings.clone() } else { Vec::new() },
+            ..whole.clone()
+        },
+    };
+    excerpts.enumerate().map(cut).collect()
+}

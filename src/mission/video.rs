@@ -1,0 +1,133 @@
+//! A video among a mission's files: its record, the size at which it is decoded, and its frames.
+
+use serde::{Deserialize, Serialize};
+
+use super::source::LocalFile;
+use super::{FrameEntry, Settings, Source};
+use crate::data::frame::Frame;
+use crate::error::Fault;
+use crate::formats::samples::{Samples, Shape};
+use crate::formats::video::{self, Decoded, FrameRate, Video};
+use crate::formats::{Outcome, files};
+use crate::raster::Raster;
+use crate::reconstruct::recording::{MotionMeter, THUMBNAIL_SIDE_PX, Timeline};
+
+/// Unless the mission needs another size, frames are reduced by a whole factor to at most this. Compression leaves
+/// little finer detail, and stereo uses no more.
+const DECODED_SIDE_PX: usize = 1280;
+
+/// What the output folder records of a video.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct VideoRecord {
+    /// The path from the hop's folder.
+    pub file: String,
+    pub sha256: String,
+    pub decoder: String,
+}
+
+pub struct OpenVideo {
+    video: Video,
+    pub sha256: String,
+    /// A video from an archive lies in a temporary file for as long as this does.
+    _file: LocalFile,
+}
+
+/// All frames of a video as entries, how they move, and what there is to tell of them.
+pub struct Scan {
+    pub frames: Vec<FrameEntry>,
+    pub timeline: Timeline,
+    pub warnings: Vec<String>,
+}
+
+impl OpenVideo {
+    /// `path` counts from the mission's top.
+    pub fn open(source: &Source, path: &str) -> Result<Self, Fault> {
+        let file = source.local_file(path, video::MAX_FILE_BYTES)?;
+        let video = Video::open(file.path())?;
+        let sha256 =
+            files::hash_of(file.path()).map_err(|error| Fault::new(format!("cannot be read: {error}"), error))?;
+        Ok(Self { video, sha256, _file: file })
+    }
+
+    /// The camera's size if that is stated, which must be the video's or a whole fraction of it. A mask has the video's.
+    pub fn decoded_size(&self, settings: &Settings) -> Outcome<(usize, usize)> {
+        let (width, height) = (self.video.info.width, self.video.info.height);
+        let reduced = |factor: usize| ((width / factor).max(1), (height / factor).max(1));
+        match settings.camera.size() {
+            Some(stated) if (1..=16).any(|factor| reduced(factor) == stated) => Ok(stated),
+            Some((columns, rows)) => Err(format!(
+                "the video is {width}x{height} without its rotation tag, but the camera's frames are {columns}x{rows}"
+            )),
+            None if settings.camera.mask.is_some() => Ok(reduced(1)),
+            None => Ok(reduced(width.max(height).div_ceil(DECODED_SIDE_PX))),
+        }
+    }
+
+    /// Decodes every frame once, as a thumbnail.
+    pub fn scan(&self, file: &str, size: (usize, usize), stated_fps: Option<f64>) -> Result<Scan, Fault> {
+        let side = |pixels: usize| (pixels * THUMBNAIL_SIDE_PX).div_ceil(size.0.max(size.1));
+        let (width, height) = (side(size.0), side(size.1));
+        let mut meter = MotionMeter::default();
+        let add = |picture: Vec<u8>| {
+            meter.add(&Raster { width, height, values: picture.into_iter().map(f32::from).collect() })
+        };
+        let decoded = self.video.stream(Shape::new(width, height, 1)?, add)?;
+        if !decoded.stamps_us.is_sorted() {
+            return Err("the video's timestamps go backwards; cut it there, or write it again".into());
+        }
+        let (times_s, rate) = video::frame_times_s(&decoded.stamps_us, &self.video.info, stated_fps);
+        let entry = |(number, (&stamp_us, &time_s)): (usize, (&i64, &f64))| FrameEntry {
+            time_s: Some(time_s),
+            stamp_us: Some(stamp_us),
+            size: Some(size),
+            ..FrameEntry::named(&format!("{file}/{number:06}"))
+        };
+        Ok(Scan {
+            frames: decoded.stamps_us.iter().zip(&times_s).enumerate().map(entry).collect(),
+            warnings: self.warnings(&decoded, rate, stated_fps.is_some()),
+            timeline: Timeline::new(meter, times_s),
+        })
+    }
+
+    fn warnings(
+        &self,
+        decoded: &Decoded,
+        FrameRate { stored_fps, capture_fps }: FrameRate,
+        is_rate_stated: bool,
+    ) -> Vec<String> {
+        let (info, count) = (&self.video.info, decoded.stamps_us.len());
+        let held_s = (decoded.stamps_us[count - 1] as f64 - decoded.stamps_us[0] as f64) / 1e6 + 2.0 / stored_fps;
+        let is_short = info.duration_s.is_some_and(|duration_s| held_s < 0.9 * duration_s)
+            && info.frames.is_some_and(|all| count < all);
+        let damage = decoded.damage.as_deref().or(is_short.then_some("it is shorter than its header says"));
+        let all = [
+            damage.map(|damage| format!("the video is damaged or cut short ({damage}); its {count} frames that decode are used")),
+            capture_fps.filter(|_| !is_rate_stated).map(|capture_fps| {
+                format!("it plays at {stored_fps:.4} frames a second, but says that it was filmed at {capture_fps}, which is used")
+            }),
+            info.is_interlaced.then(|| "the video is interlaced, so each frame mixes two moments; film it progressively".into()),
+        ];
+        all.into_iter().flatten().collect()
+    }
+
+    /// The frames of these entries, in grey or in colour, or for each the reason why not.
+    pub fn frames<'a>(
+        &self,
+        entries: impl Iterator<Item = &'a FrameEntry>,
+        shape: Shape,
+    ) -> Result<Vec<Outcome<Samples>>, Fault> {
+        let stamps_us: Vec<i64> = entries.map(|entry| entry.stamp_us.unwrap_or_default()).collect();
+        let samples = self.video.frames(&stamps_us, shape)?.into_iter();
+        Ok(samples.map(|samples| samples.ok_or_else(|| "it cannot be decoded".to_owned())).collect())
+    }
+
+    /// Grey frames for the search.
+    pub fn small_frames<'a>(
+        &self,
+        entries: impl Iterator<Item = &'a FrameEntry>,
+        (width, height): (usize, usize),
+    ) -> Result<Vec<Option<Frame>>, Fault> {
+        let samples = self.frames(entries, Shape::new(width, height, 1)?)?;
+        Ok(samples.into_iter().map(|samples| samples.and_then(Samples::into_frame).ok()).collect())
+    }
+}

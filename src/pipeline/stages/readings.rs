@@ -1,0 +1,59 @@
+//! What the mission says of a hop's flight, as the scale takes it.
+
+use super::{lens, tracks};
+use crate::data::calibration::CameraPrior;
+use crate::data::inertial::InertialRecord;
+use crate::error::Result;
+use crate::geometry::camera::Camera;
+use crate::mission::{self, Hop};
+use crate::pipeline::run::Run;
+use crate::pipeline::store::StageResult;
+use crate::reconstruct::scale::{Evidence, Recorded};
+
+/// All that the scale needs besides the model.
+pub struct Readings<'a> {
+    mission: &'a mission::Settings,
+    hop: &'a Hop,
+    times_s: Vec<Option<f64>>,
+    altitudes_m: Vec<Option<f64>>,
+    lens: CameraPrior,
+    inertial: Option<InertialRecord>,
+    /// The first hop's ground track is +x unless it states a heading.
+    heading_deg: Option<f64>,
+}
+
+impl<'a> Readings<'a> {
+    /// An imported model brings its own camera.
+    pub fn new(run: &'a Run, hop: &'a Hop, tracks: &StageResult, imported: Option<Camera>) -> Result<Self> {
+        let frame_list = tracks::frame_list(tracks)?;
+        let mut lens = lens::prior(run, tracks)?;
+        lens.camera = imported.unwrap_or(lens.camera);
+        let times_s = frame_list.column(hop, |entry| entry.time_s);
+        let altitudes_m = frame_list.column(hop, |entry| entry.altimeter_m);
+        let mission = &run.mission.settings;
+        let is_first = run.mission.hops.first().is_some_and(|first| first.name == hop.name);
+        let heading_deg = hop.heading_deg.or(is_first.then_some(0.0));
+        Ok(Self { mission, hop, times_s, altitudes_m, lens, inertial: mission.inertial_record(hop), heading_deg })
+    }
+
+    pub fn evidence(&self) -> Evidence<'_> {
+        Evidence {
+            gravity_mps2: self.mission.gravity_mps2,
+            times_s: &self.times_s,
+            is_launch_known: self.hop.times_from_launch,
+            flight_time_s: self.hop.flight_time_s,
+            altitudes_m: &self.altitudes_m,
+            altimeter_sigma_m: self.mission.altimeter.sigma_m,
+            lens: self.lens.clone(),
+            stated_scale_sigma_pct: self.mission.scale_sigma_pct(),
+            turning: self.mission.turning(),
+            heading_deg: self.mission.turning().and(self.heading_deg),
+            inertial: self.inertial.as_ref(),
+            recording: self.hop.recording.as_ref().map(|recording| Recorded {
+                rest_ends_s: recording.rest_ends_s,
+                radius_m: self.mission.hopper.radius_m,
+                is_offset_unknown: !self.mission.camera.is_offset_stated(),
+            }),
+        }
+    }
+}

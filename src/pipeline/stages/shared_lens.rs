@@ -1,0 +1,63 @@
+//! One lens for all hops of a recording whose camera has no calibration.
+
+use std::sync::PoisonError;
+
+use super::readings::Readings;
+use super::sfm;
+use crate::data::calibration::CameraPrior;
+use crate::data::model::Model;
+use crate::error::{Error, Result};
+use crate::mission::Hop;
+use crate::pipeline::Stage;
+use crate::pipeline::run::Run;
+use crate::pipeline::store::StageResult;
+use crate::reconstruct::scale::calibrate_hops;
+
+/// Each hop's own frames are in the joint estimate already, so its sigmas are widened by this before they serve as a prior.
+const WIDENING: f64 = 2.0;
+const LANDMARKS: usize = 2500;
+
+/// A hop with its `tracks` and `sfm` stages.
+type Posed<'a> = (&'a Hop, [StageResult; 2]);
+
+/// The hops that share this one's lens, itself among them. It is empty if there is no other.
+pub fn siblings<'a>(run: &'a Run, hop: &Hop) -> Vec<&'a Hop> {
+    let key = |hop: &Hop| hop.recording.as_ref().map(|recording| recording.key.clone());
+    let is_shared = key(hop).is_some() && run.mission.settings.camera().is_none() && run.pipeline.is_metric();
+    let siblings: Vec<&Hop> = run.mission.hops.iter().filter(|other| is_shared && key(other) == key(hop)).collect();
+    if siblings.len() > 1 { siblings } else { Vec::new() }
+}
+
+/// Those of the siblings that have been posed.
+pub fn posed<'a>(run: &'a Run, hop: &Hop) -> Result<Vec<Posed<'a>>> {
+    let mut posed = Vec::new();
+    for sibling in siblings(run, hop) {
+        let finished = |stage| {
+            Ok::<_, Error>(StageResult::find(&run.root(Some(sibling)), stage)?.filter(|it| it.record.refusal.is_none()))
+        };
+        if let (Some(tracks), Some(sfm)) = (finished(Stage::Tracks)?, finished(Stage::Sfm)?) {
+            posed.push((sibling, [tracks, sfm]));
+        }
+    }
+    Ok(posed)
+}
+
+/// The joint lens as a prior for each of the hops; `None` unless two of them give one.
+pub fn prior(run: &Run, posed: &[Posed]) -> Result<Option<CameraPrior>> {
+    let Some(recording) = posed.get(1).and_then(|(hop, _)| hop.recording.as_ref()) else { return Ok(None) };
+    let found = || run.shared_lenses.lock().unwrap_or_else(PoisonError::into_inner);
+    if let Some(prior) = found().get(&recording.key) {
+        return Ok(prior.clone());
+    }
+    let readings: Vec<Readings> =
+        posed.iter().map(|(hop, [tracks, _])| Readings::new(run, hop, tracks, None)).collect::<Result<_>>()?;
+    let model = |(_, [_, sfm]): &Posed| Ok(sfm.json::<Model>(sfm::MODEL)?.thinned(LANDMARKS));
+    let models: Vec<Model> = posed.iter().map(model).collect::<Result<_>>()?;
+    let hops: Vec<_> = models.into_iter().zip(readings.iter().map(Readings::evidence)).collect();
+    let (check, failures) = calibrate_hops(&hops, &run.pipeline.scale);
+    let check = check.filter(|_| failures.iter().filter(|failure| failure.is_none()).count() > 1);
+    let prior =
+        check.map(|check| CameraPrior { camera: check.estimate, sigmas: check.sigmas * WIDENING, is_stated: true });
+    found().insert(recording.key.clone(), prior.clone());
+    Ok(prior)
+}

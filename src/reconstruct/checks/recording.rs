@@ -1,0 +1,56 @@
+//! The traps of video: slow motion that is stored at its playback rate, and stabilisation.
+
+use crate::data::doubt::{Code, Doubt};
+use crate::data::flight::Flight;
+
+/// Few people throw a camera faster than this. Slow motion multiplies the speed by its factor.
+const LIKELY_SPEED_MPS: f64 = 15.0;
+/// Unstabilised video stays under about half of each: the reprojection error, and the miss as a share of the sag.
+const STEADY_ERROR_PX: f64 = 0.45;
+const STEADY_MISS_PCT: f64 = 0.12;
+
+pub const STABILISATION_ADVICE: &str = "turn off the camera's stabilisation, which cannot be undone";
+
+/// A hopper whose reach is stated has a check of its own for the hop's size.
+pub fn of_video(flight: &Flight, reprojection_error_px: f64, is_reach_stated: bool) -> Vec<Doubt> {
+    let size = unlikely_size(flight).filter(|_| !is_reach_stated);
+    size.into_iter().chain(stabilised(flight, reprojection_error_px)).collect()
+}
+
+fn unlikely_size(flight: &Flight) -> Option<Doubt> {
+    let speed_mps = flight.trajectory.velocity_mps.norm();
+    let finding = format!(
+        "the flight comes out {:.0} m large, at {speed_mps:.0} m/s over {:.1} s, as slow motion does that is stored at its playback rate",
+        flight.size_m(),
+        flight.last_time_s()
+    );
+    let doubt =
+        Doubt::new(Code::UnlikelySize, speed_mps, finding, "give the rate at which it was filmed as camera.fps");
+    (speed_mps > LIKELY_SPEED_MPS).then(|| doubt.withholding_if(true))
+}
+
+/// A stabiliser shifts and warps each frame in its own way, so no one lens and no smooth flight fit them all.
+fn stabilised(flight: &Flight, error_px: f64) -> Option<Doubt> {
+    let miss_pct = 100.0 * flight.typical_miss_m() / flight.trajectory.dynamics.sag_m(flight.last_time_s());
+    let excess = (error_px / STEADY_ERROR_PX).max(miss_pct / STEADY_MISS_PCT);
+    let finding = format!(
+        "the frames miss one lens by {error_px:.2} px and the flight by {miss_pct:.2}% of its height, as stabilised video \
+         does, or a camera that was carried; the errors may far exceed their sigmas"
+    );
+    (excess > 1.0).then(|| Doubt::new(Code::Stabilised, excess, finding, STABILISATION_ADVICE).withholding_if(true))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::reconstruct::checks::flight::tests::flight;
+
+    #[test]
+    fn a_fast_throw_and_a_poor_fit_are_doubted() {
+        let codes = |scale, error_px, is_stated| {
+            of_video(&flight(scale), error_px, is_stated).iter().map(|it| it.code).collect::<Vec<_>>()
+        };
+        assert_eq!([codes(2.0, 0.2, false), codes(8.0, 0.2, true)], [[], []]);
+        assert_eq!(codes(8.0, 0.9, false), [Code::UnlikelySize, Code::Stabilised]);
+    }
+}
