@@ -38,6 +38,7 @@ accept tumble default tumble
 accept mars default mars
 accept rubble default rubble honest
 accept powered default powered honest
+accept yard default yard honest
 thin mare 6
 thin plateau 6
 accept fountain photos photos photos-exact
@@ -51,6 +52,7 @@ done
 
 python3 -m scripts.acceptance.check_unscored "$reference" "$out" --hopmap "$hopmap" || missed+=(unscored)
 python3 -m scripts.acceptance.check_faults "$reference" "$out/faults" --hopmap "$hopmap" || missed+=(faults)
+python3 -m scripts.acceptance.check_video "$reference" "$out/video" --hopmap "$hopmap" || missed+=(video)
 python3 -m scripts.acceptance.check_inputs "$reference" "$out/inputs" --hopmap "$hopmap" --only info damaged dark ||
     missed+=(inputs)
 

@@ -80,7 +80,9 @@ class PoseErrors:
 
 def pose_errors(out: Path, truth: Path, hop: str) -> PoseErrors:
     rows, true_rows = read_rows(out / "trajectory.csv", hop), read_rows(truth / "poses.csv", hop)
-    return compare_poses(poses(rows, list(rows)), poses(true_rows, list(rows)))
+    # A video's truth has only the frames in flight.
+    names = [name for name in rows if name in true_rows]
+    return compare_poses(poses(rows, names), poses(true_rows, names))
 
 
 def compare_poses(found: tuple[Array, Rotation], truth: tuple[Array, Rotation]) -> PoseErrors:
