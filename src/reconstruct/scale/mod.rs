@@ -90,7 +90,7 @@ pub enum Failure {
     #[error("only {0} posed frames have a time in flight; a parabola needs {min} to be checked, or 3 with the launch time and flight_time_s", min = parabola::MIN_FRAMES)]
     TooFewFrames(usize),
     #[error(
-        "the motion is no parabola ({0}), also with the lens set free; check the frames' times, give an imu.csv for a flight under thrust, or use the photos pipeline for a model without scale"
+        "the motion is no parabola ({0}), also with the lens set free; check the frames' times, give site.rotation_period_s on a small body or an imu.csv for a flight under thrust, or use the photos pipeline for a model without scale"
     )]
     NoParabola(String),
     #[error(

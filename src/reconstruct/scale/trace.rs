@@ -44,6 +44,11 @@ pub fn trace_path(model: &mut Model, flight: &mut Flight, evidence: &Evidence, l
     Some(())
 }
 
+/// How many frames away the two lie that give a frame's velocity.
+pub fn stride(frames: usize) -> usize {
+    ((STRIDE_SHARE * frames as f64) as usize).max(1)
+}
+
 /// Follows the centre of mass by the log. Times are on the frames' clock.
 struct Tracer<'a> {
     log: &'a CheckedLog,
@@ -54,16 +59,17 @@ struct Tracer<'a> {
 }
 
 impl Tracer<'_> {
-    /// The velocity is the one that leads to the frames on either side, or their chord across a dropout.
+    /// The velocity is the one that leads to the frames on either side, or their chord across a dropout. At either end
+    /// a chord would miss all the thrust, so there even a poor log is better.
     fn state_of(&self, tied: &[Sample], k: usize) -> Option<State> {
         let centre_of_mass_m = |sample: &Sample| Point3::from(sample.centre - sample.world_from_camera * self.offset_m);
         let at_rest = State { time_s: tied[k].time_s, position_m: centre_of_mass_m(&tied[k]), ..State::default() };
-        let stride = ((STRIDE_SHARE * tied.len() as f64) as usize).max(1);
+        let stride = stride(tied.len());
         let others = [k.saturating_sub(stride), (k + stride).min(tied.len() - 1)].map(|other| &tied[other]);
         let velocity_to = |other: &&Sample| {
             let (start_s, end_s) = (other.time_s.min(at_rest.time_s), other.time_s.max(at_rest.time_s));
             let reached_m = self.carried(&tied[k], &at_rest, other.time_s).position_m;
-            (start_s < end_s && self.log.has_force(start_s, end_s))
+            (start_s < end_s && (k == 0 || k == tied.len() - 1 || self.log.has_force(start_s, end_s)))
                 .then(|| (centre_of_mass_m(other) - reached_m) / (other.time_s - at_rest.time_s))
         };
         let velocities_mps: Vec<_> = others.iter().filter_map(velocity_to).collect();

@@ -66,9 +66,12 @@ pub fn check_log(
     };
     let mut doubts = findings(gyro, &accelerometer);
     let log = with(gyro, &accelerometer);
-    let (first_s, last_s) = (flying[0].time_s, flying[flying.len() - 1].time_s);
+    // The velocities at the first and the last frame rest on the log as far as the frames that give them.
+    let inward = super::trace::stride(flying.len()).min(flying.len() - 1);
+    let [first_s, second_s, late_s, last_s] =
+        [0, inward, flying.len() - 1 - inward, flying.len() - 1].map(|index| flying[index].time_s);
     let has_ends =
-        log.has_force(flight_s.start.min(first_s), first_s) && log.has_force(last_s, flight_s.end.max(last_s));
+        log.has_force(flight_s.start.min(first_s), second_s) && log.has_force(late_s, flight_s.end.max(last_s));
     let dropped = dropouts.doubts(&flight_s, gyro.clock_offset_s).into_iter();
     doubts.extend(dropped.map(|doubt| if log.is_powered && !has_ends { without_bridge(doubt) } else { doubt }));
     Ok((Some(log), doubts))
@@ -76,7 +79,7 @@ pub fn check_log(
 
 /// Before the first frame and after the last, only the log knows where thrust took the vehicle.
 fn without_bridge(doubt: Doubt) -> Doubt {
-    let advice = "no frame shows the flight's start or end then, so its launch or touchdown is unknown".into();
+    let advice = "too few frames show the flight's start or end then, so its launch or touchdown is unknown".into();
     Doubt { advice, ..doubt }.withholding_if(true)
 }
 
