@@ -27,6 +27,7 @@ def scene_settings(seed: int) -> list[str]:
     draw = np.random.default_rng(seed)
     return [
         f"seed={seed}",
+        "ground.photometry=lambert",
         f"sun.heading_deg={draw.uniform(-180, 180):.0f}",
         f"sun.elevation_deg={draw.uniform(15, 65):.0f}",
         f"ground.contrast={draw.uniform(0.4, 1.1):.2f}",
