@@ -33,7 +33,7 @@ pub struct HopFolder {
 pub fn hops(source: &Source, mask: Option<&Mask>) -> Result<Vec<HopFolder>> {
     let refuse = |fault: Fault| Error::input(&source.place(""), fault);
     let mut folders = subfolders(source).map_err(refuse)?;
-    let top_holds_frames = Listing::of(source, "").is_ok_and(|top| top.holds_hop(mask) && top.videos().is_empty());
+    let top_holds_frames = Listing::of(source, "").is_ok_and(|top| top.has_frames());
     keep_hop_folders(&mut folders, mask, top_holds_frames);
     if folders.is_empty() {
         let top = Listing::of(source, "").ok().filter(|top| top.holds_hop(mask) || !top.videos().is_empty());
@@ -47,9 +47,11 @@ pub fn hops(source: &Source, mask: Option<&Mask>) -> Result<Vec<HopFolder>> {
 pub fn hops_without_mission_file(source: &Source, mask: Option<&Mask>) -> Result<Vec<HopFolder>> {
     let cause = format!("this is not a mission, as it holds no {MISSION_FILE} and no frames");
     let folders = hops(source, mask).map_err(|error| Error::input(&source.place(""), Fault::new(cause, error)))?;
-    let frame_count = |hop: &HopFolder| hop.listing.as_ref().map_or(0, |listing| listing.frames(mask).len());
+    // A stray image at the top must not hide the videos below it.
+    let least = |listing: &Listing| if listing.videos().is_empty() { 0 } else { MIN_IMAGES_BESIDE_VIDEO };
+    let frame_count = |hop: &HopFolder| hop.listing.as_ref().map_or(0, |it| it.frames(mask).len().max(least(it)));
     let top = HopFolder { name: LONE_HOP.into(), listing: Listing::of(source, "") };
-    let frames_at_top = frame_count(&top);
+    let frames_at_top = top.listing.as_ref().map_or(0, |listing| listing.frames(mask).len());
     let is_lone_hop = frames_at_top > 0 && folders.iter().all(|folder| frame_count(folder) <= frames_at_top);
     Ok(if is_lone_hop { vec![top] } else { folders })
 }
@@ -72,7 +74,7 @@ fn keep_hop_folders(folders: &mut Vec<HopFolder>, mask: Option<&Mask>, top_holds
         folders.iter().filter(|folder| folder.listing.as_ref().is_ok_and(is_hop)).map(without_digits).collect()
     };
     let mut patterns = patterns_of(&|listing| listing.holds_hop(mask));
-    if patterns_of(&|listing| listing.holds_hop(mask) && listing.videos().is_empty()).is_empty() && !top_holds_frames {
+    if patterns_of(&Listing::has_frames).is_empty() && !top_holds_frames {
         patterns.extend(patterns_of(&|listing| !listing.videos().is_empty()));
     }
     folders.retain(|folder| patterns.contains(&without_digits(folder)));
@@ -126,10 +128,21 @@ impl Listing {
 
     /// The videos in natural order, if they and not images are the folder's frames. A lone preview does not count.
     pub fn videos(&self) -> Vec<&str> {
-        let has_frames = self.find(FRAMES_FILE).is_some() || self.frames(None).len() >= MIN_IMAGES_BESIDE_VIDEO;
+        let has_frames = self.has_frames();
         let mut videos: Vec<&str> = self.all().filter(|file| is_video(file) && !has_frames).collect();
         videos.sort_by_cached_key(|name| natural_key(name));
         videos
+    }
+
+    /// Whether it has more than a stray image or two.
+    fn has_frames(&self) -> bool {
+        self.find(FRAMES_FILE).is_some() || self.frames(None).len() >= MIN_IMAGES_BESIDE_VIDEO
+    }
+
+    /// The videos that are passed over because the folder has frames.
+    pub fn unused_videos(&self) -> impl Iterator<Item = &str> {
+        let has_frames = self.has_frames();
+        self.all().filter(move |file| has_frames && is_video(file))
     }
 
     fn holds_hop(&self, mask: Option<&Mask>) -> bool {

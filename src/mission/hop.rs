@@ -92,6 +92,7 @@ impl Hop {
     ) -> (Vec<Self>, Problems) {
         let mut hops = Vec::new();
         let mut all_problems = Problems::default();
+        let mut names = folders.iter().map(|folder| folder.name.to_lowercase()).collect();
         for HopFolder { name, listing } in folders {
             let is_at_top = listing.as_ref().is_ok_and(|listing| listing.folder.is_empty());
             let hop = Self { name, is_at_top, ..Self::default() };
@@ -101,7 +102,7 @@ impl Hop {
                 Some(listing) => hop.read_videos(texts, &listing, cutter),
                 None => vec![(hop, problems)],
             };
-            Self::number(&mut parts);
+            Self::number(&mut parts, &mut names);
             for (mut hop, mut problems) in parts {
                 problems.note(hop.check_pixels(&cutter.settings.camera).map_err(|cause| hop.error_in("", cause)));
                 hop.problems = problems.lines().to_vec();

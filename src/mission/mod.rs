@@ -112,6 +112,10 @@ fn survey(source: &Source, overrides: &[(String, String)], earlier: &[Hop]) -> S
     {
         folders.clear();
     }
+    for listing in folders.iter().filter_map(|folder| folder.listing.as_ref().ok()) {
+        let warning = |file| format!("{}{file} is not used, as its folder holds frames", listing.folder);
+        warnings.extend(listing.unused_videos().map(warning));
+    }
     let (hops, hop_problems) =
         Hop::load_all(&mut texts, folders, &Cutter { source, settings: &settings, earlier }, mask.as_ref());
     for (hop, recording) in hops.iter().filter_map(|hop| Some((hop, hop.recording.as_ref()?))) {

@@ -1,5 +1,7 @@
 //! The hops of one folder. A recording gives one for each of its flights.
 
+use std::collections::BTreeSet;
+
 use super::checks::Problems;
 use super::folder::Listing;
 use super::recording::{Cut, Cutter, Flights};
@@ -77,11 +79,15 @@ impl Hop {
     }
 
     /// Numbers the hops that one folder gave. A heading is that of the first, and a place of rest that of the last.
-    pub(super) fn number(parts: &mut [(Self, Problems)]) {
+    /// A name that is `taken`, as by another folder, gets more underscores.
+    pub(super) fn number(parts: &mut [(Self, Problems)], taken: &mut BTreeSet<String>) {
         let count = parts.len();
         for (index, (hop, _)) in parts.iter_mut().enumerate().filter(|_| count > 1) {
-            hop.name =
-                if hop.is_at_top { format!("hop_{:02}", index + 1) } else { format!("{}_{}", hop.name, index + 1) };
+            let mut names = (1..).map(|marks| format!("{}{}{}", hop.name, "_".repeat(marks), index + 1));
+            hop.name = match hop.is_at_top {
+                true => format!("hop_{:02}", index + 1),
+                false => names.find(|name| taken.insert(name.to_lowercase())).unwrap_or_default(),
+            };
             hop.heading_deg.take_if(|_| index > 0);
             hop.rest_offset_m.take_if(|_| index + 1 < count);
         }

@@ -1,5 +1,6 @@
 //! Cutting a recording into hops. A recording is a video, or a folder of frames that holds more than a flight.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
@@ -52,6 +53,16 @@ pub struct Cut {
     pub recording: Recording,
 }
 
+impl Cut {
+    /// A frame that cannot be read stays with its hop, so that the summary names it.
+    fn take_within_span(&mut self, others: &[&FrameEntry]) {
+        let time_s = |frame: Option<&FrameEntry>| frame.and_then(|frame| frame.time_s);
+        let span_s = time_s(self.frames.first())..=time_s(self.frames.last());
+        self.frames.extend(others.iter().filter(|frame| span_s.contains(&frame.time_s)).map(|&frame| frame.clone()));
+        self.frames.sort_by(|a, b| a.time_s.unwrap_or_default().total_cmp(&b.time_s.unwrap_or_default()));
+    }
+}
+
 pub struct Cutter<'a> {
     pub source: &'a Source,
     pub settings: &'a Settings,
@@ -73,7 +84,8 @@ impl Cutter<'_> {
     /// `file` counts from `folder`.
     pub fn cut_video(&self, folder: &str, file: &str, flights: &Flights) -> Result<Vec<Cut>, Fault> {
         let opened = OpenVideo::open(self.source, &format!("{folder}{file}"))?;
-        let key = self.key(&(folder, file, &opened.sha256, flights));
+        let video = VideoRecord { file: file.into(), sha256: opened.sha256.clone(), decoder: video::version()? };
+        let key = self.key(&(folder, &video, flights));
         if let Some(cuts) = self.stored_cuts(&key) {
             return Ok(cuts);
         }
@@ -85,7 +97,6 @@ impl Cutter<'_> {
             Flights::NotSought => Vec::new(),
             Flights::Sought => self.search(&timeline, size, load)?,
         };
-        let video = VideoRecord { file: file.into(), sha256: opened.sha256.clone(), decoder: video::version()? };
         let lacks_flight = flights_s.is_empty() && matches!(flights, Flights::Sought);
         let whole = Recording {
             key,
@@ -133,7 +144,11 @@ impl Cutter<'_> {
             lacks_flight: false,
             warnings: Vec::new(),
         };
-        Some(cuts_of(&frames, &timeline, &flights_s, &whole))
+        let mut cuts = cuts_of(&frames, &timeline, &flights_s, &whole);
+        let readable: BTreeSet<&str> = frames.iter().map(|frame| frame.file.as_str()).collect();
+        let unreadable: Vec<_> = hop.frames.iter().filter(|frame| !readable.contains(frame.file.as_str())).collect();
+        cuts.iter_mut().for_each(|cut| cut.take_within_span(&unreadable));
+        Some(cuts)
     }
 
     /// The frames that can be read, and how they move.
@@ -219,8 +234,9 @@ fn cuts_of(frames: &[FrameEntry], timeline: &Timeline, flights_s: &[Range<f64>],
     let next_s = |k: usize| flights_s.get(k + 1).map_or(f64::INFINITY, |next_s| next_s.start);
     let around = flights_s.iter().enumerate().map(|(k, flight_s)| timeline.around(flight_s, next_s(k)));
     let excerpts = around.chain(flights_s.is_empty().then(|| timeline.whole()));
+    let timed = |number: usize| FrameEntry { time_s: Some(timeline.time_s(number)), ..frames[number].clone() };
     let cut = |(k, Excerpt { frames: numbers, rest_ends_s }): (usize, Excerpt)| Cut {
-        frames: numbers.into_iter().map(|number| frames[number].clone()).collect(),
+        frames: numbers.into_iter().map(timed).collect(),
         recording: Recording {
             rest_ends_s,
             warnings: if k == 0 { whole.warnings.clone() } else { Vec::new() },

@@ -72,19 +72,23 @@ impl OpenVideo {
             meter.add(&Raster { width, height, values: picture.into_iter().map(f32::from).collect() })
         };
         let decoded = self.video.stream(Shape::new(width, height, 1)?, add)?;
-        if !decoded.stamps_us.is_sorted() {
-            return Err("the video's timestamps go backwards; cut it there, or write it again".into());
-        }
-        let (times_s, rate) = video::frame_times_s(&decoded.stamps_us, &self.video.info, stated_fps);
-        let entry = |(number, (&stamp_us, &time_s)): (usize, (&i64, &f64))| FrameEntry {
+        let rising = rising(&decoded.stamps_us);
+        let stamps_us: Vec<i64> = rising.iter().map(|&number| decoded.stamps_us[number]).collect();
+        let (times_s, rate) = video::frame_times_s(&stamps_us, &self.video.info, stated_fps);
+        let entry = |(&number, &time_s): (&usize, &f64)| FrameEntry {
             time_s: Some(time_s),
-            stamp_us: Some(stamp_us),
+            stamp_us: Some(decoded.stamps_us[number]),
             size: Some(size),
             ..FrameEntry::named(&format!("{file}/{number:06}"))
         };
+        let mut warnings = self.warnings(&decoded, rate, stated_fps.is_some());
+        let untimed = decoded.stamps_us.len() - rising.len();
+        warnings
+            .extend((untimed > 0).then(|| format!("{untimed} frames are left out, as their timestamps do not rise")));
+        meter.keep_only(&rising);
         Ok(Scan {
-            frames: decoded.stamps_us.iter().zip(&times_s).enumerate().map(entry).collect(),
-            warnings: self.warnings(&decoded, rate, stated_fps.is_some()),
+            frames: rising.iter().zip(&times_s).map(entry).collect(),
+            warnings,
             timeline: Timeline::new(meter, times_s),
         })
     }
@@ -130,4 +134,11 @@ impl OpenVideo {
         let samples = self.frames(entries, Shape::new(width, height, 1)?)?;
         Ok(samples.into_iter().map(|samples| samples.and_then(Samples::into_frame).ok()).collect())
     }
+}
+
+/// The numbers of the frames whose timestamps are later than all before them.
+fn rising(stamps_us: &[i64]) -> Vec<usize> {
+    let mut numbers: Vec<usize> = (0..stamps_us.len()).collect();
+    numbers.dedup_by(|next, kept| stamps_us[*next] <= stamps_us[*kept]);
+    numbers
 }

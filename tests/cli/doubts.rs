@@ -7,7 +7,9 @@ use image::imageops::{self, FilterType};
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::common::{PROCESSED, computed, edit, hopmap, printed, read_json, stderr, stdout, with_results, with_sample};
+use crate::common::{
+    PROCESSED, codes, computed, edit, hopmap, printed, read_json, stderr, stdout, with_results, with_sample,
+};
 
 /// The sample's first hop alone.
 fn one_hop() -> TempDir {
@@ -20,10 +22,6 @@ fn one_hop() -> TempDir {
 fn scaled(folder: &Path, more: &[&str]) -> Value {
     hopmap(folder, &[&["run", "mission", "-o", "out", "--until", "scale"], more].concat()).success();
     read_json(folder.join("out/summary.json"))["hops"][0].clone()
-}
-
-fn codes(hop: &Value) -> Vec<&str> {
-    hop["doubts"].as_array().unwrap().iter().map(|doubt| doubt["code"].as_str().unwrap()).collect()
 }
 
 fn number(value: &Value) -> f64 {

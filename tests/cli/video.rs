@@ -128,7 +128,7 @@ fn other_containers_repeated_frames_an_archive_and_a_folder_of_frames_give_the_s
     let folder = with_throw();
     let folder = folder.path();
     fs::create_dir(folder.join("frames")).unwrap();
-    rewrite(folder, "-c:v mjpeg -q:v 2 throw.AVI -vf fps=60 -crf 14 repeated.mkv -q:v 2 frames/%04d.jpg");
+    rewrite(folder, "-c:v mjpeg -q:v 2 throw.AVI -vf fps=50 -crf 14 repeated.mkv -q:v 2 frames/%04d.jpg");
     let mut archive = tar::Builder::new(fs::File::create(folder.join("packed.tar")).unwrap());
     archive.append_dir_all("mission", folder.join("mission")).and_then(|()| archive.finish()).unwrap();
     for mission in ["throw.AVI", "repeated.mkv", "packed.tar"] {
@@ -174,4 +174,16 @@ fn no_fall_a_stabiliser_and_a_list_of_other_files_are_refused_with_their_causes(
     assert!(stderr(&run("pan.mp4").code(1)).contains("no free fall was found"));
     assert!(stderr(&run("stabilised.mp4")).contains("turn off the camera's stabilisation"));
     assert!(stderr(&run("list.mp4").code(2)).contains("list.mp4: this is no MP4, MOV, MKV or AVI file"));
+}
+
+#[test]
+#[ignore = "needs ffmpeg"]
+fn a_stray_image_hides_no_video_and_no_two_hops_share_a_name() {
+    let folder = with_throw();
+    let folder = folder.path();
+    ["set/a", "set/a_2"].iter().for_each(|hop| fs::create_dir_all(folder.join(hop)).unwrap());
+    rewrite(folder, "-c copy set/a/1.mp4 -c copy set/a/2.mp4 -c copy set/a_2/1.mp4 -frames:v 1 set/cover.jpg");
+    let hops = hops_of(folder, "set", &[]);
+    assert_true_speeds(folder, &hops, 3);
+    assert_eq!(hops.iter().map(|hop| hop["name"].as_str().unwrap()).collect::<Vec<_>>(), ["a_1", "a__2", "a_2"]);
 }

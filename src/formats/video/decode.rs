@@ -46,8 +46,9 @@ impl Video {
             Ok::<BTreeMap<i64, Picture>, Fault>(decoded.stamps_us.into_iter().zip(pictures).collect())
         };
         let seek_s = first_us as f64 / 1e6 - self.info.start_s - SEEK_MARGIN_S;
-        // An AVI has no timestamps of its own, and a damaged index may lead past a frame.
-        let is_seekable = seek_s > SEEK_MARGIN_S && self.demuxer != "avi";
+        // An AVI has no timestamps of its own, which only matters where frames are stored out of order. A damaged index
+        // may lead past a frame.
+        let is_seekable = seek_s > SEEK_MARGIN_S && (self.demuxer != "avi" || self.info.codec == "mjpeg");
         let mut found = fetch(if is_seekable { seek_s } else { 0.0 })?;
         if is_seekable && found.len() < stamps_us.len() {
             found = fetch(0.0)?;
@@ -111,8 +112,9 @@ impl Video {
 
 /// The timestamps are logged, and then replaced by even ones, so that no frame is dropped or repeated on the way out.
 fn filters(Shape { width, height, bands }: Shape, wanted_us: Option<&[i64]>) -> String {
-    let select =
-        wanted_us.map(|stamps_us| format!("select='{}',", program::any_of("pts", stamps_us))).unwrap_or_default();
+    // A frame is known by its timestamp, so one that repeats a timestamp or goes back is passed over.
+    let select = |stamps_us| format!("select='{}*not(lte(pts,prev_selected_pts))',", program::any_of("pts", stamps_us));
+    let select = wanted_us.map(select).unwrap_or_default();
     let format = if bands == 1 { "gray" } else { "rgb24" };
     format!(
         "settb=AVTB,{select}scale={width}:{height}:flags=area+accurate_rnd+full_chroma_int+bitexact,format={format},\

@@ -18,7 +18,8 @@ use crate::mission::{Hop, camera_table};
 use crate::pipeline::Stage;
 use crate::pipeline::run::Run;
 use crate::pipeline::store::{StageResult, StageWriter};
-use crate::reconstruct::scale::{Evidence, Scaled, Source, scale_hop};
+use crate::reconstruct::checks::lens::against_hop;
+use crate::reconstruct::scale::{Evidence, Scaled, Settings, Source, scale_hop};
 
 pub const MODEL: &str = "scale/model.json";
 const MOTION: &str = "scale/motion.json";
@@ -53,9 +54,13 @@ pub fn run(run: &Run, hop: &Hop, tracks: &StageResult, sfm: &StageResult) -> Res
         let unscaled: Model = sfm.json(sfm::MODEL)?;
         let shared = shared_lens::prior(run, &siblings)?;
         let evidence = Evidence { lens: shared.clone().unwrap_or_else(|| evidence.lens.clone()), ..evidence };
-        let scaled = scale_hop(unscaled, &evidence, settings).map_err(|failure| run.refusal_of(hop, failure))?;
-        let Scaled { model, flight, mut lens, doubts } = scaled;
+        // One hop's frames tell the lens less well than those of all, so they do not overrule it.
+        let settings = Settings { refine_lens: settings.refine_lens && shared.is_none(), ..settings.clone() };
+        let scaled = scale_hop(unscaled, &evidence, &settings).map_err(|failure| run.refusal_of(hop, failure))?;
+        let Scaled { model, flight, mut lens, mut doubts } = scaled;
         if shared.is_some() {
+            let of_recording = LensCheck { estimate: model.camera.clone(), ..lens.clone() };
+            doubts.extend(against_hop(&lens, "its whole recording", &of_recording));
             lens = LensCheck { verdict: Verdict::Estimated, stated: None, estimate: model.camera.clone(), ..lens };
         }
         writer.doubts(Stage::Scale, &doubts)?;

@@ -4,7 +4,7 @@ use crate::data::doubt::{Code, Doubt};
 use crate::data::flight::Flight;
 
 /// Few people throw a camera faster than this. Slow motion multiplies the speed by its factor.
-const LIKELY_SPEED_MPS: f64 = 15.0;
+const LIKELY_SPEED_MPS: f64 = 10.0;
 /// Unstabilised video stays under about half of each: the reprojection error, and the miss as a share of the sag.
 const STEADY_ERROR_PX: f64 = 0.45;
 const STEADY_MISS_PCT: f64 = 0.12;
@@ -35,7 +35,7 @@ fn stabilised(flight: &Flight, error_px: f64) -> Option<Doubt> {
     let excess = (error_px / STEADY_ERROR_PX).max(miss_pct / STEADY_MISS_PCT);
     let finding = format!(
         "the frames miss one lens by {error_px:.2} px and the flight by {miss_pct:.2}% of its height, as stabilised video \
-         does, or a camera that was carried; the errors may far exceed their sigmas"
+         does, or a camera that was carried or slowed by the air; the errors may far exceed their sigmas"
     );
     (excess > 1.0).then(|| Doubt::new(Code::Stabilised, excess, finding, STABILISATION_ADVICE).withholding_if(true))
 }

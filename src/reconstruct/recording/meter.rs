@@ -50,6 +50,15 @@ impl MotionMeter {
         }
     }
 
+    /// Forgets all frames but these, which are in order and get new numbers from zero.
+    pub fn keep_only(&mut self, frames: &[usize]) {
+        self.views.retain_mut(|view| {
+            let [first, end] = [view.first, view.last + 1].map(|bound| frames.partition_point(|&frame| frame < bound));
+            (view.first, view.last) = (first, end.saturating_sub(1));
+            first < end
+        });
+    }
+
     pub(super) fn into_views(self) -> Vec<View> {
         self.views
     }
@@ -65,7 +74,8 @@ fn shift_px(before: &Raster<f32>, after: &Raster<f32>) -> f64 {
         let block = BLOCKS_A_SIDE * (y * BLOCKS_A_SIDE / height) + x * BLOCKS_A_SIDE / width;
         blocks[block].add(((slope(before) + slope(after)) / 4.0).cast(), (after[(x, y)] - before[(x, y)]).into());
     }
-    quantile(blocks.iter().filter_map(BlockSums::shift_px), MOVING_QUANTILE).unwrap_or(0.0).min(MAX_SHIFT_PX)
+    // A blank view, as of the sky, is no sign of rest.
+    quantile(blocks.iter().filter_map(BlockSums::shift_px), MOVING_QUANTILE).unwrap_or(MAX_SHIFT_PX).min(MAX_SHIFT_PX)
 }
 
 /// The sums of Lucas and Kanade's method over one block.
@@ -111,5 +121,13 @@ mod tests {
             [(0, 2), (3, 3), (4, 5), (6, 6)]
         );
         assert!((views[2].travel_px - 0.6).abs() < 0.15 && views[3].travel_px > 1.8, "{views:?}");
+    }
+
+    #[test]
+    fn blank_frames_are_no_rest_and_forgotten_ones_leave_no_gap() {
+        let mut meter = MotionMeter::default();
+        (0..4).for_each(|_| meter.add(&Raster::from_fn(96, 54, |_, _| 255.0)));
+        meter.keep_only(&[0, 1, 3]);
+        assert_eq!(meter.into_views().iter().map(|view| view.last).collect::<Vec<_>>(), [0, 1, 2]);
     }
 }

@@ -3,6 +3,7 @@
 //! Thumbnails of all frames tell where the camera rests, and which frames are worth a look. Those are posed at a low
 //! resolution, a window at a time, and a flight is an arc of their path that falls toward the ground.
 
+mod clock;
 mod meter;
 mod search;
 mod timeline;

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::clock::undo_repeats;
 use super::meter::{MotionMeter, View};
 
 /// The search takes a frame whenever the image has moved this far.
@@ -12,7 +13,7 @@ const REST_STEPS: f64 = 3.0;
 /// A rest is shown by two frames that lie up to this far inside it.
 const REST_DEPTH_FRAMES: usize = 10;
 /// No flight goes on through a rest of this many steps. A shorter one may be a frozen frame.
-const PARTING_STEPS: f64 = 5.0;
+const PARTING_STEPS: f64 = 15.0;
 /// A flight keeps all its frames up to the first number. A fast tumble keeps up to the second, at this shift apart.
 const FLIGHT_FRAMES: [usize; 2] = [48, 96];
 const TUMBLE_STEP_PX: f64 = 2.5;
@@ -37,8 +38,10 @@ pub struct Excerpt {
 
 impl Timeline {
     /// There must be a time for each frame that the meter took, in order.
-    pub fn new(meter: MotionMeter, times_s: Vec<f64>) -> Self {
-        Self { views: meter.into_views(), times_s }
+    pub fn new(meter: MotionMeter, mut times_s: Vec<f64>) -> Self {
+        let views = meter.into_views();
+        undo_repeats(&views, &mut times_s);
+        Self { views, times_s }
     }
 
     pub fn time_s(&self, frame: usize) -> f64 {

@@ -13,6 +13,8 @@ use crate::reconstruct::bundle::set_rates;
 /// Two frames are at rest if they lie within this share of the flight's size, and this angle.
 const REST_SHARE: f64 = 1e-3;
 const REST_RAD: f64 = 2e-3;
+/// A rest that is higher over the ground than this share of the flight's size is a frozen picture, or a catch.
+const MAX_REST_SHARE: f64 = 0.2;
 const MIN_BOUNCE_FRAMES: usize = 4;
 /// A bounce's frames miss free fall by less than this share of its sag.
 const BOUNCE_MISS_SHARE: f64 = 0.1;
@@ -22,7 +24,9 @@ const UNKNOWN_MOTION_FACTOR: f32 = 20.0;
 const ROLLING_SHARE: f64 = 1e-3;
 /// A flight is continued by at most this share of its time to guess a pose.
 const MAX_EXTENSION_SHARE: f64 = 0.15;
+/// The ground's height under a launch comes from so many landmarks, with a sigma of this share of the flight's size.
 const GROUND_POINTS: usize = 100;
+const GROUND_SIGMA_SHARE: f64 = 0.01;
 
 /// The posed frames before the flight or after it. The model is in the hop's frame.
 fn outside(model: &Model, flight: &Flight, evidence: &Evidence, side: Misfit) -> Vec<Sample> {
@@ -148,7 +152,10 @@ pub fn find_contacts(model: &mut Model, flight: &mut Flight, evidence: &Evidence
 
 fn final_rest_m(model: &Model, flight: &Flight, evidence: &Evidence) -> Option<Point3<f64>> {
     let after = outside(model, flight, evidence, Misfit::AfterTouchdown);
-    resting(&after, flight).next().map(|pair| centre_of_mass_m(&pair[1]))
+    let is_on_ground = |place_m: &Point3<f64>| {
+        ground_height_m(model, place_m).is_some_and(|z_m| (place_m.z - z_m).abs() < MAX_REST_SHARE * flight.size_m())
+    };
+    resting(&after, flight).map(|pair| centre_of_mass_m(&pair[1])).find(is_on_ground)
 }
 
 /// On the flight's clock, whose zero is its first frame. The launch lies between that and the last frame before it that
@@ -176,8 +183,11 @@ fn launch_time_s(model: &Model, flight: &Flight, evidence: &Evidence) -> Option<
     let on_ground_s = || {
         let radius_m = recording.radius_m.or_else(seen_radius_m)?;
         let height_m = ground_height_m(model, &flight.position_m(earliest_s))? + radius_m;
-        let apex_s = flight.trajectory.apex_time_s();
-        Some(2.0 * apex_s - flight.trajectory.time_falling_through_s(height_m))
+        // That ground is seldom seen, so each time between the two frames counts by how well its height agrees.
+        let sigma_m = GROUND_SIGMA_SHARE * flight.size_m();
+        let times_s = (0..16).map(|step| earliest_s * (f64::from(step) + 0.5) / 16.0);
+        let weight = |time_s: f64| (1.0 + ((flight.position_m(time_s).z - height_m) / sigma_m).powi(2) / 4.0).powi(-2);
+        Some(times_s.clone().map(|time_s| time_s * weight(time_s)).sum::<f64>() / times_s.map(weight).sum::<f64>())
     };
     let launch_s = rest.map(|pair| nearest_s(centre_of_mass_m(&pair[1]))).or_else(on_ground_s);
     Some(launch_s.filter(|time_s| time_s.is_finite()).unwrap_or(earliest_s / 2.0).clamp(earliest_s, 0.0))
