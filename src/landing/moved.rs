@@ -47,11 +47,13 @@ pub fn moved(choice: &Choice, new_from_old: &Isometry3<f64>, goal_m: &Point2<f64
     }
 }
 
-/// The orthoimage that goes with a choice which has been moved by the level motion `new_from_old`.
+/// The orthoimage that goes with a choice which has been moved by the level motion `new_from_old`. It keeps its own
+/// cells, which need not be the choice's.
 pub fn moved_image(image: &Orthoimage, new_from_old: &Isometry3<f64>, choice: &Choice) -> Orthoimage {
     let (_, _, yaw_rad) = new_from_old.rotation.euler_angles();
     let level_motion = Isometry2::new(new_from_old.translation.vector.xy(), yaw_rad);
-    resampled(image, choice.safe.placement, &level_motion.inverse(), [0; 4])
+    let placement = Placement { cell_m: image.placement.cell_m, ..choice.safe.placement };
+    resampled(image, placement, &level_motion.inverse(), [0; 4])
 }
 
 /// The grid follows the launch point only to within half a cell, so that the site is again the centre of a cell and
@@ -66,7 +68,7 @@ fn moved_placement(choice: &Choice, new_launch_m: &Point3<f64>, level_motion: &I
     Placement { left_m: old.left_m + shift_m.x, top_m: old.top_m + shift_m.y, ..old }
 }
 
-/// Each cell takes the value of the nearest old one, since masks cannot be interpolated.
+/// Each cell takes the value of the nearest old one, since masks cannot be interpolated. The cells keep their size.
 fn resampled<T>(old: &Grid<T>, placement: Placement, old_from_new: &Isometry2<f64>, outside: T) -> Grid<T>
 where
     T: Copy + Default + Send + Sync,
