@@ -103,6 +103,9 @@ fn ground(ground: &Ground) -> Checked {
     within("ground.boulders_per_m2", ground.boulders_per_m2, 0.0..=1.0)?;
     span("ground.crater_width_m", ground.crater_width_m, 0.2..=30.0)?;
     span("ground.rock_width_m", ground.rock_width_m, 0.08..=2.0)?;
+    span("ground.rock_aspect", ground.rock_aspect, 0.1..=4.0)?;
+    span("ground.rock_tone", ground.rock_tone, 0.1..=4.0)?;
+    within("ground.rock_profile", ground.rock_profile, 1.0..=10.0)?;
     span("ground.boulder_width_m", ground.boulder_width_m, 0.08..=10.0)?;
     within("ground.dead_ends", ground.dead_ends as f64, 0.0..=100.0)?;
     within("ground.contrast", ground.contrast, 0.0..=2.0)?;

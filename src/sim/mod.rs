@@ -2,13 +2,14 @@
 //!
 //! A [`world::World`] is built once. A [`flight::Flight`] crosses it from any launch, a [`render::Renderer`] takes one
 //! frame of a flight, and [`truth`] says what was there to see. [`script`] flies the hops that a scene lists.
-//! For closed loops, [`landing`] carries out a command and [`sight`] stands in for the frames.
+//! For closed loops, [`landing`] carries out a command, [`judge`] says what it met, and [`sight`] stands in for the frames.
 
 mod blur;
 mod check;
 pub mod flight;
 pub mod height_field;
 pub mod inertial;
+pub mod judge;
 pub mod landforms;
 pub mod landing;
 mod mipmap;

@@ -153,6 +153,11 @@ pub struct Ground {
     pub crater_width_m: [f64; 2],
     pub rocks_per_m2: f64,
     pub rock_width_m: [f64; 2],
+    /// The ranges of a rock's height over its radius, and of its albedo over the ground's.
+    pub rock_aspect: [f64; 2],
+    pub rock_tone: [f64; 2],
+    /// The exponent of a rock's outline: 1 is a cone, 2 a dome, and more a block.
+    pub rock_profile: f64,
     pub boulders_per_m2: f64,
     pub boulder_width_m: [f64; 2],
     pub terraces: Vec<Terrace>,
@@ -174,6 +179,9 @@ impl Default for Ground {
             crater_width_m: [0.5, 6.0],
             rocks_per_m2: 2.5,
             rock_width_m: [0.1, 0.7],
+            rock_aspect: [0.7, 1.3],
+            rock_tone: [0.8, 1.2],
+            rock_profile: 2.0,
             boulders_per_m2: 0.004,
             boulder_width_m: [0.7, 1.6],
             terraces: Vec::new(),

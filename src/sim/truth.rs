@@ -18,7 +18,15 @@ const LIFT_M: f64 = 0.002;
 
 /// The very heights that are rendered, within `margin_m` of the box around all hops.
 pub fn elevation(world: &World, hops: &[Hop], margin_m: f64) -> Grid<f32> {
-    let Grid { placement, cells } = &world.ground.heights;
+    around_hops(&world.ground.heights.placement, &world.ground.heights.cells, hops, margin_m)
+}
+
+/// The same cells without their rocks.
+pub fn bare_elevation(world: &World, hops: &[Hop], margin_m: f64) -> Option<Grid<f32>> {
+    Some(around_hops(&world.ground.heights.placement, &world.rocks.as_ref()?.bare_m, hops, margin_m))
+}
+
+fn around_hops(placement: &Placement, cells: &Raster<f32>, hops: &[Hop], margin_m: f64) -> Grid<f32> {
     let ends_m = hops.iter().flat_map(|hop| [hop.flight.trajectory.launch_m, hop.flight.touchdown_m()]);
     let origin = placement.pixel_of(&Point2::origin());
     let (low, high) = ends_m

@@ -3,8 +3,9 @@
 use nalgebra::{Point2, Point3, UnitQuaternion, Vector3};
 
 use super::height_field::{HeightField, Ray};
+use super::judge::TrueGround;
 use super::landforms::bare_ground;
-use super::rocks::add_rocks;
+use super::rocks::{Rocks, add_rocks};
 use super::scene::Scene;
 use super::surface::{self, Surface};
 use crate::raster::Raster;
@@ -17,6 +18,7 @@ pub struct World {
     pub surface: Surface,
     /// A world whose sun moves keeps it, to be lit again.
     pub albedo: Option<Raster<f32>>,
+    pub rocks: Option<Rocks>,
 }
 
 impl World {
@@ -38,12 +40,16 @@ impl World {
             let excess_m = heights.cells.sample(origin.x, origin.y) + scene.hopper.radius_m as f32;
             heights.cells.values.iter_mut().for_each(|height_m| *height_m -= excess_m);
             let mut albedo = surface::albedo(heights.cells.width, heights.cells.height, contrast, scene.seed);
-            add_rocks(&mut heights, &mut albedo, &scene.ground, scene.seed);
-            (heights, albedo)
+            let rocks = add_rocks(&mut heights, &mut albedo, &scene.ground, scene.seed);
+            (heights, albedo, rocks)
         };
-        let ((heights, albedo), grain) = rayon::join(shape, grain);
+        let ((heights, albedo, rocks), grain) = rayon::join(shape, grain);
         let surface = Surface::new(&heights, &albedo, grain, &sun);
-        Self { surface, ground: HeightField::new(heights), albedo: scene.site.map(|_| albedo) }
+        Self { surface, ground: HeightField::new(heights), albedo: scene.site.map(|_| albedo), rocks: Some(rocks) }
+    }
+
+    pub fn true_ground(&self) -> TrueGround<'_> {
+        TrueGround { heights_m: &self.ground.heights, bare_m: self.rocks.as_ref().map(|rocks| &rocks.bare_m) }
     }
 
     /// The surface after the body has turned by this rotation vector; `None` if it does not turn. The sun never sets.
@@ -77,6 +83,6 @@ pub mod tests {
     pub fn plain_world(height_m: impl Fn(f64, f64) -> f64, albedo: impl Fn(f64, f64) -> f64) -> World {
         let (heights, sun) = (sampled(height_m), Vector3::new(0.0, 1e-9, 1.0));
         let surface = Surface::new(&heights, &sampled(albedo).cells, Raster::filled(16, 16, 0.0), &sun);
-        World { ground: HeightField::new(heights), surface, albedo: None }
+        World { ground: HeightField::new(heights), surface, albedo: None, rocks: None }
     }
 }

@@ -8,7 +8,7 @@ use crate::data::site::{Method, Site};
 use crate::error::{Error, Result};
 use crate::motion::Launch;
 use crate::sim::flight::Flight;
-use crate::sim::landing::{come_to_rest, is_hazard, launch_with_errors};
+use crate::sim::landing::{come_to_rest, launch_with_errors};
 use crate::sim::scene::Scene;
 use crate::sim::script::first_launch;
 use crate::sim::world::World;
@@ -47,10 +47,10 @@ pub fn travel(
             break (Ending::Crashed, Some("it flew off the edge of the ground".to_owned()));
         };
         let touchdown_m = flight.touchdown_m().xy();
-        let crashes = command.is_some() && is_hazard(world, &touchdown_m, &scene.hopper);
+        let crashes = command.is_some() && world.true_ground().is_hazard(&touchdown_m, &scene.hopper);
         let landing = come_to_rest(scene, world, &flight, index).filter(|_| !crashes);
         let rest_m = landing.as_ref().map(|landing| landing.rest_m.xy());
-        let rests_on_hazard = rest_m.is_some_and(|rest_m| is_hazard(world, &rest_m, &scene.hopper));
+        let rests_on_hazard = rest_m.is_some_and(|rest_m| world.true_ground().is_hazard(&rest_m, &scene.hopper));
         hops.push(FlownHop {
             command,
             launch_m: launch.from_m.xy(),

@@ -128,9 +128,13 @@ impl<'a> Recorder<'a> {
                 geotiff::encode(&resized(seen, scene.size)),
             )?;
         }
-        let mut elevation = resized(elevation, scene.size);
-        elevation.cells.values.iter_mut().for_each(|height_m| *height_m *= scene.size as f32);
-        ledger.write_encoded("truth/dem.tif", geotiff::encode(&elevation))?;
+        ledger.write("truth/rocks.csv", records::rocks_csv(scene, world, &elevation))?;
+        let bare = truth::bare_elevation(world, hops, TRUTH_REACH * scene.hopper.max_hop_m);
+        for (name, heights) in [("dem", elevation)].into_iter().chain(bare.map(|bare| ("bare", bare))) {
+            let mut heights = resized(heights, scene.size);
+            heights.cells.values.iter_mut().for_each(|height_m| *height_m *= scene.size as f32);
+            ledger.write_encoded(&format!("truth/{name}.tif"), geotiff::encode(&heights))?;
+        }
         ledger.write("truth/poses.csv", poses)?;
         ledger.write("truth/truth.json", records::truth_json(scene, world, hops))
     }

@@ -7,6 +7,7 @@ use crate::data::hopper::Hopper;
 use crate::formats::FORMAT_VERSION;
 use crate::geometry::camera::Camera;
 use crate::motion::Reading;
+use crate::raster::grid::Grid;
 use crate::sim::flight::Flight;
 use crate::sim::scene::{Imu, LensModel, Scene};
 use crate::sim::script::Hop;
@@ -92,6 +93,17 @@ pub fn pose_row(scene: &Scene, hop: &str, file: &str, flight: &Flight, time_s: f
     let numbers = [centre.x, centre.y, centre.z, rotation.w, rotation.i, rotation.j, rotation.k]
         .map(|number| format!("{number:.9}"));
     format!("{hop},{file},{time_s:.6},{},{ground_share:.3}\n", numbers.join(","))
+}
+
+/// The rocks that were placed on the true `elevation`, each at its summit.
+pub fn rocks_csv(scene: &Scene, world: &World, elevation: &Grid<f32>) -> String {
+    let placed =
+        world.rocks.iter().flat_map(|rocks| &rocks.placed).filter(|rock| elevation.at(&rock.summit_m).is_some());
+    let rows = placed.map(|rock| {
+        let lengths_m = [rock.summit_m.x, rock.summit_m.y, rock.height_m, rock.width_m];
+        lengths_m.map(|length_m| format!("{:.6}", length_m * scene.size)).join(",") + "\n"
+    });
+    format!("x_m,y_m,height_m,width_m\n{}", rows.collect::<String>())
 }
 
 pub fn truth_json(scene: &Scene, world: &World, hops: &[Hop]) -> String {
