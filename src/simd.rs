@@ -53,6 +53,19 @@ pub fn dot<const N: usize>(a: &[f32; N], b: &[f32; N]) -> f32 {
     (quarter[0] + quarter[2]) + (quarter[1] + quarter[3])
 }
 
+/// The same for slices of one length.
+#[inline(always)]
+pub fn dot_slices(a: &[f32], b: &[f32]) -> f32 {
+    let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let mut sums = [0.0; LANES];
+    for (a, b) in a_chunks.iter().zip(b_chunks) {
+        for lane in 0..LANES {
+            sums[lane] += a[lane] * b[lane];
+        }
+    }
+    dot(&sums, &[1.0; LANES]) + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f32>()
+}
+
 /// Builds an array as `std::array::from_fn` does, but by a loop that is always inlined.
 #[inline(always)]
 pub fn lanes<T: Copy + Default, const N: usize>(mut value_at: impl FnMut(usize) -> T) -> [T; N] {

@@ -24,7 +24,7 @@ const LAYERS: [(&str, &[&str]); 3] = [
             "error simd stats testing",
         ],
     ),
-    ("reconstruct", &["recording", "tracks sfm scale dense align checks", "bundle frames"]),
+    ("reconstruct", &["recording", "tracks sfm scale dense rocks align checks", "bundle frames"]),
     (
         "landing",
         &[

@@ -45,6 +45,7 @@ pub enum Code {
     ImuUnused,
     UnlikelySize,
     Stabilised,
+    LaunchPointUnknown,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

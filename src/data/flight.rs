@@ -172,6 +172,16 @@ impl Flight {
         self.at(time_s).velocity_mps
     }
 
+    /// The velocity where the end of the flight passes a place.
+    pub fn velocity_near_mps(&self, place_m: &Point3<f64>) -> Vector3<f64> {
+        let nearer = |time_s: f64, _| {
+            let State { position_m, velocity_mps, .. } = self.at(time_s);
+            time_s + (place_m - position_m).dot(&velocity_mps) / velocity_mps.norm_squared().max(f64::MIN_POSITIVE)
+        };
+        let last_s = self.last_time_s();
+        self.velocity_mps((0..6).fold(last_s, |time_s, step| nearer(time_s, step).clamp(0.0, 4.0 * last_s.abs())))
+    }
+
     pub fn misfit_of(&self, frame: usize) -> Option<Misfit> {
         self.misfits.iter().find(|(other, _)| *other == frame).map(|&(_, misfit)| misfit)
     }

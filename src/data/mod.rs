@@ -10,6 +10,7 @@ pub mod inertial;
 pub mod limits;
 pub mod model;
 pub mod placement;
+pub mod rocks;
 pub mod rover;
 pub mod site;
 pub mod summary;

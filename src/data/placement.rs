@@ -113,3 +113,25 @@ impl HopPlacement {
         if then == self.site_from_hop { Isometry3::identity() } else { self.site_from_hop * then.inverse() }
     }
 }
+
+/// For each hop that was known when hop `last` had landed: the sigma of the level place of its ground against that hop,
+/// by the best chain of links. An error of heading counts at `reach_m`.
+pub fn drifts_m(placements: &[HopPlacement], last: usize, reach_m: f64) -> Vec<f64> {
+    let variance_m2 = |link: &Link| {
+        let covariance = link.information.try_inverse()?;
+        Some((covariance[(0, 0)] + covariance[(1, 1)] + covariance[(3, 3)] * reach_m * reach_m) / 2.0)
+    };
+    let links = placements[..=last].iter().enumerate().flat_map(|(hop, placement)| {
+        placement.links.iter().filter_map(move |link| Some((hop, link.earlier, variance_m2(link)?)))
+    });
+    let links: Vec<_> = links.collect();
+    let mut variances_m2 = vec![reach_m * reach_m; last + 1];
+    variances_m2[last] = 0.0;
+    for _ in 0..last {
+        for &(hop, earlier, added_m2) in links.iter().rev() {
+            variances_m2[earlier] = variances_m2[earlier].min(variances_m2[hop] + added_m2);
+            variances_m2[hop] = variances_m2[hop].min(variances_m2[earlier] + added_m2);
+        }
+    }
+    placements[last].known_then.iter().map(|&(hop, _)| variances_m2[hop].sqrt()).collect()
+}

@@ -83,6 +83,9 @@ pub struct Forecast {
     pub bounce_risk: f64,
     /// The median of the places where it comes to rest.
     pub rest_m: Point2<f64>,
+    /// The `risk` of the same command from where the last hop may have bounced to, if that place is not known.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub risk_if_bounced: Option<f64>,
 }
 
 impl Site {

@@ -22,6 +22,7 @@ pub mod path;
 pub mod ply;
 #[cfg(test)]
 mod properties;
+pub mod rocks;
 pub mod samples;
 pub mod stereographic;
 pub mod table;

@@ -6,7 +6,7 @@
 use std::borrow::Cow;
 use std::sync::OnceLock;
 
-use nalgebra::Point2;
+use nalgebra::{Point2, Vector3};
 
 use super::classify::{self, Rule, classify};
 use super::interest::interest;
@@ -38,6 +38,8 @@ pub struct Chooser<'a> {
     pub interest: Option<&'a Grid<f32>>,
     /// What is in doubt about the ground's reconstruction.
     pub doubts: &'a [Doubt],
+    /// The last hop's velocity at touchdown, if nothing tells where it bounced to from there.
+    pub arrival_mps: Option<Vector3<f64>>,
 }
 
 impl Chooser<'_> {
@@ -51,10 +53,17 @@ impl Chooser<'_> {
             }
             JudgedGround::Hazards { near, wide } => {
                 let known = Knowledge { near: &near, wide: &wide, visited_m, interest };
-                (risk::select(&known, situation, settings), None)
+                let mut choice = risk::select(&known, situation, settings);
+                if let Some(arrival_mps) = self.arrival_mps {
+                    risk::allow_for_bounce(&mut choice.decision, &near, situation, &arrival_mps);
+                }
+                (choice, None)
             }
         };
-        (doubts::apply(choice, self.doubts), criteria)
+        let mut choice = doubts::apply(choice, self.doubts);
+        let unknown_launch = self.arrival_mps.and(choice.decision.site).map(|site| doubts::of_launch_point(&site));
+        choice.decision.warnings.extend(unknown_launch.iter().map(Doubt::to_string));
+        (choice, criteria)
     }
 }
 
@@ -83,7 +92,7 @@ impl<'a> Judge<'a> {
     pub fn ground(&self, method: Method, wide: &Cloud) -> JudgedGround<'_> {
         let Some(rule) = Rule::of(method) else {
             return JudgedGround::Hazards {
-                near: Cow::Owned(hazards::within_reach(self.near, self.situation, self.project)),
+                near: Cow::Owned(hazards::within_reach(self.near, &Default::default(), self.situation, self.project)),
                 wide: hazards::within_horizon(wide, self.situation, self.project),
             };
         };

@@ -1,7 +1,7 @@
 //! What the reconstruction's doubts do to a choice.
 
-use crate::data::doubt::Doubt;
-use crate::data::site::Choice;
+use crate::data::doubt::{Code, Doubt};
+use crate::data::site::{Choice, Site};
 use crate::raster::grid::{NO, YES};
 
 /// Names the doubts in the choice. If one makes a command unsafe, the choice loses its site, and no aim point is safe.
@@ -17,4 +17,13 @@ pub fn apply(mut choice: Choice, doubts: &[Doubt]) -> Choice {
     let risks = choice.risk.iter_mut().flat_map(|grid| &mut grid.cells.values);
     risks.filter(|risk| risk.is_finite()).for_each(|risk| *risk = 1.0);
     choice
+}
+
+/// The doubt about a command from the last touchdown, from where the hopper may have bounced away.
+pub fn of_launch_point(site: &Site) -> Doubt {
+    let risk_pct = site.forecast.and_then(|forecast| forecast.risk_if_bounced).map(|risk| 100.0 * risk);
+    let figure = risk_pct.map(|pct| format!("; from where it may have bounced to, the risk is {pct:.1}%"));
+    let finding = format!("the command starts from the last touchdown{}", figure.unwrap_or_default());
+    let advice = "give rest_offset_m in that hop's hop.toml, or frames that show the hopper at rest";
+    Doubt::new(Code::LaunchPointUnknown, risk_pct.unwrap_or(0.0), finding, advice)
 }

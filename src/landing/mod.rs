@@ -3,12 +3,12 @@
 //! | to change | look in |
 //! |---|---|
 //! | the launch scatter: how errors of speed, angle and position spread the landings | [`scatter`] |
-//! | the launch that reaches a place | `aim` |
+//! | the launch that reaches a place | [`aim`] |
 //! | the steps of a choice, for every method | [`choose`] |
 //! | the `risk` method | [`hazards`], then [`risk`] |
 //! | the published methods, `normals` and `protrusion` | [`classify`], [`project`], then [`published`] |
 
-mod aim;
+pub mod aim;
 pub mod choose;
 pub mod classify;
 pub mod doubts;

@@ -18,6 +18,8 @@ pub enum NoSite {
     Obstructed,
     #[error("every hop has a risk above the limit of {limit_pct}%; the least is about {least_pct:.1}%")]
     TooRisky { limit_pct: f64, least_pct: f64 },
+    #[error("every safe hop has a risk at rest above the limit of {limit_pct:.1}%; the least is about {least_pct:.0}%")]
+    RiskyRest { limit_pct: f64, least_pct: f64 },
 }
 
 impl NoSite {

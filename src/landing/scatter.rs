@@ -7,17 +7,20 @@
 //! - [`LaunchErrors`] samples them, for the launches that `risk` flies.
 //! - [`MapSigmas`] adds the errors of the reconstruction to them.
 //!
-//! The simulator draws its own errors, in `sim/landing.rs`.
+//! The simulator draws its own errors, in `sim/judge.rs`.
 
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
-use nalgebra::Vector2;
+use nalgebra::{Point2, Vector2};
 use serde::{Deserialize, Serialize};
 
 use crate::data::flight::FlightSigmas;
 use crate::data::hopper::Hopper;
 use crate::data::site::{Site, Situation};
-use crate::motion::{Launch, Shot};
+use crate::motion::{Body, Launch, Shot};
+
+/// Restitution and friction differ from place to place by this logarithm, at one sigma.
+const BOUNCE_LOG_SIGMA: f64 = 0.4;
 
 /// The hopper's sigmas, ready to be propagated for many aim points.
 pub struct LaunchScatter {
@@ -88,6 +91,14 @@ impl LaunchErrors {
             Self { speed, elevation, heading, position: Vector2::new(x, y) }
         };
         (1..=count).map(errors).collect()
+    }
+
+    /// The place of a touchdown and the body that bounces from it, with the same errors put to another use.
+    pub fn bounce(&self, touchdown_m: Point2<f64>, hopper: &Hopper) -> (Point2<f64>, Body) {
+        let restitution =
+            (hopper.restitution * (BOUNCE_LOG_SIGMA * self.speed).exp()).min(0.9_f64.max(hopper.restitution));
+        let friction = hopper.friction * (BOUNCE_LOG_SIGMA * self.elevation).exp();
+        (touchdown_m + self.position * hopper.position_sigma_m, Body { restitution, friction, ..hopper.body() })
     }
 
     /// The launch of the hopper's lowest point that the site's command gives with these errors.

@@ -10,6 +10,8 @@ use crate::data::limits::{positive, within};
 pub struct Settings {
     /// For `risk`: the highest chance of a bad first contact that is safe.
     pub max_risk_pct: f64,
+    /// The highest chance of a bad first contact or a bad place of rest that a site may have.
+    pub max_rest_risk_pct: f64,
     /// The detour that is as costly as a certain bad first contact, in hops of the longest length.
     pub risk_cost_hops: f64,
     /// The detour that is as costly as a certain bad place of rest, in the same unit.
@@ -39,6 +41,7 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             max_risk_pct: 1.0,
+            max_rest_risk_pct: 25.0,
             risk_cost_hops: 20.0,
             bounce_cost_hops: 0.5,
             alternatives: 4,
@@ -60,8 +63,14 @@ impl Settings {
         self.max_risk_pct / 100.0
     }
 
+    /// A limit for the first contact that is the higher one holds for the rest too.
+    pub fn max_rest_risk(&self) -> f64 {
+        self.max_rest_risk_pct.max(self.max_risk_pct) / 100.0
+    }
+
     pub fn check(&self) -> Result<(), String> {
         within("max_risk_pct", self.max_risk_pct, 0.01..=100.0)?;
+        within("max_rest_risk_pct", self.max_rest_risk_pct, 0.01..=100.0)?;
         within("risk_cost_hops", self.risk_cost_hops, 0.0..=1e6)?;
         within("bounce_cost_hops", self.bounce_cost_hops, 0.0..=1e6)?;
         within("alternatives", self.alternatives, 0..=100)?;

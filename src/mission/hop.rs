@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-use nalgebra::Vector2;
+use nalgebra::{Vector2, Vector3};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -23,7 +23,7 @@ use crate::formats::table::Table;
 use crate::formats::time::parse_utc;
 use crate::formats::toml_file::TomlFile;
 use crate::formats::{Outcome, imu};
-use crate::motion::InertialLog;
+use crate::motion::{InertialLog, direction};
 
 const MAX_FRAMES: usize = 20_000;
 /// A hop's frames are in memory together, so their sum of pixels has a limit.
@@ -46,6 +46,9 @@ pub struct Hop {
     pub heading_deg: Option<f64>,
     /// The offset from touchdown to where the hopper came to rest.
     pub rest_offset_m: Option<Vector2<f64>>,
+    /// The sun's heading from the flight's, and its elevation.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sun_deg: Option<[f64; 2]>,
     /// Whether the frames' times count from launch. Otherwise they count from the first frame.
     pub times_from_launch: bool,
     /// Either all frames have a time and are in its order, or none has and they are in natural order. There may be no
@@ -80,6 +83,8 @@ struct HopFile {
     /// A TOML date or a string.
     launch_time_utc: Option<toml::Value>,
     rest_offset_m: Option<Vec<f64>>,
+    sun_heading_deg: Option<f64>,
+    sun_elevation_deg: Option<f64>,
 }
 
 impl Hop {
@@ -180,6 +185,11 @@ impl Hop {
         }
     }
 
+    /// The stated direction of the sun, in the hop's frame.
+    pub fn toward_sun(&self) -> Option<Vector3<f64>> {
+        self.sun_deg.map(|[heading_deg, elevation_deg]| direction(heading_deg.to_radians(), elevation_deg.to_radians()))
+    }
+
     pub fn video(&self) -> Option<&VideoRecord> {
         self.recording.as_ref()?.video.as_ref()
     }
@@ -240,11 +250,24 @@ impl Hop {
         checker.numbers("heading_deg", values.heading_deg, Within(-360.0, 360.0));
         checker.numbers("launch_time_s", values.launch_time_s, Any);
         checker.vector("rest_offset_m", values.rest_offset_m.as_deref(), 2);
+        checker.numbers("sun_heading_deg", values.sun_heading_deg, Within(-360.0, 360.0));
+        checker.numbers("sun_elevation_deg", values.sun_elevation_deg, Within(0.0, 90.0));
+        let sun = (values.sun_heading_deg, values.sun_elevation_deg, values.heading_deg);
+        let sun_deg = match sun {
+            (Some(sun_deg), Some(elevation_deg), Some(flight_deg)) => Some([sun_deg - flight_deg, elevation_deg]),
+            (None, None, _) => None,
+            (given, ..) => {
+                let key = if given.is_some() { "sun_heading_deg" } else { "sun_elevation_deg" };
+                checker.refuse(key, "the sun needs sun_heading_deg, sun_elevation_deg and heading_deg together");
+                None
+            }
+        };
         if !problems.is_empty() {
             return Launch::default();
         }
         self.flight_time_s = values.flight_time_s;
         self.heading_deg = values.heading_deg;
+        self.sun_deg = sun_deg;
         self.rest_offset_m = values.rest_offset_m.as_deref().map(Vector2::from_column_slice);
         Launch { clock_s: values.launch_time_s, utc }
     }

@@ -89,6 +89,7 @@ impl Hop {
                 false => names.find(|name| taken.insert(name.to_lowercase())).unwrap_or_default(),
             };
             hop.heading_deg.take_if(|_| index > 0);
+            hop.sun_deg.take_if(|_| index > 0);
             hop.rest_offset_m.take_if(|_| index + 1 < count);
         }
     }

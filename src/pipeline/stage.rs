@@ -51,13 +51,13 @@ impl Stage {
             Self::Tracks => 2,
             Self::Sfm => 3,
             Self::Scale => 3,
-            Self::Dense => 3,
+            Self::Dense => 4,
             Self::Align => 3,
-            Self::Classify => 2,
-            Self::Project => 2,
-            Self::Select => 2,
-            Self::Map => 1,
-            Self::Report => 1,
+            Self::Classify => 3,
+            Self::Project => 3,
+            Self::Select => 3,
+            Self::Map => 2,
+            Self::Report => 2,
         }
     }
 }

@@ -1,8 +1,8 @@
 //! From a hop's frames to a metric cloud in the site frame, in the order of the stages.
 //!
 //! [`frames`] prepares the images, [`tracks`] follows the ground through them and [`sfm`] poses them. [`scale`] finds
-//! metres and the vertical, [`dense`] makes the cloud and [`align`] joins the hops. [`checks`] compares their results with
-//! what else is known. [`bundle`] is the adjustment that `sfm` and `scale` share.
+//! metres and the vertical, [`dense`] makes the cloud, [`rocks`] measures the rocks on it and [`align`] joins the hops.
+//! [`checks`] compares their results with what else is known. [`bundle`] is the adjustment that `sfm` and `scale` share.
 
 pub mod align;
 pub mod bundle;
@@ -10,6 +10,7 @@ pub mod checks;
 pub mod dense;
 pub mod frames;
 pub mod recording;
+pub mod rocks;
 pub mod scale;
 pub mod sfm;
 pub mod tracks;

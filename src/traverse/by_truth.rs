@@ -67,6 +67,7 @@ impl Navigator for ByTruth<'_> {
             visited_m: &self.visited_m,
             interest: interest.as_ref(),
             doubts: &[],
+            arrival_mps: None,
         };
         let (choice, _) = chooser.choose(judge.ground(self.method, &wide.unwrap_or_default()));
         Ok(choice.decision.into_site())

@@ -78,7 +78,11 @@ fn site_with(folder: &TempDir, ground: &str, at: &str, more: &[&str]) -> Assert 
 fn site_answers_in_the_files_coordinates_and_warns_of_coarse_data() {
     for (spacing_m, is_coarse) in [(0.08, false), (0.25, true)] {
         let folder = with_cloud(spacing_m);
-        let run = site(&folder, "ground.ply", "-500000,4000000").success();
+        // Rocks that could lie between coarse points count by their abundance, so no hop is safe until that is low.
+        site(&folder, "ground.ply", "-500000,4000000").success();
+        assert_eq!(read_json(folder.path().join("out/landing/risk/site.json"))["site"].is_null(), is_coarse);
+        let run =
+            site_with(&folder, "ground.ply", "-500000,4000000", &["--set", "project.rock_abundance_pct=1"]).success();
         assert_eq!(stderr(&run).contains("too coarse to show rocks of 0.1 m"), is_coarse);
         for method in ["risk", "protrusion", "normals"] {
             let decision = read_json(folder.path().join(format!("out/landing/{method}/site.json")));
@@ -153,19 +157,21 @@ fn journeys_by_truth_arrive_and_are_the_same_at_any_thread_count() {
 #[test]
 fn a_reckless_hopper_crashes_as_predicted_and_a_careful_one_stops() {
     let folder = TempDir::new().unwrap();
-    let tally = |limit: &str| {
-        let call =
-            ["traverse", "plain", "-o", "out", "--sensing", "truth", "--method", "risk", "--seeds", "3", "--json"];
-        let rocky = ["--set", "ground.rocks_per_m2=30", "--set", "hopper.max_rock_m=0.02", "--set", limit];
-        let run = hopmap(folder.path(), &[&call[..], &NEAR_GOAL, &rocky, &["--pipeline", "quick"]].concat()).success();
+    let tally = |seeds: &str, settings: &[&str]| {
+        let call = ["traverse", "plain", "-o", "out", "--sensing", "truth", "--method", "risk", "--pipeline", "quick"];
+        let flags: Vec<&str> = settings.iter().flat_map(|setting| ["--set", setting]).collect();
+        let run =
+            hopmap(folder.path(), &[&call[..], &NEAR_GOAL, &flags, &["--seeds", seeds, "--json"]].concat()).success();
         serde_json::from_str::<Value>(&stdout(&run)).unwrap()["tallies"][0].take()
     };
-    let (careful, reckless) = (tally("select.max_risk_pct=1"), tally("select.max_risk_pct=100"));
+    let careful = tally("3", &["ground.rocks_per_m2=30", "hopper.max_rock_m=0.02"]);
     assert_eq!(careful["dead_ends"]["count"], 3);
-    assert!(
-        number(&reckless["crashes"]["count"]) >= 1.0 && number(&reckless["predicted_crashes"]["expected"]) > 1.0,
-        "{reckless}"
-    );
+    let heedless = ["select.max_risk_pct=100", "select.risk_cost_hops=0", "select.bounce_cost_hops=0"];
+    let reckless = tally("40", &[&heedless[..], &["ground.rocks_per_m2=12"]].concat());
+    let (crashes, predicted) = (number(&reckless["crashes"]["count"]), &reckless["predicted_crashes"]);
+    // Unseen ground counts as a hazard, so the prediction may be too high, but never too low.
+    assert!(crashes >= 5.0 && crashes <= number(&predicted["interval"][1]), "{reckless}");
+    assert!(crashes >= number(&predicted["expected"]) / 3.0, "{reckless}");
 }
 
 #[test]

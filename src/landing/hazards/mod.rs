@@ -1,9 +1,13 @@
 //! The chance that a place is a hazard to something of the hopper's size, given the errors of the surface.
 //!
-//! [`relief`] grids a cloud into heights with their sigmas, and [`chances`] judges their rocks and slopes. This file
-//! chooses the grids.
+//! [`relief`] grids a cloud into heights with their sigmas, and [`chances`] judges them: the ground by [`base`] and [`pits`], and
+//! the rocks by [`measured`] and [`missed`]. This file chooses the grids.
 
+mod base;
 mod chances;
+mod measured;
+mod missed;
+mod pits;
 mod relief;
 #[cfg(test)]
 mod tests;
@@ -15,6 +19,7 @@ use self::relief::ReliefBuilder;
 use super::project::Settings;
 use crate::data::cloud::Cloud;
 use crate::data::hopper::Hopper;
+use crate::data::rocks::Catalogue;
 use crate::data::site::Situation;
 use crate::data::surface::HazardMap;
 use crate::raster::Raster;
@@ -29,6 +34,9 @@ const WIDE_COARSENESS: f64 = 3.0;
 /// It is coarser still if it would have more cells a side than this.
 const WIDE_SIDE_CELLS: f64 = 600.0;
 
+/// Discs are this much wider than their radius, since what a cell holds need not lie at its centre.
+const RIM_PX: f64 = 0.5;
+
 /// What a vehicle bears, and how far the data may be trusted.
 pub struct Limits {
     pub radius_m: f64,
@@ -38,33 +46,48 @@ pub struct Limits {
     pub gap_m: f64,
     /// Whether the points are from stereo, which shows small rocks lower than they are.
     pub is_stereo: bool,
+    /// The share of the ground that rocks cover where none can be counted. Without it, missed rocks are left out.
+    pub rock_abundance_pct: Option<f64>,
+}
+
+/// What the hops' frames add to a cloud that was made from them.
+#[derive(Default)]
+pub struct Provenance {
+    pub catalogue: Catalogue,
+    /// For each hop in turn: the number of its points, and the sigma of their level place against the hopper's.
+    pub drifts_m: Vec<(usize, f64)>,
 }
 
 impl Limits {
     fn of(hopper: &Hopper, settings: &Settings) -> Self {
         let Hopper { radius_m, max_rock_m, max_slope_deg, .. } = *hopper;
-        Self { radius_m, max_rock_m, max_slope_deg, gap_m: settings.gap_m(hopper), is_stereo: settings.from_stereo }
+        let (is_stereo, rock_abundance_pct) = (settings.from_stereo, Some(settings.rock_abundance_pct));
+        Self { radius_m, max_rock_m, max_slope_deg, gap_m: settings.gap_m(hopper), is_stereo, rock_abundance_pct }
+    }
+
+    fn body_px(&self, cell_m: f64) -> f64 {
+        self.radius_m / cell_m + RIM_PX
     }
 }
 
 /// The hazard map on any grid of at least two cells a side, and the slopes as tangents.
 pub fn on_grid(cloud: &Cloud, placement: Placement, size: (usize, usize), limits: &Limits) -> (HazardMap, Raster<f32>) {
     let mut builder = ReliefBuilder::over(placement, size, limits.max_rock_m);
-    builder.add(cloud);
+    builder.add(cloud, &[]);
     let relief = builder.relief();
     drop(builder);
-    let Judged { map, slope_tangents } = judge(relief, limits);
+    let Judged { map, slope_tangents } = judge(relief, &Catalogue::default(), limits);
     (map, slope_tangents)
 }
 
 /// The hazard map of a square around the launch point that holds every aim point and its scatter.
-pub fn within_reach(cloud: &Cloud, situation: &Situation, settings: &Settings) -> HazardMap {
+pub fn within_reach(cloud: &Cloud, provenance: &Provenance, situation: &Situation, settings: &Settings) -> HazardMap {
     let hopper = &situation.hopper;
     let half_side_m = settings.half_side_m(hopper);
     let cell_m = fine_cell_m(hopper, settings);
     let mut builder = ReliefBuilder::new(&situation.launch_m.xy(), half_side_m, cell_m, hopper.max_rock_m);
-    builder.add(cloud);
-    judge(builder.relief(), &Limits::of(hopper, settings)).map
+    builder.add(cloud, &provenance.drifts_m);
+    judge(builder.relief(), &provenance.catalogue, &Limits::of(hopper, settings)).map
 }
 
 /// The ground up to the horizon of the look ahead. It takes clouds one at a time.
@@ -78,11 +101,11 @@ impl Horizon {
     }
 
     pub fn add(&mut self, cloud: &Cloud) {
-        self.0.add(cloud);
+        self.0.add(cloud, &[]);
     }
 
     pub fn hazards(&self, hopper: &Hopper, settings: &Settings) -> HazardMap {
-        judge(self.0.cropped(hopper.max_hop_m).relief(), &Limits::of(hopper, settings)).map
+        judge(self.0.cropped(hopper.max_hop_m).relief(), &Catalogue::default(), &Limits::of(hopper, settings)).map
     }
 }
 

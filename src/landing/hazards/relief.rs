@@ -11,6 +11,8 @@ use crate::raster::grid::{Grid, Placement};
 pub struct Relief {
     pub heights_m: Grid<f32>,
     pub sigmas_m: Raster<f32>,
+    /// The sigma of each cell's level place against the hopper's.
+    pub drifts_m: Raster<f32>,
     pub is_sampled: Raster<bool>,
 }
 
@@ -22,6 +24,7 @@ struct Sums {
     /// The offset from the cell's centre, in columns and rows.
     offset: Vector2<f64>,
     sigma_m: f64,
+    drift_m: f64,
     top: Option<Top>,
 }
 
@@ -58,12 +61,19 @@ impl ReliefBuilder {
         Self { sums: Grid { placement, cells: Raster::filled(width, height, Sums::default()) }, max_rock_m }
     }
 
-    pub fn add(&mut self, cloud: &Cloud) {
-        for (index, point) in cloud.points.iter().enumerate() {
+    /// `drifts_m` are those of [`super::Provenance`]. Points beyond them have none.
+    pub fn add(&mut self, cloud: &Cloud, drifts_m: &[(usize, f64)]) {
+        let drifts_m = drifts_m.iter().flat_map(|&(count, drift_m)| std::iter::repeat_n(drift_m, count));
+        for ((index, point), drift_m) in cloud.points.iter().enumerate().zip(drifts_m.chain(std::iter::repeat(0.0))) {
             let stated_m = cloud.height_sigmas.as_ref().map_or(0.0, |all| all[index].into());
             if let Some((x, y)) = self.sums.cell_of(&point.xy()).filter(|_| (point.z + stated_m).is_finite()) {
                 let offset = self.sums.placement.pixel_of(&point.xy()) - Point2::new(x as f64, y as f64);
-                self.sums.cells[(x, y)].add(point.z, offset, stated_m.max(LEAST_SIGMA_ROCKS * self.max_rock_m));
+                self.sums.cells[(x, y)].add(
+                    point.z,
+                    offset,
+                    stated_m.max(LEAST_SIGMA_ROCKS * self.max_rock_m),
+                    drift_m,
+                );
             }
         }
     }
@@ -89,19 +99,21 @@ impl ReliefBuilder {
         Relief {
             heights_m: Grid { placement: *placement, cells: at_centres(heights_m, sums) },
             sigmas_m: filled(sums.map(|sums| (sums.sigma_m / sums.weight) as f32)),
+            drifts_m: filled(sums.map(|sums| (sums.drift_m / sums.weight) as f32)),
             is_sampled: sums.map(|sums| sums.weight > 0.0),
         }
     }
 }
 
 impl Sums {
-    fn add(&mut self, height_m: f64, offset: Vector2<f64>, sigma_m: f64) {
+    fn add(&mut self, height_m: f64, offset: Vector2<f64>, sigma_m: f64, drift_m: f64) {
         // This is steeper than the inverse variance: a distant view is not only noisier, it also flattens rocks.
         let weight = sigma_m.powi(-4);
         self.weight += weight;
         self.height_m += weight * height_m;
         self.offset += weight * offset;
         self.sigma_m += weight * sigma_m;
+        self.drift_m += weight * drift_m;
         let sure_m = (height_m - SURE_SIGMAS * sigma_m) as f32;
         if self.top.is_none_or(|top| sure_m > top.height_m) {
             self.top = Some(Top { height_m: sure_m, sigma_m: sigma_m as f32 });

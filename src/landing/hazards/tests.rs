@@ -1,11 +1,15 @@
+use nalgebra::{Point3, Similarity3, Vector3};
+
 use super::*;
+use crate::data::rocks::{Pit, Rock, RockSurvey, Source};
 use crate::data::site::tests::situation;
 use crate::data::test_ground::sampled;
+use crate::raster::grid::Grid;
 
 fn chances(sigma_m: f32, height_m: impl Fn(f64, f64) -> f64) -> impl Fn(f64, f64) -> f32 {
     let mut cloud = sampled(1.5, [0.02, 0.02], height_m);
     cloud.height_sigmas = Some(vec![sigma_m; cloud.len()]);
-    let map = within_reach(&cloud, &situation(), &Settings::default());
+    let map = within_reach(&cloud, &Provenance::default(), &situation(), &Settings::default());
     move |x, y| *map.chances.at(&Point2::new(x, y)).unwrap()
 }
 
@@ -24,7 +28,7 @@ fn a_pebble_is_harmless_and_a_rock_is_a_hazard_within_the_hoppers_radius() {
 #[test]
 fn the_same_pebble_is_a_risk_on_an_uncertain_surface() {
     let [sure, doubtful] = [0.002, 0.02].map(|sigma_m| chances(sigma_m, rock(0.05))(0.0, 0.0));
-    assert!(sure < 0.02 && (0.1..0.95).contains(&doubtful), "{doubtful}");
+    assert!(sure < 0.02 && (0.05..0.95).contains(&doubtful), "{doubtful}");
 }
 
 #[test]
@@ -37,7 +41,7 @@ fn slopes_are_judged_against_the_limit() {
 #[test]
 fn sparse_points_on_an_even_slope_make_no_steps() {
     let cloud = sampled(2.0, [0.053, 0.067], |x, y| 0.2 * x + 0.15 * y);
-    let map = within_reach(&cloud, &situation(), &Settings::default());
+    let map = within_reach(&cloud, &Provenance::default(), &situation(), &Settings::default());
     for (cell, place_m) in map.chances.cells_around(&Point2::origin(), 1.0) {
         assert!((f64::from(map.heights_m.cells[cell]) - 0.2 * place_m.x - 0.15 * place_m.y).abs() < 0.002);
         assert!(map.chances.cells[cell] < 0.001);
@@ -56,4 +60,97 @@ fn a_gap_that_could_hide_a_rock_is_unknown_and_so_is_its_rim() {
 fn an_empty_cloud_leaves_all_unknown() {
     let map = within_horizon(&Cloud::default(), &situation(), &Settings::default());
     assert!(map.chances.cells.values.iter().all(|chance| chance.is_nan()));
+}
+
+/// Level ground with these rocks and pits in its catalogue, which would have shown any rock over `smallest_m`.
+fn surveyed(rocks: Vec<Rock>, pits: Vec<Pit>, smallest_m: f32) -> Provenance {
+    let placement = Placement { left_m: -9.0, top_m: 9.0, cell_m: 18.0 };
+    let smallest_m = Grid { placement, cells: Raster::filled(1, 1, smallest_m) };
+    let mut provenance = Provenance::default();
+    provenance
+        .catalogue
+        .add(RockSurvey { toward_sun: Vector3::z(), rocks, pits, smallest_m }, &Similarity3::identity());
+    provenance
+}
+
+fn listed(x_m: f64, y_m: f64, height_m: f64) -> Rock {
+    let foot_m = Point3::new(x_m, y_m, 0.0);
+    Rock { foot_m, height_m, height_sigma_m: 0.15 * height_m, width_m: 2.0 * height_m, source: Source::Frames }
+}
+
+fn chance_at(cloud: &Cloud, provenance: &Provenance, x_m: f64) -> f32 {
+    *within_reach(cloud, provenance, &situation(), &Settings::default()).chances.at(&Point2::new(x_m, 0.0)).unwrap()
+}
+
+#[test]
+fn a_rock_or_a_pit_that_stereo_lost_is_a_hazard_by_the_catalogue() {
+    let mut cloud = sampled(2.0, [0.02, 0.02], rock(0.04));
+    cloud.height_sigmas = Some(vec![0.012; cloud.len()]);
+    let pit = Pit { centre_m: Point3::new(1.0, 0.0, 0.0), radius_m: 0.5, depth_m: 0.18 };
+    let with_both = surveyed(vec![listed(0.0, 0.0, 0.16)], vec![pit], 0.05);
+    assert!(chance_at(&cloud, &with_both, 0.0) > 0.3 && chance_at(&cloud, &with_both, 1.35) > 0.5);
+    let with_pebble = surveyed(vec![listed(0.0, 0.0, 0.04)], Vec::new(), 0.05);
+    assert!(chance_at(&cloud, &with_pebble, 0.0) < 0.01 && chance_at(&cloud, &with_pebble, 1.35) < 0.001);
+}
+
+#[test]
+fn rocks_that_could_hide_between_the_points_count_by_those_seen_nearby() {
+    let striped = sampled(3.0, [0.02, 0.02], |x, _| if x.abs() < 0.09 { f64::NAN } else { 0.0 });
+    let beside = |count: u8| {
+        let rocks =
+            (0..count).map(|k| listed(if k % 2 == 0 { 1.0 } else { -1.0 }, 0.1 * f64::from(k) - 2.0, 0.12)).collect();
+        let mut provenance = Provenance::default();
+        let placement = Placement { left_m: -3.0, top_m: 3.0, cell_m: 0.4 };
+        let cells = Raster::from_fn(15, 15, |x, _| if x == 7 { f32::NAN } else { 0.05 });
+        let survey =
+            RockSurvey { toward_sun: Vector3::z(), rocks, pits: Vec::new(), smallest_m: Grid { placement, cells } };
+        provenance.catalogue.add(survey, &Similarity3::identity());
+        chance_at(&striped, &provenance, 0.0)
+    };
+    let [bare, rocky] = [0, 40].map(beside);
+    assert!(rocky > 0.003 && rocky > 10.0 * bare, "{bare} {rocky}");
+    assert!(chance_at(&striped, &surveyed(Vec::new(), Vec::new(), 0.05), 0.0) < 1e-4);
+}
+
+#[test]
+fn a_coarse_model_has_the_risk_of_the_stated_abundance() {
+    let cloud = sampled(50.0, [5.0, 5.0], |_, _| 0.0);
+    let chance = |rock_abundance_pct: f64| {
+        let limits = Limits {
+            radius_m: 0.3,
+            max_rock_m: 0.3,
+            max_slope_deg: 20.0,
+            gap_m: 20.0,
+            is_stereo: false,
+            rock_abundance_pct: Some(rock_abundance_pct),
+        };
+        on_grid(&cloud, Placement { left_m: -50.0, top_m: 50.0, cell_m: 5.0 }, (20, 20), &limits).0.chances.cells
+            [(10, 10)]
+    };
+    // At 10% Golombek and Rapp give 0.027 rocks over 0.6 m wide on a square metre, and each bars 1.13 of them.
+    assert!((chance(10.0) - 0.03).abs() < 0.003 && chance(0.0) < 1e-4, "{}", chance(10.0));
+}
+
+#[test]
+fn a_narrow_pit_and_a_low_step_are_hazards_where_the_slope_would_pass() {
+    let mut bold = situation();
+    bold.hopper.max_slope_deg = 45.0;
+    let chance = |height_m: &dyn Fn(f64, f64) -> f64| {
+        let map =
+            within_reach(&sampled(1.5, [0.02, 0.02], height_m), &Provenance::default(), &bold, &Settings::default());
+        *map.chances.at(&Point2::new(0.1, 0.0)).unwrap()
+    };
+    for (drop_m, is_hazard) in [(0.05, false), (0.16, true)] {
+        let pit = chance(&|x, y| if x.hypot(y) < 0.12 { -drop_m } else { 0.0 });
+        let step = chance(&|x, _| if x < 0.0 { -drop_m } else { 0.0 });
+        assert!([pit, step].iter().all(|&chance| if is_hazard { chance > 0.9 } else { chance < 0.02 }), "{pit} {step}");
+    }
+}
+
+#[test]
+fn a_hazard_spreads_by_the_error_of_its_hops_alignment() {
+    let cloud = sampled(3.0, [0.02, 0.02], rock(0.2));
+    let drifting = |drift_m: f64| Provenance { drifts_m: vec![(cloud.len(), drift_m)], ..Provenance::default() };
+    let [aligned, adrift] = [0.01, 0.2].map(|drift_m| chance_at(&cloud, &drifting(drift_m), 0.5));
+    assert!(aligned < 0.001 && (0.05..0.3).contains(&adrift), "{aligned} {adrift}");
 }

@@ -34,6 +34,8 @@ pub struct Settings {
     pub horizon_hops: f64,
     /// Whether `risk` allows for stereo showing small rocks lower than they are.
     pub from_stereo: bool,
+    /// For `risk`: the share of the ground that rocks of all sizes cover, where the data show none to count.
+    pub rock_abundance_pct: f64,
 }
 
 impl Default for Settings {
@@ -46,6 +48,7 @@ impl Default for Settings {
             min_flat_pct: 70.0,
             horizon_hops: 5.0,
             from_stereo: true,
+            rock_abundance_pct: 5.0,
         }
     }
 }
@@ -69,6 +72,7 @@ impl Settings {
         within("min_unfit_points", self.min_unfit_points, 1..=1000)?;
         within("min_flat_pct", self.min_flat_pct, 1.0..=100.0)?;
         within("horizon_hops", self.horizon_hops, 1.0..=20.0)?;
+        within("rock_abundance_pct", self.rock_abundance_pct, 0.0..=100.0)?;
         self.max_gap_m.map_or(Ok(()), |value| positive("max_gap_m", value))
     }
 }

@@ -64,7 +64,29 @@ impl<'a> Flights<'a> {
             risk: contacts.iter().map(|contact| self.chance(&contact.place_m)).sum::<f64>() / LAUNCHES as f64,
             bounce_risk: contacts.iter().zip(&rests_m).map(added_by_bounce).sum::<f64>() / BOUNCES as f64,
             rest_m: Point2::new(rest_x_m, rest_y_m),
+            risk_if_bounced: None,
         }
+    }
+
+    /// Where the hopper's centre may lie after it has met the ground under the launch point at this velocity.
+    pub fn rests_after_m(&self, arrival_mps: &Vector3<f64>) -> Vec<Point3<f64>> {
+        let Situation { hopper, dynamics, launch_m, .. } = self.situation;
+        let height_m = |place_m: &Point2<f64>| self.map.heights_m.interpolated(place_m);
+        let rest_m = |errors: &LaunchErrors| {
+            let (from_m, body) = errors.bounce(launch_m.xy(), hopper);
+            let place_m = dynamics.rest_place_m(from_m, *arrival_mps, &body, height_m);
+            place_m.coords.push(height_m(&place_m).map_or(launch_m.z, |ground_m| ground_m + hopper.radius_m)).into()
+        };
+        ERRORS[..BOUNCES].iter().map(rest_m).collect()
+    }
+
+    /// The risk of a command that starts from any of these places.
+    pub fn risk_from(&self, site: &Site, places_m: &[Point3<f64>]) -> f64 {
+        let chance = |(errors, &launch_m): (&LaunchErrors, _)| {
+            self.chance(&self.first_contact(&errors.launch(site, &Situation { launch_m, ..*self.situation })).place_m)
+        };
+        // The errors are taken backward, since the first of them made the places.
+        ERRORS.iter().rev().zip(places_m.iter().cycle()).map(chance).sum::<f64>() / LAUNCHES as f64
     }
 
     /// Unknown ground counts as a hazard, and so does all beyond the map.

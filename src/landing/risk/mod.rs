@@ -10,7 +10,7 @@ mod outlook;
 #[cfg(test)]
 mod tests;
 
-use nalgebra::Point2;
+use nalgebra::{Point2, Vector3};
 
 use self::commands::{AimRisk, risks_of_aims};
 use self::flights::Flights;
@@ -58,8 +58,13 @@ pub fn select(known: &Knowledge, situation: &Situation, settings: &Settings) -> 
     let candidates = candidates(&aim_risks, known, &outlook, situation, settings);
     let mut choice = choice_without_site(map, &aim_risks, &candidates, situation, settings);
     choice.decision.warnings.extend(coarse_map_warning(map, situation));
-    let mut sites = best_sites(&candidates, map, situation, settings, &mut choice).into_iter();
-    match NoSite::at_goal(situation).and_then(|()| sites.next().ok_or_else(|| why_none(&aim_risks, settings))) {
+    let (sites, least_rest_risk) = best_sites(&candidates, map, situation, settings, &mut choice);
+    let mut sites = sites.into_iter();
+    let why_none = || match least_rest_risk {
+        Some(least) => NoSite::RiskyRest { limit_pct: 100.0 * settings.max_rest_risk(), least_pct: 100.0 * least },
+        None => why_none(&aim_risks, settings),
+    };
+    match NoSite::at_goal(situation).and_then(|()| sites.next().ok_or_else(why_none)) {
         Ok(site) => {
             choice.decision.site = Some(site);
             choice.decision.alternatives = sites.take(settings.alternatives).collect();
@@ -74,7 +79,19 @@ fn coarse_map_warning(map: &HazardMap, situation: &Situation) -> Option<String> 
     let cell_m = map.chances.placement.cell_m;
     let rock_m = situation.hopper.max_rock_m;
     (cell_m > rock_m)
-        .then(|| format!("the hazard map's cells are {cell_m:.2} m wide, so rocks of {rock_m} m may be missed"))
+        .then(|| {
+        format!("the hazard map's cells are {cell_m:.2} m wide, so rocks of {rock_m} m may be missed; they count by project.rock_abundance_pct")
+    })
+}
+
+/// Adds to each site the risk from where the last hop may have bounced to.
+pub fn allow_for_bounce(decision: &mut Decision, map: &HazardMap, situation: &Situation, arrival_mps: &Vector3<f64>) {
+    let flights = Flights::new(map, situation);
+    let places_m = flights.rests_after_m(arrival_mps);
+    for site in decision.site.iter_mut().chain(&mut decision.alternatives) {
+        let risk_if_bounced = Some(flights.risk_from(site, &places_m));
+        site.forecast = site.forecast.map(|forecast| Forecast { risk_if_bounced, ..forecast });
+    }
 }
 
 /// What would come of any method's site.
@@ -150,20 +167,22 @@ struct FlownSite {
     cost: f64,
 }
 
-/// Flies the cheapest distinct candidates, and corrects the rasters by what their flights show. The best is first.
+/// Flies the cheapest distinct candidates, and corrects the rasters by what their flights show. The best is first. Also
+/// gives the least risk at rest of the sites that failed by it alone.
 fn best_sites(
     candidates: &[Candidate],
     map: &HazardMap,
     situation: &Situation,
     settings: &Settings,
     choice: &mut Choice,
-) -> Vec<Site> {
+) -> (Vec<Site>, Option<f64>) {
     let flights = Flights::new(map, situation);
     let aim_at = aimer(situation);
     let distinct_m = DISTINCT_HOPS * situation.hopper.max_hop_m;
     let local_m = FAILURE_RADIUS_CELLS * map.chances.placement.cell_m;
     let mut kept: Vec<FlownSite> = Vec::new();
     let mut failed_m: Vec<Point2<f64>> = Vec::new();
+    let mut resting_badly: Vec<(Point2<f64>, f64)> = Vec::new();
     for &Candidate { cell: cell @ (x, y), cost } in candidates {
         let ground_m = ground_point_m(&map.heights_m, x, y);
         let failure_radius_m = if failed_m.len() < MANY_FAILURES { local_m } else { distinct_m };
@@ -171,8 +190,8 @@ fn best_sites(
             rule_out(choice, cell);
             continue;
         }
-        let is_distinct = kept.iter().all(|flown| (flown.site.place_m() - ground_m.xy()).norm() >= distinct_m);
-        if !is_distinct {
+        let mut flown_m = kept.iter().map(|flown| flown.site.place_m()).chain(resting_badly.iter().map(|bad| bad.0));
+        if flown_m.any(|place_m| (place_m - ground_m.xy()).norm() < distinct_m) {
             continue;
         }
         let Some(risks) = &mut choice.risk else { continue };
@@ -183,6 +202,11 @@ fn best_sites(
         forecast.risk = forecast.risk.max(mapped_risk);
         risks.cells[cell] = forecast.risk as f32;
         if forecast.risk <= settings.max_risk() && flights.arrives(&site) {
+            let rest_risk = (forecast.risk + forecast.bounce_risk).min(1.0);
+            if rest_risk > settings.max_rest_risk() {
+                resting_badly.push((site.place_m(), rest_risk));
+                continue;
+            }
             let added_cost = settings.risk_cost_hops * (forecast.risk - mapped_risk)
                 + settings.bounce_cost_hops * forecast.bounce_risk;
             let site = Site { forecast: Some(forecast), ..site };
@@ -196,7 +220,7 @@ fn best_sites(
         }
     }
     kept.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-    kept.into_iter().map(|flown| flown.site).collect()
+    (kept.into_iter().map(|flown| flown.site).collect(), resting_badly.iter().map(|bad| bad.1).reduce(f64::min))
 }
 
 fn rule_out(choice: &mut Choice, cell: (usize, usize)) {

@@ -142,7 +142,7 @@ fn a_hazard_where_the_hopper_would_stop_is_reported_apart_and_avoided() {
     now.hopper.friction = 0.3;
     let ground = |place: Place| (0.0, f32::from(place.x > 7.6 && place.x < 9.5 && place.y.abs() < 1.0));
     let [heedless, careful] = [0.0, 1.0].map(|bounce_cost_hops| {
-        let settings = Settings { bounce_cost_hops, ..Settings::default() };
+        let settings = Settings { bounce_cost_hops, max_rest_risk_pct: 100.0, ..Settings::default() };
         choose_with(&now, &settings, &[], ground).decision.site.unwrap().forecast.unwrap()
     });
     assert!(heedless.risk < 0.001 && heedless.bounce_risk > 0.5 && heedless.rest_m.x > 7.6, "{heedless:?}");
@@ -177,4 +177,25 @@ fn it_leaves_a_dead_end_whether_its_sides_are_hazards_or_stay_unseen() {
 fn the_reason_gives_the_least_risk() {
     let reason = choose(|_| (0.0, 0.05)).decision.reason.unwrap();
     assert!(reason.contains("limit of 1%") && reason.contains("5.0%"), "{reason}");
+}
+
+#[test]
+fn a_site_is_refused_for_its_place_of_rest_and_an_unknown_bounce_adds_a_second_risk() {
+    let island =
+        |place: Place| (0.0, f32::from((place - Point2::new(5.0, 0.0)).norm() > 0.65 && place.coords.norm() > 1.9));
+    let mut lively = situation();
+    (lively.hopper.restitution, lively.hopper.friction) = (0.6, 0.1);
+    let decide = |max_rest_risk_pct| {
+        choose_with(&lively, &Settings { max_rest_risk_pct, ..Settings::default() }, &[], island).decision
+    };
+    assert!(decide(25.0).reason.unwrap().contains("risk at rest"));
+
+    let mut decision = decide(100.0);
+    let map = map_around(Point2::origin(), 8.4, 0.05, &island);
+    let mut second_risk = |arrival_mps: Vector3<f64>| {
+        allow_for_bounce(&mut decision, &map, &lively, &arrival_mps);
+        decision.site.unwrap().forecast.unwrap().risk_if_bounced.unwrap()
+    };
+    let [straight_down, skidding] = [0.0, 1.7].map(|level_mps| second_risk(Vector3::new(0.0, level_mps, -2.9)));
+    assert!(straight_down < 0.03 && skidding > 0.8, "{straight_down} {skidding}");
 }

@@ -3,7 +3,7 @@
 //! It reads the [`Surroundings`], and calls [`classify`] for each published method. It writes the hopper's situation,
 //! the errors of the map, and each such method's flag for every point.
 
-use nalgebra::Point3;
+use nalgebra::{Point3, Vector3};
 use rayon::prelude::*;
 
 use super::surroundings::Surroundings;
@@ -19,8 +19,9 @@ use crate::pipeline::Stage;
 use crate::pipeline::run::{Run, Stop, refused};
 use crate::pipeline::store::StageResult;
 
-const SITUATION: &str = "classify/situation.json";
+pub const SITUATION: &str = "classify/situation.json";
 const SIGMAS: &str = "classify/doubts.json";
+const ARRIVAL: &str = "classify/arrival.json";
 
 fn flags_file(method: Method) -> String {
     format!("classify/{}.flags", method.name())
@@ -33,7 +34,7 @@ pub fn run(run: &Run, surroundings: &Surroundings) -> Result<Option<StageResult>
     let inputs = (
         &surroundings.clouds,
         (surroundings.rest_m, surroundings.has_bounced, surroundings.sigmas),
-        surroundings.radius_m,
+        (surroundings.radius_m, surroundings.arrival_mps, &surroundings.drifts_m),
         (mission.hopper, mission.goal, mission.gravity_mps2, mission.turning()),
         &methods,
         settings,
@@ -42,6 +43,7 @@ pub fn run(run: &Run, surroundings: &Surroundings) -> Result<Option<StageResult>
         let situation = situation_at_rest(run, surroundings)?;
         writer.json(SITUATION, &situation)?;
         writer.json(SIGMAS, &surroundings.sigmas)?;
+        writer.json(ARRIVAL, &surroundings.arrival_mps)?;
         let cloud = surroundings.cloud()?;
         let write_flags = |&method: &Method| {
             let Some(rule) = Rule::of(method) else { return Ok(()) };
@@ -88,6 +90,11 @@ fn launch_point_m(
 
 pub fn situation(classes: &StageResult) -> Result<Situation> {
     classes.json(SITUATION)
+}
+
+/// The velocity at touchdown, unless the place of rest is known.
+pub fn arrival_mps(classes: &StageResult) -> Result<Option<Vector3<f64>>> {
+    classes.json(ARRIVAL)
 }
 
 pub fn map_sigmas(classes: &StageResult) -> Result<MapSigmas> {

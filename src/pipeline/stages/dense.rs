@@ -1,8 +1,9 @@
-//! The `dense` stage makes a hop's cloud by multi-view stereo.
+//! The `dense` stage makes a hop's cloud by multi-view stereo, and measures the rocks on it.
 //!
-//! It reads the frames and the model of `scale`, and calls [`densify`]. It writes the cloud in the hop's own frame,
-//! and its extent.
+//! It reads the frames and the model of `scale`, and calls [`densify`] and [`find_rocks`]. It writes the cloud, its
+//! extent and the rocks, in the hop's own frame.
 
+use nalgebra::Vector3;
 use serde::{Deserialize, Serialize};
 
 use super::frames::Frames;
@@ -10,15 +11,26 @@ use super::{scale, tracks};
 use crate::data::cloud::Cloud;
 use crate::data::flight::{Flight, FlightSigmas};
 use crate::data::model::Model;
+use crate::data::rocks::{Pit, Rock, RockSurvey};
 use crate::error::Result;
-use crate::formats::ply;
+use crate::formats::{geotiff, ply};
 use crate::pipeline::run::{Run, refused};
-use crate::pipeline::store::StageResult;
+use crate::pipeline::store::{StageResult, StageWriter};
 use crate::pipeline::{Event, Stage};
 use crate::reconstruct::dense::{Reconstruction, densify};
+use crate::reconstruct::rocks::find_rocks;
 
 const CLOUD: &str = "dense/cloud.ply";
 const EXTENT: &str = "dense/extent.json";
+const ROCKS: &str = "dense/rocks.json";
+const SMALLEST_ROCKS: &str = "dense/smallest_rock.tif";
+
+#[derive(Serialize, Deserialize)]
+struct StoredRocks {
+    toward_sun: Vector3<f64>,
+    rocks: Vec<Rock>,
+    pits: Vec<Pit>,
+}
 
 #[derive(Serialize, Deserialize)]
 pub struct Extent {
@@ -28,7 +40,7 @@ pub struct Extent {
 }
 
 pub fn run(run: &Run, frames: &Frames, tracks: &StageResult, scale: &StageResult) -> Result<Option<StageResult>> {
-    let inputs = (frames.identity(), scale, &run.pipeline.dense);
+    let inputs = (frames.identity(), scale, &run.pipeline.dense, frames.hop.toward_sun());
     run.stage(Stage::Dense, Some(frames.hop), &inputs, |writer| {
         let mut model: Model = scale.json(scale::MODEL)?;
         let flight = scale::motion(scale)?.flight;
@@ -40,6 +52,9 @@ pub fn run(run: &Run, frames: &Frames, tracks: &StageResult, scale: &StageResult
         let Reconstruction { mut cloud, doubts } =
             densify(footage, &model, &run.pipeline.dense, &tell_step).map_err(refused)?;
         if let Some(flight) = &flight {
+            let survey =
+                run.pipeline.dense.find_rocks.then(|| find_rocks(footage, &model, &cloud, frames.hop.toward_sun()));
+            survey.flatten().map_or(Ok(()), |survey| write_survey(writer, survey))?;
             add_flight_sigmas(&mut cloud, &flight.sigmas);
         }
         let radius_m = cloud.points.iter().map(|point| point.coords.norm()).fold(0.0, f64::max);
@@ -47,6 +62,20 @@ pub fn run(run: &Run, frames: &Frames, tracks: &StageResult, scale: &StageResult
         writer.json(EXTENT, &Extent { points: cloud.len(), radius_m })?;
         Ok(writer.write(CLOUD, Ok(ply::encode(&cloud)))?)
     })
+}
+
+fn write_survey(writer: &StageWriter, RockSurvey { toward_sun, rocks, pits, smallest_m }: RockSurvey) -> Result<()> {
+    writer.write(SMALLEST_ROCKS, geotiff::encode(&smallest_m))?;
+    writer.json(ROCKS, &StoredRocks { toward_sun, rocks, pits })
+}
+
+/// The rocks in the hop's own frame; `None` if none were sought, or the sun could not be told.
+pub fn survey(dense: &StageResult) -> Result<Option<RockSurvey>> {
+    if !dense.has(ROCKS) {
+        return Ok(None);
+    }
+    let StoredRocks { toward_sun, rocks, pits } = dense.json(ROCKS)?;
+    Ok(Some(RockSurvey { toward_sun, rocks, pits, smallest_m: dense.read(SMALLEST_ROCKS, geotiff::decode)? }))
 }
 
 /// Stereo cannot use these frames, since it is not known how the camera moved during them.

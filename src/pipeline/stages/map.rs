@@ -1,7 +1,8 @@
 //! The `map` stage merges the aligned hops into one map.
 //!
 //! It reads their clouds and adds them to a [`MapBuilder`]. It writes the merged cloud as PLY and LAZ, and its rasters
-//! as GeoTIFFs. If the mission gives its place on the body, all are written again in a stereographic system.
+//! as GeoTIFFs. If the mission gives its place on the body, all are written again in a stereographic system. It also
+//! merges the hops' rocks into one catalogue.
 
 use std::path::{Path, PathBuf};
 
@@ -11,10 +12,11 @@ use rayon::prelude::*;
 use super::dense;
 use crate::data::cloud::Cloud;
 use crate::data::placement::HopPlacement;
+use crate::data::rocks::Catalogue;
 use crate::data::surface::SurfaceMap;
 use crate::error::{Error, Result};
 use crate::formats::crs::Crs;
-use crate::formats::{geotiff, las, ply, stereographic};
+use crate::formats::{geotiff, las, ply, rocks, stereographic};
 use crate::geometry::globe::Location;
 use crate::map::MapBuilder;
 use crate::pipeline::Stage;
@@ -35,12 +37,15 @@ type PlacedCloud<'a> = (&'a StageResult, Isometry3<f64>, Option<Similarity3<f64>
 pub fn run(run: &Run, hops: &[ReconstructedHop], placements: &[HopPlacement]) -> Result<Option<StageResult>> {
     let aligned = hops.iter().zip(placements).filter(|(_, placement)| placement.is_aligned);
     let clouds: Vec<_> = aligned
+        .clone()
         .map(|(reconstructed, placement)| (&reconstructed.dense, placement.site_from_hop, placement.levelled_from_own))
         .collect();
     let is_metric = run.pipeline.is_metric();
     let location = run.mission.settings.location().filter(|_| is_metric);
-    let inputs = (&clouds, &run.pipeline.map, is_metric, location);
+    let names: Vec<&str> = aligned.map(|(reconstructed, _)| reconstructed.hop.name.as_str()).collect();
+    let inputs = (&clouds, &names, &run.pipeline.map, is_metric, location);
     run.stage(Stage::Map, None, &inputs, |writer| {
+        write_rocks(writer, &clouds, &names)?;
         write_map(run, writer, &clouds, None)?;
         location.map_or(Ok(()), |location| write_map(run, writer, &clouds, Some(location)))
     })
@@ -75,6 +80,23 @@ fn write_map(
         write_rasters(writer, folder, &surface, &crs)?;
     }
     Ok(())
+}
+
+/// Writes the catalogue in the site frame, if the rocks of any hop were sought.
+fn write_rocks(writer: &StageWriter, clouds: &[PlacedCloud], names: &[&str]) -> Result<()> {
+    let (mut catalogue, mut surveyed) = (Catalogue::default(), Vec::new());
+    for ((dense, site_from_hop, levelled_from_own), &name) in clouds.iter().zip(names) {
+        if let Some(survey) = dense::survey(dense)? {
+            catalogue.add(survey, &(site_from_hop * levelled_from_own.unwrap_or_default()));
+            surveyed.push(name);
+        }
+    }
+    if catalogue.is_empty() {
+        return Ok(());
+    }
+    let named: Vec<_> = catalogue.rocks().into_iter().map(|(index, rock)| (surveyed[index], rock)).collect();
+    writer.write("map/rocks.csv", rocks::encode_csv(&named))?;
+    writer.write("map/rocks.geojson", rocks::encode_geojson(&named))
 }
 
 /// Reads one cloud at a time into the map; `None` if there are no clouds.

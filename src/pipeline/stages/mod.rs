@@ -4,7 +4,7 @@
 //! order or nesting therefore makes every stored result of that stage outdated.
 
 pub mod align;
-mod classify;
+pub mod classify;
 pub mod dense;
 mod frames;
 pub mod lens;

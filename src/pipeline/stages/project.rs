@@ -1,7 +1,7 @@
 //! The `project` stage turns the points around a hop's touchdown into rasters.
 //!
 //! It reads the [`Surroundings`] and the results of `classify`. It writes the image of the ground and each published
-//! method's flat mask, which a [`Projector`] makes, and for `risk` the two maps that [`hazards`] makes.
+//! method's flat mask, which a [`Projector`] makes, the rocks in reach, and for `risk` the two maps that [`hazards`] makes.
 
 use std::sync::LazyLock;
 
@@ -9,6 +9,7 @@ use rayon::prelude::*;
 
 use super::classify;
 use super::surroundings::Surroundings;
+use crate::data::rocks::Rock;
 use crate::data::site::Method;
 use crate::data::surface::HazardMap;
 use crate::error::Result;
@@ -22,6 +23,7 @@ use crate::pipeline::store::{StageResult, StageWriter};
 pub const COLOUR: &str = "project/colour.tif";
 pub const LEVEL: &str = "project/level.tif";
 pub const HEIGHTS: &str = "project/heights.tif";
+pub const ROCKS: &str = "project/rocks.json";
 
 pub fn flat_file(method: Method) -> String {
     format!("project/flat_{}.tif", method.name())
@@ -50,6 +52,11 @@ pub fn run(run: &Run, surroundings: &Surroundings, classes: &StageResult) -> Res
         let cloud = surroundings.cloud()?;
         let situation = classify::situation(classes)?;
         let horizon = surroundings.horizon()?;
+        let provenance = surroundings.provenance()?;
+        let is_near =
+            |rock: &Rock| (rock.foot_m - situation.launch_m).xy().amax() < settings.half_side_m(&situation.hopper);
+        let rocks: Vec<Rock> = provenance.catalogue.rocks().into_iter().map(|(_, rock)| rock).filter(is_near).collect();
+        writer.json(ROCKS, &rocks)?;
         let projector = LazyLock::new(|| Projector::new(cloud, &situation, settings));
         let write_image = || {
             let image = projector.image();
@@ -60,7 +67,7 @@ pub fn run(run: &Run, surroundings: &Surroundings, classes: &StageResult) -> Res
         let write_ground = |&method: &Method| {
             if let Some(horizon) = horizon.filter(|_| method == Method::Risk) {
                 let (near, wide) = rayon::join(
-                    || write_map(writer, NEAR_MAP, &hazards::within_reach(cloud, &situation, settings)),
+                    || write_map(writer, NEAR_MAP, &hazards::within_reach(cloud, provenance, &situation, settings)),
                     || write_map(writer, WIDE_MAP, &horizon.hazards(&situation.hopper, settings)),
                 );
                 return near.and(wide);

@@ -67,8 +67,15 @@ pub fn run(
         if let Some(interest) = &interest {
             writer.write(INTEREST, geotiff::encode(interest))?;
         }
-        let chooser =
-            Chooser { situation: &situation, settings, visited_m: &visited_m, interest: interest.as_ref(), doubts };
+        let arrival_mps = classify::arrival_mps(classes)?;
+        let chooser = Chooser {
+            situation: &situation,
+            settings,
+            visited_m: &visited_m,
+            interest: interest.as_ref(),
+            doubts,
+            arrival_mps,
+        };
         let choose = |&method: &Method| {
             let ground = judged_ground(projected, method, near_map.as_ref(), &heights_m)?;
             let (choice, criteria) = chooser.choose(ground);

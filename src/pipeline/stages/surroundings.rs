@@ -3,16 +3,16 @@
 
 use std::cell::OnceCell;
 
-use nalgebra::{Isometry3, Point3, Similarity3};
+use nalgebra::{Isometry3, Point3, Similarity3, Vector3};
 use rayon::prelude::*;
 
 use super::{dense, scale};
 use crate::data::cloud::Cloud;
 use crate::data::hopper::Hopper;
-use crate::data::placement::HopPlacement;
+use crate::data::placement::{HopPlacement, drifts_m};
 use crate::data::site::Method;
 use crate::error::Result;
-use crate::landing::hazards::Horizon;
+use crate::landing::hazards::{Horizon, Provenance};
 use crate::landing::project;
 use crate::landing::scatter::MapSigmas;
 use crate::mission::Hop;
@@ -37,6 +37,10 @@ pub struct Surroundings<'a> {
     /// Half the side of the square whose points are gathered.
     pub radius_m: f64,
     pub sigmas: MapSigmas,
+    /// The velocity at touchdown, unless the place of rest is known.
+    pub arrival_mps: Option<Vector3<f64>>,
+    /// For each of the clouds, the sigma of its level place against the last one's.
+    pub drifts_m: Vec<f64>,
     /// What sets the horizon, if `risk` is to look ahead.
     look_ahead: Option<(Hopper, &'a project::Settings)>,
     ground: OnceCell<Ground>,
@@ -44,6 +48,7 @@ pub struct Surroundings<'a> {
 
 struct Ground {
     near: Cloud,
+    provenance: Provenance,
     horizon: Option<Horizon>,
 }
 
@@ -52,10 +57,12 @@ impl<'a> Surroundings<'a> {
         let (reconstructed, placement) = (&hops[index], &placements[index]);
         let mission = &run.mission.settings;
         let flight = scale::motion(&reconstructed.scale)?.flight;
-        let sigmas = flight.map(|flight| MapSigmas::new(&flight.sigmas, mission.gravity_sigma_pct()));
+        let sigmas = flight.as_ref().map(|flight| MapSigmas::new(&flight.sigmas, mission.gravity_sigma_pct()));
         let offset_m = reconstructed.hop.rest_offset_m.unwrap_or_default().push(0.0);
         let hopper = mission.hopper_for("classify").ok();
         let looks_ahead = run.pipeline.methods.contains(&Method::Risk);
+        let has_bounced = placement.rest_m.is_some() || reconstructed.hop.rest_offset_m.is_some();
+        let arrival = flight.zip(placement.touchdown_m).filter(|_| !has_bounced);
         let known_then = placement.known_then.iter();
         Ok(Self {
             hop: reconstructed.hop,
@@ -68,7 +75,10 @@ impl<'a> Surroundings<'a> {
                 .rest_m
                 .or(placement.touchdown_m)
                 .map(|end_m| placement.site_from_hop_then() * end_m + offset_m),
-            has_bounced: placement.rest_m.is_some() || reconstructed.hop.rest_offset_m.is_some(),
+            has_bounced,
+            arrival_mps: arrival
+                .map(|(flight, end_m)| placement.site_from_hop_then() * flight.velocity_near_mps(&end_m)),
+            drifts_m: drifts_m(placements, index, hopper.map_or(0.0, |hopper| hopper.max_hop_m)),
             radius_m: hopper.map_or(0.0, |hopper| run.pipeline.near_radius_m(&hopper)),
             sigmas: sigmas.unwrap_or_default(),
             look_ahead: hopper.filter(|_| looks_ahead).map(|hopper| (hopper, &run.pipeline.project)),
@@ -79,6 +89,10 @@ impl<'a> Surroundings<'a> {
     /// The points in and around the hopper's reach.
     pub fn cloud(&self) -> Result<&Cloud> {
         Ok(&self.ground()?.near)
+    }
+
+    pub fn provenance(&self) -> Result<&Provenance> {
+        Ok(&self.ground()?.provenance)
     }
 
     /// The ground up to the horizon, if `risk` is to look ahead.
@@ -109,13 +123,27 @@ impl<'a> Surroundings<'a> {
         };
         let mut near = Cloud::default();
         let mut horizon = self.look_ahead.map(|(hopper, settings)| Horizon::around(&centre_m, &hopper, settings));
+        let mut counts = Vec::new();
         for pair in self.clouds.chunks(2) {
             let clouds: Vec<Cloud> = pair.par_iter().map(read_if_in_reach).collect::<Result<_>>()?;
+            let append = |cloud: &Cloud| {
+                let part = cloud.within_square(&centre_m, radius_m);
+                counts.push(part.len());
+                near.append(part);
+            };
             rayon::join(
-                || clouds.iter().for_each(|cloud| near.append(cloud.within_square(&centre_m, radius_m))),
+                || clouds.iter().for_each(append),
                 || horizon.iter_mut().for_each(|horizon| clouds.iter().for_each(|cloud| horizon.add(cloud))),
             );
         }
-        Ok(Ground { near, horizon })
+        let mut provenance = Provenance::default();
+        for ((dense, _, site_from_hop, levelled_from_own), _) in self.clouds.iter().zip(&counts).filter(|it| *it.1 > 0)
+        {
+            if let Some(survey) = dense::survey(dense)? {
+                provenance.catalogue.add(survey, &(site_from_hop * levelled_from_own.unwrap_or_default()));
+            }
+        }
+        provenance.drifts_m = counts.into_iter().zip(self.drifts_m.iter().copied()).collect();
+        Ok(Ground { near, provenance, horizon })
     }
 }

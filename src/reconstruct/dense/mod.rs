@@ -59,11 +59,13 @@ pub struct Settings {
     pub partners: usize,
     /// Frames are halved until their longer side is at most this.
     pub max_side_px: usize,
+    /// Whether rocks and pits are also sought in the frames.
+    pub find_rocks: bool,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { references: 10, partners: 8, max_side_px: 1280 }
+        Self { references: 10, partners: 8, max_side_px: 1280, find_rocks: true }
     }
 }
 

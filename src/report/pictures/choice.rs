@@ -7,6 +7,7 @@ use nalgebra::{Point2, Vector2};
 use super::sheet::{LegendSymbol, label, sheet};
 use super::view::{SIDE_PX, View};
 use super::{BLUE, Colour, GREEN, GROUND, NOT_SEEN, PURPLE, SKY_BLUE, VERMILION, WHITE, YELLOW, ground_colours};
+use crate::data::rocks::Rock;
 use crate::data::site::{Choice, Decision, Site, Situation};
 use crate::data::surface::Orthoimage;
 use crate::raster::grid::{NO, YES};
@@ -15,13 +16,20 @@ use crate::report::text::speed;
 /// The size of the error ellipse that is drawn for a method that tests none.
 const USUAL_SIGMAS: f64 = 3.0;
 
-/// `situation`, `choice` and `ortho` must be in one frame; the picture is the same in any.
-pub fn choice_picture(title: &str, choice: &Choice, ortho: &Orthoimage, situation: &Situation) -> RgbImage {
+/// `situation`, `choice`, `ortho` and `rocks` must be in one frame; the picture is the same in any.
+pub fn choice_picture(
+    title: &str,
+    choice: &Choice,
+    ortho: &Orthoimage,
+    rocks: &[Rock],
+    situation: &Situation,
+) -> RgbImage {
     let launch_m = situation.launch_m.xy();
     let hopper = &situation.hopper;
     let sigmas = choice.decision.sigmas.unwrap_or(USUAL_SIGMAS);
     let mut view = View::across(&choice.safe, launch_m, situation.goal_direction(), SIDE_PX);
     paint_ground(&mut view, choice, ortho);
+    let rock_legend = draw_rocks(&mut view, rocks, hopper.max_rock_m);
     for radius_m in [hopper.min_hop_m, hopper.max_hop_m] {
         view.ellipse(&launch_m, [Vector2::x() * radius_m, Vector2::y() * radius_m], 1.2, WHITE);
     }
@@ -41,7 +49,7 @@ pub fn choice_picture(title: &str, choice: &Choice, ortho: &Orthoimage, situatio
         (LegendSymbol::Dot(YELLOW), "chosen site".into()),
         (LegendSymbol::Line(YELLOW), format!("{sigmas}-sigma error ellipse")),
     ];
-    legend.extend(forecast_legend);
+    legend.extend(rock_legend.into_iter().chain(forecast_legend));
     sheet(view, title, &caption(&choice.decision), "m", &legend)
 }
 
@@ -53,6 +61,15 @@ fn paint_ground(view: &mut View, choice: &Choice, ortho: &Orthoimage) {
         (Some(ground), Some(&NO)) => tinted(ground, VERMILION),
         _ => NOT_SEEN,
     });
+}
+
+/// Rings the rocks that are over the limit, and returns that part of the legend.
+fn draw_rocks(view: &mut View, rocks: &[Rock], max_rock_m: f64) -> Option<(LegendSymbol, String)> {
+    for rock in rocks.iter().filter(|rock| rock.height_m > max_rock_m) {
+        let radius_m = rock.width_m / 2.0;
+        view.ellipse(&rock.place_m(), [Vector2::x() * radius_m, Vector2::y() * radius_m], 1.0, VERMILION);
+    }
+    (!rocks.is_empty()).then(|| (LegendSymbol::Line(VERMILION), format!("rock over {max_rock_m} m")))
 }
 
 /// Draws the site with its error ellipse, and the line to it from the launch.

@@ -11,6 +11,7 @@ mod levels;
 pub mod overview;
 pub mod paths;
 pub mod photo;
+mod rocks;
 pub mod sheet;
 #[cfg(test)]
 mod tests;
@@ -24,6 +25,7 @@ pub use cloud::cloud_picture;
 pub use layers::{Base, Layer, mask_layer};
 pub use levels::level_picture;
 pub use overview::{HopTrack, overview_picture};
+pub use rocks::rocks_picture;
 pub use sheet::side_by_side;
 pub use tracks::tracks_picture;
 

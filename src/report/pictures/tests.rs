@@ -1,12 +1,15 @@
 use image::RgbImage;
-use nalgebra::{Isometry3, Point2, Point3};
+use nalgebra::{Isometry3, Point2, Point3, Vector3};
 
 use super::sheet::{HEADER_PX, MARGIN_PX};
 use super::*;
 use crate::data::cloud::Cloud;
 use crate::data::site::tests::situation;
-use crate::data::site::{Choice, Decision, Method, Site};
+use crate::data::site::{Choice, Decision, Method, Site, Situation};
+use crate::data::test_ground::sampled;
 use crate::geometry::camera::{Camera, Lens};
+use crate::landing::choose::{Chooser, Judge};
+use crate::landing::moved::{moved, moved_image};
 use crate::raster::Raster;
 use crate::raster::grid::{Grid, NO, Placement, UNSEEN, YES};
 
@@ -38,7 +41,7 @@ fn a_choice_is_drawn_with_the_goal_upward_and_not_mirrored() {
     let decision = Decision { site: Some(site), ..Decision::new(Method::Normals, &situation()) };
     let mask = grid(|place| if place.x < 0.0 { UNSEEN } else { [NO, YES][usize::from(place.y > 0.0)] });
     let choice = Choice { decision, ground: mask.clone(), safe: mask, score: grid(|_| 0.0), risk: None };
-    let picture = choice_picture("hop", &choice, &grid(|_| [90, 90, 90, 255]), &situation());
+    let picture = choice_picture("hop", &choice, &grid(|_| [90, 90, 90, 255]), &[], &situation());
     assert_eq!(map_pixel(&picture, 250, 200), YELLOW);
     let [safe, unfit, behind] = [(350, 200), (450, 200), (400, 600)].map(|(x, y)| map_pixel(&picture, x, y));
     assert!(safe[2] > safe[0] + 50 && unfit[0] > unfit[2] + 50 && behind == NOT_SEEN);
@@ -76,4 +79,41 @@ fn the_nearest_point_hides_the_others() {
         (picture.dimensions(), picture[(600, 250)], picture[(500, 250)]),
         ((1000, 500), Rgb([0, 255, 0]), NOT_SEEN)
     );
+}
+
+#[test]
+fn a_known_rock_lies_under_its_mark_for_every_method_also_after_the_hop_has_moved() {
+    let is_rock = |x: f64, y: f64| (x - 4.0).hypot(y - 2.0) < 0.25;
+    let height_m = |x: f64, y: f64| {
+        if x < 0.0 { f64::NAN } else { (0.0625 - (x - 4.0).powi(2) - (y - 2.0).powi(2)).max(0.0).sqrt() }
+    };
+    let mut cloud = sampled(7.0, [0.03, 0.03], height_m);
+    cloud.colours =
+        Some(cloud.points.iter().map(|point| if is_rock(point.x, point.y) { [250; 3] } else { [40; 3] }).collect());
+    let (then, settings) = (situation(), Default::default());
+    let (classify, project) = Default::default();
+    let judge = Judge::new(&cloud, &then, &classify, &project);
+    let chooser = Chooser {
+        situation: &then,
+        settings: &settings,
+        visited_m: &[],
+        interest: None,
+        doubts: &[],
+        arrival_mps: None,
+    };
+    let now_from_then = Isometry3::new(Vector3::new(0.3, -0.2, 0.0), Vector3::z() * 0.1);
+    let goal_m = (now_from_then * Point3::new(50.0, 0.0, 0.0)).xy();
+    for method in Method::ALL {
+        let choice = moved(&chooser.choose(judge.ground(method, &cloud)).0, &now_from_then, &goal_m);
+        let now = Situation { launch_m: choice.decision.launch_from_m, goal_m, ..then };
+        let picture =
+            choice_picture("hop", &choice, &moved_image(&judge.image().colour, &now_from_then, &choice), &[], &now);
+        let at = |ahead_m: f64, left_m: f64| {
+            map_pixel(&picture, (400.0 - left_m / 0.021) as i32, (400.0 - ahead_m / 0.021) as i32)
+        };
+        // The rock is white, so its tint has more blue than that of the dark ground would.
+        let [red, _, blue] = at(4.0, 2.17).0;
+        assert!(red > 220 && (82..100).contains(&blue), "{method:?}: {:?}", at(4.0, 2.17));
+        assert!(at(4.0, -3.0) != NOT_SEEN && at(6.0, 4.5) != NOT_SEEN && at(-1.0, 3.0) == NOT_SEEN, "{method:?}");
+    }
 }

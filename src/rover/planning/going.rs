@@ -42,6 +42,8 @@ pub fn of_surface(cloud: &Cloud, spacing_m: f64, window: Window, rover: &Rover) 
         max_slope_deg: rover.max_slope_deg,
         gap_m: (2.0 * rover.max_step_m).max(GAP_SPACINGS * spacing_m),
         is_stereo: cloud.height_sigmas.is_some(),
+        // A rover sees small rocks as it drives up to them.
+        rock_abundance_pct: None,
     };
     let (hazards, tangents) = hazards::on_grid(cloud, window.placement, window.size, &limits);
     let steepest = rover.max_slope_deg.to_radians().tan().max(1e-6) as f32;

@@ -72,7 +72,7 @@ impl LocalGround {
         if self.spacing_m > hopper.max_rock_m {
             warnings.push(format!(
                 "the data has a sample every {:.2} m, too coarse to show rocks of {} m: `safe` says nothing of rocks \
-                 under about {:.1} m wide",
+                 under about {:.1} m wide, but for `risk`, which counts them by project.rock_abundance_pct",
                 self.spacing_m,
                 hopper.max_rock_m,
                 2.0 * self.spacing_m

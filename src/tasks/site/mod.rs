@@ -76,6 +76,7 @@ pub fn choose_site(terrain: Terrain, request: &SiteRequest) -> Result<Vec<Decisi
         visited_m: &[],
         interest: interest.as_ref(),
         doubts: &[],
+        arrival_mps: None,
     };
     let mut decisions = Vec::new();
     for method in pipeline.active_methods() {
@@ -83,7 +84,7 @@ pub fn choose_site(terrain: Terrain, request: &SiteRequest) -> Result<Vec<Decisi
         choice.decision.warnings.extend(ground.warnings(&hopper, pipeline.project.gap_m(&hopper)));
         if let Some(out) = &request.out {
             let title = format!("{}: {}", path.file_name().unwrap_or_default().to_string_lossy(), method.name());
-            let picture = choice_picture(&title, &choice, &judge.image().colour, &situation);
+            let picture = choice_picture(&title, &choice, &judge.image().colour, &[], &situation);
             write_choice(out, &choice, &picture, &ground.crs)?;
         }
         decisions.push(choice.decision);

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use crate::data::cloud::Cloud;
 use crate::data::placement::HopPlacement;
+use crate::data::rocks::Rock;
 use crate::data::site::{Decision, Method, Situation};
 use crate::data::tracks::Track;
 use crate::error::Result;
@@ -20,7 +21,8 @@ use crate::raster::grid::Grid;
 use crate::report::charts::{parabola_chart, residual_chart};
 use crate::report::page::{Figure, Topic};
 use crate::report::pictures::{
-    Bands, alignment_pictures, banded_picture, choice_picture, cloud_picture, jpeg, level_picture, png, tracks_picture,
+    Bands, alignment_pictures, banded_picture, choice_picture, cloud_picture, jpeg, level_picture, png, rocks_picture,
+    tracks_picture,
 };
 
 pub const FIGURES: &str = "report/figures.json";
@@ -101,14 +103,22 @@ impl FigureWriter<'_> {
         selected: &StageResult,
     ) -> Figures {
         let ortho = projected.read(project::COLOUR, geotiff::decode)?;
+        let now_from_then = Similarity3::from_isometry(placement.now_from_then(), 1.0);
+        let rocks: Vec<Rock> = projected.json(project::ROCKS)?;
+        let rocks: Vec<Rock> = rocks.iter().map(|rock| rock.transformed(&now_from_then)).collect();
         let draw = |decision: Decision| {
             let method = decision.method;
             let name = method.name();
             let situation = Situation { launch_m: decision.launch_from_m, ..*then };
             let choice = select::choice(selected, decision)?;
             let ortho = moved_image(&ortho, &placement.now_from_then(), &choice);
-            let picture =
-                choice_picture(&format!("After {}: {name}", self.reconstructed.hop.name), &choice, &ortho, &situation);
+            let picture = choice_picture(
+                &format!("After {}: {name}", self.reconstructed.hop.name),
+                &choice,
+                &ortho,
+                &rocks,
+                &situation,
+            );
             self.writer.write(&landing_file(method, "map.png"), png(&picture))?;
             self.figure(Topic::Choices, &format!("{name}.jpg"), &format!("The choice by {name}."), jpeg(&picture))
         };
@@ -172,10 +182,25 @@ impl FigureWriter<'_> {
         let Some(preview) = tracks::preview(tracked)? else { return Ok(Vec::new()) };
         let grey = tracked.read(tracks::PREVIEW_IMAGE, image::decode_frame)?.grey;
         let frame_list = tracks::frame_list(tracked)?;
-        let title = format!("Tracks in {}", frame_list.usable.get(preview.frame).map_or("", String::as_str));
+        let file = frame_list.usable.get(preview.frame).map_or("", String::as_str);
         let tracks: Vec<Track> = tracked.json(tracks::TRACKS)?;
-        let picture = tracks_picture(&title, &grey, preview.halvings, preview.frame, &tracks);
-        Ok(vec![self.figure(Topic::Frames, "tracks.jpg", "The frame with the most tracks.", jpeg(&picture))?])
+        let picture = tracks_picture(&format!("Tracks in {file}"), &grey, preview.halvings, preview.frame, &tracks);
+        let mut figures =
+            vec![self.figure(Topic::Frames, "tracks.jpg", "The frame with the most tracks.", jpeg(&picture))?];
+
+        let motion = scale::motion(&self.reconstructed.scale)?;
+        let pose = motion.poses.get(preview.frame).copied().flatten();
+        if let Some((survey, pose)) = dense::survey(&self.reconstructed.dense)?.zip(pose) {
+            let picture =
+                rocks_picture(&format!("Rocks in {file}"), (&grey, preview.halvings), (&motion.camera, &pose), &survey);
+            figures.push(self.figure(
+                Topic::Frames,
+                "rocks.jpg",
+                "The tallest rocks that were found.",
+                jpeg(&picture),
+            )?);
+        }
+        Ok(figures)
     }
 
     fn flight_and_ground(&self, link: Option<FirstLink>) -> Figures {

@@ -1,0 +1,132 @@
+//! Rocks as single objects, and how small a rock the frames would have shown.
+
+use nalgebra::{Point2, Point3, Similarity3, Vector3};
+use serde::{Deserialize, Serialize};
+
+use crate::raster::grid::Grid;
+
+/// A hop's rocks are left out where another hop would have shown one that is this many times smaller.
+const POORER_VIEW: f32 = 1.6;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Rock {
+    /// The ground under its middle.
+    pub foot_m: Point3<f64>,
+    pub height_m: f64,
+    pub height_sigma_m: f64,
+    /// The diameter of a disc with the area of its footprint.
+    pub width_m: f64,
+    pub source: Source,
+}
+
+/// What a rock was measured in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Source {
+    Frames,
+    Cloud,
+}
+
+impl Rock {
+    pub fn place_m(&self) -> Point2<f64> {
+        self.foot_m.xy()
+    }
+
+    pub fn transformed(&self, new_from_old: &Similarity3<f64>) -> Self {
+        Self { foot_m: new_from_old * self.foot_m, ..*self }
+    }
+
+    fn overlaps(&self, other: &Self) -> bool {
+        (self.place_m() - other.place_m()).norm() < self.width_m.max(other.width_m) / 2.0
+    }
+}
+
+/// A bowl in the ground, such as a small crater.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Pit {
+    /// The middle of its rim.
+    pub centre_m: Point3<f64>,
+    pub radius_m: f64,
+    pub depth_m: f64,
+}
+
+/// What one hop's frames show of rocks, in that hop's frame.
+#[derive(Clone, Debug, PartialEq)]
+pub struct RockSurvey {
+    pub toward_sun: Vector3<f64>,
+    pub rocks: Vec<Rock>,
+    pub pits: Vec<Pit>,
+    /// The height of the smallest rock that the best views of each place would have shown; NaN where they show none.
+    pub smallest_m: Grid<f32>,
+}
+
+/// The surveys of several hops in one frame. Where they overlap, the better view decides.
+#[derive(Default)]
+pub struct Catalogue {
+    surveys: Vec<PlacedSurvey>,
+}
+
+struct PlacedSurvey {
+    rocks: Vec<Rock>,
+    pits: Vec<Pit>,
+    smallest_m: Grid<f32>,
+    own_from_site: Similarity3<f64>,
+}
+
+impl PlacedSurvey {
+    fn smallest_m(&self, ground_m: &Point3<f64>) -> f32 {
+        self.smallest_m
+            .at(&(self.own_from_site * ground_m).xy())
+            .map_or(f32::INFINITY, |size_m| size_m.min(f32::INFINITY))
+    }
+}
+
+impl Catalogue {
+    pub fn add(&mut self, survey: RockSurvey, site_from_own: &Similarity3<f64>) {
+        let rocks = survey.rocks.iter().map(|rock| rock.transformed(site_from_own)).collect();
+        let pits = survey.pits.iter().map(|pit| Pit { centre_m: site_from_own * pit.centre_m, ..*pit }).collect();
+        self.surveys.push(PlacedSurvey {
+            pits,
+            rocks,
+            smallest_m: survey.smallest_m,
+            own_from_site: site_from_own.inverse(),
+        });
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.surveys.is_empty()
+    }
+
+    /// The height of the smallest rock that any hop would have shown on this ground; infinite if none would.
+    pub fn smallest_m(&self, ground_m: &Point3<f64>) -> f32 {
+        self.surveys.iter().map(|survey| survey.smallest_m(ground_m)).fold(f32::INFINITY, f32::min)
+    }
+
+    /// The pits of the hops that saw each place well. One may be there several times.
+    pub fn pits(&self) -> impl Iterator<Item = &Pit> {
+        self.surveys.iter().flat_map(|survey| survey.pits.iter().filter(|pit| self.is_well_seen(survey, &pit.centre_m)))
+    }
+
+    fn is_well_seen(&self, survey: &PlacedSurvey, ground_m: &Point3<f64>) -> bool {
+        // A place that is hidden or dark for the most part may still show a rock that stands on it.
+        let own_m = survey.smallest_m(ground_m);
+        own_m.is_infinite() || own_m <= POORER_VIEW * self.smallest_m(ground_m)
+    }
+
+    /// Each rock once, with the number of the survey that measured it.
+    pub fn rocks(&self) -> Vec<(usize, Rock)> {
+        let mut kept: Vec<(usize, Rock)> = Vec::new();
+        for (index, survey) in self.surveys.iter().enumerate() {
+            let earlier = kept.len();
+            for rock in survey.rocks.iter().filter(|rock| self.is_well_seen(survey, &rock.foot_m)) {
+                // Of two good views the one that shows it taller counts, since a poor fit comes out too low.
+                match kept[..earlier].iter_mut().find(|(_, twin)| twin.overlaps(rock)) {
+                    Some(twin) if twin.1.height_m < rock.height_m => *twin = (index, *rock),
+                    Some(_) => {}
+                    None => kept.push((index, *rock)),
+                }
+            }
+        }
+        kept
+    }
+}

@@ -1,0 +1,52 @@
+//! Finding rocks and pits in the frames, by their outline, lit face and shadow.
+//!
+//! A rock a few pixels wide is flattened by stereo and plain in a frame. So a [`dome`] is drawn as each of the best
+//! [`views`] would show it on the [`terrain`]. A [`scan`] finds the places that look like one, and a [`fit`] to several
+//! views at once measures each. The clearest rocks first tell the [`light`].
+
+mod catalogue;
+mod dome;
+mod fit;
+mod light;
+mod patch;
+mod scan;
+mod template;
+mod terrain;
+mod views;
+
+use nalgebra::Vector3;
+use rayon::prelude::*;
+
+use self::terrain::Terrain;
+use self::views::Scenery;
+use super::frames::footage::Footage;
+use crate::data::cloud::Cloud;
+use crate::data::model::Model;
+use crate::data::rocks::RockSurvey;
+
+/// `model` and `cloud` are in metres with z up. Without `toward_sun` the sun is estimated, and there is no survey if
+/// too few rocks show it.
+pub fn find_rocks(
+    footage: &Footage,
+    model: &Model,
+    cloud: &Cloud,
+    toward_sun: Option<Vector3<f64>>,
+) -> Option<RockSurvey> {
+    let terrain = Terrain::of(cloud, model)?;
+    let scenery = Scenery::new(footage, model, &terrain);
+    let summits = terrain.summits();
+    let light = light::estimate(&scenery, &summits, toward_sun)?;
+    let candidates = scan::candidates(&scenery, &light);
+    let starts = candidates.into_par_iter().chain(summits.par_iter().map(scan::Candidate::at_summit));
+    let stands_up = |fit: &fit::Fit| !catalogue::is_flat(fit, &terrain);
+    let trials = starts.filter_map(|candidate| fit::try_out(&scenery, &light, &candidate)).filter(stands_up).collect();
+    let promising = catalogue::promising(trials);
+    let fits = promising.par_iter().filter_map(|trial| fit::measure(&scenery, &light, trial)).filter(stands_up);
+    let (of_rocks, of_pits): (Vec<_>, _) = fits.partition(|fit| fit.dome.form == dome::Form::Rock);
+    Some(RockSurvey {
+        toward_sun: light.toward_sun().cast(),
+        pits: catalogue::pits_of(of_pits, &of_rocks, terrain.pixel_m),
+        rocks: catalogue::rocks_of(of_rocks, &summits, &light, terrain.pixel_m),
+        smallest_m: scan::smallest_shown_m(&scenery, &light),
+    })
+}

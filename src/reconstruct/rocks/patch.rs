@@ -1,0 +1,129 @@
+//! The pixels of one view around a spot, as shares of the brightness of the ground there.
+
+use nalgebra::{Matrix2, Vector2, Vector3};
+
+use super::dome::{Dome, Form, Geometry, LEAST_SUN_CLIMB};
+use super::terrain::Spot;
+use super::views::{Scenery, View};
+
+/// A frame is halved until a rock's radius is under this many pixels.
+const MAX_RADIUS_PX: f64 = 5.5;
+/// A patch holds a rock of this many times the size that is sought, and its shadow up to this many radii.
+const MARGIN: f64 = 1.6;
+const MAX_SHADOW_RADII: f64 = 4.0;
+const MAX_PIXELS: usize = 20_000;
+/// Deep shadow lies under this grey level, and under this share of a patch's bright end.
+const DARK_LEVEL: f32 = 30.0;
+const DARK_SHARE: f32 = 0.4;
+/// The scatter of the ground's brightness counts as at least this.
+const LEAST_CLUTTER: f32 = 0.025;
+/// So many pixels share one error. The views share all of theirs, which come from the rock's shape and its neighbours.
+pub const CORRELATED_PIXELS: f32 = 4.0;
+
+pub struct Patch {
+    pub geometry: Geometry,
+    /// Row by row. The ground is 1.
+    pub levels: Vec<f32>,
+    /// The robust sigma of the levels.
+    pub clutter: f32,
+}
+
+/// Where a rock lies in the level of a frame's pyramid that suits its size.
+#[derive(Clone, Copy)]
+pub struct Window {
+    pub level: usize,
+    /// The spot's pixel, and the derivative of the pixel by the level place on the ground.
+    pub pixel: Vector2<f64>,
+    pub image_from_ground: Matrix2<f64>,
+    /// The bounds of a rock with its shadow, from that pixel.
+    pub low_px: Vector2<f64>,
+    pub high_px: Vector2<f64>,
+}
+
+impl Window {
+    pub fn around(scenery: &Scenery, view: &View, spot: &Spot, dome: &Dome, toward_sun: &Vector3<f64>) -> Self {
+        let coarsest = scenery.footage.pictures[view.frame].levels.len() - 1;
+        let level = ((dome.size_m() / view.pixel_m() / MAX_RADIUS_PX).log2().ceil() as usize).min(coarsest);
+        let image_from_ground = view.image_from_ground / f64::from(1 << level);
+        let pixel = view.pixel / f64::from(1 << level);
+        let (low_px, high_px) = Default::default();
+        Self { level, pixel, image_from_ground, low_px, high_px }.holding(view, spot, dome, toward_sun)
+    }
+
+    /// The same level with the bounds of another rock, or of another shadow.
+    pub fn holding(&self, view: &View, spot: &Spot, dome: &Dome, toward_sun: &Vector3<f64>) -> Self {
+        let (image_from_ground, radius_m) = (self.image_from_ground, dome.size_m() / f64::from(dome.form.aspect()));
+        let shadow_m = -toward_sun.xy() * radius_m / spot.climb(toward_sun).max(LEAST_SUN_CLIMB.into());
+        let top_m = -view.toward_camera.xy() * radius_m / spot.climb(&view.toward_camera);
+        let foot_px = Vector2::from_fn(|axis, _| image_from_ground.row(axis).norm() * radius_m);
+        let (mut low_px, mut high_px) = (-foot_px, foot_px);
+        for tip_m in
+            [top_m, shadow_m.cap_magnitude(MAX_SHADOW_RADII * radius_m)].into_iter().filter(|_| dome.form == Form::Rock)
+        {
+            low_px = low_px.inf(&(image_from_ground * tip_m - foot_px / 3.0));
+            high_px = high_px.sup(&(image_from_ground * tip_m + foot_px / 3.0));
+        }
+        Self { low_px, high_px, ..*self }
+    }
+
+    /// The geometry of the pixels from `corner` on.
+    pub fn geometry(&self, view: &View, spot: &Spot, corner: Vector2<f64>, size: Vector2<usize>) -> Option<Geometry> {
+        let ground_from_image = self.image_from_ground.try_inverse().filter(|_| size.product() <= MAX_PIXELS)?;
+        let place_m = |index: usize| {
+            ground_from_image * (corner + Vector2::new(index % size.x, index / size.x).cast() - self.pixel)
+        };
+        let (xs_m, ys_m) = (0..size.product()).map(place_m).map(|place_m| (place_m.x as f32, place_m.y as f32)).unzip();
+        Some(Geometry {
+            width: size.x,
+            xs_m,
+            ys_m,
+            ground_from_image: ground_from_image.cast(),
+            slope: spot.slope.cast(),
+            toward_camera: view.toward_camera.cast(),
+            white: f32::MAX,
+        })
+    }
+}
+
+impl Patch {
+    /// The patch for about this dome at the spot.
+    pub fn around(scenery: &Scenery, view: &View, spot: &Spot, dome: &Dome, toward_sun: &Vector3<f64>) -> Option<Self> {
+        let window = Window::around(scenery, view, spot, dome, toward_sun);
+        let bounds_px = [window.low_px.add_scalar(-1.0), window.high_px.add_scalar(1.0)].map(|bound| bound * MARGIN);
+        Self::cut(scenery, view, spot, &window, bounds_px).map(|(patch, _)| patch)
+    }
+
+    /// The patch between two offsets from the spot's pixel, and its first pixel. `None` if it is dark or off the frame.
+    pub fn cut(
+        scenery: &Scenery,
+        view: &View,
+        spot: &Spot,
+        window: &Window,
+        [low_px, high_px]: [Vector2<f64>; 2],
+    ) -> Option<(Self, Vector2<f64>)> {
+        let image = &scenery.footage.pictures[view.frame].levels[window.level];
+        let first = (window.pixel + low_px).map(|at| at as usize);
+        let end = (window.pixel + high_px).map(|at| at as usize + 2).inf(&Vector2::new(image.width, image.height));
+        let size = Some(end.zip_map(&first, usize::saturating_sub)).filter(|size| size.min() >= 3)?;
+        let geometry = window.geometry(view, spot, first.cast(), size)?;
+        let mut levels = Vec::with_capacity(size.product());
+        (first.y..end.y).for_each(|y| levels.extend((first.x..end.x).map(|x| image.pixel(x, y))));
+        let ground = ground_level(&levels)?;
+        levels.iter_mut().for_each(|level| *level /= ground);
+        let clutter = 1.48 * rank(&mut levels.iter().map(|level| (level - 1.0).abs()).collect::<Vec<_>>(), 0.5);
+        let geometry = Geometry { white: scenery.white_level / ground, ..geometry };
+        Some((Self { geometry, levels, clutter: clutter.max(LEAST_CLUTTER) }, first.cast()))
+    }
+}
+
+/// The typical level of the lit pixels; `None` if most are in shadow.
+fn ground_level(levels: &[f32]) -> Option<f32> {
+    let mut lit = levels.to_vec();
+    let dark = DARK_LEVEL.max(DARK_SHARE * rank(&mut lit, 0.7));
+    lit.retain(|&level| level > dark);
+    (3 * lit.len() > levels.len()).then(|| rank(&mut lit, 0.55))
+}
+
+fn rank(values: &mut [f32], share: f32) -> f32 {
+    *values.select_nth_unstable_by((share * values.len() as f32) as usize, f32::total_cmp).1
+}

@@ -1,0 +1,95 @@
+//! The frames that show a place best.
+
+use nalgebra::{Matrix2, Vector2, Vector3};
+
+use super::terrain::{Spot, Terrain};
+use crate::data::model::Model;
+use crate::geometry::pose::MovingPose;
+use crate::reconstruct::frames::footage::Footage;
+
+/// The sine of the most grazing view that counts.
+const MIN_CLIMB: f64 = 0.1;
+const BORDER_PX: f32 = 5.0;
+/// A second view from within this angle of one that was taken adds little.
+const ALIKE_RAD: f64 = 0.05;
+const WHITE_STRIDE: usize = 7;
+
+/// A hop's frames and its ground.
+pub struct Scenery<'a> {
+    pub footage: &'a Footage,
+    pub terrain: &'a Terrain,
+    model: &'a Model,
+    /// The grey level at which the frames are clipped, or else their brightest.
+    pub white_level: f32,
+}
+
+/// How one frame shows the ground around a spot, to first order.
+#[derive(Clone, Copy)]
+pub struct View {
+    pub frame: usize,
+    pub pixel: Vector2<f64>,
+    /// From level offsets in metres, on the ground's plane, to offsets in pixels.
+    pub image_from_ground: Matrix2<f64>,
+    pub toward_camera: Vector3<f64>,
+}
+
+impl View {
+    /// The size of a pixel across the line of sight.
+    pub fn pixel_m(&self) -> f64 {
+        (self.image_from_ground * Vector2::new(-self.toward_camera.y, self.toward_camera.x))
+            .try_normalize(0.0)
+            .map_or(self.image_from_ground.column(0).norm(), |along| {
+                (self.image_from_ground.transpose() * along).norm()
+            })
+            .recip()
+    }
+}
+
+impl<'a> Scenery<'a> {
+    pub fn new(footage: &'a Footage, model: &'a Model, terrain: &'a Terrain) -> Self {
+        let (width, height) = footage.size();
+        let levels = model.posed().flat_map(|(frame, _)| {
+            let image = &footage.pictures[frame].levels[0];
+            (0..height)
+                .step_by(WHITE_STRIDE)
+                .flat_map(move |y| (0..width).step_by(WHITE_STRIDE).map(move |x| image.pixel(x, y)))
+        });
+        Self { footage, terrain, model, white_level: levels.fold(0.0, f32::max) }
+    }
+
+    /// Up to `count` frames that show a rock of this size at the spot, the best first. Near and steep views are good.
+    pub fn best_views(&self, spot: &Spot, size_m: f64, count: usize) -> Vec<View> {
+        let rate = |(frame, pose): (usize, &'a MovingPose)| {
+            let (toward_camera, range_m) = nalgebra::Unit::new_and_get(pose.centre() - spot.foot_m);
+            let climb = spot.climb(&toward_camera);
+            (climb > MIN_CLIMB).then(|| (climb.sqrt() / range_m, frame, pose, *toward_camera))
+        };
+        let mut rated: Vec<_> = self.model.posed().filter_map(rate).collect();
+        let mut views = Vec::new();
+        while views.len() < count
+            && let Some(best) = (0..rated.len()).max_by(|&a, &b| rated[a].0.total_cmp(&rated[b].0))
+        {
+            let (_, frame, pose, toward_camera) = rated.swap_remove(best);
+            let Some(view) = self.view(spot, size_m, frame, pose) else { continue };
+            views.push(view);
+            for (rating, .., other) in &mut rated {
+                *rating *= 1.0 - 0.5 / (1.0 + (*other - toward_camera).norm_squared() / ALIKE_RAD.powi(2)).powi(2);
+            }
+        }
+        views
+    }
+
+    fn view(&self, spot: &Spot, size_m: f64, frame: usize, pose: &MovingPose) -> Option<View> {
+        let project = |offset_m: Vector2<f64>| {
+            pose.project(&self.model.camera, &(spot.foot_m + offset_m.push(spot.slope.dot(&offset_m))))
+        };
+        let pixel = project(Vector2::zeros()).filter(|pixel| self.footage.is_clear(&pixel.cast(), BORDER_PX))?;
+        // Stereo smears a rock along the line of sight, so the ground next to the spot may be the rock itself.
+        let middle_m = spot.foot_m + Vector3::z() * size_m / 2.0;
+        let skip_m = 3.0 * size_m + 15.0 * self.terrain.pixel_m;
+        self.terrain.is_clear(&middle_m, &pose.centre(), skip_m).then_some(())?;
+        let column = |axis: Vector2<f64>| Some((project(axis * size_m)? - project(-axis * size_m)?) / (2.0 * size_m));
+        let image_from_ground = Matrix2::from_columns(&[column(Vector2::x())?, column(Vector2::y())?]);
+        Some(View { frame, pixel, image_from_ground, toward_camera: (pose.centre() - spot.foot_m).normalize() })
+    }
+}
