@@ -81,9 +81,7 @@ def main() -> None:
     found_mps = [hop["scale"]["launch_speed_mps"] for hop in json.loads((out / "summary.json").read_text())["hops"]]
     flights = json.loads((scene / "truth/truth.json").read_text())["hops"].values()
     true_mps = [np.linalg.norm(flight["velocity_mps"]) for flight in flights]
-    print(
-        f"{video.stat().st_size / 1e6:.0f} MB of video; the run takes {seconds / decoding_s:.1f} times its decoding"
-    )
+    print(f"{video.stat().st_size / 1e6:.0f} MB of video; the run takes {seconds / decoding_s:.1f} times its decoding")
     are_found = len(found_mps) == len(true_mps) and np.allclose(found_mps, true_mps, rtol=0.02)
     conclude(
         [

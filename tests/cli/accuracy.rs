@@ -1,11 +1,14 @@
 //! Whole runs on rendered frames, against their truth.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 
+use nalgebra::Vector3;
+use serde_json::{Value, from_value};
 use tempfile::TempDir;
 
-use crate::common::{edit, hopmap, read_json};
+use crate::common::{edit, hopmap, printed, read_json};
 use crate::truth::{Heights, quantile, read_points, read_poses, worst_errors_m_deg};
 
 /// One hop of a built-in scene at 480 x 360, as `mission` and `truth`.
@@ -45,7 +48,7 @@ fn the_demo_gives_the_true_path_the_true_ground_and_a_level_site() {
 
     let (map, ground) = (Heights::read(out.join("map/dem.tif")), Heights::read(truth.join("dem.tif")));
     assert_eq!(map.at_m(-2.0, 0.0), None, "the ground behind the first launch was never seen");
-    for method in ["normals", "protrusion"] {
+    for method in ["risk", "normals", "protrusion"] {
         let site = &read_json(out.join(format!("hops/hop_02/landing/{method}/site.json")))["site"];
         let [x_m, y_m, z_m] = ["x_m", "y_m", "z_m"].map(|key| site[key].as_f64().unwrap());
         assert!(x_m > 13.0 && (map.at_m(x_m, y_m).unwrap() - z_m).abs() < 0.03);
@@ -53,6 +56,51 @@ fn the_demo_gives_the_true_path_the_true_ground_and_a_level_site() {
             assert!((ground.at_m(x_m + along_m, y_m + across_m).unwrap() - z_m).abs() < 0.1, "{method}");
         }
     }
+}
+
+fn rocks_of(path: impl AsRef<Path>) -> Vec<[f64; 3]> {
+    let rock = |row: BTreeMap<String, String>| ["x_m", "y_m", "height_m"].map(|key| row[key].parse().unwrap());
+    csv::Reader::from_path(path).unwrap().deserialize().map(|row| rock(row.unwrap())).collect()
+}
+
+#[test]
+fn the_catalogue_holds_the_placed_rocks_and_the_claimed_risk_covers_the_true_one() {
+    let folder = small_hop("demo", &["camera.focal_px=300.0", "sun.heading_deg=70.0", "sun.elevation_deg=35.0"]);
+    let folder = folder.path();
+    let rows = printed(folder, &["compare", "mission", "-o", "out"])["rows"].take();
+    let number = |value: &Value| value.as_f64().unwrap();
+    let risk = &rows[0];
+    assert!(number(&risk["true_risk_pct"]) < 1.5 && number(&risk["true_safe_risk_pct"]) < 0.4, "{risk}");
+    let bands = risk["bands"].as_array().unwrap();
+    let worst = bands.iter().find(|band| band["under_pct"] == 100.0 && band["is_all_seen"] == true).unwrap();
+    assert!((0.15..1.1).contains(&(number(&worst["true_pct"]) / number(&worst["claimed_pct"]))), "{worst}");
+    assert!(risk["bands"][0]["true_pct"].as_f64().unwrap() < 0.3 && rows[1]["true_risk_pct"].is_number(), "{rows}");
+
+    let found = rocks_of(folder.join("out/map/rocks.csv"));
+    let is_in_view = |&[x_m, y_m, height_m]: &[f64; 3]| {
+        (4.0..11.0).contains(&x_m) && y_m.abs() < 2.5 && (0.08..0.25).contains(&height_m)
+    };
+    let ratio = |[x_m, y_m, height_m]: [f64; 3]| {
+        let near = found.iter().filter(|rock| (rock[0] - x_m).hypot(rock[1] - y_m) < 0.15);
+        near.map(|rock| rock[2] / height_m).fold(0.0, f64::max)
+    };
+    let ratios: Vec<f64> = rocks_of(folder.join("truth/rocks.csv")).into_iter().filter(is_in_view).map(ratio).collect();
+    let [low, high] = [0.2, 0.8].map(|share| quantile(ratios.iter().copied(), share));
+    assert!(ratios.len() >= 8 && low > 0.7 && high < 1.4, "{ratios:?}");
+    assert_eq!(read_json(folder.join("out/map/rocks.geojson"))["features"].as_array().unwrap().len(), found.len());
+
+    let sun = |folder: &Path| -> Vector3<f64> {
+        from_value(read_json(folder.join("out/hops/hop_01/dense/rocks.json"))["content"]["toward_sun"].take()).unwrap()
+    };
+    let true_sun: Vector3<f64> = from_value(read_json(folder.join("truth/truth.json"))["sun"].take()).unwrap();
+    assert!(sun(folder).angle(&true_sun) < 0.25, "{}", sun(folder));
+    fs::write(
+        folder.join("mission/hop_01/hop.toml"),
+        "heading_deg = 10\nsun_heading_deg = 80\nsun_elevation_deg = 35\n",
+    )
+    .unwrap();
+    hopmap(folder, &["run", "mission", "-o", "out", "--until", "dense"]).success();
+    assert!(sun(folder).angle(&true_sun) < 1e-3);
 }
 
 #[test]

@@ -26,6 +26,9 @@ pub struct Arguments {
     /// Repeat the comparison for each value of one setting, such as select.sigmas=1,2,3
     #[arg(long, value_name = "TABLE.KEY=A,B,C", value_parser = parse_sweep)]
     sweep: Option<Sweep>,
+    /// Try the choices on this true ground [default: the folder `truth` beside the mission, as `simulate` writes it]
+    #[arg(long, value_name = "FOLDER")]
+    truth: Option<PathBuf>,
     #[command(flatten)]
     settings: ChoiceArguments,
     /// Reconstruct and compare only this hop
@@ -49,11 +52,13 @@ fn parse_sweep(text: &str) -> std::result::Result<Sweep, String> {
     }
 }
 
-pub fn run(Arguments { mission, out, sweep, settings, hops, json }: Arguments) -> Result<ExitCode> {
+pub fn run(Arguments { mission, out, sweep, truth, settings, hops, json }: Arguments) -> Result<ExitCode> {
+    let is_truth = |folder: &PathBuf| ["dem.tif", "truth.json"].iter().all(|file| folder.join(file).is_file());
+    let truth = truth.or_else(|| Some(mission.with_file_name("truth")).filter(is_truth));
     let ChoiceArguments { pipeline, overrides } = settings;
     let request =
         Request { mission: Some(mission), out, pipeline: Some(pipeline), overrides, hops, ..Request::default() };
-    let (comparison, summary) = compare(&request, sweep.as_ref(), &Progress::new())?;
+    let (comparison, summary) = compare(&request, sweep.as_ref(), truth.as_deref(), &Progress::new())?;
     print_result(&comparison, json, || {
         let folder = request.out.join("compare");
         format!("{}\nTable and pictures: {}", comparison_table(&comparison).aligned(), folder.display())

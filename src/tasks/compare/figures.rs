@@ -12,6 +12,9 @@ pub struct Comparison {
     /// The setting that was varied.
     pub sweep: Option<String>,
     pub rows: Vec<Row>,
+    /// Whether the rows were tried on the true ground.
+    #[serde(skip)]
+    pub has_truth: bool,
 }
 
 /// One method after one hop. Without a site, what describes the site is absent.
@@ -31,4 +34,22 @@ pub struct Row {
     pub risk_pct: Option<f64>,
     pub bounce_risk_pct: Option<f64>,
     pub reason: Option<String>,
+    /// On the true ground: the risk of the site's command, and the mean risk of the aim points that are marked safe.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub true_risk_pct: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub true_safe_risk_pct: Option<f64>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub bands: Vec<Band>,
+}
+
+/// A sample of the aim points whose claimed risk lies between two edges, with their mean risks.
+#[derive(Clone, Debug, Serialize)]
+pub struct Band {
+    pub under_pct: f64,
+    /// Whether all their launches came down on seen ground.
+    pub is_all_seen: bool,
+    pub aim_points: usize,
+    pub claimed_pct: f64,
+    pub true_pct: f64,
 }

@@ -2,6 +2,7 @@
 
 pub mod figures;
 pub mod table;
+mod truth;
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -10,11 +11,13 @@ use image::RgbImage;
 
 use self::figures::{Comparison, Row};
 use self::table::comparison_table;
-use crate::data::site::{Decision, Method};
+use self::truth::Truth;
+use crate::data::site::{Decision, Method, Situation};
 use crate::data::summary::{HopSummary, Summary};
 use crate::error::{Error, Result};
 use crate::formats::choice::landing_file;
 use crate::formats::{FORMAT_VERSION, files, geotiff, json};
+use crate::pipeline::stages::classify::SITUATION;
 use crate::pipeline::stages::select::{FORECASTS, Forecasts};
 use crate::pipeline::{self, Observer, Request};
 use crate::raster::grid::{Grid, YES};
@@ -29,8 +32,13 @@ pub struct Sweep {
 
 /// Runs the pipeline with all methods, once for each value of the sweep, and writes `out/compare/`.
 ///
-/// The summary, like the rest of `out`, is that of the settings without the sweep.
-pub fn compare(request: &Request, sweep: Option<&Sweep>, observer: &dyn Observer) -> Result<(Comparison, Summary)> {
+/// The choices are tried on the `truth`, which the pipeline never sees. The summary, like the rest of `out`, is that of the settings without the sweep.
+pub fn compare(
+    request: &Request,
+    sweep: Option<&Sweep>,
+    truth: Option<&Path>,
+    observer: &dyn Observer,
+) -> Result<(Comparison, Summary)> {
     let swept: Vec<Setting> = sweep.map(Sweep::settings).unwrap_or_default();
     let plain_request = with_all_methods(request, None);
     if sweep.is_none() {
@@ -39,7 +47,7 @@ pub fn compare(request: &Request, sweep: Option<&Sweep>, observer: &dyn Observer
     for &setting in &swept {
         require_scale(&with_all_methods(request, Some(setting)))?;
     }
-    let mut findings = Findings::default();
+    let mut findings = Findings { truth: truth.map(Truth::read).transpose()?, ..Findings::default() };
     for &setting in &swept {
         let summary = pipeline::run(&with_all_methods(request, Some(setting)), observer)?;
         findings.add_run(request, &summary, Some(setting))?;
@@ -49,7 +57,12 @@ pub fn compare(request: &Request, sweep: Option<&Sweep>, observer: &dyn Observer
         findings.add_run(request, &summary, None)?;
     }
     let swept_key = sweep.map(|sweep| sweep.key.clone());
-    let comparison = Comparison { format_version: FORMAT_VERSION, sweep: swept_key, rows: findings.rows };
+    let comparison = Comparison {
+        format_version: FORMAT_VERSION,
+        sweep: swept_key,
+        rows: findings.rows,
+        has_truth: truth.is_some(),
+    };
     write(&request.out.join("compare"), &comparison, &findings.pictures)?;
     Ok((comparison, summary))
 }
@@ -86,6 +99,7 @@ fn require_scale(request: &Request) -> Result<()> {
 struct Findings {
     rows: Vec<Row>,
     pictures: Pictures,
+    truth: Option<Truth>,
 }
 
 /// For each hop's name, a row for each value of the sweep: its heading, and each method's picture.
@@ -108,7 +122,18 @@ impl Findings {
         };
         let masks: Vec<Grid<u8>> = hop.landing.iter().map(read_mask).collect::<Result<_>>()?;
         let forecasts: Forecasts = files::read_as(&folder.join(FORECASTS), json::decode_versioned)?;
+        let stored: Situation = files::read_as(&folder.join(SITUATION), json::decode_versioned)?;
+        let situation = Situation { launch_m: hop.landing[0].launch_from_m, ..stored };
+        let trial = self.truth.as_ref().and_then(|truth| truth.after(hop, &situation));
         for (decision, mask) in hop.landing.iter().zip(&masks) {
+            let path = |name| folder.join(landing_file(decision.method, name));
+            let bands = match trial.as_ref().filter(|_| decision.method == Method::Risk) {
+                Some(trial) => trial.bands(
+                    &files::read_as(&path("risk.tif"), geotiff::decode)?,
+                    &files::read_as(&path("ground.tif"), geotiff::decode)?,
+                ),
+                None => Vec::new(),
+            };
             let site = decision.site;
             let forecast = forecasts.get(&decision.method);
             let overlaps =
@@ -125,6 +150,9 @@ impl Findings {
                 risk_pct: forecast.map(|(_, forecast)| 100.0 * forecast.risk),
                 bounce_risk_pct: forecast.map(|(_, forecast)| 100.0 * forecast.bounce_risk),
                 reason: decision.reason.clone(),
+                true_risk_pct: trial.as_ref().and_then(|trial| trial.site_risk_pct(decision)),
+                true_safe_risk_pct: trial.as_ref().and_then(|trial| trial.safe_risk_pct(mask)),
+                bands,
             });
         }
         Ok(())

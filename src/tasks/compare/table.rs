@@ -20,8 +20,12 @@ pub fn comparison_table(comparison: &Comparison) -> Table {
             Cell::Number(row.bounce_risk_pct, 1),
         ];
         let overlaps = Method::ALL.map(|method| Cell::Number(row.overlap_pct.get(&method).copied().flatten(), 0));
-        row.value.iter().map(Cell::text).chain(own).chain(overlaps).collect()
+        let true_risks = [row.true_risk_pct, row.true_safe_risk_pct].map(|risk_pct| Cell::Number(risk_pct, 2));
+        let true_risks = true_risks.into_iter().filter(|_| comparison.has_truth);
+        row.value.iter().map(Cell::text).chain(own).chain(true_risks).chain(overlaps).collect()
     };
+    let true_names = ["true_risk_pct", "true_safe_risk_pct"].into_iter().filter(|_| comparison.has_truth);
+    let names = names.into_iter().chain(true_names);
     Table {
         header: comparison.sweep.iter().cloned().chain(names.map(String::from)).chain(overlaps).collect(),
         rows: comparison.rows.iter().map(cells).collect(),

@@ -1,0 +1,147 @@
+//! The risks that the methods claim, beside those on a mission's true ground.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use nalgebra::{Point2, Point3};
+use rayon::prelude::*;
+use serde::Deserialize;
+
+use super::figures::Band;
+use crate::data::site::{Decision, Situation};
+use crate::data::summary::HopSummary;
+use crate::error::{Error, Result};
+use crate::formats::{files, geotiff, json};
+use crate::landing::aim::aimer;
+use crate::raster::Raster;
+use crate::raster::grid::{Grid, UNSEEN, YES};
+use crate::sim::judge::TrueGround;
+
+/// A site is flown this often. Of a raster's aim points about so many are flown, each that often.
+const SITE_LAUNCHES: usize = 4000;
+const AIMS: usize = 1500;
+const AIM_LAUNCHES: usize = 200;
+const BAND_EDGES_PCT: [f64; 6] = [0.0, 0.1, 1.0, 5.0, 20.0, 100.0];
+
+pub struct Truth {
+    heights_m: Grid<f32>,
+    bare_m: Option<Raster<f32>>,
+    hops: BTreeMap<String, TrueHop>,
+}
+
+#[derive(Deserialize)]
+struct Facts {
+    hops: BTreeMap<String, TrueHop>,
+}
+
+#[derive(Deserialize)]
+struct TrueHop {
+    touchdown_m: Point3<f64>,
+}
+
+/// The true ground around one hop's end.
+pub struct Trial<'a> {
+    ground: TrueGround<'a>,
+    situation: Situation,
+    /// From the output's site frame to the true one.
+    shift_m: nalgebra::Vector2<f64>,
+    /// Whether each cell is a hazard, on a grid around the launch.
+    hazards: Grid<bool>,
+}
+
+impl Truth {
+    pub fn read(folder: &Path) -> Result<Self> {
+        let heights_m: Grid<f32> = files::read_as(&folder.join("dem.tif"), geotiff::decode)?;
+        let path = folder.join("bare.tif");
+        let bare_m: Option<Grid<f32>> = path.exists().then(|| files::read_as(&path, geotiff::decode)).transpose()?;
+        let layout = |grid: &Grid<f32>| (grid.placement, grid.cells.width, grid.cells.height);
+        if bare_m.as_ref().is_some_and(|bare_m| layout(bare_m) != layout(&heights_m)) {
+            return Err(Error::input(&path, "its cells are not those of dem.tif"));
+        }
+        let Facts { hops } = files::read_as(&folder.join("truth.json"), json::decode)?;
+        Ok(Self { heights_m, bare_m: bare_m.map(|grid| grid.cells), hops })
+    }
+
+    /// The two site frames are joined at the hop's touchdown, and the hopper stands on the true ground where the choice
+    /// assumed it. `None` if the truth lacks the hop or that ground.
+    pub fn after(&self, hop: &HopSummary, assumed: &Situation) -> Option<Trial<'_>> {
+        let shift_m = (self.hops.get(&hop.name)?.touchdown_m - hop.alignment.as_ref()?.touchdown_m?).xy();
+        let place_m = assumed.launch_m.xy() + shift_m;
+        let launch_m =
+            Point3::from(place_m.coords.push(self.heights_m.interpolated(&place_m)? + assumed.hopper.radius_m));
+        let ground = TrueGround { heights_m: &self.heights_m, bare_m: self.bare_m.as_ref() };
+        let Grid { placement, cells } = &self.heights_m;
+        let is_hazard = |x: usize, y: usize| {
+            let place_m = placement.centre_of(x, y);
+            (place_m - launch_m.xy()).norm() > 1.5 * assumed.hopper.max_hop_m
+                || ground.is_hazard(&place_m, &assumed.hopper)
+        };
+        let hazards = Grid { placement: *placement, cells: Raster::par_from_fn(cells.width, cells.height, is_hazard) };
+        Some(Trial { ground, situation: Situation { launch_m, ..*assumed }, shift_m, hazards })
+    }
+}
+
+impl Trial<'_> {
+    pub fn site_risk_pct(&self, decision: &Decision) -> Option<f64> {
+        Some(self.risk_pct(&self.ground.contacts_m(&decision.site?, &self.situation, SITE_LAUNCHES)))
+    }
+
+    /// The mean true risk of the aim points that a mask calls safe.
+    pub fn safe_risk_pct(&self, safe: &Grid<u8>) -> Option<f64> {
+        let flown = self.fly_to_sample(safe, |&mark| mark == YES);
+        (!flown.is_empty())
+            .then(|| flown.iter().map(|(_, contacts_m)| self.risk_pct(contacts_m)).sum::<f64>() / flown.len() as f64)
+    }
+
+    /// The aim points by their claimed risk. Those whose launches may reach unseen ground have bands of their own, since
+    /// the claim counts that ground as a hazard.
+    pub fn bands(&self, risk: &Grid<f32>, ground: &Grid<u8>) -> Vec<Band> {
+        let is_seen = |place_m: &Point2<f64>| ground.at(&(place_m - self.shift_m)).is_some_and(|&mark| mark != UNSEEN);
+        let judged = |(claim, contacts_m): (f32, Vec<Option<Point2<f64>>>)| {
+            let is_all_seen = contacts_m.iter().all(|contact_m| contact_m.as_ref().is_some_and(is_seen));
+            (is_all_seen, 100.0 * f64::from(claim), self.risk_pct(&contacts_m))
+        };
+        let aims: Vec<_> = self.fly_to_sample(risk, |&claim| claim < 1.0).into_iter().map(judged).collect();
+        let band = |is_all_seen: bool, edges_pct: &[f64]| {
+            let own: Vec<_> = aims
+                .iter()
+                .filter(|aim| aim.0 == is_all_seen && (edges_pct[0]..edges_pct[1]).contains(&aim.1))
+                .collect();
+            (!own.is_empty()).then(|| Band {
+                under_pct: edges_pct[1],
+                is_all_seen,
+                aim_points: own.len(),
+                claimed_pct: own.iter().map(|aim| aim.1).sum::<f64>() / own.len() as f64,
+                true_pct: own.iter().map(|aim| aim.2).sum::<f64>() / own.len() as f64,
+            })
+        };
+        [true, false]
+            .into_iter()
+            .flat_map(|seen| BAND_EDGES_PCT.windows(2).filter_map(move |edges| band(seen, edges)))
+            .collect()
+    }
+
+    /// Aims at evenly spread cells among those that are wanted. Gives each one's value and contacts.
+    fn fly_to_sample<T: Copy + Send + Sync>(
+        &self,
+        grid: &Grid<T>,
+        is_wanted: impl Fn(&T) -> bool,
+    ) -> Vec<(T, Vec<Option<Point2<f64>>>)> {
+        let wanted: Vec<usize> =
+            (0..grid.cells.values.len()).filter(|&index| is_wanted(&grid.cells.values[index])).collect();
+        let fly = |&index: &usize| {
+            let place_m = grid.placement.centre_of(index % grid.cells.width, index / grid.cells.width) + self.shift_m;
+            let ground_m = place_m.coords.push(self.ground.heights_m.interpolated(&place_m)?);
+            let command = aimer(&self.situation)(ground_m.into())?.to_site(&self.situation);
+            Some((grid.cells.values[index], self.ground.contacts_m(&command, &self.situation, AIM_LAUNCHES)))
+        };
+        wanted.par_iter().step_by(wanted.len().div_ceil(AIMS).max(1)).filter_map(fly).collect()
+    }
+
+    fn risk_pct(&self, contacts_m: &[Option<Point2<f64>>]) -> f64 {
+        let is_good = |contact_m: &&Option<Point2<f64>>| {
+            contact_m.is_some_and(|place_m| self.hazards.at(&place_m) == Some(&false))
+        };
+        100.0 * (1.0 - contacts_m.iter().filter(is_good).count() as f64 / contacts_m.len() as f64)
+    }
+}
