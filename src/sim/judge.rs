@@ -116,7 +116,7 @@ mod tests {
         for bare_m in [Some(&sampled(bare_m).cells), None] {
             let ground = TrueGround { heights_m: &heights_m, bare_m };
             let is_hazard = |x| ground.is_hazard(&Point2::new(x, 0.0), &situation().hopper);
-            assert_eq!([1.0, 3.0, 3.17, 3.3, 6.0, 8.0].map(is_hazard), [false, true, true, false, false, true]);
+            assert_eq!([1.0, 3.0, 3.17, 3.3, 6.0, 7.5].map(is_hazard), [false, true, true, false, false, true]);
             assert!(is_hazard(4.1) || bare_m.is_none());
         }
     }
