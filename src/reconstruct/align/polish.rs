@@ -15,7 +15,7 @@ use super::weights::{PatchSums, weighted_sums};
 use crate::stats::median;
 
 /// The side of a patch, as a share of the ground's typical distance.
-const PATCH_SHARE: f64 = 0.093;
+const PATCH_SHARE: f64 = 0.1;
 /// The scatter of fewer patches tells too little of the link's error.
 const MIN_PATCHES: usize = 10;
 /// The two levels' cells, in spacings of the sparser cloud's points. The coarse level reaches as far as ICP errs.
