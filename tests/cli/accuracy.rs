@@ -65,7 +65,10 @@ fn rocks_of(path: impl AsRef<Path>) -> Vec<[f64; 3]> {
 
 #[test]
 fn the_catalogue_holds_the_placed_rocks_and_the_claimed_risk_covers_the_true_one() {
-    let folder = small_hop("demo", &["camera.focal_px=300.0", "sun.heading_deg=70.0", "sun.elevation_deg=35.0"]);
+    let folder = small_hop(
+        "demo",
+        &["camera.focal_px=300.0", "sun.heading_deg=70.0", "sun.elevation_deg=35.0", "ground.rocks_per_m2=7.0"],
+    );
     let folder = folder.path();
     let rows = printed(folder, &["compare", "mission", "-o", "out"])["rows"].take();
     let number = |value: &Value| value.as_f64().unwrap();
@@ -73,7 +76,7 @@ fn the_catalogue_holds_the_placed_rocks_and_the_claimed_risk_covers_the_true_one
     assert!(number(&risk["true_risk_pct"]) < 1.5 && number(&risk["true_safe_risk_pct"]) < 0.4, "{risk}");
     let bands = risk["bands"].as_array().unwrap();
     let worst = bands.iter().find(|band| band["under_pct"] == 100.0 && band["is_all_seen"] == true).unwrap();
-    assert!((0.15..1.1).contains(&(number(&worst["true_pct"]) / number(&worst["claimed_pct"]))), "{worst}");
+    assert!((0.3..1.1).contains(&(number(&worst["true_pct"]) / number(&worst["claimed_pct"]))), "{worst}");
     assert!(risk["bands"][0]["true_pct"].as_f64().unwrap() < 0.3 && rows[1]["true_risk_pct"].is_number(), "{rows}");
 
     let found = rocks_of(folder.join("out/map/rocks.csv"));
