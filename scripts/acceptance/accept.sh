@@ -27,10 +27,10 @@ thin() {
     scoring+=("$!:$1-thin")
 }
 
-accept mare default first exact risk honest joined
+accept mare default first exact risk honest joined keen
 accept plateau default first exact risk honest joined
 accept polar default exact honest joined
-accept worn default honest
+accept worn default honest keen-poor
 accept mare quick first
 accept plateau quick first
 accept loop default loop

@@ -38,7 +38,7 @@ ASTEROIDS = [
 
 
 def hop_figures(hopmap: Path, scene: str, settings: list[str], folder: Path) -> Iterator[list[float]]:
-    command = [hopmap, "simulate", scene, "-q", "-o", folder, *as_flags(settings)]
+    command: list[str | Path] = [hopmap, "simulate", scene, "-q", "-o", folder, *as_flags(settings)]
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     out, truth = folder / "out", folder / "truth"
     flights = json.loads((truth / "truth.json").read_text())["hops"]
