@@ -1,6 +1,6 @@
 """Journeys by `risk` from rendered frames of varied ground, and its claims against the true risks.
 
-Usage: python3 -m scripts.studies.risk_study OUT [--first-seed 901] [--journeys 30] [--judged 15]
+Usage: python3 -m scripts.studies.risk_study OUT [--first-seed 1001] [--journeys 30] [--judged 15]
 
 Each seed draws its own rocks, sun and camera. Every hop of the first `--judged` journeys is tried on the true ground by
 `hopmap compare`. It prints the tables of docs/methods/risk.md and docs/companions/traverse.md, and draws OUT/risk.png.
@@ -59,15 +59,34 @@ def journey_of(hopmap: Path, scene: str, seed: int, folder: Path) -> Any:
     return json.loads((folder / "traverse.json").read_text())["journeys"][0]
 
 
-def listed_rocks(flown: Path, hop: str) -> list[bool]:
-    """For each seen rock over the limit in reach: whether an entry of at least half its height lies on it."""
+def entries_and_rocks(flown: Path, hop: str) -> tuple[Any, Any, Any]:
+    """The catalogue's entries and the placed rocks, as rows of x, y and height, and the hop's launch point."""
     stored = flown / "run/hops" / hop
     launch_m = json.loads((stored / "landing/risk/site.json").read_text())["launch_from_m"][:2]
     entries = json.loads((stored / "project/rocks.json").read_text())["content"]
     listed = np.array([[*entry["foot_m"][:2], entry["height_m"]] for entry in entries]).reshape(-1, 3)
-    rocks = np.loadtxt(flown / "truth/rocks.csv", delimiter=",", skiprows=1, ndmin=2)
+    return listed, np.loadtxt(flown / "truth/rocks.csv", delimiter=",", skiprows=1, ndmin=2), launch_m
+
+
+def tall_in_reach(rocks: Any, launch_m: Any) -> Any:
     distances_m = np.linalg.norm(rocks[:, :2] - launch_m, axis=1)
-    rocks = rocks[(rocks[:, 2] > MAX_ROCK_M) & (distances_m > REACH_M[0]) & (distances_m < REACH_M[1])]
+    return rocks[(rocks[:, 2] > MAX_ROCK_M) & (distances_m > REACH_M[0]) & (distances_m < REACH_M[1])]
+
+
+def true_entries(flown: Path, hop: str) -> list[bool]:
+    """For each entry over the limit in reach: whether it lies on a rock of at least half the limit."""
+    listed, rocks, launch_m = entries_and_rocks(flown, hop)
+    rocks = rocks[rocks[:, 2] > MAX_ROCK_M / 2]
+    return [
+        bool((np.linalg.norm(rocks[:, :2] - entry[:2], axis=1) < rocks[:, 3] / 2 + MAX_ROCK_M).any())
+        for entry in tall_in_reach(listed, launch_m)
+    ]
+
+
+def listed_rocks(flown: Path, hop: str) -> list[bool]:
+    """For each seen rock over the limit in reach: whether an entry of at least half its height lies on it."""
+    listed, rocks, launch_m = entries_and_rocks(flown, hop)
+    rocks = tall_in_reach(rocks, launch_m)
     with rasterio.open(flown / f"truth/seen_{hop}.tif") as seen:
         rocks = rocks[np.array([mark[0] == 1 for mark in seen.sample(rocks[:, :2])], dtype=bool)]
 
@@ -133,7 +152,7 @@ def band_checks(rows: list[Any]) -> list[tuple[str, bool]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path)
-    parser.add_argument("--first-seed", type=int, default=901)
+    parser.add_argument("--first-seed", type=int, default=1001)
     parser.add_argument("--journeys", type=int, default=30)
     parser.add_argument("--judged", type=int, default=15)
     parser.add_argument("--hopmap", type=Path, default=Path("target/release/hopmap"))
@@ -141,6 +160,7 @@ def main() -> None:
     journeys: list[tuple[str, Any]] = []
     rows: list[Any] = []
     listed: list[bool] = []
+    entries: list[bool] = []
     for index in range(arguments.journeys):
         scene, seed = SCENES[index % len(SCENES)], arguments.first_seed + index
         folder = arguments.out / f"{scene}_{seed}"
@@ -150,12 +170,14 @@ def main() -> None:
         found = [is_listed for row in own for is_listed in listed_rocks(flown, row["hop"])]
         print(scene, seed, journeys[-1][1]["ending"], f"{sum(found)} of {len(found)} rocks" * bool(own), flush=True)
         rows, listed = rows + own, listed + found
+        entries += [is_true for row in own for is_true in true_entries(flown, row["hop"])]
         if not own:
             shutil.rmtree(folder / "risk", ignore_errors=True)
 
     print_journeys(journeys)
     checks = band_checks(rows)
     draw_bands(rows, arguments.out / "risk.png")
+    print(f"{np.mean(entries):.1%} of {len(entries)} entries over the limit lie on a rock")
     share = float(np.mean(listed))
     conclude([*checks, (f"{share:.1%} of {len(listed)} rocks of {len(rows)} hops are listed", share >= LEAST_LISTED)])
 

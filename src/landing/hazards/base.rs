@@ -6,6 +6,7 @@ use super::{Limits, RIM_PX};
 use crate::raster::Raster;
 use crate::raster::filter::gaussian_blur;
 use crate::raster::morphology::{dilated, eroded, opened};
+use crate::raster::shading::rise_per_pixel;
 use crate::stats::normal_cdf;
 
 /// Whatever is narrower than the opening's disc is a rock. The disc's radius is this many `max_rock_m`, or this many of
@@ -28,6 +29,8 @@ pub const LEAST_SLOPE_SIGMA: f32 = 0.02;
 const EDGE_SIGMAS: f32 = 5.0;
 /// The sigma of a step or a pit that remains with exact points, as a share of the limit.
 const LEAST_DROP_SIGMA: f32 = 0.06;
+/// A boulder too wide for the opening's disc is found with one this many times as wide.
+const BOULDER_BASES: f64 = 3.0;
 /// A step is a change of height within this distance, which takes in the blur above.
 const STEP_PX: f64 = 2.0;
 
@@ -78,6 +81,7 @@ impl Base {
             .map(|factor| slope_tangents(&gaussian_blur(&self.heights_m, factor * smoothing_px), cell_m as f32));
         let drops_m = dilated(&self.steps_m().zip_map(&self.pits_m(), f32::max), limits.body_px(cell_m));
         let max_tangent = limits.max_slope_deg.to_radians().tan() as f32;
+        let drops_m = drops_m.zip_map(&self.perches_m(max_tangent * cell_m as f32), f32::max);
         let chances = Raster::par_from_fn(tangents.width, tangents.height, |x, y| {
             let sigma_m = relief.sigmas_m[(x, y)];
             // Stereo has smoothed the ground already. What a further smoothing takes off a slope, it has taken too.
@@ -107,6 +111,13 @@ impl Base {
         range_m(STEP_PX).zip_map(&range_m(2.0 * STEP_PX), |near_m, far_m| 2.0 * near_m - far_m)
     }
 
+    /// The height of a boulder's flat top, less that of a hill with the steepest harmless flanks.
+    fn perches_m(&self, max_rise_m_per_px: f32) -> Raster<f32> {
+        let radius_px = BOULDER_BASES * self.radius_px;
+        let hill_m = max_rise_m_per_px * radius_px as f32;
+        self.heights_m.zip_map(&opened(&self.heights_m, radius_px), |top_m, foot_m| top_m - foot_m - hill_m)
+    }
+
     /// The depth of the hollows that are narrower than the disc.
     fn pits_m(&self) -> Raster<f32> {
         let radius_px = self.radius_px + RIM_PX;
@@ -124,13 +135,7 @@ fn widened(sharp: Raster<f32>, sigmas_m: &Raster<f32>, cell_m: f32) -> Raster<f3
     })
 }
 
-/// The steepest slope at each cell, by central differences.
+/// The steepest slope at each cell.
 fn slope_tangents(heights_m: &Raster<f32>, cell_m: f32) -> Raster<f32> {
-    Raster::from_fn(heights_m.width, heights_m.height, |x, y| {
-        let (left, right) = (x.saturating_sub(1), (x + 1).min(heights_m.width - 1));
-        let (top, bottom) = (y.saturating_sub(1), (y + 1).min(heights_m.height - 1));
-        let east = (heights_m[(right, y)] - heights_m[(left, y)]) / (right - left) as f32;
-        let south = (heights_m[(x, bottom)] - heights_m[(x, top)]) / (bottom - top) as f32;
-        (east * east + south * south).sqrt() / cell_m
-    })
+    Raster::from_fn(heights_m.width, heights_m.height, |x, y| rise_per_pixel(heights_m, x, y).norm() / cell_m)
 }

@@ -37,7 +37,9 @@ pub fn judge(relief: Relief, catalogue: &Catalogue, limits: &Limits) -> Judged {
     catalogue.pits().for_each(|pit| pits::add(&mut by_ground, &relief.heights_m, &base, pit, limits));
 
     let chances = Raster::from_fn(is_seen.width, is_seen.height, |x, y| {
-        let chance = 1.0 - (1.0 - by_measured[(x, y)].max(by_missed[(x, y)])) * (1.0 - by_ground[(x, y)]);
+        let by_rocks = by_measured[(x, y)].max(by_missed[(x, y)]);
+        let by_ground = by_ground[(x, y)].max(pits::missed_chance(relief.sigmas_m[(x, y)], limits));
+        let chance = 1.0 - (1.0 - by_rocks) * (1.0 - by_ground);
         // Beside unseen ground a cell can be known to be a hazard, but not to be safe.
         let is_known = is_seen[(x, y)] && (touches_unseen[(x, y)] == 0 || chance > HazardMap::LIKELY);
         if is_known { chance } else { f32::NAN }

@@ -1,4 +1,4 @@
-//! The pits that the frames show.
+//! The pits that the frames show, and those that could have been missed.
 //!
 //! From a grazing view stereo bridges a pit, since its near wall is hidden. So each is drawn on the base as a paraboloid,
 //! and judged by its own slopes.
@@ -14,6 +14,17 @@ use crate::stats::normal_cdf;
 
 /// The relative sigma of the slope of a pit's wall.
 const WALL_SIGMA: f32 = 0.25;
+/// Stereo bridges a pit that is narrower than this many of its sigmas of height.
+const BRIDGED_SIGMAS: f32 = 100.0;
+/// Craters of each size cover the same share of old ground. This share is too steep, and missed by the search in the
+/// frames, for each factor of e in their width.
+const MISSED_WALL_SHARE: f32 = 6e-4;
+
+/// The chance of standing on the wall of a bridged pit. One narrower than the vehicle does not tilt it.
+pub fn missed_chance(sigma_m: f32, limits: &Limits) -> f32 {
+    let widths = BRIDGED_SIGMAS * sigma_m / (2.0 * limits.radius_m) as f32;
+    if limits.is_stereo && widths > 1.0 { (MISSED_WALL_SHARE * widths.ln()).min(1.0) } else { 0.0 }
+}
 
 /// Raises the `chances`, which lie on the cells of `grid`, to those of the pit's walls.
 pub fn add(chances: &mut Raster<f32>, grid: &Grid<f32>, base: &Base, pit: &Pit, limits: &Limits) {

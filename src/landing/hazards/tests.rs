@@ -154,3 +154,16 @@ fn a_hazard_spreads_by_the_error_of_its_hops_alignment() {
     let [aligned, adrift] = [0.01, 0.2].map(|drift_m| chance_at(&cloud, &drifting(drift_m), 0.5));
     assert!(aligned < 0.001 && (0.05..0.3).contains(&adrift), "{aligned} {adrift}");
 }
+
+#[test]
+fn the_flat_top_of_a_wide_boulder_is_a_hazard_and_that_of_a_gentle_hill_is_not() {
+    let boulder = chances(0.002, |x, y| if x.hypot(y) < 0.7 { 0.6 } else { 0.0 });
+    let hill = chances(0.002, |x, y| -0.3 * x.hypot(y).max(0.3));
+    assert!(boulder(0.0, 0.0) > 0.99 && hill(0.0, 0.0) < 0.01, "{} {}", boulder(0.0, 0.0), hill(0.0, 0.0));
+}
+
+#[test]
+fn level_ground_may_hold_a_bridged_pit_where_stereo_is_uncertain() {
+    let [sure, doubtful] = [0.002, 0.012].map(|sigma_m| chances(sigma_m, |_, _| 0.0)(0.0, 0.0));
+    assert!(sure < 1e-4 && (5e-4..3e-3).contains(&doubtful), "{sure} {doubtful}");
+}

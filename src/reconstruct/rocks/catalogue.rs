@@ -1,15 +1,13 @@
 //! From the fits, of which several may explain the same pixels, to one entry for each rock.
 
-use nalgebra::{Point3, Vector3};
-
 use super::dome::{Form, Light};
 use super::fit::Fit;
 use super::terrain::{Summit, Terrain};
 use crate::data::rocks::{Pit, Rock, Source};
 
 /// A rock explains its views by this chi-square, but for this share, and is this many pixels tall.
-const MIN_GAIN: f32 = 8.0;
-const MAX_UNEXPLAINED: f32 = 1.0;
+const MIN_GAIN: f32 = 5.0;
+const MAX_UNEXPLAINED: f32 = 1.5;
 const MIN_HEIGHT_PX: f32 = 1.8;
 /// Patches of light and dark ground look like a faint pit, so a pit must be clearer. A deep one is some rock's shadow.
 const MIN_PIT_SHARE: f32 = 0.08;
@@ -28,12 +26,14 @@ const SHAPE_SIGMAS: [f32; 2] = [0.12, 0.2];
 /// Stereo shows a rock of this many pixels at no less than this share of its height.
 const PLAIN_ROCK_PX: f64 = 9.0;
 const LEAST_SHOWN: f64 = 0.25;
-/// A summit of the cloud is a rock from this many pixels on. It is this much taller than it shows, with this relative error.
-const TALL_SUMMIT_PX: f64 = 3.6;
+/// A summit of the cloud is this much taller than it shows, with this relative error.
 const CLOUD_FACTOR: f64 = 1.25;
 const CLOUD_SIGMA: f64 = 0.35;
 /// Stereo smears a rock over this many of its heights.
-const SMEAR_HEIGHTS: f64 = 3.0;
+const SMEAR_HEIGHTS: f64 = 1.0;
+/// Two trials, and two finished fits, are of one rock within this many of its radii.
+const TRIAL_TWIN_RADII: f64 = 0.6;
+const TWIN_RADII: f64 = 0.8;
 
 /// Whether a large rock would have to show in the cloud, and does not. It is then a patch of darker ground.
 pub fn is_flat(fit: &Fit, terrain: &Terrain) -> bool {
@@ -47,7 +47,7 @@ pub fn is_flat(fit: &Fit, terrain: &Terrain) -> bool {
 pub fn promising(trials: Vec<Fit>) -> Vec<Fit> {
     best_of(trials, 0.6, |better, fit| {
         fit.dome.form == better.dome.form
-            && (fit.foot_m - better.foot_m).norm() < f64::from(better.dome.radius_m)
+            && (fit.foot_m - better.foot_m).norm() < TRIAL_TWIN_RADII * f64::from(better.dome.radius_m)
             && fit.dome.height_m < 1.3 * better.dome.height_m
     })
 }
@@ -70,9 +70,12 @@ fn best_of(mut fits: Vec<Fit>, strictness: f32, stands_for: impl Fn(&Fit, &Fit) 
 }
 
 /// The summits add the tall rocks that no dome fits.
-pub fn rocks_of(fits: Vec<Fit>, summits: &[Summit], light: &Light, pixel_m: f64) -> Vec<Rock> {
-    let toward_sun = light.toward_sun().cast();
-    let kept = best_of(fits, 1.0, |better, fit| accounts_for(better, fit, &toward_sun));
+pub fn rocks_of(fits: Vec<Fit>, summits: &[Summit], light: &Light) -> Vec<Rock> {
+    // A fit behind a better one, or in its shadow, is kept, since it is as often a rock as not.
+    let is_twin = |better: &Fit, fit: &Fit| {
+        (fit.foot_m - better.foot_m).xy().norm() < TWIN_RADII * f64::from(better.dome.radius_m.max(fit.dome.radius_m))
+    };
+    let kept = best_of(fits, 1.0, is_twin);
     let mut rocks: Vec<Rock> = kept.iter().map(|fit| rock_of(fit, light)).collect();
     let is_listed = |summit: &Summit| {
         rocks.iter().any(|rock| {
@@ -80,8 +83,7 @@ pub fn rocks_of(fits: Vec<Fit>, summits: &[Summit], light: &Light, pixel_m: f64)
             rock.height_m > 0.8 * summit.height_m && (rock.foot_m - summit.foot_m).xy().norm() < reach_m
         })
     };
-    let unlisted: Vec<Rock> =
-        summits.iter().filter(|it| it.height_m > TALL_SUMMIT_PX * pixel_m && !is_listed(it)).map(rock_at).collect();
+    let unlisted: Vec<Rock> = summits.iter().filter(|it| !is_listed(it)).map(rock_at).collect();
     rocks.extend(unlisted);
     rocks
 }
@@ -113,19 +115,6 @@ pub fn pits_of(fits: Vec<Fit>, of_rocks: &[Fit], pixel_m: f64) -> Vec<Pit> {
         Pit { centre_m: fit.foot_m, radius_m, depth_m }
     };
     best_of(fits.into_iter().filter(is_clear).collect(), 1.0, is_twin).iter().map(pit_of).collect()
-}
-
-/// Whether the other's middle lies in this rock, behind it or in its shadow.
-fn accounts_for(fit: &Fit, other: &Fit, toward_sun: &Vector3<f64>) -> bool {
-    let per_axis = Vector3::new(fit.dome.radius_m, fit.dome.radius_m, fit.dome.height_m).cast::<f64>().map(f64::recip);
-    let middle_m: Point3<f64> = other.foot_m + Vector3::z() * f64::from(other.dome.height_m) / 2.0;
-    let middle = (middle_m - fit.foot_m).component_mul(&per_axis);
-    let is_behind = |way: &Vector3<f64>| {
-        let way = way.component_mul(&per_axis).normalize();
-        (middle - way * middle.dot(&way).min(0.0)).norm() < 1.0
-    };
-    let is_twin = (other.foot_m - fit.foot_m).xy().norm() < 0.8 * f64::from(fit.dome.radius_m.max(other.dome.radius_m));
-    is_twin || is_behind(&other.toward_camera) || is_behind(toward_sun)
 }
 
 fn rock_of(fit: &Fit, light: &Light) -> Rock {

@@ -46,7 +46,7 @@ pub fn find_rocks(
     Some(RockSurvey {
         toward_sun: light.toward_sun().cast(),
         pits: catalogue::pits_of(of_pits, &of_rocks, terrain.pixel_m),
-        rocks: catalogue::rocks_of(of_rocks, &summits, &light, terrain.pixel_m),
+        rocks: catalogue::rocks_of(of_rocks, &summits, &light),
         smallest_m: scan::smallest_shown_m(&scenery, &light),
     })
 }

@@ -24,7 +24,7 @@ const RESOLVED_PX: f64 = 1.7;
 const TILE_HEIGHTS: f64 = 10.0;
 const VIEWS: usize = 2;
 /// A candidate has at least this correlation with the dome.
-const MIN_CORRELATION: f32 = 0.5;
+const MIN_CORRELATION: f32 = 0.4;
 /// A rock would have been found if it is this many times the least that is sought, and has this chi-square.
 const SURE_FACTOR: f64 = 1.4;
 const SURE_GAIN: f32 = 50.0;
