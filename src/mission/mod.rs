@@ -99,6 +99,7 @@ fn survey(source: &Source, overrides: &[(String, String)], earlier: &[Hop]) -> S
     let has_mission_file = !source.lacks_mission_file();
 
     let (settings, mut warnings) = read_settings(&mut texts, has_mission_file, overrides, &mut problems);
+    warnings.splice(..0, source.loss());
     let camera = &settings.camera;
     let mask = camera.mask.as_deref().and_then(|file| problems.note(Mask::find(source, file, camera)));
     let find_hops = if has_mission_file { folder::hops } else { folder::hops_without_mission_file };

@@ -40,6 +40,8 @@ struct PackedMission {
     archive: Archive<File>,
     /// The folder in the archive that holds the mission: empty, or ending in `/`.
     top: String,
+    /// What a cut archive has lost, in words.
+    loss: Option<String>,
 }
 
 impl Source {
@@ -80,13 +82,17 @@ impl Source {
         }
     }
 
+    pub(super) fn loss(&self) -> Option<String> {
+        self.archive.as_ref()?.loss.clone()
+    }
+
     pub(super) fn is_lone_video(&self) -> bool {
         self.lone_video.is_some()
     }
 
     /// The file itself, or a temporary copy of one in an archive.
     pub(super) fn local_file(&self, file: &str, limit_bytes: u64) -> Result<LocalFile, Fault> {
-        let Some(PackedMission { archive, top }) = &self.archive else {
+        let Some(PackedMission { archive, top, .. }) = &self.archive else {
             return Ok(LocalFile::InPlace(self.path.join(inner_path(file)?)));
         };
         let path = format!("{top}{}", inner_path(file)?);
@@ -124,7 +130,7 @@ impl Source {
     /// Refuses a larger file before any of it is read.
     pub(super) fn read_detailed(&self, file: &str, limit_bytes: u64) -> Result<Vec<u8>, Fault> {
         let file = inner_path(file)?;
-        let Some(PackedMission { archive, top }) = &self.archive else {
+        let Some(PackedMission { archive, top, .. }) = &self.archive else {
             let path = self.path.join(file);
             // Reading a pipe or a device might never end.
             if path.exists() && !path.is_file() && !path.is_dir() {
@@ -142,7 +148,7 @@ impl Source {
         if let Some(file) = &self.lone_video {
             return Ok([(file.clone(), true)].into());
         }
-        let Some(PackedMission { archive, top }) = &self.archive else {
+        let Some(PackedMission { archive, top, .. }) = &self.archive else {
             let describe = |entry: fs::DirEntry| (entry.file_name().to_string_lossy().into(), !entry.path().is_dir());
             let entries = fs::read_dir(self.path.join(folder).join("."));
             let names = entries.and_then(|entries| entries.map(|entry| entry.map(describe)).collect());
@@ -160,7 +166,7 @@ impl Source {
 /// The mission is where the least deeply nested `mission.toml` is.
 fn open_archive(path: &Path) -> Result<PackedMission, Fault> {
     let file = File::open(path).map_err(|error| Fault::new(format!("cannot be read: {error}"), error))?;
-    let archive = Archive::open(file)?;
+    let mut archive = Archive::open(file)?;
     let folders = archive.paths("").filter_map(|(path, _)| path.strip_suffix(MISSION_FILE));
     let mut tops: Vec<&str> =
         folders.filter(|top| (top.is_empty() || top.ends_with('/')) && !top.split('/').any(is_clutter)).collect();
@@ -175,7 +181,16 @@ fn open_archive(path: &Path) -> Result<PackedMission, Fault> {
         }
         [top, ..] => top.to_owned(),
     };
-    Ok(PackedMission { archive, top })
+    let Some(last) = archive.cut_at.clone() else { return Ok(PackedMission { archive, top, loss: None }) };
+    // The folder that the cut is in may lack frames, and nothing in it would say so.
+    let folder = last.strip_prefix(&top).and_then(|inner| inner.split_once('/')).map(|(folder, _)| folder);
+    folder.inspect(|folder| archive.remove(&format!("{top}{folder}/")));
+    if !archive.paths(&top).any(|(path, is_file)| is_file && path[top.len()..].contains('/')) {
+        return Err(format!("the archive is cut short at {last:.200}, before the end of any hop").into());
+    }
+    let left_out = folder.map(|folder| format!("{folder} is left out, and ")).unwrap_or_default();
+    let loss = Some(format!("THE ARCHIVE IS CUT SHORT at {last:.200}: {left_out}more hops and files may be lost"));
+    Ok(PackedMission { archive, top, loss })
 }
 
 /// The deepest folder that holds every file but clutter: empty, or ending in `/`.

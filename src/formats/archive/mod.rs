@@ -3,6 +3,7 @@
 //! The zip and tar crates parse them. The index and the limits are ours, because neither crate bounds what an archive
 //! unpacks to, and the tar crate reads only from start to end.
 
+mod streams;
 #[cfg(test)]
 mod tests;
 
@@ -11,11 +12,11 @@ use std::collections::BTreeMap;
 use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
 use std::sync::{Mutex, PoisonError};
 
-use flate2::read::MultiGzDecoder;
 use tar::EntryType;
 use tempfile::SpooledTempFile;
 use zip::ZipArchive;
 
+use self::streams::{Gunzipped, LimitedReader, has_zip_directory};
 use super::path::inner_path;
 use crate::error::{Cause, Fault};
 
@@ -34,6 +35,8 @@ pub struct Archive<R> {
     /// The entries by their paths, with `/` between the parts; `None` for a folder.
     entries: BTreeMap<String, Option<Entry>>,
     store: Mutex<Store<R>>,
+    /// If the archive is cut short, the path of the last entry that it begins. Only whole files are listed.
+    pub cut_at: Option<String>,
 }
 
 #[derive(Clone, Copy)]
@@ -56,21 +59,34 @@ impl<R: Read + Seek> Archive<R> {
         file.by_ref().take(512).read_to_end(&mut start).map_err(damaged)?;
         let packed_bytes = file.seek(SeekFrom::End(0)).and_then(|end| file.rewind().map(|()| end)).map_err(damaged)?;
         let limit_bytes = packed_bytes.saturating_mul(MAX_EXPANSION).max(FREE_BYTES);
-        let mut index = Index { entries: BTreeMap::new(), count: 0, bytes: 0, limit_bytes };
-        let store = match start[..] {
+        let mut index = Index { entries: BTreeMap::new(), count: 0, bytes: 0, limit_bytes, last: None };
+        let mut spool = SpooledTempFile::new(SPOOL_BYTES);
+        let (store, is_whole) = match start[..] {
             _ if start.get(257..262) == Some(b"ustar") => {
-                index.add_tar(BufReader::new(&mut file), None)?;
-                Store::Tar(file)
+                let is_whole = index.add_tar(BufReader::new(&mut file), None)?;
+                (Store::Tar(file), is_whole)
             }
-            [b'P', b'K', ..] => Store::Zip(index.add_zip(file)?),
+            [b'P', b'K', ..] if has_zip_directory(&mut file).map_err(damaged)? => {
+                (Store::Zip(index.add_zip(file)?), true)
+            }
+            [b'P', b'K', ..] => {
+                index.add_cut_zip(BufReader::new(file), &mut spool)?;
+                (Store::Spooled(spool), false)
+            }
             [0x1f, 0x8b, ..] => {
-                let mut spool = SpooledTempFile::new(SPOOL_BYTES);
-                index.add_tar(MultiGzDecoder::new(file), Some(&mut spool))?;
-                Store::Spooled(spool)
+                let is_whole = index.add_tar(Gunzipped::new(BufReader::new(file)), Some(&mut spool))?;
+                (Store::Spooled(spool), is_whole)
             }
             _ => return Err("a mission must be a folder, or a .zip, .tar or .tar.gz archive, or a video".into()),
         };
-        Ok(Self { entries: index.entries, store: Mutex::new(store) })
+        let cut_at =
+            (!is_whole).then(|| index.last.ok_or_else(|| damaged("it ends before its first file"))).transpose()?;
+        Ok(Self { entries: index.entries, store: Mutex::new(store), cut_at })
+    }
+
+    /// Forgets the entries whose paths start with `prefix`.
+    pub fn remove(&mut self, prefix: &str) {
+        self.entries.retain(|path, _| !path.starts_with(prefix) && Some(path.as_str()) != prefix.strip_suffix('/'));
     }
 
     /// The paths that start with `prefix`, each with whether it is a file's. Folders need not have entries.
@@ -120,6 +136,8 @@ struct Index {
     count: usize,
     bytes: u64,
     limit_bytes: u64,
+    /// The path of the last entry that was begun. A folder's ends in `/`.
+    last: Option<String>,
 }
 
 impl Index {
@@ -140,9 +158,36 @@ impl Index {
         Ok(zip)
     }
 
-    fn add_tar(&mut self, stream: impl Read, mut spool: Option<&mut SpooledTempFile>) -> Result<(), Fault> {
-        let allowance = Cell::new(MAX_TAR_HEADER_BYTES);
-        let mut tar = tar::Archive::new(LimitedReader { stream, allowance: &allowance });
+    /// A zip that has lost its directory is read from its start, for as long as its entries are whole.
+    fn add_cut_zip(&mut self, mut stream: impl Read, spool: &mut SpooledTempFile) -> Result<(), Fault> {
+        while let Ok(Some(mut file)) = zip::read::read_zipfile_from_stream(&mut stream) {
+            let name = String::from_utf8_lossy(file.name_raw()).into_owned();
+            let (place, bytes) = (spool.stream_position().map_err(damaged)?, file.size());
+            self.add(&name, (!file.is_dir()).then_some(Entry { place, bytes }))?;
+            if !io::copy(&mut file.by_ref().take(bytes + 1), spool).is_ok_and(|copied| copied == bytes) {
+                self.drop_last();
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Tells whether the tar is whole. One that ends early keeps its whole files, and one that is damaged is refused.
+    fn add_tar(&mut self, stream: impl Read, spool: Option<&mut SpooledTempFile>) -> Result<bool, Fault> {
+        let (allowance, has_ended) = (Cell::new(MAX_TAR_HEADER_BYTES), Cell::new(false));
+        match self.add_tar_entries(LimitedReader { stream, allowance: &allowance, has_ended: &has_ended }, spool) {
+            Err(_) if has_ended.get() => Ok(false),
+            other => other.map(|()| true),
+        }
+    }
+
+    fn add_tar_entries(
+        &mut self,
+        stream: LimitedReader<impl Read>,
+        mut spool: Option<&mut SpooledTempFile>,
+    ) -> Result<(), Fault> {
+        let allowance = stream.allowance;
+        let mut tar = tar::Archive::new(stream);
         for entry in tar.entries().map_err(damaged)? {
             let mut entry = entry.map_err(damaged)?;
             let name = String::from_utf8_lossy(&entry.path_bytes()).into_owned();
@@ -151,6 +196,8 @@ impl Index {
             match entry.header().entry_type() {
                 EntryType::Regular | EntryType::Continuous => self.add(&name, Some(Entry { place, bytes }))?,
                 EntryType::Directory => self.add(&name, None)?,
+                // An incremental archive lists each folder's files in its entry.
+                kind if kind.as_byte() == b'D' => self.add(&name, None)?,
                 EntryType::XGlobalHeader => continue,
                 EntryType::Link | EntryType::Symlink => return Err(refused(&name, "is a link")),
                 _ => return Err(refused(&name, "is no plain file")),
@@ -161,8 +208,9 @@ impl Index {
                 Some(spool) => io::copy(&mut entry, spool),
                 None => io::copy(&mut entry, &mut io::sink()),
             };
-            if copied.map_err(damaged)? != bytes {
-                return Err(damaged(format!("it ends within {name}")));
+            if !copied.as_ref().is_ok_and(|&copied| copied == bytes) {
+                self.drop_last();
+                return Err(copied.map_or_else(damaged, |_| damaged(format!("it ends within {name}"))));
             }
             allowance.set(MAX_TAR_HEADER_BYTES);
         }
@@ -186,10 +234,17 @@ impl Index {
         }
         self.bytes = self.bytes.saturating_add(entry.map_or(0, |entry| entry.bytes));
         self.check_unpacked_size(self.bytes)?;
-        if !matches!(name, "." | "./") {
-            self.entries.insert(inner_path(name).map_err(|_| refused(name, "leads out of the archive"))?, entry);
+        let is_top = entry.is_none() && matches!(name, "." | "./" | "/");
+        if !is_top {
+            let path = inner_path(name).map_err(|_| refused(name, "leads out of the archive"))?;
+            self.last = Some(if entry.is_some() { path.clone() } else { format!("{path}/") });
+            self.entries.insert(path, entry);
         }
         Ok(())
+    }
+
+    fn drop_last(&mut self) {
+        self.last.as_ref().map(|path| self.entries.remove(path));
     }
 
     fn check_unpacked_size(&self, unpacked_bytes: u64) -> Result<(), Fault> {
@@ -200,21 +255,6 @@ impl Index {
             "the archive unpacks to over the limit of {MAX_EXPANSION} times its size; if you trust it, unpack it first"
         )
         .into())
-    }
-}
-
-/// A stream that fails once its allowance is used up.
-struct LimitedReader<'a, R> {
-    stream: R,
-    allowance: &'a Cell<u64>,
-}
-
-impl<R: Read> Read for LimitedReader<'_, R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let length = self.stream.read(buffer)?;
-        let left = self.allowance.get().checked_sub(length as u64);
-        self.allowance.set(left.ok_or_else(|| io::Error::other("a header or padding is longer than the limit"))?);
-        Ok(length)
     }
 }
 

@@ -39,7 +39,7 @@ proptest! {
     #![proptest_config(cases(30))]
 
     #[test]
-    fn every_kind_gives_its_files_back_and_is_refused_if_cut_short(files in files(), cut in any::<Index>()) {
+    fn every_kind_gives_its_files_back_and_says_if_it_is_cut_short(files in files(), cut in any::<Index>()) {
         for bytes in archives(&files) {
             let archive = Archive::open(Cursor::new(&bytes)).unwrap();
             prop_assert_eq!(archive.paths("").count(), files.len());
@@ -47,7 +47,11 @@ proptest! {
             // All that the last block of a plain tar holds is zeros.
             let end = bytes.len() - if bytes.ends_with(&[0; 512]) { 512 } else { 1 };
             for length in [end, cut.index(end), end / 512 * 512 / 2] {
-                prop_assert!(Archive::open(Cursor::new(&bytes[..length])).is_err(), "{length} of {}", bytes.len());
+                let Ok(cut) = Archive::open(Cursor::new(&bytes[..length])) else { continue };
+                prop_assert!(cut.cut_at.is_some(), "{length} of {}", bytes.len());
+                let mut contents = files.iter().filter_map(|(name, content)| Some((cut.read(name).ok()?, content)));
+                prop_assert!(contents.all(|(read, content)| read == *content));
+                prop_assert!(length < end || cut.paths("").count() == files.len());
             }
         }
     }
@@ -62,7 +66,8 @@ proptest! {
         for (bytes, damage) in [zip, tar_gz].iter().zip(damages) {
             let Ok(archive) = Archive::open(Cursor::new(damage.done_to(bytes))) else { continue };
             let mut contents = archive.paths("").filter_map(|(name, _)| archive.read(name).ok());
-            prop_assert!(contents.all(|read| files.iter().any(|(_, content)| *content == read)));
+            // A cut takes gzip's checksum with it.
+            prop_assert!(archive.cut_at.is_some() || contents.all(|read| files.iter().any(|(_, content)| *content == read)));
         }
     }
 }
@@ -102,4 +107,17 @@ fn sizes_are_refused_by_their_headers_and_a_false_one_takes_no_memory() {
     };
     assert!(refusal(&stating(1 << 30)).contains("100 times its size"));
     assert!(Archive::open(Cursor::new(stating(10))).unwrap().read("a").is_err());
+}
+
+#[test]
+fn padding_incremental_folders_and_a_root_entry_are_ordinary() {
+    let file = [tar_header("m/a", EntryType::Regular, 0), vec![0; 1024]].concat();
+    let incremental = [tar_header("m/", EntryType::new(b'D'), 4), vec![0; 512], file.clone()].concat();
+    let mut zip = ZipWriter::new(Cursor::new(Vec::new()));
+    zip.add_directory("/", SimpleFileOptions::default()).unwrap();
+    zip.start_file("m/a", SimpleFileOptions::default()).unwrap();
+    for bytes in [[gzipped(&file), vec![0; 999]].concat(), incremental, zip.finish().unwrap().into_inner()] {
+        let archive = Archive::open(Cursor::new(bytes)).unwrap();
+        assert!(archive.cut_at.is_none() && archive.bytes_in("m/a") == Some(0));
+    }
 }
