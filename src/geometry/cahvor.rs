@@ -1,5 +1,5 @@
-//! JPL's CAHVOR lens model (Gennery, "Generalized camera calibration including fish-eye lenses", 2006), and the
-//! OpenCV model that comes nearest to it.
+//! JPL's CAHVOR and CAHVORE lens models (Gennery, "Generalized camera calibration including fish-eye lenses", 2006),
+//! and the OpenCV model that comes nearest to it.
 
 use nalgebra::{DMatrix, DVector, Matrix3, Rotation3, SVector, Vector2, Vector3};
 
@@ -21,10 +21,14 @@ pub struct Cahvor {
     pub o: Vector3<f64>,
     /// The coefficients of the radial distortion.
     pub r: Vector3<f64>,
+    /// 1 for a perspective lens, and 0 for an equidistant one.
+    pub linearity: f64,
 }
 
-/// The fit's unknowns: fx, fy, cx and cy; k1, k2, p1, p2 and k3; and a small rotation of the camera's axes.
+/// The fit's unknowns: fx, fy, cx and cy; the five coefficients of a lens; and a small rotation of the camera's axes.
 type Parameters = SVector<f64, 12>;
+
+type LensOf = fn([f64; 5]) -> Lens;
 
 /// A direction in camera axes, and the pixel that sees it.
 type GridPoint = (Vector3<f64>, Vector2<f64>);
@@ -33,9 +37,27 @@ impl Cahvor {
     pub fn project(&self, direction: &Vector3<f64>) -> Vector2<f64> {
         let along = direction.dot(&self.o);
         let across = direction - along * self.o;
-        let tan2 = across.norm_squared() / (along * along);
-        let distorted = direction + (self.r.x + tan2 * (self.r.y + tan2 * self.r.z)) * across;
+        let radius = self.radius_at(across.norm().atan2(along));
+        let gain = 1.0 + self.r.x + radius.powi(2) * (self.r.y + radius.powi(2) * self.r.z);
+        let distorted = self.o + across.try_normalize(0.0).unwrap_or_default() * radius * gain;
         Vector2::new(distorted.dot(&self.h), distorted.dot(&self.v)) / distorted.dot(&self.a)
+    }
+
+    /// The distance from the axis in focal lengths, before the distortion, at an angle from it.
+    fn radius_at(&self, angle_rad: f64) -> f64 {
+        match self.linearity {
+            0.0 => angle_rad,
+            linearity if linearity > 0.0 => (linearity * angle_rad).tan() / linearity,
+            linearity => (linearity * angle_rad).sin() / linearity,
+        }
+    }
+
+    fn angle_rad_at(&self, radius: f64) -> f64 {
+        match self.linearity {
+            0.0 => radius,
+            linearity if linearity > 0.0 => (linearity * radius).atan() / linearity,
+            linearity => (linearity * radius).asin() / linearity,
+        }
     }
 
     /// The principal point.
@@ -60,10 +82,14 @@ impl Cahvor {
 
         let [fx, fy] = [right, down].map(|axis| axis.norm() / self.a.norm() * (1.0 + self.r.x));
         let pinhole = Parameters::from_iterator([fx, fy, centre_px.x, centre_px.y].into_iter().chain([0.0; 8]));
-        let residuals = |parameters: &Parameters| residuals_px(parameters, &grid);
-        let best = least_squares(pinhole, residuals)?;
-        let worst_px = residuals(&best)?.as_slice().chunks(2).map(|xy| xy[0].hypot(xy[1])).fold(0.0, f64::max);
-        Some((Camera { width, height, ..camera(&best) }, worst_px))
+        let nearest = |lens_of: LensOf| {
+            let residuals = |parameters: &Parameters| residuals_px(parameters, lens_of, &grid);
+            let best = least_squares(pinhole, residuals)?;
+            let worst_px = residuals(&best)?.as_slice().chunks(2).map(|xy| xy[0].hypot(xy[1])).fold(0.0, f64::max);
+            Some((Camera { width, height, ..camera(&best, lens_of) }, worst_px))
+        };
+        let fisheye = (self.linearity != 1.0).then(|| nearest(|[k @ .., _]| Lens::Fisheye(k))).flatten();
+        nearest(Lens::OpenCv).into_iter().chain(fisheye).min_by(|a, b| a.1.total_cmp(&b.1))
     }
 
     fn grid(&self, width: usize, height: usize, camera_from_model: &Matrix3<f64>) -> Option<Vec<GridPoint>> {
@@ -77,32 +103,33 @@ impl Cahvor {
         Some(grid)
     }
 
-    /// The direction that a pixel sees. Newton's method undoes the distortion, on the tangent of the angle from `o`.
+    /// The direction that a pixel sees. Newton's method undoes the distortion, on the distance from `o`.
     fn direction(&self, pixel: &Vector2<f64>) -> Option<Vector3<f64>> {
         let distorted = (self.h - pixel.x * self.a).cross(&(self.v - pixel.y * self.a));
         let across = distorted / distorted.dot(&self.o) - self.o;
         let distorted_tan2 = across.norm_squared();
-        // The unknown is the true tangent as a share of the distorted one.
+        // The unknown is the true distance as a share of the distorted one.
         let mut share = 1.0;
         for _ in 0..MAX_STEPS {
             let tan2 = distorted_tan2 * share * share;
             let gain = 1.0 + self.r.x + tan2 * (self.r.y + tan2 * self.r.z);
             share -= (share * gain - 1.0) / (gain + tan2 * (2.0 * self.r.y + 4.0 * tan2 * self.r.z));
         }
-        let direction = self.o + share * across;
+        let (sin, cos) = self.angle_rad_at(share * across.norm()).sin_cos();
+        let direction = self.o * cos + across.try_normalize(0.0).unwrap_or_default() * sin;
         ((self.project(&direction) - pixel).norm() < 0.01).then_some(direction)
     }
 }
 
 /// The camera that the parameters describe, with a size of one pixel.
-fn camera(parameters: &Parameters) -> Camera {
+fn camera(parameters: &Parameters, lens_of: LensOf) -> Camera {
     let [fx, fy, cx, cy, k1, k2, p1, p2, k3, ..]: [f64; 12] = (*parameters).into();
-    Camera { fy, cx, cy, ..Camera::centred(Lens::OpenCv([k1, k2, p1, p2, k3]), 1, 1, fx) }
+    Camera { fy, cx, cy, ..Camera::centred(lens_of([k1, k2, p1, p2, k3]), 1, 1, fx) }
 }
 
 /// The residuals of all grid points, x and y in turn.
-fn residuals_px(parameters: &Parameters, grid: &[GridPoint]) -> Option<DVector<f64>> {
-    let camera = camera(parameters);
+fn residuals_px(parameters: &Parameters, lens_of: LensOf, grid: &[GridPoint]) -> Option<DVector<f64>> {
+    let camera = camera(parameters, lens_of);
     let rotation = Rotation3::new(parameters.fixed_rows::<3>(9).into_owned());
     let mut residuals = Vec::new();
     for (direction, pixel) in grid {
@@ -131,7 +158,8 @@ fn least_squares(
         let Some(columns) = (0..best.len()).map(derivative).collect::<Option<Vec<_>>>() else { break };
         let jacobian = DMatrix::from_columns(&columns);
         let mut normal = jacobian.tr_mul(&jacobian);
-        normal.set_diagonal(&(normal.diagonal() * (1.0 + damping)));
+        // A fisheye leaves one coefficient unused.
+        normal.set_diagonal(&(normal.diagonal() * (1.0 + damping)).add_scalar(1e-12));
         let Some(factors) = normal.cholesky() else { break };
         let trial = best - Parameters::from_column_slice(factors.solve(&jacobian.tr_mul(&residuals)).as_slice());
         match residuals_at(&trial) {
@@ -154,7 +182,7 @@ mod tests {
         let turn = Rotation3::from_euler_angles(0.3, -1.1, 2.0);
         let [a, h, v] =
             [[0.0, 0.0, 1.0], [500.0, 0.0, 322.0], [0.0, 505.0, 236.0]].map(|row| turn * Vector3::from(row));
-        Cahvor { a, h, v, o: turn * (Vector3::z() + lean).normalize(), r }
+        Cahvor { a, h, v, o: turn * (Vector3::z() + lean).normalize(), r, linearity: 1.0 }
     }
 
     #[test]
@@ -175,6 +203,19 @@ mod tests {
         let seen = [first, second].map(|direction| camera.bearing(&model.project(&direction)).unwrap());
         assert!((seen[0].angle(&seen[1]) - first.angle(&second)).abs() * 500.0 < 2.0 * worst_px);
         assert!(worst_px < 0.3, "{worst_px}");
+    }
+
+    #[test]
+    fn an_equidistant_and_a_stereographic_lens_are_fisheyes() {
+        let of = |linearity, r| Cahvor { linearity, ..turned(Vector3::zeros(), r) }.nearest_camera(640, 480).unwrap();
+        // The series of 2 tan(x / 2) is x (1 + x² / 12 + x⁴ / 120).
+        for ((camera, worst_px), exact) in [
+            (of(0.0, Vector3::new(0.0, 0.05, -0.016)), [0.05, -0.016]),
+            (of(0.5, Vector3::zeros()), [1.0 / 12.0, 1.0 / 120.0]),
+        ] {
+            let Lens::Fisheye([k1, k2, ..]) = camera.lens else { panic!() };
+            assert!(worst_px < 1e-3 && (k1 - exact[0]).abs() < 1e-4 && (k2 - exact[1]).abs() < 1e-3, "{k1} {k2}");
+        }
     }
 
     #[test]

@@ -3,13 +3,14 @@
 use nalgebra::Vector3;
 
 use crate::formats::Outcome;
-use crate::formats::calibration::{self, Calibration, Model};
+use crate::formats::calibration::{self, Calibration, CalibrationFile, Model};
 use crate::formats::samples::Shape;
 use crate::geometry::cahvor::Cahvor;
 use crate::geometry::camera::{Camera, Lens};
 
-/// The most that a converted model may differ from the file's, anywhere in the image.
-const MAX_CONVERSION_ERROR_PX: f64 = 1.0;
+/// The most that a converted model may differ from the file's, anywhere in the image: a pixel, or this share of
+/// its longer side.
+const MAX_CONVERSION_ERROR_SHARE: f64 = 0.0015;
 
 pub struct Converted {
     pub camera: Camera,
@@ -17,13 +18,17 @@ pub struct Converted {
     pub error_px: Option<f64>,
 }
 
-/// The camera of this name or else the first, and what the user should know of it.
-pub(super) fn choose(
-    bytes: &[u8],
-    name: Option<&str>,
-    stated_size: Option<(usize, usize)>,
-) -> Outcome<(Camera, Vec<String>)> {
-    let cameras = calibration::decode(bytes)?.cameras;
+pub(super) struct Chosen {
+    pub camera: Camera,
+    /// OpenCV's files do not say which lens four coefficients are of.
+    pub may_be_fisheye: bool,
+    /// What the user should know of it.
+    pub notes: Vec<String>,
+}
+
+/// The camera of this name, or else the first.
+pub(super) fn choose(bytes: &[u8], name: Option<&str>, stated_size: Option<(usize, usize)>) -> Outcome<Chosen> {
+    let CalibrationFile { format, cameras } = calibration::decode(bytes)?;
     let names = cameras.iter().map(|(name, _)| name.as_str()).take(8).collect::<Vec<_>>().join(", ");
     let wanted = cameras.iter().find(|(own_name, _)| name.is_none_or(|name| name == own_name));
     let (chosen, calibration) =
@@ -36,7 +41,6 @@ pub(super) fn choose(
         (own, stated) => own.or(stated).ok_or("it gives no image size, so add camera.width and camera.height")?,
     };
     let Converted { camera, error_px } = convert(calibration, size)?;
-    check_exactness(error_px)?;
     let mut notes = Vec::new();
     if name.is_none() && cameras.len() > 1 {
         let count = cameras.len();
@@ -45,7 +49,7 @@ pub(super) fn choose(
     if let Some(error_px) = error_px.filter(|&error_px| error_px >= 0.005) {
         notes.push(format!("converted to within {error_px:.2} px"));
     }
-    Ok((camera, notes))
+    Ok(Chosen { camera, may_be_fisheye: format == "OpenCV", notes })
 }
 
 /// Converts a calibration without a mission. Where the file gives no size, the principal point is taken as the image's
@@ -53,11 +57,10 @@ pub(super) fn choose(
 pub fn convert_alone(calibration: &Calibration) -> Outcome<Converted> {
     let centre_px = match calibration.model {
         Model::OpenCv([.., cx, cy], _) | Model::Fisheye([.., cx, cy], _) => [cx, cy],
-        Model::Cahvor(vectors) => cahvor(vectors).centre_px().into(),
+        Model::Cahvor(vectors, linearity) => cahvor(vectors, linearity).centre_px().into(),
     };
     let size = calibration.size.unwrap_or(centre_px.map(|px| (2.0 * px + 1.0) as usize).into());
-    let converted = convert(calibration, size)?;
-    check_exactness(converted.error_px).map(|()| converted)
+    convert(calibration, size)
 }
 
 fn convert(calibration: &Calibration, (width, height): (usize, usize)) -> Outcome<Converted> {
@@ -67,8 +70,8 @@ fn convert(calibration: &Calibration, (width, height): (usize, usize)) -> Outcom
     let (mut camera, error_px) = match calibration.model {
         Model::OpenCv(pinhole, k) => exact(pinhole, Lens::OpenCv(k)),
         Model::Fisheye(pinhole, k) => exact(pinhole, Lens::Fisheye(k)),
-        Model::Cahvor(vectors) => {
-            let nearest = cahvor(vectors).nearest_camera(width, height);
+        Model::Cahvor(vectors, linearity) => {
+            let nearest = cahvor(vectors, linearity).nearest_camera(width, height);
             let (camera, error_px) =
                 nearest.ok_or("the CAHV(OR) vectors describe no real camera, or a mirrored one")?;
             (camera, Some(error_px))
@@ -77,11 +80,11 @@ fn convert(calibration: &Calibration, (width, height): (usize, usize)) -> Outcom
     if camera.lens == Lens::OpenCv([0.0; 5]) {
         camera.lens = Lens::Pinhole;
     }
-    Ok(Converted { camera, error_px })
+    check_exactness(error_px, width.max(height)).map(|()| Converted { camera, error_px })
 }
 
-fn check_exactness(error_px: Option<f64>) -> Outcome<()> {
-    match error_px.filter(|&error_px| error_px > MAX_CONVERSION_ERROR_PX) {
+fn check_exactness(error_px: Option<f64>, side_px: usize) -> Outcome<()> {
+    match error_px.filter(|&error_px| error_px > (MAX_CONVERSION_ERROR_SHARE * side_px as f64).max(1.0)) {
         Some(error_px) => Err(format!(
             "a CAHV(OR) model with this much skew or lean is not supported: the nearest OpenCV model is off by up to \
              {error_px:.1} px"
@@ -90,7 +93,7 @@ fn check_exactness(error_px: Option<f64>) -> Outcome<()> {
     }
 }
 
-fn cahvor(vectors: [[f64; 3]; 5]) -> Cahvor {
+fn cahvor(vectors: [[f64; 3]; 5], linearity: f64) -> Cahvor {
     let [a, h, v, o, r] = vectors.map(Vector3::from);
-    Cahvor { a, h, v, o: o.normalize(), r }
+    Cahvor { a, h, v, o: o.normalize(), r, linearity }
 }

@@ -14,8 +14,11 @@ use crate::geometry::camera::{Camera, Lens};
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Model {
+    #[serde(alias = "Pinhole", alias = "PINHOLE")]
     Pinhole,
+    #[serde(alias = "OpenCV", alias = "OpenCv", alias = "Opencv", alias = "OPENCV")]
     OpenCv,
+    #[serde(alias = "Fisheye", alias = "FishEye", alias = "FISHEYE", alias = "OPENCV_FISHEYE")]
     Fisheye,
 }
 
@@ -146,14 +149,14 @@ impl CameraSettings {
             CameraName::Number(number) => number.to_string(),
         });
         let choose = |bytes: Vec<u8>| Ok(calibration::choose(&bytes, name.as_deref(), self.size())?);
-        let (camera, notes) = match texts.read(&file).and_then(choose) {
+        let calibration::Chosen { camera, may_be_fisheye, notes } = match texts.read(&file).and_then(choose) {
             Ok(chosen) => chosen,
             Err(fault) => {
                 checker.refuse_file("camera.calibration", fault.prefixed(&file));
                 return Vec::new();
             }
         };
-        if !self.take_lens(&camera.lens) {
+        if !self.take_lens(&camera.lens, may_be_fisheye) {
             checker.refuse("camera.model", format!("{file} is of another model"));
         }
         (self.width, self.height) = (Some(camera.width), Some(camera.height));
@@ -165,10 +168,9 @@ impl CameraSettings {
     }
 
     /// Takes the lens of a calibration file, and tells whether it agrees with any model that the mission states.
-    fn take_lens(&mut self, lens: &Lens) -> bool {
+    fn take_lens(&mut self, lens: &Lens, may_be_fisheye: bool) -> bool {
         let (model, distortion) = match (self.model, model_of(lens)) {
-            // OpenCV's files do not say which lens four coefficients are of.
-            (Some(Model::Fisheye), (Model::OpenCv, [four @ .., 0.0])) => (Model::Fisheye, four),
+            (Some(Model::Fisheye), (Model::OpenCv, [four @ .., 0.0])) if may_be_fisheye => (Model::Fisheye, four),
             (_, in_file) => in_file,
         };
         let agrees =

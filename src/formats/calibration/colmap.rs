@@ -4,7 +4,7 @@ use super::{Calibration, Model, numbers, opencv, padded, size};
 use crate::formats::Outcome;
 
 /// Each model's name and how many parameters it has, in the order of COLMAP's model numbers.
-const MODELS: [(&str, usize); 12] = [
+const MODELS: [(&str, usize); 18] = [
     ("SIMPLE_PINHOLE", 3),
     ("PINHOLE", 4),
     ("SIMPLE_RADIAL", 4),
@@ -17,6 +17,12 @@ const MODELS: [(&str, usize); 12] = [
     ("RADIAL_FISHEYE", 5),
     ("THIN_PRISM_FISHEYE", 12),
     ("RAD_TAN_THIN_PRISM_FISHEYE", 16),
+    ("SIMPLE_DIVISION", 4),
+    ("DIVISION", 5),
+    ("SIMPLE_FISHEYE", 3),
+    ("FISHEYE", 4),
+    ("EUCM", 6),
+    ("EQUIRECTANGULAR", 2),
 ];
 
 type Cameras = Vec<(String, Outcome<Calibration>)>;
@@ -61,10 +67,12 @@ fn calibration(model: &str, sides: Vec<f64>, parameters: &[f64]) -> Outcome<Cali
     let model = match (model, parameters) {
         ("SIMPLE_PINHOLE" | "SIMPLE_RADIAL" | "RADIAL", &[f, cx, cy, ref k @ ..]) => opencv(pinhole(f, f, cx, cy), k)?,
         ("PINHOLE" | "OPENCV" | "FULL_OPENCV", &[fx, fy, cx, cy, ref k @ ..]) => opencv(pinhole(fx, fy, cx, cy), k)?,
-        ("SIMPLE_RADIAL_FISHEYE" | "RADIAL_FISHEYE", &[f, cx, cy, ref k @ ..]) => {
+        ("SIMPLE_FISHEYE" | "SIMPLE_RADIAL_FISHEYE" | "RADIAL_FISHEYE", &[f, cx, cy, ref k @ ..]) => {
             Model::Fisheye(pinhole(f, f, cx, cy), padded(k))
         }
-        ("OPENCV_FISHEYE", &[fx, fy, cx, cy, ref k @ ..]) => Model::Fisheye(pinhole(fx, fy, cx, cy), padded(k)),
+        ("FISHEYE" | "OPENCV_FISHEYE", &[fx, fy, cx, cy, ref k @ ..]) => {
+            Model::Fisheye(pinhole(fx, fy, cx, cy), padded(k))
+        }
         _ => return Err(format!("COLMAP's camera model {model:.40} is not supported")),
     };
     Ok(Calibration { size: size("the size", sides)?, model })

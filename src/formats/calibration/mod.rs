@@ -37,8 +37,9 @@ pub enum Model {
     OpenCv([f64; 4], [f64; 5]),
     /// The pinhole's fx, fy, cx and cy, and the distortion's k1 to k4.
     Fisheye([f64; 4], [f64; 4]),
-    /// The vectors A, H, V, O and R. For CAHV, O is A and R is zero.
-    Cahvor([[f64; 3]; 5]),
+    /// The vectors A, H, V, O and R, and the linearity. For CAHV, O is A and R is zero. The linearity is 1 but for
+    /// CAHVORE, whose E only moves the centre of projection by millimetres.
+    Cahvor([[f64; 3]; 5], f64),
 }
 
 pub fn decode(bytes: &[u8]) -> Outcome<CalibrationFile> {

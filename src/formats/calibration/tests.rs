@@ -111,13 +111,29 @@ fn cahv_and_cahvor_come_from_text_or_a_label() {
     let [a, h, v, o, r] =
         [[0.0, 0.0, 1.0], [500.0, 0.0, 320.0], [0.0, 500.0, 240.0], [0.0, 0.6, 0.8], [0.0, -0.1, 0.01]];
     let linear = first(&format!("# a note\nDimensions = 640 480\n{CAHV}Hs = 500\nS =\n1 2 3\n")).unwrap();
-    assert_eq!(linear, Calibration { size: Some((640, 480)), model: Model::Cahvor([a, h, v, a, [0.0; 3]]) });
+    assert_eq!(linear, Calibration { size: Some((640, 480)), model: Model::Cahvor([a, h, v, a, [0.0; 3]], 1.0) });
     let label = "PDS_VERSION_ID = PDS3\nGROUP = GEOMETRIC_CAMERA_MODEL\nMODEL_TYPE = CAHVOR\nMODEL_COMPONENT_1 = (5,6,7)\n\
         MODEL_COMPONENT_2 = (0,0,1)\nMODEL_COMPONENT_3 = (500,0,\n320)\nMODEL_COMPONENT_4 = (0,500,240)\n\
         MODEL_COMPONENT_5 = (0,.6,.8)\nMODEL_COMPONENT_6 = (0,-0.1,1e-2)\nEND_GROUP\nEND";
     for text in [&format!("{CAHV}O = 0 0.6 0.8\nR = 0 -0.1 0.01"), label] {
-        assert_eq!(first(text), Ok(Calibration { size: None, model: Model::Cahvor([a, h, v, o, r]) }));
+        assert_eq!(first(text), Ok(Calibration { size: None, model: Model::Cahvor([a, h, v, o, r], 1.0) }));
     }
+    let general = format!("Model = CAHVORE3,0.37 = general\n{CAHV}O = 0 0.6 0.8\nR = 0 -0.1 0.01\nE = 0 0 0");
+    let fisheye = label.replace("CAHVOR\n", "CAHVORE\nMODEL_COMPONENT_8 = 2.0\nMODEL_COMPONENT_9 = 0.0\n");
+    for (text, linearity) in [(general, 0.37), (fisheye, 0.0)] {
+        assert_eq!(first(&text).unwrap().model, Model::Cahvor([a, h, v, o, r], linearity));
+    }
+}
+
+#[test]
+fn comments_in_json_and_colmaps_newer_models_are_read() {
+    let json =
+        "{\n // a note\n \"url\": \"a//b\", \"K\": [5, 0, 3, 0, 5, 2, 0, 0, 1], // more\n \"D\": [0, 0, 0, 0]\n}";
+    assert_eq!(first(json).unwrap().model, Model::OpenCv([5.0, 5.0, 3.0, 2.0], [0.0; 5]));
+    assert_eq!(first("1 FISHEYE 6 4 5 5 3.5 2.5").unwrap().model, Model::Fisheye([5.0, 5.0, 3.0, 2.0], [0.0; 4]));
+    let words = [1, 7 | 12 << 32, 6, 4].into_iter().chain([5.0, 3.0, 2.0, 0.1].map(f64::to_bits));
+    let binary: Vec<u8> = words.flat_map(u64::to_le_bytes).collect();
+    assert!(decode(&binary).unwrap().cameras.remove(0).1.unwrap_err().contains("SIMPLE_DIVISION"));
 }
 
 #[test]
@@ -131,7 +147,7 @@ fn what_could_be_misread_is_named() {
         ("cam0:\n  camera_model: omni\n  intrinsics: [1, 2, 3, 4, 5]".into(), "`omni` is not supported"),
         ("1 FOV 640 480 500 500 320 240 0.9".into(), "FOV is not supported"),
         ("1 PINHOLE 640 480 500 320 240".into(), "4 parameters, not 3"),
-        (format!("{CAHV}O = 0 0 1\nR = 0 0 0\nE = 0 0 0"), "CAHVORE model is not supported"),
+        (format!("{CAHV}O = 0 0 1\nR = 0 0 0\nE = 0 0 0"), "CAHVORE model needs its type"),
         (format!("{CAHV}LENSMODEL_OPENCV4 = 0.1 0 0 0"), "LENSMODEL_OPENCV4 is not supported"),
         (format!("Model = CAHVOR = perspective, distortion\n{CAHV}"), "O must have 3 numbers"),
         ("[".repeat(100_000), "is no calibration"),

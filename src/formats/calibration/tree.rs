@@ -24,6 +24,9 @@ enum Container {
 pub fn from_yaml(text: &str) -> Outcome<Tree> {
     // OpenCV's first line is not valid YAML.
     let text = text.replacen("%YAML:", "#", 1);
+    let lines = || text.lines().map(without_comment);
+    let is_json = lines().find(|line| !line.trim().is_empty()).is_some_and(|line| line.trim_start().starts_with('{'));
+    let text = if is_json { lines().collect::<Vec<_>>().join("\n") } else { text };
     let mut parser = Parser::new_from_str(&text);
     let mut tree = Tree::new();
     let mut open = Vec::new();
@@ -48,6 +51,17 @@ pub fn from_yaml(text: &str) -> Outcome<Tree> {
         }
     }
     Err("it nests too deeply".into())
+}
+
+/// OpenCV writes comments after `//` into its JSON.
+fn without_comment(line: &str) -> &str {
+    let (mut is_quoted, mut is_escaped) = (false, false);
+    let starts_comment = |&(at, letter): &(usize, char)| {
+        is_quoted ^= letter == '"' && !is_escaped;
+        is_escaped = letter == '\\' && !is_escaped;
+        !is_quoted && line[at..].starts_with("//")
+    };
+    line.char_indices().find(starts_comment).map_or(line, |(at, _)| &line[..at])
 }
 
 fn path(open: &[Container]) -> String {
