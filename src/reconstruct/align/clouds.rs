@@ -5,7 +5,7 @@ use nalgebra::{Isometry3, Point3};
 use super::icp::{Failure, Freedom, MIN_MATCHES, Problem, Solution};
 use super::oriented::OrientedCloud;
 use crate::data::cloud::Cloud;
-use crate::data::placement::Fit;
+use crate::data::placement::{Fit, WeakDirection};
 use crate::geometry::neighbours::Neighbours;
 use crate::stats::median;
 
@@ -19,8 +19,10 @@ const SIZE_SAMPLES: usize = 2000;
 const FIRST_REACH: f64 = 5.0;
 const REACH_AFTER_COARSE: f64 = 2.5;
 const LAST_REACH: f64 = 1.5;
+/// A weak direction is resolved after all if holding it makes the residual this many times as large.
+const RESOLVED_RESIDUALS: f64 = 1.15;
 
-/// Aligns by ICP in all six degrees of freedom, and returns `target_from_source`.
+/// Aligns by ICP in all directions that the shapes resolve, and returns `target_from_source`.
 pub fn align_clouds(source: &Cloud, target: &Cloud) -> Result<(Isometry3<f64>, Fit), Failure> {
     // Turns about the clouds' middle stay small at map-sized coordinates.
     let (middle_m, size_m) = middle_and_size(target).ok_or(Failure::TooFewPoints)?;
@@ -28,19 +30,26 @@ pub fn align_clouds(source: &Cloud, target: &Cloud) -> Result<(Isometry3<f64>, F
     let samples = (source.len() / 20).clamp(3000, 20_000);
     let thinned = |cloud| OrientedCloud::thinned(cloud, &middle_m, fine_m);
     let (source, target) = rayon::join(|| thinned(source), || thinned(target));
-    let solve_coarse = || {
-        let (source, target) = rayon::join(|| source.coarser(coarse_m), || target.coarser(coarse_m));
-        let level = Level::new(&target, coarse_m).filter(|_| source.points.len() >= MIN_MATCHES);
-        level.map(|level| level.solve(&source.sample(samples / 4), Isometry3::identity(), FIRST_REACH)).transpose()
-    };
-    let (coarse, fine) = rayon::join(solve_coarse, || Level::new(&target, fine_m));
+    let (coarse_source, coarse_target) = rayon::join(|| source.coarser(coarse_m), || target.coarser(coarse_m));
+    let (coarse, fine) = rayon::join(|| Level::new(&coarse_target, coarse_m), || Level::new(&target, fine_m));
     let fine = fine.filter(|_| source.points.len() >= MIN_MATCHES).ok_or(Failure::TooFewPoints)?;
-    let (guess, reach) = match coarse? {
-        Some(coarse) => (coarse.target_from_source, REACH_AFTER_COARSE),
+    let solve = |held: &[WeakDirection]| match coarse.as_ref().filter(|_| coarse_source.points.len() >= MIN_MATCHES) {
+        Some(coarse) => {
+            let first = coarse.solve(&coarse_source.sample(samples / 4), Isometry3::identity(), FIRST_REACH, held)?;
+            fine.solve(&source.sample(samples), first.target_from_source, REACH_AFTER_COARSE, held)
+        }
         // Small clouds have too few points for the coarse level.
-        None => (Isometry3::identity(), FIRST_REACH),
+        None => fine.solve(&source.sample(samples), Isometry3::identity(), FIRST_REACH, held),
     };
-    let Solution { target_from_source, fit, .. } = fine.solve(&source.sample(samples), guess, reach)?;
+    let mut best = solve(&[])?;
+    let (mut held, most_m) = (Vec::new(), RESOLVED_RESIDUALS * best.fit.residual_m.max(1e-3 * fine_m));
+    for direction in best.fit.weak_directions.clone() {
+        let tried = [&held[..], &[direction]].concat();
+        if let Some(solution) = solve(&tried).ok().filter(|solution| solution.fit.residual_m <= most_m) {
+            (held, best) = (tried, solution);
+        }
+    }
+    let (target_from_source, fit) = (best.target_from_source, Fit { weak_directions: held, ..best.fit });
     let given_from_centred = Isometry3::from(middle_m);
     Ok((given_from_centred * target_from_source * given_from_centred.inverse(), fit))
 }
@@ -67,9 +76,15 @@ impl<'a> Level<'a> {
     }
 
     /// `reach` is in spacings.
-    fn solve(&self, source: &[Point3<f64>], guess: Isometry3<f64>, reach: f64) -> Result<Solution, Failure> {
+    fn solve(
+        &self,
+        source: &[Point3<f64>],
+        guess: Isometry3<f64>,
+        reach: f64,
+        held: &[WeakDirection],
+    ) -> Result<Solution, Failure> {
         let Self { target, ref neighbours, spacing_m } = *self;
-        let problem = Problem { source, target, neighbours, images: None, freedom: Freedom::Full };
+        let problem = Problem { source, target, neighbours, images: None, freedom: Freedom::AllBut(held) };
         problem.solve(guess, reach * spacing_m, LAST_REACH * spacing_m)
     }
 }

@@ -21,6 +21,8 @@ const CHUNK: usize = 256;
 const SIGMA_SAMPLE: usize = 1000;
 /// A motion is weak if it meets less than this share of the stiffest motion's resistance.
 const WEAK_STIFFNESS: f64 = 0.02;
+/// A motion that is held meets this many times the resistance of all of its kind.
+const HOLDING: f64 = 1e6;
 
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub enum Failure {
@@ -30,10 +32,10 @@ pub enum Failure {
     NoOverlap,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Freedom {
-    /// The source may shift and turn in every way.
-    Full,
+#[derive(Clone, Copy)]
+pub enum Freedom<'a> {
+    /// The source may shift and turn in every way but these.
+    AllBut(&'a [WeakDirection]),
     /// The source may not tilt.
     Level,
 }
@@ -49,7 +51,7 @@ pub struct Problem<'a> {
     pub target: &'a OrientedCloud,
     pub neighbours: &'a Neighbours<'a>,
     pub images: Option<Images<'a>>,
-    pub freedom: Freedom,
+    pub freedom: Freedom<'a>,
 }
 
 pub struct Solution {
@@ -100,10 +102,16 @@ impl NormalEquations {
         // A little damping keeps the guess along directions that nothing holds.
         let damping = 1e-9 * self.information.fixed_view::<3, 3>(0, 0).trace();
         let mut damped = self.information + Matrix6::identity() * damping;
-        if freedom == Freedom::Level {
-            // The turns about x and y are made too stiff to move.
-            damped[(3, 3)] = 1e30;
-            damped[(4, 4)] = 1e30;
+        // What is held is made too stiff to move.
+        match freedom {
+            Freedom::Level => (damped[(3, 3)], damped[(4, 4)]) = (1e30, 1e30),
+            Freedom::AllBut(held) => {
+                for WeakDirection { motion, axis, .. } in held {
+                    let first = if *motion == Motion::Shift { 0 } else { 3 };
+                    let stiffness = HOLDING * self.information.fixed_view::<3, 3>(first, first).trace();
+                    damped.fixed_view_mut::<3, 3>(first, first).ger(stiffness, axis, axis, 1.0);
+                }
+            }
         }
         Some(-damped.cholesky()?.solve(&self.gradient))
     }

@@ -95,3 +95,19 @@ fn clouds_that_half_overlap_align_at_map_sized_coordinates() {
     assert!((50.0..62.0).contains(&fit.overlap_pct) && fit.is_converged, "{fit:?}");
     assert_eq!(align_clouds(&Cloud::default(), &source), Err(Failure::TooFewPoints));
 }
+
+#[test]
+fn two_samples_of_a_plane_meet_without_a_slide_or_a_turn() {
+    let plane = |seed: f64, lift_m: f64| {
+        let random =
+            |index: i32, axis: f64| ((f64::from(index) * (12.9898 + axis) + seed).sin() * 43_758.545).rem_euclid(1.0);
+        let point = |i| Point3::new(10.0 * random(i, 0.0), 10.0 * random(i, 1.0), lift_m + 0.01 * random(i, 2.0));
+        Cloud { points: (0..20_000).map(point).collect(), ..Cloud::default() }
+    };
+    let (found, fit) = align_clouds(&plane(1.0, 0.04), &plane(2.0, 0.0)).unwrap();
+    let corner_m = Point3::new(10.0, 10.0, 0.04);
+    assert!(
+        (found * corner_m - Point3::new(10.0, 10.0, 0.0)).norm() < 1e-3 && fit.weak_directions.len() == 3,
+        "{found}"
+    );
+}
