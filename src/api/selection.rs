@@ -2,13 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use nalgebra::Point2;
-
 use super::{Choice, DetailedError, Error};
 use crate::data::cloud::Cloud;
 use crate::error;
+use crate::formats::crs::GivenUnits;
 use crate::pipeline::on_threads;
-use crate::tasks::site::{SiteRequest, Terrain, choose_site};
+use crate::tasks::site::{Body, Place, SiteRequest, Terrain, choose_site};
 
 /// The choice of a hop on a cloud or an elevation model, as `hopmap site` makes it. Lengths are metres, with z up.
 #[derive(Clone, Debug)]
@@ -20,8 +19,10 @@ impl Selection {
     pub fn new(mission_file: impl Into<PathBuf>, at_m: [f64; 2]) -> Self {
         Self(SiteRequest {
             mission: mission_file.into(),
-            at_m: at_m.into(),
-            goal_m: None,
+            at: Place::OnMap(at_m.into()),
+            goal: None,
+            units: GivenUnits::default(),
+            body: Body::default(),
             out: None,
             pipeline: "default".into(),
             overrides: Vec::new(),
@@ -30,7 +31,13 @@ impl Selection {
 
     /// Heads for this goal in place of the mission's.
     pub fn goal(self, goal_m: [f64; 2]) -> Self {
-        Self(SiteRequest { goal_m: Some(goal_m.into()), ..self.0 })
+        Self(SiteRequest { goal: Some(Place::OnMap(goal_m.into())), ..self.0 })
+    }
+
+    /// States the lengths of a unit of x and y and of a unit of z, as `--unit` and `--z-unit` do. They count before
+    /// the file's own.
+    pub fn units(self, xy_m: f64, z_m: f64) -> Self {
+        Self(SiteRequest { units: GivenUnits { xy_m: Some(xy_m), z_m: Some(z_m) }, ..self.0 })
     }
 
     /// Takes the methods and their settings from this pipeline: the name of a built-in one, or a file.
@@ -61,7 +68,7 @@ impl Selection {
         Ok(self.choose_on(Terrain::Points(cloud)).map_err(DetailedError)?)
     }
 
-    /// The same on a PLY, LAS or LAZ cloud or a GeoTIFF elevation model, in that file's coordinates.
+    /// The same on a PLY, LAS or LAZ cloud, a PLY or OBJ mesh or a GeoTIFF elevation model, in that file's coordinates.
     ///
     /// # Errors
     ///
@@ -81,8 +88,11 @@ impl Selection {
 
     fn choose_on(&self, terrain: Terrain) -> error::Result<Vec<Choice>> {
         let request = &self.0;
-        let is_usable = |place_m: Point2<f64>| place_m.iter().all(|coordinate| coordinate.abs() < 1e12);
-        if !is_usable(request.at_m) || !request.goal_m.is_none_or(is_usable) {
+        let is_usable = |place| matches!(place, Place::OnMap(place) if place.iter().all(|at| at.abs() < 1e12));
+        if ![request.units.xy_m, request.units.z_m].iter().flatten().all(|unit_m| (1e-9..=1e9).contains(unit_m)) {
+            return Err(error::Error::invalid("a unit must be a length above 0"));
+        }
+        if !is_usable(request.at) || !request.goal.is_none_or(is_usable) {
             return Err(error::Error::invalid("the hopper's place and the goal must be finite numbers"));
         }
         let decisions = on_threads(0, || choose_site(terrain, request))?;

@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use super::parsers::parse_override;
+use super::parsers::{parse_override, parse_unit};
+use crate::formats::crs::GivenUnits;
 use crate::pipeline::Request;
 
 /// The arguments of the commands that reconstruct a mission's hops.
@@ -35,4 +36,21 @@ pub struct ChoiceArguments {
     /// Change a setting of a stage, or of the mission or scene
     #[arg(long = "set", value_name = "TABLE.KEY=VALUE", value_parser = parse_override)]
     pub overrides: Vec<(String, String)>,
+}
+
+/// The units of ground from elsewhere.
+#[derive(clap::Args)]
+pub struct UnitArguments {
+    /// The unit of the file's coordinates: m, km, mm, ft, us-ft or a length in metres [default: the file's]
+    #[arg(long, value_name = "UNIT", value_parser = parse_unit)]
+    unit: Option<f64>,
+    /// The unit of its heights [default: the file's, or else that of --unit]
+    #[arg(long, value_name = "UNIT", value_parser = parse_unit)]
+    z_unit: Option<f64>,
+}
+
+impl From<UnitArguments> for GivenUnits {
+    fn from(UnitArguments { unit, z_unit }: UnitArguments) -> Self {
+        Self { xy_m: unit, z_m: z_unit }
+    }
 }

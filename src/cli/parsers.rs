@@ -1,7 +1,9 @@
 //! Parsers for the values that several commands' flags take.
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use nalgebra::Point2;
+use nalgebra::{Point2, Vector3};
+
+use crate::formats::crs::metres_in;
 
 pub fn parse_override(text: &str) -> Result<(String, String), String> {
     let (key, value) = text.split_once('=').ok_or("expected table.key=value, such as hopper.max_slope_deg=15")?;
@@ -12,6 +14,21 @@ pub fn parse_place(text: &str) -> Result<Point2<f64>, &'static str> {
     let number = |text: &str| text.trim().parse().ok().filter(|value: &f64| value.abs() < 1e12);
     let place = text.split_once(',').and_then(|(x, y)| Some(Point2::new(number(x)?, number(y)?)));
     place.ok_or("expected two numbers with a comma between them, such as 120.5,-40")
+}
+
+pub fn parse_vector(text: &str) -> Result<Vector3<f64>, &'static str> {
+    let number = |text: &str| text.trim().parse().ok().filter(|value: &f64| value.abs() < 1e12);
+    let numbers: Option<Vec<f64>> = text.split(',').map(number).collect();
+    let vector = numbers.and_then(|numbers| <[f64; 3]>::try_from(numbers).ok());
+    vector.map(Vector3::from).ok_or("expected three numbers with commas between them, such as 0.1,0,-2")
+}
+
+pub fn parse_direction(text: &str) -> Result<Vector3<f64>, &'static str> {
+    parse_vector(text)?.try_normalize(1e-100).ok_or("a direction cannot be zero")
+}
+
+pub fn parse_unit(text: &str) -> Result<f64, &'static str> {
+    metres_in(text).map_err(|_| "expected a unit such as m, km, mm, ft or us-ft, or its length in metres")
 }
 
 pub fn parse_positive(text: &str) -> Result<f64, &'static str> {

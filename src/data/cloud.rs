@@ -5,6 +5,17 @@ use nalgebra::{Isometry3, Point2, Point3, Rotation3, Similarity3, Vector3};
 /// What a cloud without colours looks like.
 pub const PLAIN_GREY: [u8; 3] = [160; 3];
 
+/// A cloud from elsewhere takes about 100 bytes a point to work on.
+const MAX_POINTS: u64 = 100_000_000;
+
+/// Refuses a file that announces more points than the limit.
+pub fn check_count(points: u64) -> Result<(), String> {
+    if points <= MAX_POINTS {
+        return Ok(());
+    }
+    Err(format!("the cloud has {points} points; the limit is {} million, so crop or thin it", MAX_POINTS / 1_000_000))
+}
+
 /// Every attribute that is present has one entry for each point.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Cloud {

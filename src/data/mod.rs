@@ -8,6 +8,7 @@ pub mod frame;
 pub mod hopper;
 pub mod inertial;
 pub mod limits;
+pub mod mesh;
 pub mod model;
 pub mod placement;
 pub mod rocks;

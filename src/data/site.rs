@@ -1,6 +1,6 @@
 //! The choice of the next hop: what it starts from and what comes of it.
 
-use nalgebra::{Point2, Point3, Vector2};
+use nalgebra::{Point2, Point3, Vector2, Vector3};
 use serde::{Deserialize, Serialize};
 
 use super::hopper::Hopper;
@@ -118,6 +118,17 @@ pub struct Decision {
     /// What the data could not show.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub on_body: Option<OnBody>,
+}
+
+/// A decision in the axes and the unit of a body's shape model.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct OnBody {
+    /// From the level frame of the decision, as a matrix, row by row.
+    pub file_from_level: [[f64; 4]; 4],
+    pub site: Option<Point3<f64>>,
+    pub launch_direction: Option<Vector3<f64>>,
 }
 
 impl Decision {
@@ -136,6 +147,7 @@ impl Decision {
             alternatives: Vec::new(),
             plan_m: Vec::new(),
             warnings: Vec::new(),
+            on_body: None,
         }
     }
 

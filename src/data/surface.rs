@@ -46,6 +46,8 @@ pub struct SurfaceMap {
 pub struct ElevationModel {
     /// A cell without a height is NaN.
     pub heights: Raster<f32>,
+    /// What is to be added to each height.
+    pub datum: f64,
     /// Columns and rows are whole at the centres of cells.
     pub map_from_pixel: Affine2<f64>,
 }

@@ -3,11 +3,13 @@
 use super::{Outcome, las, ply};
 use crate::data::cloud::Cloud;
 
+pub const MAX_FILE_BYTES: u64 = 8 << 30;
+
 /// Tells PLY from LAS and LAZ by the first bytes, and drops points that are not finite.
 pub fn decode_cloud(bytes: &[u8]) -> Outcome<Cloud> {
     let cloud = match bytes {
         [b'p', b'l', b'y', ..] => ply::decode(bytes)?,
-        [b'L', b'A', b'S', b'F', ..] => las::decode(bytes)?,
+        [b'L', b'A', b'S', b'F', ..] => las::decode(bytes)?.0,
         [] => return Err("the file is empty".into()),
         _ => return Err("the file is not a PLY, LAS or LAZ point cloud".into()),
     };

@@ -5,6 +5,7 @@
 
 use std::io::Cursor;
 
+use nalgebra::Matrix3;
 use tiff::TiffResult;
 use tiff::decoder::{Decoder, DecodingResult};
 use tiff::encoder::colortype::{ColorType, Gray8, Gray32Float, RGBA8};
@@ -81,15 +82,23 @@ where
         let mut file = TiffEncoder::new(&mut bytes)?.with_compression(Compression::Deflate(DeflateLevel::Fast));
         let mut image = file.new_image::<T::Layout>(grid.cells.width.try_into()?, grid.cells.height.try_into()?)?;
         let Placement { left_m, top_m, cell_m } = grid.placement;
-        let tags = image.encoder();
-        tags.write_tag(Tag::ModelPixelScaleTag, [cell_m, cell_m, 0.0].as_slice())?;
-        tags.write_tag(Tag::ModelTiepointTag, [0.0, 0.0, 0.0, left_m, top_m, 0.0].as_slice())?;
-        tags.write_tag(Tag::GeoKeyDirectoryTag, crs.directory().as_slice())?;
-        if !crs.doubles.is_empty() {
-            tags.write_tag(Tag::GeoDoubleParamsTag, crs.doubles.as_slice())?;
+        let local_from_corner = Matrix3::new(cell_m, 0.0, left_m, 0.0, -cell_m, top_m, 0.0, 0.0, 1.0);
+        let placed = crs.file_from_local.map_or(local_from_corner, |affine| affine.matrix() * local_from_corner);
+        let [[a, c, _], [b, d, _], [x, y, _]]: [[f64; 3]; 3] = placed.into();
+        let (tags, keys) = (image.encoder(), &crs.keys);
+        if b == 0.0 && c == 0.0 {
+            tags.write_tag(Tag::ModelPixelScaleTag, [a, -d, 0.0].as_slice())?;
+            tags.write_tag(Tag::ModelTiepointTag, [0.0, 0.0, 0.0, x, y, 0.0].as_slice())?;
+        } else {
+            let rows = [[a, b, 0.0, x], [c, d, 0.0, y], [0.0; 4], [0.0, 0.0, 0.0, 1.0]];
+            tags.write_tag(Tag::ModelTransformationTag, rows.as_flattened())?;
         }
-        if !crs.ascii.is_empty() {
-            tags.write_tag(Tag::GeoAsciiParamsTag, crs.ascii.as_str())?;
+        tags.write_tag(Tag::GeoKeyDirectoryTag, keys.directory().as_slice())?;
+        if !keys.doubles.is_empty() {
+            tags.write_tag(Tag::GeoDoubleParamsTag, keys.doubles.as_slice())?;
+        }
+        if !keys.ascii.is_empty() {
+            tags.write_tag(Tag::GeoAsciiParamsTag, keys.ascii.as_str())?;
         }
         match T::NO_DATA {
             Some(value) => tags.write_tag(Tag::GdalNodata, value)?,

@@ -55,6 +55,7 @@ mod tests {
             "time_s,ax_mps2,ay_mps2,az_mps2,wx_radps,wy_radps,wz_radps\n1.5,0,0,9.80665,0,0.5,0\n2.0,0,,0,0,0,0\n",
             "Time (ms);ax_g;ay_g;az_g;wx_degps;wy_degps;wz_degps\r\n1500;0;0;1;0;28,647889756541;0\r\n",
             euroc,
+            "time,ax,ay,az,wx,wy,wz_radps\nms,g,g,m/s^2,rad/s,rad/s,rad/s\n1500,0,0,9.80665,0,0.5,0\n",
         ] {
             let [reading] = decode(text.as_bytes()).unwrap()[..] else { panic!("{text}") };
             let miss =

@@ -1,8 +1,8 @@
 //! LAS and LAZ clouds. Only positions and colours are kept.
 //!
-//! The las crate does the coding. It gets a check of sizes first, since its decompressor believes whatever a damaged
-//! file states.
+//! The las crate does the coding. [`las_checks`] come first, since it believes whatever a damaged file states.
 
+use std::fmt::Display;
 use std::io::Cursor;
 
 use chrono::NaiveDate;
@@ -12,16 +12,17 @@ use las::{
 };
 use nalgebra::Point3;
 
-use super::crs::Crs;
-use super::{Outcome, SITE_CRS_NAME};
-use crate::data::cloud::Cloud;
+use super::crs::{Crs, Keys};
+use super::{Outcome, SITE_CRS_NAME, las_checks};
+use crate::data::cloud::{Cloud, check_count};
 
 const WKT_RECORD: u16 = 2112;
 const GEOTIFF_RECORDS: [u16; 3] = [34735, 34736, 34737];
 const EIGHT_TO_SIXTEEN_BITS: u16 = 257;
 const FINEST_STEP_M: f64 = 1e-4;
-/// Points are read this many at a time, so that a header that overstates their number takes no memory.
-const BATCH_POINTS: usize = 500_000;
+/// Points are read this many bytes at a time, so that a header that overstates their number takes no memory.
+const BATCH_BYTES: u64 = 16 << 20;
+const NOISE_CLASSES: [u8; 2] = [7, 18];
 
 pub fn site_wkt() -> String {
     format!(
@@ -48,31 +49,36 @@ pub fn encode_laz(cloud: &Cloud) -> Outcome<Vec<u8>> {
     encode_parts([cloud.clone()].into_iter(), &site_wkt())
 }
 
-pub fn decode(bytes: &[u8]) -> Outcome<Cloud> {
-    if overstates_a_size(bytes) == Some(true) {
-        return Err("the LAS file is damaged or cut short (a chunk is larger than the file)".into());
-    }
-    read(bytes).map_err(|error| format!("the LAS file is damaged or cut short ({error})"))
+/// The cloud without the points that are withheld or classed as noise, and the number of those.
+pub fn decode(bytes: &[u8]) -> Outcome<(Cloud, usize)> {
+    let damaged = |cause: &dyn Display| format!("the LAS file is damaged or cut short ({cause})");
+    las_checks::records(bytes).map_err(|cause| damaged(&cause))?;
+    let count = Header::new(Cursor::new(bytes)).map_err(|error| damaged(&error))?.number_of_points();
+    check_count(count)?;
+    read(las_checks::made_safe(bytes, count).map_err(|cause| damaged(&cause))?).map_err(|error| damaged(&error))
 }
 
 /// The coordinate system that the header states; its text counts before its GeoTIFF keys.
 pub fn decode_crs(bytes: &[u8]) -> Option<Crs> {
-    let header = Header::new(Cursor::new(bytes)).ok()?;
+    let records = las_checks::records(bytes).ok().filter(|_| bytes.starts_with(b"LASF"))?;
     let record = |id: u16| {
-        let found = header.all_vlrs().find(|vlr| vlr.user_id == "LASF_Projection" && vlr.record_id == id);
-        found.map_or(&[][..], |vlr| &vlr.data)
+        let mut own = records.iter().filter(|record| matches!(record.user, b"LASF_Projection" | b"liblas"));
+        own.find(|record| record.id == usize::from(id)).map_or(&[][..], |record| &bytes[record.content.clone()])
     };
     let text = |id: u16| {
         let letter = |&byte: &u8| if byte.is_ascii() { char::from(byte) } else { '?' };
         record(id).iter().map(letter).collect::<String>().trim_end_matches('\0').replace('\0', "|")
     };
-    if text(WKT_RECORD).contains('[') {
-        return Some(Crs::from_wkt(&text(WKT_RECORD)));
-    }
     let [keys, doubles, ascii] = GEOTIFF_RECORDS;
     let keys: Vec<u16> = record(keys).as_chunks().0.iter().map(|&word| u16::from_le_bytes(word)).collect();
     let doubles = record(doubles).as_chunks().0.iter().map(|&word| f64::from_le_bytes(word)).collect();
-    Crs::from_keys(&keys, doubles, text(ascii))
+    let keyed = Keys::decode(&keys, doubles, text(ascii)).map(Crs::from_keys);
+    if !text(WKT_RECORD).contains(['[', '(']) {
+        return keyed;
+    }
+    // A text without heights leaves their unit to the keys.
+    let crs = Crs::from_wkt(&text(WKT_RECORD));
+    Some(Crs { system: crs.system.with_z_unit(keyed.and_then(|keyed| keyed.system.z_unit_m)), ..crs })
 }
 
 fn write(parts: impl Iterator<Item = Cloud>, header: Header) -> las::Result<Vec<u8>> {
@@ -122,59 +128,34 @@ fn record(cloud: &Cloud, index: usize) -> Point {
     }
 }
 
-/// The decompressor takes memory by the sizes that a LAZ file states, so they are held against the file's own first.
-/// `None` for a file whose sizes cannot be followed, such as one that is not compressed.
-fn overstates_a_size(bytes: &[u8]) -> Option<bool> {
-    const POINTS_OFFSET_AT: usize = 96;
-    const POINT_FORMAT_AT: usize = 104;
-    const POINT_SIZE_AT: usize = 105;
-    const COMPRESSED_FLAG: usize = 128;
-    /// The size of a point without extra bytes, and its number of compressed layers, for point formats 6 to 10.
-    const LAYERED_FORMATS: [(usize, usize); 5] = [(30, 9), (36, 10), (38, 11), (59, 10), (67, 12)];
-
-    let number = |at: usize, size: usize| {
-        let digits = bytes.get(at..at.checked_add(size)?)?;
-        Some(digits.iter().rfold(0, |sum: usize, &digit| sum << 8 | usize::from(digit)))
-    };
-    let points_at = number(POINTS_OFFSET_AT, 4)?;
-    let format = number(POINT_FORMAT_AT, 1).filter(|format| *format >= COMPRESSED_FLAG)? % 64;
-    let point_size = number(POINT_SIZE_AT, 2)?;
-    // The points begin with the chunk table's offset. A writer that cannot seek puts it at the file's end.
-    let table_at =
-        number(points_at, 8).filter(|&at| at > points_at && at < usize::MAX).or(number(bytes.len() - 8, 8))?;
-    let chunk_count = table_at.checked_add(4).and_then(|at| number(at, 4));
-    if chunk_count > Some(bytes.len()) {
-        return Some(true);
-    }
-    // From format 6 on, a chunk holds its first point, a count, and a size for each layer and extra byte.
-    let (plain_size, plain_layers) = *LAYERED_FORMATS.get(format.checked_sub(6)?)?;
-    let layers = plain_layers + point_size.checked_sub(plain_size)?;
-    let mut chunk_at = points_at + 8;
-    while chunk_at + point_size < table_at {
-        let sizes_at = chunk_at + point_size + 4;
-        let layer_bytes = (0..layers).map(|layer| number(sizes_at + 4 * layer, 4)).sum::<Option<usize>>()?;
-        chunk_at = sizes_at + 4 * layers + layer_bytes;
-        if chunk_at > bytes.len() {
-            return Some(true);
-        }
-    }
-    Some(false)
-}
-
-fn read(bytes: &[u8]) -> las::Result<Cloud> {
+fn read(bytes: Vec<u8>) -> las::Result<(Cloud, usize)> {
     // The parallel reader panics on some damaged files.
     let options = ReaderOptions::default().with_laz_parallelism(LazParallelism::No);
-    let mut reader = Reader::with_options(Cursor::new(bytes.to_vec()), options)?;
-    let mut points = Vec::new();
-    let mut colours = Vec::new();
+    let mut reader = Reader::with_options(Cursor::new(bytes), options)?;
+    let is_extended = reader.header().point_format().is_extended;
+    let batch_points = BATCH_BYTES / u64::from(reader.header().point_format().len()).max(1);
+    let (mut points, mut colours, mut left_out) = (Vec::new(), Vec::new(), 0);
     loop {
-        let batch = reader.read_points(BATCH_POINTS as u64)?;
+        let batch = reader.read_points(batch_points)?;
         if batch.is_empty() {
-            return Ok(Cloud { points, colours: eight_bit_colours(&colours), ..Cloud::default() });
+            return Ok((Cloud { points, colours: eight_bit_colours(&colours), ..Cloud::default() }, left_out));
         }
-        points.extend(batch.x().zip(batch.y()).zip(batch.z()).map(|((x, y), z)| Point3::new(x, y, z)));
-        colours.extend(batch.rgb().into_iter().flatten().map(<[u16; 3]>::from));
+        let records = batch.raw_bytes().chunks_exact(batch.record_len());
+        let is_kept: Vec<bool> = records.map(|record| is_usable(record, is_extended)).collect();
+        let places = batch.x().zip(batch.y()).zip(batch.z()).map(|((x, y), z)| Point3::new(x, y, z));
+        points.extend(places.zip(&is_kept).filter(|it| *it.1).map(|it| it.0));
+        colours.extend(
+            batch.rgb().into_iter().flatten().zip(&is_kept).filter(|it| *it.1).map(|it| <[u16; 3]>::from(it.0)),
+        );
+        left_out += is_kept.iter().filter(|is_kept| !**is_kept).count();
     }
+}
+
+/// From point format 6 on, the flags and the class each have a byte of their own.
+fn is_usable(record: &[u8], is_extended: bool) -> bool {
+    let (is_withheld, class) =
+        if is_extended { (record[15] & 4 != 0, record[16]) } else { (record[15] & 128 != 0, record[15] & 31) };
+    !is_withheld && !NOISE_CLASSES.contains(&class)
 }
 
 /// The standard asks for 16 bits, but many writers store 8. All black means that there are no colours.
@@ -203,7 +184,7 @@ mod tests {
     #[test]
     fn distant_points_come_back_within_a_tenth_of_a_millimetre() {
         let cloud = distant_cloud();
-        let back = decode(&encode_laz(&cloud).unwrap()).unwrap();
+        let (back, _) = decode(&encode_laz(&cloud).unwrap()).unwrap();
         assert_eq!(back.colours, cloud.colours);
         assert!(back.points.iter().zip(&cloud.points).all(|(a, b)| (a - b).norm() < 1e-4));
     }
@@ -220,14 +201,14 @@ mod tests {
     #[test]
     fn the_coordinate_system_is_read_from_the_header() {
         let crs = decode_crs(&encode_laz(&distant_cloud()).unwrap()).unwrap();
-        assert!(crs.ascii.contains(SITE_CRS_NAME) && crs.expect_metres().is_ok());
+        assert!(crs.keys.ascii.contains(SITE_CRS_NAME) && crs.system.xy_unit_m == Some(Ok(1.0)));
     }
 
     #[test]
     fn empty_and_very_wide_clouds_are_written() {
-        assert_eq!(decode(&encode_laz(&Cloud::default()).unwrap()).unwrap(), Cloud::default());
+        assert_eq!(decode(&encode_laz(&Cloud::default()).unwrap()).unwrap().0, Cloud::default());
         let wide = Cloud { points: vec![Point3::new(-1e6, 0.0, 0.0), Point3::new(1e6, 0.0, 0.0)], ..Cloud::default() };
-        assert!((decode(&encode_laz(&wide).unwrap()).unwrap().points[1].x - 1e6).abs() < 1e-3);
+        assert!((decode(&encode_laz(&wide).unwrap()).unwrap().0.points[1].x - 1e6).abs() < 1e-3);
     }
 
     #[test]
@@ -237,11 +218,58 @@ mod tests {
         assert!(encode_laz(&Cloud { points: vec![Point3::new(f64::NAN, 0.0, 0.0)], ..Cloud::default() }).is_err());
     }
 
+    fn written(version: u8, format: Format, points: &[Point], records: Vec<las::Vlr>) -> Vec<u8> {
+        let mut builder = Builder::from((1, version));
+        (builder.point_format, builder.evlrs) = (format, records);
+        let mut writer = Writer::new(Cursor::new(Vec::new()), builder.into_header().unwrap()).unwrap();
+        for point in points {
+            writer.write_point(Point { gps_time: format.has_gps_time.then_some(0.0), ..point.clone() }).unwrap();
+        }
+        writer.into_inner().unwrap().into_inner()
+    }
+
+    #[test]
+    fn withheld_points_and_noise_are_left_out_in_old_and_new_formats() {
+        let classed =
+            |class| Point { classification: las::point::Classification::new(class).unwrap(), ..Point::default() };
+        let points =
+            [Point { is_withheld: true, ..classed(2) }, classed(7), classed(18), Point { x: 5.0, ..classed(2) }];
+        for (version, format) in [(2, 0), (4, 6)] {
+            let (cloud, left_out) =
+                decode(&written(version, Format::new(format).unwrap(), &points, Vec::new())).unwrap();
+            assert_eq!((cloud.points, left_out), (vec![Point3::new(5.0, 0.0, 0.0)], 3));
+        }
+    }
+
+    #[test]
+    fn a_system_in_a_later_extended_record_is_found() {
+        let record = |user: &str, text: &str| las::Vlr {
+            user_id: user.into(),
+            record_id: WKT_RECORD,
+            description: String::new(),
+            data: text.into(),
+        };
+        let records = vec![record("other", ""), record("LASF_Projection", "LOCAL_CS[\"a\",UNIT[\"foot\",0.3048]]")];
+        let bytes = written(4, Format::new(6).unwrap(), &[Point::default()], records);
+        assert_eq!(decode_crs(&bytes).unwrap().system.xy_unit_m, Some(Ok(0.3048)));
+    }
+
+    #[test]
+    fn the_oldest_compression_without_chunks_is_read() {
+        let points: Vec<_> = (0..100).map(|x| Point { x: f64::from(x), ..Point::default() }).collect();
+        let mut bytes = written(2, Format { is_compressed: true, ..Format::new(0).unwrap() }, &points, Vec::new());
+        let record_at = las_checks::records(&bytes).unwrap()[0].content.clone();
+        bytes[record_at.start] = 1;
+        bytes[record_at.start + 12..][..4].fill(0);
+        bytes.drain(record_at.end..record_at.end + 8);
+        assert_eq!(decode(&bytes).unwrap().0.points[99].x, 99.0);
+    }
+
     #[test]
     fn a_damaged_size_is_refused_before_memory_is_taken() {
         let points = (0..60_000).map(|i| Point3::new(f64::from(i), 0.0, 0.0)).collect();
         let bytes = encode_laz(&Cloud { points, ..Cloud::default() }).unwrap();
-        assert_eq!(overstates_a_size(&bytes), Some(false));
+        assert_eq!(decode(&bytes).unwrap().0.len(), 60_000);
         let word = |at: usize| u32::from_le_bytes(bytes[at..at + 4].try_into().unwrap()) as usize;
         let (first_layer_size, chunk_count) = (word(96) + 8 + 36 + 4, word(word(96)) + 4);
         for at in [first_layer_size, chunk_count] {

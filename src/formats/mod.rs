@@ -12,12 +12,15 @@ pub mod crs;
 pub mod elevation;
 pub mod files;
 pub mod flags;
+pub mod gdal;
 pub mod geotiff;
 pub mod image;
 pub mod imu;
 pub mod json;
 pub mod label;
 pub mod las;
+mod las_checks;
+pub mod obj;
 pub mod path;
 pub mod ply;
 #[cfg(test)]
@@ -26,6 +29,7 @@ pub mod rocks;
 pub mod samples;
 pub mod stereographic;
 pub mod table;
+mod table_units;
 #[cfg(test)]
 pub mod testing;
 pub mod text;

@@ -139,7 +139,7 @@ proptest! {
         if let Ok(Grid { cells, .. }) = geotiff::decode::<f32>(&damage.done_to(&bytes)) {
             prop_assert_eq!(cells.values.len(), cells.width * cells.height);
         }
-        if let Ok((model, _)) = elevation::decode(&other_damage.done_to(&bytes)) {
+        if let Ok((model, _)) = elevation::decode(&other_damage.done_to(&bytes), &Default::default()) {
             prop_assert!(model.map_from_pixel.matrix().iter().all(|value| value.is_finite()));
         }
     }

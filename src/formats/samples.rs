@@ -26,6 +26,64 @@ pub enum Values {
     Other(Vec<f64>),
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kind {
+    Unsigned,
+    Signed,
+    Real,
+}
+
+/// A type of stored number.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Element {
+    pub kind: Kind,
+    pub bits: usize,
+    pub is_big_endian: bool,
+}
+
+impl Element {
+    /// `None` for a width that no machine uses.
+    pub fn new(kind: Kind, bits: usize, is_big_endian: bool) -> Option<Self> {
+        let exists = matches!(bits, 32 | 64) || matches!(bits, 8 | 16) && kind != Kind::Real;
+        exists.then_some(Self { kind, bits, is_big_endian })
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.bits / 8
+    }
+
+    #[inline]
+    pub fn bits_in(&self, bytes: &[u8]) -> u64 {
+        let append = |bits: u64, &byte: &u8| bits << 8 | u64::from(byte);
+        if self.is_big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rfold(0, append) }
+    }
+
+    /// The number that a pattern of bits stands for.
+    pub fn value_of(&self, bits: u64) -> f64 {
+        let unused = 64 - self.bits;
+        match (self.kind, self.bits) {
+            (Kind::Unsigned, _) => bits as f64,
+            (Kind::Signed, _) => ((bits << unused) as i64 >> unused) as f64,
+            (Kind::Real, 16) if bits & 0x7c00 == 0x7c00 => f64::NAN,
+            // Half precision is single precision with a shorter exponent, whose bias is 112 less.
+            (Kind::Real, 16) => {
+                f64::from(f32::from_bits(((bits & 0x8000) << 16 | (bits & 0x7fff) << 13) as u32)) * 112_f64.exp2()
+            }
+            (Kind::Real, 32) => f32::from_bits(bits as u32).into(),
+            (Kind::Real, _) => f64::from_bits(bits),
+        }
+    }
+
+    /// So many zeros, in the narrowest kind of values that holds this type.
+    pub fn zeros(&self, count: usize) -> Values {
+        match (self.kind, self.bits) {
+            (Kind::Unsigned, 8) => Values::U8(vec![0; count]),
+            (Kind::Unsigned, ..=16) => Values::U16(vec![0; count]),
+            _ => Values::Other(vec![0.0; count]),
+        }
+    }
+}
+
 /// A size within the limits.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Shape {
@@ -41,11 +99,19 @@ pub struct Scaling {
     pub offset: f64,
     /// Numbers that mark a pixel without data.
     pub no_data: Vec<f64>,
+    /// So do the numbers outside these bounds.
+    pub valid: [f64; 2],
 }
 
 impl Default for Scaling {
     fn default() -> Self {
-        Self { gain: 1.0, offset: 0.0, no_data: Vec::new() }
+        Self { gain: 1.0, offset: 0.0, no_data: Vec::new(), valid: [f64::MIN, f64::MAX] }
+    }
+}
+
+impl Scaling {
+    pub fn is_data(&self, value: f64) -> bool {
+        (self.valid[0]..=self.valid[1]).contains(&value) && !self.no_data.contains(&value)
     }
 }
 
@@ -72,6 +138,15 @@ impl Shape {
 }
 
 impl Values {
+    #[inline]
+    pub fn set(&mut self, index: usize, bits: u64, element: &Element) {
+        match self {
+            Self::U8(values) => values[index] = bits as u8,
+            Self::U16(values) => values[index] = bits as u16,
+            Self::Other(values) => values[index] = element.value_of(bits),
+        }
+    }
+
     pub fn iter(&self) -> Box<dyn Iterator<Item = f64> + '_> {
         match self {
             Self::U8(values) => Box::new(values.iter().map(|&value| value.into())),
@@ -105,7 +180,7 @@ impl Samples {
 
     /// The brightness of each sample, which is black where there is no data.
     fn levels(&self) -> Vec<f32> {
-        let Scaling { gain, offset, no_data } = &self.scaling;
+        let Scaling { gain, offset, .. } = &self.scaling;
         let full_scale = self.full_scale();
         match &self.values {
             Values::U8(values) if self.scaling == Scaling::default() => {
@@ -113,7 +188,7 @@ impl Samples {
             }
             values => {
                 let level = |value: f64| match value * gain + offset {
-                    level @ 0.0..LARGEST_BRIGHTNESS if !no_data.contains(&value) => level as f32 / full_scale,
+                    level @ 0.0..LARGEST_BRIGHTNESS if self.scaling.is_data(value) => level as f32 / full_scale,
                     _ => 0.0,
                 };
                 values.iter().map(level).collect()

@@ -1,8 +1,6 @@
 //! The stereographic system that is centred on a site, as GeoTIFF keys and as well-known text.
 
-use tiff::tags::Tag;
-
-use super::crs::{CITATION_KEY, Crs, USER_DEFINED};
+use super::crs::{Crs, Keys, USER_DEFINED};
 use crate::geometry::globe::Location;
 
 const NAME: &str = "hopmap local stereographic";
@@ -36,11 +34,7 @@ pub fn crs(location: &Location) -> Crs {
         (3089, location.latitude_deg),   // The centre's latitude.
         (3092, 1.0),                     // The scale at the centre.
     ];
-    let citation = [CITATION_KEY, Tag::GeoAsciiParamsTag.to_u16(), NAME.len() as u16 + 1, 0];
-    let coded = CODED_KEYS.map(|(key, code)| [key, 0, 1, code]);
-    let numbered = (0..).zip(numbers).map(|(at, (key, _))| [key, Tag::GeoDoubleParamsTag.to_u16(), 1, at]);
-    let keys = [citation].into_iter().chain(coded).chain(numbered).collect();
-    Crs::in_metres(keys, numbers.map(|(_, number)| number).to_vec(), format!("{NAME}|"))
+    Crs::from_keys(Keys::new(NAME, &CODED_KEYS, &numbers))
 }
 
 pub fn wkt(location: &Location) -> String {

@@ -5,7 +5,7 @@
 
 use std::borrow::Cow;
 
-use super::{Outcome, text};
+use super::{Outcome, table_units, text};
 
 const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
 const MAX_LISTED_CELLS: usize = 10;
@@ -39,7 +39,7 @@ impl Table {
     pub const CLOCK_UNITS: [Unit<'static>; 3] = [("time_s", 1.0), ("time_ms", 1e3), ("timestamp_ns", 1e9)];
 
     /// The header is the first row that has `key_column`, and the delimiter is the one that splits it best.
-    /// Rows above it, empty rows and repeats of the header are dropped.
+    /// Rows above it, empty rows and repeats of the header are dropped. A row of units under it completes its names.
     pub fn decode(bytes: &[u8], key_column: &str) -> Outcome<Self> {
         Self::decode_by_any(bytes, &[key_column])
     }
@@ -53,8 +53,8 @@ impl Table {
             // Of equal maxima the last is taken, and the first delimiter should win a tie.
             .rev()
             .filter_map(|&delimiter| key_columns.iter().find_map(|key| Self::split(&text, delimiter, key)))
-            .max_by_key(|table| table.columns.len())
-            .ok_or_else(|| format!("no header row with a `{key_column}` column was found"))?;
+            .max_by_key(|table| table.as_ref().map_or(usize::MAX, |table| table.columns.len()))
+            .ok_or_else(|| format!("no header row with a `{key_column}` column was found"))??;
         match table.rows.iter().find(|row| row.cells.iter().skip(table.columns.len()).any(|cell| !cell.is_empty())) {
             Some(row) => Err(format!(
                 "line {}: the row has more cells than the header; decimal commas need `;` between cells",
@@ -64,20 +64,31 @@ impl Table {
         }
     }
 
-    fn split(text: &str, delimiter: u8, key_column: &str) -> Option<Self> {
+    fn split(text: &str, delimiter: u8, key_column: &str) -> Option<Outcome<Self>> {
         let reader = csv::ReaderBuilder::new()
             .delimiter(delimiter)
             .has_headers(false)
             .flexible(true)
             .from_reader(text.as_bytes());
-        let mut rows = reader.into_records().map_while(Result::ok).map(|record| Row {
+        let rows = reader.into_records().map_while(Result::ok).map(|record| Row {
             line: record.position().map_or(0, |position| first_line_at(text, position)),
             cells: record.iter().map(trim_and_unquote).collect(),
         });
-        let header = rows.find(|row| row.cells.iter().any(|cell| column_name(cell) == key_column))?;
-        let is_data = |row: &Row| row.cells != header.cells && row.cells.iter().any(|cell| !cell.is_empty());
-        let columns = header.cells.iter().map(|cell| column_name(cell)).collect();
-        Some(Self { columns, rows: rows.filter(is_data).collect(), delimiter })
+        let mut rows = rows.filter(|row| row.cells.iter().any(|cell| !cell.is_empty())).peekable();
+        let (header, units, columns) = loop {
+            let header = rows.next()?;
+            let units = rows.peek().map(|row| &row.cells).filter(|cells| table_units::are_units(cells)).cloned();
+            let names = header.cells.iter().map(|cell| column_name(cell));
+            let columns = table_units::with_units(names, units.as_deref().unwrap_or_default());
+            if columns.iter().any(|(name, _)| name == key_column) {
+                break (header.cells, units, columns);
+            }
+        };
+        if let Some(cause) = columns.iter().find_map(|(_, conflict)| conflict.clone()) {
+            return Some(Err(cause));
+        }
+        let rows = rows.filter(|row| row.cells != header && Some(&row.cells) != units.as_ref()).collect();
+        Some(Ok(Self { columns: columns.into_iter().map(|(name, _)| name).collect(), rows, delimiter }))
     }
 
     pub fn column(&self, name: &str) -> Outcome<Option<usize>> {
@@ -188,6 +199,8 @@ mod tests {
             "file,time_s\na,0.5\nb,1.125",
             "\u{feff}sep=;\r\nFile;Time (s);note\r\na;0,5;x, y\r\n;;\r\nb;1,125\r\n",
             "Hop 1, \"first\" downlink\n\nTIME_S\tFILE\n 0.5 \ta\n\n1.125\tb\t\t\n",
+            "file,time_s\n-,[sec]\na,0.5\nb,1.125",
+            "file,Time\n,s\na,0.5\nb,1.125",
             "file, \"time_s\"\na,\"0,5\"\nfile, \"time_s\"\nb,\"1,125\"\n",
         ] {
             assert_eq!(times(text).unwrap(), [Some(0.5), Some(1.125)], "{text}");
@@ -204,6 +217,7 @@ mod tests {
             ("file,time_s\na,950\nb,\"1,075\"\n", "line 3: time_s: `1,075` is ambiguous"),
             ("file;time_s\na;950\nb;1.075\n", "line 3: time_s: `1.075` is ambiguous"),
             ("file,time_s,time_s\n", "two columns"),
+            ("file,time_s\n,ms\na,500\n", "the column `time_s` is in `ms`"),
             ("a.jpg,0.5\n", "no header row"),
         ] {
             let cause = times(text).unwrap_err();

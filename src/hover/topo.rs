@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::pictures::truth_picture;
 use crate::error::{Error, Result};
-use crate::formats::crs::Crs;
+use crate::formats::crs::{Crs, GivenUnits};
 use crate::formats::{FORMAT_VERSION, Outcome, elevation, files, geotiff, json};
 use crate::landforms::expression::parse;
 use crate::landforms::recognise::{Settings, Terrain, level_brightness};
@@ -19,6 +19,10 @@ use crate::raster::Raster;
 use crate::raster::grid::{Grid, Placement};
 use crate::raster::shading::shaded_relief;
 use crate::report::pictures::png;
+use crate::tasks::foreign::{ForeignGround, Surface, read_bytes};
+
+/// A cell may be longer than wide on the ground by this share.
+const MAX_OBLONG: f64 = 0.1;
 
 pub struct TopoRequest {
     pub image: PathBuf,
@@ -33,6 +37,7 @@ pub struct TopoRequest {
     pub settings: Settings,
     /// The most sites to list.
     pub count: usize,
+    pub units: GivenUnits,
     pub out: Option<PathBuf>,
 }
 
@@ -69,7 +74,7 @@ pub fn recognise(request: &TopoRequest) -> Result<Recognised> {
     let expression = parse(&request.find).map_err(|fault| Error::invalid(format!("--find: {fault}")))?;
     let Input { grid, crs, level_brightness } = match request.light {
         Some(_) => read_image(&request.image, request.level)?,
-        None => files::read_as(&file_or_in_map(&request.image, "dem.tif")?, decode_heights)?,
+        None => read_heights(&file_or_in_map(&request.image, "dem.tif")?, request.units)?,
     };
     let is_image = level_brightness.is_some();
     let terrain = match request.light.zip(level_brightness) {
@@ -97,20 +102,33 @@ fn read_image(path: &Path, given_level: Option<f64>) -> Result<Input> {
     Ok(Input { grid: Grid { placement, cells }, crs: Crs::site(), level_brightness: Some(level) })
 }
 
-fn decode_heights(bytes: &[u8]) -> Outcome<Input> {
-    let decoded = if elevation::is_tiff(bytes) { elevation::decode(bytes) } else { Err("it is no GeoTIFF".into()) };
-    let (model, stated_crs) = decoded.map_err(|cause| format!("{cause}; an image needs --sun AZ,EL"))?;
-    let crs = Crs::metric(stated_crs)?;
-    let column_step_m = model.map_from_pixel * Vector2::x();
-    let row_step_m = model.map_from_pixel * Vector2::y();
-    let skew_m = column_step_m.y.abs() + row_step_m.x.abs() + (column_step_m.x + row_step_m.y).abs();
-    if skew_m > 1e-6 * column_step_m.x {
-        return Err("its cells are not square and north-up; resample it first, for instance with gdalwarp".into());
+fn read_heights(path: &Path, units: GivenUnits) -> Result<Input> {
+    let bytes = read_bytes(path)?;
+    if !elevation::is_tiff(&bytes) {
+        return Err(Error::input(path, "it is no GeoTIFF; an image needs --sun AZ,EL"));
     }
-    let corner_m = model.map_from_pixel * Point2::new(-0.5, -0.5);
-    let placement = Placement { left_m: corner_m.x, top_m: corner_m.y, cell_m: column_step_m.x };
-    let cells = model.heights.map(|height| height * crs.height_unit_m as f32);
-    Ok(Input { grid: Grid { placement, cells }, crs, level_brightness: None })
+    heights_of(ForeignGround::of_bytes(path, &bytes)?, units).map_err(|cause| Error::input(path, cause))
+}
+
+/// The grid keeps the file's x and y, and its heights are scaled to give the true slopes.
+fn heights_of(ground: ForeignGround, units: GivenUnits) -> Outcome<Input> {
+    let Surface::Model(model) = &ground.surface else { return Err("it is no elevation model".into()) };
+    let [column_step, row_step] = [Vector2::x(), Vector2::y()].map(|way| model.map_from_pixel * way);
+    let middle = model.map_from_pixel
+        * Point2::new(model.heights.width, model.heights.height).cast::<f64>().map(|side| side / 2.0);
+    let frame = ground.frame_at(units, &middle, 0.0)?;
+    let [column_m, row_m] = [column_step, row_step].map(|step| (frame.local_from_file * step).norm());
+    let skew = column_step.y.abs() + row_step.x.abs() + (column_step.x + row_step.y).abs();
+    if skew > 1e-6 * column_step.x || (column_m / row_m - 1.0).abs() > MAX_OBLONG {
+        return Err(
+            "its cells are not square on the ground and north-up; resample it first, for instance with gdalwarp".into(),
+        );
+    }
+    let corner = model.map_from_pixel * Point2::new(-0.5, -0.5);
+    let placement = Placement { left_m: corner.x, top_m: corner.y, cell_m: column_step.x };
+    let gain = frame.z_unit_m * column_step.x / column_m.midpoint(row_m);
+    let cells = model.heights.map(|&height| (f64::from(height) * gain) as f32);
+    Ok(Input { grid: Grid { placement, cells }, crs: ground.crs, level_brightness: None })
 }
 
 fn write(out: &Path, recognised: &Recognised, background: &Raster<f32>, truth: &Grid<f32>, crs: &Crs) -> Result<()> {

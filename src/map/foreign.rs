@@ -9,6 +9,13 @@ use crate::geometry::neighbours::Neighbours;
 use crate::stats::median;
 
 const NORMAL_NEIGHBOURS: usize = 12;
+/// So many given normals are held against the plane through so many points.
+const CHECKED_NORMALS: usize = 3000;
+const CHECKING_NEIGHBOURS: usize = 32;
+/// Rocks and noise turn a few normals far from that plane, but do not make the typical one too level.
+const FAR_OFF_DEG: f64 = 15.0;
+const MAX_FAR_OFF_SHARE: f64 = 0.1;
+const MAX_UNDERSTATED_DEG: f64 = 3.0;
 /// A cloud's spacing is measured by the disc that holds this many points, at no more than this many places.
 const SPACING_NEIGHBOURS: usize = 24;
 const SPACING_SAMPLES: usize = 500;
@@ -44,7 +51,7 @@ pub fn sample_model_at(model: &ElevationModel, places_m: impl Iterator<Item = Po
             return None;
         }
         let height = heights.sample(pixel.x as f32, pixel.y as f32);
-        height.is_finite().then(|| Point3::new(place_m.x, place_m.y, height.into()))
+        height.is_finite().then(|| Point3::new(place_m.x, place_m.y, model.datum + f64::from(height)))
     };
     Cloud { points: places_m.filter_map(point_at).collect(), ..Cloud::default() }
 }
@@ -62,18 +69,34 @@ pub fn cloud_spacing_m(cloud: &Cloud) -> Option<f64> {
     Some(typical_radius_m * (std::f64::consts::PI / SPACING_NEIGHBOURS as f64).sqrt())
 }
 
-/// Upward normals: those given, turned over where needed, or else from each point's neighbours.
-pub fn upward_normals(cloud: &Cloud) -> Vec<Vector3<f32>> {
+/// Upward normals: those given, turned over where needed, or else from each point's neighbours. Also tells whether
+/// given ones were replaced, because they contradict the points.
+pub fn upward_normals(cloud: &Cloud) -> (Vec<Vector3<f32>>, bool) {
     let upward = |normal: Vector3<f32>| (normal * normal.z.signum()).try_normalize(0.0).unwrap_or_default();
-    if let Some(given) = cloud.normals.as_ref().filter(|given| given.iter().any(|normal| normal.norm() > 0.0)) {
-        return given.iter().copied().map(upward).collect();
-    }
-    let Some(neighbours) = Neighbours::new(&cloud.points) else { return Vec::new() };
-    let normal_at = |point| match neighbours.plane_at(point, NORMAL_NEIGHBOURS) {
+    let Some(neighbours) = Neighbours::new(&cloud.points) else { return (Vec::new(), false) };
+    let normal_at = |point: &Point3<f64>, count| match neighbours.plane_at(point, count) {
         Some(plane) => upward(plane.normal.cast()),
         None => Vector3::zeros(),
     };
-    cloud.points.par_iter().map(normal_at).collect()
+    let given = cloud.normals.as_ref().filter(|given| given.iter().any(|normal| normal.norm() > 0.0));
+    if let Some(given) = given {
+        let sample = cloud.points.iter().zip(given).step_by(cloud.len().div_ceil(CHECKED_NORMALS));
+        let pairs = sample.map(|(point, &given)| [upward(given), normal_at(point, CHECKING_NEIGHBOURS)]);
+        if !are_contradicted(&pairs.filter(|pair| !pair.contains(&Vector3::zeros())).collect::<Vec<_>>()) {
+            return (given.iter().copied().map(upward).collect(), false);
+        }
+    }
+    (cloud.points.par_iter().map(|point| normal_at(point, NORMAL_NEIGHBOURS)).collect(), given.is_some())
+}
+
+/// Each pair is a given normal and that of the points around it.
+fn are_contradicted(pairs: &[[Vector3<f32>; 2]]) -> bool {
+    let angles_deg = || pairs.iter().map(|[given, own]| f64::from(given.angle(own).to_degrees()));
+    let is_placeholder = pairs.iter().all(|[given, _]| *given == pairs[0][0]) && angles_deg().any(|deg| deg > 1.0);
+    let slope_deg = |normal: &Vector3<f32>| f64::from(normal.z.min(1.0).acos().to_degrees());
+    let understated_deg = median(pairs.iter().map(|[given, own]| slope_deg(own) - slope_deg(given))).unwrap_or(0.0);
+    let far_off = angles_deg().filter(|&angle_deg| angle_deg > FAR_OFF_DEG).count();
+    is_placeholder || understated_deg > MAX_UNDERSTATED_DEG || far_off as f64 > MAX_FAR_OFF_SHARE * pairs.len() as f64
 }
 
 #[cfg(test)]
@@ -90,7 +113,19 @@ mod tests {
         cloud.append(cloud.clone());
         assert!((cloud_spacing_m(&cloud).unwrap() - 0.1).abs() < 0.01);
         let expected = Vector3::new(-0.5, 0.0, 1.0).normalize();
-        assert!(upward_normals(&cloud).iter().all(|normal| (normal - expected).norm() < 1e-4));
+        assert!(upward_normals(&cloud).0.iter().all(|normal| (normal - expected).norm() < 1e-4));
+    }
+
+    #[test]
+    fn normals_that_contradict_their_points_are_replaced_and_others_are_kept() {
+        let true_normal = Vector3::new(-0.5, 0.0, 1.0).normalize();
+        for (given, are_wrong) in [(Vector3::z(), true), (true_normal.yxz(), true), (-true_normal, false)] {
+            let mut cloud = sampled(3.0, [0.1, 0.1], |x, _| 0.5 * x);
+            let wobble = |index: usize| Vector3::y() * 1e-3 * (index % 3) as f32;
+            cloud.normals = Some((0..cloud.len()).map(|index| given + wobble(index)).collect());
+            let (normals, are_replaced) = upward_normals(&cloud);
+            assert!(are_replaced == are_wrong && normals.iter().all(|normal| (normal - true_normal).norm() < 0.01));
+        }
     }
 
     #[test]
@@ -98,7 +133,12 @@ mod tests {
         let heights = Raster::from_fn(9, 9, |x, y| if y < 2 { f32::NAN } else { x as f32 });
         let map_from_pixel =
             Affine2::from_matrix_unchecked(Matrix3::new(10.0, 0.0, 500.0, 0.0, -5.0, 0.0, 0.0, 0.0, 1.0));
-        let cloud = sample_model(&ElevationModel { heights, map_from_pixel }, &Point2::new(540.0, -20.0), 20.0, 2.0);
+        let cloud = sample_model(
+            &ElevationModel { heights, datum: 0.0, map_from_pixel },
+            &Point2::new(540.0, -20.0),
+            20.0,
+            2.0,
+        );
         assert!(cloud.len() > 300);
         assert!(cloud.points.iter().all(|point| (point.z - (point.x - 500.0) / 10.0).abs() < 1e-5 && point.y <= -10.0));
     }

@@ -5,6 +5,7 @@
 
 pub mod foreign;
 mod rasters;
+pub mod shape;
 #[cfg(test)]
 mod tests;
 mod voxel;

@@ -149,8 +149,7 @@ impl Settings {
         require(stage, [("goal.x_m", self.goal.x_m), ("goal.y_m", self.goal.y_m)]).map(Point2::from)
     }
 
-    /// The rover, with a usual value for each key that is absent. Also gives those assumed values that bear on a route,
-    /// as `key = value`.
+    /// The rover, with a usual value for each key that is absent. Also gives those assumed values, as `key = value`.
     pub fn rover(&self) -> (Rover, Vec<String>) {
         let given = self.rover;
         let usual = Rover::default();
@@ -158,9 +157,10 @@ impl Settings {
             ("max_step_m", given.max_step_m, usual.max_step_m),
             ("max_slope_deg", given.max_slope_deg, usual.max_slope_deg),
             ("track_m", given.track_m, usual.track_m),
+            ("min_turn_radius_m", given.min_turn_radius_m, usual.min_turn_radius_m),
         ];
-        let [max_step_m, max_slope_deg, track_m] = keys.map(|(_, given, usual)| given.unwrap_or(usual));
-        let min_turn_radius_m = given.min_turn_radius_m.unwrap_or(usual.min_turn_radius_m);
+        let [max_step_m, max_slope_deg, track_m, min_turn_radius_m] =
+            keys.map(|(_, given, usual)| given.unwrap_or(usual));
         let assumed = keys
             .iter()
             .filter(|(_, given, _)| given.is_none())

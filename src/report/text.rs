@@ -77,7 +77,9 @@ pub fn lens(lens: &LensSummary) -> String {
 }
 
 pub fn next_hop(decision: &Decision) -> String {
-    format!("Next hop by {}: {}", decision.method.name(), command(decision))
+    let on_body = decision.on_body.as_ref().and_then(|body| body.site);
+    let on_body = on_body.map(|site| format!("; on the body, at ({:.5}, {:.5}, {:.5})", site.x, site.y, site.z));
+    format!("Next hop by {}: {}{}", decision.method.name(), command(decision), on_body.unwrap_or_default())
 }
 
 /// A chance as a percentage. It is never shown as zero.

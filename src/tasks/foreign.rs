@@ -1,42 +1,136 @@
-//! Loading ground that comes from elsewhere: a point cloud or an elevation model.
+//! Loading ground that comes from elsewhere: a point cloud, a mesh or an elevation model.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
+
+use nalgebra::{Point2, Point3};
 
 use crate::data::cloud::Cloud;
+use crate::data::mesh::Mesh;
 use crate::data::surface::ElevationModel;
-use crate::error::Result;
-use crate::formats::cloud::decode_cloud;
-use crate::formats::crs::Crs;
-use crate::formats::{Outcome, elevation, files, las};
+use crate::error::{Error, Result};
+use crate::formats::cloud::{MAX_FILE_BYTES, decode_cloud};
+use crate::formats::crs::{Crs, GivenUnits, MapFrame};
+use crate::formats::elevation::Sidecars;
+use crate::formats::{Outcome, elevation, files, las, obj, ply};
+
+/// Heights beyond this are radii of a body. Rasters of single precision would round them, so they get a datum.
+const MAX_HEIGHT_M: f64 = 3e4;
 
 pub struct ForeignGround {
     /// The ground in the file's own coordinates and units.
     pub surface: Surface,
-    pub stated_crs: Option<Crs>,
+    pub crs: Crs,
 }
 
 pub enum Surface {
     Model(ElevationModel),
     Cloud(Cloud),
+    Mesh(Mesh),
 }
 
 impl ForeignGround {
-    /// Reads a PLY, LAS or LAZ cloud, or a GeoTIFF elevation model.
-    ///
-    /// `other_formats` names what the caller accepts besides a cloud. It follows "point cloud, " in the refusal of a
-    /// file of no known format.
-    pub fn read(path: &Path, other_formats: &str) -> Result<Self> {
-        files::read_as(path, |bytes| Self::decode(bytes, other_formats))
+    /// Reads a PLY, LAS or LAZ cloud, a PLY or OBJ mesh, or a GeoTIFF elevation model.
+    pub fn read(path: &Path) -> Result<Self> {
+        Self::of_bytes(path, &read_bytes(path)?)
     }
 
     /// The same as [`Self::read`], for a caller that has the file's bytes already.
-    pub fn decode(bytes: &[u8], other_formats: &str) -> Outcome<Self> {
-        if elevation::is_tiff(bytes) {
-            let (model, stated_crs) = elevation::decode(bytes)?;
-            return Ok(Self { surface: Surface::Model(model), stated_crs });
-        }
-        let name_all_formats = |cause: String| cause.replace("point cloud", &format!("point cloud, {other_formats}"));
-        let cloud = decode_cloud(bytes).map_err(name_all_formats)?;
-        Ok(Self { surface: Surface::Cloud(cloud), stated_crs: las::decode_crs(bytes) })
+    pub fn of_bytes(path: &Path, bytes: &[u8]) -> Result<Self> {
+        let beside = |ending: &str| {
+            let path = PathBuf::from([path.as_os_str(), ending.as_ref()].join("".as_ref()));
+            (elevation::is_tiff(bytes) && path.exists()).then(|| read_bytes(&path)).transpose()
+        };
+        let sidecars = Sidecars { mask: beside(".msk")?, metadata: beside(".aux.xml")? };
+        Self::decode(bytes, &sidecars).map_err(|cause| Error::input(path, cause))
     }
+
+    fn decode(bytes: &[u8], sidecars: &Sidecars) -> Outcome<Self> {
+        let (surface, crs) = if elevation::is_tiff(bytes) {
+            elevation::decode(bytes, sidecars).map(|(model, crs)| (Surface::Model(model), crs))?
+        } else if obj::is_obj(bytes) {
+            let mut crs = Crs::unstated();
+            crs.system.xy_unit_m = Some(Err("an OBJ file states none".into()));
+            (Surface::of_mesh(obj::decode(bytes)?), crs)
+        } else if bytes.starts_with(b"ply")
+            && let triangles = ply::decode_triangles(bytes)?
+            && !triangles.is_empty()
+        {
+            (Surface::of_mesh(Mesh { vertices: ply::decode(bytes)?.points, triangles }.checked()?), Crs::unstated())
+        } else {
+            let name_all_formats = |cause: String| cause.replace("point cloud", "point cloud, nor a mesh or a GeoTIFF");
+            let cloud = decode_cloud(bytes).map_err(name_all_formats)?;
+            (Surface::Cloud(cloud), las::decode_crs(bytes).unwrap_or_else(Crs::unstated))
+        };
+        Ok(Self { surface, crs })
+    }
+
+    /// The frame of true metres for the ground within `reach_m` of a place of the file.
+    pub fn frame_at(&self, given: GivenUnits, centre: &Point2<f64>, reach_m: f64) -> Outcome<MapFrame> {
+        let frame = MapFrame::new(&self.crs.system, given, centre, reach_m)?;
+        let some_height_m = frame.z_unit_m
+            * match &self.surface {
+                Surface::Model(model) => model.datum,
+                surface => surface.points().first().map_or(0.0, |point| point.z),
+            };
+        Ok(MapFrame { datum_m: if some_height_m.abs() > MAX_HEIGHT_M { some_height_m.round() } else { 0.0 }, ..frame })
+    }
+}
+
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
+    files::read_at_most_detailed(path, MAX_FILE_BYTES).map_err(|fault| Error::input(path, fault))
+}
+
+impl Surface {
+    fn of_mesh(mesh: Mesh) -> Self {
+        if mesh.triangles.is_empty() { Self::Cloud(vertices_of(mesh)) } else { Self::Mesh(mesh) }
+    }
+
+    /// A cloud's points or a mesh's vertices.
+    pub fn points(&self) -> &[Point3<f64>] {
+        match self {
+            Self::Model(_) => &[],
+            Self::Cloud(cloud) => &cloud.points,
+            Self::Mesh(mesh) => &mesh.vertices,
+        }
+    }
+
+    /// The points, or `None` for an elevation model.
+    pub fn into_cloud(self) -> Option<Cloud> {
+        match self {
+            Self::Model(_) => None,
+            Self::Cloud(cloud) => Some(cloud),
+            Self::Mesh(mesh) => Some(vertices_of(mesh)),
+        }
+    }
+
+    pub fn in_frame(self, frame: &MapFrame) -> Self {
+        let Self::Model(ElevationModel { heights, datum, map_from_pixel }) = self else {
+            let keeps_normals = !frame.is_scaled() && frame.z_unit_m == 1.0;
+            return self.moved(keeps_normals, |point| frame.local_m(point));
+        };
+        Self::Model(ElevationModel {
+            heights: heights.map(|&height| (f64::from(height) * frame.z_unit_m) as f32),
+            datum: datum * frame.z_unit_m - frame.datum_m,
+            map_from_pixel: frame.local_from_file * map_from_pixel,
+        })
+    }
+
+    /// Moves each point of a cloud or a mesh.
+    pub fn moved(mut self, keeps_normals: bool, new_from_old: impl Fn(&Point3<f64>) -> Point3<f64>) -> Self {
+        let points = match &mut self {
+            Self::Model(_) => &mut Vec::new(),
+            Self::Cloud(Cloud { points, normals, .. }) => {
+                normals.take_if(|_| !keeps_normals);
+                points
+            }
+            Self::Mesh(mesh) => &mut mesh.vertices,
+        };
+        points.iter_mut().for_each(|point| *point = new_from_old(point));
+        self
+    }
+}
+
+fn vertices_of(Mesh { vertices: mut points, .. }: Mesh) -> Cloud {
+    points.retain(|point| point.iter().all(|at| at.is_finite()));
+    Cloud { points, ..Cloud::default() }
 }

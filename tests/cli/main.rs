@@ -9,6 +9,7 @@ mod doubts;
 mod downlink;
 mod exchange;
 mod flights;
+mod foreign;
 mod frames;
 #[cfg(unix)]
 mod guides;

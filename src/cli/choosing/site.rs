@@ -3,32 +3,44 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use nalgebra::Point2;
+use nalgebra::Vector3;
 
-use crate::cli::arguments::ChoiceArguments;
+use crate::cli::arguments::{ChoiceArguments, UnitArguments};
 use crate::cli::output::{print_result, warn};
-use crate::cli::parsers::parse_place;
+use crate::cli::parsers::{parse_direction, parse_place, parse_positive, parse_vector};
 use crate::error::Result;
 use crate::formats::FORMAT_VERSION;
 use crate::report::text::next_hop;
-use crate::tasks::site::{SiteRequest, Terrain, choose_site};
+use crate::tasks::site::{Body, Place, SiteRequest, Terrain, choose_site};
 
 #[derive(clap::Args)]
-#[command(after_help = "Example:
-  hopmap site dem.tif --mission mission.toml --at 120,-40 --goal 500,0 -o out")]
+#[command(after_help = "Examples:
+  hopmap site dem.tif --mission mission.toml --at 120,-40 --goal 500,0 -o out
+  hopmap site asteroid.obj --unit km --mission hopper.toml --at 0.1,0,0.09 --goal 0,0,0.1 --period 43676 -o out")]
 pub struct Arguments {
-    /// A PLY, LAS or LAZ cloud, or a GeoTIFF elevation model, in metres with z up
+    /// A PLY, LAS or LAZ cloud, a PLY or OBJ mesh, or a GeoTIFF elevation model
     #[arg(value_name = "CLOUD_OR_DEM")]
     ground: PathBuf,
     /// A mission.toml that gives gravity and the hopper
     #[arg(long, value_name = "FILE.toml")]
     mission: PathBuf,
-    /// Where the hopper stands, in the file's coordinates
-    #[arg(long, value_name = "X,Y", value_parser = parse_place, allow_hyphen_values = true)]
-    at: Point2<f64>,
+    /// Where the hopper stands, in the file's coordinates; on a whole body, with Z
+    #[arg(long, value_name = "X,Y[,Z]", value_parser = parse_any_place, allow_hyphen_values = true)]
+    at: Place,
     /// Where it is going [default: the mission's goal]
-    #[arg(long, value_name = "X,Y", value_parser = parse_place, allow_hyphen_values = true)]
-    goal: Option<Point2<f64>>,
+    #[arg(long, value_name = "X,Y[,Z]", value_parser = parse_any_place, allow_hyphen_values = true)]
+    goal: Option<Place>,
+    #[command(flatten)]
+    units: UnitArguments,
+    /// On a body: the direction against gravity [default for a closed mesh: that of an even density]
+    #[arg(long, value_name = "X,Y,Z", value_parser = parse_direction, allow_hyphen_values = true)]
+    up: Option<Vector3<f64>>,
+    /// On a body: the time of one turn [default: the mission's site.rotation_period_s, or none]
+    #[arg(long, value_name = "SECONDS", value_parser = parse_positive)]
+    period: Option<f64>,
+    /// On a body: the axis through the origin about which it turns anticlockwise [default: 0,0,1]
+    #[arg(long, value_name = "X,Y,Z", value_parser = parse_direction, allow_hyphen_values = true)]
+    axis: Option<Vector3<f64>>,
     /// Gets a folder landing/METHOD for each method
     #[arg(short, long, value_name = "OUT")]
     out: PathBuf,
@@ -39,9 +51,15 @@ pub struct Arguments {
     json: bool,
 }
 
-pub fn run(Arguments { ground, mission, at, goal, out, settings, json }: Arguments) -> Result<ExitCode> {
+fn parse_any_place(text: &str) -> std::result::Result<Place, &'static str> {
+    parse_vector(text).map(|place| Place::OnBody(place.into())).or_else(|_| parse_place(text).map(Place::OnMap))
+}
+
+pub fn run(arguments: Arguments) -> Result<ExitCode> {
+    let Arguments { ground, mission, at, goal, units, up, period, axis, out, settings, json } = arguments;
     let ChoiceArguments { pipeline, overrides } = settings;
-    let request = SiteRequest { mission, at_m: at, goal_m: goal, out: Some(out), pipeline, overrides };
+    let body = Body { up, axis, period_s: period };
+    let request = SiteRequest { mission, at, goal, units: units.into(), body, out: Some(out), pipeline, overrides };
     let decisions = choose_site(Terrain::File(&ground), &request)?;
     if let Some(recommended) = decisions.first() {
         recommended.warnings.iter().for_each(|warning| warn(warning));

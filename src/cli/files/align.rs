@@ -1,17 +1,21 @@
 //! `hopmap align`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Instant;
 
+use nalgebra::Point2;
 use serde::Serialize;
 
+use crate::cli::arguments::UnitArguments;
 use crate::cli::output::print_json;
+use crate::data::cloud::Cloud;
 use crate::data::placement::Fit;
 use crate::error::{Error, Result};
-use crate::formats::cloud::decode_cloud;
-use crate::formats::{FORMAT_VERSION, files};
+use crate::formats::FORMAT_VERSION;
+use crate::formats::crs::{Crs, GivenUnits, MapFrame, System};
 use crate::reconstruct::align::align_clouds;
+use crate::tasks::foreign::ForeignGround;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:
@@ -21,6 +25,8 @@ pub struct Arguments {
     source: PathBuf,
     /// The cloud that stays; the two must be roughly in place already
     target: PathBuf,
+    #[command(flatten)]
+    units: UnitArguments,
     /// Has no effect: the result is always JSON
     #[arg(long, hide = true)]
     json: bool,
@@ -29,7 +35,7 @@ pub struct Arguments {
 #[derive(Serialize)]
 struct Printed {
     format_version: u32,
-    /// The rigid motion as a matrix, row by row.
+    /// The motion as a matrix in the files' units, row by row.
     target_from_source: [[f64; 4]; 4],
     #[serde(flatten)]
     fit: Fit,
@@ -37,15 +43,34 @@ struct Printed {
     seconds: f64,
 }
 
-pub fn run(Arguments { source, target, .. }: Arguments) -> Result<ExitCode> {
-    let source_cloud = files::read_as(&source, decode_cloud)?;
-    let target_cloud = files::read_as(&target, decode_cloud)?;
+/// A cloud in metres about a place of it, which is its first point unless `centre` gives one.
+fn read(path: &Path, units: GivenUnits, centre: Option<Point2<f64>>) -> Result<(Cloud, MapFrame, System)> {
+    let ground = ForeignGround::read(path)?;
+    let first = ground.surface.points().first().map(|point| point.xy());
+    let ForeignGround { surface, crs: Crs { system, .. } } = ground;
+    // Two clouds of one map are stretched alike, so only the units matter.
+    let frame = MapFrame::new(&system.unprojected(), units, &centre.or(first).unwrap_or_default(), 0.0);
+    let frame = frame.map_err(|cause| Error::input(path, cause))?;
+    let cloud = surface.in_frame(&frame).into_cloud().ok_or_else(|| Error::input(path, "it is no point cloud"))?;
+    Ok((cloud, frame, system))
+}
+
+pub fn run(Arguments { source, target, units, .. }: Arguments) -> Result<ExitCode> {
+    let units = GivenUnits::from(units);
+    let (target_cloud, target_frame, target_system) = read(&target, units, None)?;
+    let centre = target_cloud.points.first().map(|point| target_frame.in_file(point).xy());
+    let (source_cloud, source_frame, source_system) = read(&source, units, centre)?;
+    if units.xy_m.is_none() && target_system.contradicts(&source_system, &centre.unwrap_or_default()) {
+        return Err(Error::input(&source, "its coordinate system is not the target's; reproject it first"));
+    }
     let start = Instant::now();
     let (target_from_source, fit) = align_clouds(&source_cloud, &target_cloud)
         .map_err(|cause| Error::other(format!("{} and {}: {cause}", source.display(), target.display())))?;
+    let target_from_local = target_frame.to_homogeneous().try_inverse().unwrap_or_default();
+    let in_files = target_from_local * target_from_source.to_homogeneous() * source_frame.to_homogeneous();
     print_json(&Printed {
         format_version: FORMAT_VERSION,
-        target_from_source: target_from_source.to_homogeneous().transpose().into(),
+        target_from_source: in_files.transpose().into(),
         fit,
         seconds: start.elapsed().as_secs_f64(),
     })?;

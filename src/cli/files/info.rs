@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use chrono::SecondsFormat;
+use nalgebra::{Point2, Vector2};
 use serde_json::{Value, json};
 
 use crate::cli::output::print_json;
@@ -12,13 +13,16 @@ use crate::data::surface::ElevationModel;
 use crate::error::{Error, Result};
 use crate::formats::calibration::{self, CalibrationFile};
 use crate::formats::cloud::decode_cloud;
+use crate::formats::crs::{Crs, GivenUnits, MapFrame};
 use crate::formats::image::Format;
 use crate::formats::label::Stamp;
 use crate::formats::path::split_extension;
 use crate::formats::samples::{Samples, Shape};
 use crate::formats::video::{Video, is_video};
-use crate::formats::{FORMAT_VERSION, Outcome, colmap_points, elevation, files};
+use crate::formats::{FORMAT_VERSION, Outcome, colmap_points, files, las, obj, ply};
+use crate::map::foreign::bounding_box;
 use crate::mission::{self, Converted};
+use crate::tasks::foreign::{ForeignGround, Surface, read_bytes};
 
 const CALIBRATION_EXTENSIONS: [&str; 7] = ["yml", "yaml", "json", "txt", "cahv", "cahvor", "cahvore"];
 
@@ -27,7 +31,7 @@ const CALIBRATION_EXTENSIONS: [&str; 7] = ["yml", "yaml", "json", "txt", "cahv",
   hopmap info frame.lbl
   hopmap info out/map/cloud.laz")]
 pub struct Arguments {
-    /// An image or its label, a video, a point cloud, a calibration, or a COLMAP model's folder
+    /// An image or its label, a video, a point cloud, a mesh, a calibration, or a COLMAP model's folder
     file: PathBuf,
     /// Has no effect: the result is always JSON
     #[arg(long, hide = true)]
@@ -52,8 +56,8 @@ fn describe(path: &Path) -> Result<Value> {
         info["kind"] = "video".into();
         return Ok(info);
     }
-    if let Some(cloud) = read_if_cloud(path, &name)? {
-        return Ok(of_cloud(&cloud));
+    if let Some(info) = describe_if_cloud(path, &name)? {
+        return Ok(info);
     }
     let image_error = match describe_image(path) {
         Ok(info) => return Ok(info),
@@ -76,21 +80,54 @@ fn colmap_points_file(folder: &Path) -> Result<PathBuf> {
 }
 
 /// COLMAP's points are known by their file's name, and other clouds by their first bytes.
-fn read_if_cloud(path: &Path, name: &str) -> Result<Option<Cloud>> {
-    Ok(match (name, &files::read_start(path, 4)?[..]) {
-        ("points3D.bin", _) => Some(colmap_points::cloud(files::read_as(path, colmap_points::decode_binary)?)),
-        ("points3D.txt", _) => Some(colmap_points::cloud(files::read_as(path, colmap_points::decode_text)?)),
-        (_, b"LASF" | [b'p', b'l', b'y', _]) => Some(files::read_as(path, decode_cloud)?),
-        _ => None,
-    })
+fn describe_if_cloud(path: &Path, name: &str) -> Result<Option<Value>> {
+    let of_colmap = |decode| Ok(Some(of_cloud(&colmap_points::cloud(files::read_as(path, decode)?))));
+    let start = files::read_start(path, 1 << 16)?;
+    let (cloud, crs, own) = match (name, &start[..]) {
+        ("points3D.bin", _) => return of_colmap(colmap_points::decode_binary as fn(&[u8]) -> _),
+        ("points3D.txt", _) => return of_colmap(colmap_points::decode_text),
+        (_, [b'L', b'A', b'S', b'F', ..]) => {
+            let bytes = read_bytes(path)?;
+            let (cloud, left_out) = las::decode(&bytes).map_err(|cause| Error::input(path, cause))?;
+            (cloud, las::decode_crs(&bytes).unwrap_or_else(Crs::unstated), ("points_left_out", left_out))
+        }
+        (_, [b'p', b'l', b'y', ..]) => {
+            let bytes = read_bytes(path)?;
+            let cloud = decode_cloud(&bytes).map_err(|cause| Error::input(path, cause))?;
+            (cloud, Crs::unstated(), ("triangles", ply::decode_triangles(&bytes).unwrap_or_default().len()))
+        }
+        _ if obj::is_obj(&start) => {
+            let ForeignGround { surface, crs } = ForeignGround::read(path)?;
+            let triangles = if let Surface::Mesh(mesh) = &surface { mesh.triangles.len() } else { 0 };
+            (surface.into_cloud().unwrap_or_default(), crs, ("triangles", triangles))
+        }
+        _ => return Ok(None),
+    };
+    let mut info = of_cloud(&cloud);
+    info[own.0] = own.1.into();
+    info["units"] = of_units(&crs, cloud.points.iter().map(|point| point.xy()));
+    Ok(Some(info))
+}
+
+/// What `site` would make of the coordinates in the middle of these places, or why it would refuse them.
+fn of_units(crs: &Crs, places: impl Iterator<Item = Point2<f64>>) -> Value {
+    let (low, high) = bounding_box(places).unwrap_or_default();
+    match MapFrame::new(&crs.system, GivenUnits::default(), &low.lerp(&high, 0.5), 0.0) {
+        Ok(MapFrame { local_from_file, xy_unit_m, z_unit_m, .. }) => {
+            let on_ground_m = [Vector2::x(), Vector2::y()].map(|way| (local_from_file * way).norm());
+            json!({ "xy_m": xy_unit_m, "z_m": z_unit_m, "on_ground_m": on_ground_m })
+        }
+        Err(problem) => json!({ "problem": problem }),
+    }
 }
 
 fn describe_image(path: &Path) -> Result<Value> {
     let (format, samples, stamp) = mission::read_lone_image(path)?;
     let mut info = of_image(format, &samples, stamp);
     if format == Format::Tiff
-        && let Ok((model, _)) = files::read_as(path, elevation::decode)
+        && let Ok(ForeignGround { surface: Surface::Model(model), crs }) = ForeignGround::read(path)
     {
+        info["units"] = of_units(&crs, model.corners_m());
         info["elevation"] = of_elevation(&model);
     }
     Ok(info)
@@ -110,16 +147,17 @@ fn of_image(format: Format, samples: &Samples, stamp: Stamp) -> Value {
     json!({
         "kind": "image", "format": format, "width": width, "height": height, "bands": bands,
         "min": min, "max": max, "mean": sum / count as f64, "not_finite": samples.shape.samples() - count,
+        "marked_missing": samples.values.iter().filter(|&value| value.is_finite() && !samples.scaling.is_data(value)).count(),
         "first_sample": samples.values.iter().next(), "last_sample": samples.values.iter().last(),
         "scaling_factor": samples.scaling.gain, "offset": samples.scaling.offset,
         "time_utc": stamp.utc.map(|time| time.to_rfc3339_opts(SecondsFormat::Micros, true)), "clock_s": stamp.clock_s,
     })
 }
 
-fn of_elevation(ElevationModel { heights, map_from_pixel }: &ElevationModel) -> Value {
-    let known = || heights.values.iter().copied().filter(|height| height.is_finite());
+fn of_elevation(ElevationModel { heights, datum, map_from_pixel }: &ElevationModel) -> Value {
+    let known = || heights.values.iter().map(|&height| datum + f64::from(height)).filter(|height| height.is_finite());
     json!({
-        "cells_with_data": known().count(), "min": known().reduce(f32::min), "max": known().reduce(f32::max),
+        "cells_with_data": known().count(), "min": known().reduce(f64::min), "max": known().reduce(f64::max),
         "map_from_pixel": <[[f64; 3]; 3]>::from(map_from_pixel.matrix().transpose()),
     })
 }

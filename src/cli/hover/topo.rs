@@ -5,6 +5,7 @@ use std::process::ExitCode;
 
 use nalgebra::Point2;
 
+use crate::cli::arguments::UnitArguments;
 use crate::cli::output::print_result;
 use crate::cli::parsers::{parse_place, parse_positive};
 use crate::data::limits::within;
@@ -44,6 +45,8 @@ pub struct Arguments {
     /// The most sites to list
     #[arg(long, value_name = "COUNT", default_value_t = 10, value_parser = clap::value_parser!(u16).range(1..=1000))]
     sites: u16,
+    #[command(flatten)]
+    units: UnitArguments,
     /// Gets truth.tif, truth.png and sites.json
     #[arg(short, long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -53,7 +56,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments) -> Result<ExitCode> {
-    let Arguments { image, sun, find, reflectance, level, tolerance, step, flat, sites, out, json } = arguments;
+    let Arguments { image, sun, find, reflectance, level, tolerance, step, flat, sites, units, out, json } = arguments;
     within("--tolerance", tolerance, 0.02..=1.0).map_err(Error::invalid)?;
     within("--step", step, 1.0..=500.0).map_err(Error::invalid)?;
     within("--flat", flat, 0.1..=30.0).map_err(Error::invalid)?;
@@ -62,7 +65,17 @@ pub fn run(arguments: Arguments) -> Result<ExitCode> {
     }
     let light = sun.map(|sun| Light { azimuth_deg: sun.x % 360.0, elevation_deg: sun.y, reflectance });
     let settings = Settings { step_px: step, flat_deg: flat };
-    let found = recognise(&TopoRequest { image, find, light, level, tolerance, settings, count: sites.into(), out })?;
+    let found = recognise(&TopoRequest {
+        image,
+        find,
+        light,
+        level,
+        tolerance,
+        settings,
+        count: sites.into(),
+        units: units.into(),
+        out,
+    })?;
     print_result(&found, json, || in_words(&found))
 }
 

@@ -6,6 +6,7 @@ use std::process::ExitCode;
 
 use nalgebra::Point2;
 
+use crate::cli::arguments::UnitArguments;
 use crate::cli::output::{print_result, warn};
 use crate::cli::parsers::{parse_override, parse_place};
 use crate::error::{Error, Result};
@@ -27,6 +28,8 @@ pub struct Arguments {
     /// In the map's coordinates
     #[arg(long, value_name = "X,Y", value_parser = parse_place, allow_hyphen_values = true, required_unless_present = "scenarios")]
     goal: Option<Point2<f64>>,
+    #[command(flatten)]
+    units: UnitArguments,
     /// Merge in the rover's own points, in the map's coordinates; may be repeated
     #[arg(long = "cloud", value_name = "FILE")]
     clouds: Vec<PathBuf>,
@@ -54,12 +57,14 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments) -> Result<ExitCode> {
-    let Arguments { map, start, goal, clouds, ground, mission, overrides, out, scenarios, every, json } = arguments;
+    let Arguments { map, start, goal, units, clouds, ground, mission, overrides, out, scenarios, every, json } =
+        arguments;
     if let Some(scenarios) = scenarios {
         return compare_lengths(&map, &scenarios, every.get(), json);
     }
     let ends = start.zip(goal).ok_or_else(|| Error::invalid("give --start and --goal"))?.into();
-    let planned = plan_route(&RouteRequest { map, clouds, weights: ground, mission, overrides, ends, out })?;
+    let planned =
+        plan_route(&RouteRequest { map, clouds, weights: ground, mission, overrides, ends, units: units.into(), out })?;
     planned.warnings.iter().for_each(|warning| warn(warning));
     print_result(&planned, json, || in_words(&planned.route, planned.unit))
 }

@@ -1,134 +1,147 @@
 //! GeoTIFF elevation models from any program, with any affine placement. `geotiff` reads only our own rasters.
 
-use std::io::Cursor;
+#[cfg(test)]
+mod tests;
 
 use nalgebra::{Affine2, Matrix3, Translation2};
-use tiff::decoder::Decoder;
+use tiff::TiffError;
 use tiff::tags::Tag;
-use tiff::{ColorType, TiffError};
 
-use super::crs::Crs;
-use super::{Outcome, image};
+use super::crs::{Crs, Keys, metres_in};
+use super::gdal::Metadata;
+use super::image::tiff::{Page, Reader, explain, number, open, read_page};
+use super::{Outcome, image, text};
 use crate::data::surface::ElevationModel;
 use crate::raster::Raster;
 
-type File<'a> = Decoder<Cursor<&'a [u8]>>;
-
 const GDAL_METADATA: Tag = Tag::Unknown(42112);
+/// The bits of a subfile's type that say that it is reduced, and that it is a mask.
+const REDUCED: usize = 1;
+const MASK: usize = 4;
+const PALETTE: usize = 3;
+/// A file has two images for each of its overviews at most.
+const MAX_PAGES: usize = 64;
+/// The extremes of a float mark empty cells also where no tag says so.
+const LARGEST_HEIGHT: f64 = 1e30;
+
+/// The files that GDAL keeps beside a raster.
+#[derive(Default)]
+pub struct Sidecars {
+    /// The raster's name with `.msk` added.
+    pub mask: Option<Vec<u8>>,
+    /// The raster's name with `.aux.xml` added.
+    pub metadata: Option<Vec<u8>>,
+}
 
 pub fn is_tiff(bytes: &[u8]) -> bool {
     image::format_of(bytes) == Ok(image::Format::Tiff)
 }
 
-/// Reads one band of any type of number, with GDAL's no-data value, scale and offset applied.
-pub fn decode(bytes: &[u8]) -> Outcome<(ElevationModel, Option<Crs>)> {
-    let mut file = Decoder::new(Cursor::new(bytes)).map_err(describe)?;
-    let (width, height) = file.dimensions().map_err(describe)?;
-    let (width, height) = (width as usize, height as usize);
-    let crs = read_crs(&mut file);
-    let map_from_tie = read_transform(&mut file).ok_or("the TIFF does not say where it lies: it is no GeoTIFF")?;
-    let to_centre = if crs.as_ref().is_some_and(Crs::ties_centres) { 0.0 } else { 0.5 };
-    let one_band = "an elevation model has one band of 8, 16, 32 or 64 bits";
-    if !matches!(file.colortype().map_err(describe)?, ColorType::Gray(8 | 16 | 32 | 64)) {
-        return Err(one_band.into());
+/// Reads one band of any type of number, with its scale and offset applied. The system has the band's unit.
+pub fn decode(bytes: &[u8], sidecars: &Sidecars) -> Outcome<(ElevationModel, Crs)> {
+    let mut file = open(bytes)?;
+    let beside = sidecars.metadata.as_deref().map(|bytes| Metadata::decode(&text::decode(bytes)?)).transpose()?;
+    let within = Metadata::decode(&file.get_tag_ascii_string(GDAL_METADATA).unwrap_or_default())?;
+    let metadata = beside.unwrap_or_default().or(within);
+    let keys = read_keys(&mut file);
+    let to_centre = if keys.as_ref().is_some_and(Keys::ties_centres) { 0.0 } else { 0.5 };
+    let (map_from_pixel, tied) = match metadata.transform {
+        Some([x, a, b, y, c, d]) => placed([a, b, x, c, d, y], 0.5).map(|placed| (placed, [1.0, 0.0])),
+        None => read_ties(&mut file).and_then(|(rows, tied)| Some((placed(rows, to_centre)?, tied))),
     }
-    let values = read_heights(bytes, &mut file)?;
-    if values.len() != width * height {
-        return Err(one_band.into());
+    .ok_or("the TIFF does not say where it lies: it is no GeoTIFF")?;
+    let has_vertical_system = keys.as_ref().is_some_and(Keys::has_vertical_system);
+    let mut crs = metadata.wkt.as_deref().map(Crs::from_wkt).or(keys.map(Crs::from_keys)).unwrap_or_else(Crs::unstated);
+    crs.system = crs.system.with_z_unit(metadata.unit.as_deref().map(metres_in));
+    let [scale, offset] = match (metadata.scale, metadata.offset) {
+        (None, None) if has_vertical_system => tied,
+        (scale, offset) => [scale.unwrap_or(1.0), offset.unwrap_or(0.0)],
+    };
+    // GDAL takes the tie point's z only with a vertical system, and the standard takes it always.
+    if metadata.scale.is_none() && !has_vertical_system && tied[0] != 1.0 {
+        crs.system.z_unit_m = Some(Err(format!("a z scale of {} without a vertical system", tied[0])));
     }
-    let map_from_pixel = map_from_tie * Translation2::new(to_centre, to_centre);
-    Ok((ElevationModel { heights: Raster { width, height, values }, map_from_pixel }, crs))
-}
-
-fn describe(error: TiffError) -> String {
-    match error {
-        TiffError::UnsupportedError(cause) => format!("this kind of TIFF is not supported ({cause})"),
-        _ => format!("the GeoTIFF is damaged or cut short ({error})"),
-    }
+    let no_data = file.get_tag_ascii_string(Tag::GdalNodata).ok().and_then(|text| text.trim().parse().ok());
+    let stored = read_band(&mut file, bytes, sidecars, metadata.no_data.or(no_data))?;
+    let known = || stored.values.iter().map(|value| value * scale + offset).filter(|height| height.is_finite());
+    let (low, high) = (known().fold(f64::MAX, f64::min), known().fold(f64::MIN, f64::max));
+    // Single precision would round radii about a body's centre to a decimetre.
+    let datum = if low <= high && low.abs() > high - low { low } else { 0.0 };
+    let heights = stored.map(|value| Some((value * scale + offset - datum) as f32).filter(|it| it.is_finite()));
+    Ok((ElevationModel { heights: heights.map(|height| height.unwrap_or(f32::NAN)), datum, map_from_pixel }, crs))
 }
 
 /// The coordinate system that any GeoTIFF states.
 pub fn crs_of(bytes: &[u8]) -> Option<Crs> {
-    read_crs(&mut File::new(Cursor::new(bytes)).ok()?)
+    read_keys(&mut open(bytes).ok()?).map(Crs::from_keys)
 }
 
-fn read_crs(file: &mut File) -> Option<Crs> {
+fn read_keys(file: &mut Reader) -> Option<Keys> {
     let doubles = file.get_tag_f64_vec(Tag::GeoDoubleParamsTag).unwrap_or_default();
     let ascii = file.get_tag_ascii_string(Tag::GeoAsciiParamsTag).unwrap_or_default();
-    Crs::from_keys(&file.get_tag_u16_vec(Tag::GeoKeyDirectoryTag).ok()?, doubles, ascii)
+    Keys::decode(&file.get_tag_u16_vec(Tag::GeoKeyDirectoryTag).ok()?, doubles, ascii)
 }
 
-fn read_transform(file: &mut File) -> Option<Affine2<f64>> {
-    let matrix = if let Ok(rows) = file.get_tag_f64_vec(Tag::ModelTransformationTag) {
-        let &[a, b, _, x, c, d, _, y] = rows.first_chunk()?;
-        Matrix3::new(a, b, x, c, d, y, 0.0, 0.0, 1.0)
-    } else {
-        let &[east, south] = file.get_tag_f64_vec(Tag::ModelPixelScaleTag).ok()?.first_chunk()?;
-        let &[column, row, _, x, y] = file.get_tag_f64_vec(Tag::ModelTiepointTag).ok()?.first_chunk()?;
-        Matrix3::new(east, 0.0, x - column * east, 0.0, -south, y + row * south, 0.0, 0.0, 1.0)
-    };
-    let is_sound = matrix.iter().all(|value| value.is_finite()) && matrix.determinant().is_normal();
-    is_sound.then(|| Affine2::from_matrix_unchecked(matrix))
+/// The two rows of the matrix from the raster to the map, and the scale and the offset of z. A scale of zero is none.
+fn read_ties(file: &mut Reader) -> Option<([f64; 6], [f64; 2])> {
+    let of_z = |scale: f64, offset: f64| if scale == 0.0 { [1.0, 0.0] } else { [scale, offset] };
+    if let Ok(rows) = file.get_tag_f64_vec(Tag::ModelTransformationTag) {
+        let &[a, b, _, x, c, d, _, y, _, _, up, z] = rows.first_chunk()?;
+        return Some(([a, b, x, c, d, y], of_z(up, z)));
+    }
+    let steps = file.get_tag_f64_vec(Tag::ModelPixelScaleTag).ok()?;
+    let (&[east, south], up) = (steps.first_chunk()?, steps.get(2).copied().unwrap_or(0.0));
+    let &[column, row, level, x, y, z] = file.get_tag_f64_vec(Tag::ModelTiepointTag).ok()?.first_chunk()?;
+    Some(([east, 0.0, x - column * east, 0.0, -south, y + row * south], of_z(up, z - level * up)))
 }
 
-fn read_heights(bytes: &[u8], file: &mut File) -> Outcome<Vec<f32>> {
-    // The no-data value is compared in single precision, to which writers round it for a float band.
-    let no_data = file.get_tag_ascii_string(Tag::GdalNodata).ok().and_then(|text| text.trim().parse::<f32>().ok());
-    let metadata = file.get_tag_ascii_string(GDAL_METADATA).unwrap_or_default();
-    let item = |role: &str| {
-        let (_, after_tag) = metadata.split_once(&format!("role=\"{role}\">"))?;
-        after_tag.split('<').next()?.parse::<f64>().ok()
-    };
-    let (scale, offset) = (item("scale").unwrap_or(1.0), item("offset").unwrap_or(0.0));
-    let height = |stored: f64| {
-        // The extremes of a float mark empty cells also where no tag says so.
-        let is_height = Some(stored as f32) != no_data && stored.abs() < 1e30;
-        if is_height { (stored * scale + offset) as f32 } else { f32::NAN }
-    };
-    Ok(image::decode(bytes)?.values.iter().map(height).collect())
+fn placed([a, b, x, c, d, y]: [f64; 6], to_centre: f64) -> Option<Affine2<f64>> {
+    let matrix = Matrix3::new(a, b, x, c, d, y, 0.0, 0.0, 1.0);
+    let is_sound = matrix.iter().all(|value| value.abs() < 1e15) && matrix.determinant().abs() > 1e-30;
+    is_sound.then(|| Affine2::from_matrix_unchecked(matrix) * Translation2::new(to_centre, to_centre))
 }
 
-#[cfg(test)]
-mod tests {
-    use nalgebra::Point2;
-    use tiff::encoder::TiffEncoder;
-    use tiff::encoder::colortype::GrayI16;
-
-    use super::*;
-    use crate::formats::geotiff;
-    use crate::raster::grid::{Grid, Placement};
-
-    /// Oblong cells tied by their centres, in UTM zone 10, with heights in half metres above 100.
-    fn foreign_file() -> Vec<u8> {
-        let mut bytes = Cursor::new(Vec::new());
-        let mut file = TiffEncoder::new(&mut bytes).unwrap();
-        let mut image = file.new_image::<GrayI16>(2, 2).unwrap();
-        let tags = image.encoder();
-        let keys: [u16; 16] = [1, 1, 0, 3, 1024, 0, 1, 1, 1025, 0, 1, 2, 3072, 0, 1, 26910];
-        tags.write_tag(Tag::GeoKeyDirectoryTag, keys.as_slice()).unwrap();
-        tags.write_tag(Tag::ModelPixelScaleTag, [10.0, 5.0, 0.0].as_slice()).unwrap();
-        tags.write_tag(Tag::ModelTiepointTag, [0.0, 0.0, 0.0, 5e5, 4e6, 0.0].as_slice()).unwrap();
-        tags.write_tag(Tag::GdalNodata, "-32768").unwrap();
-        tags.write_tag(GDAL_METADATA, r#"<Item role="offset">100</Item><Item role="scale">0.5</Item>"#).unwrap();
-        image.write_data(&[-4, 0, 7, -32768]).unwrap();
-        bytes.into_inner()
+/// The stored numbers, with NaN for every cell that the file marks as empty in any way.
+fn read_band(file: &mut Reader, bytes: &[u8], sidecars: &Sidecars, no_data: Option<f64>) -> Outcome<Raster<f64>> {
+    let is_palette = number(file, Tag::PhotometricInterpretation, 1)? == PALETTE;
+    let Page { samples, is_absent } = read_page(file, bytes, true)?;
+    let (width, height, bands) = (samples.shape.width, samples.shape.height, samples.shape.bands);
+    if is_palette || bands - usize::from(samples.has_alpha) != 1 {
+        return Err("an elevation model has one band of numbers, and maybe one of alpha".into());
     }
-
-    #[test]
-    fn a_foreign_model_has_its_heights_and_its_place() {
-        let (model, _) = decode(&foreign_file()).unwrap();
-        assert!(model.heights.values[..3] == [98.0, 100.0, 103.5] && model.heights.values[3].is_nan());
-        assert_eq!(model.map_from_pixel * Point2::new(1.0, 1.0), Point2::new(500_010.0, 3_999_995.0));
-        assert!(decode(&foreign_file()[..40]).is_err());
+    // Writers round the no-data value to single precision for a float band, or round it in writing it.
+    let is_single = number(file, Tag::BitsPerSample, 1)? <= 32 && number(file, Tag::SampleFormat, 1)? == 3;
+    let no_data = no_data.map(|value| if is_single { f64::from(value as f32) } else { value });
+    let marked = |(value, is_absent): (f64, bool)| {
+        if is_absent || Some(value) == no_data || value.abs() > LARGEST_HEIGHT { f64::NAN } else { value }
+    };
+    let mut values: Vec<f64> = samples.values.iter().step_by(bands).zip(is_absent).map(marked).collect();
+    let mut keep = |marks: &mut dyn Iterator<Item = f64>| {
+        values.iter_mut().zip(marks).filter(|(_, mark)| mark.is_nan() || *mark <= 0.0).for_each(|it| *it.0 = f64::NAN);
+    };
+    if samples.has_alpha {
+        keep(&mut samples.values.iter().skip(1).step_by(bands));
     }
-
-    #[test]
-    fn a_raster_written_in_a_foreign_system_keeps_it_and_is_not_shifted() {
-        let crs = decode(&foreign_file()).unwrap().1.unwrap();
-        let placement = Placement { left_m: 5e5, top_m: 4e6, cell_m: 2.0 };
-        let bytes = geotiff::encode_in(&Grid { placement, cells: Raster::filled(3, 3, 1.0_f32) }, &crs).unwrap();
-        let (model, kept) = decode(&bytes).unwrap();
-        assert_eq!(model.map_from_pixel * Point2::new(2.0, 1.0), placement.centre_of(2, 1));
-        assert!(kept.unwrap().directory().ends_with(&[3072, 0, 1, 26910]));
+    let read_beside = |bytes: &[u8]| read_page(&mut open(bytes)?, bytes, true);
+    let beside = sidecars.mask.as_deref().map(read_beside).transpose().map_err(|cause| format!("its .msk: {cause}"))?;
+    for Page { samples: mask, .. } in mask_within(file, bytes)?.into_iter().chain(beside) {
+        if (mask.shape.width, mask.shape.height) != (width, height) {
+            return Err("its mask is of another size".into());
+        }
+        keep(&mut mask.values.iter().step_by(mask.shape.bands));
     }
+    Ok(Raster { width, height, values })
+}
+
+fn mask_within(file: &mut Reader, bytes: &[u8]) -> Outcome<Option<Page>> {
+    for _ in 0..MAX_PAGES {
+        match file.more_images().then(|| file.next_image()) {
+            None | Some(Err(TiffError::UnsupportedError(_))) => break,
+            Some(read) => read.map_err(explain)?,
+        }
+        if number(file, Tag::NewSubfileType, 0)? & (REDUCED | MASK) == MASK {
+            return read_page(file, bytes, false).map(Some);
+        }
+    }
+    Ok(None)
 }

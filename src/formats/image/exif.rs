@@ -4,6 +4,9 @@ use std::io::Cursor;
 
 use exif::{Exif, In, Reader, Tag, Value};
 
+/// The equivalent is rounded, and makers differ on the side that it refers to. This is the logarithm of a ratio.
+const MAX_DISAGREEMENT: f64 = 0.15;
+
 /// The focal length in pixels of the image as it is stored, whose size is given; `None` if the file does not say.
 pub fn exif_focal_px(bytes: &[u8], (width, height): (usize, usize)) -> Option<f64> {
     let (width, height) = (width as f64, height as f64);
@@ -12,7 +15,11 @@ pub fn exif_focal_px(bytes: &[u8], (width, height): (usize, usize)) -> Option<f6
         .read_from_container(&mut Cursor::new(bytes))
         .or_else(|error| error.distill_partial_result(drop))
         .ok()?;
-    from_focal_plane(&exif, width.max(height)).or_else(|| from_35mm_equivalent(&exif, width.hypot(height)))
+    let equivalent_px = from_35mm_equivalent(&exif, width.hypot(height));
+    // Programs that resize a picture often update its size and leave its resolution, and the equivalent still holds.
+    let agrees =
+        |focal_px: &f64| equivalent_px.is_none_or(|other_px| (focal_px / other_px).ln().abs() < MAX_DISAGREEMENT);
+    from_focal_plane(&exif, width.max(height)).filter(agrees).or(equivalent_px)
 }
 
 fn from_focal_plane(exif: &Exif, long_side_px: f64) -> Option<f64> {

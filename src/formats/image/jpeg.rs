@@ -11,6 +11,9 @@ use super::{damaged, jpeg_segments};
 use crate::formats::Outcome;
 use crate::formats::samples::{Samples, Shape, Values};
 
+/// A frame of Motion JPEG leaves out the standard's code tables. The decoder fills them in only after this segment.
+const MOTION_JPEG_MARK: &[u8] = b"\xff\xe0\x00\x10AVI1\0\0\0\0\0\0\0\0\0\0";
+
 pub fn decode(bytes: &[u8]) -> Outcome<Samples> {
     let stored = jpeg_segments::check_whole(bytes)?;
     let (bands, colours) = if stored.bands == 1 { (1, ColorSpace::Luma) } else { (3, ColorSpace::RGB) };
@@ -20,6 +23,8 @@ pub fn decode(bytes: &[u8]) -> Outcome<Samples> {
         .set_max_width(shape.width)
         .set_max_height(shape.height)
         .jpeg_set_out_colorspace(colours);
+    let marked = jpeg_segments::lacks_code_tables(bytes).then(|| [&bytes[..2], MOTION_JPEG_MARK, &bytes[2..]].concat());
+    let bytes = marked.as_deref().unwrap_or(bytes);
     let values = JpegDecoder::new_with_options(ZCursor::new(bytes), options).decode().map_err(damaged)?;
     if values.len() != shape.samples() {
         return Err(damaged("too few samples"));

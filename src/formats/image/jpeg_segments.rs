@@ -30,6 +30,12 @@ pub fn shape_of(bytes: &[u8]) -> Option<Shape> {
     Frame::new(content, false).ok().map(|frame| frame.shape)
 }
 
+pub fn lacks_code_tables(bytes: &[u8]) -> bool {
+    let mut rest = &bytes[2..];
+    let mut markers = std::iter::from_fn(|| take_segment(&mut rest).ok()?).map(|(marker, _)| marker);
+    markers.find(|marker| [HUFFMAN_TABLES, START_OF_SCAN].contains(marker)) == Some(START_OF_SCAN)
+}
+
 /// Checks that the scans bring every bit of every block, and gives the image's size, which is within the limits.
 pub fn check_whole(bytes: &[u8]) -> Outcome<Shape> {
     let mut rest = &bytes[2..];

@@ -1,6 +1,6 @@
 //! Images in every format that we read. Pixels stay in the file's order, whatever EXIF or a label says of display.
 //!
-//! The image crate decodes PNG and PNM. JPEG and TIFF go to their own crates, since image passes a cut JPEG for whole
+//! The image crate decodes PNG and PNM. JPEG and TIFF have readers of their own, since image passes a cut JPEG for whole
 //! and refuses the grey floating-point TIFFs of calibration pipelines. A new format needs a [`Format`], its
 //! [`EXTENSIONS`], and an arm in [`format_of`], [`label_of`], [`size_of`] and [`decode`].
 
@@ -11,7 +11,8 @@ mod jpeg_scan;
 mod jpeg_segments;
 #[cfg(test)]
 mod tests;
-mod tiff;
+pub mod tiff;
+mod tiff_blocks;
 
 use std::io::Cursor;
 

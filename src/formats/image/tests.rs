@@ -2,6 +2,7 @@ use ::exif::experimental::Writer;
 use ::exif::{Field, In, Tag, Value};
 
 use super::*;
+use crate::formats::testing::{TiffPage, tiff_of};
 use crate::raster::Raster;
 
 fn texture() -> Raster<u8> {
@@ -121,4 +122,40 @@ fn a_jpeg_of_many_scans_or_restarts_is_refused_if_closed_early_or_holed() {
     let unseen = starts.clone().filter(|&start| decode(&[&bytes[..start], &bytes[start + 64..]].concat()).is_ok());
     // A hole within one block can leave the count right.
     assert!(100 * unseen.count() <= starts.len());
+}
+
+#[test]
+fn a_resolution_that_a_resize_left_behind_yields_to_the_35mm_equivalent() {
+    let stale = jpeg_with_exif(&[
+        (Tag::FocalLength, Value::Rational(vec![(8, 1).into()])),
+        (Tag::FocalPlaneXResolution, Value::Double(vec![587.0])),
+        (Tag::FocalLengthIn35mmFilm, Value::Short(vec![50])),
+    ]);
+    assert!((exif_focal_px(&stale, (64, 48)).unwrap() - 92.45).abs() < 0.01);
+}
+
+#[test]
+fn a_jpeg_without_code_tables_takes_the_standards() {
+    let whole = encode_jpeg(&texture(), 90).unwrap();
+    let mut bare = whole.clone();
+    while let Some(at) = bare.windows(2).position(|marker| marker == b"\xff\xc4") {
+        bare.drain(at..at + 2 + usize::from(u16::from_be_bytes([bare[at + 2], bare[at + 3]])));
+    }
+    assert!(bare.len() < whole.len() && decode_frame(&bare).unwrap().grey == decode_frame(&whole).unwrap().grey);
+}
+
+#[test]
+fn tiles_of_four_bands_are_read_in_lzw_packbits_and_zstandard() {
+    let tile: Vec<u8> = (0..16 * 16 * 4).map(|index| (index / 7) as u8).collect();
+    let lzw = weezl::encode::Encoder::with_tiff_size_switch(weezl::BitOrder::Msb, 8).encode(&tile).unwrap();
+    let zstandard = ruzstd::encoding::compress_to_vec(&tile[..], ruzstd::encoding::CompressionLevel::Fastest);
+    let runs = tile.chunks(7).flat_map(|run| [(1 - run.len() as i8) as u8, run[0]]).collect();
+    for (compression, packed) in [(5, lzw), (32773, runs), (50000, zstandard)] {
+        let tags = [(259, compression), (262, 2), (277, 4), (322, 16), (323, 16), (338, 2)];
+        let page = TiffPage::of_bytes(17, 3, vec![packed.clone(), packed]);
+        let samples =
+            decode(&tiff_of(&[tags.iter().fold(page, |page, &(tag, value)| page.shorts(tag, &[value]))])).unwrap();
+        let expected = (0..17 * 3 * 4).map(|at| f64::from(tile[at / 68 * 64 + at % 68 % 64]));
+        assert!(samples.has_alpha && samples.values.iter().eq(expected), "{compression}");
+    }
 }

@@ -1,46 +1,7 @@
 //! Uncompressed pixels at fixed strides, which is how all four archive formats store them.
 
 use crate::formats::Outcome;
-use crate::formats::samples::{Samples, Scaling, Shape, Values};
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Kind {
-    Unsigned,
-    Signed,
-    Real,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Element {
-    kind: Kind,
-    pub bytes: usize,
-    is_big_endian: bool,
-}
-
-impl Element {
-    /// A type of stored number; `None` for a width that no machine uses.
-    pub fn new(kind: Kind, bits: usize, is_big_endian: bool) -> Option<Self> {
-        let exists = matches!(bits, 32 | 64) || matches!(bits, 8 | 16) && kind != Kind::Real;
-        exists.then_some(Self { kind, bytes: bits / 8, is_big_endian })
-    }
-
-    #[inline]
-    fn bits_in(&self, bytes: &[u8]) -> u64 {
-        let append = |bits: u64, &byte: &u8| bits << 8 | u64::from(byte);
-        if self.is_big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rfold(0, append) }
-    }
-
-    /// The number that a pattern of bits stands for.
-    pub fn value_of(&self, bits: u64) -> f64 {
-        let unused = 64 - 8 * self.bytes;
-        match self.kind {
-            Kind::Unsigned => bits as f64,
-            Kind::Signed => ((bits << unused) as i64 >> unused) as f64,
-            Kind::Real if self.bytes == 4 => f32::from_bits(bits as u32).into(),
-            Kind::Real => f64::from_bits(bits),
-        }
-    }
-}
+use crate::formats::samples::{Element, Kind, Samples, Scaling, Shape, Values};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Axis {
@@ -89,12 +50,8 @@ impl Array {
         if end > file.len() {
             return Err(format!("the image is cut short: its label needs {end} bytes, and there are {}", file.len()));
         }
-        let Scaling { gain, offset, no_data } = &self.scaling;
-        let scaled = |value: f64| if no_data.contains(&value) { f64::NAN } else { value * gain + offset };
-        let (values, scaling) = match (self.element.kind, self.element.bytes) {
-            _ if self.is_stored_scaled => {
-                (Values::Other(self.gather(file, strides, |bits| scaled(self.element.value_of(bits)))), None)
-            }
+        let (values, scaling) = match (self.element.kind, self.element.bytes()) {
+            _ if self.is_stored_scaled => (Values::Other(self.gather(file, strides, |bits| self.scaled(bits))), None),
             (Kind::Unsigned, 1) => (Values::U8(self.gather(file, strides, |bits| bits as u8)), Some(&self.scaling)),
             (Kind::Unsigned, 2) => (Values::U16(self.gather(file, strides, |bits| bits as u16)), Some(&self.scaling)),
             _ => (Values::Other(self.gather(file, strides, |bits| self.element.value_of(bits))), Some(&self.scaling)),
@@ -102,10 +59,26 @@ impl Array {
         Ok(Samples { shape: self.shape, values, has_alpha: false, scaling: scaling.cloned().unwrap_or_default() })
     }
 
+    /// Integers of 64 bits are offset before they are rounded, since FITS stores unsigned ones less 2^63.
+    fn scaled(&self, bits: u64) -> f64 {
+        let Scaling { gain, offset, no_data, .. } = &self.scaling;
+        let value = self.element.value_of(bits);
+        if self.element.kind != Kind::Signed || self.element.bits < 64 {
+            return if no_data.contains(&value) { f64::NAN } else { value * gain + offset };
+        }
+        match bits as i64 {
+            whole if no_data.iter().any(|&blank| blank as i64 == whole) => f64::NAN,
+            whole if *gain == 1.0 && offset.abs() < 1e30 => {
+                (i128::from(whole) + *offset as i128) as f64 + offset.fract()
+            }
+            _ => value * gain + offset,
+        }
+    }
+
     /// Bytes from one band, line and sample to the next, and where the last sample ends.
     fn strides(&self) -> Option<([usize; 3], usize)> {
         let counts = self.counts();
-        let fast = self.element.bytes;
+        let fast = self.element.bytes();
         let middle = (counts[2] * fast).checked_add(self.gaps[1])?;
         let slow = middle.checked_mul(counts[1])?.checked_add(self.gaps[0])?;
         let mut strides = [0; 3];
@@ -128,7 +101,7 @@ impl Array {
             for sample in 0..self.shape.width {
                 for band in 0..self.shape.bands {
                     let at = self.offset + band * per_band + line * per_line + sample * per_sample;
-                    values.push(convert(self.element.bits_in(&file[at..at + self.element.bytes])));
+                    values.push(convert(self.element.bits_in(&file[at..at + self.element.bytes()])));
                 }
             }
         }

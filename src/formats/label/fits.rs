@@ -2,11 +2,11 @@
 
 use chrono::{DateTime, Utc};
 
-use super::array::{Array, BAND_SEQUENTIAL, Element, Kind};
+use super::array::{Array, BAND_SEQUENTIAL};
 use super::keywords::{Keywords, take_quoted};
 use super::{Exposure, Label, MAX_LABEL_BYTES, Stamp, too_long, unsupported};
 use crate::formats::Outcome;
-use crate::formats::samples::{Scaling, Shape};
+use crate::formats::samples::{Element, Kind, Scaling, Shape};
 use crate::formats::time::parse_utc;
 
 const BLOCK_BYTES: usize = 2880;
@@ -84,6 +84,7 @@ fn array(header: &Keywords, axes: &[usize], offset: usize) -> Outcome<Array> {
         gain: header.number("BSCALE").unwrap_or(1.0),
         offset: header.number("BZERO").unwrap_or(0.0),
         no_data: header.number("BLANK").filter(|_| kind != Kind::Real).into_iter().collect(),
+        ..Scaling::default()
     };
     let is_stored_scaled = scaling != Scaling::default();
     Ok(Array { scaling, is_stored_scaled, ..Array::dense(shape, element, BAND_SEQUENTIAL, offset) })

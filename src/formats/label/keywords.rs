@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use chrono::{DateTime, Utc};
 
-use super::{Exposure, clock_s, seconds};
+use super::{Exposure, clock_s, constants, seconds};
 use crate::formats::Outcome;
+use crate::formats::samples::{Element, Scaling};
 use crate::formats::time::parse_utc;
 
 /// A value is a list of words without their quotes. A unit follows its number as a word of its own.
@@ -48,6 +49,11 @@ impl Keywords {
 
     pub fn utc(&self, key: &str) -> Option<DateTime<Utc>> {
         parse_utc(self.word(key)?).ok()
+    }
+
+    /// The scaling that marks the special constants.
+    pub(super) fn marking(&self, element: &Element) -> Scaling {
+        constants::marking(element, |key| self.words(&key.to_uppercase()).iter().map(String::as_str).collect())
     }
 
     /// Reads the exposure by the keys of the PDS data dictionary, which VICAR labels share.

@@ -4,6 +4,7 @@
 //! futures and a library of sky coordinates for the sake of a header and a plain array.
 
 mod array;
+mod constants;
 mod fits;
 mod keywords;
 pub mod odl;
@@ -23,6 +24,8 @@ pub use self::vicar::read as read_vicar;
 use super::Outcome;
 
 pub const MAX_LABEL_BYTES: usize = 4 << 20;
+/// Labels give their times to a millisecond.
+const ROUNDING_S: f64 = 0.002;
 
 pub struct Label {
     /// The file that holds the pixels, if the label names one.
@@ -52,12 +55,18 @@ struct Exposure {
 
 impl Exposure {
     fn stamp(&self) -> Stamp {
-        let half_s = self.duration_s.map_or(0.0, |duration_s| duration_s / 2.0);
-        let from_start = |start: DateTime<Utc>| match self.stop {
-            Some(stop) => start.checked_add_signed((stop - start) / 2),
-            None => start.checked_add_signed(TimeDelta::nanoseconds((half_s * 1e9).round() as i64)),
+        // Some labels stop at the end of the readout, so a span longer than the exposure is not believed.
+        let half_s = |span_s: Option<f64>| match (span_s, self.duration_s) {
+            (Some(span_s), Some(duration_s)) if duration_s > 0.0 && span_s > duration_s + ROUNDING_S => {
+                duration_s / 2.0
+            }
+            _ => span_s.or(self.duration_s).unwrap_or(0.0) / 2.0,
         };
-        let on_clock = |start_s: f64| self.clock_stop_s.map_or(start_s + half_s, |stop_s| (start_s + stop_s) / 2.0);
+        let from_start = |start: DateTime<Utc>| {
+            let half_s = half_s(self.stop.map(|stop| (stop - start).as_seconds_f64()));
+            start.checked_add_signed(TimeDelta::nanoseconds((half_s * 1e9).round() as i64))
+        };
+        let on_clock = |start_s: f64| start_s + half_s(self.clock_stop_s.map(|stop_s| stop_s - start_s));
         Stamp {
             utc: self.middle.or_else(|| from_start(self.start?)),
             clock_s: self.clock_start_s.map(on_clock).filter(|clock_s| clock_s.is_finite()),

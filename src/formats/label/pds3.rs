@@ -1,10 +1,10 @@
 //! The `IMAGE` object of a PDS3 label (PDS Standards Reference 3.8, chapters 3, 5 and 14, and appendix A).
 
-use super::array::{Array, BAND_SEQUENTIAL, Element, Kind, LINE_INTERLEAVED, SAMPLE_INTERLEAVED};
+use super::array::{Array, BAND_SEQUENTIAL, LINE_INTERLEAVED, SAMPLE_INTERLEAVED};
 use super::keywords::Keywords;
 use super::{Label, odl, unsupported};
 use crate::formats::Outcome;
-use crate::formats::samples::{Scaling, Shape};
+use crate::formats::samples::{Element, Kind, Scaling, Shape};
 
 /// Reads the label; `None` if it is of something other than an image.
 pub fn read(bytes: &[u8]) -> Outcome<Option<Label>> {
@@ -78,11 +78,10 @@ fn array(image: &Keywords, offset: usize) -> Outcome<Array> {
         Some(other) => return Err(unsupported(format!("PDS3 BAND_STORAGE_TYPE = {other:.40}"))),
     };
     let element = element(image)?;
-    let constant = |key| image.number(key).or_else(|| Some(element.value_of(based_integer(image.word(key)?)?)));
     let scaling = Scaling {
         gain: image.number("SCALING_FACTOR").unwrap_or(1.0),
         offset: image.number("OFFSET").unwrap_or(0.0),
-        no_data: ["MISSING_CONSTANT", "INVALID_CONSTANT", "NULL"].into_iter().filter_map(constant).collect(),
+        ..image.marking(&element)
     };
     Ok(Array { gaps, scaling, ..Array::dense(shape, element, order, offset.saturating_add(prefix)) })
 }
@@ -91,6 +90,11 @@ fn element(image: &Keywords) -> Outcome<Element> {
     let name = image.symbol("SAMPLE_TYPE").ok_or("the label lacks SAMPLE_TYPE")?;
     let bits = image.count("SAMPLE_BITS")?;
     let (machine, kind) = name.split_once('_').filter(|&(first, _)| first != "UNSIGNED").unwrap_or(("", &name));
+    // Many missions call their unsigned bytes integers, so only a negative number in the label makes them signed.
+    let has_negatives = ["MINIMUM", "VALID_MINIMUM", "MISSING_CONSTANT", "NULL"]
+        .into_iter()
+        .any(|key| image.number(key).is_some_and(|number| number < 0.0));
+    let kind = if kind == "INTEGER" && bits == 8 && !has_negatives { "UNSIGNED_INTEGER" } else { kind };
     let element = match (machine, kind) {
         ("" | "MSB" | "MAC" | "SUN", "UNSIGNED_INTEGER") => Element::new(Kind::Unsigned, bits, true),
         ("LSB" | "PC" | "VAX", "UNSIGNED_INTEGER") => Element::new(Kind::Unsigned, bits, false),
@@ -101,10 +105,4 @@ fn element(image: &Keywords) -> Outcome<Element> {
         _ => None,
     };
     element.ok_or_else(|| unsupported(format!("PDS3 SAMPLE_TYPE = {name:.40} with SAMPLE_BITS = {bits}")))
-}
-
-/// Reads an integer with a radix, such as `16#FF7FFFFB#`, which gives a sample's bits.
-fn based_integer(word: &str) -> Option<u64> {
-    let (radix, digits) = word.strip_suffix('#')?.split_once('#')?;
-    u64::from_str_radix(digits, radix.parse().ok().filter(|radix| (2..=16).contains(radix))?).ok()
 }

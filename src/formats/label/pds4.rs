@@ -2,9 +2,9 @@
 
 use roxmltree::{Document, Node};
 
-use super::array::{Array, BAND_SEQUENTIAL, Element, Kind, LINE_INTERLEAVED, Order, SAMPLE_INTERLEAVED};
-use super::{Exposure, Label, MAX_LABEL_BYTES, clock_s, seconds, too_long, unsupported};
-use crate::formats::samples::{Scaling, Shape};
+use super::array::{Array, BAND_SEQUENTIAL, LINE_INTERLEAVED, Order, SAMPLE_INTERLEAVED};
+use super::{Exposure, Label, MAX_LABEL_BYTES, clock_s, constants, seconds, too_long, unsupported};
+use crate::formats::samples::{Element, Kind, Scaling, Shape};
 use crate::formats::time::parse_utc;
 use crate::formats::{Outcome, text};
 
@@ -51,13 +51,13 @@ fn array(image: Node) -> Outcome<Array> {
         return Err(unsupported(format!("the PDS4 axis_index_order {order:.40}")));
     }
     let (shape, order) = axes(image)?;
+    let element = element(text_in(image, "data_type").ok_or("the label lacks data_type")?)?;
     let number = |key| text_in(image, key)?.parse::<f64>().ok();
     let scaling = Scaling {
         gain: number("scaling_factor").unwrap_or(1.0),
         offset: number("value_offset").unwrap_or(0.0),
-        no_data: ["missing_constant", "invalid_constant", "error_constant"].into_iter().filter_map(number).collect(),
+        ..constants::marking(&element, |key| text_in(image, key).into_iter().collect())
     };
-    let element = element(text_in(image, "data_type").ok_or("the label lacks data_type")?)?;
     Ok(Array { scaling, ..Array::dense(shape, element, order, count(image, "offset")?) })
 }
 

@@ -113,7 +113,7 @@ fn write_pds3(
     let label = format!(
         "PDS_VERSION_ID = PDS3\r\n/* LINES = 9 */\r\nRECORD_BYTES = 256/* a */\r\n^IMAGE = {pointer}\r\n\
          NOTE = \"two lines\r\nEND\r\n\"\r\nNO_STATEMENT \"here\"\r\nGROUP = REQUEST\r\nLINES = 7\r\nEND_GROUP\r\n\
-         OBJECT = IMAGE\r\n LINES = {lines}\r\n LINE_SAMPLES = {samples}\r\n BANDS = {bands}\r\n SAMPLE_TYPE = {kind}\r\n \
+         OBJECT = IMAGE\r\n LINES = {lines}\r\n LINE_SAMPLES = {samples}\r\n BANDS = {bands}\r\n MINIMUM = -128\r\n SAMPLE_TYPE = {kind}\r\n \
          SAMPLE_BITS = {}\r\n LINE_PREFIX_BYTES = {prefix}\r\n LINE_SUFFIX_BYTES = {suffix}\r\n BAND_STORAGE_TYPE = {}\r\n\
          END_OBJECT = IMAGE\r\nEND\r\n",
         8 * cube.kind.1,
@@ -308,6 +308,7 @@ fn every_kind_of_label_gives_the_middle_of_the_exposure() {
         odl("START_TIME = 2030-001T12:00:00\nSTOP_TIME = 2030-001T12:00:00.5\nIMAGE_TIME = 2030-001T12:00:00.5"),
         odl("START_TIME = \"2030-01-01T12:00:00Z\"\nSTOP_TIME = \"N/A\"\nEXPOSURE_DURATION = 500 <ms>"),
         odl("START_TIME = 2030-01-01T12:00:00.25\nEXPOSURE_DURATION = 500"),
+        odl("START_TIME = 2030-001T12:00:00\nSTOP_TIME = 2030-001T12:00:02\nEXPOSURE_DURATION = 500 <ms>"),
         pds4.into(),
         [padded("LBLSIZE=50 NL=2 NS=1 RECSIZE=1 EOL=1", 52), after_the_image].concat(),
         fits("DATE-OBS='2030-01-01' TIME-OBS='12:00:00' EXPTIME=0.5"),
@@ -320,4 +321,45 @@ fn every_kind_of_label_gives_the_middle_of_the_exposure() {
     let clock_s = |top| label_of(&odl(top)).unwrap().unwrap().time.clock_s;
     assert_eq!(clock_s("SPACECRAFT_CLOCK_START_COUNT = \"1/70.5\"\nSPACECRAFT_CLOCK_STOP_COUNT = 71"), Some(70.75));
     assert_eq!(clock_s("SPACECRAFT_CLOCK_START_COUNT = \"70:128\""), None);
+}
+
+#[test]
+fn each_special_constant_is_missing_in_each_spelling() {
+    let pixels = [-9999.9_f32, 1.0].map(f32::to_be_bytes).concat();
+    let bits = (-9999.9_f32).to_bits();
+    let pds3 = |statement: String| {
+        let image = format!("LINES = 1\nLINE_SAMPLES = 2\nSAMPLE_TYPE = IEEE_REAL\nSAMPLE_BITS = 32\n{statement}");
+        decode(&small_pds3("", &image, pixels[..].try_into().unwrap())).unwrap()
+    };
+    let pds4 = |key: &str, value: String| {
+        let axis = |number| {
+            format!("<Axis_Array><elements>{number}</elements><sequence_number>{number}</sequence_number></Axis_Array>")
+        };
+        let label = format!(
+            "<Product_Observational><File_Area><file_name>a</file_name><Array_2D_Image><offset>0</offset>\
+             <data_type>IEEE754MSBSingle</data_type>{}{}<{key}>{value}</{key}></Array_2D_Image></File_Area>\
+             </Product_Observational>",
+            axis(1),
+            axis(2)
+        );
+        decode_detached(label.as_bytes(), &pixels).unwrap()
+    };
+    for samples in [
+        pds3("NULL_CONSTANT = -9999.9".into()),
+        pds3("INVALID_CONSTANT = (0.0, -9.9999D3)".into()),
+        pds3(format!("CORE_HIGH_INSTR_SATURATION = 16#{bits:X}#")),
+        pds3("VALID_MINIMUM = -9000".into()),
+        pds4("not_applicable_constant", format!("0x{bits:X}")),
+        pds4("saturated_constant", bits.to_string()),
+    ] {
+        assert!(samples.values.iter().map(|value| samples.scaling.is_data(value)).eq([false, true]));
+    }
+}
+
+#[test]
+fn bytes_called_integers_and_fits_unsigned_longs_keep_their_numbers() {
+    let bytes = decode(&small_pds3("", "SAMPLE_TYPE = SUN_INTEGER", [200; 8])).unwrap();
+    let header = fits_header("SIMPLE=T BITPIX=64 NAXIS=2 NAXIS1=1 NAXIS2=1 BZERO=9223372036854775808");
+    let longs = decode(&[header, (i64::MIN + 200).to_be_bytes().into()].concat()).unwrap();
+    assert!([bytes, longs].iter().all(|samples| samples.values.iter().all(|value| value == 200.0)));
 }

@@ -1,10 +1,10 @@
 //! VICAR labels (JPL's "The VICAR file format").
 
-use super::array::{Array, BAND_SEQUENTIAL, Element, Kind, LINE_INTERLEAVED, SAMPLE_INTERLEAVED};
+use super::array::{Array, BAND_SEQUENTIAL, LINE_INTERLEAVED, SAMPLE_INTERLEAVED};
 use super::keywords::{Keywords, take_quoted};
 use super::{Label, MAX_LABEL_BYTES, too_long, unsupported};
 use crate::formats::Outcome;
-use crate::formats::samples::Shape;
+use crate::formats::samples::{Element, Kind, Shape};
 
 pub fn read(bytes: &[u8]) -> Outcome<Label> {
     // The system items describe the array. They end where the first property or history task begins.
@@ -17,7 +17,7 @@ pub fn read(bytes: &[u8]) -> Outcome<Label> {
         keywords.add(&key, words);
     }
     let array = array(&system);
-    // A label that outgrew its place goes on after the image. It can hold the time, but nothing that pixels need.
+    // A label that outgrew its place goes on after the image. It can hold the time and the special constants.
     let end = array.as_ref().ok().filter(|_| system.word("EOL") == Some("1")).and_then(|array| {
         let [slow, middle, _] = array.counts();
         record_offset(&system, system.count_or("NLB", 0).ok()?.checked_add(slow * middle)?).ok()
@@ -25,6 +25,7 @@ pub fn read(bytes: &[u8]) -> Outcome<Label> {
     for (key, words) in end.and_then(|end| items(bytes.get(end..)?).ok()).unwrap_or_default() {
         others.add(&key, words);
     }
+    let array = array.map(|array| Array { scaling: others.marking(&array.element), ..array });
     Ok(Label { data_file: None, time: others.exposure().stamp(), array })
 }
 
@@ -47,7 +48,7 @@ fn array(system: &Keywords) -> Outcome<Array> {
     let offset = record_offset(system, system.count_or("NLB", 0)?)?.saturating_add(prefix);
     let array = Array::dense(shape, element, order, offset);
     // A record is one run along the fastest axis, after its prefix.
-    let gap = system.count("RECSIZE")?.checked_sub(array.counts()[2] * element.bytes).filter(|&gap| gap >= prefix);
+    let gap = system.count("RECSIZE")?.checked_sub(array.counts()[2] * element.bytes()).filter(|&gap| gap >= prefix);
     Ok(Array { gaps: [0, gap.ok_or("the label's RECSIZE is too small for the image's size")?], ..array })
 }
 

@@ -1,10 +1,12 @@
-//! PLY: the vertices of any cloud or mesh in, binary little-endian clouds out.
+//! PLY: any cloud or mesh in, binary little-endian clouds out.
 
+mod faces;
 mod read;
 #[cfg(test)]
 mod tests;
 mod write;
 
+pub use faces::decode_triangles;
 pub use read::decode;
 pub use write::{encode, encode_parts};
 

@@ -6,7 +6,7 @@ use ply_rs_bw::parser::{ParseError, Parser, Reader};
 use ply_rs_bw::ply::{DefaultElement, ElementDef, Encoding, Header, Property, PropertyType, ScalarType};
 
 use super::{COLOUR, FULL_ROW_BYTES, HEIGHT_SIGMA, NORMAL, POSITION};
-use crate::data::cloud::Cloud;
+use crate::data::cloud::{Cloud, check_count};
 use crate::formats::{FORMAT_VERSION, Outcome};
 
 pub fn decode(bytes: &[u8]) -> Outcome<Cloud> {
@@ -16,6 +16,7 @@ pub fn decode(bytes: &[u8]) -> Outcome<Cloud> {
     if vertex.count > body.len() {
         return Err(cut_short(vertex));
     }
+    check_count(vertex.count as u64)?;
     let mut builder = CloudBuilder::new(vertex)?;
     let earlier = header.elements.values().take_while(|element| element.name != vertex.name);
     if header.encoding == Encoding::Ascii {
@@ -27,14 +28,33 @@ pub fn decode(bytes: &[u8]) -> Outcome<Cloud> {
     Ok(builder.cloud)
 }
 
-fn split_header(bytes: &[u8]) -> Outcome<(Header, &[u8])> {
+pub(super) fn split_header(bytes: &[u8]) -> Outcome<(Header, &[u8])> {
     let mut length = 0;
     let mut lines = bytes.split_inclusive(|&byte| byte == b'\n').inspect(|line| length += line.len());
     lines.find(|line| line.trim_ascii() == b"end_header").ok_or("the PLY header has no `end_header`")?;
     // Comments come in any encoding.
-    let text = String::from_utf8_lossy(&bytes[..length]);
+    let text: String = String::from_utf8_lossy(&bytes[..length]).lines().enumerate().map(with_plain_name).collect();
     let header = Parser::<DefaultElement>::new().read_header(&mut Reader::new(text.as_bytes())).map_err(damaged)?;
     Ok((header, &bytes[length..]))
+}
+
+/// The crate takes only letters, digits, `_` and `-` in a name, and CloudCompare's fields have brackets and dots. No
+/// such property is read, so it is named by its line.
+fn with_plain_name((number, line): (usize, &str)) -> String {
+    let words: Vec<&str> = line.split_whitespace().collect();
+    let name_at = match words[..] {
+        ["property", "list", ..] => 4,
+        ["property", ..] => 2,
+        _ => return format!("{line}\n"),
+    };
+    let is_plain = |name: &str| {
+        name.starts_with(|first: char| first.is_ascii_alphabetic())
+            && name.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_')
+    };
+    match words.split_at_checked(name_at) {
+        Some((kind, name @ [_, ..])) if !is_plain(&name.join(" ")) => format!("{} line_{number}\n", kind.join(" ")),
+        _ => format!("{line}\n"),
+    }
 }
 
 fn check_version(header: &Header) -> Outcome<()> {
@@ -128,7 +148,7 @@ fn scalar_type(kind: &PropertyType) -> Option<&ScalarType> {
     }
 }
 
-fn size_of_scalar(kind: &ScalarType) -> usize {
+pub(super) fn size_of_scalar(kind: &ScalarType) -> usize {
     match kind {
         ScalarType::Char | ScalarType::UChar => 1,
         ScalarType::Short | ScalarType::UShort => 2,
@@ -138,7 +158,7 @@ fn size_of_scalar(kind: &ScalarType) -> usize {
 }
 
 #[inline]
-fn take_scalar(bytes: &mut &[u8], kind: &ScalarType, is_big_endian: bool) -> f64 {
+pub(super) fn take_scalar(bytes: &mut &[u8], kind: &ScalarType, is_big_endian: bool) -> f64 {
     fn take<const N: usize>(bytes: &mut &[u8], is_big_endian: bool) -> [u8; N] {
         let mut taken = [0; N];
         taken.copy_from_slice(&bytes[..N]);

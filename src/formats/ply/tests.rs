@@ -64,3 +64,22 @@ fn cut_overstated_and_newer_files_are_refused() {
     assert!(edited("vertex 2", "vertex 999999999999999").contains("cut short"));
     assert!(edited("format_version 1", "format_version 2").contains("newer"));
 }
+
+#[test]
+fn a_mesh_with_odd_names_gives_its_faces_in_text_and_in_binary() {
+    let header = |format: &str| {
+        format!(
+            "ply\nformat {format} 1.0\nelement vertex 4\nproperty uchar x\nproperty uchar y\nproperty uchar z\n\
+             property uchar scalar_Dip_(degrees).1\nelement face 1\nproperty uchar flags\n\
+             property list uchar uchar vertex_indices\nend_header\n"
+        )
+        .into_bytes()
+    };
+    let text = b"0 0 0 9\n1 0 0 9\n1 1 0 9\n0 1 0 9\n7 4 0 1 2 3\n";
+    let binary: Vec<u8> = text.iter().filter(|byte| byte.is_ascii_digit()).map(|digit| digit - b'0').collect();
+    for bytes in [[header("ascii"), text.into()].concat(), [header("binary_big_endian"), binary].concat()] {
+        assert_eq!(decode(&bytes).unwrap().points[2], Point3::new(1.0, 1.0, 0.0));
+        assert_eq!(decode_triangles(&bytes).unwrap(), [[0, 1, 2], [0, 2, 3]]);
+        assert!(decode_triangles(&bytes[..bytes.len() - 2]).is_err());
+    }
+}

@@ -17,7 +17,7 @@ use crate::raster::{Raster, gaps};
 /// The number of rocks taller than h falls as h to this power.
 pub const SIZE_EXPONENT: f32 = 2.5;
 /// A cloud shows a rock that is this many times as tall as the distance to the nearest point, which is at least this
-/// many cells.
+/// many cells or spacings of the data.
 const SHOWN_GAPS: f64 = 1.5;
 const LEAST_GAP_PX: f64 = 0.4;
 /// Rocks are counted from this share of the limit on, in blocks of this many limits a side, and over this many blocks.
@@ -94,7 +94,8 @@ fn smallest_in_cloud_m(relief: &Relief, limits: &Limits) -> Raster<f32> {
     let is_hidden = gaps::across_steps(&sampled_m, 2.0 * limits.gap_m / cell_m, is_step);
     let squared_gaps_px = squared_distances_px(&relief.is_sampled, |&is_sampled| is_sampled);
     Raster::from_fn(width, height, |x, y| {
-        let gap_m = squared_gaps_px[(x, y)].sqrt().max(LEAST_GAP_PX) * cell_m;
+        let gap_m = squared_gaps_px[(x, y)].sqrt() * cell_m;
+        let gap_m = gap_m.max(LEAST_GAP_PX * cell_m.max(limits.spacing_m));
         if is_hidden[(x, y)] { f32::INFINITY } else { (SHOWN_GAPS * gap_m) as f32 }
     })
 }

@@ -44,6 +44,8 @@ pub struct Limits {
     pub max_slope_deg: f64,
     /// The widest gap between points that is filled.
     pub gap_m: f64,
+    /// That of the measurements, where the points are interpolated between them.
+    pub spacing_m: f64,
     /// Whether the points are from stereo, which shows small rocks lower than they are.
     pub is_stereo: bool,
     /// The share of the ground that rocks cover where none can be counted. Without it, missed rocks are left out.
@@ -62,7 +64,8 @@ impl Limits {
     fn of(hopper: &Hopper, settings: &Settings) -> Self {
         let Hopper { radius_m, max_rock_m, max_slope_deg, .. } = *hopper;
         let (is_stereo, rock_abundance_pct) = (settings.from_stereo, Some(settings.rock_abundance_pct));
-        Self { radius_m, max_rock_m, max_slope_deg, gap_m: settings.gap_m(hopper), is_stereo, rock_abundance_pct }
+        let (gap_m, spacing_m) = (settings.gap_m(hopper), settings.data_spacing_m);
+        Self { radius_m, max_rock_m, max_slope_deg, gap_m, spacing_m, is_stereo, rock_abundance_pct }
     }
 
     fn body_px(&self, cell_m: f64) -> f64 {

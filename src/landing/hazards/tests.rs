@@ -121,6 +121,7 @@ fn a_coarse_model_has_the_risk_of_the_stated_abundance() {
             max_rock_m: 0.3,
             max_slope_deg: 20.0,
             gap_m: 20.0,
+            spacing_m: 5.0,
             is_stereo: false,
             rock_abundance_pct: Some(rock_abundance_pct),
         };

@@ -36,6 +36,9 @@ pub struct Settings {
     pub from_stereo: bool,
     /// For `risk`: the share of the ground that rocks of all sizes cover, where the data show none to count.
     pub rock_abundance_pct: f64,
+    /// That of the measurements, where the points are interpolated between them. It is no setting of the user's.
+    #[serde(skip)]
+    pub data_spacing_m: f64,
 }
 
 impl Default for Settings {
@@ -49,6 +52,7 @@ impl Default for Settings {
             horizon_hops: 5.0,
             from_stereo: true,
             rock_abundance_pct: 5.0,
+            data_spacing_m: 0.0,
         }
     }
 }

@@ -41,6 +41,13 @@ impl Default for Settings {
 }
 
 impl Settings {
+    /// A bound on the places at which one plan is costed, with so many targets within `range_m`.
+    pub fn most_samples(&self, targets: i32, range_m: f64) -> f64 {
+        let widest_m = f64::from(STEERINGS) * (self.min_turn_radius_m + self.wheelbase_m);
+        let longest_m = (2.0 * range_m * f64::from(targets)).max(range_m + (TAU + 2.0) * widest_m);
+        2.0 * f64::from(STEERINGS) * longest_m / self.sample_m
+    }
+
     pub fn check(&self) -> Result<(), String> {
         within("track_m", self.track_m, 0.01..=10.0)?;
         within("wheelbase_m", self.wheelbase_m, 0.01..=10.0)?;

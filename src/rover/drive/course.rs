@@ -9,8 +9,9 @@ use super::arcs;
 use crate::data::limits::within;
 use crate::error::{Error, Result};
 use crate::formats::built_in::built_in_or_file;
+use crate::formats::crs::{Crs, GivenUnits, MapFrame};
 use crate::formats::toml_file::TomlFile;
-use crate::formats::{elevation, geotiff};
+use crate::formats::{Outcome, elevation, geotiff};
 use crate::geometry::camera::{Camera, Lens};
 use crate::raster::Raster;
 use crate::raster::grid::{Grid, Placement};
@@ -91,7 +92,7 @@ impl Course {
         let bytes =
             name_or_file.map(|path| built_in_or_file(path, &BUILT_IN, "course")).transpose()?.unwrap_or_default();
         let map = elevation::is_tiff(&bytes)
-            .then(|| geotiff::decode(&bytes))
+            .then(|| decode_weights(&bytes))
             .transpose()
             .map_err(|cause| Error::input(path, cause))?;
         let file = TomlFile::new(path, if map.is_some() { b"" } else { &bytes })?.with_overrides(overrides);
@@ -151,6 +152,17 @@ impl Course {
         };
         let size = (high_m - low_m).map(|side_m| (side_m / cell_m) as usize + 2);
         Grid { placement, cells: Raster::par_from_fn(size.x, size.y, weight_at) }
+    }
+}
+
+/// A drive's lengths are those of its map, so that must be true to scale.
+fn decode_weights(bytes: &[u8]) -> Outcome<Grid<f32>> {
+    let weights: Grid<f32> = geotiff::decode(bytes)?;
+    let (system, heightless) =
+        (elevation::crs_of(bytes).unwrap_or_else(Crs::unstated).system, GivenUnits { xy_m: None, z_m: Some(1.0) });
+    match MapFrame::new(&system, heightless, &weights.placement.centre_of(0, 0), 0.0) {
+        Ok(frame) if !frame.is_scaled() => Ok(weights),
+        _ => Err("its x and y are not true metres; reproject it first, for instance with gdalwarp".into()),
     }
 }
 

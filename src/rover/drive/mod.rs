@@ -30,6 +30,12 @@ const TARGETS: i32 = 10;
 /// The rover gives up after this many times the straight way, with a few turning circles to spare.
 const MAX_DETOUR: f64 = 6.0;
 const POINTS_PER_PLAN: u32 = 5;
+/// A drive is refused if it could take more looks at a cell than this, or simulate more readings. Each is a few
+/// minutes of one core.
+const MAX_LOOKS: f64 = 2e10;
+const MAX_READINGS: f64 = 1e9;
+/// No single drive is longer than this, since its readings are in memory together.
+const MAX_LENGTH_M: f64 = 2e4;
 
 #[derive(Serialize)]
 pub struct Driven {
@@ -52,8 +58,15 @@ pub struct Driven {
 pub fn drive(course: &Course, seeds: u32, out: Option<&Path>) -> Result<Driven> {
     let goal_m = course.goal_m.ok_or_else(|| Error::invalid("the course has no goal_m; give --goal"))?;
     let ground = course.ground(&goal_m);
+    check_work(course, &ground, goal_m).map_err(Error::invalid)?;
     let (stances, known) = steer(course, &ground, goal_m);
     let path_m: Vec<_> = stances.iter().map(|stance| stance.place_m).collect();
+    let readings = f64::from(seeds) * wheels::count_over(length_of(&path_m));
+    if readings > MAX_READINGS {
+        let cause =
+            format!("the drives would take {readings:.1e} readings, over the limit of {MAX_READINGS:e}; lower --seeds");
+        return Err(Error::invalid(cause));
+    }
     let reckon = |offset: u32| {
         let (track_m, seed) = (course.rover.track_m, course.seed.wrapping_add(offset.into()));
         let (readings, end) = wheels::readings(&stances, track_m, &course.sensors, seed);
@@ -95,13 +108,32 @@ pub fn drive(course: &Course, seeds: u32, out: Option<&Path>) -> Result<Driven> 
     })
 }
 
+/// The way after which the rover gives up.
+fn most_m(course: &Course, goal_m: Point2<f64>) -> f64 {
+    let circles_m = 4.0 * course.rover.min_turn_radius_m;
+    (MAX_DETOUR * ((goal_m - course.start().place_m).norm() + circles_m)).min(MAX_LENGTH_M)
+}
+
+fn check_work(course: &Course, ground: &Grid<f32>, goal_m: Point2<f64>) -> std::result::Result<(), String> {
+    let (settings, range_m) = (&course.rover, course.mount().range_m());
+    let in_sight = (2.0 * range_m / ground.placement.cell_m).powi(2).min(ground.cells.values.len() as f64);
+    let looks =
+        most_m(course, goal_m) / settings.replan_m * (in_sight + settings.most_samples(2 * TARGETS + 1, range_m));
+    if looks > MAX_LOOKS {
+        return Err(format!(
+            "the drive could take {looks:.1e} looks at the ground, over the limit of {MAX_LOOKS:e}; raise \
+             rover.replan_m or rover.sample_m, or shorten the way or the camera's view"
+        ));
+    }
+    Ok(())
+}
+
 /// As in the paper, the planner knows where the rover is. Also returns the ground that it saw.
 fn steer(course: &Course, ground: &Grid<f32>, goal_m: Point2<f64>) -> (Vec<Stance>, Grid<f32>) {
     let (settings, mount, mut here) = (&course.rover, course.mount(), course.start());
     let mut known = Grid { placement: ground.placement, cells: ground.cells.map(|_| f32::NAN) };
-    let most_m = MAX_DETOUR * ((goal_m - here.place_m).norm() + 4.0 * settings.min_turn_radius_m);
     let (mut stances, border) = (vec![here], far_border(&mount));
-    for _ in 0..(most_m / settings.replan_m) as usize + 1 {
+    for _ in 0..(most_m(course, goal_m) / settings.replan_m) as usize + 1 {
         if (goal_m - here.place_m).norm() < 1e-4 {
             break;
         }

@@ -8,6 +8,11 @@ const REST_S: f64 = 3.0;
 const SPEED_MPS: f64 = 0.3;
 const ACCELERATION_MPS2: f64 = 0.3;
 
+/// About how many readings a drive of this length has.
+pub fn count_over(length_m: f64) -> f64 {
+    (REST_S + length_m / SPEED_MPS) / SPAN_S
+}
+
 /// The rover stands for three seconds, and then drives through the stances, which lie close together. Also returns
 /// where it truly is at the last reading.
 pub fn readings(path: &[Stance], track_m: f64, errors: &SensorErrors, seed: u64) -> (Vec<Reading>, Stance) {

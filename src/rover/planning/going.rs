@@ -37,6 +37,7 @@ impl Window {
 /// Rocks and slopes are judged as for a hopper, at the rover's size. Heights with sigmas are taken to come from stereo.
 pub fn of_surface(cloud: &Cloud, spacing_m: f64, window: Window, rover: &Rover) -> GoingMap {
     let limits = Limits {
+        spacing_m: 0.0,
         radius_m: rover.track_m / 2.0,
         max_rock_m: rover.max_step_m,
         max_slope_deg: rover.max_slope_deg,

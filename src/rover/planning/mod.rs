@@ -4,3 +4,4 @@ pub mod costs;
 pub mod dstar;
 pub mod going;
 pub mod route;
+mod turns;

@@ -3,14 +3,15 @@
 use nalgebra::Point2;
 
 use super::dstar::Planner;
+use super::turns::{samples, steerable_path};
 use crate::rover::data::{CostMap, Route, length_of};
 
 /// `chance_at` gives that of an obstacle in a cell, or `None` if it was not seen.
 pub fn route(
     costs: &CostMap,
     chance_at: impl Fn((usize, usize)) -> Option<f32>,
-    start: Point2<f64>,
-    goal: Point2<f64>,
+    [start, goal]: [Point2<f64>; 2],
+    turn_radius_m: f64,
 ) -> Route {
     let find = || {
         let free_cell = |name: &str, place: &Point2<f64>| match costs.cell_of(place) {
@@ -25,15 +26,29 @@ pub fn route(
         Ok(plan) => plan,
         Err(reason) => return Route { reason: Some(reason), ..Route::default() },
     };
-    // The ends are the places themselves, not their cells' centres.
-    let between = cells.iter().take(cells.len() - 1).skip(1).map(|&(x, y)| costs.placement.centre_of(x, y));
-    let path: Vec<_> = [start].into_iter().chain(between).chain([goal]).collect();
-    let unseen = path.windows(2).zip(&cells).filter(|(_, cell)| chance_at(**cell).is_none());
+    let cell_m = costs.placement.cell_m;
+    // Each stretch is a cell, and the length of the path in it.
+    let (path, cost, stretches): (Vec<_>, _, Vec<_>) = if turn_radius_m > 0.0 && start != goal {
+        let Some((path, cost)) = steerable_path(costs, [start, goal], turn_radius_m) else {
+            let reason = format!("a way exists, but none was found that turns no tighter than {turn_radius_m} m");
+            return Route { reason: Some(reason), ..Route::default() };
+        };
+        let along = path.windows(2).flat_map(|ends| samples(cell_m, &ends[0], &ends[1]));
+        let stretches = along.filter_map(|(place, length)| Some((costs.cell_of(&place)?, length))).collect();
+        (path, cost, stretches)
+    } else {
+        // The ends are the places themselves, not their cells' centres.
+        let between = cells.iter().take(cells.len() - 1).skip(1).map(|&(x, y)| costs.placement.centre_of(x, y));
+        let path: Vec<_> = [start].into_iter().chain(between).chain([goal]).collect();
+        let stretches = cells.iter().copied().zip(path.windows(2).map(length_of).chain([0.0])).collect();
+        (path, cost * cell_m, stretches)
+    };
+    let unseen = stretches.iter().filter(|(cell, _)| chance_at(*cell).is_none());
     Route {
         length: Some(length_of(&path)),
-        cost: Some(cost * costs.placement.cell_m),
-        unseen_length: Some(unseen.fold(0.0, |sum, (ends, _)| sum + length_of(ends))),
-        worst_chance: cells.iter().filter_map(|&cell| chance_at(cell)).reduce(f32::max),
+        cost: Some(cost),
+        unseen_length: Some(unseen.fold(0.0, |sum, (_, length)| sum + length)),
+        worst_chance: stretches.iter().filter_map(|&(cell, _)| chance_at(cell)).reduce(f32::max),
         reason: None,
         path: corners(path),
     }

@@ -38,7 +38,7 @@ pub(super) fn on_grid_map(request: &RouteRequest, is_free: &Raster<bool>) -> Res
     }
     let costs = grid_costs(is_free);
     let [start, goal] = request.ends.map(flipped);
-    let mut route = route(&costs, |_| Some(0.0), start, goal);
+    let mut route = route(&costs, |_| Some(0.0), [start, goal], 0.0);
     if let Some(out) = &request.out {
         write(out, &route, &costs, [start, goal], "cells", flipped)?;
     }
@@ -64,7 +64,7 @@ pub fn solve_scenarios(map: &Path, scenarios: &Path, stride: usize) -> Result<Ve
     }
     let solve = |scenario: &moving_ai::Scenario| {
         let [start, goal] = [scenario.start, scenario.goal].map(|(x, y)| costs.placement.centre_of(x, y));
-        let length = route(&costs, |_| Some(0.0), start, goal).length;
+        let length = route(&costs, |_| Some(0.0), [start, goal], 0.0).length;
         // The files round to six digits.
         let matches = length.is_some_and(|length| (length - scenario.length).abs() <= 1e-5 * length);
         Solved { line: scenario.line, optimal_length: scenario.length, length, matches }

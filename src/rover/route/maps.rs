@@ -7,44 +7,37 @@ use nalgebra::{Point2, Vector2};
 use crate::data::rover::Rover;
 use crate::error::{Error, Result};
 use crate::formats::Outcome;
-use crate::formats::crs::Crs;
+use crate::formats::crs::MapFrame;
 use crate::map::foreign::{self, bounding_box};
 use crate::raster::grid::Placement;
 use crate::rover::data::GoingMap;
 use crate::rover::planning::going::{self, Window};
-use crate::tasks::foreign::{ForeignGround, Surface};
+use crate::tasks::foreign::Surface;
 
 const MAX_CELLS: f64 = 6e6;
 /// The width of a rim of unknown ground around the data, through which a route may go round.
 const RIM_CELLS: f64 = 20.0;
-const OTHER_FORMATS: &str = "a GeoTIFF or a Moving AI map";
 
-/// One file's ground.
+/// One file's ground, in the frame of the route.
 pub struct Source<'a> {
     pub path: &'a Path,
     pub spacing_m: f64,
-    pub crs: Crs,
-    surface: Surface,
+    /// A mesh is its vertices.
+    pub surface: Surface,
 }
 
 impl<'a> Source<'a> {
-    pub fn read(path: &'a Path) -> Result<Self> {
-        let ground = ForeignGround::read(path, OTHER_FORMATS)?;
-        Self::new(path, ground).map_err(|cause| Error::input(path, cause))
-    }
-
-    /// The same as [`Self::read`], for a file whose bytes were read already.
-    pub fn decode(path: &'a Path, bytes: &[u8]) -> Result<Self> {
-        let ground = ForeignGround::decode(bytes, OTHER_FORMATS);
-        ground.and_then(|ground| Self::new(path, ground)).map_err(|cause| Error::input(path, cause))
-    }
-
-    fn new(path: &'a Path, ForeignGround { surface, stated_crs }: ForeignGround) -> Outcome<Self> {
-        let spacing_m = match &surface {
-            Surface::Model(model) => foreign::model_spacing_m(model),
-            Surface::Cloud(cloud) => foreign::cloud_spacing_m(cloud).ok_or("it has too few points to make a map of")?,
+    pub fn new(path: &'a Path, surface: Surface, frame: &MapFrame) -> Result<Self> {
+        let (spacing_m, surface) = match surface.in_frame(frame) {
+            Surface::Model(model) => (Some(foreign::model_spacing_m(&model)), Surface::Model(model)),
+            Surface::Mesh(mesh) if mesh.is_closed() => return Err(Error::input(path, "it is a whole body, not a map")),
+            other => {
+                let cloud = other.into_cloud().unwrap_or_default();
+                (foreign::cloud_spacing_m(&cloud), Surface::Cloud(cloud))
+            }
         };
-        Ok(Self { path, spacing_m, crs: Crs::metric(stated_crs)?, surface })
+        let spacing_m = spacing_m.ok_or_else(|| Error::input(path, "it has too few points to make a map of"))?;
+        Ok(Self { path, spacing_m, surface })
     }
 
     /// Points further apart than a step is high cannot show a rock's shape.
@@ -52,10 +45,10 @@ impl<'a> Source<'a> {
         matches!(self.surface, Surface::Cloud(_)) && self.spacing_m > rover.max_step_m
     }
 
-    fn corners_m(&self) -> Option<(Point2<f64>, Point2<f64>)> {
+    pub fn corners_m(&self) -> Option<(Point2<f64>, Point2<f64>)> {
         match &self.surface {
-            Surface::Cloud(cloud) => bounding_box(cloud.points.iter().map(|point| point.xy())),
             Surface::Model(model) => bounding_box(model.corners_m()),
+            other => bounding_box(other.points().iter().map(|point| point.xy())),
         }
     }
 
@@ -63,14 +56,13 @@ impl<'a> Source<'a> {
     pub fn into_going(self, window: Window, rover: &Rover) -> GoingMap {
         let judge = if self.is_sparse(rover) { going::of_features } else { going::of_surface };
         let Window { placement, size: (width, height) } = window;
-        let (mut cloud, spacing_m) = match self.surface {
-            Surface::Cloud(cloud) => (cloud, self.spacing_m),
+        let (cloud, spacing_m) = match self.surface {
             Surface::Model(model) => {
                 let centres_m = (0..height).flat_map(|y| (0..width).map(move |x| placement.centre_of(x, y)));
                 (foreign::sample_model_at(&model, centres_m), placement.cell_m / 4.0)
             }
+            other => (other.into_cloud().unwrap_or_default(), self.spacing_m),
         };
-        cloud.points.iter_mut().for_each(|point| point.z *= self.crs.height_unit_m);
         judge(&cloud, spacing_m, window, rover)
     }
 }

@@ -1,5 +1,6 @@
 //! `hopmap route`: from a map's files to a route and its files.
 
+mod agreement;
 pub mod grid_map;
 pub mod maps;
 mod moving_ai;
@@ -18,12 +19,15 @@ use super::planning::costs::{self, cost_map, merged};
 use super::planning::route::route;
 use crate::data::rover::Rover;
 use crate::error::{Error, Result};
+use crate::formats::crs::{Crs, GivenUnits, MapFrame};
 use crate::formats::toml_file::TomlFile;
-use crate::formats::{FORMAT_VERSION, files, geotiff};
+use crate::formats::{FORMAT_VERSION, Outcome, files, geotiff};
 use crate::mission;
 use crate::pipeline::request::stored_mission;
 use crate::pipeline::stages::map::file_or_in_map;
+use crate::raster::Raster;
 use crate::raster::grid::Grid;
+use crate::tasks::foreign::{ForeignGround, read_bytes};
 
 /// A route is warned of if it passes a place with a greater chance of an obstacle than this.
 const NOTABLE_CHANCE: f32 = 0.1;
@@ -38,6 +42,7 @@ pub struct RouteRequest {
     pub overrides: Vec<(String, String)>,
     /// The start and the goal.
     pub ends: [Point2<f64>; 2],
+    pub units: GivenUnits,
     pub out: Option<PathBuf>,
 }
 
@@ -60,40 +65,71 @@ struct RouteOverrides {
 /// Plans the cheapest route over the request's map, and writes its files if the request names a folder.
 pub fn plan_route(request: &RouteRequest) -> Result<Planned> {
     let file = file_or_in_map(&request.map, "cloud.ply")?;
-    let bytes = files::read(&file)?;
+    let bytes = read_bytes(&file)?;
     if moving_ai::is_map(&bytes) {
         let is_free = moving_ai::decode_map(&bytes).map_err(|cause| Error::input(&file, cause))?;
         let route = on_grid_map(request, &is_free)?;
         return Ok(Planned { format_version: FORMAT_VERSION, unit: "cells", warnings: Vec::new(), route });
     }
     let (rover, settings, mut warnings) = load_settings(request)?;
-    let mut sources = vec![Source::decode(&file, &bytes)?];
+    let map = ForeignGround::of_bytes(&file, &bytes)?;
     drop(bytes);
-    for cloud in &request.clouds {
-        sources.push(Source::read(cloud)?);
+    let frame = frame_of(&map, request).map_err(|cause| Error::input(&file, cause))?;
+    let ends_m = request.ends.map(|end| frame.local_from_file * end);
+    let ForeignGround { surface, crs } = map;
+    let mut sources = vec![Source::new(&file, surface, &frame)?];
+    warnings.extend(frame.notes.iter().cloned());
+    for path in &request.clouds {
+        let cloud = read_cloud(path, &crs, &frame, request)?;
+        warnings.extend(agreement::check(&sources[0], &cloud, &rover).map_err(|cause| Error::input(path, cause))?);
+        sources.push(cloud);
     }
-    let crs = sources[0].crs.clone();
 
     let cell_m = settings.cell_m.unwrap_or_else(|| default_cell_m(&sources, &rover));
-    let (window, is_cut) = search_window(&sources, request.ends, cell_m).map_err(|cause| Error::input(&file, cause))?;
+    let (window, is_cut) = search_window(&sources, ends_m, cell_m).map_err(|cause| Error::input(&file, cause))?;
     if is_cut {
         warnings.push("the map is too large for its cells, so only the part around the ends is searched".into());
     }
     warnings.extend(sources.iter().filter_map(|source| coarseness_warning(source, cell_m, &rover)));
     let going_maps = sources.into_iter().map(|source| source.into_going(window, &rover));
     let going = going_maps.fold(window.filled(None), |all, next| merged(all, &next));
-    let weights = request.weights.as_ref().map(|path| read_weights(path, &going)).transpose()?;
+    let weights = request.weights.as_ref().map(|path| read_weights(path, &going, &frame)).transpose()?;
     let mut costs = cost_map(&going, weights.as_ref(), &rover, &settings);
 
-    let [start_m, goal_m] = request.ends;
-    let route = route(&costs, |cell| going.cells[cell].map(|going| going.chance), start_m, goal_m);
+    let mut route = route(&costs, |cell| going.cells[cell].map(|going| going.chance), ends_m, rover.min_turn_radius_m);
     warnings.extend(route_warnings(&route));
+    let file_from_local = frame.file_from_local();
     if let Some(out) = &request.out {
         blank_unseen(&mut costs, &going);
-        files::write_encoded(&out.join("route-cost.tif"), geotiff::encode_in(&costs, &crs))?;
-        write(out, &route, &costs, request.ends, "m", |place| place)?;
+        files::write_encoded(&out.join("route-cost.tif"), geotiff::encode_in(&costs, &crs.through(&frame)))?;
+        write(out, &route, &costs, ends_m, "m", |place| file_from_local * place)?;
     }
+    route.path.iter_mut().for_each(|place| *place = file_from_local * *place);
     Ok(Planned { format_version: FORMAT_VERSION, unit: "m", warnings, route })
+}
+
+/// True metres around the middle of the way.
+fn frame_of(map: &ForeignGround, request: &RouteRequest) -> Outcome<MapFrame> {
+    let [start, goal] = request.ends;
+    let middle = start.lerp(&goal, 0.5);
+    let half_way_m = map.frame_at(request.units, &middle, 0.0)?.local_from_file * (goal - middle);
+    map.frame_at(request.units, &middle, half_way_m.norm())
+}
+
+/// A cloud has the map's x and y, and the map's unit of heights unless it states its own.
+fn read_cloud<'a>(path: &'a Path, map_crs: &Crs, frame: &MapFrame, request: &RouteRequest) -> Result<Source<'a>> {
+    let ForeignGround { surface, crs: Crs { system, .. } } = ForeignGround::read(path)?;
+    if request.units.xy_m.is_none() && map_crs.system.contradicts(&system, &request.ends[0]) {
+        return Err(Error::input(path, "its coordinate system is not the map's; reproject it first"));
+    }
+    let z_unit_m = match system.z_unit_m {
+        Some(_) => {
+            let given = GivenUnits { xy_m: Some(frame.xy_unit_m), ..request.units };
+            system.units_m(given).map_err(|cause| Error::input(path, cause))?.1
+        }
+        None => frame.z_unit_m,
+    };
+    Source::new(path, surface, &MapFrame { z_unit_m, ..frame.clone() })
 }
 
 /// The rover, the settings of the route, and a warning if any of the rover's figures had to be assumed.
@@ -113,13 +149,16 @@ fn load_settings(request: &RouteRequest) -> Result<(Rover, costs::Settings, Vec<
     Ok((rover, settings, warning.into_iter().collect()))
 }
 
-fn read_weights(path: &Path, going: &GoingMap) -> Result<Grid<f32>> {
+/// The weights on the cells of `going`.
+fn read_weights(path: &Path, going: &GoingMap, frame: &MapFrame) -> Result<Grid<f32>> {
     let weights: Grid<f32> = files::read_as(path, geotiff::decode)?;
-    let is_on_map = |x, y| going.at(&weights.placement.centre_of(x, y)).is_some();
+    let is_on_map = |x, y| going.at(&(frame.local_from_file * weights.placement.centre_of(x, y))).is_some();
     if !(0..weights.cells.height).any(|y| (0..weights.cells.width).any(|x| is_on_map(x, y))) {
         return Err(Error::input(path, "it lies wholly outside the map; the two must share their coordinates"));
     }
-    Ok(weights)
+    let (placement, file_from_local) = (going.placement, frame.file_from_local());
+    let weight_at = |x, y| weights.at(&(file_from_local * placement.centre_of(x, y))).copied().unwrap_or(f32::NAN);
+    Ok(Grid { placement, cells: Raster::from_fn(going.cells.width, going.cells.height, weight_at) })
 }
 
 fn coarseness_warning(source: &Source, cell_m: f64, rover: &Rover) -> Option<String> {

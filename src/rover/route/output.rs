@@ -19,7 +19,7 @@ pub fn write(
     costs: &CostMap,
     [start, goal]: [Point2<f64>; 2],
     unit: &str,
-    user_from_map: fn(Point2<f64>) -> Point2<f64>,
+    user_from_map: impl Fn(Point2<f64>) -> Point2<f64>,
 ) -> Result<()> {
     let path: Vec<_> = route.path.iter().copied().map(user_from_map).collect();
     let properties =

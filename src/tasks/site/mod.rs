@@ -1,37 +1,45 @@
-//! The choice of a hop on a cloud or an elevation model from elsewhere, in that file's coordinates.
+//! The choice of a hop on a cloud, a mesh or an elevation model from elsewhere, in that file's coordinates.
 
 mod ground;
+mod stand;
 
 use std::path::{Path, PathBuf};
 
 use image::RgbImage;
-use nalgebra::Point2;
 
-use self::ground::LocalGround;
+use self::ground::{Extent, LocalGround};
+pub use self::stand::{Body, Place};
+use self::stand::{Given, Stand};
 use super::foreign::{ForeignGround, Surface};
 use crate::data::cloud::Cloud;
 use crate::data::hopper::Hopper;
 use crate::data::site::{Choice, Decision, Situation};
 use crate::error::{Error, Result};
 use crate::formats::choice::{encode_choice, landing_file};
-use crate::formats::crs::Crs;
-use crate::formats::files;
+use crate::formats::crs::{Crs, GivenUnits};
+use crate::formats::{Outcome, files};
 use crate::landing::choose::{Chooser, Judge};
 use crate::landing::standing::ground_height_m;
+use crate::map::foreign::bounding_box;
 use crate::mission;
 use crate::motion::Dynamics;
 use crate::pipeline::Pipeline;
 use crate::raster::gaps::GAP_SPACINGS;
 use crate::report::pictures::{choice_picture, png};
 
+/// A place on a body may be this share of the longest hop, or two of the data's spacings, off the surface.
+const MAX_OFF_SURFACE_HOPS: f64 = 0.05;
+
 #[derive(Clone, Debug)]
 pub struct SiteRequest {
     /// A `mission.toml`, for gravity and the hopper.
     pub mission: PathBuf,
     /// Where the hopper stands.
-    pub at_m: Point2<f64>,
+    pub at: Place,
     /// Without a goal here, the mission's is used.
-    pub goal_m: Option<Point2<f64>>,
+    pub goal: Option<Place>,
+    pub units: GivenUnits,
+    pub body: Body,
     /// The folder that gets `landing/<method>/`.
     pub out: Option<PathBuf>,
     pub pipeline: PathBuf,
@@ -49,23 +57,22 @@ struct Setup {
     pipeline: Pipeline,
     hopper: Hopper,
     dynamics: Dynamics,
-    goal_m: Point2<f64>,
+    goal: Place,
 }
 
 /// Chooses a hop by each of the pipeline's methods, and writes their files if the request names a folder.
 pub fn choose_site(terrain: Terrain, request: &SiteRequest) -> Result<Vec<Decision>> {
-    let Setup { mut pipeline, hopper, dynamics, goal_m } = Setup::load(request)?;
+    let setup = Setup::load(request)?;
     let path = terrain.path();
-    let near_m = pipeline.near_radius_m(&hopper);
-    let horizon_m = pipeline.project.horizon_m(&hopper);
-    let ground = LocalGround::around(terrain.load()?, &request.at_m, near_m, horizon_m)
-        .map_err(|cause| Error::input(path, cause))?;
-    let height_m = ground_height_m(&ground.near, &request.at_m, hopper.radius_m.max(2.0 * ground.step_m))
-        .ok_or_else(|| Error::input(path, "it has a hole at the place given by --at"))?;
-    let launch_m = request.at_m.coords.push(height_m + hopper.radius_m).into();
+    let (stand, ground, height_m) =
+        setup.stand_on(terrain.load()?, request).map_err(|cause| Error::input(path, cause))?;
+    let Setup { mut pipeline, hopper, .. } = setup;
+    let launch_m = stand.at_m.coords.push(height_m + hopper.radius_m).into();
     // The map has an origin of its own, so `[site]` is taken to describe the launch point.
-    let situation = Situation { launch_m, goal_m, dynamics: dynamics.referred_to(launch_m), hopper };
+    let situation =
+        Situation { launch_m, goal_m: stand.goal_m, dynamics: stand.dynamics.referred_to(launch_m), hopper };
     fit_to_spacing(&mut pipeline, &hopper, ground.step_m);
+    pipeline.project.data_spacing_m = ground.spacing_m;
 
     let judge = Judge::new(&ground.near, &situation, &pipeline.classify, &pipeline.project);
     let interest = judge.interest(&pipeline.select);
@@ -82,10 +89,13 @@ pub fn choose_site(terrain: Terrain, request: &SiteRequest) -> Result<Vec<Decisi
     for method in pipeline.active_methods() {
         let (mut choice, _) = chooser.choose(judge.ground(method, &ground.wide));
         choice.decision.warnings.extend(ground.warnings(&hopper, pipeline.project.gap_m(&hopper)));
-        if let Some(out) = &request.out {
-            let title = format!("{}: {}", path.file_name().unwrap_or_default().to_string_lossy(), method.name());
-            let picture = choice_picture(&title, &choice, &judge.image().colour, &[], &situation);
-            write_choice(out, &choice, &picture, &ground.crs)?;
+        choice.decision.warnings.extend(stand.notes.iter().cloned());
+        let title = format!("{}: {}", path.file_name().unwrap_or_default().to_string_lossy(), method.name());
+        let draw = |out| (out, choice_picture(&title, &choice, &judge.image().colour, &[], &situation));
+        let drawn = request.out.as_ref().map(draw);
+        choice.decision = stand.in_file(choice.decision);
+        if let Some((out, picture)) = drawn {
+            write_choice(out, &choice, &picture, &stand.crs)?;
         }
         decisions.push(choice.decision);
     }
@@ -100,15 +110,53 @@ impl Setup {
         let pipeline = Pipeline::load(&request.pipeline, &for_stages)?;
         let hopper = settings.hopper_for("select")?;
         let dynamics = settings.dynamics_for("select")?;
-        let goal_m = match request.goal_m {
-            Some(goal_m) => goal_m,
-            None => settings.goal_for("select").map_err(|error| error.with_advice("or give --goal"))?,
+        let goal = match request.goal {
+            Some(goal) => goal,
+            None => Place::OnMap(settings.goal_for("select").map_err(|error| error.with_advice("or give --goal"))?),
         };
         if pipeline.active_methods().is_empty() {
             return Err(Error::input(&request.pipeline, "this pipeline has no method of choosing a hop"));
         }
-        Ok(Self { pipeline, hopper, dynamics, goal_m })
+        Ok(Self { pipeline, hopper, dynamics, goal })
     }
+
+    /// The level frame, the ground in it, and the height of that under the hopper.
+    fn stand_on(&self, source: ForeignGround, request: &SiteRequest) -> Outcome<(Stand, LocalGround, f64)> {
+        let Self { pipeline, hopper, dynamics, .. } = self;
+        let span = span_of(&source.surface);
+        let given = Given { units: request.units, dynamics: *dynamics, reach_m: hopper.max_hop_m };
+        let Body { up, axis, period_s } = request.body;
+        let (stand, surface) = match (request.at, self.goal) {
+            (Place::OnBody(at), Place::OnBody(goal)) => Stand::on_body(source, [at, goal], &request.body, &given)?,
+            (Place::OnMap(at), Place::OnMap(goal)) if up.or(axis).is_none() && period_s.is_none() => {
+                Stand::on_map(source, [at, goal], &given)?
+            }
+            _ => return Err("on a body, give both --at and --goal as X,Y,Z; on a map, both as X,Y".into()),
+        };
+        let (near_m, horizon_m) = (pipeline.near_radius_m(hopper), pipeline.project.horizon_m(hopper));
+        let extent = Extent { at_m: stand.at_m, near_m, horizon_m, is_levelled: stand.is_on_body() };
+        // A place in the wrong coordinates is the likely cause, so the refusal says where the data does lie.
+        let too_little = || format!("it has too little ground within reach of --at; {span}");
+        let ground = LocalGround::around(surface, &extent).map_err(|cause| cause.unwrap_or_else(too_little))?;
+        let height_m = ground_height_m(&ground.near, &stand.at_m, hopper.radius_m.max(2.0 * ground.step_m))
+            .ok_or_else(|| format!("it has a hole at the place given by --at; {span}"))?;
+        if stand.is_on_body() && height_m.abs() > (MAX_OFF_SURFACE_HOPS * hopper.max_hop_m).max(2.0 * ground.spacing_m)
+        {
+            let side = if height_m > 0.0 { "above" } else { "below" };
+            return Err(format!("its top surface lies {:.1} m {side} the place; check --at and --up", height_m.abs()));
+        }
+        Ok((stand, ground, height_m))
+    }
+}
+
+fn span_of(surface: &Surface) -> String {
+    let bounds = match surface {
+        Surface::Model(model) => bounding_box(model.corners_m()),
+        _ => bounding_box(surface.points().iter().map(|point| point.xy())),
+    };
+    bounds.map_or("it holds no points".into(), |(low, high)| {
+        format!("it spans x from {:.1} to {:.1} and y from {:.1} to {:.1}", low.x, high.x, low.y, high.y)
+    })
 }
 
 impl<'a> Terrain<'a> {
@@ -122,8 +170,8 @@ impl<'a> Terrain<'a> {
 
     fn load(self) -> Result<ForeignGround> {
         match self {
-            Self::File(path) => ForeignGround::read(path, "nor a GeoTIFF"),
-            Self::Points(cloud) => Ok(ForeignGround { surface: Surface::Cloud(cloud), stated_crs: None }),
+            Self::File(path) => ForeignGround::read(path),
+            Self::Points(cloud) => Ok(ForeignGround { surface: Surface::Cloud(cloud), crs: Crs::unstated() }),
         }
     }
 }

@@ -8,7 +8,7 @@ use std::collections::BinaryHeap;
 use crate::raster::Raster;
 
 pub type Cell = (usize, usize);
-type LegendSymbol = (u64, u64);
+type Key = (u64, u64);
 
 /// A step's length. The two stand as one to the root of two, within a billionth.
 const STRAIGHT: u64 = 13_860;
@@ -26,7 +26,7 @@ pub struct Planner {
     settled: Raster<u64>,
     offered: Raster<u64>,
     /// It may hold cells that have since been settled, or queued again.
-    open: BinaryHeap<Reverse<(LegendSymbol, Cell)>>,
+    open: BinaryHeap<Reverse<(Key, Cell)>>,
     here: Cell,
     goal: Cell,
     /// Stands in for lowering all keys in the queue when the rover moves.
@@ -68,7 +68,7 @@ impl Planner {
 
     /// The cheapest way from the rover to the goal with both ends, and its cost in cells; `None` if there is none.
     pub fn plan(&mut self) -> Option<(Vec<Cell>, f64)> {
-        self.search();
+        self.search(false);
         let cost = Some(self.settled[self.here]).filter(|&cost| cost < NEVER)?;
         let next = |&cell: &Cell| {
             // Of equal steps, the one toward the goal keeps the way near the straight line.
@@ -80,9 +80,17 @@ impl Planner {
         Some((std::iter::successors(Some(self.here), next).collect(), cost as f64 / least_cost((0, 0), (1, 0)) as f64))
     }
 
-    fn search(&mut self) {
+    /// Every cell's cost to the goal, in cells. It is infinite where there is no way.
+    pub fn costs_to_goal(mut self) -> Raster<f32> {
+        self.search(true);
+        self.settled
+            .map(|&cost| if cost == NEVER { f32::INFINITY } else { cost as f32 / least_cost((0, 0), (1, 0)) as f32 })
+    }
+
+    /// Settles the rover's cell, or all that can be reached.
+    fn search(&mut self, is_for_all: bool) {
         while let Some(&Reverse((key, cell))) = self.open.peek()
-            && (key < self.key(self.here) || self.settled[self.here] != self.offered[self.here])
+            && (is_for_all || key < self.key(self.here) || self.settled[self.here] != self.offered[self.here])
         {
             self.open.pop();
             let (settled, offered) = (self.settled[cell], self.offered[cell]);
@@ -109,7 +117,7 @@ impl Planner {
 
     /// Of equal estimates, cells whose cost has risen come first, and then those nearest the rover. The paper takes
     /// those nearest the goal, and so expands every one of the many equally short ways over open ground.
-    fn key(&self, cell: Cell) -> LegendSymbol {
+    fn key(&self, cell: Cell) -> Key {
         let (settled, offered) = (self.settled[cell], self.offered[cell]);
         let order = if settled < offered { settled } else { NEVER - offered };
         (settled.min(offered).saturating_add(least_cost(self.here, cell) + self.moved), order)

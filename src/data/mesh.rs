@@ -1,0 +1,45 @@
+//! Surfaces of triangles.
+
+use nalgebra::{Point3, Vector3};
+
+/// The areas of a closed surface cancel as vectors, but for this share of their sum.
+const MAX_OPENING: f64 = 0.1;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Mesh {
+    pub vertices: Vec<Point3<f64>>,
+    pub triangles: Vec<[u32; 3]>,
+}
+
+/// The triangles of a convex face.
+pub fn fan(corners: &[u32]) -> impl Iterator<Item = [u32; 3]> {
+    corners.windows(2).skip(1).map(|edge| [corners[0], edge[0], edge[1]])
+}
+
+/// A triangle's area along its normal, from whose side its corners run anticlockwise.
+pub fn area_of([a, b, c]: &[Point3<f64>; 3]) -> Vector3<f64> {
+    (b - a).cross(&(c - a)) / 2.0
+}
+
+impl Mesh {
+    /// Refuses a triangle that names no vertex, and drops one with a corner that is not finite.
+    pub fn checked(mut self) -> Result<Self, String> {
+        let count = self.vertices.len();
+        if let Some(index) = self.triangles.as_flattened().iter().find(|&&index| index as usize >= count) {
+            return Err(format!("a face names vertex {} of {count}", u64::from(*index) + 1));
+        }
+        let is_finite = |index: &u32| self.vertices[*index as usize].iter().all(|at| at.abs() < 1e15);
+        self.triangles.retain(|corners| corners.iter().all(is_finite));
+        Ok(self)
+    }
+
+    pub fn corners(&self) -> impl Iterator<Item = [Point3<f64>; 3]> + Clone {
+        self.triangles.iter().map(|corners| corners.map(|index| self.vertices[index as usize]))
+    }
+
+    /// Whether it encloses a body. Edges would not tell, since shape models repeat the vertices along their seams.
+    pub fn is_closed(&self) -> bool {
+        let areas = self.corners().map(|corners| area_of(&corners));
+        areas.clone().sum::<Vector3<f64>>().norm() < MAX_OPENING * areas.map(|area| area.norm()).sum::<f64>()
+    }
+}

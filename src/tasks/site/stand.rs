@@ -1,0 +1,143 @@
+//! Where the hopper stands: on a map, or on a body. Each has a level frame in true metres, and a way back to the file.
+
+use std::f64::consts::TAU;
+
+use nalgebra::{Isometry3, Matrix3, Point2, Point3, Rotation3, Similarity3, Vector3};
+
+use crate::data::site::{Decision, OnBody, Site};
+use crate::formats::Outcome;
+use crate::formats::crs::{Crs, GivenUnits, MapFrame};
+use crate::map::shape::plumb_line;
+use crate::motion::{Dynamics, Turning, direction};
+use crate::tasks::foreign::{ForeignGround, Surface};
+
+/// A place in a file's coordinates.
+#[derive(Clone, Copy, Debug)]
+pub enum Place {
+    OnMap(Point2<f64>),
+    OnBody(Point3<f64>),
+}
+
+/// What the user says of a body, in the file's axes.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Body {
+    pub up: Option<Vector3<f64>>,
+    /// The axis of the spin, through the file's origin. It is +z if absent.
+    pub axis: Option<Vector3<f64>>,
+    pub period_s: Option<f64>,
+}
+
+pub struct Stand {
+    pub at_m: Point2<f64>,
+    pub goal_m: Point2<f64>,
+    /// The forces, with their reference point at the origin.
+    pub dynamics: Dynamics,
+    /// That of the rasters.
+    pub crs: Crs,
+    pub notes: Vec<String>,
+    frame: Frame,
+}
+
+enum Frame {
+    Map(MapFrame),
+    /// From the level frame to the file's.
+    Body(Similarity3<f64>),
+}
+
+/// What is the same for every kind of place.
+pub struct Given {
+    pub units: GivenUnits,
+    pub dynamics: Dynamics,
+    pub reach_m: f64,
+}
+
+impl Stand {
+    /// Also gives the ground in the level frame.
+    pub fn on_map(ground: ForeignGround, [at, goal]: [Point2<f64>; 2], given: &Given) -> Outcome<(Self, Surface)> {
+        let frame = ground.frame_at(given.units, &at, given.reach_m)?;
+        let [at_m, goal_m] = [at, goal].map(|place| frame.local_from_file * place);
+        let (crs, notes, surface) = (ground.crs.through(&frame), frame.notes.clone(), ground.surface.in_frame(&frame));
+        Ok((Self { at_m, goal_m, dynamics: given.dynamics, crs, notes, frame: Frame::Map(frame) }, surface))
+    }
+
+    /// The level frame has its origin at the place, and +x to the east.
+    pub fn on_body(
+        ground: ForeignGround,
+        [at, goal]: [Point3<f64>; 2],
+        body: &Body,
+        given: &Given,
+    ) -> Outcome<(Self, Surface)> {
+        if matches!(ground.surface, Surface::Model(_)) || !ground.crs.system.is_cartesian() {
+            return Err("it is a map, so a place on it is X,Y".into());
+        }
+        let (unit_m, _) = ground.crs.system.units_m(GivenUnits { z_m: Some(1.0), ..given.units })?;
+        let axis = body.axis.unwrap_or_else(Vector3::z).normalize();
+        let rate_radps = body.period_s.map_or(given.dynamics.spin_radps().norm(), |period_s| TAU / period_s);
+        let surface = ground.surface.moved(false, |point| point * unit_m);
+        let (place_m, spin_radps, gravity_mps2) = (at * unit_m, axis * rate_radps, given.dynamics.gravity_mps2);
+        let up = match (body.up, &surface) {
+            (Some(up), _) => up.normalize(),
+            (None, Surface::Mesh(mesh)) if mesh.is_closed() => plumb_line(mesh, &place_m, &spin_radps, gravity_mps2)
+                .ok_or("at this spin and gravity nothing could stand at the place; check --period, or give --up")?,
+            _ => return Err("it is no closed mesh, so give the vertical with --up".into()),
+        };
+        let east =
+            axis.cross(&up).try_normalize(1e-9).unwrap_or_else(|| up.cross(&Vector3::ith(up.iamin(), 1.0)).normalize());
+        let axes = Rotation3::from_matrix_unchecked(Matrix3::from_columns(&[east, up.cross(&east), up]));
+        let body_from_level = Isometry3::from_parts(place_m.into(), axes.into());
+        let surface = surface.moved(false, |point| body_from_level.inverse_transform_point(point));
+        let way_m = body_from_level.inverse_transform_point(&(goal * unit_m)).coords;
+        let goal_m = (way_m.xy().try_normalize(0.0).unwrap_or_default() * way_m.norm()).into();
+
+        let finite = || surface.points().iter().map(|point| point.coords).filter(|point| point.sum().is_finite());
+        let depth_m = (finite().sum::<Vector3<f64>>() / finite().count() as f64).norm();
+        // A patch of ground has its middle nearby, and its body's centre at the origin.
+        let body_radius_m = depth_m.max(place_m.coords.norm()).max(given.reach_m);
+        let turning = Turning { spin_radps: axes.inverse() * spin_radps, body_radius_m, reference_m: Point3::origin() };
+        let mut notes = vec![format!(
+            "slopes are against the vertical at the hopper, from which that at the end of the longest hop may lean by {:.0}°",
+            (given.reach_m / body_radius_m).atan().to_degrees()
+        )];
+        notes.extend(
+            body.up.is_none().then(|| "the vertical is that of a body of even density; --up gives another".into()),
+        );
+        notes.extend((rate_radps == 0.0).then(|| "the body is taken not to turn; --period gives its spin".into()));
+        let file_from_level = Similarity3::from_scaling(unit_m.recip()) * body_from_level;
+        let dynamics = Dynamics { gravity_mps2, turning: Some(turning) };
+        let frame = Frame::Body(file_from_level);
+        Ok((Self { at_m: Point2::origin(), goal_m, dynamics, crs: Crs::site(), notes, frame }, surface))
+    }
+
+    pub fn is_on_body(&self) -> bool {
+        matches!(self.frame, Frame::Body(_))
+    }
+
+    /// On a map, all places go back to the file's x and y. On a body they stay, and the file's are added.
+    pub fn in_file(&self, mut decision: Decision) -> Decision {
+        match &self.frame {
+            Frame::Map(frame) if frame.is_scaled() || frame.datum_m != 0.0 => {
+                let file_from_local = frame.file_from_local();
+                decision.launch_from_m = frame.in_file(&decision.launch_from_m);
+                decision.plan_m.iter_mut().for_each(|place| *place = file_from_local * *place);
+                for site in decision.site.iter_mut().chain(&mut decision.alternatives) {
+                    [site.x_m, site.y_m, site.z_m] = frame.in_file(&point_of(site)).into();
+                    site.forecast.iter_mut().for_each(|forecast| forecast.rest_m = file_from_local * forecast.rest_m);
+                }
+            }
+            Frame::Map(_) => {}
+            Frame::Body(file_from_level) => {
+                let way = |site: &Site| direction(site.heading_deg.to_radians(), site.launch_angle_deg.to_radians());
+                decision.on_body = Some(OnBody {
+                    file_from_level: file_from_level.to_homogeneous().transpose().into(),
+                    site: decision.site.map(|site| file_from_level * point_of(&site)),
+                    launch_direction: decision.site.map(|site| file_from_level.isometry.rotation * way(&site)),
+                });
+            }
+        }
+        decision
+    }
+}
+
+fn point_of(site: &Site) -> Point3<f64> {
+    Point3::new(site.x_m, site.y_m, site.z_m)
+}
