@@ -1,4 +1,4 @@
-//! Archives, PLY clouds and COLMAP's images and points.
+//! Archives, PLY clouds and meshes, and COLMAP's images and points.
 
 #![no_main]
 
@@ -8,6 +8,7 @@ mod error;
 #[path = "../../src/data"]
 mod data {
     pub mod cloud;
+    pub mod mesh;
 }
 
 #[path = "../../src/formats"]
@@ -35,6 +36,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Ok(cloud) = ply::decode(bytes) {
         assert_eq!(ply::decode(&ply::encode(&cloud)).map(|again| again.len()), Ok(cloud.len()));
     }
+    ply::decode_triangles(bytes).ok();
     colmap_images::decode_text(bytes).ok();
     colmap_images::decode_binary(bytes).ok();
     colmap_points::decode_text(bytes).ok();

@@ -1,4 +1,4 @@
-//! Encodings, tables, inertial logs, TOML with overrides, times, calibration files and coordinate systems.
+//! Encodings, tables, inertial and rover logs, TOML with overrides, times, calibration files and expressions of landforms.
 
 #![no_main]
 
@@ -8,6 +8,7 @@ mod error;
 #[path = "../../src/data"]
 mod data {
     pub mod frame;
+    pub mod limits;
 }
 
 #[path = "../../src/motion"]
@@ -19,26 +20,40 @@ mod motion {
 #[path = "../../src/raster"]
 mod raster {
     mod array;
+    pub mod grid;
     pub use array::Raster;
+}
+
+#[path = "../../src/rover"]
+mod rover {
+    pub mod data;
+    pub mod drive {
+        pub mod log;
+    }
+}
+
+#[path = "../../src/landforms"]
+mod landforms {
+    pub mod expression;
+    mod forms;
+    mod normals;
 }
 
 #[path = "../../src/formats"]
 mod formats {
     pub mod calibration;
-    pub mod crs;
     pub mod imu;
     pub mod label;
     pub mod samples;
     pub mod table;
+    mod table_units;
     pub mod text;
     pub mod time;
     pub mod toml_file;
     pub type Outcome<T> = Result<T, String>;
     pub const FORMAT_VERSION: u32 = 1;
-    const SITE_CRS_NAME: &str = "site";
 }
 
-use formats::crs::Crs;
 use formats::table::Table;
 use formats::toml_file::TomlFile;
 use formats::{calibration, imu, time};
@@ -55,7 +70,8 @@ struct Settings {
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     assert!(!calibration::decode(bytes).is_ok_and(|file| file.cameras.is_empty()));
-    Crs::metric(Some(Crs::from_wkt(&String::from_utf8_lossy(bytes)))).ok();
+    landforms::expression::parse(&String::from_utf8_lossy(bytes)).map(|found| found.largest_scale()).ok();
+    assert!(rover::drive::log::decode(bytes).iter().all(|readings| readings.len() >= 2));
     if let Ok(table) = Table::decode(bytes, "file") {
         for column in 0..table.columns.len().min(3) {
             assert!(table.numbers(column).iter().flatten().flatten().all(|number| number.is_finite()));

@@ -6,7 +6,7 @@ set -euo pipefail
 cd "$(dirname "$0")/../../fuzz"
 seconds=${1:-600}
 targets=("${@:2}")
-[ ${#targets[@]} -gt 0 ] || targets=(images texts containers)
+[ ${#targets[@]} -gt 0 ] || targets=(images texts containers maps)
 
 # Only the target's own crate is instrumented, so its dependencies are built once and run at full speed.
 coverage=(-Cpasses=sancov-module -Ccodegen-units=1 -Cllvm-args=-sanitizer-coverage-level=4)

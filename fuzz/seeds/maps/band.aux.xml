@@ -1,0 +1,1 @@
+<PAMDataset><SRS>LOCAL_CS["a",UNIT["foot",0.3048]]</SRS><GeoTransform>1,2,0,3,0,-2</GeoTransform><PAMRasterBand band="1"><Scale>2</Scale><UnitType>km</UnitType></PAMRasterBand></PAMDataset>
