@@ -110,7 +110,7 @@ impl Patch {
         (first.y..end.y).for_each(|y| levels.extend((first.x..end.x).map(|x| image.pixel(x, y))));
         let ground = ground_level(&levels)?;
         levels.iter_mut().for_each(|level| *level /= ground);
-        let clutter = 1.48 * rank(&mut levels.iter().map(|level| (level - 1.0).abs()).collect::<Vec<_>>(), 0.5);
+        let clutter = 1.48 * rank(&mut levels.iter().map(|level| (level - 1.0).abs()).collect::<Vec<_>>(), 0, 0.5);
         let geometry = Geometry { white: scenery.white_level / ground, ..geometry };
         Some((Self { geometry, levels, clutter: clutter.max(LEAST_CLUTTER) }, first.cast()))
     }
@@ -118,12 +118,13 @@ impl Patch {
 
 /// The typical level of the lit pixels; `None` if most are in shadow.
 fn ground_level(levels: &[f32]) -> Option<f32> {
-    let mut lit = levels.to_vec();
-    let dark = DARK_LEVEL.max(DARK_SHARE * rank(&mut lit, 0.7));
-    lit.retain(|&level| level > dark);
-    (3 * lit.len() > levels.len()).then(|| rank(&mut lit, 0.55))
+    let mut sorted = levels.to_vec();
+    let dark = DARK_LEVEL.max(DARK_SHARE * rank(&mut sorted, 0, 0.7));
+    let shaded = levels.iter().filter(|&&level| level <= dark).count();
+    (3 * (levels.len() - shaded) > levels.len()).then(|| rank(&mut sorted, shaded, 0.55))
 }
 
-fn rank(values: &mut [f32], share: f32) -> f32 {
-    *values.select_nth_unstable_by((share * values.len() as f32) as usize, f32::total_cmp).1
+/// The value at a share of those that follow the `skipped` lowest.
+fn rank(values: &mut [f32], skipped: usize, share: f32) -> f32 {
+    *values.select_nth_unstable_by(skipped + (share * (values.len() - skipped) as f32) as usize, f32::total_cmp).1
 }

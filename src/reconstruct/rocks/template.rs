@@ -13,6 +13,8 @@ use crate::simd::vectorised;
 pub const LEAST_CHANGE: f32 = 0.035;
 /// A match has at least this share of the dome's contrast.
 const MIN_CONTRAST: f32 = 0.3;
+/// The sums of so many pixels stay in registers while the dome passes over them.
+const RUN_PX: usize = 16;
 
 /// A dome's contrast against the ground.
 pub struct Template {
@@ -58,21 +60,33 @@ impl Template {
     fn sums(&self, patch: &Patch) -> [Raster<f32>; 2] {
         let (width, height) = (patch.geometry.width, patch.levels.len() / patch.geometry.width);
         let margin = self.corner_px.map(|at| -at as usize);
-        let mut padded = Raster::filled(width + self.contrast.width, height + self.contrast.height, 0.0);
+        let padded_width = width.next_multiple_of(RUN_PX) + self.contrast.width;
+        let mut padded = Raster::filled(padded_width, height + self.contrast.height, 0.0);
         for (y, row) in patch.levels.chunks(width).enumerate() {
             padded.row_mut(y + margin.y)[margin.x..].iter_mut().zip(row).for_each(|(to, level)| *to = level - 1.0);
         }
-        let [mut products, mut energies] = [(); 2].map(|()| Raster::filled(padded.width, height, 0.0_f32));
+        let taps = self.contrast.values.iter().enumerate().filter(|&(_, &own)| own != 0.0);
+        let taps: Vec<(usize, f32)> = taps
+            .map(|(index, &own)| (index / self.contrast.width * padded_width + index % self.contrast.width, own))
+            .collect();
+        let [mut products, mut energies] = [(); 2].map(|()| Raster::filled(width, height, 0.0_f32));
         vectorised!({
-            for (index, &own) in self.contrast.values.iter().enumerate().filter(|&(_, &own)| own != 0.0) {
-                let shifted =
-                    &padded.values[index / self.contrast.width * padded.width + index % self.contrast.width..];
-                for ((product, energy), seen) in products.values.iter_mut().zip(&mut energies.values).zip(shifted) {
-                    *product += own * seen;
-                    *energy += seen * seen;
+            for y in 0..height {
+                for x in (0..width).step_by(RUN_PX) {
+                    let (mut run_products, mut run_energies) = ([0.0_f32; RUN_PX], [0.0_f32; RUN_PX]);
+                    for &(offset, own) in &taps {
+                        let seen = &padded.values[y * padded_width + x + offset..][..RUN_PX];
+                        for k in 0..RUN_PX {
+                            run_products[k] += own * seen[k];
+                            run_energies[k] += seen[k] * seen[k];
+                        }
+                    }
+                    let length = RUN_PX.min(width - x);
+                    products.row_mut(y)[x..][..length].copy_from_slice(&run_products[..length]);
+                    energies.row_mut(y)[x..][..length].copy_from_slice(&run_energies[..length]);
                 }
             }
         });
-        [products, energies].map(|sums| Raster::from_fn(width, height, |x, y| sums[(x, y)]))
+        [products, energies]
     }
 }
