@@ -3,6 +3,9 @@
 use nalgebra::{Matrix2, Matrix2x3, Vector2, Vector3};
 use serde::{Deserialize, Serialize};
 
+/// With no calibration and no EXIF, the focal length starts at this share of the longer side.
+pub const GUESSED_FOCAL_SHARE: f64 = 0.7;
+
 /// The model of a lens's projection and distortion. The coefficients are OpenCV's.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase", tag = "model", content = "distortion")]

@@ -13,7 +13,7 @@ use crate::data::frame::Frame;
 use crate::error::Fault;
 use crate::formats::files::sha256_hex;
 use crate::formats::video;
-use crate::geometry::camera::{Camera, Lens};
+use crate::geometry::camera::{Camera, GUESSED_FOCAL_SHARE, Lens};
 use crate::raster::filter::reduced;
 use crate::reconstruct::frames::footage::MIN_SIDE_PX;
 use crate::reconstruct::recording::{Excerpt, MotionMeter, SEARCH_SIDE_PX, THUMBNAIL_SIDE_PX, Timeline, find_flights};
@@ -27,8 +27,7 @@ const PLAIN_FOLDER_FRAMES: usize = 96;
 const WHOLE_FLIGHT_SHARE: f64 = 0.6;
 /// A folder's frames are decoded this many at a time.
 const BATCH_FRAMES: usize = 64;
-/// The search starts from a focal length of this share of the longer side, with this sigma.
-const GUESSED_FOCAL_SHARE: f64 = 0.7;
+/// The sigma of the guessed focal length from which the search starts.
 const GUESS_SIGMA_PCT: f64 = 30.0;
 
 /// What a hop knows of the recording that it was cut from.

@@ -10,7 +10,7 @@ use crate::data::tracks::Track;
 use crate::error::{Error, Result};
 use crate::formats::Outcome;
 use crate::formats::image::{encode_jpeg, encode_png};
-use crate::geometry::camera::{Camera, Lens};
+use crate::geometry::camera::{Camera, GUESSED_FOCAL_SHARE, Lens};
 use crate::mission::{self, Hop, LensModel};
 use crate::pipeline::Stage;
 use crate::pipeline::run::{Run, refused};
@@ -30,8 +30,6 @@ const PREVIEW: &str = "tracks/preview.json";
 const PREVIEW_SIDE_PX: usize = 1000;
 const PREVIEW_JPEG_QUALITY: u8 = 85;
 
-/// With no calibration and no EXIF, the focal length starts at this share of the longer side.
-const GUESSED_FOCAL_SHARE: f64 = 0.7;
 /// A fisheye sees more, so its guess is shorter by this factor.
 const FISHEYE_FOCAL_FACTOR: f64 = 0.6;
 /// The relative sigmas of an EXIF focal length, and of a guessed one.
