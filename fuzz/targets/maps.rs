@@ -26,6 +26,7 @@ mod formats {
     pub mod elevation;
     pub mod gdal;
     pub mod geotiff;
+    mod guards;
     pub mod image;
     pub mod label;
     pub mod las;

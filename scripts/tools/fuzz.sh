@@ -20,5 +20,5 @@ for target in "${targets[@]}"; do
     seeds=("seeds/$target")
     [ "$target" != images ] || seeds+=(../tests/fixtures/images)
     "target/release/$target" "corpus/$target" "${seeds[@]}" -max_total_time="$seconds" -max_len=8192 -timeout=20 \
-        -len_control=0 -artifact_prefix="artifacts/$target-" -print_final_stats=1
+        -len_control=0 -close_fd_mask=2 -artifact_prefix="artifacts/$target-" -print_final_stats=1
 done

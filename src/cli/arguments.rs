@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::parsers::{parse_override, parse_unit};
+use super::parsers::{parse_override, parse_signed_unit, parse_unit};
 use crate::formats::crs::GivenUnits;
 use crate::pipeline::Request;
 
@@ -44,8 +44,8 @@ pub struct UnitArguments {
     /// The unit of the file's coordinates: m, km, mm, ft, us-ft or a length in metres [default: the file's]
     #[arg(long, value_name = "UNIT", value_parser = parse_unit)]
     unit: Option<f64>,
-    /// The unit of its heights [default: the file's, or else that of --unit]
-    #[arg(long, value_name = "UNIT", value_parser = parse_unit)]
+    /// The unit of its heights, after a minus for depths [default: the file's, or else that of --unit]
+    #[arg(long, value_name = "UNIT", value_parser = parse_signed_unit, allow_hyphen_values = true)]
     z_unit: Option<f64>,
 }
 

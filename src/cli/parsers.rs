@@ -31,6 +31,10 @@ pub fn parse_unit(text: &str) -> Result<f64, &'static str> {
     metres_in(text).map_err(|_| "expected a unit such as m, km, mm, ft or us-ft, or its length in metres")
 }
 
+pub fn parse_signed_unit(text: &str) -> Result<f64, &'static str> {
+    text.strip_prefix('-').map_or_else(|| parse_unit(text), |unit| parse_unit(unit).map(|unit_m| -unit_m))
+}
+
 pub fn parse_positive(text: &str) -> Result<f64, &'static str> {
     text.trim().parse().ok().filter(|value: &f64| (1e-6..1e9).contains(value)).ok_or("expected a number above 0")
 }

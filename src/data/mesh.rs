@@ -4,6 +4,8 @@ use nalgebra::{Point3, Vector3};
 
 /// The areas of a closed surface cancel as vectors, but for this share of their sum.
 const MAX_OPENING: f64 = 0.1;
+/// So do those of a sheet with two sides. A body has this volume for a unit of area, and a sphere ten times as much.
+const LEAST_VOLUME: f64 = 0.01;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Mesh {
@@ -39,7 +41,13 @@ impl Mesh {
 
     /// Whether it encloses a body. Edges would not tell, since shape models repeat the vertices along their seams.
     pub fn is_closed(&self) -> bool {
-        let areas = self.corners().map(|corners| area_of(&corners));
-        areas.clone().sum::<Vector3<f64>>().norm() < MAX_OPENING * areas.map(|area| area.norm()).sum::<f64>()
+        let (mut opening, mut area, mut volume) = (Vector3::zeros(), 0.0, 0.0);
+        let Some([origin, ..]) = self.corners().next() else { return false };
+        for corners in self.corners() {
+            let own = area_of(&corners);
+            (opening, area, volume) =
+                (opening + own, area + own.norm(), volume + own.dot(&(corners[0] - origin)) / 3.0);
+        }
+        opening.norm() < MAX_OPENING * area && volume.abs() > LEAST_VOLUME * area.powf(1.5)
     }
 }

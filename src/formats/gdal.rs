@@ -11,8 +11,9 @@ const UNIT_KEYS: [&str; 4] = ["units", "unit", "z_units", "vertical_units"];
 pub struct Metadata {
     pub scale: Option<f64>,
     pub offset: Option<f64>,
-    pub unit: Option<String>,
-    pub no_data: Option<f64>,
+    /// Every statement of the unit.
+    pub units: Vec<String>,
+    pub no_data: Vec<f64>,
     pub wkt: Option<String>,
     /// The map's x as a constant, by column and by row; then its y.
     pub transform: Option<[f64; 6]>,
@@ -28,41 +29,38 @@ impl Metadata {
             node.attribute("sample").is_none_or(|sample| sample == "0")
                 && node.ancestors().all(|node| node.attribute("band").is_none_or(|band| band == "1"))
         };
-        // The tag holds items with a role, and the file holds elements.
-        let find = |is_wanted: &dyn Fn(&Node) -> bool| {
-            let wanted = document.descendants().filter(|node| of_first_band(node) && is_wanted(node));
-            wanted.filter_map(|node| node.text()).map(str::trim).find(|text| !text.is_empty())
+        // The tag holds items with a role, and the file holds elements. Both have free keys too.
+        let texts_of = |name: &str, keys: &[&str]| {
+            let is_wanted = |node: &Node| {
+                let key = node.attribute("name").or(node.attribute("key")).unwrap_or_default();
+                node.attribute("role").unwrap_or(node.tag_name().name()).eq_ignore_ascii_case(name)
+                    || keys.iter().any(|own| key.eq_ignore_ascii_case(own))
+            };
+            let texts = document.descendants().filter(of_first_band).filter(is_wanted).filter_map(|node| node.text());
+            texts.map(|text| text.trim().to_owned()).filter(|text| !text.is_empty()).collect::<Vec<_>>()
         };
-        let text_of = |name: &str| {
-            find(&|node| node.attribute("role").unwrap_or(node.tag_name().name()).eq_ignore_ascii_case(name))
-        };
-        let numbers = |name: &str| -> Outcome<Vec<f64>> {
-            let words = text_of(name).into_iter().flat_map(|text| text.split(','));
-            words
-                .map(|word| word.trim().parse().map_err(|_| format!("its {name}, `{word:.40}`, is no number")))
-                .collect()
-        };
-        let names_a_unit = |node: &Node| {
-            let key = node.attribute("name").or(node.attribute("key")).unwrap_or_default();
-            UNIT_KEYS.iter().any(|own| key.eq_ignore_ascii_case(own))
+        let numbers = |name: &str, keys: &[&str]| -> Outcome<Vec<f64>> {
+            let text = texts_of(name, keys).join(" ").replace(',', " ");
+            let number = |word: &str| word.parse().map_err(|_| format!("its {name}, `{word:.40}`, is no number"));
+            text.split_whitespace().map(number).collect()
         };
         Ok(Self {
-            scale: numbers("Scale")?.first().copied(),
-            offset: numbers("Offset")?.first().copied(),
-            unit: text_of("UnitType").or_else(|| find(&names_a_unit)).map(Into::into),
-            no_data: numbers("NoDataValue")?.first().copied(),
-            wkt: text_of("SRS").map(Into::into),
-            transform: numbers("GeoTransform")?.try_into().ok(),
+            scale: numbers("Scale", &[])?.first().copied(),
+            offset: numbers("Offset", &[])?.first().copied(),
+            units: texts_of("UnitType", &UNIT_KEYS),
+            no_data: numbers("NoDataValue", &["NODATA_VALUES"])?,
+            wkt: texts_of("SRS", &[]).pop(),
+            transform: numbers("GeoTransform", &[])?.try_into().ok(),
         })
     }
 
-    /// This, with the other's values where it has none.
+    /// This, with the other's values where it has none, and the units and holes of both.
     pub fn or(self, other: Self) -> Self {
         Self {
             scale: self.scale.or(other.scale),
             offset: self.offset.or(other.offset),
-            unit: self.unit.or(other.unit),
-            no_data: self.no_data.or(other.no_data),
+            units: [self.units, other.units].concat(),
+            no_data: [self.no_data, other.no_data].concat(),
             wkt: self.wkt.or(other.wkt),
             transform: self.transform.or(other.transform),
         }

@@ -1,18 +1,19 @@
 //! LAS and LAZ clouds. Only positions and colours are kept.
 //!
-//! The las crate does the coding. [`las_checks`] come first, since it believes whatever a damaged file states.
+//! The las and laz crates do the coding. [`las_checks`] come first, since they believe whatever a damaged file states.
 
+use std::error::Error;
 use std::fmt::Display;
-use std::io::Cursor;
+use std::io::{Cursor, Read};
 
 use chrono::NaiveDate;
 use las::point::Format;
-use las::{
-    Builder, Color, Header, LazParallelism, Point, PointDataBuilder, Reader, ReaderOptions, Transform, Vector, Writer,
-};
+use las::{Builder, Color, Header, Point, PointDataBuilder, Transform, Vector, Writer};
+use laz::{DecompressionSelection as Layers, LasZipDecompressor};
 use nalgebra::Point3;
 
 use super::crs::{Crs, Keys};
+use super::guards::{ShallowReader, without_panic};
 use super::{Outcome, SITE_CRS_NAME, las_checks};
 use crate::data::cloud::{Cloud, check_count};
 
@@ -21,7 +22,7 @@ const GEOTIFF_RECORDS: [u16; 3] = [34735, 34736, 34737];
 const EIGHT_TO_SIXTEEN_BITS: u16 = 257;
 const FINEST_STEP_M: f64 = 1e-4;
 /// Points are read this many bytes at a time, so that a header that overstates their number takes no memory.
-const BATCH_BYTES: u64 = 16 << 20;
+const BATCH_BYTES: usize = 16 << 20;
 const NOISE_CLASSES: [u8; 2] = [7, 18];
 
 pub fn site_wkt() -> String {
@@ -53,9 +54,11 @@ pub fn encode_laz(cloud: &Cloud) -> Outcome<Vec<u8>> {
 pub fn decode(bytes: &[u8]) -> Outcome<(Cloud, usize)> {
     let damaged = |cause: &dyn Display| format!("the LAS file is damaged or cut short ({cause})");
     las_checks::records(bytes).map_err(|cause| damaged(&cause))?;
-    let count = Header::new(Cursor::new(bytes)).map_err(|error| damaged(&error))?.number_of_points();
-    check_count(count)?;
-    read(las_checks::made_safe(bytes, count).map_err(|cause| damaged(&cause))?).map_err(|error| damaged(&error))
+    let header = Header::new(Cursor::new(bytes)).map_err(|error| damaged(&error))?;
+    check_count(header.number_of_points())?;
+    // The arithmetic decoder indexes past its tables on some damaged data, which no check of sizes can foresee.
+    let decoded = without_panic(|| read(bytes, &header).map_err(|error| error.to_string()));
+    decoded.unwrap_or_else(|| Err("its points cannot be decompressed".into())).map_err(|cause| damaged(&cause))
 }
 
 /// The coordinate system that the header states; its text counts before its GeoTIFF keys.
@@ -73,12 +76,14 @@ pub fn decode_crs(bytes: &[u8]) -> Option<Crs> {
     let keys: Vec<u16> = record(keys).as_chunks().0.iter().map(|&word| u16::from_le_bytes(word)).collect();
     let doubles = record(doubles).as_chunks().0.iter().map(|&word| f64::from_le_bytes(word)).collect();
     let keyed = Keys::decode(&keys, doubles, text(ascii)).map(Crs::from_keys);
-    if !text(WKT_RECORD).contains(['[', '(']) {
+    let has_text = text(WKT_RECORD).contains(char::is_alphanumeric);
+    if !text(WKT_RECORD).contains(['[', '(']) && (keyed.is_some() || !has_text) {
         return keyed;
     }
     // A text without heights leaves their unit to the keys.
-    let crs = Crs::from_wkt(&text(WKT_RECORD));
-    Some(Crs { system: crs.system.with_z_unit(keyed.and_then(|keyed| keyed.system.z_unit_m)), ..crs })
+    let (mut crs, keyed) = (Crs::from_wkt(&text(WKT_RECORD)), keyed.map(|keyed| keyed.system).unwrap_or_default());
+    crs.system.is_depth |= keyed.is_depth && crs.system.z_unit_m.is_none();
+    Some(Crs { system: crs.system.with_z_unit(keyed.z_unit_m), ..crs })
 }
 
 fn write(parts: impl Iterator<Item = Cloud>, header: Header) -> las::Result<Vec<u8>> {
@@ -128,18 +133,22 @@ fn record(cloud: &Cloud, index: usize) -> Point {
     }
 }
 
-fn read(bytes: Vec<u8>) -> las::Result<(Cloud, usize)> {
-    // The parallel reader panics on some damaged files.
-    let options = ReaderOptions::default().with_laz_parallelism(LazParallelism::No);
-    let mut reader = Reader::with_options(Cursor::new(bytes), options)?;
-    let is_extended = reader.header().point_format().is_extended;
-    let batch_points = BATCH_BYTES / u64::from(reader.header().point_format().len()).max(1);
+fn read(bytes: &[u8], header: &Header) -> Result<(Cloud, usize), Box<dyn Error>> {
+    let mut file = Cursor::new(bytes);
+    file.set_position(las_checks::points_offset(bytes) as u64);
+    // The times are not needed, and their decoder may recurse without end. Older formats cannot skip them.
+    let layers = Layers(Layers::Z | Layers::CLASSIFICATION | Layers::FLAGS | Layers::RGB);
+    let open = |laszip| LasZipDecompressor::selective(ShallowReader::new(file.clone()), laszip, layers);
+    let mut decompressor = las_checks::compression(bytes, header.number_of_points())?.map(open).transpose()?;
+    let (is_extended, point_size) = (header.point_format().is_extended, usize::from(header.point_format().len()));
     let (mut points, mut colours, mut left_out) = (Vec::new(), Vec::new(), 0);
-    loop {
-        let batch = reader.read_points(batch_points)?;
-        if batch.is_empty() {
-            return Ok((Cloud { points, colours: eight_bit_colours(&colours), ..Cloud::default() }, left_out));
+    while let unread @ 1.. = header.number_of_points() as usize - points.len() - left_out {
+        let mut stored = vec![0; unread.min(BATCH_BYTES / point_size) * point_size];
+        match &mut decompressor {
+            Some(decompressor) => decompressor.decompress_many(&mut stored)?,
+            None => file.read_exact(&mut stored)?,
         }
+        let batch = PointDataBuilder::new().for_header(header).build_from_bytes(stored)?;
         let records = batch.raw_bytes().chunks_exact(batch.record_len());
         let is_kept: Vec<bool> = records.map(|record| is_usable(record, is_extended)).collect();
         let places = batch.x().zip(batch.y()).zip(batch.z()).map(|((x, y), z)| Point3::new(x, y, z));
@@ -149,6 +158,7 @@ fn read(bytes: Vec<u8>) -> las::Result<(Cloud, usize)> {
         );
         left_out += is_kept.iter().filter(|is_kept| !**is_kept).count();
     }
+    Ok((Cloud { points, colours: eight_bit_colours(&colours), ..Cloud::default() }, left_out))
 }
 
 /// From point format 6 on, the flags and the class each have a byte of their own.
@@ -191,7 +201,7 @@ mod tests {
 
     #[test]
     fn the_header_is_version_1_4_with_a_local_system_and_a_fixed_date() {
-        let reader = Reader::new(Cursor::new(encode_laz(&distant_cloud()).unwrap())).unwrap();
+        let reader = las::Reader::new(Cursor::new(encode_laz(&distant_cloud()).unwrap())).unwrap();
         let header = reader.header();
         assert_eq!(header.version(), las::Version::new(1, 4));
         assert!(header.point_format().is_compressed && header.point_format().is_extended && header.has_wkt_crs());
@@ -263,6 +273,18 @@ mod tests {
         bytes[record_at.start + 12..][..4].fill(0);
         bytes.drain(record_at.end..record_at.end + 8);
         assert_eq!(decode(&bytes).unwrap().0.points[99].x, 99.0);
+    }
+
+    #[test]
+    fn erased_compressed_points_are_refused_without_a_panic_or_an_endless_recursion() {
+        let points: Vec<_> = (0..20_000).map(|x| Point { x: f64::from(x * x % 9973), ..Point::default() }).collect();
+        let whole = written(2, Format { is_compressed: true, ..Format::new(1).unwrap() }, &points, Vec::new());
+        let code_at = las_checks::points_offset(&whole) + 8 + 28;
+        for kept in 0..16 {
+            let mut bytes = whole[..code_at + kept].to_vec();
+            bytes.resize(code_at + 2000, 0xff);
+            assert!(decode(&bytes).unwrap_err().contains("damaged"));
+        }
     }
 
     #[test]

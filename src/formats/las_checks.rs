@@ -70,14 +70,18 @@ pub fn records(bytes: &[u8]) -> Outcome<Vec<Record<'_>>> {
     Ok(records)
 }
 
-/// A copy of the file that the decompressor can be given.
-pub fn made_safe(bytes: &[u8], point_count: u64) -> Outcome<Vec<u8>> {
+pub fn points_offset(bytes: &[u8]) -> usize {
+    number(bytes, POINTS_OFFSET_AT, 4).unwrap_or(bytes.len())
+}
+
+/// How the points are compressed, if they are, in a form that the decompressor can be given.
+pub fn compression(bytes: &[u8], point_count: u64) -> Outcome<Option<LazVlr>> {
     let field = |at, size| number(bytes, at, size).ok_or("the header is cut short");
     let (format, point_size) = (field(POINT_FORMAT_AT, 1)?, field(POINT_SIZE_AT, 2)?);
     if format < COMPRESSED_FLAG {
-        return Ok(bytes.to_vec());
+        return Ok(None);
     }
-    let (format, points_at) = (format % 64, field(POINTS_OFFSET_AT, 4)?);
+    let (format, points_at) = (format % 64, points_offset(bytes));
     let record = records(bytes)?.into_iter().find(|record| (record.user, record.id) == LASZIP_RECORD);
     let content = record.ok_or("it does not say how it is compressed")?.content;
     let laszip = LazVlr::from_buffer(&bytes[content.clone()]).map_err(|error| error.to_string())?;
@@ -87,11 +91,11 @@ pub fn made_safe(bytes: &[u8], point_count: u64) -> Outcome<Vec<u8>> {
     if !fits_format(&laszip, format, extra_bytes) || (compressor == LAYERED) != (format >= 6) {
         return Err("its compression does not fit its points".into());
     }
-    let mut copy = bytes.to_vec();
     if compressor == POINTWISE {
         // The oldest files have no chunks, and say so by a size of zero, which the crate takes for chunks of any size.
-        copy[content.start + CHUNK_SIZE_AT..][..4].copy_from_slice(&i32::MAX.to_le_bytes());
-        return Ok(copy);
+        let mut record = bytes[content].to_vec();
+        record[CHUNK_SIZE_AT..][..4].copy_from_slice(&i32::MAX.to_le_bytes());
+        return LazVlr::from_buffer(record).map(Some).map_err(|error| error.to_string());
     }
     // The points begin with the chunk table's offset. A writer that cannot seek puts it at the file's end.
     let table_at = number(bytes, points_at, 8).filter(|&at| at > points_at && at < usize::MAX);
@@ -118,7 +122,7 @@ pub fn made_safe(bytes: &[u8], point_count: u64) -> Outcome<Vec<u8>> {
         pass_over_layers(bytes, points_at + 8, chunks, point_size, LAYERS[format - 6] + extra_bytes)
             .ok_or(TOO_LARGE)?;
     }
-    Ok(copy)
+    Ok(Some(laszip))
 }
 
 fn fits_format(laszip: &LazVlr, format: usize, extra_bytes: usize) -> bool {

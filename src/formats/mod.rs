@@ -14,6 +14,7 @@ pub mod files;
 pub mod flags;
 pub mod gdal;
 pub mod geotiff;
+mod guards;
 pub mod image;
 pub mod imu;
 pub mod json;

@@ -15,6 +15,8 @@ const COLUMN_SPACINGS: f64 = 4.0;
 const GAP_COLUMNS: f64 = 3.0;
 /// A point on an edge belongs to both triangles, within this share of their areas.
 const ON_EDGE: f64 = 1e-9;
+/// A triangle is a wall if the cosine of its slope is under this.
+const WALL_COSINE: f64 = 0.3;
 
 /// The direction against gravity at a place of a body of even density that turns about the origin. `gravity_mps2` is
 /// what a plumb line feels there. `None` if the body could not hold anything at that place.
@@ -41,23 +43,40 @@ pub fn plumb_line(
 /// The highest surface in a square around a place, as points `step_m` apart.
 pub fn from_above(mesh: &Mesh, centre_m: &Point2<f64>, half_side_m: f64, step_m: f64) -> Cloud {
     let steps = (half_side_m / step_m).ceil() + 1.0;
-    let (first_m, side) = (centre_m - Vector2::repeat(steps * step_m), 2 * steps as usize + 1);
-    let mut heights_m = Raster::filled(side, side, f64::NAN);
+    let side = 2 * steps as usize + 1;
+    on_lattice(mesh, &(centre_m - Vector2::repeat(steps * step_m)), step_m, (side, side))
+}
+
+/// The highest surface at so many columns and rows of points, from the lower left one on.
+pub fn on_lattice(mesh: &Mesh, first_m: &Point2<f64>, step_m: f64, (width, height): (usize, usize)) -> Cloud {
+    let mut heights_m = Raster::filled(width, height, f64::NAN);
     for corners in mesh.corners() {
         let [a, b, c] = corners.map(|corner| (corner.xy() - first_m) / step_m);
         let (low, high, area) = (a.inf(&b).inf(&c), a.sup(&b).sup(&c), (b - a).perp(&(c - a)));
-        let span = |axis: usize| low[axis].ceil() as usize..((high[axis] + 1.0) as usize).min(side);
-        for (x, y) in span(1).flat_map(|y| span(0).map(move |x| (x, y))).filter(|_| area != 0.0) {
+        let span =
+            |axis: usize| (low[axis] - 0.5).ceil() as usize..((high[axis] + 1.5) as usize).min([width, height][axis]);
+        let is_wall = area_of(&corners).z.abs() <= WALL_COSINE * area_of(&corners).norm();
+        let edges = [
+            (b, c, corners[1].z, corners[2].z),
+            (c, a, corners[2].z, corners[0].z),
+            (a, b, corners[0].z, corners[1].z),
+        ];
+        for (x, y) in span(1).flat_map(|y| span(0).map(move |x| (x, y))) {
             let at = Vector2::new(x, y).cast::<f64>();
-            let shares = [(b, c), (c, a), (a, b)].map(|(from, to)| (from - at).perp(&(to - at)) / area);
-            if shares.iter().all(|&share| share > -ON_EDGE) {
-                let height_m = corners.iter().zip(shares).map(|(corner, share)| corner.z * share).sum::<f64>();
-                heights_m[(x, y)] = heights_m[(x, y)].max(height_m);
-            }
+            let shares = edges.map(|(from, to, ..)| (from - at).perp(&(to - at)) / area);
+            let is_inside = area != 0.0 && shares.iter().all(|&share| share > -ON_EDGE);
+            let inside_m = is_inside.then(|| corners.iter().zip(shares).map(|(corner, share)| corner.z * share).sum());
+            // A wall may stand between the points, so each takes the edges that pass it.
+            let beside_m = |&(from, to, from_m, to_m): &(Vector2<f64>, Vector2<f64>, f64, f64)| {
+                let share = ((at - from).dot(&(to - from)) / (to - from).norm_squared().max(ON_EDGE)).clamp(0.0, 1.0);
+                ((from.lerp(&to, share) - at).amax() <= 0.5).then_some(from_m + share * (to_m - from_m))
+            };
+            let beside_m = edges.iter().filter(|_| is_wall).filter_map(beside_m);
+            heights_m[(x, y)] = beside_m.chain(inside_m).fold(heights_m[(x, y)], f64::max);
         }
     }
     let point = |(index, &z): (usize, &f64)| {
-        let place_m = first_m + Vector2::new(index % side, index / side).cast() * step_m;
+        let place_m = first_m + Vector2::new(index % width, index / width).cast() * step_m;
         z.is_finite().then(|| Point3::new(place_m.x, place_m.y, z))
     };
     Cloud { points: heights_m.values.iter().enumerate().filter_map(point).collect(), ..Cloud::default() }
@@ -98,7 +117,7 @@ pub fn layers(cloud: &Cloud, spacing_m: f64) -> Layers {
     }
     top.sort_unstable();
     let doubled_share = depths_m.len() as f64 / columns.len().max(1) as f64;
-    Layers { top, doubled_share, depth_m: median(depths_m.into_iter()).unwrap_or(0.0) }
+    Layers { top, doubled_share, depth_m: median(depths_m).unwrap_or(0.0) }
 }
 
 #[cfg(test)]
@@ -120,6 +139,16 @@ mod tests {
         let cap = from_above(&sphere(100.0), &Point2::new(10.0, 0.0), 30.0, 2.0);
         assert_eq!(cap.len(), 33 * 33);
         assert!(cap.points.iter().all(|point| point.z > 0.0 && (point.coords.norm() - 100.0).abs() < 0.2));
+    }
+
+    #[test]
+    fn a_fence_between_the_points_is_seen_and_a_sheet_of_two_sides_is_no_body() {
+        let vertices = [[0.3, -9.0, 5.0], [0.3, 9.0, 5.0], [0.3, 0.0, 0.0]].map(Point3::from).into();
+        let fence = Mesh { vertices, triangles: vec![[0, 1, 2], [2, 1, 0]] };
+        let seen = from_above(&fence, &Point2::origin(), 2.0, 1.0);
+        assert!(
+            seen.len() == 7 && seen.points.iter().all(|point| point.x == 0.0 && point.z == 5.0) && !fence.is_closed()
+        );
     }
 
     #[test]

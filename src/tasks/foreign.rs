@@ -54,8 +54,10 @@ impl ForeignGround {
         } else if bytes.starts_with(b"ply")
             && let triangles = ply::decode_triangles(bytes)?
             && !triangles.is_empty()
+            // Only a cloud carries the sigmas of its heights.
+            && let Cloud { points: vertices, height_sigmas: None, .. } = ply::decode(bytes)?
         {
-            (Surface::of_mesh(Mesh { vertices: ply::decode(bytes)?.points, triangles }.checked()?), Crs::unstated())
+            (Surface::of_mesh(Mesh { vertices, triangles }.checked()?), Crs::unstated())
         } else {
             let name_all_formats = |cause: String| cause.replace("point cloud", "point cloud, nor a mesh or a GeoTIFF");
             let cloud = decode_cloud(bytes).map_err(name_all_formats)?;

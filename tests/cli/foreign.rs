@@ -110,3 +110,12 @@ fn large_level_facets_have_the_risk_of_the_rocks_that_they_cannot_show() {
     // Golombek and Rapp give 0.027 rocks over 0.6 m wide on a square metre, and each bars half of one.
     assert!((risk - 0.0135).abs() < 0.002, "{risk}");
 }
+
+#[test]
+fn a_route_goes_round_the_wall_of_a_mesh() {
+    let folder = TempDir::new().unwrap();
+    let mesh = "v 0 -6 0\nv 9 -6 0\nv 9 6 0\nv 0 6 0\nf 1 2 3 4\nv 4 -3 0\nv 4 3 0\nv 4 3 2\nv 4 -3 2\nf 5 6 7 8\n";
+    fs::write(folder.path().join("wall.obj"), mesh).unwrap();
+    let planned = printed(folder.path(), &["route", "wall.obj", "--unit", "m", "--start", "1,0", "--goal", "7,0"]);
+    assert!((72_f64.sqrt()..11.0).contains(&planned["length"].as_f64().unwrap()), "{planned}");
+}

@@ -33,6 +33,8 @@ const PIXEL_IS_POINT: u16 = 2;
 const METRE: u16 = 9001;
 const RADIAN: u16 = 9101;
 const GRAD: u16 = 9105;
+/// The zones of the State Plane and UTM grids, which are true to scale.
+const SURVEY_ZONES: std::ops::RangeInclusive<u16> = 10_000..=16_160;
 const WKT_MARK: &str = "ESRI PE String = ";
 
 /// The methods by their codes, from 1 on.
@@ -150,7 +152,12 @@ impl Keys {
             system.is_depth = listed.as_ref().is_some_and(|listed| listed.is_depth);
             system.z_unit_m = listed.map_or_else(|| Some(Err(format!("EPSG:{code}"))), |listed| listed.z_unit_m);
         }
-        System { z_unit_m: self.unit_m(VERTICAL_UNIT).or(system.z_unit_m), ..system }
+        // It is usual to state feet beside the code of a system in metres.
+        let keyed_m = self.unit_m(VERTICAL_UNIT);
+        system
+            .z_unit_m
+            .take_if(|listed_m| keyed_m.is_some() && listed_m.as_ref().ok().is_none_or(|&unit_m| unit_m == 1.0));
+        system.with_z_unit(keyed_m)
     }
 
     fn horizontal(&self) -> System {
@@ -164,6 +171,9 @@ impl Keys {
             (_, _, Some((_, text))) => wkt::system(text),
             _ if self.listed(METHOD_CODE).is_some() => of_kind(self.projection()),
             (_, Some(code), _) => System::unknown(format!("EPSG:{code}")),
+            _ if self.listed(ZONE_CODE).is_some_and(|code| !SURVEY_ZONES.contains(&code)) => {
+                of_kind(Kind::Projected(Err(format!("EPSG:{}", self.code(ZONE_CODE).unwrap_or_default()))))
+            }
             (Some(PROJECTED), ..) => System::default(),
             _ if has(&[GEOGRAPHIC_CODE, ANGULAR_UNIT]) && !has(&[ZONE_CODE, LINEAR_UNIT]) => of_kind(Kind::Geographic),
             _ => System::default(),

@@ -40,7 +40,7 @@ const METHODS: [(&str, &str); 31] = [
     ("mollweide", "moll"),
     ("equalearth", "eqearth"),
 ];
-/// Methods that serve only the survey of one country, which is laid out to be true to scale.
+/// Methods that serve only the survey of one country on Earth, which is laid out to be true to scale.
 const SURVEYS: [&str; 19] = [
     "obliquemercator",
     "rectifiedskew",
@@ -101,7 +101,10 @@ impl Projection {
     pub fn new(name: &str, parameters: Parameters, ellipsoid: Ellipsoid) -> Option<Outcome<Self>> {
         let key = plain(name);
         if SURVEYS.iter().any(|part| key.contains(part)) {
-            return None;
+            let is_near = |ratio: f64| (ratio - 1.0).abs() < 0.005;
+            let is_survey =
+                is_near(ellipsoid.radius_m / Ellipsoid::EARTH.radius_m) && parameters.scale.is_none_or(is_near);
+            return (!is_survey).then(|| Err(format!("`{name:.60}`")));
         }
         let Parameters { latitude_deg, longitude_deg, parallels_deg, scale, false_origin_m: [x_m, y_m] } = parameters;
         let angles_deg = [latitude_deg, parallels_deg[0], parallels_deg[1], Some(longitude_deg / 4.0)];

@@ -31,6 +31,7 @@ pub enum Kind {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct GivenUnits {
     pub xy_m: Option<f64>,
+    /// It is negative for depths.
     pub z_m: Option<f64>,
 }
 
@@ -46,7 +47,7 @@ impl System {
             (Some(Ok(own_m)), Some(Ok(other_m))) if (own_m / other_m - 1.0).abs() > SAME_UNIT => {
                 Some(Err(format!("a unit of {own_m} m by one statement and of {other_m} m by another")))
             }
-            (Some(Err(_)), other @ Some(Ok(_))) | (_, other @ Some(Err(_))) | (None, other) => other,
+            (_, other @ Some(Err(_))) | (None, other) => other,
             (own, _) => own,
         };
         Self { z_unit_m, ..self }
@@ -69,13 +70,18 @@ impl System {
             (_, _, None) => 1.0,
         };
         let z_m = match (given.z_m, &self.z_unit_m) {
+            (Some(z_m), _) if z_m < 0.0 => return Ok((xy_m, z_m)),
             (Some(z_m), _) | (_, &Some(Ok(z_m))) => z_m,
             (_, Some(Err(name))) => {
-                return Err(format!("the unit of its heights is not known ({name}); give it with --z-unit"));
+                return Err(format!(
+                    "the unit of its heights is not known ({name}); give it with --z-unit, after a minus for depths"
+                ));
             }
-            (_, None) if given.xy_m.is_some() || (xy_m - 1.0).abs() < SAME_UNIT => xy_m,
+            // On a map the given unit may stand for the projection's scale, which heights do not share.
+            (_, None) if given.xy_m.is_some() && self.is_cartesian() || (xy_m - 1.0).abs() < SAME_UNIT => xy_m,
             (_, None) => {
-                let unit = if (xy_m / 0.3048 - 1.0).abs() < SAME_UNIT { "feet".into() } else { format!("{xy_m} m") };
+                let unit =
+                    if (xy_m / 0.3048 - 1.0).abs() < SAME_UNIT { "feet".into() } else { format!("units of {xy_m} m") };
                 return Err(format!(
                     "its x and y are in {unit}, not metres, and it does not state the unit of its heights; give that \
                      with --z-unit"

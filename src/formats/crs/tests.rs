@@ -31,6 +31,7 @@ fn units_come_from_codes_alone_from_keys_and_from_each_dialect_of_text() {
     for (system, xy_m, z_m) in [
         (keyed(&[(3072, 2227), (4096, 6360)], &[]), SURVEY_FOOT_M, SURVEY_FOOT_M),
         (keyed(&[(3072, 26910), (4096, 5703), (4099, 9002)], &[]), 1.0, 0.3048),
+        (keyed(&[(3072, 26591)], &[]), 1.0, 1.0),
         (keyed(&[(3072, 26910), (4096, 5715)], &[]), 1.0, -1.0),
         (keyed(&[(3076, USER_DEFINED), (4099, 9036)], &[(3077, 0.25)]), 0.25, 1000.0),
         (of_text(format!(r#"{esri},VERTCS["v",PARAMETER["Direction",-1.0],UNIT["Foot",0.3048]]"#)), 1.0, -0.3048),
@@ -59,7 +60,11 @@ fn what_cannot_be_established_is_refused_by_name_until_the_user_states_it() {
         (keyed(&[(4096, 1234)], &[]), "EPSG:1234"),
         (keyed(&[(4099, 9001)], &[]).with_z_unit(Some(metres_in("ft"))), "0.3048 m by another"),
         (System::default().with_z_unit(Some(metres_in("cubit"))), "`cubit`"),
+        (keyed(&[(4096, 6360), (4099, 9001)], &[]), "by another"),
+        (keyed(&[(1024, 1), (3074, 3856)], &[]), "EPSG:3856"),
         (lunar("Eckert_IV", ""), "`Eckert_IV`"),
+        (lunar("Hotine_Oblique_Mercator", ""), "Hotine"),
+        (Crs::from_wkt("+proj=merc +units=km").system, "+proj=merc"),
         (Crs::from_wkt("PROJCS[").system, "cannot be read"),
     ] {
         let cause = scales(&system, 0.0, 0.0).unwrap_err();
@@ -107,4 +112,11 @@ fn two_zones_contradict_each_other_and_two_datums_of_one_zone_do_not() {
     let place = Point2::new(5e5, 4e6);
     assert!(ours.contradicts(&other, &place) && !ours.contradicts(&alike, &place));
     assert!(!ours.contradicts(&System::default(), &place));
+}
+
+#[test]
+fn a_given_unit_serves_for_heights_in_space_but_not_on_a_map() {
+    let given = GivenUnits { xy_m: Some(0.5), z_m: None };
+    assert_eq!(System::default().units_m(given), Ok((0.5, 0.5)));
+    assert!(lunar("Robinson", "").units_m(given).unwrap_err().contains("--z-unit"));
 }

@@ -52,7 +52,7 @@ pub fn decode(bytes: &[u8], sidecars: &Sidecars) -> Outcome<(ElevationModel, Crs
     .ok_or("the TIFF does not say where it lies: it is no GeoTIFF")?;
     let has_vertical_system = keys.as_ref().is_some_and(Keys::has_vertical_system);
     let mut crs = metadata.wkt.as_deref().map(Crs::from_wkt).or(keys.map(Crs::from_keys)).unwrap_or_else(Crs::unstated);
-    crs.system = crs.system.with_z_unit(metadata.unit.as_deref().map(metres_in));
+    crs.system = metadata.units.iter().fold(crs.system, |system, unit| system.with_z_unit(Some(metres_in(unit))));
     let [scale, offset] = match (metadata.scale, metadata.offset) {
         (None, None) if has_vertical_system => tied,
         (scale, offset) => [scale.unwrap_or(1.0), offset.unwrap_or(0.0)],
@@ -62,7 +62,7 @@ pub fn decode(bytes: &[u8], sidecars: &Sidecars) -> Outcome<(ElevationModel, Crs
         crs.system.z_unit_m = Some(Err(format!("a z scale of {} without a vertical system", tied[0])));
     }
     let no_data = file.get_tag_ascii_string(Tag::GdalNodata).ok().and_then(|text| text.trim().parse().ok());
-    let stored = read_band(&mut file, bytes, sidecars, metadata.no_data.or(no_data))?;
+    let stored = read_band(&mut file, bytes, sidecars, &[&metadata.no_data, no_data.as_slice()].concat())?;
     let known = || stored.values.iter().map(|value| value * scale + offset).filter(|height| height.is_finite());
     let (low, high) = (known().fold(f64::MAX, f64::min), known().fold(f64::MIN, f64::max));
     // Single precision would round radii about a body's centre to a decimetre.
@@ -102,18 +102,18 @@ fn placed([a, b, x, c, d, y]: [f64; 6], to_centre: f64) -> Option<Affine2<f64>> 
 }
 
 /// The stored numbers, with NaN for every cell that the file marks as empty in any way.
-fn read_band(file: &mut Reader, bytes: &[u8], sidecars: &Sidecars, no_data: Option<f64>) -> Outcome<Raster<f64>> {
+fn read_band(file: &mut Reader, bytes: &[u8], sidecars: &Sidecars, no_data: &[f64]) -> Outcome<Raster<f64>> {
     let is_palette = number(file, Tag::PhotometricInterpretation, 1)? == PALETTE;
     let Page { samples, is_absent } = read_page(file, bytes, true)?;
     let (width, height, bands) = (samples.shape.width, samples.shape.height, samples.shape.bands);
     if is_palette || bands - usize::from(samples.has_alpha) != 1 {
         return Err("an elevation model has one band of numbers, and maybe one of alpha".into());
     }
-    // Writers round the no-data value to single precision for a float band, or round it in writing it.
-    let is_single = number(file, Tag::BitsPerSample, 1)? <= 32 && number(file, Tag::SampleFormat, 1)? == 3;
-    let no_data = no_data.map(|value| if is_single { f64::from(value as f32) } else { value });
+    // A float's no-data value is often rounded to single precision, in the cells or in the tag.
+    let is_float = number(file, Tag::SampleFormat, 1)? == 3;
+    let is_no_data = |value: f64| no_data.iter().any(|&mark| mark == value || is_float && mark as f32 == value as f32);
     let marked = |(value, is_absent): (f64, bool)| {
-        if is_absent || Some(value) == no_data || value.abs() > LARGEST_HEIGHT { f64::NAN } else { value }
+        if is_absent || is_no_data(value) || value.abs() > LARGEST_HEIGHT { f64::NAN } else { value }
     };
     let mut values: Vec<f64> = samples.values.iter().step_by(bands).zip(is_absent).map(marked).collect();
     let mut keep = |marks: &mut dyn Iterator<Item = f64>| {

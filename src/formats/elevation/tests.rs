@@ -56,6 +56,10 @@ fn every_statement_of_scale_offset_and_unit_is_applied() {
     }
     let refusal = |page| heights_m(&[page], &Sidecars::default()).unwrap_err();
     assert!(refusal(with_metadata("<Item name='units'>cubit</Item>")).contains("`cubit`"));
+    assert!(
+        refusal(with_metadata("<Item name='units'>m</Item><Item name='units' sample='0'>km</Item>"))
+            .contains("by another")
+    );
     assert!(refusal(tied()).contains("z scale of 0.5"));
 }
 
@@ -68,6 +72,7 @@ fn every_kind_of_hole_is_unseen() {
         (vec![page(), overview, mask().shorts(254, &[4])], None),
         (vec![page()], Some(tiff_of(&[mask()]))),
         (vec![alpha], None),
+        (vec![with_metadata("<Item name='NODATA_VALUES'>9</Item>").text(42113, "7")], None),
         (vec![page().blocks(vec![vec![-4_i8 as u8, 0], vec![]])], None),
         (vec![page().blocks(vec![vec![-4_i8 as u8, 0], vec![9, 9]]).text(42113, "9")], None),
     ] {

@@ -62,9 +62,6 @@ pub fn read_page(reader: &mut Reader, bytes: &[u8], is_first: bool) -> Outcome<P
         return Ok(Page { is_absent: vec![false; shape.width * shape.height], samples });
     };
     let element = element(reader)?;
-    if shape.samples() as u64 * element.bits as u64 > 8 * MAX_FILE_BYTES {
-        return Err(unsupported("a TIFF that unpacks to over 1 GiB"));
-    }
     let coding = Coding { compression, element, predictor: number(reader, Tag::Predictor, 1)? };
     let (values, is_absent) = read_blocks(reader, bytes, shape, &coding)?;
     let is_alpha = matches!(number(reader, Tag::ExtraSamples, 0)?, 1 | 2) || photometric == RGB;
@@ -111,6 +108,9 @@ fn read_blocks(reader: &mut Reader, bytes: &[u8], shape: Shape, coding: &Coding)
     let (across, down, stride) = (width.div_ceil(block.width), height.div_ceil(block.height), bands / planes);
     if offsets.len().min(lengths.len()) < planes * across * down {
         return Err(damaged("too few strips or tiles"));
+    }
+    if (across * block.width * height * bands) as u64 * coding.element.bits as u64 > 8 * MAX_FILE_BYTES {
+        return Err(unsupported("a TIFF that unpacks to over 1 GiB"));
     }
     let mut values = coding.element.zeros(shape.samples());
     let mut is_absent = vec![false; width * height];

@@ -22,7 +22,8 @@ pub fn check(map: &Source, cloud: &Source, rover: &Rover) -> Outcome<Option<Stri
         return Err(format!("it lies {gap_m:.0} m outside the map; the two must share their coordinates"));
     }
     let points = cloud.surface.points();
-    let sample: Vec<_> = points.iter().step_by(points.len() / SAMPLES + 1).collect();
+    let sample: Vec<_> =
+        points.iter().step_by(points.len() / SAMPLES + 1).filter(|it| it.coords.sum().is_finite()).collect();
     let heights_m = heights_m(map, sample.iter().map(|point| point.xy()));
     let rises_m = sample.iter().zip(heights_m).filter_map(|(point, map_m)| Some((point.z - map_m?).abs()));
     let name = cloud.path.display();
@@ -43,7 +44,7 @@ fn heights_m(map: &Source, places_m: impl Iterator<Item = Point2<f64>>) -> Vec<O
             .map(|place_m| sample_model_at(model, [place_m].into_iter()).points.pop().map(|it| it.z))
             .collect();
     }
-    let points = map.surface.points();
+    let points: Vec<_> = map.surface.points().iter().filter(|point| point.coords.sum().is_finite()).collect();
     let flat: Vec<_> = points.iter().map(|point| Point3::new(point.x, point.y, 0.0)).collect();
     let Some(neighbours) = Neighbours::new(&flat) else { return Vec::new() };
     let height_m = |place_m: Point2<f64>| {

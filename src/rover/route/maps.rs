@@ -9,12 +9,15 @@ use crate::error::{Error, Result};
 use crate::formats::Outcome;
 use crate::formats::crs::MapFrame;
 use crate::map::foreign::{self, bounding_box};
+use crate::map::shape;
 use crate::raster::grid::Placement;
 use crate::rover::data::GoingMap;
 use crate::rover::planning::going::{self, Window};
 use crate::tasks::foreign::Surface;
 
 const MAX_CELLS: f64 = 6e6;
+/// A mesh of large triangles still has sharp edges, so it gets at least this many cells a side.
+const MESH_CELLS: f64 = 1000.0;
 /// The width of a rim of unknown ground around the data, through which a route may go round.
 const RIM_CELLS: f64 = 20.0;
 
@@ -22,19 +25,17 @@ const RIM_CELLS: f64 = 20.0;
 pub struct Source<'a> {
     pub path: &'a Path,
     pub spacing_m: f64,
-    /// A mesh is its vertices.
     pub surface: Surface,
 }
 
 impl<'a> Source<'a> {
     pub fn new(path: &'a Path, surface: Surface, frame: &MapFrame) -> Result<Self> {
-        let (spacing_m, surface) = match surface.in_frame(frame) {
-            Surface::Model(model) => (Some(foreign::model_spacing_m(&model)), Surface::Model(model)),
+        let surface = surface.in_frame(frame);
+        let spacing_m = match &surface {
+            Surface::Model(model) => Some(foreign::model_spacing_m(model)),
             Surface::Mesh(mesh) if mesh.is_closed() => return Err(Error::input(path, "it is a whole body, not a map")),
-            other => {
-                let cloud = other.into_cloud().unwrap_or_default();
-                (foreign::cloud_spacing_m(&cloud), Surface::Cloud(cloud))
-            }
+            Surface::Mesh(mesh) => shape::mesh_spacing_m(mesh, &Point2::origin(), f64::INFINITY),
+            Surface::Cloud(cloud) => foreign::cloud_spacing_m(cloud),
         };
         let spacing_m = spacing_m.ok_or_else(|| Error::input(path, "it has too few points to make a map of"))?;
         Ok(Self { path, spacing_m, surface })
@@ -61,7 +62,11 @@ impl<'a> Source<'a> {
                 let centres_m = (0..height).flat_map(|y| (0..width).map(move |x| placement.centre_of(x, y)));
                 (foreign::sample_model_at(&model, centres_m), placement.cell_m / 4.0)
             }
-            other => (other.into_cloud().unwrap_or_default(), self.spacing_m),
+            Surface::Mesh(mesh) => {
+                let first_m = placement.centre_of(0, height - 1);
+                (shape::on_lattice(&mesh, &first_m, placement.cell_m, window.size), placement.cell_m / 4.0)
+            }
+            Surface::Cloud(cloud) => (cloud, self.spacing_m),
         };
         judge(&cloud, spacing_m, window, rover)
     }
@@ -69,7 +74,13 @@ impl<'a> Source<'a> {
 
 /// The cell that suits the finest source, but no less than an eighth of the rover's track.
 pub fn default_cell_m(sources: &[Source], rover: &Rover) -> f64 {
-    let cell_m = |source: &Source| if source.is_sparse(rover) { source.spacing_m / 4.0 } else { source.spacing_m };
+    let cell_m = |source: &Source| match source.corners_m() {
+        Some((low, high)) if matches!(source.surface, Surface::Mesh(_)) => {
+            source.spacing_m.min((high - low).max() / MESH_CELLS)
+        }
+        _ if source.is_sparse(rover) => source.spacing_m / 4.0,
+        _ => source.spacing_m,
+    };
     sources.iter().map(cell_m).fold(f64::MAX, f64::min).max(rover.track_m / 8.0)
 }
 
