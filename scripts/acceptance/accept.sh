@@ -27,18 +27,18 @@ thin() {
     scoring+=("$!:$1-thin")
 }
 
-accept mare default first exact risk honest joined keen
-accept plateau default first exact risk honest joined
-accept polar default exact honest joined
-accept worn default honest keen-poor
+accept mare default first exact risk honest joined sound keen
+accept plateau default first exact risk honest joined sound
+accept polar default exact honest joined sound
+accept worn default honest sound keen-poor
 accept mare quick first
 accept plateau quick first
 accept loop default loop
-accept tumble default tumble
+accept tumble default tumble sound
 accept mars default mars
-accept rubble default rubble honest
+accept rubble default rubble honest sound
 accept powered default powered honest
-accept yard default yard honest
+accept yard default yard honest sound
 thin mare 6
 thin plateau 6
 accept fountain photos photos photos-exact

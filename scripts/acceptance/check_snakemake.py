@@ -33,22 +33,24 @@ def main() -> None:
     arguments, for_snakemake = parser.parse_known_args()
     work, hopmap = arguments.work.resolve(), arguments.hopmap.resolve()
     work.mkdir(parents=True)
-    missions = make_missions(work / "missions")
+    # Snakemake takes such names for numbers.
+    missions = make_missions(work / "20310720")
 
     config = [
-        f"missions={work}/missions",
-        f"out={work}/spread",
+        "missions=20310720",
+        "out=2031",
         f"hopmap={hopmap}",
         "pipeline=quick",
-        "set=goal.y_m=-3",
+        'set=goal.y_m=-3 methods=["risk"]',
     ]
     snakefile = CHECKOUT / "pipelines/Snakefile"
     snakemake = ["snakemake", "-s", str(snakefile), "-d", str(work), "-c", "2", *for_snakemake, "--config", *config]
     subprocess.run(snakemake, check=True)
     for name, mission in missions.items():
         options = ["-o", str(work / "direct" / name), "--pipeline", "quick", "--set", "goal.y_m=-3"]
+        options += ["--set", 'methods=["risk"]']
         subprocess.run([hopmap, "run", mission, *options], capture_output=True)
-        expect_same(work / "spread" / name, work / "direct" / name)
+        expect_same(work / "2031" / name, work / "direct" / name)
 
 
 if __name__ == "__main__":

@@ -44,7 +44,8 @@ fn assert_same_path(out: &Path, frames: usize, tolerance_m: f64) {
 
 /// Quick where only the poses matter.
 fn run_for_poses(folder: &Path, mission: &str, overrides: &[&str]) -> assert_cmd::assert::Assert {
-    let thin = ["--set", "dense.references=2", "--set", "dense.partners=2", "--set", "methods=[]"];
+    let thin = ["dense.references=2", "dense.partners=2", "dense.find_rocks=false", "methods=[]"];
+    let thin = thin.map(|setting| ["--set", setting]).concat();
     hopmap(folder, &[&["run", mission, "-o", "out"], &thin[..], overrides].concat())
 }
 
@@ -209,4 +210,38 @@ fn clouds_without_normals_with_nans_and_repeats_align_at_utm_coordinates() {
         let moved_m = (0..3).map(|k| rows[axis][k] * (origin_m[k] + shift_m[k])).sum::<f64>() + rows[axis][3];
         assert!((moved_m - origin_m[axis]).abs() < 0.005, "{aligned}");
     }
+}
+
+#[test]
+fn a_cut_archive_gives_its_whole_hops_and_says_that_more_may_be_lost() {
+    let folder = TempDir::new().unwrap();
+    let mut files: Vec<_> = files_in(Path::new(SAMPLE)).into_iter().collect();
+    files.sort_by_key(|(name, _)| !name.ends_with("mission.toml"));
+    let mut tar = tar::Builder::new(Vec::new());
+    files.iter().for_each(|(name, _)| tar.append_path_with_name(Path::new(SAMPLE).join(name), name).unwrap());
+    let whole = tar.into_inner().unwrap();
+    let check = |tenths: usize| {
+        fs::write(folder.path().join("cut.tar"), &whole[..whole.len() * tenths / 10]).unwrap();
+        hopmap(folder.path(), &["check", "cut.tar"])
+    };
+    let run = check(8).success();
+    let printed = stdout(&run) + &stderr(&run);
+    assert!(printed.contains("CUT SHORT") && printed.contains("hop_02 is left out") && printed.contains("hop_01: "));
+    let run = check(2).code(2);
+    assert!((stdout(&run) + &stderr(&run)).contains("before the end of any hop"));
+}
+
+#[test]
+fn a_model_may_have_capitals_but_must_be_that_of_a_calibration_which_names_one() {
+    let folder = with_first_hop();
+    let kalibr = "cam0: {intrinsics: [260, 260, 240, 180], distortion_model: radtan, \
+                  distortion_coeffs: [0.1, 0, 0, 0], resolution: [480, 360]}";
+    fs::write(folder.path().join("mission/cam.yaml"), kalibr).unwrap();
+    let check = |model: &str| {
+        let settings = format!("[camera]\nmodel = \"{model}\"\ncalibration = \"cam.yaml\"\n");
+        fs::write(folder.path().join("mission/mission.toml"), settings).unwrap();
+        hopmap(folder.path(), &["check", "mission"])
+    };
+    check("OpenCV").success();
+    assert!(stdout(&check("Fisheye").code(2)).contains("cam.yaml is of another model"));
 }

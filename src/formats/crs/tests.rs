@@ -92,8 +92,9 @@ fn a_projections_scale_is_its_closed_form() {
         assert!((found - Vector2::from(expected)).amax() < 2e-4, "{found} in {system:?}");
     }
     assert_eq!(scales(&keyed(&[(3072, 32610)], &[]), 5e5, 4e6), Ok(Vector2::repeat(1.0)));
-    let near_pole_m = radius_m * 89.96_f64.to_radians();
-    assert!(scales(&lunar("Equirectangular", ""), 0.0, near_pole_m).unwrap_err().contains("changes by over"));
+    let near_pole_m = Point2::new(0.0, radius_m * 89.5_f64.to_radians());
+    let far_reaching = MapFrame::new(&lunar("Equirectangular", ""), GivenUnits::default(), &near_pole_m, 1000.0);
+    assert!(far_reaching.unwrap_err().contains("changes by over"));
 }
 
 #[test]
