@@ -10,15 +10,17 @@ pub fn parse_override(text: &str) -> Result<(String, String), String> {
     Ok((key.trim().into(), value.into()))
 }
 
+fn coordinate(text: &str) -> Option<f64> {
+    text.trim().parse().ok().filter(|value: &f64| value.abs() < 1e12)
+}
+
 pub fn parse_place(text: &str) -> Result<Point2<f64>, &'static str> {
-    let number = |text: &str| text.trim().parse().ok().filter(|value: &f64| value.abs() < 1e12);
-    let place = text.split_once(',').and_then(|(x, y)| Some(Point2::new(number(x)?, number(y)?)));
+    let place = text.split_once(',').and_then(|(x, y)| Some(Point2::new(coordinate(x)?, coordinate(y)?)));
     place.ok_or("expected two numbers with a comma between them, such as 120.5,-40")
 }
 
 pub fn parse_vector(text: &str) -> Result<Vector3<f64>, &'static str> {
-    let number = |text: &str| text.trim().parse().ok().filter(|value: &f64| value.abs() < 1e12);
-    let numbers: Option<Vec<f64>> = text.split(',').map(number).collect();
+    let numbers: Option<Vec<f64>> = text.split(',').map(coordinate).collect();
     let vector = numbers.and_then(|numbers| <[f64; 3]>::try_from(numbers).ok());
     vector.map(Vector3::from).ok_or("expected three numbers with commas between them, such as 0.1,0,-2")
 }

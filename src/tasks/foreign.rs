@@ -12,6 +12,7 @@ use crate::formats::cloud::{MAX_FILE_BYTES, decode_cloud};
 use crate::formats::crs::{Crs, GivenUnits, MapFrame};
 use crate::formats::elevation::Sidecars;
 use crate::formats::{Outcome, elevation, files, las, obj, ply};
+use crate::map::foreign::bounding_box;
 
 /// Heights beyond this are radii of a body. Rasters of single precision would round them, so they get a datum.
 const MAX_HEIGHT_M: f64 = 3e4;
@@ -83,6 +84,14 @@ pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
 }
 
 impl Surface {
+    /// The lowest and the highest corner as seen from above, in the surface's own units.
+    pub fn bounds(&self) -> Option<(Point2<f64>, Point2<f64>)> {
+        match self {
+            Self::Model(model) => bounding_box(model.corners_m()),
+            other => bounding_box(other.points().iter().map(|point| point.xy())),
+        }
+    }
+
     fn of_mesh(mesh: Mesh) -> Self {
         if mesh.triangles.is_empty() { Self::Cloud(vertices_of(mesh)) } else { Self::Mesh(mesh) }
     }

@@ -47,10 +47,7 @@ impl<'a> Source<'a> {
     }
 
     pub fn corners_m(&self) -> Option<(Point2<f64>, Point2<f64>)> {
-        match &self.surface {
-            Surface::Model(model) => bounding_box(model.corners_m()),
-            other => bounding_box(other.points().iter().map(|point| point.xy())),
-        }
+        self.surface.bounds()
     }
 
     /// Judges how the rover would fare in each cell of the window.
@@ -74,10 +71,10 @@ impl<'a> Source<'a> {
 
 /// The cell that suits the finest source, but no less than an eighth of the rover's track.
 pub fn default_cell_m(sources: &[Source], rover: &Rover) -> f64 {
-    let cell_m = |source: &Source| match source.corners_m() {
-        Some((low, high)) if matches!(source.surface, Surface::Mesh(_)) => {
-            source.spacing_m.min((high - low).max() / MESH_CELLS)
-        }
+    let cell_m = |source: &Source| match source.surface {
+        Surface::Mesh(_) => source
+            .corners_m()
+            .map_or(source.spacing_m, |(low, high)| source.spacing_m.min((high - low).max() / MESH_CELLS)),
         _ if source.is_sparse(rover) => source.spacing_m / 4.0,
         _ => source.spacing_m,
     };

@@ -20,7 +20,6 @@ use crate::formats::crs::{Crs, GivenUnits};
 use crate::formats::{Outcome, files};
 use crate::landing::choose::{Chooser, Judge};
 use crate::landing::standing::ground_height_m;
-use crate::map::foreign::bounding_box;
 use crate::mission;
 use crate::motion::Dynamics;
 use crate::pipeline::Pipeline;
@@ -150,11 +149,7 @@ impl Setup {
 }
 
 fn span_of(surface: &Surface) -> String {
-    let bounds = match surface {
-        Surface::Model(model) => bounding_box(model.corners_m()),
-        _ => bounding_box(surface.points().iter().map(|point| point.xy())),
-    };
-    bounds.map_or("it holds no points".into(), |(low, high)| {
+    surface.bounds().map_or("it holds no points".into(), |(low, high)| {
         format!("it spans x from {:.1} to {:.1} and y from {:.1} to {:.1}", low.x, high.x, low.y, high.y)
     })
 }
