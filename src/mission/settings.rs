@@ -124,10 +124,14 @@ impl Settings {
         Ok(Dynamics { gravity_mps2: self.gravity_for(stage)?, turning: self.turning() })
     }
 
+    pub fn rotation_period_s(&self) -> Option<f64> {
+        self.site?.rotation_period_s
+    }
+
     /// `None` without `site.rotation_period_s`.
     pub fn turning(&self) -> Option<Turning> {
         let Location { body_radius_m, latitude_deg, azimuth_deg, .. } = self.location()?;
-        let period_s = self.site?.rotation_period_s?;
+        let period_s = self.rotation_period_s()?;
         Some(Turning::at_site(period_s, latitude_deg.to_radians(), azimuth_deg.to_radians(), body_radius_m))
     }
 

@@ -4,6 +4,7 @@ use std::f64::consts::PI;
 use std::fmt::Write;
 use std::fs;
 
+use nalgebra::Vector3;
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -59,6 +60,19 @@ fn a_hop_underneath_a_body_lands_on_it_toward_the_goal() {
         let [x, _, z] = vector(&decision["on_body"]["launch_direction"]);
         assert!((0.6 * x - 0.8 * z - 50_f64.to_radians().sin()).abs() < 0.05);
     }
+}
+
+#[test]
+fn a_missions_negative_period_turns_a_body_westward() {
+    let folder = with_ball();
+    let place = "ball.obj --unit km --at 0.12,0,-0.16 --goal 0,0.2,0";
+    let of_mission = "--set site={body_radius_m=200,latitude_deg=0,longitude_deg=0,rotation_period_s=-40000}";
+    let [westward, about_minus_z, eastward] =
+        [of_mission, "--period 40000 --axis 0,0,-1", "--period 40000"].map(|spin| {
+            let decision = &printed(folder.path(), &site(&format!("{place} {spin}")))["landing"][0];
+            Vector3::from(vector(&decision["on_body"]["launch_direction"]))
+        });
+    assert!((westward - about_minus_z).norm() < 0.3 * (westward - eastward).norm());
 }
 
 #[test]

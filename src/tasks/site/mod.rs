@@ -56,6 +56,7 @@ struct Setup {
     pipeline: Pipeline,
     hopper: Hopper,
     dynamics: Dynamics,
+    period_s: Option<f64>,
     goal: Place,
 }
 
@@ -116,14 +117,16 @@ impl Setup {
         if pipeline.active_methods().is_empty() {
             return Err(Error::input(&request.pipeline, "this pipeline has no method of choosing a hop"));
         }
-        Ok(Self { pipeline, hopper, dynamics, goal })
+        let period_s = settings.rotation_period_s();
+        Ok(Self { pipeline, hopper, dynamics, period_s, goal })
     }
 
     /// The level frame, the ground in it, and the height of that under the hopper.
     fn stand_on(&self, source: ForeignGround, request: &SiteRequest) -> Outcome<(Stand, LocalGround, f64)> {
         let Self { pipeline, hopper, dynamics, .. } = self;
         let span = span_of(&source.surface);
-        let given = Given { units: request.units, dynamics: *dynamics, reach_m: hopper.max_hop_m };
+        let given =
+            Given { units: request.units, dynamics: *dynamics, reach_m: hopper.max_hop_m, period_s: self.period_s };
         let Body { up, axis, period_s } = request.body;
         let (stand, surface) = match (request.at, self.goal) {
             (Place::OnBody(at), Place::OnBody(goal)) => Stand::on_body(source, [at, goal], &request.body, &given)?,

@@ -49,6 +49,8 @@ pub struct Given {
     pub units: GivenUnits,
     pub dynamics: Dynamics,
     pub reach_m: f64,
+    /// The mission's period, which is negative if the body turns westward.
+    pub period_s: Option<f64>,
 }
 
 impl Stand {
@@ -72,7 +74,7 @@ impl Stand {
         }
         let (unit_m, _) = ground.crs.system.units_m(GivenUnits { z_m: Some(1.0), ..given.units })?;
         let axis = body.axis.unwrap_or_else(Vector3::z).normalize();
-        let rate_radps = body.period_s.map_or(given.dynamics.spin_radps().norm(), |period_s| TAU / period_s);
+        let rate_radps = body.period_s.or(given.period_s).map_or(0.0, |period_s| TAU / period_s);
         let surface = ground.surface.moved(false, |point| point * unit_m);
         let (place_m, spin_radps, gravity_mps2) = (at * unit_m, axis * rate_radps, given.dynamics.gravity_mps2);
         let up = match (body.up, &surface) {
