@@ -35,7 +35,7 @@ impl Selection {
     }
 
     /// States the lengths of a unit of x and y and of a unit of z, as `--unit` and `--z-unit` do. They count before
-    /// the file's own.
+    /// the file's own. A negative `z_m` takes z for a depth.
     pub fn units(self, xy_m: f64, z_m: f64) -> Self {
         Self(SiteRequest { units: GivenUnits { xy_m: Some(xy_m), z_m: Some(z_m) }, ..self.0 })
     }
@@ -89,7 +89,11 @@ impl Selection {
     fn choose_on(&self, terrain: Terrain) -> error::Result<Vec<Choice>> {
         let request = &self.0;
         let is_usable = |place| matches!(place, Place::OnMap(place) if place.iter().all(|at| at.abs() < 1e12));
-        if ![request.units.xy_m, request.units.z_m].iter().flatten().all(|unit_m| (1e-9..=1e9).contains(unit_m)) {
+        if ![request.units.xy_m, request.units.z_m.map(f64::abs)]
+            .iter()
+            .flatten()
+            .all(|unit_m| (1e-9..=1e9).contains(unit_m))
+        {
             return Err(error::Error::invalid("a unit must be a length above 0"));
         }
         if !is_usable(request.at) || !request.goal.is_none_or(is_usable) {
