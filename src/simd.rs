@@ -48,22 +48,50 @@ pub fn dot<const N: usize>(a: &[f32; N], b: &[f32; N]) -> f32 {
             sums[lane] += a[lane] * b[lane];
         }
     }
-    let half: [f32; 8] = lanes(|i| sums[i] + sums[i + 8]);
+    // Otherwise the compiler pairs neighbouring products, and fills only two lanes of a vector.
+    let half: [f32; 8] = std::hint::black_box(lanes(|i| sums[i] + sums[i + 8]));
     let quarter: [f32; 4] = lanes(|i| half[i] + half[i + 4]);
     (quarter[0] + quarter[2]) + (quarter[1] + quarter[3])
 }
 
-/// The same for slices of one length.
+/// Starts to bring a value into the cache, if there is one at that index. It changes no result.
 #[inline(always)]
-pub fn dot_slices(a: &[f32], b: &[f32]) -> f32 {
+pub fn prefetch<T>(values: &[T], index: usize) {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(value) = values.get(index) {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: Every x86-64 processor has SSE, and the address is that of a live value. No safe call does this, and
+        // the kernels that sample other frames otherwise wait on memory for a third of their time.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast()) }
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = (values, index);
+}
+
+/// The sum of the logarithms of a factor of 1 or more for each pair of values.
+///
+/// The factors are multiplied, and each product's exponent is moved into a count, so only one logarithm is taken.
+#[inline(always)]
+pub fn sum_of_logs(a: &[f32], b: &[f32], factor: impl Fn(f32, f32) -> f32) -> f32 {
+    const ONE: u32 = 1.0_f32.to_bits();
+    const FRACTION: u32 = (1 << 23) - 1;
     let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
-    let mut sums = [0.0; LANES];
+    let (mut products, mut doublings) = ([1.0_f32; LANES], [0_u32; LANES]);
     for (a, b) in a_chunks.iter().zip(b_chunks) {
         for lane in 0..LANES {
-            sums[lane] += a[lane] * b[lane];
+            let bits = (products[lane] * factor(a[lane], b[lane])).to_bits();
+            doublings[lane] += bits.wrapping_sub(ONE) >> 23;
+            products[lane] = f32::from_bits(bits & FRACTION | ONE);
         }
     }
-    dot(&sums, &[1.0; LANES]) + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f32>()
+    let rest = a_rest.iter().zip(b_rest).map(|(&a, &b)| factor(a, b));
+    let product: f64 = products.into_iter().chain(rest).map(f64::from).product();
+    (product.ln() + f64::from(doublings.iter().sum::<u32>()) * std::f64::consts::LN_2) as f32
+}
+
+#[inline(always)]
+pub fn cross([a, b, c]: [f32; 3], [x, y, z]: [f32; 3]) -> [f32; 3] {
+    [b * z - c * y, c * x - a * z, a * y - b * x]
 }
 
 /// Builds an array as `std::array::from_fn` does, but by a loop that is always inlined.
@@ -86,6 +114,12 @@ pub fn at_least(value: f32, low: f32) -> f32 {
 #[inline(always)]
 pub fn at_most(value: f32, high: f32) -> f32 {
     if value < high { value } else { high }
+}
+
+/// The value, or else zero. A branch would be vectorised as masked loads and stores, which some processors do slowly.
+#[inline(always)]
+pub fn only_if(condition: bool, value: f32) -> f32 {
+    f32::from_bits(value.to_bits() & u32::from(condition).wrapping_neg())
 }
 
 /// The nearest whole number to a value from -0.5 to 2²², without the saturation that keeps `as` from vectorising.
@@ -131,6 +165,13 @@ pub mod tests {
             assert!((exp(x) / x.exp() - 1.0).abs() < 2e-6, "at {x}");
             assert!((rough_inverse_root(x.exp()) * x.exp().sqrt() - 1.0).abs() < 1e-3, "at {x}");
         }
+    }
+
+    #[test]
+    fn the_sum_of_logarithms_holds_far_beyond_the_range_of_their_product() {
+        let values: Vec<f32> = (0..1003_u16).map(|k| f32::from(k % 97)).collect();
+        let expected: f64 = values.iter().map(|&value| f64::from(value * value).ln_1p()).sum();
+        assert!((f64::from(sum_of_logs(&values, &values, |a, b| 1.0 + a * b)) / expected - 1.0).abs() < 1e-6);
     }
 
     #[test]

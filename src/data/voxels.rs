@@ -11,7 +11,9 @@ pub type Key = [i32; 3];
 
 /// The key of the voxel that holds a position. It saturates far from the origin, and NaN gives zero.
 pub fn key_of(position: &Vector3<f64>, side: f64) -> Key {
-    position.map(|coordinate| (coordinate / side).floor() as i32).into()
+    // `floor` is a call where the processor is not known to have the instruction.
+    let floor = |value: f64| (value as i32).saturating_sub(i32::from(f64::from(value as i32) > value));
+    position.map(|coordinate| floor(coordinate / side)).into()
 }
 
 /// Sums over some of the points of one voxel.
@@ -23,20 +25,48 @@ pub trait VoxelSums: Send {
 }
 
 /// Returns one entry for each voxel, in the order of the keys. Those of one voxel are added in the order given.
-pub fn merged<S: VoxelSums>(mut sums: Vec<S>) -> Vec<S> {
-    // The sort must be stable to keep that order.
-    sums.par_sort_by_key(S::key);
-    sums.dedup_by(|next, kept| {
-        let is_same_voxel = next.key() == kept.key();
-        if is_same_voxel {
-            kept.add(next);
-        }
-        is_same_voxel
-    });
-    sums
+pub fn merged<S: VoxelSums + Clone + Sync>(sums: Vec<S>) -> Vec<S> {
+    let order = sorted(sums.par_iter().enumerate().map(|(index, sums)| KeyedIndex::new(sums.key(), index)));
+    let total = |voxel: &[KeyedIndex]| {
+        let mut total = sums[voxel[0].index()].clone();
+        voxel[1..].iter().for_each(|next| total.add(&sums[next.index()]));
+        total
+    };
+    order.par_chunk_by(KeyedIndex::is_same_voxel).map(total).collect()
 }
 
-/// A point's index in its cloud and its voxel's key, for clouds too large to make sums of every point before sorting.
+/// Sums of neighbouring points, which leave less to sort. A voxel may get several entries.
+pub struct RecentVoxels<S> {
+    sums: Vec<S>,
+    /// For each hash of a key, the latest entry that had it.
+    latest: [u32; 256],
+}
+
+impl<S: VoxelSums> RecentVoxels<S> {
+    pub fn new() -> Self {
+        Self { sums: Vec::new(), latest: [0; 256] }
+    }
+
+    #[inline]
+    pub fn add(&mut self, point: S) {
+        let hash = point.key().iter().fold(0_u32, |hash, &along| (hash ^ along as u32).wrapping_mul(0x9e37_79b1));
+        let latest = &mut self.latest[(hash >> 24) as usize];
+        match self.sums.get_mut(*latest as usize).filter(|sums| sums.key() == point.key()) {
+            Some(sums) => sums.add(&point),
+            None => {
+                *latest = self.sums.len() as u32;
+                self.sums.push(point);
+            }
+        }
+    }
+
+    pub fn into_sums(mut self) -> Vec<S> {
+        self.sums.shrink_to_fit();
+        self.sums
+    }
+}
+
+/// A point's index in its cloud and its voxel's key, which sort faster than the sums that they stand for.
 ///
 /// The key is in the high bits and the index in the low 32, because whole numbers sort fastest.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -1,6 +1,6 @@
 //! A rectangle of values, row by row from the top.
 
-use std::ops::{Index, IndexMut};
+use std::ops::{Index, IndexMut, Range};
 
 use rayon::prelude::*;
 
@@ -61,6 +61,21 @@ impl<T> Raster<T> {
     #[inline(always)]
     pub fn row_mut(&mut self, y: usize) -> &mut [T] {
         &mut self.values[y * self.width..][..self.width]
+    }
+
+    pub fn rows(&self, rows: &Range<usize>) -> &[T] {
+        &self.values[rows.start * self.width..rows.end * self.width]
+    }
+
+    pub fn rows_mut(&mut self, rows: &Range<usize>) -> &mut [T] {
+        &mut self.values[rows.start * self.width..rows.end * self.width]
+    }
+
+    pub fn cropped_to(&self, rows: &Range<usize>) -> Self
+    where
+        T: Clone,
+    {
+        Self { width: self.width, height: rows.len(), values: self.rows(rows).to_vec() }
     }
 }
 

@@ -1,9 +1,11 @@
 //! An image laid out for fast bilinear sampling.
 
+use std::ops::Range;
+
 use nalgebra::Vector2;
 
 use super::Raster;
-use crate::simd::{at_least, at_most, lanes, nearest, vectorised};
+use crate::simd::{at_least, at_most, lanes, nearest, prefetch, vectorised};
 
 /// Pixels are stored in 16-bit fixed point with this many steps to a grey level, which leaves room for levels up to
 /// 1024.
@@ -39,6 +41,26 @@ impl Texture {
     #[inline(always)]
     pub fn pixel(&self, x: usize, y: usize) -> f32 {
         f32::from(self.pairs[y * self.width + x] as u16) / STEPS_PER_LEVEL
+    }
+
+    pub fn run(&self, columns: Range<usize>, y: usize) -> impl Iterator<Item = f32> {
+        self.pairs[y * self.width..][columns].iter().map(|&pair| f32::from(pair as u16) / STEPS_PER_LEVEL)
+    }
+
+    /// Starts to bring the pixels at a place into the cache.
+    #[inline(always)]
+    pub fn prefetch(&self, x: f32, y: f32) {
+        prefetch(&self.pairs, nearest(y - 0.5) as usize * self.width + nearest(x) as usize);
+    }
+
+    /// The same for a square of up to 16 pixels a side.
+    #[inline(always)]
+    pub fn prefetch_around(&self, centre: &Vector2<f32>, radius_px: usize) {
+        let first = (nearest(centre.y) as usize).saturating_sub(radius_px) * self.width + nearest(centre.x) as usize;
+        for middle in (first..).step_by(self.width).take(2 * radius_px + 1) {
+            prefetch(&self.pairs, middle.wrapping_sub(radius_px));
+            prefetch(&self.pairs, middle + radius_px);
+        }
     }
 
     /// Takes `ROWS` lines of bilinear samples at whole steps from `corner`. Border values continue outwards.
@@ -139,12 +161,12 @@ impl<const N: usize> Samples<N> {
 
     #[inline(always)]
     fn gather(&mut self, image: &Texture) {
-        let pairs = image.pairs.as_slice();
-        for (corners, index) in self.corners.as_chunks_mut::<4>().0.iter_mut().zip(self.index.as_chunks::<4>().0) {
-            const { assert!(N.is_multiple_of(4)) };
-            for (corners, &at) in corners.iter_mut().zip(index) {
-                corners.copy_from_slice(&pairs[at as usize..at as usize + 2]);
-            }
+        let last = image.pairs.len() - 2;
+        let indices: [u32; N] = lanes(|i| self.index[i].min(last.min(u32::MAX as usize) as u32));
+        for (corners, at) in self.corners.iter_mut().zip(indices) {
+            // SAFETY: `at` is at most `last`, so both words lie in `pairs`, which always has two or more. A check for
+            // each sample does not vectorise as the clamp above does, and doubles this loop's instructions.
+            *corners = unsafe { image.pairs.as_ptr().add(at as usize).cast::<[u32; 2]>().read() };
         }
     }
 

@@ -4,14 +4,14 @@ use nalgebra::{Point3, Vector3};
 
 use super::depth_map::{DepthMap, Patch};
 use super::rig::Rig;
-use super::tile::{AREA, TilePixel, own_part};
-use super::transfer::{Rays, Transfer, Wanted};
-use crate::simd::exp;
+use super::tile::{Line, MARGIN, Tile, WIDTH, line, own_part};
+use super::transfer::{ROWS_AHEAD, Rays, Transfer, Wanted};
+use crate::simd::{at_least, at_most, exp, lanes, nearest, only_if, prefetch, vectorised};
 
 /// The most other maps that check a tile.
 const MAX_CHECKING_MAPS: usize = 4;
 /// Another map shows the same ground if its surface lies within this many steps of disparity.
-const NEAR_STEPS: f32 = 4.0;
+pub const NEAR_STEPS: f32 = 4.0;
 /// Another map confirms a point within this many sigmas, and contradicts it beyond twice as many.
 const AGREEING_SIGMAS: f32 = 3.0;
 /// A map with less than this share of a pixel's sigma takes its place.
@@ -21,56 +21,86 @@ const CONTRADICTING_RATIO: f32 = 1.5;
 /// A pixel that no other map confirms must match this well, and face the camera: false ones trail behind rocks.
 const LONE_CORRELATION: f32 = 0.85;
 const LONE_FACING: f32 = 0.25;
+/// The maps that check a tile are chosen by one of its pixels in so many.
+const PROBE_STRIDE: usize = 97;
 
-/// What the other maps say about one pixel.
-#[derive(Clone, Copy, Default)]
+const ZEROS: Line = [0.0; WIDTH];
+
+/// One row of a tile's pixels, and what the other maps say about each. Counts are kept as floats, like the sums.
 pub struct Votes {
+    /// The pixel's own sigma. It is zero if the pixel is not wanted, or a much more exact map covers it.
+    sigma: Line,
     /// The number of maps that confirm the point, and the sum of their weights.
-    confirming: u8,
-    pub weight: f32,
+    confirming: Line,
+    pub weight: Line,
     /// The weighted sums of those maps' offsets along the normal, and of their normals.
-    pub offset: f32,
-    pub normal: Vector3<f32>,
+    pub offset: Line,
+    normal: [Line; 3],
     /// The number of maps whose surface lies near the point, agreeing or not, and the sum of their squared offsets.
-    near: u8,
-    squared_offsets: f32,
+    near: Line,
+    squared_offsets: Line,
     /// The number of maps that see through the point.
-    contradicting: u8,
-    is_superseded: bool,
+    contradicting: Line,
 }
 
-/// Returns the votes on the `pixels` of the tile that `rays` are at, by each pixel's index in a field.
-/// It also removes from `pixels` those that a much more exact map covers.
-pub fn gather_votes(rays: &Rays, map: &DepthMap, maps: &[DepthMap], pixels: &mut Vec<TilePixel>) -> Vec<Votes> {
-    let step = rays.rig.step;
-    let mut transfer = Transfer::new();
-    let mut votes = vec![Votes::default(); AREA];
-    for other in checking_maps(rays.rig, map, pixels, maps) {
-        if pixels.is_empty() {
-            break;
-        }
-        transfer.project_into(rays, other.view, 1.0, own_part(0), Wanted::RangeRatios);
-        let Transfer { pixels: [xs, ys], range_ratios, .. } = &transfer;
-        let (right, bottom) = (other.surface.width as f32 - 1.0, other.surface.height as f32 - 1.0);
-        pixels.retain(|&(pixel, i)| {
-            if xs[i] > 0.0 && xs[i] < right && ys[i] > 0.0 && ys[i] < bottom {
-                let theirs = &other.patches[((xs[i] + 0.5) as usize, (ys[i] + 0.5) as usize)];
-                if theirs.is_matched() {
-                    let range = range_ratios[i] / rays.inverse_ranges[i];
-                    let beyond = exp(-other.surface.sample(xs[i], ys[i]) * step) - range;
-                    votes[i].add(&map.patches[pixel], theirs, beyond, range * step);
-                }
+/// What another map shows at the pixels of one row.
+struct Seen {
+    /// Zero outside the image, and where nothing matched.
+    sigma: Line,
+    facing: Line,
+    normal: [Line; 3],
+    disparity: Line,
+}
+
+/// The votes on every `row_stride`-th row of the tile that `rays` are at. `is_wanted` takes a pixel, and its index in a field.
+pub fn gather_votes(
+    rays: &Rays,
+    map: &DepthMap,
+    (tile, row_stride): (&Tile, usize),
+    maps: &[DepthMap],
+    is_wanted: impl Fn((usize, usize), usize) -> bool,
+) -> Vec<Votes> {
+    let (mut votes, mut probes, mut count) = (Vec::with_capacity(tile.rows.len()), Vec::new(), 0);
+    for y in tile.rows.clone().step_by(row_stride) {
+        let mut sigmas = [0.0; WIDTH];
+        for (k, patch) in map.patches.row(y)[tile.columns.clone()].iter().enumerate() {
+            let pixel = (tile.columns.start + k, y);
+            let is_checked = patch.is_matched() & is_wanted(pixel, tile.start_of(y) + k);
+            sigmas[MARGIN + k] = if is_checked { patch.sigma } else { 0.0 };
+            if is_checked & (count % PROBE_STRIDE == 0) {
+                probes.push(pixel);
             }
-            !votes[i].is_superseded
+            count += usize::from(is_checked);
+        }
+        votes.push(Votes::none_on(sigmas));
+    }
+    let mut transfer = Transfer::new();
+    let mut seen = Seen { sigma: ZEROS, facing: ZEROS, normal: [ZEROS; 3], disparity: ZEROS };
+    for other in checking_maps(rays.rig, map, &probes, maps) {
+        transfer.project_into(rays, other.view, 1.0, own_part(0), Wanted::RangeRatios);
+        vectorised!({
+            for (row, votes) in (MARGIN..).step_by(row_stride).zip(&mut votes).filter(|(_, votes)| votes.is_open()) {
+                for (x, y) in transfer.sparse_pixels(row + ROWS_AHEAD * row_stride, 4) {
+                    let index = nearest(y) as usize * other.surface.width + nearest(x) as usize;
+                    prefetch(&other.patches.values, index);
+                    prefetch(&other.surface.values, index + other.surface.width);
+                }
+                seen.read(other, line(&transfer.pixels[0], row), line(&transfer.pixels[1], row));
+                votes.add(&seen, line(&transfer.range_ratios, row), line(&rays.inverse_ranges, row), rays.rig.step);
+            }
         });
     }
     votes
 }
 
 /// The other maps that see the most of these pixels most exactly. The best come first, as they settle the most.
-fn checking_maps<'a>(rig: &Rig, map: &DepthMap, pixels: &[TilePixel], maps: &'a [DepthMap]) -> Vec<&'a DepthMap<'a>> {
-    let probes: Vec<_> =
-        pixels.iter().step_by(97).map(|&(pixel, _)| rig.rough_point(map.view, pixel, map.surface[pixel])).collect();
+fn checking_maps<'a>(
+    rig: &Rig,
+    map: &DepthMap,
+    pixels: &[(usize, usize)],
+    maps: &'a [DepthMap],
+) -> Vec<&'a DepthMap<'a>> {
+    let probes: Vec<_> = pixels.iter().map(|&pixel| rig.rough_point(map.view, pixel, map.surface[pixel])).collect();
     let score_of = |other: &DepthMap| {
         let sigma_at = |probe: &Point3<f64>| {
             let seen = other.view.pose.project(&rig.camera, probe).filter(|seen| rig.camera.contains(seen, 0.0))?;
@@ -85,36 +115,91 @@ fn checking_maps<'a>(rig: &Rig, map: &DepthMap, pixels: &[TilePixel], maps: &'a 
     ranked.into_iter().take(MAX_CHECKING_MAPS).map(|(_, other)| other).collect()
 }
 
-impl Votes {
-    /// Whether the pixel that has this patch and these votes becomes a point.
-    pub fn accept(&self, patch: &Patch) -> bool {
-        let stands_alone =
-            self.contradicting == 0 && patch.correlation > LONE_CORRELATION && patch.facing > LONE_FACING;
-        self.confirming > 2 * self.contradicting || stands_alone
-    }
-
-    pub fn mean_squared_offset(&self) -> f32 {
-        self.squared_offsets / f32::from(self.near.max(1))
-    }
-
-    /// The other map's surface lies `beyond` the point along its own ray, where a step of disparity is `step_length`.
-    fn add(&mut self, ours: &Patch, theirs: &Patch, beyond: f32, step_length: f32) {
-        let offset = -beyond * theirs.facing;
-        let sigma = (ours.sigma * ours.sigma + theirs.sigma * theirs.sigma).sqrt();
-        let is_near = beyond.abs() < NEAR_STEPS * step_length;
-        if is_near {
-            self.near += 1;
-            self.squared_offsets += offset * offset;
+impl Seen {
+    #[inline(always)]
+    fn read(&mut self, map: &DepthMap, xs: &Line, ys: &Line) {
+        let width = map.surface.width;
+        let (right, bottom) = (width as f32 - 1.01, map.surface.height as f32 - 1.01);
+        let [mut across, mut down] = [ZEROS; 2];
+        let [mut corner, mut nearest_pixel] = [[0; WIDTH]; 2];
+        for i in 0..WIDTH {
+            // No pixel at the image's edge is matched, so a place outside it finds none.
+            let (x, y) = (at_most(at_least(xs[i], 0.0), right), at_most(at_least(ys[i], 0.0), bottom));
+            let (column, row) = (nearest(x - 0.5), nearest(y - 0.5));
+            (across[i], down[i]) = (x - column as i32 as f32, y - row as i32 as f32);
+            corner[i] = row * width as u32 + column;
+            nearest_pixel[i] = nearest(y) * width as u32 + nearest(x);
         }
-        self.is_superseded |= is_near && theirs.sigma < SUPERSEDING_RATIO * ours.sigma;
-        if is_near && offset.abs() < AGREEING_SIGMAS * sigma {
-            let weight = 1.0 / (theirs.sigma * theirs.sigma);
-            self.weight += weight;
-            self.offset += offset * weight;
-            self.normal += theirs.normal * weight;
-            self.confirming += 1;
-        } else if offset < -2.0 * AGREEING_SIGMAS * sigma && theirs.sigma < CONTRADICTING_RATIO * ours.sigma {
-            self.contradicting += 1;
+        let mut patches = [Patch::default(); WIDTH];
+        let [mut upper, mut lower] = [[[0.0; 2]; WIDTH]; 2];
+        for i in 0..WIDTH {
+            patches[i] = map.patches.values[nearest_pixel[i] as usize];
+            let square = &map.surface.values[corner[i] as usize..][..width + 2];
+            (upper[i], lower[i]) = ([square[0], square[1]], [square[width], square[width + 1]]);
+        }
+        for i in 0..WIDTH {
+            let [above, below] = [upper[i], lower[i]].map(|[left, right]| left + across[i] * (right - left));
+            self.disparity[i] = above + down[i] * (below - above);
+        }
+        for (i, patch) in patches.iter().enumerate() {
+            (self.sigma[i], self.facing[i]) = (patch.sigma, patch.facing());
+            [self.normal[0][i], self.normal[1][i], self.normal[2][i]] = patch.normal();
+        }
+    }
+}
+
+impl Votes {
+    fn none_on(sigma: Line) -> Self {
+        let [confirming, weight, offset, near, squared_offsets, contradicting] = [ZEROS; 6];
+        Self { sigma, confirming, weight, offset, normal: [ZEROS; 3], near, squared_offsets, contradicting }
+    }
+
+    #[inline(always)]
+    fn is_open(&self) -> bool {
+        self.sigma.iter().fold(false, |is_open, &sigma| is_open | (sigma > 0.0))
+    }
+
+    /// Whether the row's pixel `i`, which has this patch, becomes a point.
+    #[inline]
+    pub fn accept(&self, i: usize, patch: &Patch) -> bool {
+        let stands_alone =
+            || self.contradicting[i] == 0.0 && patch.correlation() > LONE_CORRELATION && patch.facing() > LONE_FACING;
+        self.sigma[i] > 0.0 && (self.confirming[i] > 2.0 * self.contradicting[i] || stands_alone())
+    }
+
+    pub fn normal(&self, i: usize) -> Vector3<f32> {
+        Vector3::new(self.normal[0][i], self.normal[1][i], self.normal[2][i])
+    }
+
+    pub fn mean_squared_offset(&self, i: usize) -> f32 {
+        self.squared_offsets[i] / at_least(self.near[i], 1.0)
+    }
+
+    #[inline(always)]
+    fn add(&mut self, theirs: &Seen, range_ratios: &Line, inverse_ranges: &Line, step: f32) {
+        let mut weights = ZEROS;
+        for i in 0..WIDTH {
+            let (our_sigma, their_sigma) = (self.sigma[i], theirs.sigma[i]);
+            let range = range_ratios[i] / inverse_ranges[i];
+            // The other map's surface lies this far beyond the point along its own ray.
+            let beyond = exp(-theirs.disparity[i] * step) - range;
+            let offset = -beyond * theirs.facing[i];
+            let limit = AGREEING_SIGMAS * (our_sigma * our_sigma + their_sigma * their_sigma).sqrt();
+            let is_near = (their_sigma > 0.0) & (beyond.abs() < NEAR_STEPS * range * step);
+            let agrees = is_near & (offset.abs() < limit);
+            let may_contradict = (their_sigma > 0.0) & (their_sigma < CONTRADICTING_RATIO * our_sigma);
+            let weight = only_if(agrees, 1.0 / (their_sigma * their_sigma));
+            self.near[i] += only_if(is_near, 1.0);
+            self.squared_offsets[i] += only_if(is_near, offset * offset);
+            self.confirming[i] += only_if(agrees, 1.0);
+            self.contradicting[i] += only_if(may_contradict & (offset < -2.0 * limit), 1.0);
+            self.weight[i] += weight;
+            self.offset[i] += only_if(agrees, offset * weight);
+            weights[i] = weight;
+            self.sigma[i] = only_if(!(is_near & (their_sigma < SUPERSEDING_RATIO * our_sigma)), our_sigma);
+        }
+        for (sums, normal) in self.normal.iter_mut().zip(&theirs.normal) {
+            *sums = lanes(|i| sums[i] + normal[i] * weights[i]);
         }
     }
 }

@@ -1,13 +1,16 @@
 //! A reference view's finished surface, with a normal and an error for each pixel that matched.
 
-use nalgebra::{Vector2, Vector3};
+use std::ops::Range;
+
+use nalgebra::Vector2;
+use rayon::prelude::*;
 
 use super::refine::Evidence;
 use super::rig::{DARK_LEVEL, Rig, View};
 use crate::raster::Raster;
 use crate::raster::filter::{box_blur, gaussian_blur};
 use crate::reconstruct::frames::footage::Footage;
-use crate::simd::exp;
+use crate::simd::{at_least, at_most, cross, exp, lanes, nearest, vectorised};
 
 /// The cosine of the most grazing view that counts. Jumps in range, such as behind a rock, look more grazing still.
 const MIN_FACING: f32 = 0.09;
@@ -16,6 +19,13 @@ const MIN_CORRELATION: f32 = 0.5;
 const MAX_JUMP_STEPS: f32 = 1.0;
 /// The least sigma of a disparity. No number of pixels makes up for a window's width.
 const SIGMA_FLOOR_STEPS: f32 = 0.04;
+/// No pixel this near to the image's edge matches.
+const BORDER_PX: usize = 2;
+/// So many pixels of a row are judged at once.
+const RUN_PX: usize = 16;
+/// A patch stores a normal's components, and its two cosines, in so many steps to the unit.
+const NORMAL_STEPS: f32 = 32_767.0;
+const COSINE_STEPS: f32 = 255.0;
 
 pub struct DepthMap<'a> {
     pub view: &'a View<'a>,
@@ -24,64 +34,58 @@ pub struct DepthMap<'a> {
     pub patches: Raster<Patch>,
 }
 
-/// The piece of ground that one pixel shows. The default stands for a pixel that did not match.
+/// The piece of ground that one pixel shows, in 16 bytes. The default stands for a pixel that did not match.
 #[derive(Clone, Copy, Default)]
 pub struct Patch {
-    /// The unit normal, in world axes.
-    pub normal: Vector3<f32>,
-    /// The cosine between the normal and the direction to the camera.
-    pub facing: f32,
     /// The sigma of the surface along its normal; zero where nothing matched.
     pub sigma: f32,
     /// The root mean square of the relief around it, along the normal.
     pub relief: f32,
-    pub correlation: f32,
+    normal: [u16; 3],
+    facing: u8,
+    correlation: u8,
 }
 
 impl Patch {
     pub fn is_matched(&self) -> bool {
         self.sigma > 0.0
     }
+
+    /// The unit normal, in world axes.
+    #[inline(always)]
+    pub fn normal(&self) -> [f32; 3] {
+        lanes(|axis| f32::from(self.normal[axis]) * NORMAL_STEPS.recip() - 1.0)
+    }
+
+    /// The cosine between the normal and the direction to the camera.
+    #[inline]
+    pub fn facing(&self) -> f32 {
+        f32::from(self.facing) * COSINE_STEPS.recip()
+    }
+
+    pub fn correlation(&self) -> f32 {
+        f32::from(self.correlation) / COSINE_STEPS
+    }
 }
 
 impl<'a> DepthMap<'a> {
-    pub fn new(rig: &Rig, view: &'a View, surface: &Raster<f32>, evidence: &Evidence) -> Self {
-        let image = &view.picture.levels[rig.level];
-        let world_from_camera = view.pose.world_from_camera.rotation.to_rotation_matrix().cast::<f32>();
-        let weight = box_blur(&evidence.weight, 2);
-        let correlation = box_blur(&evidence.correlation, 1);
-        let smoothed = gaussian_blur(surface, 1.0);
-        let relief = surface.zip_map(&gaussian_blur(surface, 2.0), |here, mean| here - mean);
-        // A rock draws on every window that touches it, and smoothing passes that on.
-        let roughness = box_blur(&box_blur(&relief.map(|steps| steps * steps), 2), 4);
-        let patch = |x: usize, y: usize| {
-            let is_inside = (2..surface.width - 2).contains(&x) && (2..surface.height - 2).contains(&y);
-            let is_weak = || image.pixel(x, y) < DARK_LEVEL || correlation[(x, y)] < MIN_CORRELATION;
-            if !is_inside || is_weak() || is_before_jump(&relief, x, y) {
-                return None;
-            }
-            let normal = normal_at(rig, &smoothed, x, y)?;
-            let unsmoothed_normal = normal_at(rig, surface, x, y)?;
-            let bearing = rig.bearings[(x, y)];
-            let facing = -normal.dot(&bearing);
-            let range = exp(-surface[(x, y)] * rig.step);
-            // About eight of a window's pixels are independent.
-            let sigma_steps = (1.0 / (8.0 * weight[(x, y)]) + SIGMA_FLOOR_STEPS.powi(2)).sqrt();
-            let step_length = range * rig.step * facing.max(0.2);
-            (facing.min(-unsmoothed_normal.dot(&bearing)) > MIN_FACING && sigma_steps < 1.0).then(|| Patch {
-                normal: world_from_camera * normal,
-                facing,
-                sigma: sigma_steps * step_length,
-                relief: step_length * roughness[(x, y)].sqrt(),
-                correlation: correlation[(x, y)],
-            })
-        };
-        let patches = Raster::par_from_fn(surface.width, surface.height, |x, y| patch(x, y).unwrap_or_default());
-        Self { view, surface: surface.clone(), patches }
+    /// Only `rows` were matched.
+    pub fn new(rig: &Rig, view: &'a View, surface: Raster<f32>, evidence: &Evidence, rows: &Range<usize>) -> Self {
+        let mut patches = Raster::filled(surface.width, surface.height, Patch::default());
+        let rows = rows.start.saturating_sub(BORDER_PX)..surface.height.min(rows.end + BORDER_PX);
+        if rows.len() > 2 * BORDER_PX && surface.width >= RUN_PX + 2 * BORDER_PX {
+            let fields = Fields::new(rig, view, &surface, evidence, &rows);
+            let inner = patches.rows_mut(&(rows.start + BORDER_PX..rows.end - BORDER_PX));
+            inner.par_chunks_mut(surface.width).enumerate().for_each(|(k, row)| fields.judge_row(k + BORDER_PX, row));
+        }
+        Self { view, surface, patches }
     }
 
     /// Masked pixels are filled in from around them, and may match by chance.
     pub fn drop_masked(&mut self, rig: &Rig, footage: &Footage) {
+        if !footage.has_mask() {
+            return;
+        }
         let width = self.patches.width;
         let pixel_size = (1 << rig.level) as f32;
         for (i, patch) in self.patches.values.iter_mut().enumerate().filter(|(_, patch)| patch.is_matched()) {
@@ -92,19 +96,133 @@ impl<'a> DepthMap<'a> {
     }
 }
 
-/// Whether a pixel stands far in front of one of its neighbours.
-#[inline]
-fn is_before_jump(relief: &Raster<f32>, x: usize, y: usize) -> bool {
-    let neighbours = [(x - 2, y), (x + 2, y), (x, y - 2), (x, y + 2)];
-    neighbours.iter().any(|&neighbour| relief[(x, y)] - relief[neighbour] > MAX_JUMP_STEPS)
+/// What the patches are made from, for the rows from `top` on.
+struct Fields<'a> {
+    rig: &'a Rig<'a>,
+    view: &'a View<'a>,
+    top: usize,
+    surface: Raster<f32>,
+    smoothed: Raster<f32>,
+    weight: Raster<f32>,
+    correlation: Raster<f32>,
+    relief: Raster<f32>,
+    roughness: Raster<f32>,
 }
 
-/// A surface's unit normal in camera axes, by central differences.
-#[inline]
-fn normal_at(rig: &Rig, surface: &Raster<f32>, x: usize, y: usize) -> Option<Vector3<f32>> {
-    let bearing = rig.bearings[(x, y)];
-    let tangent = |ahead, behind| {
-        rig.bearings[ahead] - rig.bearings[behind] - bearing * (rig.step * (surface[ahead] - surface[behind]))
-    };
-    tangent((x, y + 1), (x, y - 1)).cross(&tangent((x + 1, y), (x - 1, y))).try_normalize(0.0)
+/// The run of an image's pixels that starts at a column and a row.
+#[inline(always)]
+fn run(image: &Raster<f32>, x: usize, y: usize) -> &[f32; RUN_PX] {
+    &image.row(y)[x..][..RUN_PX].as_chunks().0[0]
+}
+
+impl<'a> Fields<'a> {
+    fn new(rig: &'a Rig, view: &'a View, surface: &Raster<f32>, evidence: &Evidence, rows: &Range<usize>) -> Self {
+        let surface = surface.cropped_to(rows);
+        let relief = surface.zip_map(&gaussian_blur(&surface, 2.0), |here, mean| here - mean);
+        Self {
+            rig,
+            view,
+            top: rows.start,
+            smoothed: gaussian_blur(&surface, 1.0),
+            weight: box_blur(&evidence.weight.cropped_to(rows), 2),
+            correlation: box_blur(&evidence.correlation.cropped_to(rows), 1),
+            // A rock draws on every window that touches it, and smoothing passes that on.
+            roughness: box_blur(&box_blur(&relief.map(|steps| steps * steps), 2), 4),
+            relief,
+            surface,
+        }
+    }
+
+    fn judge_row(&self, y: usize, patches: &mut [Patch]) {
+        let last = patches.len() - BORDER_PX - RUN_PX;
+        let world_from_camera = self.view.pose.world_from_camera.rotation.to_rotation_matrix().into_inner().cast();
+        vectorised!({
+            for x in (BORDER_PX..last + RUN_PX).step_by(RUN_PX).map(|x| x.min(last)) {
+                if run(&self.correlation, x, y).iter().any(|&correlation| correlation >= MIN_CORRELATION) {
+                    self.judge_run(x, y, &world_from_camera.data.0, &mut patches[x..][..RUN_PX]);
+                }
+            }
+        });
+    }
+
+    /// `world_from_camera` is given by its columns.
+    #[inline(always)]
+    fn judge_run(&self, x: usize, y: usize, world_from_camera: &[[f32; 3]; 3], patches: &mut [Patch]) {
+        let ([normal_x, normal_y, normal_z], facing) = self.normals(&self.smoothed, x, y);
+        let (_, unsmoothed_facing) = self.normals(&self.surface, x, y);
+        let (surface, weight) = (run(&self.surface, x, y), run(&self.weight, x, y));
+        let (correlation, roughness) = (run(&self.correlation, x, y), run(&self.roughness, x, y));
+        let is_before_jump = self.are_before_jumps(x, y);
+        let step = self.rig.step;
+        let [mut sigmas, mut reliefs] = [[0.0; RUN_PX]; 2];
+        for i in 0..RUN_PX {
+            // About eight of a window's pixels are independent.
+            let sigma_steps = (1.0 / (8.0 * weight[i]) + SIGMA_FLOOR_STEPS * SIGMA_FLOOR_STEPS).sqrt();
+            let step_length = exp(-surface[i] * step) * step * at_least(facing[i], 0.2);
+            let is_facing = (facing[i] > MIN_FACING) & (unsmoothed_facing[i] > MIN_FACING);
+            let is_sound = is_facing & !is_before_jump[i] & (correlation[i] >= MIN_CORRELATION) & (sigma_steps < 1.0);
+            sigmas[i] = if is_sound { sigma_steps * step_length } else { 0.0 };
+            reliefs[i] = step_length * roughness[i].sqrt();
+        }
+        let [by_x, by_y, by_z] = world_from_camera;
+        let mut normals = [[0; RUN_PX]; 3];
+        for (axis, steps) in normals.iter_mut().enumerate() {
+            for i in 0..RUN_PX {
+                let component = by_x[axis] * normal_x[i] + by_y[axis] * normal_y[i] + by_z[axis] * normal_z[i];
+                steps[i] = nearest(at_most(at_least(component + 1.0, 0.0), 2.0) * NORMAL_STEPS);
+            }
+        }
+        let in_steps = |cosine: f32| nearest(at_most(at_least(cosine, 0.0), 1.0) * COSINE_STEPS) as u8;
+        let image = &self.view.picture.levels[self.rig.level];
+        for (i, patch) in patches.iter_mut().enumerate() {
+            *patch = Patch {
+                sigma: if image.pixel(x + i, self.top + y) < DARK_LEVEL { 0.0 } else { sigmas[i] },
+                relief: reliefs[i],
+                normal: [normals[0][i] as u16, normals[1][i] as u16, normals[2][i] as u16],
+                facing: in_steps(facing[i]),
+                correlation: in_steps(correlation[i]),
+            };
+        }
+    }
+
+    /// Whether each pixel of a run stands far in front of one of its neighbours.
+    #[inline(always)]
+    fn are_before_jumps(&self, x: usize, y: usize) -> [bool; RUN_PX] {
+        let here = run(&self.relief, x, y);
+        let (left, right) = (run(&self.relief, x - 2, y), run(&self.relief, x + 2, y));
+        let (above, below) = (run(&self.relief, x, y - 2), run(&self.relief, x, y + 2));
+        lanes(|i| here[i] - at_most(at_most(left[i], right[i]), at_most(above[i], below[i])) > MAX_JUMP_STEPS)
+    }
+
+    /// A run's unit normals in camera axes, by central differences, and their cosines with the way to the camera.
+    #[inline(always)]
+    fn normals(&self, surface: &Raster<f32>, x: usize, y: usize) -> ([[f32; RUN_PX]; 3], [f32; RUN_PX]) {
+        let [across, down] = [self.tangents(surface, (x, y), (1, 0)), self.tangents(surface, (x, y), (0, 1))];
+        let [bearing_x, bearing_y, bearing_z] = &self.rig.bearings;
+        let row = self.top + y;
+        let bearings = [run(bearing_x, x, row), run(bearing_y, x, row), run(bearing_z, x, row)];
+        let (mut normals, mut facing) = ([[0.0; RUN_PX]; 3], [0.0; RUN_PX]);
+        for i in 0..RUN_PX {
+            let [a, b, c] = cross([down[0][i], down[1][i], down[2][i]], [across[0][i], across[1][i], across[2][i]]);
+            let unit = (a * a + b * b + c * c).sqrt().recip();
+            (normals[0][i], normals[1][i], normals[2][i]) = (a * unit, b * unit, c * unit);
+            facing[i] = -(a * bearings[0][i] + b * bearings[1][i] + c * bearings[2][i]) * unit;
+        }
+        (normals, facing)
+    }
+
+    /// The x, y and z of a run's tangents in the direction of a step to the right or down.
+    #[inline(always)]
+    fn tangents(&self, surface: &Raster<f32>, (x, y): (usize, usize), step: (usize, usize)) -> [[f32; RUN_PX]; 3] {
+        let (right, down) = step;
+        let (nearer, farther) = (run(surface, x + right, y + down), run(surface, x - right, y - down));
+        let row = self.top + y;
+        let mut tangents = [[0.0; RUN_PX]; 3];
+        for (tangent, axis) in tangents.iter_mut().zip(&self.rig.bearings) {
+            let (ahead, behind) = (run(axis, x + right, row + down), run(axis, x - right, row - down));
+            let here = run(axis, x, row);
+            *tangent = lanes(|i| ahead[i] - behind[i] - here[i] * (self.rig.step * (nearer[i] - farther[i])));
+        }
+        tangents
+    }
 }

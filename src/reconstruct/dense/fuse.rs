@@ -7,19 +7,22 @@ use nalgebra::{Point3, Vector3};
 use rayon::prelude::*;
 
 use super::consistency::{Votes, gather_votes};
-use super::depth_map::DepthMap;
+use super::depth_map::{DepthMap, Patch};
 use super::rig::Rig;
 use super::tile::{Tile, TilePixel, WIDTH};
 use super::transfer::Rays;
 use super::variance::{Variances, sigma_factor};
 use crate::data::cloud::Cloud;
-use crate::data::voxels::{self, Key, VoxelSums};
+use crate::data::voxels::{self, Key, RecentVoxels, VoxelSums};
 use crate::stats::median;
 
 /// A voxel's side, in typical pixels on the ground.
-const VOXEL_SIDE_PX: f64 = 1.6;
+const VOXEL_SIDE_PX: f64 = 1.8;
 /// Ground this many times farther than is typical is too coarse to keep.
-const MAX_RANGE_RATIO: f32 = 5.0;
+pub const MAX_RANGE_RATIO: f32 = 5.0;
+/// Beyond this many times the typical range the ground is seen at a grazing angle, and a row of points lies several
+/// times as far from the next as its points do from each other. Every second point of a row is then enough.
+const GRAZING_RANGE_RATIO: f32 = 2.5;
 
 /// Weighted sums over the points of one voxel.
 #[derive(Clone, Copy)]
@@ -51,66 +54,80 @@ impl VoxelSums for Voxel {
     }
 }
 
-pub fn fuse(rig: &Rig, maps: &[DepthMap]) -> Cloud {
-    let Some(typical_range) = median_range(rig, maps) else { return Cloud::default() };
+/// Which pixels become points, and how closely.
+struct Sampling {
+    typical_range: f32,
+    voxel_side: f64,
+    row_stride: usize,
+}
+
+/// Takes the points of every `row_stride`-th row.
+pub fn fuse(rig: &Rig, maps: &[DepthMap], typical_range: f64, row_stride: usize) -> Cloud {
     let voxel_side = VOXEL_SIDE_PX * typical_range / rig.camera.focal_px();
-    let max_range = MAX_RANGE_RATIO * typical_range as f32;
+    let sampling = Sampling { typical_range: typical_range as f32, voxel_side, row_stride };
     let tiles: Vec<_> = maps
         .iter()
         .flat_map(|map| Tile::covering(map.surface.width, map.surface.height).map(move |tile| (map, tile)))
         .collect();
-    let fuse_tile =
-        |(map, tile): &(&DepthMap, Tile)| voxels::merged(confirmed_points(rig, map, tile, maps, max_range, voxel_side));
-    let fused = voxels::merged(tiles.par_iter().flat_map_iter(fuse_tile).collect());
-    cloud_of(&fused, voxel_side)
+    let by_tile: Vec<_> =
+        tiles.par_iter().map(|(map, tile)| confirmed_points(rig, map, tile, maps, &sampling)).collect();
+    let mut sums = Vec::with_capacity(by_tile.iter().map(Vec::len).sum());
+    by_tile.into_iter().for_each(|of_tile| sums.extend(of_tile));
+    cloud_of(&voxels::merged(sums), voxel_side)
 }
 
 /// The median range of a sample of the matched pixels.
-fn median_range(rig: &Rig, maps: &[DepthMap]) -> Option<f64> {
+pub fn median_range(rig: &Rig, maps: &[DepthMap]) -> Option<f64> {
     let sample = maps.iter().flat_map(|map| map.surface.values.iter().zip(&map.patches.values).step_by(53));
     let matched = sample.filter(|(_, patch)| patch.is_matched());
     median(matched.map(|(&disparity, _)| f64::from(rig.range_of(disparity))))
 }
 
-/// The points of one tile that pass the other maps' check, each as a voxel of its own.
-fn confirmed_points(
-    rig: &Rig,
-    map: &DepthMap,
-    tile: &Tile,
-    maps: &[DepthMap],
-    max_range: f32,
-    voxel_side: f64,
-) -> Vec<Voxel> {
+/// The points of one tile that pass the other maps' check, with most of those that share a voxel summed.
+fn confirmed_points(rig: &Rig, map: &DepthMap, tile: &Tile, maps: &[DepthMap], sampling: &Sampling) -> Vec<Voxel> {
+    let Sampling { typical_range, voxel_side, row_stride } = *sampling;
+    if !tile.rows.clone().any(|y| map.patches.row(y)[tile.columns.clone()].iter().any(Patch::is_matched)) {
+        return Vec::new();
+    }
     let mut rays = Rays::new(rig, map.view);
     rays.move_to(tile, &map.surface);
     // Within this range pixels lie much closer together than voxels, so every second one is enough.
     let crowded_range = (rig.camera.focal_px() * voxel_side / 2.0) as f32;
-    let is_wanted = |&((x, y), i): &TilePixel| {
+    let is_wanted = |(x, y): (usize, usize), i: usize| {
         let inverse_range = rays.inverse_ranges[i];
-        let is_spare = (x + y) % 2 == 1 && inverse_range * crowded_range > 1.0;
-        !is_spare && map.patches[(x, y)].is_matched() && inverse_range * max_range > 1.0
+        let is_within = |range: f32| inverse_range * range > 1.0;
+        let is_crowded = is_within(crowded_range) | !is_within(GRAZING_RANGE_RATIO * typical_range);
+        !(is_crowded & ((x + y) % 2 == 1)) & is_within(MAX_RANGE_RATIO * typical_range)
     };
-    let mut pixels: Vec<_> = tile.pixels().filter(is_wanted).collect();
-    let votes = gather_votes(&rays, map, maps, &mut pixels);
-    let accepted = pixels.into_iter().filter(|&(pixel, i)| votes[i].accept(&map.patches[pixel]));
-    accepted.map(|(pixel, i)| point_of(&rays, map, (pixel, i), &votes[i], voxel_side)).collect()
+    let mut points = RecentVoxels::new();
+    let rows = tile.rows.clone().step_by(row_stride);
+    for (y, votes) in rows.zip(&gather_votes(&rays, map, (tile, row_stride), maps, is_wanted)) {
+        for (x, i) in tile.columns.clone().zip(tile.start_of(y)..) {
+            if votes.accept(i % WIDTH, &map.patches[(x, y)]) {
+                points.add(point_of(&rays, map, ((x, y), i), votes, voxel_side));
+            }
+        }
+    }
+    points.into_sums()
 }
 
 /// A pixel's point, moved along its normal to the weighted mean of the maps that confirm it.
+#[inline]
 fn point_of(rays: &Rays, map: &DepthMap, ((x, y), i): TilePixel, votes: &Votes, voxel_side: f64) -> Voxel {
     let patch = &map.patches[(x, y)];
+    let column = i % WIDTH;
     let pose = &map.view.pose;
     let own_weight = patch.sigma.powi(-2);
-    let weight = own_weight + votes.weight;
-    let normal = (patch.normal * own_weight + votes.normal).normalize();
+    let weight = own_weight + votes.weight[column];
+    let normal = (Vector3::from(patch.normal()) * own_weight + votes.normal(column)).normalize();
     let in_camera = Point3::from(rays.directions.each_ref().map(|axis| f64::from(axis[i] / rays.inverse_ranges[i])));
     let position = pose.world_from_camera * in_camera
         + pose.velocity * f64::from(rays.delays_s[i / WIDTH])
-        + (normal * (votes.offset / weight)).cast();
+        + (normal * (votes.offset[column] / weight)).cast();
     let variances = Variances {
         noise: patch.sigma.powi(2),
         relief: patch.relief.powi(2),
-        disagreement: votes.mean_squared_offset(),
+        disagreement: votes.mean_squared_offset(column),
     };
     let key = voxels::key_of(&position.coords, voxel_side);
     let colour = map.view.picture.colour_at(x << rays.rig.level, y << rays.rig.level);
@@ -135,11 +152,11 @@ fn corner_of(key: Key, voxel_side: f64) -> Point3<f64> {
 fn cloud_of(fused: &[Voxel], voxel_side: f64) -> Cloud {
     let factor = sigma_factor(fused.iter().step_by(17).map(|voxel| (voxel.total_sigma, voxel.formal_sigma)));
     let position = |voxel: &Voxel| corner_of(voxel.key, voxel_side) + (voxel.offset / voxel.weight).cast();
-    let colour = |voxel: &Voxel| (voxel.colour / voxel.weight).map(|level| level.round() as u8).into();
+    let colour = |voxel: &Voxel| (voxel.colour / voxel.weight).map(|level| (level + 0.5) as u8).into();
     Cloud {
-        points: fused.iter().map(position).collect(),
-        normals: Some(fused.iter().map(|voxel| voxel.normal.try_normalize(0.0).unwrap_or_default()).collect()),
-        colours: Some(fused.iter().map(colour).collect()),
-        height_sigmas: Some(fused.iter().map(|voxel| factor * voxel.formal_sigma / voxel.weight).collect()),
+        points: fused.par_iter().map(position).collect(),
+        normals: Some(fused.par_iter().map(|voxel| voxel.normal.try_normalize(0.0).unwrap_or_default()).collect()),
+        colours: Some(fused.par_iter().map(colour).collect()),
+        height_sigmas: Some(fused.par_iter().map(|voxel| factor * voxel.formal_sigma / voxel.weight).collect()),
     }
 }

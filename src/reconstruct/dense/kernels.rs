@@ -13,10 +13,11 @@ pub fn visit_kernels(footage: &Footage, model: &Model, visitor: &mut dyn FnMut(&
     let rig = Rig::new(&model.camera, &views, 0);
     let view = &views[views.len() / 2];
     let Some(surface) = seed::sparse_surface(&rig, view, model) else { return };
-    let plans = partners::plan_tiles(&rig, view, &surface, 8);
-    let sweep = || sweep::sweep::<1>(&rig, view, &surface, &plans, FINEST_SWEEP_STEPS);
+    let image = view.picture.levels[0].to_raster();
+    let plan = partners::plan_tiles(&rig, view, &surface, 8, &|_| true);
+    let sweep = || sweep::sweep::<1>(&rig, view, &image, &surface, &plan, FINEST_SWEEP_STEPS);
     visitor("sweep a depth map", &mut || _ = black_box(sweep()));
     let costs = sweep();
     visitor("aggregate its costs", &mut || _ = black_box(aggregate::best_offsets(&costs)));
-    visitor("refine it", &mut || _ = black_box(refine::refine(&rig, view, &mut surface.clone(), &plans, &[8])));
+    visitor("refine it", &mut || _ = black_box(refine::refine(&rig, view, &image, &mut surface.clone(), &plan, &[8])));
 }

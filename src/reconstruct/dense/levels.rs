@@ -9,7 +9,7 @@ use crate::raster::texture::Texture;
 const COARSEST_SIDE_PX: usize = 150;
 /// The number of disparities that the sweep tries. The first level starts from the sparse surface and searches widely.
 const FIRST_SWEEP_STEPS: usize = 41;
-const MIDDLE_SWEEP_STEPS: usize = 15;
+const MIDDLE_SWEEP_STEPS: usize = 11;
 pub const FINEST_SWEEP_STEPS: usize = 9;
 
 /// The size of the sweep's matching window. Small windows keep the rocks' outlines; the coarse levels need the

@@ -3,8 +3,8 @@
 //! Each reference view gets a depth map, coarse to fine, starting from a surface through the sparse landmarks. At each
 //! level a sweep around that surface gives matching costs, semi-global matching (Hirschmüller, 2008) picks among them,
 //! and Gauss-Newton on the grey levels refines the result. The other views, called partners, are warped through the
-//! surface found so far, so a matching window lies along the ground however steeply it is slanted. The maps then check
-//! each other and are fused.
+//! surface found so far, so a matching window lies along the ground however steeply it is slanted. The finest level is
+//! matched only where a view is among the best. The maps then check each other and are fused.
 
 mod aggregate;
 mod consistency;
@@ -13,6 +13,8 @@ mod fuse;
 #[cfg(feature = "kernels")]
 mod kernels;
 mod levels;
+mod matching;
+mod needed;
 mod partners;
 mod projection;
 mod references;
@@ -33,8 +35,8 @@ use serde::{Deserialize, Serialize};
 use self::depth_map::DepthMap;
 #[cfg(feature = "kernels")]
 pub use self::kernels::visit_kernels;
-use self::levels::{Level, Window};
-use self::refine::Evidence;
+use self::matching::ViewMatcher;
+use self::needed::CoarseMaps;
 use self::rig::View;
 use self::shadow::Shadow;
 use super::frames::footage::Footage;
@@ -42,13 +44,14 @@ use crate::data::cloud::Cloud;
 use crate::data::doubt::Doubt;
 use crate::data::limits::within;
 use crate::data::model::Model;
-use crate::raster::Raster;
 
 /// Fewer points are no surface.
 const MIN_POINTS: usize = 500;
 /// Stereo works in a unit of its own, in which the cameras' path is this long. Its single precision then rounds alike,
 /// and keeps the same points, in a hop of any size.
 const PATH_UNITS: f64 = 6.0;
+/// The search for a travelling shadow needs only a sample of the ground, from one row in so many.
+const SHADOW_ROW_STRIDE: usize = 4;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -88,7 +91,7 @@ pub struct Reconstruction {
     pub doubts: Vec<Doubt>,
 }
 
-/// Builds the dense cloud of a hop. `on_map` is called after each depth map, with the number of maps in all.
+/// Builds the dense cloud of a hop. `on_map` is called after each coarse or fine map, with their number in all.
 pub fn densify(
     footage: &Footage,
     model: &Model,
@@ -113,45 +116,36 @@ fn match_and_fuse(
     let views = View::all(footage, model);
     let levels = levels::plan(&model.camera, &views, &footage.pictures[0].levels, settings);
     let references = references::choose(model, &views, settings.references);
-    let map_of = |&reference: &_| {
-        let map = depth_map(&levels, reference, model, settings.partners);
-        on_map(references.len());
-        map
+    let matcher = ViewMatcher { footage, partners: settings.partners };
+    let (coarse_levels, finest) = (&levels[..levels.len().max(2) - 1], &levels[levels.len() - 1]);
+    let coarse_rig = &coarse_levels[coarse_levels.len() - 1].rig;
+    let coarse_map = |&view: &_| {
+        let found = matcher.coarse_map(coarse_levels, view, model);
+        on_map(2 * references.len());
+        found
     };
-    let mut maps: Vec<DepthMap> = references.par_iter().with_max_len(1).filter_map(map_of).collect();
+    let (mut maps, correlations): (Vec<_>, Vec<_>) =
+        references.par_iter().with_max_len(1).filter_map(coarse_map).unzip();
+    let typical_range = fuse::median_range(coarse_rig, &maps).ok_or(Failure(0))?;
+    let shadow = Shadow::find(&finest.rig, &fuse::fuse(coarse_rig, &maps, typical_range, SHADOW_ROW_STRIDE));
+    let erase_shadow = |rig, maps: &mut [DepthMap]| shadow.as_ref().and_then(|shadow| shadow.erase_from(rig, maps));
+    let mut doubt = erase_shadow(coarse_rig, &mut maps);
 
-    let rig = &levels[levels.len() - 1].rig;
-    maps.iter_mut().for_each(|map| map.drop_masked(rig, footage));
-    let mut cloud = fuse::fuse(rig, &maps);
-    let mut doubts = Vec::new();
-    if let Some(shadow) = Shadow::find(rig, &cloud) {
-        doubts.extend(shadow.erase_from(rig, &mut maps));
-        cloud = fuse::fuse(rig, &maps);
+    // Small frames have only one level.
+    if levels.len() > 1 {
+        let coarse =
+            CoarseMaps { rig: coarse_rig, maps: &maps, max_range: fuse::MAX_RANGE_RATIO * typical_range as f32 };
+        let fine_map = |(map, correlation)| {
+            let found = matcher.fine_map(finest, map, &correlation, &|tile| coarse.is_needed(map, tile));
+            on_map(2 * references.len());
+            found
+        };
+        maps = maps.par_iter().zip(correlations).with_max_len(1).map(fine_map).collect();
+        doubt = erase_shadow(&finest.rig, &mut maps);
     }
-    if cloud.len() < MIN_POINTS { Err(Failure(cloud.len())) } else { Ok(Reconstruction { cloud, doubts }) }
-}
-
-/// Matches one reference view from coarse to fine; `None` if it sees too few landmarks to start from.
-fn depth_map<'a>(levels: &[Level], view: &'a View<'a>, model: &Model, partners: usize) -> Option<DepthMap<'a>> {
-    let (coarsest, finer_levels) = levels.split_first()?;
-    let mut surface = seed::sparse_surface(&coarsest.rig, view, model)?;
-    let mut evidence = match_level(coarsest, view, &mut surface, partners);
-    for level in finer_levels {
-        surface = seed::finer_surface(&surface, &evidence, &level.rig);
-        evidence = match_level(level, view, &mut surface, partners);
+    let cloud = fuse::fuse(&finest.rig, &maps, typical_range, 1);
+    if cloud.len() < MIN_POINTS {
+        return Err(Failure(cloud.len()));
     }
-    Some(DepthMap::new(&levels.last()?.rig, view, &surface, &evidence))
-}
-
-/// Moves the surface to where the images of one level agree best.
-fn match_level(level: &Level, view: &View, surface: &mut Raster<f32>, partners: usize) -> Evidence {
-    let rig = &level.rig;
-    let plans = partners::plan_tiles(rig, view, surface, partners);
-    let costs = match level.window {
-        Window::ThreeByThree => sweep::sweep::<1>(rig, view, surface, &plans, level.sweep_steps),
-        Window::FiveByFive => sweep::sweep::<2>(rig, view, surface, &plans, level.sweep_steps),
-    };
-    let offsets = aggregate::best_offsets(&costs);
-    surface.values.iter_mut().zip(offsets.values).for_each(|(disparity, offset)| *disparity += offset);
-    refine::refine(rig, view, surface, &plans, &level.partners_by_round)
+    Ok(Reconstruction { cloud, doubts: doubt.into_iter().collect() })
 }

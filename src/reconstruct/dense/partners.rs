@@ -1,9 +1,12 @@
 //! View selection: choosing the partners, the other views that each tile of a reference is matched against.
 
+use std::ops::Range;
+
 use nalgebra::{Point3, Vector2, Vector3};
+use rayon::prelude::*;
 
 use super::rig::{DARK_LEVEL, Rig, TYPICAL_PARALLAX_RAD, View};
-use super::tile::Tile;
+use super::tile::{BAND_ROWS, Tile};
 use crate::raster::Raster;
 
 const MIN_PARALLAX_RAD: f64 = 1.2f64.to_radians();
@@ -39,11 +42,33 @@ struct Corner {
     point: Point3<f64>,
 }
 
-/// Tiles that are dark, or that no other view sees with parallax, are left out.
-pub fn plan_tiles<'a>(rig: &Rig<'a>, view: &View, surface: &Raster<f32>, partners: usize) -> Vec<TilePlan<'a>> {
+/// The tiles of a view that are matched, in reading order.
+pub struct Plan<'a>(Vec<TilePlan<'a>>);
+
+impl<'a> Plan<'a> {
+    /// The rows from the first tile to the last. Sky and skipped ground leave the others out of all further work.
+    pub fn rows(&self) -> Range<usize> {
+        self.0.first().zip(self.0.last()).map_or(0..0, |(first, last)| first.tile.rows.start..last.tile.rows.end)
+    }
+
+    /// The tiles of each band of those rows.
+    pub fn bands(&self) -> impl IndexedParallelIterator<Item = &[TilePlan<'a>]> {
+        let first_from = |row: usize| self.0.partition_point(|plan| plan.tile.rows.start < row);
+        self.rows().into_par_iter().step_by(BAND_ROWS).map(move |top| &self.0[first_from(top)..first_from(top + 1)])
+    }
+}
+
+/// Tiles that are dark or not wanted, or that no other view sees with parallax, are left out.
+pub fn plan_tiles<'a>(
+    rig: &Rig<'a>,
+    view: &View,
+    surface: &Raster<f32>,
+    partners: usize,
+    is_wanted: &(dyn Fn(&Tile) -> bool + Sync),
+) -> Plan<'a> {
     let point_at = |pixel: (usize, usize)| rig.rough_point(view, pixel, surface[pixel]);
     let plan = |tile: Tile| {
-        let (top, bottom) = lit_rows(rig, view, &tile)?;
+        let (top, bottom) = lit_rows(rig, view, &tile).filter(|_| is_wanted(&tile))?;
         let (left, right) = (tile.columns.start, tile.columns.end - 1);
         let corners = [(left, top), (right, top), (left, bottom), (right, bottom)]
             .map(|(x, y)| Corner { pixel: Vector2::new(x as f64, y as f64), point: point_at((x, y)) });
@@ -54,16 +79,15 @@ pub fn plan_tiles<'a>(rig: &Rig<'a>, view: &View, surface: &Raster<f32>, partner
         let refine_partners = pick(&candidates, partners, REFINE_PARALLAX_RAD);
         (!sweep_partners.is_empty()).then_some(TilePlan { tile, sweep_partners, refine_partners })
     };
-    Tile::covering(surface.width, surface.height).filter_map(plan).collect()
+    let tiles: Vec<Tile> = Tile::covering(surface.width, surface.height).collect();
+    Plan(tiles.into_par_iter().filter_map(plan).collect())
 }
 
 /// The first and the last row of a tile that are not all dark, judged by every fifth pixel.
 fn lit_rows(rig: &Rig, view: &View, tile: &Tile) -> Option<(usize, usize)> {
     let image = &view.picture.levels[rig.level];
-    let sample = tile.pixels().map(|(pixel, _)| pixel).step_by(5);
-    let mut rows = sample.filter(|&(x, y)| image.pixel(x, y) > DARK_LEVEL).map(|(_, y)| y);
-    let top = rows.next()?;
-    Some((top, rows.last().unwrap_or(top)))
+    let is_lit = |&y: &usize| tile.columns.clone().skip(y % 5).step_by(5).any(|x| image.pixel(x, y) > DARK_LEVEL);
+    Some((tile.rows.clone().find(is_lit)?, tile.rows.clone().rfind(is_lit)?))
 }
 
 /// Rates `other` as a partner for a tile, whose `corners` are in reading order; `None` if it is of no use.

@@ -39,7 +39,9 @@ pub fn choose<'a>(model: &Model, views: &'a [View<'a>], count: usize) -> Vec<&'a
     // Far landmarks stand for more ground, up to a point: the horizon does not merit a map.
     let max_area = 2.0 * median(areas.iter().copied()).unwrap_or(0.0);
     let mut coverage = vec![Coverage::default(); areas.len()];
-    let mut candidates: Vec<&View> = views.iter().collect();
+    // A long hop keeps the colours of only some frames.
+    let is_coloured = views.iter().filter(|view| view.picture.has_colour()).count() >= count;
+    let mut candidates: Vec<&View> = views.iter().filter(|view| view.picture.has_colour() || !is_coloured).collect();
     let mut chosen = Vec::new();
     while chosen.len() < count && !candidates.is_empty() {
         let gain = |&Observation { landmark, closeness }: &Observation| {

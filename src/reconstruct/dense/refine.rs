@@ -1,13 +1,15 @@
 //! Refining the surface to a small fraction of a step, by Gauss-Newton on the grey levels of all partners at once.
 
-use super::partners::{Partner, TilePlan};
+use rayon::prelude::*;
+
+use super::partners::{Partner, Plan, TilePlan};
 use super::rig::{Rig, View};
 use super::smooth::smooth_towards;
-use super::tile::{AREA, Field, HEIGHT, Line, MARGIN, WIDTH, Windows, line, line_mut, own_part};
-use super::transfer::{Rays, Transfer, Wanted};
+use super::tile::{AREA, BAND_ROWS, Field, HEIGHT, Line, MARGIN, WIDTH, Windows, line, line_mut, own_part};
+use super::transfer::{ROWS_AHEAD, Rays, Transfer, Wanted};
 use crate::raster::Raster;
 use crate::raster::texture::Samples;
-use crate::simd::{at_least, at_most, vectorised};
+use crate::simd::{at_least, at_most, lanes, only_if, vectorised};
 
 /// The least squared difference, in grey levels, that two views are expected to have.
 const MIN_VARIANCE: f32 = 0.3;
@@ -16,8 +18,6 @@ const MIN_VARIANCE: f32 = 0.3;
 pub struct Evidence {
     /// The inverse variance of its disparity.
     pub weight: Raster<f32>,
-    /// The weight times the change of disparity that the images ask for.
-    pub pull: Raster<f32>,
     /// The correlation between the reference's window and the mean of the partners'.
     pub correlation: Raster<f32>,
 }
@@ -25,7 +25,7 @@ pub struct Evidence {
 impl Evidence {
     fn none(surface: &Raster<f32>) -> Self {
         let blank = || Raster::filled(surface.width, surface.height, 0.0);
-        Self { weight: blank(), pull: blank(), correlation: blank() }
+        Self { weight: blank(), correlation: blank() }
     }
 }
 
@@ -33,31 +33,40 @@ impl Evidence {
 pub fn refine(
     rig: &Rig,
     view: &View,
+    image: &Raster<f32>,
     surface: &mut Raster<f32>,
-    plans: &[TilePlan],
+    plan: &Plan,
     partners_by_round: &[usize],
 ) -> Evidence {
-    let image = view.picture.levels[rig.level].to_raster();
+    let width = surface.width;
+    let rows = plan.rows();
     let mut evidence = Evidence::none(surface);
-    let mut rays = Rays::new(rig, view);
-    let mut comparison = Comparison::new();
-    let [mut weight, mut pull, mut correlation] = [[0.0; AREA]; 3];
-    for (round, &partners) in partners_by_round.iter().enumerate() {
+    let mut pull = vec![0.0; rows.len() * width];
+    for (round, &partners) in partners_by_round.iter().enumerate().filter(|_| !rows.is_empty()) {
         let is_last_round = round + 1 == partners_by_round.len();
-        for TilePlan { tile, refine_partners, .. } in plans {
-            rays.move_to(tile, surface);
-            tile.read(&image, &mut comparison.levels, |&level| level);
-            comparison.begin();
-            refine_partners.iter().take(partners).for_each(|partner| comparison.add(&rays, partner));
-            comparison.weight_and_pull(&mut weight, &mut pull);
-            tile.write(&weight, &mut evidence.weight);
-            tile.write(&pull, &mut evidence.pull);
-            if is_last_round {
-                comparison.correlation(&mut correlation);
-                tile.write(&correlation, &mut evidence.correlation);
-            }
-        }
-        smooth_towards(surface, &evidence.weight, &evidence.pull);
+        let results = [evidence.weight.rows_mut(&rows), &mut pull, evidence.correlation.rows_mut(&rows)];
+        let [weights, pulls, correlations] = results.map(|values| values.par_chunks_mut(BAND_ROWS * width));
+        (plan.bands(), weights, pulls, correlations).into_par_iter().for_each(
+            |(tiles, weights, pulls, correlations)| {
+                let mut rays = Rays::new(rig, view);
+                let mut comparison = Comparison::new();
+                let [mut weight, mut pull, mut correlation] = [[0.0; AREA]; 3];
+                for TilePlan { tile, refine_partners, .. } in tiles {
+                    rays.move_to(tile, surface);
+                    tile.read(image, &mut comparison.levels);
+                    comparison.begin();
+                    refine_partners.iter().take(partners).for_each(|partner| comparison.add(&rays, partner));
+                    comparison.weight_and_pull(&mut weight, &mut pull);
+                    tile.write(&weight, weights, width);
+                    tile.write(&pull, pulls, width);
+                    if is_last_round {
+                        comparison.correlation(&mut correlation);
+                        tile.write(&correlation, correlations, width);
+                    }
+                }
+            },
+        );
+        smooth_towards(surface.rows_mut(&rows), width, evidence.weight.rows(&rows), &pull);
     }
     evidence
 }
@@ -75,8 +84,8 @@ struct Comparison {
     error: Field,
     /// The derivative of the current partner's grey levels by disparity.
     slope: Field,
-    /// The inverse variance of `error`, judged from a narrow window.
-    weight: Field,
+    /// The pixels of a narrow window, or zero where the partner shows nothing.
+    counts: Field,
     rows: [Sums; HEIGHT],
     wide: [Windows<2>; 3],
     narrow: Windows<1>,
@@ -106,7 +115,7 @@ impl Sums {
     fn add(&mut self, weights: &Line, slopes: &Line, errors: &Line) {
         for i in 0..WIDTH {
             self.total[i] += weights[i];
-            self.best[i] = at_least(self.best[i], weights[i]);
+            self.best[i] = self.best[i].max(weights[i]);
             self.slopes[i] += weights[i] * slopes[i];
             self.errors[i] += weights[i] * errors[i];
             self.squared_slopes[i] += weights[i] * slopes[i] * slopes[i];
@@ -122,7 +131,7 @@ impl Comparison {
             level_sums: [0.0; AREA],
             error: [0.0; AREA],
             slope: [0.0; AREA],
-            weight: [0.0; AREA],
+            counts: [0.0; AREA],
             rows: [Sums::ZERO; HEIGHT],
             wide: [Windows::new(), Windows::new(), Windows::new()],
             narrow: Windows::new(),
@@ -145,23 +154,26 @@ impl Comparison {
         let image = &partner.view.picture.levels[rays.rig.level];
         let step = rays.rig.step;
         vectorised!({
+            (0..ROWS_AHEAD).for_each(|row| self.transfer.prefetch_row(image, row));
             for row in 0..HEIGHT {
+                self.transfer.prefetch_row(image, row + ROWS_AHEAD);
                 let (xs, ys) = (line(&self.transfer.pixels[0], row), line(&self.transfer.pixels[1], row));
                 self.samples.take(image, |i| (xs[i], ys[i]));
                 let (x_rates, y_rates) = (line(&self.transfer.rates[0], row), line(&self.transfer.rates[1], row));
-                let (levels, slopes) = (line_mut(&mut self.error, row), line_mut(&mut self.slope, row));
+                let [mut levels, mut slopes] = [[0.0; WIDTH]; 2];
                 for i in 0..WIDTH {
                     let (level, by_x, by_y) = self.samples.level_and_gradient(i);
                     levels[i] = level;
-                    slopes[i] = if level > 0.0 { by_x * x_rates[i] + by_y * y_rates[i] } else { 0.0 };
+                    slopes[i] = only_if(level > 0.0, by_x * x_rates[i] + by_y * y_rates[i]);
                 }
+                (*line_mut(&mut self.error, row), *line_mut(&mut self.slope, row)) = (levels, slopes);
             }
             self.wide[0].fill(own_part(2), |i| self.error[i]);
             for i in own_part(2) {
                 // Exposure and the light's angle change brightness by a factor; a larger one means shadow, sky or the
                 // image's edge.
                 let gain = at_most(at_least(self.level_sums[i] / self.wide[0].sum(i), 0.4), 2.5);
-                self.weight[i] = if self.error[i] > 0.0 { Windows::<1>::PIXELS } else { 0.0 };
+                self.counts[i] = if self.error[i] > 0.0 { Windows::<1>::PIXELS } else { 0.0 };
                 self.error[i] = self.error[i] * gain - self.levels[i];
                 self.slope[i] *= gain * step;
             }
@@ -170,15 +182,15 @@ impl Comparison {
             self.error.copy_within(part.start..part.start + WIDTH, part.start - WIDTH);
             self.error.copy_within(part.end - WIDTH..part.end, part.end);
             self.narrow.fill(own_part(2), |i| self.error[i] * self.error[i]);
-            for i in own_part(2) {
-                self.weight[i] /= self.narrow.sum(i) + Windows::<1>::PIXELS * MIN_VARIANCE;
-            }
             for row in MARGIN - 2..HEIGHT - MARGIN + 2 {
-                self.rows[row].add(line(&self.weight, row), line(&self.slope, row), line(&self.error, row));
+                let (counts, squares) = (line(&self.counts, row), self.narrow.sums_of_row(row));
+                let weights = lanes(|i| counts[i] / (squares[i] + Windows::<1>::PIXELS * MIN_VARIANCE));
+                self.rows[row].add(&weights, line(&self.slope, row), line(&self.error, row));
             }
         });
     }
 
+    /// The pull is the weight times the change of disparity that the images ask for.
     fn weight_and_pull(&self, weight: &mut Field, pull: &mut Field) {
         vectorised!({
             for row in MARGIN..HEIGHT - MARGIN {

@@ -10,6 +10,7 @@ use crate::data::model::Model;
 use crate::geometry::camera::Camera;
 use crate::geometry::pose::MovingPose;
 use crate::raster::Raster;
+use crate::raster::filter::doubled;
 use crate::reconstruct::frames::footage::{Footage, FramePyramid};
 
 /// The angle at the ground between a reference and a typical partner.
@@ -38,8 +39,8 @@ pub struct Rig<'a> {
     pub level: usize,
     /// The relative change of range in one step of disparity.
     pub step: f32,
-    /// Each pixel's unit direction in camera axes; zero where the lens model does not hold.
-    pub bearings: Raster<Vector3<f32>>,
+    /// The x, y and z of each pixel's unit direction in camera axes; zero where the lens model does not hold.
+    pub bearings: [Raster<f32>; 3],
 }
 
 impl<'a> Rig<'a> {
@@ -55,9 +56,13 @@ impl<'a> Rig<'a> {
             cy: full.cy / size,
             ..full.clone()
         };
-        let bearing = |x: usize, y: usize| camera.bearing(&Vector2::new(x as f64, y as f64)).unwrap_or_default().cast();
-        let bearings = Raster::par_from_fn(width, height, bearing);
+        let bearings = bearings_of(&camera);
         Self { step: (camera.focal_px() * TYPICAL_PARALLAX_RAD).recip() as f32, camera, views, level, bearings }
+    }
+
+    #[inline]
+    pub fn bearing(&self, pixel: (usize, usize)) -> Vector3<f32> {
+        Vector3::new(self.bearings[0][pixel], self.bearings[1][pixel], self.bearings[2][pixel])
     }
 
     pub fn range_of(&self, disparity: f32) -> f32 {
@@ -66,6 +71,36 @@ impl<'a> Rig<'a> {
 
     /// The world point that a view sees at a pixel and a disparity, ignoring the rolling shutter.
     pub fn rough_point(&self, view: &View, pixel: (usize, usize), disparity: f32) -> Point3<f64> {
-        view.pose.world_from_camera * Point3::from((self.bearings[pixel] * self.range_of(disparity)).cast())
+        view.pose.world_from_camera * Point3::from((self.bearing(pixel) * self.range_of(disparity)).cast())
+    }
+}
+
+/// Undistortion is slow, and interpolating between every second pixel errs by under a hundredth of one.
+fn bearings_of(camera: &Camera) -> [Raster<f32>; 3] {
+    let bearing = |x: usize, y: usize| {
+        camera.bearing(&(Vector2::new(x, y).cast() * 2.0)).map_or(Vector3::repeat(f32::NAN), Vector3::cast)
+    };
+    let exact = Raster::par_from_fn(camera.width / 2 + 1, camera.height / 2 + 1, bearing);
+    [0, 1, 2].map(|axis| {
+        let mut components = doubled(&exact.map(|bearing| bearing[axis]), camera.width, camera.height);
+        components.values.iter_mut().for_each(|value| *value = if value.is_nan() { 0.0 } else { *value });
+        components
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::geometry::camera::tests::every_lens;
+
+    #[test]
+    fn interpolated_bearings_project_to_their_pixels() {
+        for (camera, level) in every_lens().into_iter().zip([2, 1, 2].into_iter().cycle()) {
+            let rig = Rig::new(&Camera { width: 636, ..camera }, &[], level);
+            for (x, y) in [(0, 0), (1, 1), (77, 32), (rig.camera.width - 1, rig.camera.height - 1)] {
+                let pixel = rig.camera.project(&rig.bearing((x, y)).cast()).unwrap();
+                assert!((pixel - Vector2::new(x, y).cast()).norm() < 0.01, "{pixel} for {x}, {y}");
+            }
+        }
     }
 }

@@ -2,7 +2,6 @@
 
 use nalgebra::{Matrix3, Vector3};
 
-use super::refine::Evidence;
 use super::rig::{Rig, View};
 use crate::data::model::{Landmark, Model};
 use crate::data::tracks::sighting_in;
@@ -28,14 +27,14 @@ pub fn sparse_surface(rig: &Rig, view: &View, model: &Model) -> Option<Raster<f3
     // The plane runs to infinity at its horizon, so it is cut off a little beyond the farthest landmarks.
     let min_inverse_range = 0.7 * quantile(samples.iter().map(|sample| f64::from(sample.inverse_range)), 0.02)? as f32;
     Some(Raster::from_fn(rig.camera.width, rig.camera.height, |x, y| {
-        let inverse_range = plane.dot(&rig.bearings[(x, y)]) + residuals[(x, y)];
+        let inverse_range = plane.dot(&rig.bearing((x, y))) + residuals[(x, y)];
         inverse_range.max(min_inverse_range).ln() / rig.step
     }))
 }
 
 /// The surface at twice the size, with what was not matched replaced from around it.
-pub fn finer_surface(surface: &Raster<f32>, evidence: &Evidence, finer: &Rig) -> Raster<f32> {
-    let weights = evidence.correlation.map(|&correlation| if correlation > MIN_CORRELATION { 1.0 } else { 0.0 });
+pub fn finer_surface(surface: &Raster<f32>, correlation: &Raster<f32>, finer: &Rig) -> Raster<f32> {
+    let weights = correlation.map(|&correlation| if correlation > MIN_CORRELATION { 1.0 } else { 0.0 });
     let sums = surface.zip_map(&weights, |disparity, weight| disparity * weight);
     let smooth = gaussian_blur(&filled_means(sums, weights, 1e-3), 1.0);
     let mut finer = doubled(&smooth, finer.camera.width, finer.camera.height);
@@ -53,7 +52,7 @@ fn sample_of(rig: &Rig, view: &View, landmark: &Landmark) -> Option<Sample> {
 
 /// Over a plane, inverse range is linear in the bearing. Returns the least-squares coefficients.
 fn fit_plane(rig: &Rig, samples: &[Sample]) -> Option<Vector3<f32>> {
-    let bearing = |sample: &Sample| rig.bearings[sample.pixel];
+    let bearing = |sample: &Sample| rig.bearing(sample.pixel);
     let normal_matrix: Matrix3<f32> = samples.iter().map(|sample| bearing(sample) * bearing(sample).transpose()).sum();
     let right_side: Vector3<f32> = samples.iter().map(|sample| bearing(sample) * sample.inverse_range).sum();
     Some(normal_matrix.cholesky()?.solve(&right_side))
@@ -64,7 +63,7 @@ fn interpolated_residuals(rig: &Rig, samples: &[Sample], plane: &Vector3<f32>) -
     let mut sums = Raster::filled(rig.camera.width, rig.camera.height, 0.0);
     let mut weights = sums.clone();
     for &Sample { pixel, inverse_range } in samples {
-        sums[pixel] += inverse_range - plane.dot(&rig.bearings[pixel]);
+        sums[pixel] += inverse_range - plane.dot(&rig.bearing(pixel));
         weights[pixel] += 1.0;
     }
     filled_means(gaussian_blur(&sums, 4.0), gaussian_blur(&weights, 4.0), 0.002)

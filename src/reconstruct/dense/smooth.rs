@@ -24,21 +24,19 @@ struct Ties {
 }
 
 /// Moves the surface as the images' `weight` and `pull` ask, as far as the ties between neighbours allow.
-pub fn smooth_towards(surface: &mut Raster<f32>, weight: &Raster<f32>, pull: &Raster<f32>) {
-    let width = surface.width;
-    let count = surface.values.len();
-    let [across, down] = ties(surface);
-    // The moves are padded by a row at each end, so that every pixel has four_ties neighbours.
-    let mut moves = vec![0.0; count + 2 * width];
-    let mut earlier = vec![0.0; count + 2 * width];
+pub fn smooth_towards(surface: &mut [f32], width: usize, weight: &[f32], pull: &[f32]) {
+    let count = surface.len();
+    let [across, down] = ties(surface, width);
+    // The moves are padded by a row at each end, so that every pixel has four neighbours.
+    let [mut moves, mut earlier] = [(); 2].map(|()| vec![0.0; count + 2 * width]);
     let mut forces = vec![0.0; count];
     let mut inverse_diagonal = vec![0.0; count];
     vectorised!({
         let [right, left, below, above] = four_ties(&across.strength, &down.strength, width, count);
         let [to_right, to_left, to_below, to_above] = four_ties(&across.strain, &down.strain, width, count);
         // Slices of one known length let the compiler drop the bounds checks.
-        let weight = &weight.values[..count];
-        let pull = &pull.values[..count];
+        let weight = &weight[..count];
+        let pull = &pull[..count];
         let forces = &mut forces[..count];
         let inverse_diagonal = &mut inverse_diagonal[..count];
         for i in 0..count {
@@ -48,22 +46,29 @@ pub fn smooth_towards(surface: &mut Raster<f32>, weight: &Raster<f32>, pull: &Ra
                 - to_above[i];
             inverse_diagonal[i] = 1.0 / (weight[i] + right[i] + left[i] + below[i] + above[i] + 1e-3);
         }
-        for _ in 0..ITERATIONS {
-            let at = |start: usize| &moves[start..][..count];
-            let here = at(width);
-            let (east, west) = (at(width + 1), at(width - 1));
-            let (south, north) = (at(2 * width), at(0));
-            let next = &mut earlier[width..][..count];
-            for i in 0..count {
-                let balanced =
-                    (forces[i] + right[i] * east[i] + left[i] * west[i] + below[i] * south[i] + above[i] * north[i])
-                        * inverse_diagonal[i];
-                next[i] = balanced + MOMENTUM * (here[i] - next[i]);
+        // Each iteration follows one row behind the one before it, while that row is still in the cache.
+        let height = count / width;
+        for front in 0..height + ITERATIONS {
+            for iteration in (front + 1).saturating_sub(height)..ITERATIONS.min(front + 1) {
+                let first = (front - iteration) * width;
+                let (now, next) = if iteration % 2 == 0 { (&moves, &mut earlier) } else { (&earlier, &mut moves) };
+                let at = |start: usize| &now[first + start..][..width];
+                let here = at(width);
+                let (east, west) = (at(width + 1), at(width - 1));
+                let (south, north) = (at(2 * width), at(0));
+                let next = &mut next[first + width..][..width];
+                let (right, left) = (&right[first..][..width], &left[first..][..width]);
+                let (below, above) = (&below[first..][..width], &above[first..][..width]);
+                let (forces, inverse_diagonal) = (&forces[first..][..width], &inverse_diagonal[first..][..width]);
+                for i in 0..width {
+                    let pulled = right[i] * east[i] + left[i] * west[i] + below[i] * south[i] + above[i] * north[i];
+                    next[i] = (forces[i] + pulled) * inverse_diagonal[i] + MOMENTUM * (here[i] - next[i]);
+                }
             }
-            std::mem::swap(&mut moves, &mut earlier);
         }
     });
-    surface.values.iter_mut().zip(&moves[width..]).for_each(|(value, change)| *value += change);
+    const { assert!(ITERATIONS.is_multiple_of(2), "the last iteration must write to `moves`") };
+    surface.iter_mut().zip(&moves[width..]).for_each(|(value, change)| *value += change);
 }
 
 /// Each pixel's ties to the right, left, below and above.
@@ -73,11 +78,10 @@ fn four_ties<'a>(across: &'a [f32], down: &'a [f32], width: usize, count: usize)
 }
 
 /// The ties across and down, each with a row of zeros in front. None leads out of the image.
-fn ties(surface: &Raster<f32>) -> [Ties; 2] {
-    let width = surface.width;
-    let mut changes_across = forward_differences(surface, 1);
+fn ties(surface: &[f32], width: usize) -> [Ties; 2] {
+    let mut changes_across = forward_differences(surface, width, 1);
     changes_across.values.chunks_exact_mut(width).for_each(|row| row[width - 1] = row[width - 2]);
-    let changes_down = forward_differences(surface, width);
+    let changes_down = forward_differences(surface, width, width);
     let (slope_across, slope_down) = (local_slope(&changes_across), local_slope(&changes_down));
 
     let mut across = Ties::along(&changes_across, &slope_across, &slope_down);
@@ -86,17 +90,17 @@ fn ties(surface: &Raster<f32>) -> [Ties; 2] {
     }
     let mut down = Ties::along(&changes_down, &slope_down, &slope_across);
     for values in [&mut down.strength, &mut down.strain] {
-        values[surface.values.len()..].fill(0.0);
+        values[surface.len()..].fill(0.0);
     }
     [across, down]
 }
 
 /// The change from each value to the one `stride` further on; zero where there is none.
-fn forward_differences(surface: &Raster<f32>, stride: usize) -> Raster<f32> {
-    let mut values: Vec<f32> =
-        surface.values[stride..].iter().zip(&surface.values).map(|(next, here)| next - here).collect();
-    values.resize(surface.values.len(), 0.0);
-    Raster { values, ..*surface }
+fn forward_differences(surface: &[f32], width: usize, stride: usize) -> Raster<f32> {
+    let mut values = Vec::with_capacity(surface.len());
+    values.extend(surface[stride..].iter().zip(surface).map(|(next, here)| next - here));
+    values.resize(surface.len(), 0.0);
+    Raster { width, height: surface.len() / width, values }
 }
 
 impl Ties {

@@ -2,13 +2,15 @@
 //!
 //! The cost of moving a pixel some steps off the surface is one less the normalised cross-correlation of small windows.
 
-use super::partners::TilePlan;
+use rayon::prelude::*;
+
+use super::partners::{Plan, TilePlan};
 use super::rig::{Rig, View};
-use super::tile::{AREA, Field, HEIGHT, MARGIN, Tile, WIDTH, Windows, line_mut, own_part};
+use super::tile::{AREA, BAND_ROWS, Field, HEIGHT, MARGIN, Tile, WIDTH, Windows, line_mut, own_part};
 use super::transfer::{Rays, Transfer, Wanted};
 use crate::raster::Raster;
 use crate::raster::texture::{Samples, Texture};
-use crate::simd::{at_most, nearest, rough_inverse_root, vectorised};
+use crate::simd::{at_most, lanes, nearest, rough_inverse_root, vectorised};
 
 /// This variance, in squared grey levels, keeps noise on smooth ground from looking like a match.
 const NOISE_VARIANCE: f32 = 0.5;
@@ -17,7 +19,7 @@ const MAX_COST: f32 = 0.8;
 /// Over this relative change of range a point moves along a straight line, at an even pace.
 const STRAIGHT_SPAN: f32 = 0.4;
 
-/// The cost volume. Each image row has `steps` rows of costs, from the farthest step to the nearest.
+/// The cost volume of a plan's rows. Each has `steps` rows of costs, from the farthest step to the nearest.
 pub struct Costs {
     pub steps: usize,
     pub rows: Raster<u8>,
@@ -27,57 +29,57 @@ pub struct Costs {
 pub fn sweep<const RADIUS: usize>(
     rig: &Rig,
     view: &View,
+    image: &Raster<f32>,
     surface: &Raster<f32>,
-    plans: &[TilePlan],
+    plan: &Plan,
     steps: usize,
 ) -> Costs {
-    let image = view.picture.levels[rig.level].to_raster();
-    let mut costs = Costs { steps, rows: Raster::filled(surface.width, surface.height * steps, 0) };
-    let mut rays = Rays::new(rig, view);
-    let mut transfer = Transfer::new();
-    let mut matcher = Matcher::<RADIUS>::new();
+    let mut rows = Raster::filled(surface.width, plan.rows().len() * steps, 0);
     // A step multiplies the surface's inverse ranges by this factor.
     let factor_at = |step: f32| ((step - (steps / 2) as f32) * rig.step).exp();
     // Points are projected once for each run of steps, at its middle, and moved from there along straight lines.
     let run_count = (steps as f32 * rig.step / STRAIGHT_SPAN).ceil() as usize;
     let run_length = steps.div_ceil(run_count);
-    let mut sums = vec![[0.0; AREA]; steps];
-    for TilePlan { tile, sweep_partners, .. } in plans {
-        rays.move_to(tile, surface);
-        tile.read(&image, &mut matcher.ours, |&level| level);
-        matcher.prepare();
-        sums.iter_mut().for_each(|sums| sums[own_part(0)].fill(0.0));
-        for partner in sweep_partners {
-            let image = &partner.view.picture.levels[rig.level];
-            for (first, sums) in (0..).step_by(run_length).zip(sums.chunks_mut(run_length)) {
-                let middle = factor_at(first as f32 + (sums.len() - 1) as f32 / 2.0);
-                transfer.project_into(&rays, partner.view, middle, own_part(RADIUS), Wanted::Rates);
-                for (step, sums) in (first..).zip(sums) {
-                    matcher.add_costs(&transfer, image, factor_at(step as f32) - middle, sums);
-                }
-            }
-        }
-        costs.store(tile, &sums, sweep_partners.len());
-    }
-    costs
-}
-
-impl Costs {
-    /// Stores a tile's costs, summed over its partners for each step, scaled so that the greatest possible is 255.
-    fn store(&mut self, tile: &Tile, sums: &[Field], partner_count: usize) {
-        let steps = self.steps;
-        let gain = 255.0 / (MAX_COST * partner_count as f32);
-        vectorised!({
-            for y in tile.rows.clone() {
-                for (step, sums) in sums.iter().enumerate() {
-                    let row = &mut self.rows.row_mut(y * steps + step)[tile.columns.clone()];
-                    for (cost, sum) in row.iter_mut().zip(&sums[tile.start_of(y)..]) {
-                        *cost = nearest(sum.abs() * gain) as u8;
+    let bands = rows.values.par_chunks_mut(BAND_ROWS * steps * surface.width).zip(plan.bands());
+    bands.for_each(|(band, tiles)| {
+        let mut rays = Rays::new(rig, view);
+        let mut transfer = Transfer::new();
+        let mut matcher = Matcher::<RADIUS>::new();
+        let mut sums = vec![[0.0; AREA]; steps];
+        for TilePlan { tile, sweep_partners, .. } in tiles {
+            rays.move_to(tile, surface);
+            tile.read(image, &mut matcher.ours);
+            matcher.prepare();
+            sums.iter_mut().for_each(|sums| sums[own_part(0)].fill(0.0));
+            for partner in sweep_partners {
+                let image = &partner.view.picture.levels[rig.level];
+                for (first, sums) in (0..).step_by(run_length).zip(sums.chunks_mut(run_length)) {
+                    let middle = factor_at(first as f32 + (sums.len() - 1) as f32 / 2.0);
+                    transfer.project_into(&rays, partner.view, middle, own_part(RADIUS), Wanted::Rates);
+                    (MARGIN - RADIUS..HEIGHT - MARGIN + RADIUS).for_each(|row| transfer.prefetch_row(image, row));
+                    for (step, sums) in (first..).zip(sums) {
+                        matcher.add_costs(&transfer, image, factor_at(step as f32) - middle, sums);
                     }
                 }
             }
-        });
-    }
+            store(band, surface.width, tile, &sums, sweep_partners.len());
+        }
+    });
+    Costs { steps, rows }
+}
+
+/// Stores a tile's costs in its band, summed over its partners for each step, so that the greatest possible is 255.
+fn store(band: &mut [u8], width: usize, tile: &Tile, sums: &[Field], partner_count: usize) {
+    let gain = 255.0 / (MAX_COST * partner_count as f32);
+    vectorised!({
+        for (y, rows) in tile.rows.clone().zip(band.chunks_mut(sums.len() * width)) {
+            for (row, sums) in rows.chunks_mut(width).zip(sums) {
+                let sums = &sums[tile.start_of(y)..][..WIDTH];
+                let costs: [u8; WIDTH] = lanes(|i| nearest(sums[i].abs() * gain) as u8);
+                row[tile.columns.clone()].copy_from_slice(&costs[..tile.columns.len()]);
+            }
+        }
+    });
 }
 
 /// Correlates one tile of the reference with other views. Moments are sums over a window, not means.

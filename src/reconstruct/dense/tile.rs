@@ -5,11 +5,14 @@
 use std::ops::Range;
 
 use crate::raster::Raster;
+use crate::simd::lanes;
 
 pub const WIDTH: usize = 64;
 pub const HEIGHT: usize = 40;
 pub const AREA: usize = WIDTH * HEIGHT;
 pub const MARGIN: usize = 4;
+/// Tiles lie in bands of so many rows, and each band is a task for a thread.
+pub const BAND_ROWS: usize = HEIGHT - 2 * MARGIN;
 
 /// One value for each pixel of a tile and of its margin, row by row.
 pub type Field = [f32; AREA];
@@ -49,6 +52,7 @@ impl Tile {
             .flat_map(move |rows| spans(width, WIDTH).map(move |columns| Self { columns, rows: rows.clone() }))
     }
 
+    #[cfg(test)]
     pub fn pixels(&self) -> impl Iterator<Item = TilePixel> {
         let pixels_of_row =
             move |y| self.columns.clone().map(move |x| ((x, y), self.start_of(y) + x - self.columns.start));
@@ -63,23 +67,28 @@ impl Tile {
 
     /// Copies the tile and its margin from an image into a field. The image's border values continue outwards.
     #[inline(always)]
-    pub fn read<T>(&self, image: &Raster<T>, field: &mut Field, value_of: impl Fn(&T) -> f32) {
-        for (y, line) in field.chunks_exact_mut(WIDTH).enumerate() {
+    pub fn read(&self, image: &Raster<f32>, field: &mut Field) {
+        for (y, line) in field.as_chunks_mut::<WIDTH>().0.iter_mut().enumerate() {
             let row = image.row((self.rows.start + y).saturating_sub(MARGIN).min(image.height - 1));
-            match self.columns.start.checked_sub(MARGIN).and_then(|left| row.get(left..left + WIDTH)) {
-                Some(inside) => line.iter_mut().zip(inside).for_each(|(value, pixel)| *value = value_of(pixel)),
-                None => (line.iter_mut().enumerate()).for_each(|(x, value)| {
-                    *value = value_of(&row[(self.columns.start + x).saturating_sub(MARGIN).min(row.len() - 1)])
-                }),
+            match self.columns.start.checked_sub(MARGIN).and_then(|left| row.get(left..)?.first_chunk()) {
+                Some(inside) => *line = *inside,
+                None => {
+                    let before = MARGIN.saturating_sub(self.columns.start);
+                    let inside = &row[self.columns.start + before - MARGIN..];
+                    let inside = &inside[..inside.len().min(WIDTH - before)];
+                    *line = [row[row.len() - 1]; WIDTH];
+                    line[..before].fill(row[0]);
+                    line[before..][..inside.len()].copy_from_slice(inside);
+                }
             }
         }
     }
 
-    /// Copies the tile's own pixels from a field into an image.
+    /// Copies the tile's own pixels from a field into its band of an image that is `width` wide.
     #[inline(always)]
-    pub fn write(&self, field: &Field, image: &mut Raster<f32>) {
-        for y in self.rows.clone() {
-            image.row_mut(y)[self.columns.clone()].copy_from_slice(&field[self.start_of(y)..][..self.columns.len()]);
+    pub fn write(&self, field: &Field, band: &mut [f32], width: usize) {
+        for (y, row) in self.rows.clone().zip(band.chunks_mut(width)) {
+            row[self.columns.clone()].copy_from_slice(&field[self.start_of(y)..][..self.columns.len()]);
         }
     }
 }
@@ -106,6 +115,12 @@ impl<const RADIUS: usize> Windows<RADIUS> {
             }
             self.columns[i] = sum;
         }
+    }
+
+    #[inline(always)]
+    pub fn sums_of_row(&self, row: usize) -> Line {
+        let columns = &self.columns[row * WIDTH - RADIUS..][..WIDTH + 2 * RADIUS];
+        lanes(|i| (1..2 * RADIUS + 1).fold(columns[i], |sum, k| sum + columns[i + k]))
     }
 
     #[inline(always)]

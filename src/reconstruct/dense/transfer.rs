@@ -9,10 +9,12 @@ use super::rig::{Rig, View};
 use super::tile::{AREA, Field, HEIGHT, Line, MARGIN, Tile, WIDTH, line, line_mut};
 use crate::raster::Raster;
 use crate::raster::texture::{Samples, Texture};
-use crate::simd::{at_least, at_most, exp, vectorised};
+use crate::simd::{at_least, at_most, cross, exp, vectorised};
 
 /// The way in which a point moves with its range changes so slowly that this many rows share it.
 const ROWS_PER_RATE: usize = 4;
+/// Pixels are fetched so many rows before they are used.
+pub const ROWS_AHEAD: usize = 3;
 
 /// The rays of a tile's pixels, each from its own row's pose. The buffers are reused from tile to tile.
 pub struct Rays<'a> {
@@ -38,9 +40,9 @@ impl<'a> Rays<'a> {
         self.delays_s =
             std::array::from_fn(|row| rig.camera.row_delay_s((tile.rows.start + row) as f64 - MARGIN as f64) as f32);
         vectorised!({
-            tile.read(&rig.bearings, x, |bearing| bearing.x);
-            tile.read(&rig.bearings, y, |bearing| bearing.y);
-            tile.read(&rig.bearings, z, |bearing| bearing.z);
+            tile.read(&rig.bearings[0], x);
+            tile.read(&rig.bearings[1], y);
+            tile.read(&rig.bearings[2], z);
             for (row, &delay_s) in self.delays_s.iter().enumerate().filter(|(_, delay_s)| **delay_s != 0.0) {
                 let (x, y, z) = (line_mut(x, row), line_mut(y, row), line_mut(z, row));
                 for i in 0..WIDTH {
@@ -49,15 +51,10 @@ impl<'a> Rays<'a> {
                         (x[i] + swept[0] * delay_s, y[i] + swept[1] * delay_s, z[i] + swept[2] * delay_s);
                 }
             }
-            tile.read(surface, &mut self.inverse_ranges, |&disparity| disparity);
+            tile.read(surface, &mut self.inverse_ranges);
             self.inverse_ranges.iter_mut().for_each(|value| *value = exp(*value * step));
         });
     }
-}
-
-#[inline(always)]
-fn cross([a, b, c]: [f32; 3], [x, y, z]: [f32; 3]) -> [f32; 3] {
-    [b * z - c * y, c * x - a * z, a * y - b * x]
 }
 
 /// What to find besides the pixels.
@@ -143,6 +140,22 @@ impl Transfer {
                 }
             }
         });
+    }
+
+    /// Starts to fetch the pixels of a row that will soon be sampled, if the field has that row.
+    #[inline(always)]
+    pub fn prefetch_row(&self, image: &Texture, row: usize) {
+        for (x, y) in self.sparse_pixels(row, 8) {
+            image.prefetch(x, y);
+        }
+    }
+
+    /// Every `stride`-th pixel of a row; none beyond the field's last row.
+    #[inline(always)]
+    pub fn sparse_pixels(&self, row: usize, stride: usize) -> impl Iterator<Item = (f32, f32)> {
+        let count = if row < HEIGHT { WIDTH / stride } else { 0 };
+        let first = row * WIDTH + stride / 2;
+        (0..count).map(move |k| (self.pixels[0][first + k * stride], self.pixels[1][first + k * stride]))
     }
 
     /// Samples one row, with the factor grown by `factor_change`.

@@ -44,6 +44,10 @@ impl FramePyramid {
         Self { levels, colour }
     }
 
+    pub fn has_colour(&self) -> bool {
+        self.colour.is_some()
+    }
+
     pub fn colour_at(&self, x: usize, y: usize) -> [u8; 3] {
         self.colour.as_ref().map_or_else(|| [self.levels[0].pixel(x, y) as u8; 3], |colour| colour[(x, y)])
     }
@@ -69,6 +73,10 @@ impl Footage {
     /// The frames' width and height. There must be a picture.
     pub fn size(&self) -> (usize, usize) {
         (self.pictures[0].levels[0].width, self.pictures[0].levels[0].height)
+    }
+
+    pub fn has_mask(&self) -> bool {
+        self.clearance_px.is_some()
     }
 
     /// Whether a square of this half-width lies inside the frame and clear of the mask.

@@ -1,19 +1,9 @@
 //! The image of half an ellipsoid that stands on a plane, with its shadow, and of a paraboloid that is sunk into one.
-//!
-//! In units of its axes the rock is a unit hemisphere. A pixel's ray meets the ground at a point, and shows the rock if
-//! the way from there to the camera passes within 1 of the centre. The way to the sun decides the shadow likewise.
-
-use std::convert::identity;
 
 use nalgebra::{Matrix2, Vector2, Vector3};
 
-use crate::simd::{at_least, at_most, rough_inverse_root, vectorised};
-
-/// The sun counts as at least this high over the ground's plane, and the cosine of a view as at least this.
-pub const LEAST_SUN_CLIMB: f32 = 0.05;
-const LEAST_FACING: f32 = 0.1;
-/// An edge goes from ground to rock within the inverse of this many pixels, before the blur.
-const EDGE_SHARPNESS: f32 = 0.8;
+use super::shading::{LANES, Lighting, Shading};
+use crate::simd::{at_most, lanes, vectorised};
 
 /// A typical pit's depth over its radius.
 const PIT_ASPECT: f32 = 0.3;
@@ -79,14 +69,9 @@ impl Light {
         let (rise, run) = self.sun_elevation_rad.sin_cos();
         Vector3::new(run * self.sun_heading_rad.cos(), run * self.sun_heading_rad.sin(), rise)
     }
-
-    #[inline(always)]
-    fn reflectance(&self, incidence: f32, facing: f32) -> f32 {
-        incidence * (1.0 - self.lunar_weight + 2.0 * self.lunar_weight / (incidence + facing))
-    }
 }
 
-/// The pixels of one view, row by row.
+/// The pixels of one view, row by row. There are at least three rows of three.
 pub struct Geometry {
     pub width: usize,
     /// Where each pixel's ray meets the ground's plane, from the spot.
@@ -99,86 +84,79 @@ pub struct Geometry {
     pub white: f32,
 }
 
-/// Draws the dome into `levels`, one for each pixel, on ground of brightness 1. `spare` is as long.
-pub fn draw(dome: &Dome, light: &Light, geometry: &Geometry, levels: &mut [f32], spare: &mut [f32]) {
-    let Geometry { slope, toward_camera: eye, white, width, .. } = *geometry;
-    let (sun, light) = (light.toward_sun(), *light);
-    let climb = |direction: &Vector3<f32>| (direction.z - slope.dot(&direction.xy())).max(LEAST_SUN_CLIMB);
-    let [along, across] = dome.stretch.into();
-    let disc_from_ground = Matrix2::new(1.0 + along, across, across, 1.0 - along) / dome.radius_m;
-    let in_dome = |way: &Vector3<f32>| (disc_from_ground * way.xy()).push(climb(way) / dome.height_m).normalize();
-    let (ray, sun_ray) = (in_dome(&eye), in_dome(&sun));
-    let disc_from_image = disc_from_ground * geometry.ground_from_image;
-    let centre_m = dome.offset_m.xy() - eye.xy() * (dome.offset_m.z / climb(&eye));
-    let upright = slope.push(1.0).norm().recip();
-    let ground = light.reflectance(climb(&sun) * upright, (climb(&eye) * upright).max(LEAST_FACING));
-    let albedo = if dome.form == Form::Rock { light.albedo * dome.albedo } else { dome.albedo };
-    let gain = (1.0 - light.ambient) * albedo / ground;
-    let ([[a, b], [_, c]], per_height) = (<[[f32; 2]; 2]>::from(disc_from_ground), dome.height_m.recip());
-    let [[right_x, right_y], [down_x, down_y]] = <[[f32; 2]; 2]>::from(disc_from_image);
-    let ([ray_x, ray_y, ray_z], [sun_ray_x, sun_ray_y, sun_ray_z]) = (<[f32; 3]>::from(ray), <[f32; 3]>::from(sun_ray));
-    let ([sun_x, sun_y, sun_z], [eye_x, eye_y, eye_z]) = (<[f32; 3]>::from(sun), <[f32; 3]>::from(eye));
-    let ([centre_x, centre_y], [slope_x, slope_y]) = (<[f32; 2]>::from(centre_m), <[f32; 2]>::from(slope));
+/// A dome's image on ground of brightness 1, at each step from the scene to the sensor.
+pub struct Drawing {
+    pub sharp: Vec<f32>,
+    pub blurred: Vec<f32>,
+    pub levels: Vec<f32>,
+}
 
-    let pixels =
-        geometry.xs_m.iter().zip(&geometry.ys_m).map(|(x_m, y_m)| {
-            (a * (x_m - centre_x) + b * (y_m - centre_y), b * (x_m - centre_x) + c * (y_m - centre_y))
-        });
-
+pub fn draw(dome: &Dome, light: &Light, geometry: &Geometry) -> Drawing {
+    let count = geometry.xs_m.len();
+    let (mut sharp, mut blurred, mut levels) = (vec![0.0; count], vec![0.0; count], vec![0.0; count]);
+    let lighting = Lighting::new(light, geometry);
+    let shading = Shading::new(dome, &lighting, geometry);
     vectorised!({
-        // The share of a pixel whose way, from the ground along this direction, passes through the unit hemisphere.
-        let cover = identity(
-            #[inline(always)]
-            |x: f32, y: f32, way_x: f32, way_y: f32| {
-                let back = at_most(x * way_x + y * way_y, 0.0);
-                let (near_x, near_y) = (x - back * way_x, y - back * way_y);
-                let miss = at_least(x * x + y * y - back * back, 1e-6);
-                let (right, down) = (near_x * right_x + near_y * right_y, near_x * down_x + near_y * down_y);
-                let inside_px = (miss.sqrt() - miss) * rough_inverse_root(right * right + down * down + 1e-12);
-                at_most(at_least(0.5 + EDGE_SHARPNESS * inside_px, 0.0), 1.0)
-            },
-        );
-        // The direct light on a surface with this normal in the dome's axes.
-        let direct = identity(
-            #[inline(always)]
-            |x: f32, y: f32, z: f32| {
-                let up = z * per_height;
-                let (east, north) = (a * x + b * y - slope_x * up, b * x + c * y - slope_y * up);
-                let unit = rough_inverse_root(east * east + north * north + up * up);
-                let incidence = at_least((east * sun_x + north * sun_y + up * sun_z) * unit, 0.0);
-                gain * light
-                    .reflectance(incidence, at_least((east * eye_x + north * eye_y + up * eye_z) * unit, LEAST_FACING))
-            },
-        );
-        if dome.form == Form::Rock {
-            for (level, (x, y)) in levels.iter_mut().zip(pixels) {
-                let along = x * ray_x + y * ray_y;
-                let depth = at_least(1.0 - x * x - y * y + along * along, 0.1);
-                let run = depth * rough_inverse_root(depth) - along;
-                let rock = light.ambient + direct(x + run * ray_x, y + run * ray_y, at_least(run * ray_z, 0.0));
-                let behind = 1.0 - (1.0 - light.ambient) * cover(x, y, sun_ray_x, sun_ray_y);
-                *level = behind + cover(x, y, ray_x, ray_y) * (rock - behind);
-            }
-        } else {
-            // The bowl is z = x² + y² - 1. A point of it is lit if the way to the sun leaves it above the rim.
-            let [level_ray, level_sun] = [ray_z, sun_ray_z].map(|up| at_least(1.0 - up * up, 1e-3));
-            for (level, (x, y)) in levels.iter_mut().zip(pixels) {
-                let half = x * ray_x + y * ray_y - ray_z / 2.0;
-                let run = (half + (half * half + level_ray * at_least(1.0 - x * x - y * y, 0.0)).sqrt()) / level_ray;
-                let (on_x, on_y) = (x - run * ray_x, y - run * ray_y);
-                let exit =
-                    (sun_ray_z - 2.0 * (on_x * sun_ray_x + on_y * sun_ray_y)) / level_sun * sun_ray_z - run * ray_z;
-                let lit = at_most(at_least(0.5 + 4.0 * exit, 0.0), 1.0);
-                let wall = light.ambient + lit * direct(-2.0 * on_x, -2.0 * on_y, 1.0);
-                *level = 1.0 + cover(x, y, 0.0, 0.0) * (wall - 1.0);
-            }
+        // The last run overlaps the one before it, so that no pixel is left to scalar code.
+        for first in (0..count).step_by(LANES).map(|first| first.min(count - LANES)) {
+            let (xs_m, ys_m) = (&geometry.xs_m[first..][..LANES], &geometry.ys_m[first..][..LANES]);
+            let run = lighting.levels(
+                dome.form,
+                #[inline(always)]
+                |k| (shading, [xs_m[k], ys_m[k]]),
+            );
+            sharp[first..][..LANES].copy_from_slice(&run);
         }
-        blur_along(levels, spare, 1, light.blur);
-        blur_along(spare, levels, width, light.blur);
-        for level in levels.iter_mut() {
-            *level = at_most(*level + light.encoding * (level.sqrt() - *level), white);
+        blur_along(&sharp, &mut levels, 1, light.blur);
+        blur_along(&levels, &mut blurred, geometry.width, light.blur);
+        for (level, blurred) in levels.iter_mut().zip(&blurred) {
+            *level = at_most(blurred + light.encoding * (blurred.sqrt() - blurred), geometry.white);
         }
     });
+    Drawing { sharp, blurred, levels }
+}
+
+/// For each pixel, how the blurred image changes if each of `others`, which differ little, replaces the drawn dome.
+///
+/// The domes take the lanes of a vector, so the bare ground, which is most of a patch, costs nothing.
+pub fn changes(drawing: &Drawing, others: &[Dome; LANES], light: &Light, geometry: &Geometry) -> Vec<[f32; LANES]> {
+    let lighting = Lighting::new(light, geometry);
+    let shadings = Shading::side_by_side(&others.map(|dome| Shading::new(&dome, &lighting, geometry)));
+    let width = geometry.width;
+    let shares = [light.blur, 1.0 - 2.0 * light.blur, light.blur];
+    // There is room for the blur before the first pixel and after the last.
+    let mut changes = vec![[0.0; LANES]; drawing.sharp.len() + 2 * width + 2];
+    vectorised!({
+        for index in off_ground(&drawing.sharp) {
+            let before = drawing.sharp[index];
+            let place_m = [geometry.xs_m[index], geometry.ys_m[index]];
+            let after = lighting.levels(
+                others[0].form,
+                #[inline(always)]
+                |k| (shadings.lane(k), place_m),
+            );
+            for (row, row_share) in shares.into_iter().enumerate() {
+                for (sums, share) in changes[index + row * width..][..3].iter_mut().zip(shares) {
+                    *sums = lanes(|k| sums[k] + (after[k] - before) * (row_share * share));
+                }
+            }
+        }
+    });
+    changes.truncate(drawing.sharp.len() + width + 1);
+    changes.drain(..width + 1);
+    changes
+}
+
+/// The indices of the pixels that the dome changes. They are listed without a branch, which could not be foretold.
+#[inline(always)]
+fn off_ground(levels: &[f32]) -> Vec<usize> {
+    let (mut indices, mut count) = (vec![0; levels.len()], 0);
+    for (index, &level) in levels.iter().enumerate() {
+        indices[count] = index;
+        count += usize::from(level != 1.0);
+    }
+    indices.truncate(count);
+    indices
 }
 
 /// A row's ends mix with those of its neighbours, which does no harm since they show ground.
@@ -195,6 +173,18 @@ fn blur_along(sharp: &[f32], blurred: &mut [f32], stride: usize, share: f32) {
 mod tests {
     use super::*;
 
+    fn plain_light() -> Light {
+        Light {
+            sun_heading_rad: 0.0,
+            sun_elevation_rad: 30_f32.to_radians(),
+            ambient: 0.0,
+            lunar_weight: 0.0,
+            albedo: 1.0,
+            encoding: 0.0,
+            blur: 0.0,
+        }
+    }
+
     /// A row of pixels of a centimetre along x through the dome's centre, seen from above under a sun from +x at 30°.
     fn profile(form: Form) -> impl Fn(f32) -> f32 {
         let xs_m: Vec<f32> = (0..600_u16).map(|index| f32::from(index % 200) / 100.0 - 1.0).collect();
@@ -207,18 +197,7 @@ mod tests {
             toward_camera: Vector3::z(),
             white: f32::MAX,
         };
-        let sun_elevation_rad = 30_f32.to_radians();
-        let light = Light {
-            sun_heading_rad: 0.0,
-            sun_elevation_rad,
-            ambient: 0.0,
-            lunar_weight: 0.0,
-            albedo: 1.0,
-            encoding: 0.0,
-            blur: 0.0,
-        };
-        let mut levels = vec![0.0; 600];
-        draw(&Dome::typical(form, 0.3), &light, &geometry, &mut levels, &mut [0.0; 600]);
+        let levels = draw(&Dome::typical(form, 0.3), &plain_light(), &geometry).levels;
         move |x_m| levels[(300.0 + 100.0 * x_m).round() as usize]
     }
 
@@ -227,6 +206,36 @@ mod tests {
         let at = profile(Form::Rock);
         assert!((at(0.0) - 1.0).abs() < 0.01 && (at(0.26) - 2.0).abs() < 0.01 && at(0.4) == 1.0);
         assert!(at(-0.2) == 0.0 && at(-0.58) == 0.0 && at(-0.62) == 1.0);
+    }
+
+    #[test]
+    fn the_changes_of_eight_domes_at_once_are_those_between_their_own_drawings() {
+        let place_m = |index: u16| f32::from(index) / 20.0 - 1.0;
+        let geometry = Geometry {
+            width: 40,
+            xs_m: (0..1600).map(|index| place_m(index % 40)).collect(),
+            ys_m: (0..1600).map(|index| place_m(index / 40)).collect(),
+            ground_from_image: Matrix2::identity() / 20.0,
+            slope: Vector2::new(0.1, -0.05),
+            toward_camera: Vector3::new(0.6, 0.0, 0.8),
+            white: f32::MAX,
+        };
+        let light = Light { sun_heading_rad: 2.0, ambient: 0.1, lunar_weight: 0.3, blur: 0.2, ..plain_light() };
+        for dome in [Form::Rock, Form::Pit].map(|form| Dome::typical(form, 0.3)) {
+            let others: [Dome; LANES] = std::array::from_fn(|k| {
+                let step = |bit: usize| if (k + 1) >> bit & 1 == 1 { 0.001 } else { 0.0 };
+                let (radius_m, height_m) = (dome.radius_m + step(0), dome.height_m + step(1));
+                Dome { radius_m, height_m, offset_m: Vector3::x() * step(2), albedo: 1.0 + 9.0 * step(3), ..dome }
+            });
+            let drawing = draw(&dome, &light, &geometry);
+            let found = changes(&drawing, &others, &light, &geometry);
+            for (k, other) in others.iter().enumerate() {
+                let expected = draw(other, &light, &geometry).blurred;
+                let pairs = || (0..1600).map(|i| (expected[i] - drawing.blurred[i], found[i][k]));
+                let error: f32 = pairs().map(|(expected, found)| (expected - found).powi(2)).sum();
+                assert!(error < 0.002 * pairs().map(|(expected, _)| expected.powi(2)).sum::<f32>(), "dome {k}");
+            }
+        }
     }
 
     #[test]

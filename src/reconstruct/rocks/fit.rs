@@ -2,13 +2,13 @@
 
 use nalgebra::{Point2, Point3, SMatrix, SVector, Vector2, Vector3};
 
-use super::dome::{Dome, Form, Light, draw};
+use super::dome::{Dome, Drawing, Form, Light, changes, draw};
 use super::patch::{CORRELATED_PIXELS, Patch};
 use super::scan::Candidate;
 use super::template::LEAST_CHANGE;
 use super::terrain::Spot;
 use super::views::{Scenery, View};
-use crate::simd::{dot_slices, vectorised};
+use crate::simd::{lanes, sum_of_logs, vectorised};
 
 const VIEWS: usize = 4;
 pub const ITERATIONS: usize = 8;
@@ -17,7 +17,7 @@ const TRIAL_ITERATIONS: usize = 4;
 type Parameters = SVector<f32, 8>;
 const LOG_HEIGHT: usize = 4;
 /// The step of the finite differences, and the longest step of the search.
-const DIFFERENCE: f32 = 0.03;
+const DIFFERENCE: f32 = 0.015;
 const LONGEST_STEP: f32 = 0.35;
 /// The sigmas of the priors: the base's height in pixels, the logarithm of height over radius, stretch, and albedo.
 const BASE_SIGMA_PX: f64 = 1.0;
@@ -64,9 +64,6 @@ pub struct Problem {
     spot: Spot,
     best_view: View,
     patches: Vec<Patch>,
-    /// The levels of all patches in a row, and each one's inverse variance.
-    observed: Vec<f32>,
-    precisions: Vec<f32>,
     form: Form,
     unit_m: f32,
     /// The cost of bare ground.
@@ -84,12 +81,9 @@ impl Problem {
 
     pub fn of_patches(spot: Spot, best_view: View, patches: Vec<Patch>, about: &Dome) -> Self {
         let (form, unit_m) = (about.form, about.radius_m);
-        let observed: Vec<f32> = patches.iter().flat_map(|patch| patch.levels.iter().copied()).collect();
-        let precisions = |patch: &Patch| vec![patch.clutter.hypot(SHAPE_ERROR).powi(-2); patch.levels.len()];
-        let precisions = patches.iter().flat_map(precisions).collect();
-        let bare = vec![1.0; observed.len()];
-        let problem = Self { spot, best_view, patches, observed, precisions, form, unit_m, bare_cost: 0.0 };
-        Self { bare_cost: problem.cost(&bare), ..problem }
+        let problem = Self { spot, best_view, patches, form, unit_m, bare_cost: 0.0 };
+        let bare: Vec<_> = problem.patches.iter().map(|patch| vec![1.0; patch.levels.len()]).collect();
+        Self { bare_cost: problem.cost(bare.iter()), ..problem }
     }
 
     pub fn best_patch(&self) -> &Patch {
@@ -99,7 +93,7 @@ impl Problem {
     pub fn solve(&self, light: &Light, start: &Dome, iterations: usize) -> Option<Fit> {
         let mut parameters = self.parameters(start);
         let mut drawn = self.drawn(light, &parameters);
-        let mut cost = self.cost(&drawn) + self.priors(&parameters).norm_squared();
+        let mut cost = self.cost_with_priors(&drawn, &parameters);
         let (mut damping, mut information) = (0.05, SMatrix::identity());
         for _ in 0..iterations {
             let gradient;
@@ -111,7 +105,7 @@ impl Problem {
                 let step: Parameters = damped.cholesky()?.solve(&gradient) * 1.5;
                 let tried = parameters + step / (step.amax() / LONGEST_STEP).max(1.0);
                 let image = self.drawn(light, &tried);
-                Some((self.cost(&image) + self.priors(&tried).norm_squared(), tried, image)).filter(|new| new.0 < cost)
+                Some((self.cost_with_priors(&image, &tried), tried, image)).filter(|new| new.0 < cost)
             };
             let Some((new_cost, tried, image)) = (0..3).find_map(attempt) else { break };
             let has_settled = cost - new_cost < 0.1;
@@ -162,65 +156,85 @@ impl Problem {
         [z / base_sigma, aspect, along, across, likeness * (albedo - 1.0) / ALBEDO_SIGMA].into()
     }
 
-    fn drawn(&self, light: &Light, parameters: &Parameters) -> Vec<f32> {
+    /// One drawing for each patch.
+    fn drawn(&self, light: &Light, parameters: &Parameters) -> Vec<Drawing> {
         let dome = self.dome(parameters);
-        let (mut levels, mut spare) = (vec![0.0; self.observed.len()], vec![0.0; self.observed.len()]);
-        let mut start = 0;
-        for patch in &self.patches {
-            let own = start..start + patch.levels.len();
-            start = own.end;
-            draw(&dome, light, &patch.geometry, &mut levels[own.clone()], &mut spare[own]);
-        }
-        levels
+        self.patches.iter().map(|patch| draw(&dome, light, &patch.geometry)).collect()
     }
 
     fn pixel_weight(&self) -> f32 {
         (CORRELATED_PIXELS * self.patches.len() as f32).recip()
     }
 
-    /// Cauchy's loss, since other rocks lie in the patches. Four pixels share a logarithm, which is the costly part.
-    fn cost(&self, drawn: &[f32]) -> f32 {
-        let pixels = drawn.iter().zip(&self.observed).zip(&self.precisions);
-        let terms: Vec<f32> =
-            pixels.map(|((drawn, seen), precision)| 1.0 + (drawn - seen).powi(2) * precision / 4.0).collect();
-        4.0 * self.pixel_weight() * terms.chunks(4).map(|four| four.iter().product::<f32>().ln()).sum::<f32>()
+    fn cost_with_priors(&self, drawn: &[Drawing], parameters: &Parameters) -> f32 {
+        self.cost(drawn.iter().map(|drawing| &drawing.levels)) + self.priors(parameters).norm_squared()
+    }
+
+    /// Cauchy's loss, since other rocks lie in the patches.
+    fn cost<'a>(&self, images: impl Iterator<Item = &'a Vec<f32>>) -> f32 {
+        let of_patch = |(patch, levels): (&Patch, &Vec<f32>)| {
+            let quarter = precision(patch) / 4.0;
+            vectorised!({ sum_of_logs(levels, &patch.levels, |drawn, seen| 1.0 + (drawn - seen).powi(2) * quarter) })
+        };
+        4.0 * self.pixel_weight() * self.patches.iter().zip(images).map(of_patch).sum::<f32>()
     }
 
     fn normal_equations(
         &self,
         light: &Light,
         parameters: &Parameters,
-        drawn: &[f32],
+        drawn: &[Drawing],
     ) -> (SMatrix<f32, 8, 8>, Parameters) {
-        let weight = self.pixel_weight();
-        let moved = |k: usize| parameters + Parameters::ith(k, DIFFERENCE);
-        let mut columns: [Vec<f32>; 8] = std::array::from_fn(|k| self.drawn(light, &moved(k)));
+        let moved: [Parameters; 8] = std::array::from_fn(|k| parameters + Parameters::ith(k, DIFFERENCE));
         let priors = self.priors(parameters);
-        let by_prior = SMatrix::<f32, 5, 8>::from_fn(|row, k| (self.priors(&moved(k))[row] - priors[row]) / DIFFERENCE);
-        let (mut information, mut gradient) = (by_prior.tr_mul(&by_prior), -by_prior.tr_mul(&priors));
-        let (mut errors, mut roots) = (self.observed.clone(), self.precisions.clone());
-        vectorised!({
-            for ((error, root), drawn) in errors.iter_mut().zip(&mut roots).zip(drawn) {
-                *root = (weight * *root / (1.0 + (*error - drawn).powi(2) * *root / 4.0)).sqrt();
-                *error = (*error - drawn) * *root;
-            }
-            for k in 0..columns.len() {
-                for ((change, drawn), root) in columns[k].iter_mut().zip(drawn).zip(&roots) {
-                    *change = (*change - drawn) * root * (1.0 / DIFFERENCE);
-                }
-                gradient[k] += dot_slices(&columns[k], &errors);
-                for j in 0..=k {
-                    information[(k, j)] += dot_slices(&columns[k], &columns[j]);
-                    information[(j, k)] = information[(k, j)];
-                }
-            }
-        });
+        let by_prior =
+            SMatrix::<f32, 5, 8>::from_columns(&moved.map(|moved| (self.priors(&moved) - priors) / DIFFERENCE));
+        let (mut information, mut gradient) = (by_prior.transpose() * by_prior, -by_prior.transpose() * priors);
+        let domes = moved.map(|moved| self.dome(&moved));
+        for (patch, drawing) in self.patches.iter().zip(drawn) {
+            let (products, pulls) =
+                weighted_sums(patch, drawing, &changes(drawing, &domes, light, &patch.geometry), light);
+            information += SMatrix::from(products) * (self.pixel_weight() / DIFFERENCE.powi(2));
+            gradient += Parameters::from(pulls) * (self.pixel_weight() / DIFFERENCE);
+        }
         (information, gradient)
     }
 
-    fn unexplained(&self, drawn: &[f32]) -> f32 {
-        let on_dome = || drawn.iter().zip(&self.observed).filter(|(drawn, _)| (*drawn - 1.0).abs() > LEAST_CHANGE);
-        let error: f32 = on_dome().map(|(drawn, seen)| (drawn - seen).powi(2)).sum();
-        error / on_dome().map(|(drawn, _)| (drawn - 1.0).powi(2)).sum::<f32>()
+    fn unexplained(&self, drawn: &[Drawing]) -> f32 {
+        let (mut error, mut contrast) = (0.0, 0.0);
+        for (patch, drawing) in self.patches.iter().zip(drawn) {
+            for (drawn, seen) in drawing.levels.iter().zip(&patch.levels) {
+                if (drawn - 1.0).abs() > LEAST_CHANGE {
+                    error += (drawn - seen).powi(2);
+                    contrast += (drawn - 1.0).powi(2);
+                }
+            }
+        }
+        error / contrast
     }
+}
+
+/// The inverse variance of a patch's levels.
+fn precision(patch: &Patch) -> f32 {
+    (patch.clutter.powi(2) + SHAPE_ERROR.powi(2)).recip()
+}
+
+/// Over a patch, with the robust weights: the products of the recorded levels' changes, and of those and the errors.
+fn weighted_sums(patch: &Patch, drawing: &Drawing, changes: &[[f32; 8]], light: &Light) -> ([[f32; 8]; 8], [f32; 8]) {
+    let precision = precision(patch);
+    vectorised!({
+        let (mut products, mut pulls) = ([[0.0; 8]; 8], [0.0; 8]);
+        let pixels = drawing.blurred.iter().zip(&drawing.levels).zip(&patch.levels).zip(changes);
+        for (((&blurred, &drawn), &seen), change) in pixels {
+            if blurred != 1.0 && drawn < patch.geometry.white {
+                // The sensor's encoding scales a change of the light by this.
+                let slope = 1.0 - light.encoding + 0.5 * light.encoding / blurred.sqrt();
+                let weight = slope * precision / (1.0 + (seen - drawn).powi(2) * precision / 4.0);
+                let weighted: [f32; 8] = lanes(|k| change[k] * (weight * slope));
+                pulls = lanes(|k| pulls[k] + change[k] * (weight * (seen - drawn)));
+                products = lanes(|j| lanes(|k| products[j][k] + weighted[k] * change[j]));
+            }
+        }
+        (products, pulls)
+    })
 }

@@ -10,6 +10,7 @@ mod fit;
 mod light;
 mod patch;
 mod scan;
+mod shading;
 mod template;
 mod terrain;
 mod views;

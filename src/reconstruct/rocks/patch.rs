@@ -2,9 +2,11 @@
 
 use nalgebra::{Matrix2, Vector2, Vector3};
 
-use super::dome::{Dome, Form, Geometry, LEAST_SUN_CLIMB};
+use super::dome::{Dome, Form, Geometry};
+use super::shading::LEAST_SUN_CLIMB;
 use super::terrain::Spot;
 use super::views::{Scenery, View};
+use crate::simd::{at_least, vectorised};
 
 /// A frame is halved until a rock's radius is under this many pixels.
 const MAX_RADIUS_PX: f64 = 5.5;
@@ -69,10 +71,16 @@ impl Window {
     /// The geometry of the pixels from `corner` on.
     pub fn geometry(&self, view: &View, spot: &Spot, corner: Vector2<f64>, size: Vector2<usize>) -> Option<Geometry> {
         let ground_from_image = self.image_from_ground.try_inverse().filter(|_| size.product() <= MAX_PIXELS)?;
-        let place_m = |index: usize| {
-            ground_from_image * (corner + Vector2::new(index % size.x, index / size.x).cast() - self.pixel)
-        };
-        let (xs_m, ys_m) = (0..size.product()).map(place_m).map(|place_m| (place_m.x as f32, place_m.y as f32)).unzip();
+        let first_m = ground_from_image * (corner - self.pixel);
+        let [xs_m, ys_m] = [0, 1].map(|axis| {
+            let mut places_m = vec![0.0; size.product()];
+            let per_column_m = ground_from_image[(axis, 0)] as f32;
+            for (y, row) in places_m.chunks_exact_mut(size.x).enumerate() {
+                let start_m = (first_m[axis] + ground_from_image[(axis, 1)] * y as f64) as f32;
+                row.iter_mut().zip(0_i32..).for_each(|(place_m, x)| *place_m = start_m + per_column_m * x as f32);
+            }
+            places_m
+        });
         Some(Geometry {
             width: size.x,
             xs_m,
@@ -107,10 +115,10 @@ impl Patch {
         let size = Some(end.zip_map(&first, usize::saturating_sub)).filter(|size| size.min() >= 3)?;
         let geometry = window.geometry(view, spot, first.cast(), size)?;
         let mut levels = Vec::with_capacity(size.product());
-        (first.y..end.y).for_each(|y| levels.extend((first.x..end.x).map(|x| image.pixel(x, y))));
+        (first.y..end.y).for_each(|y| levels.extend(image.run(first.x..end.x, y)));
         let ground = ground_level(&levels)?;
         levels.iter_mut().for_each(|level| *level /= ground);
-        let clutter = 1.48 * rank(&mut levels.iter().map(|level| (level - 1.0).abs()).collect::<Vec<_>>(), 0, 0.5);
+        let clutter = 1.48 * rank(&levels.iter().map(|level| (level - 1.0).abs()).collect::<Vec<_>>(), 0, 0.5);
         let geometry = Geometry { white: scenery.white_level / ground, ..geometry };
         Some((Self { geometry, levels, clutter: clutter.max(LEAST_CLUTTER) }, first.cast()))
     }
@@ -118,13 +126,39 @@ impl Patch {
 
 /// The typical level of the lit pixels; `None` if most are in shadow.
 fn ground_level(levels: &[f32]) -> Option<f32> {
-    let mut sorted = levels.to_vec();
-    let dark = DARK_LEVEL.max(DARK_SHARE * rank(&mut sorted, 0, 0.7));
+    let dark = DARK_LEVEL.max(DARK_SHARE * rank(levels, 0, 0.7));
     let shaded = levels.iter().filter(|&&level| level <= dark).count();
-    (3 * (levels.len() - shaded) > levels.len()).then(|| rank(&mut sorted, shaded, 0.55))
+    (3 * (levels.len() - shaded) > levels.len()).then(|| rank(levels, shaded, 0.55))
 }
 
-/// The value at a share of those that follow the `skipped` lowest.
-fn rank(values: &mut [f32], skipped: usize, share: f32) -> f32 {
-    *values.select_nth_unstable_by(skipped + (share * (values.len() - skipped) as f32) as usize, f32::total_cmp).1
+/// The value at a share of those that follow the `skipped` lowest. None may be negative.
+///
+/// It is found by bisection, since counting vectorises and is several times faster than selection.
+fn rank(values: &[f32], skipped: usize, share: f32) -> f32 {
+    const HALVINGS: usize = 11;
+    let below = (skipped + (share * (values.len() - skipped) as f32) as usize) as u32;
+    vectorised!({
+        // The bits of floats that are not negative are in their order.
+        let greatest = f32::from_bits(values.iter().fold(0, |most, value| value.to_bits().max(most)));
+        let (mut low, mut high) = (0.0, at_least(greatest, f32::MIN_POSITIVE));
+        for _ in 0..HALVINGS {
+            let middle = (low + high) / 2.0;
+            let count = values.iter().fold(0, |count, &value| count + u32::from(value < middle));
+            if count <= below { low = middle } else { high = middle }
+        }
+        (low + high) / 2.0
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rank_is_that_of_the_sorted_values() {
+        let values: Vec<f32> = (0..101_u16).map(|k| f32::from(k * 37 % 101)).collect();
+        for (skipped, share, expected) in [(0, 0.5, 50.0), (0, 0.0, 0.0), (41, 0.55, 74.0)] {
+            assert!((rank(&values, skipped, share) - expected).abs() < 0.03);
+        }
+    }
 }

@@ -18,6 +18,7 @@ use super::rig::{Rig, View};
 use crate::data::cloud::Cloud;
 use crate::data::doubt::{Code, Doubt};
 use crate::raster::Raster;
+use crate::simd::exp;
 use crate::stats::median;
 
 /// The silhouette's cells, as a share of the median range.
@@ -74,12 +75,12 @@ impl Shadow {
         // The map's own ranges are false just where it matters, so the ground's are taken from a plane.
         let plane = self.plane_under(map.view).unwrap_or_default();
         let mut count = 0;
-        for ((patch, bearing), &disparity) in
-            map.patches.values.iter_mut().zip(&rig.bearings.values).zip(&map.surface.values)
-        {
-            let direction = world_from_camera * bearing;
+        let [xs, ys, zs] = &rig.bearings;
+        for (i, (patch, &disparity)) in map.patches.values.iter_mut().zip(&map.surface.values).enumerate() {
+            let direction = world_from_camera * Vector3::new(xs.values[i], ys.values[i], zs.values[i]);
             let covers_at = |range: f32| range > 0.0 && self.covers(&(direction * range));
-            if covers_at(plane.dot(&direction).recip()) || (patch.is_matched() && covers_at(rig.range_of(disparity))) {
+            if covers_at(plane.dot(&direction).recip()) || (patch.is_matched() && covers_at(exp(-disparity * rig.step)))
+            {
                 *patch = Patch::default();
                 count += 1;
             }

@@ -1,0 +1,82 @@
+//! Matching one reference view, level by level.
+
+use std::ops::Range;
+
+use super::depth_map::DepthMap;
+use super::levels::{Level, Window};
+use super::refine::{Evidence, refine};
+use super::rig::View;
+use super::tile::Tile;
+use super::{aggregate, partners, seed, sweep};
+use crate::data::model::Model;
+use crate::raster::Raster;
+use crate::reconstruct::frames::footage::Footage;
+
+type TileFilter<'a> = &'a (dyn Fn(&Tile) -> bool + Sync);
+
+pub struct ViewMatcher<'a> {
+    pub footage: &'a Footage,
+    pub partners: usize,
+}
+
+/// A surface after one level's search.
+struct Matched {
+    surface: Raster<f32>,
+    evidence: Evidence,
+    /// The rows that were searched.
+    rows: Range<usize>,
+}
+
+impl ViewMatcher<'_> {
+    /// The map at the last of `levels`, and its correlations; `None` if the view sees too few landmarks to start from.
+    pub fn coarse_map<'a>(
+        &self,
+        levels: &[Level],
+        view: &'a View<'a>,
+        model: &Model,
+    ) -> Option<(DepthMap<'a>, Raster<f32>)> {
+        let (coarsest, finer_levels) = levels.split_first()?;
+        let mut matched = self.search(coarsest, view, seed::sparse_surface(&coarsest.rig, view, model)?, &|_| true);
+        for level in finer_levels {
+            let start = seed::finer_surface(&matched.surface, &matched.evidence.correlation, &level.rig);
+            matched = self.search(level, view, start, &|_| true);
+        }
+        Some(self.finished(levels.last()?, view, matched))
+    }
+
+    /// The map at the level after the coarse one's, in the tiles that are needed.
+    pub fn fine_map<'a>(
+        &self,
+        level: &Level,
+        coarse: &DepthMap<'a>,
+        correlation: &Raster<f32>,
+        is_needed: TileFilter,
+    ) -> DepthMap<'a> {
+        let start = seed::finer_surface(&coarse.surface, correlation, &level.rig);
+        self.finished(level, coarse.view, self.search(level, coarse.view, start, is_needed)).0
+    }
+
+    /// Moves the surface to where the images of one level agree best.
+    fn search(&self, level: &Level, view: &View, mut surface: Raster<f32>, is_wanted: TileFilter) -> Matched {
+        let rig = &level.rig;
+        let image = view.picture.levels[rig.level].to_raster();
+        let plan = partners::plan_tiles(rig, view, &surface, self.partners, is_wanted);
+        let costs = match level.window {
+            Window::ThreeByThree => sweep::sweep::<1>(rig, view, &image, &surface, &plan, level.sweep_steps),
+            Window::FiveByFive => sweep::sweep::<2>(rig, view, &image, &surface, &plan, level.sweep_steps),
+        };
+        let offsets = aggregate::best_offsets(&costs);
+        drop(costs);
+        let rows = plan.rows();
+        surface.rows_mut(&rows).iter_mut().zip(offsets.values).for_each(|(disparity, offset)| *disparity += offset);
+        let evidence = refine(rig, view, &image, &mut surface, &plan, &level.partners_by_round);
+        Matched { surface, evidence, rows }
+    }
+
+    fn finished<'a>(&self, level: &Level, view: &'a View<'a>, matched: Matched) -> (DepthMap<'a>, Raster<f32>) {
+        let Matched { surface, evidence, rows } = matched;
+        let mut map = DepthMap::new(&level.rig, view, surface, &evidence, &rows);
+        map.drop_masked(&level.rig, self.footage);
+        (map, evidence.correlation)
+    }
+}
