@@ -28,6 +28,7 @@ impl Model {
     }
 
     /// The predicted pixel less the measured one; `None` if the frame has no pose or cannot see the point.
+    #[inline]
     pub fn residual_px(&self, position: &Point3<f64>, sighting: &Sighting) -> Option<Vector2<f64>> {
         let delay_s = self.camera.row_delay_s(sighting.at().y);
         let local = self.poses[sighting.frame].as_ref()?.to_camera(position, delay_s);

@@ -76,6 +76,7 @@ impl Camera {
     }
 
     /// The pixel of a point in camera axes, maybe outside the image; `None` where the lens model does not hold.
+    #[inline]
     pub fn project(&self, point: &Vector3<f64>) -> Option<Vector2<f64>> {
         self.project_with_jacobian(point).map(|(pixel, _)| pixel)
     }
@@ -112,13 +113,16 @@ impl Camera {
 const NEWTON_STEPS: usize = 30;
 
 fn brown_conrady_bearing(k: &[f64; 5], distorted: Vector2<f64>) -> Option<Vector3<f64>> {
-    let mut ideal = distorted;
+    // Undoing the first radial term saves a step, where that term is mild.
+    let bulge = k[0] * distorted.norm_squared();
+    let mut ideal = if bulge.abs() < 0.2 { distorted * (1.0 - bulge) } else { distorted };
     for _ in 0..NEWTON_STEPS {
         let (reached, jacobian) = brown_conrady(k, &ideal)?;
-        if (reached - distorted).norm_squared() < 1e-24 {
+        ideal -= jacobian.try_inverse()? * (reached - distorted);
+        // A step squares the error.
+        if (reached - distorted).norm_squared() < 1e-13 {
             return Some(ideal.push(1.0).normalize());
         }
-        ideal -= jacobian.try_inverse()? * (reached - distorted);
     }
     None
 }

@@ -18,7 +18,7 @@ mod relief;
 mod sighting;
 mod uncertainty;
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use nalgebra::{DVector, UnitQuaternion, Vector2, Vector3, Vector6};
 use rayon::prelude::*;
@@ -34,10 +34,11 @@ use crate::geometry::intrinsics::COUNT;
 
 /// Errors beyond this many sigmas count less and less (Cauchy's loss).
 const ROBUST_SIGMAS: f64 = 2.5;
-/// Landmarks go to threads in fixed batches, so that sums do not depend on the thread count.
-const BATCHES: usize = 8;
-/// Each batch has a matrix of its own, so there are half as many from this many frames on.
-const MANY_FRAMES: usize = 100;
+/// Landmarks go to threads in fixed batches of at least so many, so that sums do not depend on the thread count.
+const LEAST_BATCH: usize = 200;
+/// Each batch has a matrix of its own. Their number is within these bounds, and they have about so many blocks in all.
+const BATCHES: RangeInclusive<usize> = 4..=32;
+const BATCHES_BLOCKS: usize = 20_000;
 const SETTLING_STEPS: usize = 4;
 
 /// What is adjusted.
@@ -105,9 +106,10 @@ impl Bundle {
 
     /// The landmarks' indices, in batches.
     fn batches(&self) -> impl IndexedParallelIterator<Item = Range<usize>> {
-        let batches = if self.model.posed().count() < MANY_FRAMES { BATCHES } else { BATCHES / 2 };
+        let blocks = self.model.posed().count().pow(2) / 2;
+        let batches = (BATCHES_BLOCKS / blocks.max(1)).clamp(*BATCHES.start(), *BATCHES.end());
         let count = self.model.landmarks.len();
-        let size = count.div_ceil(batches).max(1);
+        let size = count.div_ceil(batches).max(LEAST_BATCH);
         (0..count).into_par_iter().step_by(size).map(move |first| first..count.min(first + size))
     }
 
@@ -119,14 +121,13 @@ impl Bundle {
     }
 
     pub fn cost(&self) -> f64 {
-        let loss = |squared_sigmas: f64| ROBUST_SIGMAS.powi(2) * (squared_sigmas / ROBUST_SIGMAS.powi(2)).ln_1p();
         let of_landmark = |index: usize| {
             let Landmark { position, sightings } = &self.model.landmarks[index];
             let squared_sigmas = sightings.iter().enumerate().map(|(k, seen)| {
                 let residual = self.model.residual_px(position, seen).map(|px| px + self.relief_shift_px(index, k));
                 residual.map_or(1e4, |residual| residual.norm_squared() / f64::from(seen.sigma_px).powi(2))
             });
-            squared_sigmas.map(loss).sum::<f64>()
+            cauchy_loss(squared_sigmas)
         };
         let batches = self.batches().map(|batch| batch.map(of_landmark).sum());
         let priors = priors::priors(self).iter().map(|prior| prior.residual.norm_squared()).sum::<f64>();
@@ -157,6 +158,19 @@ impl Bundle {
     }
 }
 
+/// The sum of the losses of errors, given as squared sigmas. They share a logarithm, which is the costly part.
+fn cauchy_loss(squared_sigmas: impl Iterator<Item = f64>) -> f64 {
+    // The product of the factors is kept less 1, so that tiny errors keep their digits.
+    let (mut sum, mut excess) = (0.0, 0.0_f64);
+    for term in squared_sigmas.map(|squared| squared * ROBUST_SIGMAS.powi(-2)) {
+        excess += term + excess * term;
+        if excess > 1e100 {
+            sum += std::mem::take(&mut excess).ln_1p();
+        }
+    }
+    ROBUST_SIGMAS.powi(2) * (sum + excess.ln_1p())
+}
+
 #[cfg(test)]
 mod tests {
     use nalgebra::Isometry3;
@@ -172,6 +186,14 @@ mod tests {
             pose.world_from_camera *= Isometry3::new(wobble * 0.01, wobble.yzx() * 0.003);
         }
         model
+    }
+
+    #[test]
+    fn the_shared_logarithm_gives_the_sum_of_the_losses() {
+        for squared in [1e-20, 3.0, 1e30] {
+            let each = ROBUST_SIGMAS.powi(2) * (squared / ROBUST_SIGMAS.powi(2)).ln_1p();
+            assert!((cauchy_loss([squared; 40].into_iter()) / (40.0 * each) - 1.0).abs() < 1e-12);
+        }
     }
 
     #[test]

@@ -34,8 +34,8 @@ pub fn adjust_with_flight(mut bundle: Bundle, flight: &mut Flight, evidence: &Ev
     let amounts_px = bundle.relief.as_ref().map(|relief| relief.amounts_px).unwrap_or_default();
     bundle.relief = Some(ReliefShift::new(&bundle.model, amounts_px));
     // The rates are held in each pass, so a second one follows with better ones. A free lens converges more slowly.
-    let (steps_by_pass, tolerance) = if bundle.lens.is_some() { ([8, 20], 1e-5) } else { ([2, 5], 1e-4) };
-    for max_steps in steps_by_pass {
+    let passes = if bundle.lens.is_some() { [(8, 1e-3), (20, 1e-4)] } else { [(2, 1e-4), (5, 5e-4)] };
+    for (max_steps, tolerance) in passes {
         if let (Some(tie), Some(log), Some(fit)) = (&mut bundle.flight, &forces.log, flight.inertial) {
             tie.tie_log(&bundle.model, log.clone(), fit, flight.origin_time_s);
         }

@@ -18,6 +18,8 @@ const MIN_INLIER_SHARE: f64 = 0.25;
 const GROWTH_BETWEEN_ADJUSTMENTS: f64 = 1.3;
 /// A guessed lens is held until the model has this many frames.
 const FRAMES_TO_FREE_LENS: usize = 4;
+/// These adjustments only prepare a last one with all landmarks, so a frame needs no more sightings than this.
+const ENOUGH_SIGHTINGS: usize = 150;
 /// The second round knows the rolling shutter and the final lens, and so may pose what the first could not.
 const ROUNDS: usize = 2;
 
@@ -118,7 +120,8 @@ impl<'a> IncrementalModel<'a> {
     pub fn adjust(&mut self) {
         self.bundle.lens = self.lens.filter(|_| self.posed_count() >= FRAMES_TO_FREE_LENS).cloned();
         let (max_steps, tolerance) = if self.bundle.lens.is_some() { (20, 1e-3) } else { (8, 1e-2) };
-        self.bundle.model.landmarks = self.landmarks.drain(..).flatten().collect();
+        let landmarks = self.landmarks.drain(..).flatten().collect();
+        self.bundle.model.landmarks = enough_for_poses(landmarks, self.tracks_in_frame.len());
         self.bundle.adjust(max_steps, tolerance);
         self.bundle.model.landmarks.clear();
         self.triangulate_all();
@@ -148,4 +151,21 @@ impl<'a> IncrementalModel<'a> {
             .flat_map(|&frame| self.tracks_in_frame[frame].iter().map(move |&track| error_px(frame, track)));
         errors_px.map(|error_px| error_px.unwrap_or(f64::MAX).min(MAX_ERROR_PX / 2.0).powi(2)).sum()
     }
+}
+
+/// An even sample that leaves each frame `ENOUGH_SIGHTINGS`, or all that it has.
+fn enough_for_poses(mut landmarks: Vec<Landmark>, frame_count: usize) -> Vec<Landmark> {
+    // Tracks start in reading order, so they are taken by the bits of their index from the lowest up.
+    let mut order: Vec<usize> = (0..landmarks.len()).collect();
+    order.sort_by_key(|index| index.reverse_bits());
+    let mut counts = vec![0; frame_count];
+    for index in order {
+        let sightings = &mut landmarks[index].sightings;
+        if sightings.iter().all(|seen| counts[seen.frame] >= ENOUGH_SIGHTINGS) {
+            sightings.clear();
+        }
+        sightings.iter().for_each(|seen| counts[seen.frame] += 1);
+    }
+    landmarks.retain(|landmark| !landmark.sightings.is_empty());
+    landmarks
 }

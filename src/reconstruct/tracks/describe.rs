@@ -7,8 +7,9 @@ use std::sync::OnceLock;
 use nalgebra::Vector2;
 
 use super::keypoints::{Keypoint, ScaleSpace};
-use crate::raster::Raster;
+use crate::raster::texture::{Samples, Texture};
 use crate::reconstruct::frames::footage::Footage;
+use crate::simd::{at_least, at_most, exp, lanes, nearest, vectorised};
 
 /// A descriptor has so many cells a side, each with a histogram of so many directions.
 const CELLS: usize = 4;
@@ -44,8 +45,9 @@ impl<'a> FeatureCache<'a> {
     pub fn of(&self, frame: usize) -> &[Feature] {
         self.frames[frame].get_or_init(|| {
             let space = ScaleSpace::new(&self.footage.pictures[frame].levels[0].to_raster());
+            let layers = space.keypoint_layers();
             let feature = |keypoint: &Keypoint| {
-                let image = space.layer_of(keypoint);
+                let image = &layers[keypoint.layer_index()];
                 let descriptor = describe(image, keypoint, orientation_rad(image, keypoint));
                 Feature { pixel: keypoint.pixel(), scale_px: keypoint.scale_px(), descriptor }
             };
@@ -59,36 +61,45 @@ impl<'a> FeatureCache<'a> {
     }
 }
 
-/// Calls `visit(column, row, magnitude, turns)` for the gradients on a grid whose columns are `step` apart. Magnitudes
-/// fade with a Gaussian of `window_sigma` steps. Directions are in turns from `step`, from 0 to 1.
-fn visit_gradients(
-    image: &Raster<f32>,
-    centre: Vector2<f32>,
-    step: Vector2<f32>,
-    window_sigma: f32,
-    mut visit: impl FnMut(usize, usize, f32, f32),
-) {
-    let row_step = Vector2::new(-step.y, step.x);
-    let middle = (SIDE + 1) as f32 / 2.0;
-    let samples = Raster::from_fn(SIDE + 2, SIDE + 2, |x, y| {
-        let at = centre + step * (x as f32 - middle) + row_step * (y as f32 - middle);
-        image.sample(at.x, at.y)
-    });
-    let weights: [f32; SIDE] =
-        std::array::from_fn(|i| (-0.5 * ((i as f32 + 1.0 - middle) / window_sigma).powi(2)).exp());
-    for y in 0..SIDE {
-        for x in 0..SIDE {
-            let across = samples[(x + 2, y + 1)] - samples[(x, y + 1)];
-            let down = samples[(x + 1, y + 2)] - samples[(x + 1, y)];
-            let magnitude = (across * across + down * down).sqrt() * weights[x] * weights[y];
-            visit(x, y, magnitude, turns_of(across, down));
-        }
+/// The gradients on a grid, row by row.
+struct Gradients {
+    /// They fade with a Gaussian.
+    magnitudes: [[f32; SIDE]; SIDE],
+    /// The directions from that of the grid's rows, from 0 to 1.
+    turns: [[f32; SIDE]; SIDE],
+}
+
+impl Gradients {
+    /// The grid's columns are `step` apart, and the Gaussian's sigma is `window_sigma` steps.
+    fn around(image: &Texture, centre: Vector2<f32>, step: Vector2<f32>, window_sigma: f32) -> Self {
+        const RIMMED: usize = SIDE + 2;
+        const MIDDLE: f32 = (SIDE + 1) as f32 / 2.0;
+        let mut gradients = Self { magnitudes: [[0.0; SIDE]; SIDE], turns: [[0.0; SIDE]; SIDE] };
+        vectorised!({
+            let mut samples = Samples::<{ RIMMED * RIMMED }>::new();
+            samples.take_clamped(image, |i| {
+                let (x, y) = ((i as u16 % RIMMED as u16) as f32 - MIDDLE, (i as u16 / RIMMED as u16) as f32 - MIDDLE);
+                (centre.x + step.x * x - step.y * y, centre.y + step.y * x + step.x * y)
+            });
+            let levels: [f32; RIMMED * RIMMED] = lanes(|i| samples.level(i));
+            let weights: [f32; SIDE] = lanes(|i| exp(-0.5 * ((i as f32 + 1.0 - MIDDLE) / window_sigma).powi(2)));
+            for (y, rows) in levels.as_chunks::<RIMMED>().0.windows(3).enumerate() {
+                for x in 0..SIDE {
+                    let across = rows[1][x + 2] - rows[1][x];
+                    let down = rows[2][x + 1] - rows[0][x + 1];
+                    gradients.magnitudes[y][x] = (across * across + down * down).sqrt() * weights[x] * weights[y];
+                    gradients.turns[y][x] = turns_of(across, down);
+                }
+            }
+        });
+        gradients
     }
 }
 
 /// A quick `atan2` in turns, good to a quarter of a degree.
+#[inline(always)]
 fn turns_of(x: f32, y: f32) -> f32 {
-    let ratio = x.abs().min(y.abs()) / x.abs().max(y.abs()).max(1e-12);
+    let ratio = at_most(x.abs(), y.abs()) / at_least(at_least(x.abs(), y.abs()), 1e-12);
     let octant = ratio * (0.125 + 0.0434 * (1.0 - ratio));
     let quadrant = if y.abs() > x.abs() { 0.25 - octant } else { octant };
     let half = if x < 0.0 { 0.5 - quadrant } else { quadrant };
@@ -96,24 +107,27 @@ fn turns_of(x: f32, y: f32) -> f32 {
 }
 
 /// The two bins on either side of a position, each with its share by linear interpolation.
+#[inline(always)]
 fn nearest_bins(at: f32) -> [(usize, f32); 2] {
-    let fraction = at - at as u32 as f32;
-    [(at as usize, 1.0 - fraction), (at as usize + 1, fraction)]
+    let bin = nearest(at - 0.5);
+    let fraction = at - bin as i32 as f32;
+    [(bin as usize, 1.0 - fraction), (bin as usize + 1, fraction)]
 }
 
 /// The commonest direction of the gradient around a keypoint.
-fn orientation_rad(image: &Raster<f32>, keypoint: &Keypoint) -> f32 {
+fn orientation_rad(image: &Texture, keypoint: &Keypoint) -> f32 {
     const BINS: usize = 32;
     const STEP_SIGMAS: f32 = 0.6;
     const WINDOW_SIGMA_STEPS: f32 = 3.0;
     const SMOOTHING_PASSES: usize = 3;
     let mut votes = [0.0; BINS];
     let step = Vector2::x() * STEP_SIGMAS * keypoint.sigma;
-    visit_gradients(image, keypoint.centre, step, WINDOW_SIGMA_STEPS, |_, _, magnitude, turns| {
+    let Gradients { magnitudes, turns } = Gradients::around(image, keypoint.centre, step, WINDOW_SIGMA_STEPS);
+    for (magnitude, turns) in magnitudes.as_flattened().iter().zip(turns.as_flattened()) {
         for (bin, share) in nearest_bins(turns * BINS as f32) {
             votes[bin % BINS] += magnitude * share;
         }
-    });
+    }
     for _ in 0..SMOOTHING_PASSES {
         votes = std::array::from_fn(|i| votes[(i + BINS - 1) % BINS] + 2.0 * votes[i] + votes[(i + 1) % BINS]);
     }
@@ -124,19 +138,28 @@ fn orientation_rad(image: &Raster<f32>, keypoint: &Keypoint) -> f32 {
     (peak as f32 + offset) * TAU / BINS as f32
 }
 
-fn describe(image: &Raster<f32>, keypoint: &Keypoint, orientation_rad: f32) -> [i16; DESCRIPTOR_SIZE] {
+fn describe(image: &Texture, keypoint: &Keypoint, orientation_rad: f32) -> [i16; DESCRIPTOR_SIZE] {
     const STEP_SIGMAS: f32 = 0.9;
     const WINDOW_SIGMA_STEPS: f32 = 8.0;
     // A rim of cells takes the shares that fall outside.
     let mut cells = [[[0.0f32; DIRECTIONS]; CELLS + 2]; CELLS + 2];
     let nearest_cells = |sample: usize| nearest_bins((sample as f32 + 2.5) / (SIDE / CELLS) as f32);
     let step = Vector2::new(orientation_rad.cos(), orientation_rad.sin()) * STEP_SIGMAS * keypoint.sigma;
-    visit_gradients(image, keypoint.centre, step, WINDOW_SIGMA_STEPS, |x, y, magnitude, turns| {
-        for (row, row_share) in nearest_cells(y) {
-            for (column, column_share) in nearest_cells(x) {
-                for (bin, bin_share) in nearest_bins(turns * DIRECTIONS as f32) {
-                    cells[row][column][bin % DIRECTIONS] += magnitude * row_share * column_share * bin_share;
+    let Gradients { magnitudes, turns } = Gradients::around(image, keypoint.centre, step, WINDOW_SIGMA_STEPS);
+    vectorised!({
+        for y in 0..SIDE {
+            let mut of_row = [[0.0; DIRECTIONS]; CELLS + 2];
+            for x in 0..SIDE {
+                let votes: [f32; DIRECTIONS] = lanes(|bin| {
+                    let apart = (turns[y][x] * DIRECTIONS as f32 - bin as f32).abs();
+                    magnitudes[y][x] * at_least(1.0 - at_most(apart, DIRECTIONS as f32 - apart), 0.0)
+                });
+                for (column, share) in nearest_cells(x) {
+                    of_row[column] = lanes(|bin| of_row[column][bin] + votes[bin] * share);
                 }
+            }
+            for (row, share) in nearest_cells(y) {
+                cells[row] = lanes(|column| lanes(|bin| cells[row][column][bin] + of_row[column][bin] * share));
             }
         }
     });

@@ -6,6 +6,7 @@ use nalgebra::{Matrix3, Vector2, Vector3};
 
 use crate::raster::Raster;
 use crate::raster::filter::{decimate, gaussian_blur};
+use crate::raster::texture::Texture;
 use crate::simd::{at_least, at_most, vectorised};
 
 /// The blur doubles over so many layers.
@@ -35,6 +36,11 @@ pub struct Keypoint {
 }
 
 impl Keypoint {
+    /// Its place among [`ScaleSpace::keypoint_layers`].
+    pub fn layer_index(&self) -> usize {
+        self.octave * LAYERS_PER_OCTAVE + self.layer - 1
+    }
+
     /// The centre in the frame's pixels.
     pub fn pixel(&self) -> Vector2<f32> {
         self.centre * (1 << self.octave) as f32
@@ -66,9 +72,9 @@ impl ScaleSpace {
         Self { octaves }
     }
 
-    /// The blurred image that a keypoint was found in.
-    pub fn layer_of(&self, keypoint: &Keypoint) -> &Raster<f32> {
-        &self.octaves[keypoint.octave][keypoint.layer]
+    /// The blurred images that keypoints are found in.
+    pub fn keypoint_layers(&self) -> Vec<Texture> {
+        self.octaves.iter().flat_map(|layers| &layers[1..=LAYERS_PER_OCTAVE]).map(Texture::new).collect()
     }
 
     /// At most `count` keypoints, spread over the image, the most distinct first.
@@ -90,26 +96,32 @@ impl ScaleSpace {
 
 /// The pixels of the middle one of three layers that lie above or below all their 26 neighbours.
 fn extrema(stack: &[Raster<f32>]) -> Vec<(usize, usize)> {
-    const CUBE: usize = 3 * 3 * 3;
     let width = stack[1].width - 2 * BORDER_PX;
     let mut found = Vec::new();
-    let (mut highest, mut lowest) = (vec![0.0; width], vec![0.0; width]);
+    let mut is_candidate = vec![false; width];
+    let is_extreme_across_layers = |x: usize, y: usize| {
+        let value = stack[1][(x, y)];
+        let rows =
+            [0, 2].into_iter().flat_map(|layer| (y - 1..=y + 1).map(move |y| &stack[layer].row(y)[x - 1..=x + 1]));
+        rows.flatten().all(|&other| if value > 0.0 { value > other } else { value < other })
+    };
     vectorised!({
         for y in BORDER_PX..stack[1].height - BORDER_PX {
-            highest.fill(MIN_CONTRAST);
-            lowest.fill(-MIN_CONTRAST);
-            for neighbour in (0..CUBE).filter(|&neighbour| neighbour != CUBE / 2) {
-                let layer = &stack[neighbour / 9];
-                let (cube_column, cube_row) = (neighbour % 3, neighbour / 3 % 3);
-                let row = &layer.row(y + cube_row - 1)[BORDER_PX + cube_column - 1..];
-                for ((high, low), &value) in highest.iter_mut().zip(&mut lowest).zip(row) {
-                    (*high, *low) = (at_least(*high, value), at_most(*low, value));
+            // Few pixels are extreme in their own layer, so only that is searched whole.
+            let run = |x: usize, y: usize| &stack[1].row(y)[BORDER_PX + x - 1..][..width];
+            let here = run(1, y);
+            let above = [run(0, y - 1), run(1, y - 1), run(2, y - 1), run(0, y)];
+            let below = [run(0, y + 1), run(1, y + 1), run(2, y + 1), run(2, y)];
+            for (x, is_candidate) in is_candidate[..width].iter_mut().enumerate() {
+                let (mut highest, mut lowest) = (MIN_CONTRAST, -MIN_CONTRAST);
+                for k in 0..4 {
+                    highest = at_least(highest, at_least(above[k][x], below[k][x]));
+                    lowest = at_most(lowest, at_most(above[k][x], below[k][x]));
                 }
+                *is_candidate = (here[x] > highest) | (here[x] < lowest);
             }
-            let row = &stack[1].row(y)[BORDER_PX..][..width];
-            found.extend(
-                (0..width).filter(|&x| (row[x] > highest[x]) | (row[x] < lowest[x])).map(|x| (x + BORDER_PX, y)),
-            );
+            let columns = (BORDER_PX..).zip(&is_candidate).filter_map(|(x, &is_candidate)| is_candidate.then_some(x));
+            found.extend(columns.filter(|&x| is_extreme_across_layers(x, y)).map(|x| (x, y)));
         }
     });
     found

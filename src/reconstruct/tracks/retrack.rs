@@ -9,7 +9,7 @@ use nalgebra::{Point3, Vector2};
 use rayon::prelude::*;
 
 use super::footprint::{Footprint, PLANE_NEIGHBOURS};
-use super::patch::{AFFINE_RADIUS_PX, AffinePatch, Warp};
+use super::patch::{AFFINE_RADIUS_PX, AffinePatch, RatingPatch, Warp};
 use crate::data::model::{Landmark, Model};
 use crate::data::tracks::Sighting;
 use crate::geometry::neighbours::Neighbours;
@@ -101,7 +101,7 @@ fn plainest_near(footage: &Footage, seen: &Sighting) -> Option<Sighting> {
     const STEPS: [f32; 3] = [-1.0, 0.0, 1.0];
     let spots = STEPS.into_iter().flat_map(|y| STEPS.map(|x| seen.pixel + Vector2::new(x, y) * SEED_STEP_PX));
     let with_expected_error = |pixel: Vector2<f32>| {
-        let patch = AffinePatch::cut(&footage.pictures[seen.frame].levels[0], pixel)?;
+        let patch = RatingPatch::cut(&footage.pictures[seen.frame].levels[0], pixel)?;
         let error_px = patch.noise_px(TYPICAL_NOISE).hypot(CONTRAST_SIGMA_PX * patch.contrast);
         footage.is_clear(&pixel, AFFINE_RADIUS_PX).then_some((error_px, pixel))
     };
@@ -127,8 +127,14 @@ fn measure(
     let others = model.posed().filter(|&(frame, _)| frame != reference.frame);
     let warps: Vec<_> = others.filter_map(|(frame, pose)| Some((frame, footprint.warp(model, pose)?))).collect();
     let stride = warps.len().div_ceil(MAX_SIGHTINGS).max(1);
-    let find = |&(frame, warp): &(usize, Warp)| find_patch(footage, frame, &patch, &warp, blandness);
-    let mut sightings: Vec<_> = warps.iter().skip(seed_index % stride).step_by(stride).filter_map(find).collect();
+    let warps: Vec<_> = warps.into_iter().skip(seed_index % stride).step_by(stride).collect();
+    let find = |(k, &(frame, warp)): (usize, &(usize, Warp))| {
+        if let Some((frame, warp)) = warps.get(k + 1) {
+            footage.pictures[*frame].levels[0].prefetch_around(&warp.centre, 7);
+        }
+        find_patch(footage, frame, &patch, &warp, blandness)
+    };
+    let mut sightings: Vec<_> = warps.iter().enumerate().filter_map(find).collect();
 
     let least_sigma_px = sightings.iter().map(|seen| seen.sigma_px).min_by(f32::total_cmp)?;
     sightings.push(Sighting { frame: reference.frame, pixel, sigma_px: least_sigma_px });

@@ -18,6 +18,8 @@ use crate::reconstruct::frames::footage::{Footage, FramePyramid};
 
 /// The ground's homography is fitted to a sample of so many tracks before all are followed.
 const SAMPLE_SIZE: usize = 120;
+/// A wide step is first tried with so many descriptors, since matching grows with their square.
+const FIRST_FEATURES: usize = 1000;
 const MAX_HOMOGRAPHY_ERROR_PX: f64 = 4.0;
 const MIN_HOMOGRAPHY_INLIERS: usize = 10;
 /// A patch is not sought if the homography stretches it beyond these limits.
@@ -121,9 +123,14 @@ impl Step<'_> {
 
     fn homography_by_descriptors(&self, features: &FeatureCache) -> Option<Matrix3<f64>> {
         let (before, after) = rayon::join(|| features.of(self.frame - 1), || features.of(self.frame));
-        let matches = match_frames(before, after, self.camera);
-        let pairs = matches.iter().filter_map(|&(i, j)| self.bearings(&before[i].pixel, &after[j].pixel));
-        self.ground_homography(&pairs.collect::<Vec<_>>())
+        let by_strongest = |count: usize| {
+            let [before, after] = [before, after].map(|features| &features[..features.len().min(count)]);
+            let matches = match_frames(before, after, self.camera);
+            let pairs = matches.iter().filter_map(|&(i, j)| self.bearings(&before[i].pixel, &after[j].pixel));
+            pairs.collect::<Vec<_>>()
+        };
+        let pairs = Some(by_strongest(FIRST_FEATURES)).filter(|pairs| pairs.len() >= SAMPLE_SIZE / 2);
+        self.ground_homography(&pairs.unwrap_or_else(|| by_strongest(usize::MAX)))
     }
 
     fn ground_homography(&self, pairs: &[BearingPair]) -> Option<Matrix3<f64>> {
@@ -151,6 +158,7 @@ impl Step<'_> {
 
     fn find(&self, track: &ActiveTrack, predicted: &Warp, top_level: usize) -> Option<Alignment> {
         let (before, after) = (&self.footage.pictures[self.frame - 1], &self.footage.pictures[self.frame]);
+        after.levels[0].prefetch_around(&predicted.centre, 7);
         let centre = search_pyramid(before, &track.warp.centre, after, predicted, top_level);
         let start = Warp::affine(centre, predicted.linear * track.warp.linear);
         let found = track.patch.align(&after.levels[0], start, ALIGN_TOLERANCE_PX)?;
