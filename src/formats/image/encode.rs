@@ -54,6 +54,19 @@ pub fn encode_jpeg<P: Pixel>(image: &Raster<P>, quality: u8) -> Outcome<Vec<u8>>
     Ok(bytes)
 }
 
+/// The same for the report's many pictures, by an encoder that is several times faster. Rendered frames keep the other,
+/// so that a scene and its seed always give the same mission.
+pub fn encode_rgb_jpeg(samples: &[u8], (width, height): (u32, u32), quality: u8) -> Outcome<Vec<u8>> {
+    let side = |pixels: u32| u16::try_from(pixels).map_err(|_| "the picture is too large for a JPEG");
+    let mut bytes = Vec::new();
+    let mut encoder = jpeg_encoder::Encoder::new(&mut bytes, quality);
+    encoder.set_sampling_factor(jpeg_encoder::SamplingFactor::R_4_4_4);
+    encoder
+        .encode(samples, side(width)?, side(height)?, jpeg_encoder::ColorType::Rgb)
+        .map_err(|error| error.to_string())?;
+    Ok(bytes)
+}
+
 fn write<P: Pixel>(image: &Raster<P>, encoder: impl ImageEncoder) -> Outcome<()> {
     let samples: Vec<u8> = image.values.iter().flat_map(|pixel| pixel.native_bytes()).collect();
     encoder.write_image(&samples, image.width as u32, image.height as u32, P::KIND).map_err(|error| error.to_string())

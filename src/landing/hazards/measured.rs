@@ -13,6 +13,7 @@ use super::relief::Relief;
 use crate::data::rocks::{Rock, Source};
 use crate::raster::Raster;
 use crate::raster::filter::gaussian_blur;
+use crate::simd::lanes;
 use crate::stats::{median, normal_cdf};
 
 /// The heights that are weighed rise by this logarithm. So many lie under the limit, and so many in all.
@@ -119,7 +120,9 @@ fn prior(expected: f32) -> Weights {
 /// How likely the cloud is to show this height, for each true one.
 fn likelihoods(shown: f32, window: f32, noise: f32) -> Weights {
     let floor = (NOISE_SIGMA * noise).powi(2) + LEAST_SIGMA.powi(2);
-    HEIGHTS.map(|height| {
+    let heights = &*HEIGHTS;
+    lanes(|k| {
+        let height = heights[k];
         let expected = height.powi(3) / (height * height + window * window);
         let sigma =
             (floor + LOSS_SIGMA.powi(2) * expected * (height - expected) + (SHAPE_SIGMA * height).powi(2)).sqrt();

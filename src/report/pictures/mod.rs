@@ -34,7 +34,7 @@ use image::{Rgb, RgbImage};
 use crate::data::site::Method;
 use crate::data::surface::Orthoimage;
 use crate::formats::Outcome;
-use crate::formats::image::{encode_jpeg, encode_png};
+use crate::formats::image::{encode_png, encode_rgb_jpeg};
 use crate::raster::Raster;
 use crate::stats::quantile;
 
@@ -59,7 +59,7 @@ pub fn png(picture: &RgbImage) -> Outcome<Vec<u8>> {
 
 /// The page uses JPEG, in which pictures of the ground are five times smaller than in PNG.
 pub fn jpeg(picture: &RgbImage) -> Outcome<Vec<u8>> {
-    encode_jpeg(&to_raster(picture), 80)
+    encode_rgb_jpeg(picture, (picture.width(), picture.height()), 80)
 }
 
 fn to_raster(picture: &RgbImage) -> Raster<[u8; 3]> {

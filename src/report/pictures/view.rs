@@ -93,7 +93,11 @@ impl View {
         let margin = Vector2::repeat(width_px + 1.0);
         let (low, high) = (from.inf(&to) - margin, from.sup(&to) + margin);
         for y in low.y as u32..(high.y as u32).min(self.image.height()) {
-            for x in low.x as u32..(high.x as u32).min(self.image.width()) {
+            // A long, slanted line crosses only a short part of each row of its bounds.
+            let [first, last] = [-margin.y, margin.y].map(|by| from.x + step.x * (f64::from(y) + by - from.y) / step.y);
+            let (left, right) = (low.x.max(first.min(last) - margin.x), high.x.min(first.max(last) + margin.x));
+            let (left, right) = if step.y.abs() < 1.0 { (low.x, high.x) } else { (left, right) };
+            for x in left as u32..(right as u32).min(self.image.width()) {
                 let offset = Point2::new(f64::from(x), f64::from(y)) - from;
                 let share = (offset.dot(&step) / step.norm_squared().max(f64::EPSILON)).clamp(0.0, 1.0);
                 let distance_px = (offset - step * share).norm();
