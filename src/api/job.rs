@@ -63,6 +63,12 @@ impl Job {
         Self { threads, ..self }
     }
 
+    /// Works on as many hops at once as fit this much memory, and on one even if it does not. The default is 3000.
+    pub fn memory_mb(mut self, memory_mb: usize) -> Self {
+        self.request.memory_mb = Some(memory_mb);
+        self
+    }
+
     /// Does the work, or reuses it where nothing has changed.
     ///
     /// # Errors
@@ -82,7 +88,10 @@ impl Job {
         let warnings = Warnings::default();
         let summary =
             pipeline::on_threads(self.threads, || pipeline::run(&self.request, &warnings)).map_err(DetailedError)?;
-        Ok(Results::new(summary, warnings.0.into_inner().unwrap_or_default()))
+        let mut warnings = warnings.0.into_inner().unwrap_or_default();
+        // Hops that are in work together give theirs in no fixed order.
+        warnings.sort();
+        Ok(Results::new(summary, warnings))
     }
 }
 

@@ -1,5 +1,6 @@
 //! Groups of arguments that several commands share.
 
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use super::parsers::{parse_override, parse_signed_unit, parse_unit};
@@ -18,12 +19,23 @@ pub struct RunArguments {
     /// Reconstruct only this hop; later stages use all hops that are reconstructed
     #[arg(long = "hop", value_name = "NAME")]
     hops: Vec<String>,
+    /// Work on as many hops at once as fit this much memory [default: 3000]
+    #[arg(long, value_name = "MB")]
+    memory: Option<NonZeroUsize>,
 }
 
 impl RunArguments {
     pub fn into_request(self, mission: Option<PathBuf>, out: PathBuf) -> Request {
-        let Self { pipeline, overrides, hops } = self;
-        Request { mission, out, pipeline, overrides, hops, ..Request::default() }
+        let Self { pipeline, overrides, hops, memory } = self;
+        Request {
+            mission,
+            out,
+            pipeline,
+            overrides,
+            hops,
+            memory_mb: memory.map(NonZeroUsize::get),
+            ..Request::default()
+        }
     }
 }
 

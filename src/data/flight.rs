@@ -219,9 +219,10 @@ impl FlightSigmas {
     }
 
     /// What the vertical and the scale leave open of the height of a point in the hop's frame.
+    #[inline]
     pub fn height_m(&self, point_m: &Point3<f64>) -> f64 {
-        let by_tilt_m = self.vertical_deg.to_radians() * FRAC_1_SQRT_2 * point_m.xy().coords.norm();
-        by_tilt_m.hypot(self.scale_pct / 100.0 * point_m.z)
+        let tilt_rad = self.vertical_deg.to_radians() * FRAC_1_SQRT_2;
+        (tilt_rad.powi(2) * point_m.xy().coords.norm_squared() + (self.scale_pct / 100.0 * point_m.z).powi(2)).sqrt()
     }
 }
 

@@ -1,6 +1,7 @@
 //! A decoded camera frame.
 
 use crate::raster::Raster;
+use crate::raster::filter::reduced;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Frame {
@@ -8,4 +9,20 @@ pub struct Frame {
     pub grey: Raster<f32>,
     /// The colours, which serve only to colour points; absent in a grey image.
     pub colour: Option<Raster<[u8; 3]>>,
+}
+
+impl Frame {
+    /// The means of squares of `step` pixels a side. Those that the border cuts are left out.
+    pub fn reduced(self, step: usize) -> Self {
+        if step == 1 {
+            return self;
+        }
+        let reduced_colour = |colour: Raster<[u8; 3]>| {
+            let bands = [0, 1, 2].map(|band| reduced(&colour.map(|rgb| f32::from(rgb[band])), step));
+            Raster::from_fn(bands[0].width, bands[0].height, |x, y| {
+                bands.each_ref().map(|band| (band[(x, y)] + 0.5) as u8)
+            })
+        };
+        Self { grey: reduced(&self.grey, step), colour: self.colour.map(reduced_colour) }
+    }
 }

@@ -11,6 +11,7 @@ pub mod limits;
 pub mod mesh;
 pub mod model;
 pub mod placement;
+pub mod reduction;
 pub mod rocks;
 pub mod rover;
 pub mod site;

@@ -39,6 +39,9 @@ impl From<(usize, f32, f32, f32)> for Sighting {
 
 impl From<Sighting> for (usize, f32, f32, f32) {
     fn from(sighting: Sighting) -> Self {
-        (sighting.frame, sighting.pixel.x, sighting.pixel.y, sighting.sigma_px)
+        // Further digits are noise, and would be a third of a stored model.
+        let rounded = |px: f32, per_px: f64| ((f64::from(px) * per_px).round() / per_px) as f32;
+        let sigma_px = if sighting.sigma_px > 0.01 { rounded(sighting.sigma_px, 1e3) } else { sighting.sigma_px };
+        (sighting.frame, rounded(sighting.pixel.x, 1e3), rounded(sighting.pixel.y, 1e3), sigma_px)
     }
 }

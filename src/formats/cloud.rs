@@ -1,6 +1,6 @@
 //! A point cloud in any format that we read.
 
-use super::{Outcome, las, ply};
+use super::{Outcome, las, packed_cloud, ply};
 use crate::data::cloud::Cloud;
 
 pub const MAX_FILE_BYTES: u64 = 8 << 30;
@@ -10,6 +10,7 @@ pub fn decode_cloud(bytes: &[u8]) -> Outcome<Cloud> {
     let cloud = match bytes {
         [b'p', b'l', b'y', ..] => ply::decode(bytes)?,
         [b'L', b'A', b'S', b'F', ..] => las::decode(bytes)?.0,
+        _ if bytes.starts_with(packed_cloud::MAGIC) => packed_cloud::decode(bytes)?,
         [] => return Err("the file is empty".into()),
         _ => return Err("the file is not a PLY, LAS or LAZ point cloud".into()),
     };

@@ -1,7 +1,11 @@
 //! JSON with a format version.
 
+use std::io::{Read, Write};
 use std::path::Path;
 
+use flate2::Compression;
+use flate2::read::GzDecoder;
+use flate2::write::GzEncoder;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -25,6 +29,21 @@ pub fn decode_versioned<T: DeserializeOwned>(bytes: &[u8]) -> Outcome<T> {
         // These files are large, so the version is read by itself only if something is amiss.
         _ => decode::<Versioned<T>>(bytes).map(|stored| stored.content),
     }
+}
+
+/// The same as [`encode_versioned`], in gzip.
+pub fn encode_zipped(content: &impl Serialize) -> Outcome<Vec<u8>> {
+    let text = encode_versioned(content)?;
+    let mut zipped = GzEncoder::new(Vec::new(), Compression::fast());
+    zipped.write_all(&text).and_then(|()| zipped.finish()).map_err(|error| error.to_string())
+}
+
+pub fn decode_zipped<T: DeserializeOwned>(bytes: &[u8]) -> Outcome<T> {
+    /// Numbers pack about threefold, so a file that grows by more than this is not ours.
+    const MAX_GROWTH: u64 = 100;
+    let mut text = Vec::new();
+    let read = GzDecoder::new(bytes).take(MAX_GROWTH * bytes.len() as u64).read_to_end(&mut text);
+    read.map_err(|error| format!("the file is damaged: {error}")).and_then(|_| decode_versioned(&text))
 }
 
 /// Writes indented JSON, for values that carry their own `format_version`.
@@ -62,6 +81,9 @@ mod tests {
     #[test]
     fn values_return_exactly_and_a_newer_version_is_refused() {
         assert_eq!(decode_versioned(&encode_versioned(&[0.1 + 0.2]).unwrap()), Ok([0.1 + 0.2]));
+        let zipped = encode_zipped(&[0.1 + 0.2]).unwrap();
+        assert_eq!(decode_zipped(&zipped), Ok([0.1 + 0.2]));
+        assert!(decode_zipped::<[f64; 1]>(&zipped[..zipped.len() - 9]).unwrap_err().contains("damaged"));
         assert!(
             decode_versioned::<u8>(br#"{"format_version": 99, "content": "new"}"#)
                 .unwrap_err()

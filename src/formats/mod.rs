@@ -22,6 +22,7 @@ pub mod label;
 pub mod las;
 mod las_checks;
 pub mod obj;
+pub mod packed_cloud;
 pub mod path;
 pub mod ply;
 #[cfg(test)]

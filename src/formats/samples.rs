@@ -178,6 +178,31 @@ impl Samples {
         Ok(Frame { grey: Raster { width, height, values: grey }, colour })
     }
 
+    /// The same as `into_frame` and [`Frame::reduced`]. Plain 8-bit images never take the memory of a whole frame.
+    pub fn into_reduced_frame(self, step: usize) -> Outcome<Frame> {
+        let is_plain = (2..=256).contains(&step) && self.scaling == Scaling::default() && !self.has_alpha;
+        let (width, height) = (self.shape.width / step, self.shape.height / step);
+        let per_sum = ((step * step) as f32).recip();
+        match (&self.values, self.shape.bands) {
+            (Values::U8(values), 1) if is_plain => {
+                let grey = sums_of_squares::<1>(values, self.shape.width, step).map(|[sum]| sum * per_sum / 255.0);
+                Ok(Frame { grey: Raster { width, height, values: grey.collect() }, colour: None })
+            }
+            (Values::U8(values), 3) if is_plain => {
+                let pixel =
+                    |sums: [f32; 3]| (luma(sums) * per_sum / 255.0, sums.map(|sum| (sum * per_sum + 0.5) as u8));
+                let (mut grey, mut colours) = (Vec::with_capacity(width * height), Vec::with_capacity(width * height));
+                sums_of_squares(values, self.shape.width, step).map(pixel).for_each(|(level, colour)| {
+                    grey.push(level);
+                    colours.push(colour);
+                });
+                let colour = Some(Raster { width, height, values: colours });
+                Ok(Frame { grey: Raster { width, height, values: grey }, colour })
+            }
+            _ => Ok(self.into_frame()?.reduced(step)),
+        }
+    }
+
     /// The brightness of each sample, which is black where there is no data.
     fn levels(&self) -> Vec<f32> {
         let Scaling { gain, offset, .. } = &self.scaling;
@@ -212,7 +237,38 @@ impl Samples {
     }
 }
 
+/// Each band's sum over each square of `step` pixels a side, in reading order. A column of one must fit 16 bits.
+fn sums_of_squares<const BANDS: usize>(values: &[u8], width: usize, step: usize) -> impl Iterator<Item = [f32; BANDS]> {
+    values.chunks_exact(step * width * BANDS).flat_map(move |rows| {
+        let mut columns = vec![0_u16; width * BANDS];
+        for row in rows.chunks_exact(columns.len()) {
+            columns.iter_mut().zip(row).for_each(|(sum, &value)| *sum += u16::from(value));
+        }
+        let total = |square: &[[u16; BANDS]]| {
+            std::array::from_fn(|band| square.iter().map(|column| i32::from(column[band])).sum::<i32>() as f32)
+        };
+        columns.as_chunks().0.chunks_exact(step).map(total).collect::<Vec<_>>()
+    })
+}
+
 /// Grey by JPEG's weights, which undo its own conversion to RGB and so leave out its coarser colour planes.
 fn luma([red, green, blue]: [f32; 3]) -> f32 {
     green + 0.299 * (red - green) + 0.114 * (blue - green)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn plain_bytes_are_reduced_like_any_other_frame() {
+        for bands in [1, 3] {
+            let shape = Shape::new(23, 18, bands).unwrap();
+            let values = || Values::U8((0..shape.samples()).map(|i| (i * i % 256) as u8).collect());
+            let quick = Samples::plain(shape, values(), false).into_reduced_frame(4).unwrap();
+            let plain = Samples::plain(shape, values(), false).into_frame().unwrap().reduced(4);
+            assert_eq!((quick.grey.width, quick.grey.height, &quick.colour), (5, 4, &plain.colour));
+            assert!(quick.grey.zip_map(&plain.grey, |a, b| (a - b).abs()).values.iter().all(|&error| error < 1e-6));
+        }
+    }
 }

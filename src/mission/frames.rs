@@ -72,17 +72,29 @@ impl Mirrored {
     }
 }
 
-/// Decodes the hop's frames. Each gives what `keep` makes of it, or the reason for skipping it.
+/// How frames are made from a hop's images.
+#[derive(Clone, Copy)]
+pub(super) struct Framing {
+    /// The size that the images must have, if it is known.
+    pub size: Option<(usize, usize)>,
+    pub mirrored: Option<Mirrored>,
+    /// Each square of so many pixels a side becomes one.
+    pub step: usize,
+}
+
+/// Decodes the hop's frames, reduced by `step`. Each gives what `keep` makes of its index and its pixels, or the reason
+/// for skipping it.
 pub fn read_frames<T: Send>(
     source: &Source,
     hop: &Hop,
     camera: &CameraSettings,
-    keep: impl Fn(Frame) -> T + Sync,
+    step: usize,
+    keep: impl Fn(usize, Frame) -> T + Sync,
 ) -> Result<Vec<Outcome<T>>> {
-    let size = hop.frame_size(camera);
-    match hop.video().zip(size) {
-        Some((video, size)) => read_video(source, hop, video, size, camera.mirrored, keep),
-        None => read_entries(source, &hop.folder(), &hop.frames, size, camera.mirrored, keep),
+    let framing = Framing { size: hop.frame_size(camera), mirrored: camera.mirrored, step };
+    match hop.video().zip(framing.size) {
+        Some((video, size)) => read_video(source, hop, video, size, framing, keep),
+        None => read_entries(source, &hop.folder(), &hop.frames, framing, keep),
     }
 }
 
@@ -91,17 +103,14 @@ pub(super) fn read_entries<T: Send>(
     source: &Source,
     folder: &str,
     entries: &[FrameEntry],
-    size: Option<(usize, usize)>,
-    mirrored: Option<Mirrored>,
-    keep: impl Fn(Frame) -> T + Sync,
+    framing: Framing,
+    keep: impl Fn(usize, Frame) -> T + Sync,
 ) -> Result<Vec<Outcome<T>>> {
-    let read = |entry: &FrameEntry| match check_size(entry.size, size) {
-        Ok(()) => {
-            Ok(read_samples(source, folder, entry)?.and_then(|samples| frame_of(samples, size, mirrored)).map(&keep))
-        }
+    let read = |(index, entry): (usize, &FrameEntry)| match check_size(entry.size, framing.size) {
+        Ok(()) => Ok(read_samples(source, folder, entry)?.and_then(|samples| Ok(keep(index, framing.frame(samples)?)))),
         Err(reason) => Ok(Err(reason)),
     };
-    let mut frames: Vec<Outcome<T>> = entries.par_iter().map(read).collect::<Result<_>>()?;
+    let mut frames: Vec<Outcome<T>> = entries.par_iter().enumerate().map(read).collect::<Result<_>>()?;
     skip_copies(entries, &mut frames);
     Ok(frames)
 }
@@ -110,29 +119,41 @@ fn read_video<T: Send>(
     source: &Source,
     hop: &Hop,
     video: &VideoRecord,
-    size: (usize, usize),
-    mirrored: Option<Mirrored>,
-    keep: impl Fn(Frame) -> T + Sync,
+    (width, height): (usize, usize),
+    framing: Framing,
+    keep: impl Fn(usize, Frame) -> T + Sync,
 ) -> Result<Vec<Outcome<T>>> {
     let path = format!("{}{}", hop.folder(), video.file);
+    // The decoder takes the same means where the squares fill the frame, and whole frames are then never in memory.
+    let decoder_step = if framing.cuts_squares(width, height) { 1 } else { framing.step };
+    let (width, height) = (width / decoder_step, height / decoder_step);
+    let framing = Framing { size: Some((width, height)), step: framing.step / decoder_step, ..framing };
     let decode = || {
         let opened = Some(OpenVideo::open(source, &path)?).filter(|opened| opened.sha256 == video.sha256);
-        opened.ok_or(CHANGED)?.frames(hop.frames.iter(), Shape::new(size.0, size.1, 3)?)
+        opened.ok_or(CHANGED)?.frames(hop.frames.iter(), Shape::new(width, height, 3)?)
     };
     let all = decode().map_err(|fault: Fault| Error::input(&source.place(&path), fault))?;
-    Ok(all.into_par_iter().map(|samples| frame_of(samples?, Some(size), mirrored).map(&keep)).collect())
+    Ok(all.into_par_iter().enumerate().map(|(index, samples)| Ok(keep(index, framing.frame(samples?)?))).collect())
 }
 
-fn frame_of(samples: Samples, size: Option<(usize, usize)>, mirrored: Option<Mirrored>) -> Outcome<Frame> {
-    let mut frame = samples.into_frame()?;
-    if let Some(mirrored) = mirrored {
-        mirrored.undo(&mut frame);
+impl Framing {
+    fn cuts_squares(&self, width: usize, height: usize) -> bool {
+        !(width.is_multiple_of(self.step) && height.is_multiple_of(self.step))
     }
-    let (width, height) = (frame.grey.width, frame.grey.height);
-    if width.min(height) < MIN_SIDE_PX {
-        return Err(format!("the image is {width}x{height}; each side needs {MIN_SIDE_PX} pixels"));
+
+    fn frame(&self, samples: Samples) -> Outcome<Frame> {
+        let Shape { width, height, .. } = samples.shape;
+        // The pixels that are left out lie at the right and the bottom of the camera's view, not of the file.
+        let first_step = if self.mirrored.is_some() && self.cuts_squares(width, height) { 1 } else { self.step };
+        let mut frame = samples.into_reduced_frame(first_step)?;
+        if let Some(mirrored) = self.mirrored {
+            mirrored.undo(&mut frame);
+        }
+        if width.min(height) < MIN_SIDE_PX {
+            return Err(format!("the image is {width}x{height}; each side needs {MIN_SIDE_PX} pixels"));
+        }
+        check_size(Some((width, height)), self.size).map(|()| frame.reduced(self.step / first_step))
     }
-    check_size(Some((width, height)), size).map(|()| frame)
 }
 
 /// Skips each frame whose file of pixels has the same hash as that of an earlier frame.

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::frames::read_entries;
+use super::frames::{Framing, read_entries};
 use super::video::{OpenVideo, Scan, VideoRecord};
 use super::{FrameEntry, Hop, Settings, Source};
 use crate::data::calibration::CameraPrior;
@@ -14,7 +14,6 @@ use crate::error::Fault;
 use crate::formats::files::sha256_hex;
 use crate::formats::video;
 use crate::geometry::camera::{Camera, GUESSED_FOCAL_SHARE, Lens};
-use crate::raster::filter::reduced;
 use crate::reconstruct::frames::footage::MIN_SIDE_PX;
 use crate::reconstruct::recording::{Excerpt, MotionMeter, SEARCH_SIDE_PX, THUMBNAIL_SIDE_PX, Timeline, find_flights};
 
@@ -171,17 +170,10 @@ impl Cutter<'_> {
         size: (usize, usize),
         step: usize,
     ) -> Vec<Option<Frame>> {
-        let shrink = |frame: Frame| {
-            ((frame.grey.width, frame.grey.height) == size)
-                .then(|| Frame { grey: reduced(&frame.grey, step), colour: None })
-        };
-        let frames = read_entries(self.source, &hop.folder(), entries, Some(size), None, shrink).unwrap_or_default();
-        frames
-            .into_iter()
-            .map(|frame| frame.ok().flatten())
-            .chain(std::iter::repeat(None))
-            .take(entries.len())
-            .collect()
+        let framing = Framing { size: Some(size), mirrored: None, step };
+        let grey = |_, frame| Frame { colour: None, ..frame };
+        let frames = read_entries(self.source, &hop.folder(), entries, framing, grey).unwrap_or_default();
+        frames.into_iter().map(Result::ok).chain(std::iter::repeat(None)).take(entries.len()).collect()
     }
 
     /// `load` gets the numbers of the frames, and the size at which they are wanted.

@@ -51,7 +51,7 @@ pub fn review(path: &Path, overrides: &[(String, String)], min_frames: usize) ->
 fn review_hop(source: &Source, mission: &Mission, hop: &Hop, min_frames: usize) -> Result<HopReview> {
     let camera = &mission.settings.camera;
     let name = &hop.name;
-    let frames = read_frames(source, hop, camera, drop)?;
+    let frames = read_frames(source, hop, camera, 1, |_, _| ())?;
     let frames_usable = frames.iter().flatten().count();
     let mut frames_skipped = hop.left_out.clone();
     for (entry, frame) in hop.frames.iter().zip(frames) {

@@ -215,7 +215,7 @@ fn a_frame_that_changes_after_it_was_hashed_stops_the_work() {
     let source = Source::open(folder.path()).unwrap();
     let mission = load(&source, &[], &[]).unwrap();
     write_atomically(&folder.path().join("h/a.png"), b"new").unwrap();
-    let error = read_frames(&source, &mission.hops[0], &mission.settings.camera, drop).unwrap_err();
+    let error = read_frames(&source, &mission.hops[0], &mission.settings.camera, 1, |_, _| ()).unwrap_err();
     assert!(error.to_string().contains("a.png: the file has changed"));
 }
 
@@ -409,7 +409,8 @@ fn mirrored_frames_are_read_as_the_camera_saw_them() {
     write_atomically(&folder.path().join("h/a.png"), &encode_png(&stored).unwrap()).unwrap();
     let read = |overrides: &[(&str, &str)]| {
         let mission = load_at(folder.path(), &pairs(overrides)).unwrap();
-        let frames = read_frames(&Source::folder(folder.path()), &mission.hops[0], &mission.settings.camera, |it| it);
+        let frames =
+            read_frames(&Source::folder(folder.path()), &mission.hops[0], &mission.settings.camera, 1, |_, it| it);
         frames.unwrap().remove(0).unwrap()
     };
     for (mirrored, at) in [("rows", (3, 59)), ("columns", (66, 5))] {

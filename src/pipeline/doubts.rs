@@ -7,6 +7,7 @@ use super::Stage;
 use super::results::HopResults;
 use super::run::Run;
 use super::stages::align::NamedPlacement;
+use super::stages::frames::reduction;
 use super::stages::scale::{self, Motion};
 use super::stages::tracks;
 use super::store::StageResult;
@@ -78,13 +79,14 @@ fn waive_accepted(run: &Run, mut doubts: Vec<Doubt>) -> Vec<Doubt> {
 fn of_own_results(run: &Run, results: &HopResults, earlier: &[HopResults]) -> Result<Vec<Doubt>> {
     let mut doubts = stored(results, &[Stage::Tracks, Stage::Sfm, Stage::Scale])?;
     if let Some(motion) = results.get(Stage::Scale).map(scale::motion).transpose()? {
-        doubts.extend(of_frames(results, &motion)?);
+        let step = reduction(run, results.hop, Stage::Sfm).step as f64;
+        doubts.extend(of_frames(results, &motion, step)?);
         doubts.extend(lens::against_stated(motion.lens.as_ref()));
         doubts.extend(of_lens_change(&motion, earlier)?);
         if let Some(fitted) = &motion.flight {
             doubts.extend(flight::doubts(fitted, &stated_flight(run, results)));
             let is_reach_stated = run.mission.settings.hopper.max_hop_m.is_some();
-            let of_video = |_| recording::of_video(fitted, motion.reprojection_error_px, is_reach_stated);
+            let of_video = |_| recording::of_video(fitted, motion.reprojection_error_px / step, is_reach_stated);
             doubts.extend(results.hop.video().into_iter().flat_map(of_video));
             let record = run.mission.settings.inertial_record(results.hop);
             doubts.extend(motion_checks::doubts(fitted, record.as_ref().map(|record| &record.unit)));
@@ -103,7 +105,8 @@ fn stored(results: &HopResults, stages: &[Stage]) -> Result<Vec<Doubt>> {
     Ok(by_stage.concat())
 }
 
-fn of_frames(results: &HopResults, motion: &Motion) -> Result<impl Iterator<Item = Doubt>> {
+/// The frames were reduced by `step`.
+fn of_frames(results: &HopResults, motion: &Motion, step: f64) -> Result<impl Iterator<Item = Doubt>> {
     let frame_list = results.get(Stage::Tracks).map(tracks::frame_list).transpose()?;
     let unreadable = frame_list.map_or(0, |list| list.skipped.len());
     let listed = results.hop.left_out.len() + unreadable + motion.poses.len();
@@ -113,7 +116,7 @@ fn of_frames(results: &HopResults, motion: &Motion) -> Result<impl Iterator<Item
         results.hop.recording.is_some() && misfit.is_some_and(|misfit| misfit.is_outside_flight())
     };
     let posed = (0..motion.poses.len()).filter(|&frame| motion.poses[frame].is_some() || is_spare(frame)).count();
-    Ok(frames::skipped(posed, listed).into_iter().chain(frames::reprojection(motion.reprojection_error_px)))
+    Ok(frames::skipped(posed, listed).into_iter().chain(frames::reprojection(motion.reprojection_error_px, step)))
 }
 
 /// Compares the hop's lens with that of the last hop before it that has a scale.

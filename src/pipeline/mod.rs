@@ -11,6 +11,7 @@ pub mod request;
 mod results;
 pub mod run;
 mod settings;
+mod side_by_side;
 mod stage;
 pub mod stages;
 pub mod store;
@@ -23,19 +24,22 @@ pub use self::request::Request;
 use self::results::HopResults;
 use self::run::Run;
 pub use self::settings::Pipeline;
+use self::side_by_side::side_by_side;
 pub use self::stage::Stage;
 use self::store::StageResult;
 use crate::data::summary::Summary;
 use crate::error::{Error, Result};
 
-/// What a run tells its observer. A stage of the whole mission has no `hop`.
+/// What a run tells its observer. A stage of the whole mission has no `hop`. Several hops may be in work at once.
 pub enum Event<'a> {
     Started {
         stage: Stage,
         hop: Option<&'a str>,
     },
-    /// One more of the running stage's steps is done.
+    /// One more of a running stage's steps is done.
     Step {
+        stage: Stage,
+        hop: &'a str,
         of: usize,
     },
     Finished {
@@ -56,6 +60,8 @@ pub trait Observer: Sync {
 
 /// Does the work on threads of its own; 0 means one for each core.
 pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    // Once it has seen so large a block freed, glibc reuses images' memory, where it would map and clear it anew.
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(31 << 20)));
     // Stereo keeps its tiles on the stack.
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(16 << 20).build();
     pool.map_err(|error| Error::other(format!("cannot start threads: {error}")).caused_by(error))?.install(work)
@@ -96,17 +102,22 @@ pub fn run(request: &Request, observer: &dyn Observer) -> Result<Summary> {
 
 /// The results up to `dense` for each of the mission's hops; `None` for one that `--hop` leaves out.
 fn reconstruct_selected_hops<'a>(run: &'a Run) -> Result<Vec<Option<HopResults<'a>>>> {
-    let selected = run.mission.hops.iter().filter(|hop| run.request.selects(&hop.name));
-    for hop in selected.filter(|hop| !stages::shared_lens::siblings(run, hop).is_empty()) {
-        let _lock = lock(&run.root(Some(hop)), Access::Exclusive, run.observer)?;
-        stages::pose(run, hop)?;
-    }
+    let hops = &run.mission.hops;
+    let selected = || hops.iter().filter(|hop| run.request.selects(&hop.name));
+    let at_once = run.hops_at_once(selected());
+    let sharing: Vec<_> = selected().filter(|hop| !stages::shared_lens::siblings(run, hop).is_empty()).collect();
+    side_by_side(sharing.len(), at_once, |index| {
+        let _lock = lock(&run.root(Some(sharing[index])), Access::Exclusive, run.observer)?;
+        stages::pose(run, sharing[index])
+    })?;
     let reconstruct = |hop| {
         let _lock = lock(&run.root(Some(hop)), Access::Exclusive, run.observer)?;
         run.remove_partial_files(Some(hop));
         stages::reconstruct(run, hop)
     };
-    run.mission.hops.iter().map(|hop| run.request.selects(&hop.name).then(|| reconstruct(hop)).transpose()).collect()
+    side_by_side(hops.len(), at_once, |index| {
+        run.request.selects(&hops[index].name).then(|| reconstruct(&hops[index])).transpose()
+    })
 }
 
 /// Fills in the hops that `--hop` left out. The cache gives their stages as earlier runs left them.

@@ -25,6 +25,8 @@ pub struct Request {
     pub from: Option<Stage>,
     pub until: Option<Stage>,
     pub force: bool,
+    /// The memory that the hops in work may take together. It changes no result.
+    pub memory_mb: Option<usize>,
 }
 
 impl Request {

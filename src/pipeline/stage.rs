@@ -48,15 +48,15 @@ impl Stage {
     /// Raise it when a change of code changes what the stage writes, so that older results are made again.
     pub(crate) fn version(self) -> u32 {
         match self {
-            Self::Tracks => 2,
-            Self::Sfm => 3,
-            Self::Scale => 3,
-            Self::Dense => 5,
+            Self::Tracks => 3,
+            Self::Sfm => 4,
+            Self::Scale => 4,
+            Self::Dense => 6,
             Self::Align => 3,
-            Self::Classify => 3,
-            Self::Project => 4,
-            Self::Select => 3,
-            Self::Map => 2,
+            Self::Classify => 4,
+            Self::Project => 5,
+            Self::Select => 4,
+            Self::Map => 3,
             Self::Report => 2,
         }
     }

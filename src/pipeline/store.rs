@@ -18,6 +18,8 @@ use crate::data::doubt::Doubt;
 use crate::error::{Error, Result};
 use crate::formats::{FORMAT_VERSION, Outcome, files, json};
 
+const GZIP_ENDING: &str = ".gz";
+
 /// The contents of a stage's `stage.json`.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Record {
@@ -107,8 +109,12 @@ impl StageResult {
         Ok(())
     }
 
+    /// A file whose name ends in `.gz` may have been written by an earlier release as plain JSON, without that ending.
     pub fn json<T: DeserializeOwned + Send>(&self, name: &str) -> Result<T> {
-        self.read(name, json::decode_versioned)
+        match name.strip_suffix(GZIP_ENDING) {
+            Some(_) if self.has(name) => self.read(name, json::decode_zipped),
+            plain => self.read(plain.unwrap_or(name), json::decode_versioned),
+        }
     }
 
     /// The doubts that the stage raised.
@@ -163,7 +169,10 @@ impl StageWriter {
     }
 
     pub fn json(&self, name: &str, value: &impl Serialize) -> Result<()> {
-        self.write(name, json::encode_versioned(value))
+        self.write(
+            name,
+            if name.ends_with(GZIP_ENDING) { json::encode_zipped(value) } else { json::encode_versioned(value) },
+        )
     }
 
     /// Keeps all of a stage's doubts. A stage without any has no such file.

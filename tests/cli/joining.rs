@@ -27,7 +27,7 @@ fn reconstruct(folder: &Path) -> Vec<(f64, f64)> {
     arguments.extend(exact.iter().map(String::as_str));
     hopmap(folder, &arguments).success();
     let ground = Heights::read(folder.join("truth/dem.tif"));
-    let points = read_points(folder.join("out/hops/hop_01/dense/cloud.ply"));
+    let points = read_points(folder.join("out/hops/hop_01/cloud.ply"));
     points.iter().filter_map(|(at, sigma_m)| Some(((at.z - ground.at_m(at.x, at.y)?).abs(), *sigma_m))).collect()
 }
 

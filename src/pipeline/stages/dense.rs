@@ -6,21 +6,24 @@
 use nalgebra::Vector3;
 use serde::{Deserialize, Serialize};
 
-use super::frames::Frames;
+use super::frames::{Frames, reduction};
 use super::{scale, tracks};
 use crate::data::cloud::Cloud;
 use crate::data::flight::{Flight, FlightSigmas};
 use crate::data::model::Model;
 use crate::data::rocks::{Pit, Rock, RockSurvey};
 use crate::error::Result;
-use crate::formats::{geotiff, ply};
+use crate::formats::{geotiff, packed_cloud, ply};
 use crate::pipeline::run::{Run, refused};
 use crate::pipeline::store::{StageResult, StageWriter};
 use crate::pipeline::{Event, Stage};
 use crate::reconstruct::dense::{Reconstruction, densify};
 use crate::reconstruct::rocks::find_rocks;
 
-const CLOUD: &str = "dense/cloud.ply";
+/// Its sigmas are those of stereo alone.
+const CLOUD: &str = "dense/cloud.points";
+/// Earlier releases wrote this, with the sigmas of the flight in it.
+const PLY_CLOUD: &str = "dense/cloud.ply";
 const EXTENT: &str = "dense/extent.json";
 const ROCKS: &str = "dense/rocks.json";
 const SMALLEST_ROCKS: &str = "dense/smallest_rock.tif";
@@ -37,30 +40,33 @@ pub struct Extent {
     pub points: usize,
     /// The distance of the farthest point from the hop's origin.
     pub radius_m: f64,
+    /// The errors of the scale and the vertical, which the stored cloud's sigmas lack.
+    #[serde(default)]
+    flight_sigmas: Option<FlightSigmas>,
 }
 
 pub fn run(run: &Run, frames: &Frames, tracks: &StageResult, scale: &StageResult) -> Result<Option<StageResult>> {
-    let inputs = (frames.identity(), scale, &run.pipeline.dense, frames.hop.toward_sun());
+    let reduction = reduction(run, frames.hop, Stage::Dense);
+    let inputs = (frames.identity(), scale, &run.pipeline.dense, frames.hop.toward_sun(), reduction.step);
     run.stage(Stage::Dense, Some(frames.hop), &inputs, |writer| {
-        let mut model: Model = scale.json(scale::MODEL)?;
+        let mut model = reduction.model(scale.json(scale::MODEL)?);
         let flight = scale::motion(scale)?.flight;
         if let Some(flight) = &flight {
             drop_poses_outside_flight(&mut model, flight);
         }
         let footage = frames.footage(Stage::Dense, &tracks::frame_list(tracks)?)?;
-        let tell_step = |of| run.observer.tell(Event::Step { of });
-        let Reconstruction { mut cloud, doubts } =
+        let tell_step = |of| run.observer.tell(Event::Step { stage: Stage::Dense, hop: &frames.hop.name, of });
+        let Reconstruction { cloud, doubts } =
             densify(footage, &model, &run.pipeline.dense, &tell_step).map_err(refused)?;
-        if let Some(flight) = &flight {
+        if flight.is_some() {
             let survey =
                 run.pipeline.dense.find_rocks.then(|| find_rocks(footage, &model, &cloud, frames.hop.toward_sun()));
             survey.flatten().map_or(Ok(()), |survey| write_survey(writer, survey))?;
-            add_flight_sigmas(&mut cloud, &flight.sigmas);
         }
         let radius_m = cloud.points.iter().map(|point| point.coords.norm()).fold(0.0, f64::max);
         writer.doubts(Stage::Dense, &doubts)?;
-        writer.json(EXTENT, &Extent { points: cloud.len(), radius_m })?;
-        Ok(writer.write(CLOUD, Ok(ply::encode(&cloud)))?)
+        writer.json(EXTENT, &Extent { points: cloud.len(), radius_m, flight_sigmas: flight.map(|it| it.sigmas) })?;
+        Ok(writer.write(CLOUD, Ok(packed_cloud::encode(&cloud)))?)
     })
 }
 
@@ -90,18 +96,28 @@ fn drop_poses_outside_flight(model: &mut Model, flight: &Flight) {
 /// Adds the errors of the scale and the vertical to each point's sigma of height.
 fn add_flight_sigmas(cloud: &mut Cloud, flight_sigmas: &FlightSigmas) {
     for (sigma_m, point_m) in cloud.height_sigmas.iter_mut().flatten().zip(&cloud.points) {
-        *sigma_m = sigma_m.hypot(flight_sigmas.height_m(point_m) as f32);
+        *sigma_m = (f64::from(*sigma_m).powi(2) + flight_sigmas.height_m(point_m).powi(2)).sqrt() as f32;
     }
 }
 
 /// The hop's cloud in its own frame.
 pub fn cloud(dense: &StageResult) -> Result<Cloud> {
-    dense.read(CLOUD, ply::decode)
+    if dense.has(PLY_CLOUD) {
+        return dense.read(PLY_CLOUD, ply::decode);
+    }
+    let mut cloud = dense.read(CLOUD, packed_cloud::decode)?;
+    if let Some(flight_sigmas) = extent(dense)?.flight_sigmas {
+        add_flight_sigmas(&mut cloud, &flight_sigmas);
+    }
+    Ok(cloud)
 }
 
 /// The hop's cloud with the sigmas of stereo alone. Errors of the scale and the vertical move the ground as a whole,
 /// and blur no rock.
 pub fn cloud_with_stereo_sigmas(dense: &StageResult, scale: &StageResult) -> Result<Cloud> {
+    if !dense.has(PLY_CLOUD) {
+        return dense.read(CLOUD, packed_cloud::decode);
+    }
     let mut cloud = cloud(dense)?;
     if let (Some(flight), Some(sigmas_m)) = (scale::motion(scale)?.flight, &mut cloud.height_sigmas) {
         for (sigma_m, point_m) in sigmas_m.iter_mut().zip(&cloud.points) {

@@ -5,14 +5,21 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::data::frame::Frame;
+use crate::data::reduction::Reduction;
 use crate::data::summary::FrameNote;
 use crate::error::{Error, Result};
 use crate::mission::{self, FrameEntry, Hop, Mirrored, Source};
 use crate::pipeline::Stage;
 use crate::pipeline::run::Run;
+use crate::raster::Raster;
+use crate::raster::filter::reduced;
 use crate::reconstruct::frames::flaws::{Flaws, remove_flaws};
 use crate::reconstruct::frames::footage::Footage;
 use crate::reconstruct::tracks::GyroAttitudes;
+
+/// Only the frames that get a depth map need their colours, so a long hop keeps those of so many to choose from.
+const MAX_COLOURED: usize = 100;
 
 /// Which of a hop's files are frames that can be used. Later stages number frames in this order.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -35,17 +42,20 @@ pub struct Loaded {
     pub frame_list: FrameList,
     pub footage: Footage,
     pub flaws: Flaws,
+    /// How the footage was made from frames of the whole size.
+    pub reduction: Reduction,
 }
 
 pub struct Frames<'a> {
     run: &'a Run<'a>,
     pub hop: &'a Hop,
-    loaded: OnceCell<Loaded>,
+    /// The frames at the size for tracking, and at a larger one if stereo asks for that.
+    loaded: [OnceCell<Loaded>; 2],
 }
 
 impl<'a> Frames<'a> {
     pub fn new(run: &'a Run, hop: &'a Hop) -> Self {
-        Self { run, hop, loaded: OnceCell::new() }
+        Self { run, hop, loaded: Default::default() }
     }
 
     /// Everything that the pixels depend on, for a stage's key.
@@ -82,11 +92,13 @@ impl<'a> Frames<'a> {
 
     /// Decodes the frames on the first call. `stage` is named in the error if they are gone.
     pub fn load(&self, stage: Stage) -> Result<&Loaded> {
-        if let Some(loaded) = self.loaded.get() {
+        let reduction = reduction(self.run, self.hop, stage);
+        let cell = &self.loaded[usize::from(reduction != self::reduction(self.run, self.hop, Stage::Tracks))];
+        if let Some(loaded) = cell.get() {
             return Ok(loaded);
         }
-        let loaded = decode(self.run, self.hop, self.run.frames_of(self.hop, stage)?)?;
-        Ok(self.loaded.get_or_init(|| loaded))
+        let loaded = decode(self.run, self.hop, self.run.frames_of(self.hop, stage)?, reduction)?;
+        Ok(cell.get_or_init(|| loaded))
     }
 
     /// The footage for a stage that builds on `frame_list`.
@@ -102,11 +114,39 @@ impl<'a> Frames<'a> {
     }
 }
 
-fn decode(run: &Run, hop: &Hop, source: &Source) -> Result<Loaded> {
+/// How the hop's frames are reduced for a stage.
+pub fn reduction(run: &Run, hop: &Hop, stage: Stage) -> Reduction {
+    let for_stereo_px = if stage == Stage::Dense { run.pipeline.dense.max_side_px } else { 0 };
+    let size = hop.frame_size(&run.mission.settings.camera).unwrap_or_default();
+    Reduction::to_fit(size, run.pipeline.tracks.max_side_px.max(for_stereo_px))
+}
+
+/// About the most memory that the hop's stages up to `dense` take. The factors are measured ones.
+pub fn memory_mb(run: &Run, hop: &Hop) -> usize {
+    const LEAST_MB: usize = 40;
+    /// The bytes for a pixel of each frame, of each depth map, and of the search that makes the maps.
+    const FRAME_BYTES: usize = 6;
+    const MAP_BYTES: usize = 30;
+    const SEARCH_BYTES: usize = 160;
+    let size = hop.frame_size(&run.mission.settings.camera).unwrap_or_default();
+    let pixels = |Reduction { step }| (size.0 / step) * (size.1 / step);
+    let count = hop.frames.len();
+    let of_frames = pixels(reduction(run, hop, Stage::Dense)) * (FRAME_BYTES * count + 3 * count.min(MAX_COLOURED));
+    let dense = &run.pipeline.dense;
+    let per_pixel = SEARCH_BYTES + MAP_BYTES * dense.references.min(count);
+    LEAST_MB + (of_frames + pixels(Reduction::to_fit(size, dense.max_side_px)) * per_pixel) / 1_000_000
+}
+
+fn decode(run: &Run, hop: &Hop, source: &Source, reduction: Reduction) -> Result<Loaded> {
     let camera = &run.mission.settings.camera;
     let mut frame_list = FrameList::default();
     let mut frames = Vec::new();
-    for (entry, frame) in hop.frames.iter().zip(mission::read_frames(source, hop, camera, |frame| frame)?) {
+    let colour_stride = hop.frames.len().div_ceil(MAX_COLOURED.max(run.pipeline.dense.references)).max(1);
+    let keep = |index: usize, Frame { grey, colour }| Frame {
+        grey,
+        colour: colour.filter(|_| index.is_multiple_of(colour_stride)),
+    };
+    for (entry, frame) in hop.frames.iter().zip(mission::read_frames(source, hop, camera, reduction.step, keep)?) {
         match frame {
             Ok(frame) => {
                 frame_list.usable.push(entry.file.clone());
@@ -120,6 +160,10 @@ fn decode(run: &Run, hop: &Hop, source: &Source) -> Result<Loaded> {
     if let (Some(mask), Some(mirrored)) = (&mut mask, camera.mirrored) {
         mirrored.flip(mask);
     }
-    let flaws = remove_flaws(&mut frames, mask);
-    Ok(Loaded { frame_list, footage: Footage::new(frames, flaws.usable.as_ref()), flaws })
+    let reduced_mask = |mask: Raster<bool>| {
+        reduced(&mask.map(|&is_usable| f32::from(!is_usable)), reduction.step).map(|&masked_share| masked_share == 0.0)
+    };
+    let flaws = remove_flaws(&mut frames, mask.map(reduced_mask));
+    let footage = Footage::new(frames, flaws.usable.as_ref());
+    Ok(Loaded { frame_list, footage, flaws, reduction })
 }

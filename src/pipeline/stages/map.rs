@@ -16,7 +16,7 @@ use crate::data::rocks::Catalogue;
 use crate::data::surface::SurfaceMap;
 use crate::error::{Error, Result};
 use crate::formats::crs::Crs;
-use crate::formats::{geotiff, las, ply, rocks, stereographic};
+use crate::formats::{geotiff, las, packed_cloud, ply, rocks, stereographic};
 use crate::geometry::globe::Location;
 use crate::map::MapBuilder;
 use crate::pipeline::Stage;
@@ -24,7 +24,9 @@ use crate::pipeline::results::ReconstructedHop;
 use crate::pipeline::run::{Run, Stop, refused};
 use crate::pipeline::store::{StageResult, StageWriter};
 
-const THINNED: &str = "map/thinned.ply";
+const THINNED: &str = "map/thinned.points";
+/// Earlier releases wrote this.
+const THINNED_PLY: &str = "map/thinned.ply";
 const THINNED_POINTS: usize = 150_000;
 const HEIGHTS: &str = "dem.tif";
 const HEIGHT_SIGMAS: &str = "dem_sigma.tif";
@@ -67,7 +69,7 @@ fn write_map(
     let write_ply = || {
         writer.write_pieces(&format!("{folder}/cloud.ply"), ply::encode_parts(builder.parts()))?;
         if location.is_none() {
-            writer.write(THINNED, Ok(ply::encode(&builder.thinned(THINNED_POINTS))))?;
+            writer.write(THINNED, Ok(packed_cloud::encode(&builder.thinned(THINNED_POINTS))))?;
         }
         Ok(())
     };
@@ -128,7 +130,7 @@ fn write_rasters(writer: &StageWriter, folder: &str, surface: &SurfaceMap, crs: 
 
 /// The merged cloud with few enough points for the report's 3D view.
 pub fn thinned_cloud(map: &StageResult) -> Result<Cloud> {
-    map.read(THINNED, ply::decode)
+    if map.has(THINNED_PLY) { map.read(THINNED_PLY, ply::decode) } else { map.read(THINNED, packed_cloud::decode) }
 }
 
 /// The map's rasters in the site frame; `None` for a map without a scale.

@@ -6,7 +6,7 @@
 pub mod align;
 pub mod classify;
 pub mod dense;
-mod frames;
+pub mod frames;
 pub mod lens;
 pub mod map;
 mod project;
@@ -25,6 +25,7 @@ use super::Stage;
 use super::doubts::DoubtCollector;
 use super::results::{HopResults, ReconstructedHop};
 use super::run::Run;
+use super::side_by_side::side_by_side;
 use super::store::StageResult;
 use crate::data::doubt::Doubt;
 use crate::data::placement::HopPlacement;
@@ -66,18 +67,31 @@ pub(super) fn combine(run: &Run, hops: &mut [HopResults], doubts: &mut DoubtColl
     let placements = align::placements(&aligned, &reconstructed)?;
     let named_placements = align::stored(&aligned)?;
 
-    for (index, (hop, placement)) in reconstructed.iter().zip(&placements).enumerate() {
-        let cloud = align::write_cloud(run, &reconstructed, &placements, index)?;
+    let at_once = run.hops_at_once(reconstructed.iter().map(|reconstructed| reconstructed.hop));
+    let count = reconstructed.len();
+    let clouds = side_by_side(count, at_once, |index| align::write_cloud(run, &reconstructed, &placements, index))?;
+    let mut doubts_by_hop = Vec::new();
+    for (hop, cloud) in reconstructed.iter().zip(clouds) {
         hops[hop.index].keep(cloud);
-        let doubts = doubts.of_last(&hops[..=hop.index], &named_placements)?;
-        let surroundings = Surroundings::new(run, &reconstructed, &placements, index)?;
-        let results = &mut hops[hop.index];
-        choose_next_hop(run, &surroundings, placement, &doubts, results)?;
-        let figures = report::draw_hop(run, &reconstructed, &placements, index, results)?;
-        results.keep(figures);
+        doubts_by_hop.push(doubts.of_last(&hops[..=hop.index], &named_placements)?);
     }
 
-    let Some(map) = map::run(run, &reconstructed, &placements)? else { return Ok(vec![aligned]) };
+    let finish_hop = |index: usize| {
+        let mut results = HopResults { hop: reconstructed[index].hop, stages: Vec::new() };
+        let surroundings = Surroundings::new(run, &reconstructed, &placements, index)?;
+        choose_next_hop(run, surroundings, &placements[index], &doubts_by_hop[index], &mut results)?;
+        results.keep(report::draw_hop(run, &reconstructed, &placements, index, &results)?);
+        Ok(results.stages)
+    };
+    // The map needs no choice, so it is made beside them, as the last of the tasks.
+    let mut finished = side_by_side(count + 1, at_once, |index| match index < count {
+        true => finish_hop(index),
+        false => Ok(Vec::from_iter(map::run(run, &reconstructed, &placements)?)),
+    })?;
+    let map = finished.pop().and_then(|mut stages| stages.pop());
+    reconstructed.iter().zip(finished).for_each(|(hop, stages)| hops[hop.index].stages.extend(stages));
+
+    let Some(map) = map else { return Ok(vec![aligned]) };
     let overview = report::draw_mission(run, &map, hops, &reconstructed, &placements)?;
     Ok([aligned, map].into_iter().chain(overview).collect())
 }
@@ -100,7 +114,7 @@ fn reconstructed_hops<'a>(run: &Run, hops: &[HopResults<'a>]) -> Result<Vec<Reco
 /// Runs `classify`, `project` and `select` around one hop's touchdown, and removes a choice that has lost its ground.
 fn choose_next_hop(
     run: &Run,
-    surroundings: &Surroundings,
+    surroundings: Surroundings,
     placement: &HopPlacement,
     doubts: &[Doubt],
     results: &mut HopResults,
@@ -109,8 +123,8 @@ fn choose_next_hop(
     if run.pipeline.active_methods().is_empty() {
         return run.discard(hop, [Stage::Classify, Stage::Project, Stage::Select]);
     }
-    if let Some(classes) = results.keep(classify::run(run, surroundings)?)
-        && let Some(projected) = results.keep(project::run(run, surroundings, &classes)?)
+    if let Some(classes) = results.keep(classify::run(run, &surroundings)?)
+        && let Some(projected) = results.keep(project::run(run, &surroundings, &classes)?)
     {
         results.keep(select::run(run, hop, placement, doubts, &classes, &projected)?);
     } else if run.request.includes(Stage::Select) {

@@ -19,6 +19,7 @@ use crate::landing::project::Projector;
 use crate::pipeline::Stage;
 use crate::pipeline::run::Run;
 use crate::pipeline::store::{StageResult, StageWriter};
+use crate::raster::grid::Grid;
 
 pub const COLOUR: &str = "project/colour.tif";
 pub const LEVEL: &str = "project/level.tif";
@@ -62,7 +63,7 @@ pub fn run(run: &Run, surroundings: &Surroundings, classes: &StageResult) -> Res
             let image = projector.image();
             writer.write(COLOUR, geotiff::encode(&image.colour))?;
             writer.write(LEVEL, geotiff::encode(&image.level))?;
-            writer.write(HEIGHTS, geotiff::encode(&image.heights_m))
+            writer.write(HEIGHTS, geotiff::encode(&rounded(&image.heights_m)))
         };
         let write_ground = |&method: &Method| {
             if let Some(horizon) = horizon.filter(|_| method == Method::Risk) {
@@ -82,8 +83,14 @@ pub fn run(run: &Run, surroundings: &Surroundings, classes: &StageResult) -> Res
 }
 
 fn write_map(writer: &StageWriter, files: HazardFiles, map: &HazardMap) -> Result<()> {
-    writer.write(files.heights, geotiff::encode(&map.heights_m))?;
+    writer.write(files.heights, geotiff::encode(&rounded(&map.heights_m)))?;
     writer.write(files.chances, geotiff::encode(&map.chances))
+}
+
+/// Heights in steps of a power of two, of at most a 64th of a cell. Their further bits are noise, and do not pack.
+fn rounded(heights_m: &Grid<f32>) -> Grid<f32> {
+    let step_m = (heights_m.placement.cell_m / 64.0).log2().floor().exp2() as f32;
+    Grid { cells: heights_m.cells.map(|height_m| (height_m / step_m).round() * step_m), ..*heights_m }
 }
 
 pub fn hazard_map(projected: &StageResult, files: HazardFiles) -> Result<HazardMap> {

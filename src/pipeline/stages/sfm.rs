@@ -5,26 +5,25 @@
 
 use std::path::Path;
 
-use super::frames::{FrameList, Frames};
+use super::frames::{FrameList, Frames, reduction};
 use super::lens;
 use super::readings::Readings;
 use super::tracks::{self, Optics};
 use crate::data::calibration::CameraPrior;
 use crate::data::model::Model;
-use crate::data::tracks::Track;
 use crate::error::{Error, Result};
 use crate::geometry::camera::Camera;
 use crate::mission::{Hop, Imported};
 use crate::pipeline::Stage;
 use crate::pipeline::run::{Run, refused};
 use crate::pipeline::store::StageResult;
-use crate::reconstruct::scale::calibrated_by_flight;
+use crate::reconstruct::scale::{Evidence, calibrated_by_flight};
 use crate::reconstruct::sfm::{
     Setup, prepare_imported, reconstruct, reconstruct_any_lens, refine, with_better_guesses,
 };
 use crate::reconstruct::tracks::{recover_frames, retrack};
 
-pub const MODEL: &str = "sfm/model.json";
+pub const MODEL: &str = "sfm/model.json.gz";
 
 pub fn run(run: &Run, frames: &Frames, tracks: &StageResult) -> Result<Option<StageResult>> {
     let frame_list = tracks::frame_list(tracks)?;
@@ -32,17 +31,19 @@ pub fn run(run: &Run, frames: &Frames, tracks: &StageResult) -> Result<Option<St
     if let Some(folder) = &run.pipeline.sfm.import {
         return import(run, frames, tracks, Path::new(folder), &frame_list, &times_s);
     }
-    let prior = lens::prior(run, tracks)?;
+    let reduction = reduction(run, frames.hop, Stage::Sfm);
+    let whole_prior = lens::prior(run, tracks)?;
+    let prior = reduction.prior(&whole_prior);
     let is_lens_held = prior.is_stated && run.pipeline.scale.holds_lens();
     // A recording's flight calibrates its camera before the landmarks are measured again.
     let is_calibrating = frames.hop.recording.is_some() && run.pipeline.is_metric() && !is_lens_held;
     let readings = is_calibrating.then(|| Readings::new(run, frames.hop, tracks, None)).transpose()?;
-    let evidence = readings.as_ref().map(Readings::evidence);
+    let evidence = readings.as_ref().map(|readings| Evidence { lens: prior.clone(), ..readings.evidence() });
     let inputs = frames.with_log((tracks, frames.identity(), &times_s, &run.pipeline.sfm, &prior, is_lens_held));
     let inputs = (inputs, evidence.as_ref().map(|evidence| (evidence, &run.pipeline.scale)));
     run.stage(Stage::Sfm, Some(frames.hop), &inputs, |writer| {
         let refusal = |failure| run.refusal_of(frames.hop, failure);
-        let tracks: Vec<Track> = tracks.json(tracks::TRACKS)?;
+        let tracks = reduction.tracks(tracks.json(tracks::TRACKS)?);
         let first_model = match is_lens_held {
             true => reconstruct(&tracks, &Setup { camera: &prior.camera, lens: None, times_s: &times_s }),
             false => reconstruct_any_lens(&tracks, &first_prior(frames.hop, &prior), &times_s),
@@ -67,7 +68,7 @@ pub fn run(run: &Run, frames: &Frames, tracks: &StageResult) -> Result<Option<St
             model.landmarks.clone()
         };
         let model = refine(model, landmarks, &setup).map_err(refusal)?;
-        Ok(writer.json(MODEL, &model)?)
+        Ok(writer.json(MODEL, &reduction.restored_model(model, &whole_prior.camera))?)
     })
 }
 

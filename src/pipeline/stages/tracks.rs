@@ -6,6 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::frames::{FrameList, Frames, Loaded};
+use crate::data::reduction::Reduction;
 use crate::data::tracks::Track;
 use crate::error::{Error, Result};
 use crate::formats::Outcome;
@@ -15,14 +16,14 @@ use crate::mission::{self, Hop, LensModel};
 use crate::pipeline::Stage;
 use crate::pipeline::run::{Run, refused};
 use crate::pipeline::store::{StageResult, StageWriter};
+use crate::raster::Raster;
 use crate::reconstruct::frames::flaws::Flaws;
-use crate::reconstruct::frames::footage::Footage;
 use crate::reconstruct::sfm;
 use crate::reconstruct::tracks::{VehicleTracks, drop_vehicle_tracks, find_tracks, frames_with_motion};
 
 pub const FRAME_LIST: &str = "tracks/frames.json";
 pub const OPTICS: &str = "tracks/camera.json";
-pub const TRACKS: &str = "tracks/tracks.json";
+pub const TRACKS: &str = "tracks/tracks.json.gz";
 const MASK: &str = "tracks/mask.png";
 
 pub const PREVIEW_IMAGE: &str = "tracks/preview.jpg";
@@ -64,26 +65,30 @@ pub fn run(run: &Run, frames: &Frames) -> Result<Option<StageResult>> {
     }
     let inputs = frames.with_log((frames.identity(), &run.mission.settings.camera, &run.pipeline.tracks));
     run.stage(Stage::Tracks, Some(frames.hop), &inputs, |writer| {
-        let Loaded { frame_list, footage, flaws } = frames.load(Stage::Tracks)?;
+        let loaded = frames.load(Stage::Tracks)?;
+        let Loaded { frame_list, footage, flaws, reduction } = loaded;
         writer.json(FRAME_LIST, frame_list)?;
         check_frame_count(frame_list).map_err(|cause| run.refusal_of(frames.hop, cause))?;
+        let whole_size = frames.hop.frame_size(&run.mission.settings.camera).unwrap_or_else(|| footage.size());
         let optics = match run.mission.settings.camera() {
             Some(camera) => Optics { camera, lens: None },
-            None => guess_optics(run, frames, frame_list, footage.size())?,
+            None => guess_optics(run, frames, frame_list, whole_size)?,
         };
         writer.json(OPTICS, &optics)?;
 
-        let mut tracks = find_tracks(footage, &optics.camera, &frames.gyro(frame_list), &run.pipeline.tracks);
+        let camera = reduction.camera(&optics.camera);
+        let mut tracks = find_tracks(footage, &camera, &frames.gyro(frame_list), &run.pipeline.tracks);
         let on_vehicle = drop_vehicle_tracks(footage, &mut tracks);
-        write_mask(run, writer, flaws)?;
+        write_mask(run, writer, loaded, whole_size)?;
         let mut doubts = flaws.doubts(&format!("hops/{}/{MASK}", frames.hop.name));
         doubts.extend(on_vehicle.as_ref().map(VehicleTracks::doubt));
         writer.doubts(Stage::Tracks, &doubts)?;
         check_moving_ground(&tracks, frame_list, flaws, on_vehicle.as_ref())
             .map_err(|cause| run.refusal_of(frames.hop, cause))?;
 
+        let tracks = reduction.restored_tracks(tracks);
         let (tracks_written, preview_written) =
-            rayon::join(|| writer.json(TRACKS, &tracks), || write_preview(writer, footage, &tracks));
+            rayon::join(|| writer.json(TRACKS, &tracks), || write_preview(writer, loaded, &tracks));
         Ok(tracks_written.and(preview_written)?)
     })
 }
@@ -115,9 +120,12 @@ fn check_moving_ground(
 }
 
 /// Writes the mask as `camera.mask` takes it, if anything was added to the given one.
-fn write_mask(run: &Run, writer: &StageWriter, flaws: &Flaws) -> Result<()> {
+fn write_mask(run: &Run, writer: &StageWriter, loaded: &Loaded, (width, height): (usize, usize)) -> Result<()> {
+    let Loaded { flaws, reduction: Reduction { step }, .. } = loaded;
     let Some(usable) = flaws.usable.as_ref().filter(|_| flaws.masked_pct > 0.0) else { return Ok(()) };
-    let mut image = usable.map(|&is_usable| if is_usable { u8::MAX } else { 0 });
+    let mut image = Raster::from_fn(width, height, |x, y| {
+        u8::MAX * u8::from(usable[((x / step).min(usable.width - 1), (y / step).min(usable.height - 1))])
+    });
     if let Some(mirrored) = run.mission.settings.camera.mirrored {
         mirrored.flip(&mut image);
     }
@@ -125,7 +133,7 @@ fn write_mask(run: &Run, writer: &StageWriter, flaws: &Flaws) -> Result<()> {
 }
 
 /// Writes the frame with the most tracks, at the finest level of its pyramid that is small enough.
-fn write_preview(writer: &StageWriter, footage: &Footage, tracks: &[Track]) -> Result<()> {
+fn write_preview(writer: &StageWriter, Loaded { footage, reduction, .. }: &Loaded, tracks: &[Track]) -> Result<()> {
     let mut counts = vec![0; footage.pictures.len()];
     tracks.iter().flatten().for_each(|seen| counts[seen.frame] += 1);
     let frame = (0..counts.len()).max_by_key(|&frame| counts[frame]).unwrap_or(0);
@@ -133,7 +141,7 @@ fn write_preview(writer: &StageWriter, footage: &Footage, tracks: &[Track]) -> R
     let halvings = levels[..levels.len() - 1].partition_point(|level| level.width.max(level.height) > PREVIEW_SIDE_PX);
     let image = levels[halvings].to_raster().map(|&grey| grey as u8);
     writer.write(PREVIEW_IMAGE, encode_jpeg(&image, PREVIEW_JPEG_QUALITY))?;
-    writer.json(PREVIEW, &Preview { frame, halvings: halvings as u8 })
+    writer.json(PREVIEW, &Preview { frame, halvings: halvings as u8 + reduction.step.ilog2() as u8 })
 }
 
 pub fn preview(tracks: &StageResult) -> Result<Option<Preview>> {

@@ -14,8 +14,9 @@ pub fn skipped(posed: usize, listed: usize) -> Option<Doubt> {
     })
 }
 
-pub fn reprojection(error_px: f64) -> Option<Doubt> {
-    (error_px > NOTABLE_ERROR_PX).then(|| {
+/// The frames were matched in pixels that are `step` times their own.
+pub fn reprojection(error_px: f64, step: f64) -> Option<Doubt> {
+    (error_px > NOTABLE_ERROR_PX * step).then(|| {
         let finding = format!("the landmarks miss their sightings by {error_px:.1} px on average");
         Doubt::new(Code::ReprojectionError, error_px, finding, "check the frames for blur, stabilisation and damage")
     })
@@ -28,6 +29,9 @@ mod tests {
     #[test]
     fn only_many_lost_frames_and_large_errors_are_doubted() {
         assert_eq!([skipped(15, 20), skipped(14, 20)].map(|it| Some(it?.figure)), [None, Some(6.0)]);
-        assert_eq!([reprojection(0.4), reprojection(1.5)].map(|it| Some(it?.figure)), [None, Some(1.5)]);
+        assert_eq!(
+            [(0.4, 1.0), (1.5, 1.0), (1.5, 2.0)].map(|(px, step)| Some(reprojection(px, step)?.figure)),
+            [None, Some(1.5), None]
+        );
     }
 }

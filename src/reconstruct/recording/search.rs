@@ -22,7 +22,7 @@ const BATCH_WINDOWS: usize = 8;
 const MIN_FRAMES: usize = 6;
 /// On Earth no more frames a second are searched than this. Under weaker gravity all is slower.
 const MAX_EARTH_FPS: f64 = 45.0;
-const TRACKING: tracks::Settings = tracks::Settings { patches: 250, descriptors: 400 };
+const TRACKING: tracks::Settings = tracks::Settings { patches: 250, descriptors: 400, max_side_px: usize::MAX };
 
 /// The times of each flight's first and last frames. `load` gives the frames with these numbers at the size of `lens`,
 /// and `None` for one that is damaged.

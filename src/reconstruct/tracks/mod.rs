@@ -44,18 +44,27 @@ pub struct Settings {
     pub patches: usize,
     /// The most descriptors a frame, for wide steps.
     pub descriptors: usize,
+    /// Frames are halved until their longer side is at most this. The default is not stored, so that the settings of
+    /// an earlier release keep their hash.
+    #[serde(skip_serializing_if = "is_default_side")]
+    pub max_side_px: usize,
+}
+
+fn is_default_side(side_px: &usize) -> bool {
+    *side_px == Settings::default().max_side_px
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { patches: 1200, descriptors: 3000 }
+        Self { patches: 1200, descriptors: 3000, max_side_px: 1920 }
     }
 }
 
 impl Settings {
     pub fn check(&self) -> Result<(), String> {
         within("patches", self.patches, 100..=100_000)?;
-        within("descriptors", self.descriptors, 100..=100_000)
+        within("descriptors", self.descriptors, 100..=100_000)?;
+        within("max_side_px", self.max_side_px, 100..=16_384)
     }
 }
 
