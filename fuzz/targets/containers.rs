@@ -1,9 +1,11 @@
-//! Archives, PLY clouds and meshes, and COLMAP's images and points.
+//! Archives, PLY clouds and meshes, packed clouds, and COLMAP's images and points.
 
 #![no_main]
 
 #[path = "../../src/error.rs"]
 mod error;
+#[path = "../../src/stats.rs"]
+mod stats;
 
 #[path = "../../src/data"]
 mod data {
@@ -16,6 +18,7 @@ mod formats {
     pub mod archive;
     pub mod colmap_images;
     pub mod colmap_points;
+    pub mod packed_cloud;
     pub mod path;
     pub mod ply;
     pub mod text;
@@ -24,7 +27,7 @@ mod formats {
 }
 
 use formats::archive::Archive;
-use formats::{colmap_images, colmap_points, ply};
+use formats::{colmap_images, colmap_points, packed_cloud, ply};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Ok(archive) = Archive::open(std::io::Cursor::new(bytes)) {
@@ -36,6 +39,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Ok(cloud) = ply::decode(bytes) {
         assert_eq!(ply::decode(&ply::encode(&cloud)).map(|again| again.len()), Ok(cloud.len()));
     }
+    packed_cloud::decode(bytes).ok();
     ply::decode_triangles(bytes).ok();
     colmap_images::decode_text(bytes).ok();
     colmap_images::decode_binary(bytes).ok();

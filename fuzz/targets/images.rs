@@ -38,6 +38,12 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Ok(samples) = image::decode_detached(bytes, bytes) {
         assert_eq!(size, Some((samples.shape.width, samples.shape.height)));
         assert_eq!(samples.values.iter().count(), samples.shape.samples());
-        assert!(samples.into_frame().iter().flat_map(|frame| &frame.grey.values).all(|level| level.is_finite()));
+        assert!(
+            samples
+                .into_reduced_frame(1 + bytes.len() % 2)
+                .iter()
+                .flat_map(|frame| &frame.grey.values)
+                .all(|level| level.is_finite())
+        );
     }
 });

@@ -1,7 +1,6 @@
 //! A decoded camera frame.
 
 use crate::raster::Raster;
-use crate::raster::filter::reduced;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Frame {
@@ -18,11 +17,11 @@ impl Frame {
             return self;
         }
         let reduced_colour = |colour: Raster<[u8; 3]>| {
-            let bands = [0, 1, 2].map(|band| reduced(&colour.map(|rgb| f32::from(rgb[band])), step));
+            let bands = [0, 1, 2].map(|band| colour.map(|rgb| f32::from(rgb[band])).reduced(step));
             Raster::from_fn(bands[0].width, bands[0].height, |x, y| {
                 bands.each_ref().map(|band| (band[(x, y)] + 0.5) as u8)
             })
         };
-        Self { grey: reduced(&self.grey, step), colour: self.colour.map(reduced_colour) }
+        Self { grey: self.grey.reduced(step), colour: self.colour.map(reduced_colour) }
     }
 }

@@ -25,14 +25,16 @@ pub trait VoxelSums: Send {
 }
 
 /// Returns one entry for each voxel, in the order of the keys. Those of one voxel are added in the order given.
-pub fn merged<S: VoxelSums + Clone + Sync>(sums: Vec<S>) -> Vec<S> {
+pub fn merged<S: VoxelSums + Clone + Sync>(parts: Vec<Vec<S>>) -> Vec<S> {
+    let sums: Vec<&S> = parts.iter().flatten().collect();
     let order = sorted(sums.par_iter().enumerate().map(|(index, sums)| KeyedIndex::new(sums.key(), index)));
-    let total = |voxel: &[KeyedIndex]| {
+    let voxels: Vec<_> = order.chunk_by(KeyedIndex::is_same_voxel).collect();
+    let total = |voxel: &&[KeyedIndex]| {
         let mut total = sums[voxel[0].index()].clone();
-        voxel[1..].iter().for_each(|next| total.add(&sums[next.index()]));
+        voxel[1..].iter().for_each(|next| total.add(sums[next.index()]));
         total
     };
-    order.par_chunk_by(KeyedIndex::is_same_voxel).map(total).collect()
+    voxels.par_iter().map(total).collect()
 }
 
 /// Sums of neighbouring points, which leave less to sort. A voxel may get several entries.
@@ -121,7 +123,7 @@ mod tests {
     #[test]
     fn sums_and_indices_are_grouped_in_the_same_order() {
         let expected = [(KEYS[1], vec![1]), (KEYS[3], vec![3]), (KEYS[0], vec![0, 2, 4])];
-        assert_eq!(merged((0..5).map(|i| (KEYS[i], vec![i])).collect()), expected);
+        assert_eq!(merged([0..2, 2..5].map(|part| part.map(|i| (KEYS[i], vec![i])).collect()).into()), expected);
 
         let points = sorted((0..5).into_par_iter().map(|i| KeyedIndex::new(KEYS[i], i)));
         let listed = |run: &[KeyedIndex]| (run[0].key(), run.iter().map(|point| point.index()).collect());

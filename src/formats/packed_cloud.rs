@@ -12,7 +12,7 @@ pub const MAGIC: &[u8] = b"hopmap points format_version ";
 const VERSION: &[u8] = b"1\n";
 const DAMAGED: &str = "the packed cloud is damaged or cut short";
 /// Positions are rounded to this share of the median step between points, but no finer than 2⁻⁴⁰ of their size.
-const QUANTUM_SHARE: f64 = 1.0 / 64.0;
+const QUANTUM_SHARE: f64 = 1.0 / 40.0;
 const LEAST_QUANTUM_SHARE: f64 = 1.0 / (1_u64 << 40) as f64;
 /// The coordinates of a normal on the octahedron run from minus this to this. One less stands for no normal.
 const NORMAL_STEPS: f32 = 127.0;
@@ -152,7 +152,7 @@ mod tests {
             let read = decode(&encode(&cloud)).unwrap();
             assert_eq!(read.colours, cloud.colours);
             for i in 0..cloud.len() {
-                assert!((read.points[i] - cloud.points[i]).amax() < unit / 126.0);
+                assert!((read.points[i] - cloud.points[i]).amax() < unit / 79.0);
                 let [ours, theirs] = [&read, &cloud].map(|cloud| cloud.normals.as_ref().unwrap()[i]);
                 assert!((ours - theirs).norm() < 1_f32.to_radians());
                 let [ours, theirs] = [&read, &cloud].map(|cloud| cloud.height_sigmas.as_ref().unwrap()[i]);

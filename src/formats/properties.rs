@@ -14,7 +14,7 @@ use super::cloud::decode_cloud;
 use super::table::Table;
 use super::testing::damage;
 use super::toml_file::TomlFile;
-use super::{colmap_points, elevation, flags, geotiff, image, json, las, ply, text, time, trajectory};
+use super::{colmap_points, elevation, flags, geotiff, image, json, las, packed_cloud, ply, text, time, trajectory};
 use crate::data::cloud::Cloud;
 use crate::raster::Raster;
 use crate::raster::grid::{Grid, Placement};
@@ -98,14 +98,16 @@ proptest! {
     #![proptest_config(cases(100))]
 
     #[test]
-    fn clouds(cloud in cloud(), damages in uniform2(damage())) {
+    fn clouds(cloud in cloud(), damages in uniform3(damage())) {
         let ply = ply::encode(&cloud);
         prop_assert_eq!(&decode_cloud(&ply).unwrap(), &cloud);
         let laz = las::encode_laz(&cloud).unwrap();
         let from_laz = decode_cloud(&laz).unwrap();
         prop_assert_eq!(from_laz.len(), cloud.len());
         prop_assert!(from_laz.points.iter().zip(&cloud.points).all(|(a, b)| (a - b).amax() < 6e-5));
-        for (bytes, damage) in [ply, laz].iter().zip(damages) {
+        let packed = packed_cloud::encode(&cloud);
+        prop_assert_eq!(&decode_cloud(&packed).unwrap().colours, &cloud.colours);
+        for (bytes, damage) in [ply, laz, packed].iter().zip(damages) {
             let read = decode_cloud(&damage.done_to(bytes)).unwrap_or_default();
             prop_assert!(read.points.iter().all(|point| point.iter().all(|value| value.is_finite())));
         }

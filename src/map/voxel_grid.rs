@@ -129,7 +129,7 @@ fn columns_of(strip: &[PackedVoxel]) -> impl Iterator<Item = &[PackedVoxel]> {
 }
 
 fn merged_and_packed(sums: Vec<Voxel>, cell_m: f64) -> Vec<PackedVoxel> {
-    voxels::merged(sums).iter().map(|voxel| voxel.packed(cell_m)).collect()
+    voxels::merged(vec![sums]).iter().map(|voxel| voxel.packed(cell_m)).collect()
 }
 
 /// Drops a column's far less exact voxels. Ground that one hop saw from afar and another from near would otherwise have

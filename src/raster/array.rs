@@ -80,6 +80,23 @@ impl<T> Raster<T> {
 }
 
 impl Raster<f32> {
+    /// The means of squares of `step` pixels a side. Those that the border cuts are left out.
+    pub fn reduced(&self, step: usize) -> Self {
+        let mut result = Self::filled(self.width / step, self.height / step, 0.0);
+        let mut sums = vec![0.0; self.width];
+        let weight = ((step * step) as f32).recip();
+        for y in 0..result.height {
+            sums.fill(0.0);
+            for row in y * step..(y + 1) * step {
+                sums.iter_mut().zip(self.row(row)).for_each(|(sum, value)| *sum += value);
+            }
+            for (mean, square) in result.row_mut(y).iter_mut().zip(sums.chunks_exact(step)) {
+                *mean = weight * square.iter().sum::<f32>();
+            }
+        }
+        result
+    }
+
     /// Bilinear interpolation between pixel centres; the border values continue outwards.
     #[inline(always)]
     pub fn sample(&self, x: f32, y: f32) -> f32 {

@@ -22,23 +22,6 @@ pub fn decimate(image: &Raster<f32>) -> Raster<f32> {
     Raster::from_fn(image.width.div_ceil(2), image.height.div_ceil(2), |x, y| image[(2 * x, 2 * y)])
 }
 
-/// The means of squares of `step` pixels a side. Those that the border cuts are left out.
-pub fn reduced(image: &Raster<f32>, step: usize) -> Raster<f32> {
-    let mut result = Raster::filled(image.width / step, image.height / step, 0.0);
-    let mut sums = vec![0.0; image.width];
-    let weight = ((step * step) as f32).recip();
-    for y in 0..result.height {
-        sums.fill(0.0);
-        for row in y * step..(y + 1) * step {
-            sums.iter_mut().zip(image.row(row)).for_each(|(sum, value)| *sum += value);
-        }
-        for (mean, square) in result.row_mut(y).iter_mut().zip(sums.chunks_exact(step)) {
-            *mean = weight * square.iter().sum::<f32>();
-        }
-    }
-    result
-}
-
 /// The mean of several images. There must be at least one, and all must share one size.
 pub fn mean_of(images: &[&Raster<f32>]) -> Raster<f32> {
     let mut mean = images[0].map(|_| 0.0);

@@ -14,43 +14,39 @@ const STEPS_PER_LEVEL: f32 = 64.0;
 /// The number of samples in a line of a window.
 const WINDOW: usize = 16;
 
-/// Each word holds a pixel and the one below it, so one 64-bit load fetches all four corners of a sample.
+/// Grey levels in fixed point, row by row. A hop keeps all its frames so, at two bytes a pixel.
 pub struct Texture {
     pub width: usize,
     pub height: usize,
-    pairs: Vec<u32>,
+    /// A row and two more pixels of black follow the image, and stand for what lies outside it.
+    steps: Vec<u16>,
 }
 
 impl Texture {
     /// The image must be at least 2 x 2.
     pub fn new(image: &Raster<f32>) -> Self {
-        // Two black words at the end stand for what lies outside the image.
-        let mut pairs = vec![0; image.values.len() + 2];
+        let mut steps = vec![0; image.values.len() + image.width + 2];
         vectorised!({
-            let fixed = |level: f32| nearest(at_most(at_least(level * STEPS_PER_LEVEL, 0.0), 65535.0));
-            for (y, row) in pairs.chunks_exact_mut(image.width).take(image.height).enumerate() {
-                let below = image.row((y + 1).min(image.height - 1));
-                for ((pair, &upper), &lower) in row.iter_mut().zip(image.row(y)).zip(below) {
-                    *pair = fixed(upper) | fixed(lower) << 16;
-                }
+            for (steps, level) in steps.iter_mut().zip(&image.values) {
+                *steps = nearest(at_most(at_least(level * STEPS_PER_LEVEL, 0.0), 65535.0)) as u16;
             }
         });
-        Self { width: image.width, height: image.height, pairs }
+        Self { width: image.width, height: image.height, steps }
     }
 
     #[inline(always)]
     pub fn pixel(&self, x: usize, y: usize) -> f32 {
-        f32::from(self.pairs[y * self.width + x] as u16) / STEPS_PER_LEVEL
+        f32::from(self.steps[y * self.width + x]) / STEPS_PER_LEVEL
     }
 
     pub fn run(&self, columns: Range<usize>, y: usize) -> impl Iterator<Item = f32> {
-        self.pairs[y * self.width..][columns].iter().map(|&pair| f32::from(pair as u16) / STEPS_PER_LEVEL)
+        self.steps[y * self.width..][columns].iter().map(|&steps| f32::from(steps) / STEPS_PER_LEVEL)
     }
 
-    /// Starts to bring the pixels at a place into the cache.
+    /// Starts to bring the pixels just below a place into the cache. Those above it serve the row before.
     #[inline(always)]
     pub fn prefetch(&self, x: f32, y: f32) {
-        prefetch(&self.pairs, nearest(y - 0.5) as usize * self.width + nearest(x) as usize);
+        prefetch(&self.steps, nearest(y + 0.5) as usize * self.width + nearest(x) as usize);
     }
 
     /// The same for a square of up to 16 pixels a side.
@@ -58,8 +54,8 @@ impl Texture {
     pub fn prefetch_around(&self, centre: &Vector2<f32>, radius_px: usize) {
         let first = (nearest(centre.y) as usize).saturating_sub(radius_px) * self.width + nearest(centre.x) as usize;
         for middle in (first..).step_by(self.width).take(2 * radius_px + 1) {
-            prefetch(&self.pairs, middle.wrapping_sub(radius_px));
-            prefetch(&self.pairs, middle + radius_px);
+            prefetch(&self.steps, middle.wrapping_sub(radius_px));
+            prefetch(&self.steps, middle + radius_px);
         }
     }
 
@@ -70,21 +66,28 @@ impl Texture {
         let (across, down) = (corner.x - left, corner.y - top);
         let (left, top) = (left as i32 as isize, top as i32 as isize);
         let mut window = [[0.0; WINDOW]; ROWS];
-        let mut pairs = [0; WINDOW + 1];
-        for (y, line) in (top..).zip(&mut window) {
-            let row = &self.pairs[y.clamp(0, self.height as isize - 1) as usize * self.width..][..self.width];
-            match usize::try_from(left).ok().and_then(|left| row.get(left..left + WINDOW + 1)) {
-                Some(inside) => pairs.copy_from_slice(inside),
-                None => pairs = lanes(|i| row[(left + i as isize).clamp(0, self.width as isize - 1) as usize]),
-            }
-            let down = if y < 0 { 0.0 } else { down };
-            for i in 0..WINDOW {
-                let (left, _) = between_rows(pairs[i], down);
-                let (right, _) = between_rows(pairs[i + 1], down);
-                line[i] = (left + across * (right - left)) / STEPS_PER_LEVEL;
-            }
+        let mut upper = self.line_between_columns(left, top, across);
+        for (y, line) in (top + 1..).zip(&mut window) {
+            let lower = self.line_between_columns(left, y, across);
+            *line = lanes(|i| (upper[i] + down * (lower[i] - upper[i])) / STEPS_PER_LEVEL);
+            upper = lower;
         }
         window
+    }
+
+    /// A line of one row, in steps, from the share `across` of a pixel beyond the column `left`.
+    #[inline(always)]
+    fn line_between_columns(&self, left: isize, y: isize, across: f32) -> [f32; WINDOW] {
+        let row = &self.steps[y.clamp(0, self.height as isize - 1) as usize * self.width..][..self.width];
+        let clamped: [u16; WINDOW + 1];
+        let steps = match usize::try_from(left).ok().and_then(|left| row.get(left..)?.first_chunk()) {
+            Some(inside) => inside,
+            None => {
+                clamped = lanes(|i| row[(left + i as isize).clamp(0, self.width as isize - 1) as usize]);
+                &clamped
+            }
+        };
+        lanes(|i| f32::from(steps[i]) + across * (f32::from(steps[i + 1]) - f32::from(steps[i])))
     }
 
     /// The greatest x and y of a sample. They stop just short of the last pixels, so that all four corners exist.
@@ -94,20 +97,17 @@ impl Texture {
     }
 
     pub fn to_raster(&self) -> Raster<f32> {
-        let values = self.pairs[..self.width * self.height]
-            .iter()
-            .map(|&pair| f32::from(pair as u16) / STEPS_PER_LEVEL)
-            .collect();
+        let values = self.run(0..self.width * self.height, 0).collect();
         Raster { width: self.width, height: self.height, values }
     }
 }
 
-/// The grey level at the share `down` of the way from a pixel to the one below it, and its derivative by y.
+/// The steps at the share `across` of the way from a pixel to the next, which share a word, and their derivative by x.
 #[inline(always)]
-fn between_rows(pair: u32, down: f32) -> (f32, f32) {
-    let upper = (pair & 0xffff) as i32 as f32;
-    let by_y = (pair >> 16) as i32 as f32 - upper;
-    (upper + down * by_y, by_y)
+fn between_columns(pair: u32, across: f32) -> (f32, f32) {
+    let left = (pair & 0xffff) as i32 as f32;
+    let by_x = (pair >> 16) as i32 as f32 - left;
+    (left + across * by_x, by_x)
 }
 
 /// The four pixels around each of `N` places. Use it inside `vectorised!`, and keep it between calls.
@@ -115,13 +115,15 @@ pub struct Samples<const N: usize> {
     across: [f32; N],
     down: [f32; N],
     index: [u32; N],
-    corners: [[u32; 2]; N],
+    /// The upper two pixels, and the lower two. The left one is in the low half.
+    upper: [u32; N],
+    lower: [u32; N],
 }
 
 impl<const N: usize> Samples<N> {
     #[inline(always)]
     pub fn new() -> Self {
-        Self { across: [0.0; N], down: [0.0; N], index: [0; N], corners: [[0; 2]; N] }
+        Self { across: [0.0; N], down: [0.0; N], index: [0; N], upper: [0; N], lower: [0; N] }
     }
 
     /// Fetches the pixels around each `place(i)`. Border values continue outwards.
@@ -141,7 +143,7 @@ impl<const N: usize> Samples<N> {
     pub fn take(&mut self, image: &Texture, place: impl Fn(usize) -> (f32, f32)) {
         let (right, bottom) = image.sampling_limits();
         let width = image.width as u32;
-        let black = image.pairs.len() as u32 - 2;
+        let black = (image.width * image.height) as u32;
         for i in 0..N {
             let (x, y) = place(i);
             let (column, row) = (at_most(at_least(x, 0.0), right), at_most(at_least(y, 0.0), bottom));
@@ -161,12 +163,19 @@ impl<const N: usize> Samples<N> {
 
     #[inline(always)]
     fn gather(&mut self, image: &Texture) {
-        let last = image.pairs.len() - 2;
-        let indices: [u32; N] = lanes(|i| self.index[i].min(last.min(u32::MAX as usize) as u32));
-        for (corners, at) in self.corners.iter_mut().zip(indices) {
-            // SAFETY: `at` is at most `last`, so both words lie in `pairs`, which always has two or more. A check for
-            // each sample does not vectorise as the clamp above does, and doubles this loop's instructions.
-            *corners = unsafe { image.pairs.as_ptr().add(at as usize).cast::<[u32; 2]>().read() };
+        let (steps, width) = (image.steps.as_slice(), image.width);
+        let last = steps.len().checked_sub(2).and_then(|pair| pair.checked_sub(width));
+        let Some(last) = last.and_then(|last| u32::try_from(last).ok()) else { return };
+        self.index = lanes(|i| self.index[i].min(last));
+        for i in 0..N {
+            // SAFETY: The index is at most `last`, so the pair there and the one a row below lie in `steps`. A check
+            // for each sample does not vectorise as the clamp above does, and doubles this loop's instructions.
+            let [upper, lower] = unsafe {
+                let first = steps.as_ptr().add(self.index[i] as usize);
+                [first.cast::<u32>().read_unaligned(), first.add(width).cast::<u32>().read_unaligned()]
+            };
+            let turn = if cfg!(target_endian = "big") { 16 } else { 0 };
+            (self.upper[i], self.lower[i]) = (upper.rotate_left(turn), lower.rotate_left(turn));
         }
     }
 
@@ -178,14 +187,11 @@ impl<const N: usize> Samples<N> {
     /// The bilinear grey level of sample `i`, and its derivatives by x and y.
     #[inline(always)]
     pub fn level_and_gradient(&self, i: usize) -> (f32, f32, f32) {
-        let (left, left_by_y) = between_rows(self.corners[i][0], self.down[i]);
-        let (right, right_by_y) = between_rows(self.corners[i][1], self.down[i]);
-        let by_y = left_by_y + self.across[i] * (right_by_y - left_by_y);
-        (
-            (left + self.across[i] * (right - left)) / STEPS_PER_LEVEL,
-            (right - left) / STEPS_PER_LEVEL,
-            by_y / STEPS_PER_LEVEL,
-        )
+        let (upper, upper_by_x) = between_columns(self.upper[i], self.across[i]);
+        let (lower, lower_by_x) = between_columns(self.lower[i], self.across[i]);
+        let by_x = upper_by_x + self.down[i] * (lower_by_x - upper_by_x);
+        let by_y = lower - upper;
+        ((upper + self.down[i] * by_y) / STEPS_PER_LEVEL, by_x / STEPS_PER_LEVEL, by_y / STEPS_PER_LEVEL)
     }
 }
 

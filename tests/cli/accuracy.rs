@@ -8,7 +8,7 @@ use nalgebra::Vector3;
 use serde_json::{Value, from_value};
 use tempfile::TempDir;
 
-use crate::common::{edit, hopmap, printed, read_json};
+use crate::common::{edit, hopmap, printed, read_json, stderr};
 use crate::truth::{Heights, quantile, read_points, read_poses, worst_errors_m_deg};
 
 /// One hop of a built-in scene at 480 x 360, as `mission` and `truth`.
@@ -121,6 +121,24 @@ fn a_rolling_shutter_bends_nothing_and_a_missing_calibration_is_found() {
         fs::read_to_string(folder.path().join("out/hops/hop_01/scale/camera.toml")).unwrap().parse().unwrap();
     assert!((found["camera"]["fx"].as_float().unwrap() / 264.0 - 1.0).abs() < 0.01, "{found}");
     assert!((found["camera"]["distortion"][0].as_float().unwrap() + 0.11).abs() < 0.01, "{found}");
+}
+
+/// The sides are odd, so halving cuts the frame.
+#[test]
+fn frames_that_are_halved_give_the_true_path_and_the_lens_of_the_whole_frame() {
+    let folder =
+        small_hop("terraces", &["camera.width=641", "camera.height=481", "camera.focal_px=352.0", "sensor.fps=5"]);
+    edit(folder.path().join("mission/mission.toml"), "fx = 352.0\nfy = 352.0", "fx = 366.0\nfy = 366.0");
+    let run = "run mission -o out --until align --memory 1 --set tracks.max_side_px=400 --set dense.max_side_px=400";
+    let run = hopmap(folder.path(), &run.split(' ').collect::<Vec<_>>()).success();
+    assert!(stderr(&run).contains("hop_01 alone may take"));
+    let (out, truth) = (folder.path().join("out"), folder.path().join("truth"));
+    let errors = worst_errors_m_deg(&read_poses(out.join("trajectory.csv")), &read_poses(truth.join("poses.csv")));
+    assert!(errors.0 < 0.04 && errors.1 < 0.3, "{errors:?}");
+    assert!(quantile(height_errors_m(&out, &truth).iter().map(|error| error.0), 0.5) < 0.02);
+    let camera = &read_json(out.join("hops/hop_01/scale/model.json"))["content"]["camera"];
+    let [width, fx, cx] = ["width", "fx", "cx"].map(|key| camera[key].as_f64().unwrap());
+    assert!(width == 641.0 && (fx - 352.0).abs() < 2.0 && (cx - 323.1).abs() < 1.5, "{camera}");
 }
 
 #[test]

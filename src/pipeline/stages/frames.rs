@@ -13,7 +13,6 @@ use crate::mission::{self, FrameEntry, Hop, Mirrored, Source};
 use crate::pipeline::Stage;
 use crate::pipeline::run::Run;
 use crate::raster::Raster;
-use crate::raster::filter::reduced;
 use crate::reconstruct::frames::flaws::{Flaws, remove_flaws};
 use crate::reconstruct::frames::footage::Footage;
 use crate::reconstruct::tracks::GyroAttitudes;
@@ -125,7 +124,7 @@ pub fn reduction(run: &Run, hop: &Hop, stage: Stage) -> Reduction {
 pub fn memory_mb(run: &Run, hop: &Hop) -> usize {
     const LEAST_MB: usize = 40;
     /// The bytes for a pixel of each frame, of each depth map, and of the search that makes the maps.
-    const FRAME_BYTES: usize = 6;
+    const FRAME_BYTES: usize = 5;
     const MAP_BYTES: usize = 30;
     const SEARCH_BYTES: usize = 160;
     let size = hop.frame_size(&run.mission.settings.camera).unwrap_or_default();
@@ -161,7 +160,7 @@ fn decode(run: &Run, hop: &Hop, source: &Source, reduction: Reduction) -> Result
         mirrored.flip(mask);
     }
     let reduced_mask = |mask: Raster<bool>| {
-        reduced(&mask.map(|&is_usable| f32::from(!is_usable)), reduction.step).map(|&masked_share| masked_share == 0.0)
+        mask.map(|&is_usable| f32::from(!is_usable)).reduced(reduction.step).map(|&masked_share| masked_share == 0.0)
     };
     let flaws = remove_flaws(&mut frames, mask.map(reduced_mask));
     let footage = Footage::new(frames, flaws.usable.as_ref());

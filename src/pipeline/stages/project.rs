@@ -24,7 +24,7 @@ use crate::raster::grid::Grid;
 pub const COLOUR: &str = "project/colour.tif";
 pub const LEVEL: &str = "project/level.tif";
 pub const HEIGHTS: &str = "project/heights.tif";
-pub const ROCKS: &str = "project/rocks.json";
+pub const ROCKS: &str = "project/rocks.json.gz";
 
 pub fn flat_file(method: Method) -> String {
     format!("project/flat_{}.tif", method.name())

@@ -61,8 +61,20 @@ struct Sampling {
     row_stride: usize,
 }
 
+/// The points that the maps confirm, by tile. They no longer need the maps, which can be freed before they are merged.
+pub struct Confirmed {
+    by_tile: Vec<Vec<Voxel>>,
+    voxel_side: f64,
+}
+
+impl Confirmed {
+    pub fn fused(self) -> Cloud {
+        cloud_of(&voxels::merged(self.by_tile), self.voxel_side)
+    }
+}
+
 /// Takes the points of every `row_stride`-th row.
-pub fn fuse(rig: &Rig, maps: &[DepthMap], typical_range: f64, row_stride: usize) -> Cloud {
+pub fn confirm(rig: &Rig, maps: &[DepthMap], typical_range: f64, row_stride: usize) -> Confirmed {
     let voxel_side = VOXEL_SIDE_PX * typical_range / rig.camera.focal_px();
     let sampling = Sampling { typical_range: typical_range as f32, voxel_side, row_stride };
     let tiles: Vec<_> = maps
@@ -71,9 +83,7 @@ pub fn fuse(rig: &Rig, maps: &[DepthMap], typical_range: f64, row_stride: usize)
         .collect();
     let by_tile: Vec<_> =
         tiles.par_iter().map(|(map, tile)| confirmed_points(rig, map, tile, maps, &sampling)).collect();
-    let mut sums = Vec::with_capacity(by_tile.iter().map(Vec::len).sum());
-    by_tile.into_iter().for_each(|of_tile| sums.extend(of_tile));
-    cloud_of(&voxels::merged(sums), voxel_side)
+    Confirmed { by_tile, voxel_side }
 }
 
 /// The median range of a sample of the matched pixels.

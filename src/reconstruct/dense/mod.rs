@@ -127,7 +127,7 @@ fn match_and_fuse(
     let (mut maps, correlations): (Vec<_>, Vec<_>) =
         references.par_iter().with_max_len(1).filter_map(coarse_map).unzip();
     let typical_range = fuse::median_range(coarse_rig, &maps).ok_or(Failure(0))?;
-    let shadow = Shadow::find(&finest.rig, &fuse::fuse(coarse_rig, &maps, typical_range, SHADOW_ROW_STRIDE));
+    let shadow = Shadow::find(&finest.rig, &fuse::confirm(coarse_rig, &maps, typical_range, SHADOW_ROW_STRIDE).fused());
     let erase_shadow = |rig, maps: &mut [DepthMap]| shadow.as_ref().and_then(|shadow| shadow.erase_from(rig, maps));
     let mut doubt = erase_shadow(coarse_rig, &mut maps);
 
@@ -143,7 +143,9 @@ fn match_and_fuse(
         maps = maps.par_iter().zip(correlations).with_max_len(1).map(fine_map).collect();
         doubt = erase_shadow(&finest.rig, &mut maps);
     }
-    let cloud = fuse::fuse(&finest.rig, &maps, typical_range, 1);
+    let confirmed = fuse::confirm(&finest.rig, &maps, typical_range, 1);
+    drop(maps);
+    let cloud = confirmed.fused();
     if cloud.len() < MIN_POINTS {
         return Err(Failure(cloud.len()));
     }

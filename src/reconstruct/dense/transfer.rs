@@ -145,7 +145,7 @@ impl Transfer {
     /// Starts to fetch the pixels of a row that will soon be sampled, if the field has that row.
     #[inline(always)]
     pub fn prefetch_row(&self, image: &Texture, row: usize) {
-        for (x, y) in self.sparse_pixels(row, 8) {
+        for (x, y) in self.sparse_pixels(row, 16) {
             image.prefetch(x, y);
         }
     }

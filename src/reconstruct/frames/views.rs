@@ -9,7 +9,6 @@ use super::brightness::bright_level;
 use super::directions::{Directions, directions};
 use crate::data::frame::Frame;
 use crate::raster::Raster;
-use crate::raster::filter::reduced;
 use crate::stats::median;
 
 const MAX_CANDIDATES: usize = 48;
@@ -47,7 +46,7 @@ impl Views {
         let fine_step = fine_step(&frames[0].grey);
         let coarse_step = fine_step * COARSE_STEP;
         let sampled = evenly_spaced(frames.len(), MAX_CANDIDATES);
-        let images: Vec<_> = sampled.par_iter().map(|&frame| reduced(&frames[frame].grey, coarse_step)).collect();
+        let images: Vec<_> = sampled.par_iter().map(|&frame| frames[frame].grey.reduced(coarse_step)).collect();
         let bright_level =
             bright_level(images.iter().map(|image| image.values.iter().step_by(BRIGHTNESS_STRIDE).copied()));
 
@@ -63,7 +62,7 @@ impl Views {
         let chosen = thinned(distinct(candidates), MAX_VIEWS);
 
         let at_fine_scale = |&Candidate { frame, .. }: &Candidate| {
-            ReducedView::new(reduced(&frames[frame].grey, fine_step), faint_gradient(frame, 1.0 / fine_step as f32))
+            ReducedView::new(frames[frame].grey.reduced(fine_step), faint_gradient(frame, 1.0 / fine_step as f32))
         };
         let fine = chosen.par_iter().map(at_fine_scale).collect();
         let (frames, coarse) = chosen.into_iter().map(|Candidate { frame, view }| (frame, view)).unzip();

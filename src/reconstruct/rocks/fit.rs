@@ -19,6 +19,9 @@ const LOG_HEIGHT: usize = 4;
 /// The step of the finite differences, and the longest step of the search.
 const DIFFERENCE: f32 = 0.015;
 const LONGEST_STEP: f32 = 0.35;
+/// A fit ends at a step that gains less than this chi-square, or this share of what it has gained.
+const SETTLED_COST: f32 = 0.1;
+const SETTLED_SHARE: f32 = 0.01;
 /// The sigmas of the priors: the base's height in pixels, the logarithm of height over radius, stretch, and albedo.
 const BASE_SIGMA_PX: f64 = 1.0;
 const ASPECT_SIGMA: f32 = 0.3;
@@ -108,7 +111,7 @@ impl Problem {
                 Some((self.cost_with_priors(&image, &tried), tried, image)).filter(|new| new.0 < cost)
             };
             let Some((new_cost, tried, image)) = (0..3).find_map(attempt) else { break };
-            let has_settled = cost - new_cost < 0.1;
+            let has_settled = cost - new_cost < SETTLED_COST.max(SETTLED_SHARE * (self.bare_cost - cost));
             (cost, parameters, drawn, damping) = (new_cost, tried, image, damping / 20.0);
             if has_settled {
                 break;

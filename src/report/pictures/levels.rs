@@ -2,8 +2,9 @@
 
 use image::{Rgb, RgbImage};
 
+use super::bands::SMALL_SIDE_PX;
 use super::sheet::{LegendSymbol, sheet};
-use super::view::{SIDE_PX, View};
+use super::view::View;
 use super::{NOT_SEEN, WHITE};
 use crate::data::site::Situation;
 use crate::raster::grid::Grid;
@@ -14,7 +15,7 @@ pub fn level_picture(title: &str, level: &Grid<u8>, situation: &Situation) -> Rg
     // The dark end of the scale is left out, to stay apart from unseen ground.
     let colours: [_; LEVELS] =
         std::array::from_fn(|i| Rgb(colorous::VIRIDIS.eval_rational(LEVELS - i, LEVELS + 1).into_array()));
-    let mut view = View::across(level, situation.launch_m.xy(), situation.goal_direction(), SIDE_PX);
+    let mut view = View::across(level, situation.launch_m.xy(), situation.goal_direction(), SMALL_SIDE_PX);
     view.paint(|place_m| *level.at(place_m).and_then(|&i| colours.get(usize::from(i))).unwrap_or(&NOT_SEEN));
     view.dot(&situation.launch_m.xy(), 5, WHITE);
     let describe = |i: usize| {
