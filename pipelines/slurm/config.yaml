@@ -8,6 +8,3 @@ default-resources:
   runtime: 30  # minutes
   # slurm_account: NAME
   # slurm_partition: NAME
-set-resources:
-  mission:
-    mem_mb: 8000

@@ -1,5 +1,6 @@
 """The program and the folders that all benchmarks use."""
 
+import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,3 +18,14 @@ class Bench:
     def run(self, mission: Path, name: str, *flags: str, threads: int = 2) -> Measured:
         out = self.out / name
         return measure([self.hopmap, "run", mission, "-o", out, "--json", "-j", str(threads), *flags], out)
+
+    def rendered(self, scene: str, name: str, changes: list[str]) -> Path:
+        """The folder of a changed built-in scene, with `mission` and `truth`. It is rendered only once."""
+        folder = self.out / f"{name}-scene"
+        if not (folder / "truth/truth.json").exists():
+            flags = [part for change in changes for part in ("--set", change)]
+            subprocess.run([self.hopmap, "simulate", scene, "-o", folder, *flags], check=True, capture_output=True)
+        return folder
+
+    def size_mb(self, name: str) -> float:
+        return sum(path.stat().st_size for path in (self.out / name).rglob("*") if path.is_file()) / 1e6

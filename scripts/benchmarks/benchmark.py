@@ -5,6 +5,8 @@ Usage: python3 -m scripts.benchmarks.benchmark REFERENCE OUT [--only NAME...] [-
 
 import argparse
 import json
+import math
+import subprocess
 import sys
 from collections import Counter
 from collections.abc import Callable
@@ -14,51 +16,88 @@ from statistics import median
 
 from scripts.benchmarks.bench import Bench, Figures
 from scripts.benchmarks.icp import against_small_gicp
+from scripts.benchmarks.large import large_frames, many_large_frames
 from scripts.benchmarks.scaling import SCENES, growth
 from scripts.common.timing import measure
 
-POSE_STAGES = ["tracks", "sfm", "scale"]
+CORES = [16, 64]
+
+
+def peer_seconds(mission: Path, name: str, bench: Bench, *flags: str) -> tuple[float, float]:
+    """COLMAP's time for the poses, and its peak memory in MB."""
+    theirs = bench.out / name
+    peer = measure([sys.executable, bench.reference / "tools/peer_colmap.py", mission, theirs, *flags], theirs)
+    return sum(json.loads(line)["total_s"] for line in peer.output.splitlines()), peer.peak_mb
+
+
+def scale_errors_pct(mission_name: str, out: Path, bench: Bench) -> list[float]:
+    """By the scorer, for each hop. A hop without poses is infinitely wrong."""
+    command = [sys.executable, bench.reference / "tools/score.py", bench.reference / "truth" / mission_name, out]
+    scored = json.loads(subprocess.run([*map(str, command), "--json"], capture_output=True, text=True).stdout)
+    return [hop.get("scale_pct", math.inf) for hop in scored.values()]
 
 
 def against_colmap(name: str, pipeline: str, bench: Bench) -> Figures:
-    mission, theirs = bench.reference / "missions" / name, bench.out / f"{name}-peer"
+    mission = bench.reference / "missions" / name
     ours = bench.run(mission, name, "--pipeline", pipeline)
-    summary = json.loads(ours.output)
-    stages: Counter[str] = Counter()
-    for part in [*summary["hops"], summary]:
-        stages.update(part["seconds"])
-    peer = measure([sys.executable, bench.reference / "tools/peer_colmap.py", mission, theirs], theirs)
-    peer_s = sum(json.loads(line)["total_s"] for line in peer.output.splitlines())
     figures = {
-        **{f"{stage}, s": seconds for stage, seconds in stages.items()},
         "whole run, s": ours.seconds,
         "peak memory, MB": ours.peak_mb,
-        "peer's poses, s": peer_s,
-        "peer's peak memory, MB": peer.peak_mb,
+        "output, MB a hop": bench.size_mb(name) / len(json.loads(ours.output)["hops"]),
+        "poses, s": bench.run(mission, f"{name}-poses", "--pipeline", pipeline, "--until", "scale").seconds,
     }
     if pipeline == "default":
-        quick = bench.run(mission, f"{name}-quick", "--pipeline", "quick")
-        figures["quick, s"] = quick.seconds
-        figures["one thread / two"] = bench.run(mission, name, threads=1).seconds / ours.seconds
+        figures |= on_one_thread(mission, name, bench)
+        figures["quick, s"] = bench.run(mission, f"{name}-quick", "--pipeline", "quick").seconds
+        figures["fast peer's poses, s"], _ = peer_seconds(mission, f"{name}-fast-peer", bench, "--fast")
+        errors_pct = scale_errors_pct(name, bench.out / f"{name}-fast-peer", bench)
+        figures["fast peer's worst scale, %"] = max(errors_pct)
+        figures["fast peer's hops over 1% off"] = sum(error_pct > 1 for error_pct in errors_pct)
+    figures["peer's poses, s"], figures["peer's peak memory, MB"] = peer_seconds(mission, f"{name}-peer", bench)
     return figures
 
 
-def ratios_to_colmap(medians: Figures) -> Figures:
+def on_one_thread(mission: Path, name: str, bench: Bench) -> Figures:
+    """Only here do the stages not overlap, so that their times add up."""
+    run = bench.run(mission, f"{name}-one-thread", threads=1)
+    summary = json.loads(run.output)
+    stages: Counter[str] = Counter()
+    for part in [*summary["hops"], summary]:
+        stages.update(part["seconds"])
+    return {"one thread, s": run.seconds, **{f"one thread, {stage}, s": seconds for stage, seconds in stages.items()}}
+
+
+def without_overlap(bench: Bench) -> Figures:
+    """One hop at a time, as when there are more cores than hops."""
+    mission = bench.reference / "missions/plateau"
+    one, two = (bench.run(mission, "serial", "--memory", "1", threads=threads).seconds for threads in [1, 2])
+    return {"one thread, s": one, "whole run, s": two}
+
+
+def ratios(medians: Figures) -> Figures:
     """They are taken of the medians, so that they agree with the times printed beside them."""
-    if "peer's poses, s" not in medians:
-        return {}
-    ours_s = {
-        "our poses": sum(medians.get(f"{stage}, s", 0) for stage in POSE_STAGES),
-        "our whole run": medians["whole run, s"],
-        "quick": medians.get("quick, s"),
+    found = {
+        f"{peer} / {ours}": medians[f"{peer}'s poses, s"] / medians[f"{ours}, s"]
+        for peer in ["peer", "fast peer"]
+        for ours in ["poses", "whole run", "quick"]
+        if f"{peer}'s poses, s" in medians and f"{ours}, s" in medians
     }
-    return {f"peer's poses / {name}": medians["peer's poses, s"] / time_s for name, time_s in ours_s.items() if time_s}
+    if "one thread, s" in medians:
+        gain = medians["one thread, s"] / medians["whole run, s"]
+        # Karp and Flatt's serial share, and what Amdahl's law makes of it.
+        serial = max(2 / gain - 1, 0)
+        found |= {"one thread / two": gain, "serial share, %": 100 * serial}
+        found |= {f"one thread / {cores}, foretold": 1 / (serial + (1 - serial) / cores) for cores in CORES}
+    return found
 
 
 PARTS: dict[str, Callable[[Bench], Figures]] = {
     "mare": partial(against_colmap, "mare", "default"),
     "plateau": partial(against_colmap, "plateau", "default"),
     "fountain": partial(against_colmap, "fountain", "photos"),
+    "serial": without_overlap,
+    "large": large_frames,
+    "long": many_large_frames,
     "icp": against_small_gicp,
     **{name: partial(growth, name) for name in SCENES},
 }
@@ -77,7 +116,7 @@ def main() -> None:
         runs = [PARTS[name](bench) for _ in range(arguments.runs)]
         print(f"{name}, median of {len(runs)}")
         medians = {figure: median(run[figure] for run in runs) for figure in runs[0]}
-        for figure, value in (medians | ratios_to_colmap(medians)).items():
+        for figure, value in (medians | ratios(medians)).items():
             print(f"  {figure:40}{value:9.2f}", flush=True)
 
 

@@ -1,7 +1,6 @@
 """How time and memory grow with ten times the hops, the frames or the pixels, on variants of the `demo` scene."""
 
 import json
-import subprocess
 
 from scripts.benchmarks.bench import Bench, Figures
 
@@ -26,10 +25,7 @@ SCENES = {
 def growth(name: str, bench: Bench) -> Figures:
     runs = []
     for size, changes in zip(["small", "large"], SCENES[name], strict=True):
-        scene = bench.out / f"{name}-{size}-scene"
-        if not (scene / "truth/truth.json").exists():
-            flags = [part for change in changes for part in ("--set", change)]
-            subprocess.run([bench.hopmap, "simulate", "demo", "-o", scene, *flags], check=True, capture_output=True)
+        scene = bench.rendered("demo", f"{name}-{size}", changes)
         runs.append(bench.run(scene / "mission", f"{name}-{size}"))
     small, large = runs
     return {

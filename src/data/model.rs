@@ -50,6 +50,16 @@ impl Model {
         if farthest > 0.0 { farthest } else { 1.0 }
     }
 
+    /// The model in a unit that follows its size, and the length of that unit. Single precision then rounds alike, and
+    /// gives the same points and rocks, in a hop of any size.
+    pub fn in_own_unit(&self) -> (Self, f64) {
+        const PATH_UNITS: f64 = 6.0;
+        let unit = self.extent() / PATH_UNITS;
+        let mut model = self.clone();
+        model.transform(&Similarity3::from_scaling(unit.recip()));
+        (model, unit)
+    }
+
     /// The number of sightings in each frame.
     pub fn sighting_counts(&self) -> Vec<usize> {
         let mut counts = vec![0; self.poses.len()];

@@ -3,7 +3,7 @@
 use nalgebra::{Point2, Point3, Similarity3, Vector3};
 use serde::{Deserialize, Serialize};
 
-use crate::raster::grid::Grid;
+use crate::raster::grid::{Grid, Placement};
 
 /// A hop's rocks are left out where another hop would have shown one that is this many times smaller.
 const POORER_VIEW: f32 = 1.6;
@@ -58,6 +58,35 @@ pub struct RockSurvey {
     pub pits: Vec<Pit>,
     /// The height of the smallest rock that the best views of each place would have shown; NaN where they show none.
     pub smallest_m: Grid<f32>,
+}
+
+impl RockSurvey {
+    /// The survey with every length multiplied by `factor`.
+    pub fn scaled(self, factor: f64) -> Self {
+        let rock = |rock: &Rock| Rock {
+            foot_m: rock.foot_m * factor,
+            height_m: rock.height_m * factor,
+            height_sigma_m: rock.height_sigma_m * factor,
+            width_m: rock.width_m * factor,
+            source: rock.source,
+        };
+        let pit = |pit: &Pit| Pit {
+            centre_m: pit.centre_m * factor,
+            radius_m: pit.radius_m * factor,
+            depth_m: pit.depth_m * factor,
+        };
+        let Placement { left_m, top_m, cell_m } = self.smallest_m.placement;
+        let smallest_m = Grid {
+            placement: Placement { left_m: left_m * factor, top_m: top_m * factor, cell_m: cell_m * factor },
+            cells: self.smallest_m.cells.map(|size_m| size_m * factor as f32),
+        };
+        Self {
+            rocks: self.rocks.iter().map(rock).collect(),
+            pits: self.pits.iter().map(pit).collect(),
+            smallest_m,
+            ..self
+        }
+    }
 }
 
 /// The surveys of several hops in one frame. Where they overlap, the better view decides.

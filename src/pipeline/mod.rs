@@ -7,6 +7,7 @@ mod doubts;
 mod explain;
 pub mod ledger;
 pub mod lock;
+mod memory;
 pub mod request;
 mod results;
 pub mod run;
@@ -104,7 +105,8 @@ pub fn run(request: &Request, observer: &dyn Observer) -> Result<Summary> {
 fn reconstruct_selected_hops<'a>(run: &'a Run) -> Result<Vec<Option<HopResults<'a>>>> {
     let hops = &run.mission.hops;
     let selected = || hops.iter().filter(|hop| run.request.selects(&hop.name));
-    let at_once = run.hops_at_once(selected());
+    memory::warn_if_over_budget(run, selected());
+    let at_once = memory::hops_at_once(run, selected());
     let sharing: Vec<_> = selected().filter(|hop| !stages::shared_lens::siblings(run, hop).is_empty()).collect();
     side_by_side(sharing.len(), at_once, |index| {
         let _lock = lock(&run.root(Some(sharing[index])), Access::Exclusive, run.observer)?;

@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use serde::Serialize;
+
 use super::ledger::{self, Ledger};
 use super::settings::Pipeline;
 use super::stage::Stage;
@@ -118,17 +120,28 @@ impl Request {
     }
 }
 
+/// The settings of `tracks` that every release has had.
+#[derive(Serialize)]
+struct TrackCounts {
+    patches: usize,
+    descriptors: usize,
+}
+
 /// The hash of every setting that the stages up to `dense` depend on.
 pub(super) fn reconstruction_hash(mission: &Mission, pipeline: &Pipeline) -> Option<String> {
     let mission::Settings { camera, gravity_mps2, gravity_sigma_mps2, altimeter, imu, .. } = &mission.settings;
     let Pipeline { tracks, sfm, scale, dense, .. } = pipeline;
     let scale = (scale.source, scale.ballistic_adjustment, scale.holds_lens());
-    let all = (camera, gravity_mps2, gravity_sigma_mps2, altimeter, tracks, sfm, scale, dense);
+    let counts = TrackCounts { patches: tracks.patches, descriptors: tracks.descriptors };
+    let all = (camera, gravity_mps2, gravity_sigma_mps2, altimeter, counts, sfm, scale, dense);
     let mut bytes = serde_json::to_vec(&all).ok()?;
     // Settings that a mission lacks add nothing, so that the hashes of earlier releases still match.
     let of_motion = (mission.settings.turning(), imu);
     if of_motion != (None, &None) {
         bytes.extend(serde_json::to_vec(&of_motion).ok()?);
+    }
+    if tracks.max_side_px != Pipeline::default().tracks.max_side_px {
+        bytes.extend(tracks.max_side_px.to_string().bytes());
     }
     Some(files::sha256_hex(&bytes))
 }

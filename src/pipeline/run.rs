@@ -9,7 +9,6 @@ use super::lock::lock_briefly;
 use super::request::{Request, reconstruction_hash};
 use super::settings::Pipeline;
 use super::stage::Stage;
-use super::stages::frames::memory_mb;
 use super::store::StageResult;
 use super::{Event, Observer, ledger};
 use crate::data::calibration::CameraPrior;
@@ -17,8 +16,6 @@ use crate::error::{Error, Result};
 use crate::formats::files;
 use crate::mission::{Hop, Mission, Source};
 use crate::reconstruct::checks::recording::STABILISATION_ADVICE;
-
-const DEFAULT_MEMORY_MB: usize = 3000;
 
 pub struct Run<'a> {
     pub request: &'a Request,
@@ -70,31 +67,11 @@ impl<'a> Run<'a> {
             met: Mutex::default(),
             shared_lenses: Mutex::default(),
         };
-        run.warn_of_memory();
         if run.mission.hops.iter().any(|hop| run.is_inherited(hop)) {
             let inherited = ledger::inherited_settings(&request.out, || request.stored_reconstruction_hash())?;
             run.has_inherited_settings = inherited == reconstruction_hash(&run.mission, &run.pipeline);
         }
         Ok(run)
-    }
-
-    fn warn_of_memory(&self) {
-        let Some(budget_mb) = self.request.memory_mb.filter(|_| self.source.is_some()) else { return };
-        let selected = self.mission.hops.iter().filter(|hop| self.request.selects(&hop.name));
-        if let Some((needed_mb, name)) = selected.map(|hop| (memory_mb(self, hop), &hop.name)).max()
-            && needed_mb > budget_mb
-        {
-            self.warn(&format!(
-                "{name} alone may take {needed_mb} MB, which is over the budget of {budget_mb}; lower \
-                 tracks.max_side_px and dense.max_side_px to take less"
-            ));
-        }
-    }
-
-    /// How many of these hops fit the budget of memory together. One is in work even if it does not fit.
-    pub fn hops_at_once<'h>(&self, hops: impl Iterator<Item = &'h Hop>) -> usize {
-        let largest_mb = hops.map(|hop| memory_mb(self, hop)).max().unwrap_or(1);
-        (self.request.memory_mb.unwrap_or(DEFAULT_MEMORY_MB) / largest_mb).max(1)
     }
 
     pub fn warn(&self, warning: &str) {

@@ -179,5 +179,5 @@ fn the_hoppers_body_its_shadow_and_glare_give_no_points() {
     // The body, the shadow and the glare move with the camera, so their points would hang far off the ground.
     let errors_m = height_errors_m(&folder.path().join("out"), &folder.path().join("truth"));
     let astray = errors_m.iter().filter(|error| error.0 > 0.4).count();
-    assert!(errors_m.len() > 5000 && astray * 1000 < errors_m.len(), "{astray} of {}", errors_m.len());
+    assert!(errors_m.len() > 50_000 && astray * 1000 < errors_m.len(), "{astray} of {}", errors_m.len());
 }

@@ -16,7 +16,10 @@ fn an_export_replaces_nothing_unasked_and_comes_back_as_the_same_path() {
     assert!(stderr(&run(&export).code(2)).contains("images.bin: this file is in the way"));
 
     let import = ["run", "mission", "-o", "out", "--set", "sfm.import=models"];
-    assert!(stderr(&run(&import).code(2)).contains("cameras.bin: the file is missing"));
+    assert!(
+        stderr(&run(&[&import[..], &["--hop", "hop_01"]].concat()).code(2))
+            .contains("cameras.bin: the file is missing")
+    );
     run(&[&export[..], &["--force"]].concat()).success();
     fs::remove_dir_all(at("models/hop_02")).unwrap();
     assert!(stderr(&run(&import).code(3)).contains("hop_02: no COLMAP model lies here"));

@@ -66,7 +66,8 @@ fn a_hop_underneath_a_body_lands_on_it_toward_the_goal() {
 fn a_missions_negative_period_turns_a_body_westward() {
     let folder = with_ball();
     let place = "ball.obj --unit km --at 0.12,0,-0.16 --goal 0,0.2,0";
-    let of_mission = "--set site={body_radius_m=200,latitude_deg=0,longitude_deg=0,rotation_period_s=-40000}";
+    let of_mission =
+        "--set site={body_radius_m=200,latitude_deg=0,longitude_deg=0,azimuth_deg=0,rotation_period_s=-40000}";
     let [westward, about_minus_z, eastward] =
         [of_mission, "--period 40000 --axis 0,0,-1", "--period 40000"].map(|spin| {
             let decision = &printed(folder.path(), &site(&format!("{place} {spin}")))["landing"][0];

@@ -67,7 +67,7 @@ pub fn read_points(path: impl AsRef<Path>) -> Vec<(Point3<f64>, f64)> {
         });
         (Point3::new(x, y, z), sigma)
     };
-    ply.payload["vertex"].iter().step_by(10).map(point).collect()
+    ply.payload["vertex"].iter().map(point).collect()
 }
 
 pub fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> f64 {

@@ -18,7 +18,7 @@ use crate::reconstruct::frames::footage::Footage;
 use crate::reconstruct::tracks::GyroAttitudes;
 
 /// Only the frames that get a depth map need their colours, so a long hop keeps those of so many to choose from.
-const MAX_COLOURED: usize = 100;
+pub const MAX_COLOURED: usize = 100;
 
 /// Which of a hop's files are frames that can be used. Later stages number frames in this order.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -118,22 +118,6 @@ pub fn reduction(run: &Run, hop: &Hop, stage: Stage) -> Reduction {
     let for_stereo_px = if stage == Stage::Dense { run.pipeline.dense.max_side_px } else { 0 };
     let size = hop.frame_size(&run.mission.settings.camera).unwrap_or_default();
     Reduction::to_fit(size, run.pipeline.tracks.max_side_px.max(for_stereo_px))
-}
-
-/// About the most memory that the hop's stages up to `dense` take. The factors are measured ones.
-pub fn memory_mb(run: &Run, hop: &Hop) -> usize {
-    const LEAST_MB: usize = 40;
-    /// The bytes for a pixel of each frame, of each depth map, and of the search that makes the maps.
-    const FRAME_BYTES: usize = 5;
-    const MAP_BYTES: usize = 30;
-    const SEARCH_BYTES: usize = 160;
-    let size = hop.frame_size(&run.mission.settings.camera).unwrap_or_default();
-    let pixels = |Reduction { step }| (size.0 / step) * (size.1 / step);
-    let count = hop.frames.len();
-    let of_frames = pixels(reduction(run, hop, Stage::Dense)) * (FRAME_BYTES * count + 3 * count.min(MAX_COLOURED));
-    let dense = &run.pipeline.dense;
-    let per_pixel = SEARCH_BYTES + MAP_BYTES * dense.references.min(count);
-    LEAST_MB + (of_frames + pixels(Reduction::to_fit(size, dense.max_side_px)) * per_pixel) / 1_000_000
 }
 
 fn decode(run: &Run, hop: &Hop, source: &Source, reduction: Reduction) -> Result<Loaded> {

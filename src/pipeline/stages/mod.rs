@@ -23,6 +23,7 @@ use self::frames::Frames;
 use self::surroundings::Surroundings;
 use super::Stage;
 use super::doubts::DoubtCollector;
+use super::memory::hops_at_once;
 use super::results::{HopResults, ReconstructedHop};
 use super::run::Run;
 use super::side_by_side::side_by_side;
@@ -67,7 +68,7 @@ pub(super) fn combine(run: &Run, hops: &mut [HopResults], doubts: &mut DoubtColl
     let placements = align::placements(&aligned, &reconstructed)?;
     let named_placements = align::stored(&aligned)?;
 
-    let at_once = run.hops_at_once(reconstructed.iter().map(|reconstructed| reconstructed.hop));
+    let at_once = hops_at_once(run, reconstructed.iter().map(|reconstructed| reconstructed.hop));
     let count = reconstructed.len();
     let clouds = side_by_side(count, at_once, |index| align::write_cloud(run, &reconstructed, &placements, index))?;
     let mut doubts_by_hop = Vec::new();

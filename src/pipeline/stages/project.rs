@@ -83,7 +83,7 @@ pub fn run(run: &Run, surroundings: &Surroundings, classes: &StageResult) -> Res
 }
 
 fn write_map(writer: &StageWriter, files: HazardFiles, map: &HazardMap) -> Result<()> {
-    writer.write(files.heights, geotiff::encode(&rounded(&map.heights_m)))?;
+    writer.write(files.heights, geotiff::encode(&map.heights_m))?;
     writer.write(files.chances, geotiff::encode(&map.chances))
 }
 

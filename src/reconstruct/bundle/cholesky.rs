@@ -3,13 +3,19 @@
 //! Long hops spend most of their adjustment here. nalgebra's goes column by column and is several times slower, and the
 //! fast crates fuse their multiplications, so their bits depend on the processor.
 
+use std::ops::Range;
+
 use nalgebra::DVector;
+use rayon::prelude::*;
 
 use crate::raster::Raster;
 use crate::simd::vectorised;
 
 const BLOCK: usize = 6;
 const LANES: usize = 8;
+/// The blocks of so many rows are worked on side by side, from the row on where that is worth a task.
+const PANEL: usize = 16 * BLOCK;
+const LEAST_SHARED_ROW: usize = 250;
 
 /// The lower triangle L, where the matrix is L Lᵀ.
 pub struct Cholesky(Raster<f64>);
@@ -18,24 +24,23 @@ impl Cholesky {
     /// Reads the lower triangle of a matrix whose side is a multiple of six. `None` unless it is positive definite.
     pub fn new(mut matrix: Raster<f64>) -> Option<Self> {
         let side = matrix.width;
-        for first in (0..side).step_by(BLOCK) {
-            let (done, rest) = matrix.values.split_at_mut(first * side);
-            let rows = &mut rest[..BLOCK * side];
-            // Frames far apart in time share no landmark, and the zeros that a row starts with stay zeros.
-            let start = (0..first).find(|&j| (0..BLOCK).any(|r| rows[r * side + j] != 0.0)).unwrap_or(first);
-            vectorised!({
-                for j in start..first {
-                    let earlier = &done[j * side..][..=j];
-                    let sums = six_dots(&rows[start..], side, &earlier[start..j]);
-                    for (r, sum) in sums.into_iter().enumerate() {
-                        rows[r * side + j] = (rows[r * side + j] - sum) / earlier[j];
-                    }
+        for panel_first in (0..side).step_by(PANEL) {
+            // The panel's columns to the left of it depend only on the rows above it.
+            let (done, rest) = matrix.values.split_at_mut(panel_first * side);
+            let panel_rows = PANEL.min(side - panel_first);
+            let blocks = rest[..panel_rows * side].par_chunks_mut(BLOCK * side);
+            let least_share = if panel_first < LEAST_SHARED_ROW { PANEL } else { 1 };
+            blocks.with_min_len(least_share).for_each(|rows| solve_columns(rows, done, side, 0..panel_first));
+            for first in (panel_first..panel_first + panel_rows).step_by(BLOCK) {
+                let (done, rest) = matrix.values.split_at_mut(first * side);
+                let rows = &mut rest[..BLOCK * side];
+                solve_columns(rows, done, side, panel_first..first);
+                let start = leading_zeros(rows, side, first);
+                for (own, j) in (first..first + BLOCK).enumerate() {
+                    let sums = six_dots(&rows[start..], side, &rows[own * side..][start..j]);
+                    let pivot = Some((rows[own * side + j] - sums[own]).sqrt()).filter(|pivot| pivot.is_normal())?;
+                    (own..BLOCK).for_each(|r| rows[r * side + j] = (rows[r * side + j] - sums[r]) / pivot);
                 }
-            });
-            for (own, j) in (first..first + BLOCK).enumerate() {
-                let sums = six_dots(&rows[start..], side, &rows[own * side..][start..j]);
-                let pivot = Some((rows[own * side + j] - sums[own]).sqrt()).filter(|pivot| pivot.is_normal())?;
-                (own..BLOCK).for_each(|r| rows[r * side + j] = (rows[r * side + j] - sums[r]) / pivot);
             }
         }
         Some(Self(matrix))
@@ -56,6 +61,25 @@ impl Cholesky {
         }
         solution
     }
+}
+
+/// Frames far apart in time share no landmark, and the zeros that a block's rows start with stay zeros.
+fn leading_zeros(rows: &[f64], side: usize, most: usize) -> usize {
+    (0..most).find(|&j| (0..BLOCK).any(|r| rows[r * side + j] != 0.0)).unwrap_or(most)
+}
+
+/// Finds these columns of a block's rows from the rows that are done. Its earlier columns must be done too.
+fn solve_columns(rows: &mut [f64], done: &[f64], side: usize, columns: Range<usize>) {
+    let start = leading_zeros(rows, side, columns.end);
+    vectorised!({
+        for j in start.max(columns.start)..columns.end {
+            let earlier = &done[j * side..][..=j];
+            let sums = six_dots(&rows[start..], side, &earlier[start..j]);
+            for (r, sum) in sums.into_iter().enumerate() {
+                rows[r * side + j] = (rows[r * side + j] - sum) / earlier[j];
+            }
+        }
+    });
 }
 
 /// The dot product of `other` with each of six rows that lie `stride` apart.
@@ -84,18 +108,19 @@ mod tests {
 
     #[test]
     fn a_banded_and_a_full_system_are_solved_and_an_indefinite_one_is_refused() {
-        for band in [9, 36] {
+        const SIDE: usize = 402;
+        for band in [9, SIDE] {
             let root =
                 DMatrix::from_fn(
-                    36,
-                    36,
+                    SIDE,
+                    SIDE,
                     |r, c| if r.abs_diff(c) < band { ((r * r + 7 * c) as f64).sin() } else { 0.0 },
                 );
             let (matrix, truth) =
-                (&root * root.transpose() + DMatrix::identity(36, 36), DVector::from_fn(36, |i, _| i as f64));
+                (&root * root.transpose() + DMatrix::identity(SIDE, SIDE), DVector::from_fn(SIDE, |i, _| i as f64));
             let lower =
-                |sign: f64| Raster::from_fn(36, 36, |x, y| if x <= y { sign * matrix[(y, x)] } else { f64::NAN });
-            assert!((Cholesky::new(lower(1.0)).unwrap().solve(&(&matrix * &truth)) - truth).norm() < 1e-9);
+                |sign: f64| Raster::from_fn(SIDE, SIDE, |x, y| if x <= y { sign * matrix[(y, x)] } else { f64::NAN });
+            assert!((Cholesky::new(lower(1.0)).unwrap().solve(&(&matrix * &truth)) - truth).norm() < 1e-7);
             assert!(Cholesky::new(lower(-1.0)).is_none());
         }
     }

@@ -9,7 +9,7 @@ use crate::geometry::plane::Plane;
 use crate::stats::median;
 
 /// The ground is sought this many radii around a contact. A camera that looks ahead never sees under its launch.
-const REACHES_RADII: [f64; 4] = [1.0, 3.0, 6.0, 12.0];
+const REACHES_RADII: [f64; 5] = [1.0, 1.5, 3.0, 6.0, 12.0];
 const MIN_POINTS: usize = 10;
 /// Ground confirms a contact only if it was seen within this many radii of it.
 const CONFIRMING_RADII: f64 = 3.0;

@@ -28,7 +28,6 @@ mod tile;
 mod transfer;
 mod variance;
 
-use nalgebra::Similarity3;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -47,9 +46,6 @@ use crate::data::model::Model;
 
 /// Fewer points are no surface.
 const MIN_POINTS: usize = 500;
-/// Stereo works in a unit of its own, in which the cameras' path is this long. Its single precision then rounds alike,
-/// and keeps the same points, in a hop of any size.
-const PATH_UNITS: f64 = 6.0;
 /// The search for a travelling shadow needs only a sample of the ground, from one row in so many.
 const SHADOW_ROW_STRIDE: usize = 4;
 
@@ -98,9 +94,7 @@ pub fn densify(
     settings: &Settings,
     on_map: &(dyn Fn(usize) + Sync),
 ) -> Result<Reconstruction, Failure> {
-    let unit = model.extent() / PATH_UNITS;
-    let mut in_own_unit = model.clone();
-    in_own_unit.transform(&Similarity3::from_scaling(unit.recip()));
+    let (in_own_unit, unit) = model.in_own_unit();
     let Reconstruction { mut cloud, doubts } = match_and_fuse(footage, &in_own_unit, settings, on_map)?;
     cloud.points.iter_mut().for_each(|point| *point *= unit);
     cloud.height_sigmas.iter_mut().flatten().for_each(|sigma| *sigma *= unit as f32);

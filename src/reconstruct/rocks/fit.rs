@@ -2,7 +2,8 @@
 
 use nalgebra::{Point2, Point3, SMatrix, SVector, Vector2, Vector3};
 
-use super::dome::{Dome, Drawing, Form, Light, changes, draw};
+use super::dome::{Dome, Form, Light};
+use super::drawing::{Drawing, changes, draw};
 use super::patch::{CORRELATED_PIXELS, Patch};
 use super::scan::Candidate;
 use super::template::LEAST_CHANGE;

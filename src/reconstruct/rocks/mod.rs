@@ -6,6 +6,7 @@
 
 mod catalogue;
 mod dome;
+mod drawing;
 mod fit;
 mod light;
 mod patch;
@@ -33,6 +34,17 @@ pub fn find_rocks(
     cloud: &Cloud,
     toward_sun: Option<Vector3<f64>>,
 ) -> Option<RockSurvey> {
+    let (model, unit_m) = model.in_own_unit();
+    let in_unit = |sigmas_m: &Vec<f32>| sigmas_m.iter().map(|&sigma_m| (f64::from(sigma_m) / unit_m) as f32).collect();
+    let cloud = Cloud {
+        points: cloud.points.iter().map(|point_m| point_m / unit_m).collect(),
+        height_sigmas: cloud.height_sigmas.as_ref().map(in_unit),
+        ..Cloud::default()
+    };
+    Some(survey(footage, &model, &cloud, toward_sun)?.scaled(unit_m))
+}
+
+fn survey(footage: &Footage, model: &Model, cloud: &Cloud, toward_sun: Option<Vector3<f64>>) -> Option<RockSurvey> {
     let terrain = Terrain::of(cloud, model)?;
     let scenery = Scenery::new(footage, model, &terrain);
     let summits = terrain.summits();

@@ -2,7 +2,8 @@
 
 use nalgebra::Vector2;
 
-use super::dome::{Dome, Light, draw};
+use super::dome::{Dome, Light};
+use super::drawing::draw;
 use super::patch::{Patch, Window};
 use super::terrain::Spot;
 use super::views::View;

@@ -83,7 +83,7 @@ pub fn fit_without_flight(model: Model, prior: &CameraPrior) -> Result<Calibrate
 /// The poses that the images alone give with this lens.
 fn untied(tied: &Bundle) -> Model {
     let mut bundle = Bundle { relief: tied.relief.clone(), ..Bundle::new(tied.model.clone()) };
-    bundle.adjust(6, 1e-4);
+    bundle.adjust(6, 3e-4);
     bundle.model
 }
 

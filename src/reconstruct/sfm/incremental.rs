@@ -18,8 +18,11 @@ const MIN_INLIER_SHARE: f64 = 0.25;
 const GROWTH_BETWEEN_ADJUSTMENTS: f64 = 1.3;
 /// A guessed lens is held until the model has this many frames.
 const FRAMES_TO_FREE_LENS: usize = 4;
-/// These adjustments only prepare a last one with all landmarks, so a frame needs no more sightings than this.
+/// These adjustments only prepare a last one with all landmarks, so with the lens held a frame needs no more sightings
+/// than this.
 const ENOUGH_SIGHTINGS: usize = 150;
+/// A landmark with so many sightings stays where it is until the next adjustment, if a new one agrees.
+const SETTLED_SIGHTINGS: usize = 8;
 /// The second round knows the rolling shutter and the final lens, and so may pose what the first could not.
 const ROUNDS: usize = 2;
 
@@ -121,14 +124,29 @@ impl<'a> IncrementalModel<'a> {
         self.bundle.lens = self.lens.filter(|_| self.posed_count() >= FRAMES_TO_FREE_LENS).cloned();
         let (max_steps, tolerance) = if self.bundle.lens.is_some() { (20, 1e-3) } else { (8, 1e-2) };
         let landmarks = self.landmarks.drain(..).flatten().collect();
-        self.bundle.model.landmarks = enough_for_poses(landmarks, self.tracks_in_frame.len());
+        self.bundle.model.landmarks = match self.bundle.lens {
+            Some(_) => landmarks,
+            None => enough_for_poses(landmarks, self.tracks_in_frame.len()),
+        };
         self.bundle.adjust(max_steps, tolerance);
         self.bundle.model.landmarks.clear();
         self.triangulate_all();
     }
 
     fn triangulate_tracks_in(&mut self, frame: usize) {
-        let renew = |&track: &usize| (track, triangulate(&self.bundle.model, &self.tracks[track], MAX_ERROR_PX));
+        let model = &self.bundle.model;
+        // One more ray hardly moves a landmark that has many, and triangulating it for each would cost their square.
+        let with_sighting = |track: usize| {
+            let mut landmark = self.landmarks[track].clone().filter(|it| it.sightings.len() >= SETTLED_SIGHTINGS)?;
+            let seen = sighting_in(&self.tracks[track], frame)?;
+            model.residual_px(&landmark.position, seen).filter(|error| error.norm() < MAX_ERROR_PX / 2.0)?;
+            let place = landmark.sightings.binary_search_by_key(&frame, |other| other.frame).err()?;
+            landmark.sightings.insert(place, *seen);
+            Some(landmark)
+        };
+        let renew = |&track: &usize| {
+            (track, with_sighting(track).or_else(|| triangulate(model, &self.tracks[track], MAX_ERROR_PX)))
+        };
         let renewed: Vec<_> = self.tracks_in_frame[frame].par_iter().map(renew).collect();
         for (track, landmark) in renewed {
             self.landmarks[track] = landmark;

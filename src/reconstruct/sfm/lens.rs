@@ -19,7 +19,8 @@ const BETTER_SHARE: f64 = 0.8;
 const MAX_ERROR_PX: f64 = 1.0;
 /// Sound models stay well under this misfit.
 const POOR_MISFIT_PX2: f64 = 0.25;
-/// So many landmarks are enough to try a lens on.
+/// So many frames and landmarks are enough to try a lens on.
+const TRIAL_FRAMES: usize = 60;
 const TRIAL_LANDMARKS: usize = 800;
 /// A lens that draws the image's corners in by this share may be a fisheye.
 const STRONG_BARREL: f64 = 0.08;
@@ -86,14 +87,21 @@ fn further_starts(first: &Result<Trial, Failure>, prior: &CameraPrior) -> Vec<St
 
 /// The camera that an adjustment with a free lens finds, if it fits clearly better than the model's own.
 fn better_lens(model: &Model, prior: &CameraPrior) -> Option<Camera> {
-    let stride = model.landmarks.len().div_ceil(TRIAL_LANDMARKS).max(1);
-    let landmarks = model.landmarks.iter().step_by(stride).cloned().collect();
-    let mut bundle = Bundle::new(Model { camera: model.camera.clone(), poses: model.poses.clone(), landmarks });
+    let mut bundle = Bundle::new(sample_of(model));
     bundle.adjust(3, 1e-3);
     let held_cost = bundle.cost();
     bundle.lens = Some(prior.loosened_for(&model.camera));
     bundle.adjust(12, 1e-3);
     (bundle.cost() < BETTER_SHARE * held_cost).then_some(bundle.model.camera)
+}
+
+fn sample_of(model: &Model) -> Model {
+    let mut sample = model.clone();
+    let stride = model.posed().count().div_ceil(TRIAL_FRAMES).max(1);
+    let posed = sample.poses.iter_mut().filter(|pose| pose.is_some());
+    posed.enumerate().filter(|(index, _)| index % stride != 0).for_each(|(_, pose)| *pose = None);
+    sample.drop_unposed_sightings();
+    sample.thinned(TRIAL_LANDMARKS)
 }
 
 /// Whether a perspective lens has the strong barrel distortion that a fisheye would give it.

@@ -44,14 +44,8 @@ pub struct Settings {
     pub patches: usize,
     /// The most descriptors a frame, for wide steps.
     pub descriptors: usize,
-    /// Frames are halved until their longer side is at most this. The default is not stored, so that the settings of
-    /// an earlier release keep their hash.
-    #[serde(skip_serializing_if = "is_default_side")]
+    /// Frames are halved until their longer side is at most this.
     pub max_side_px: usize,
-}
-
-fn is_default_side(side_px: &usize) -> bool {
-    *side_px == Settings::default().max_side_px
 }
 
 impl Default for Settings {

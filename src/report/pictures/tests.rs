@@ -52,7 +52,7 @@ fn a_choice_is_drawn_with_the_goal_upward_and_not_mirrored() {
 #[test]
 fn coarser_levels_are_darker() {
     let picture = level_picture("hop", &grid(|place| if place.x > 0.0 { place.x as u8 } else { UNSEEN }), &situation());
-    let greens = [375, 325, 275, 225, 500].map(|y| map_pixel(&picture, 300, y)[1]);
+    let greens = [244, 211, 179, 146, 325].map(|y| map_pixel(&picture, 195, y)[1]);
     assert!(greens.is_sorted_by(|a, b| a > b), "{greens:?}");
 }
 

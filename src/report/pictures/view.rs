@@ -61,8 +61,10 @@ impl View {
     }
 
     pub fn ellipse(&mut self, centre_m: &Point2<f64>, half_axes_m: [Vector2<f64>; 2], width_px: f64, colour: Colour) {
-        const CORNERS: u32 = 120;
-        let angles = (0..=CORNERS).map(|corner| TAU * f64::from(corner) / f64::from(CORNERS));
+        // With so many corners the sides stay within a tenth of a pixel of the curve.
+        let radius_px = half_axes_m[0].norm().max(half_axes_m[1].norm()) / self.pixel_m;
+        let corners = ((7.0 * radius_px.sqrt()) as u32).clamp(8, 200);
+        let angles = (0..=corners).map(|corner| TAU * f64::from(corner) / f64::from(corners));
         let outline: Vec<_> =
             angles.map(|at| centre_m + half_axes_m[0] * at.cos() + half_axes_m[1] * at.sin()).collect();
         self.path(&outline, width_px, colour);
