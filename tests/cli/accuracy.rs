@@ -136,6 +136,9 @@ fn frames_that_are_halved_give_the_true_path_and_the_lens_of_the_whole_frame() {
     let errors = worst_errors_m_deg(&read_poses(out.join("trajectory.csv")), &read_poses(truth.join("poses.csv")));
     assert!(errors.0 < 0.04 && errors.1 < 0.3, "{errors:?}");
     assert!(quantile(height_errors_m(&out, &truth).iter().map(|error| error.0), 0.5) < 0.02);
+    let info = hopmap(folder.path(), &["info", "out/hops/hop_01/dense/cloud.points"]).success();
+    let packed: Value = serde_json::from_slice(&info.get_output().stdout).unwrap();
+    assert_eq!(packed["points"], read_json(out.join("summary.json"))["hops"][0]["points"]);
     let camera = &read_json(out.join("hops/hop_01/scale/model.json"))["content"]["camera"];
     let [width, fx, cx] = ["width", "fx", "cx"].map(|key| camera[key].as_f64().unwrap());
     assert!(width == 641.0 && (fx - 352.0).abs() < 2.0 && (cx - 323.1).abs() < 1.5, "{camera}");

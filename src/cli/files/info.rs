@@ -19,7 +19,7 @@ use crate::formats::label::Stamp;
 use crate::formats::path::split_extension;
 use crate::formats::samples::{Samples, Shape};
 use crate::formats::video::{Video, is_video};
-use crate::formats::{FORMAT_VERSION, Outcome, colmap_points, files, las, obj, ply};
+use crate::formats::{FORMAT_VERSION, Outcome, colmap_points, files, las, obj, packed_cloud, ply};
 use crate::map::foreign::bounding_box;
 use crate::mission::{self, Converted};
 use crate::tasks::foreign::{ForeignGround, Surface, read_bytes};
@@ -96,6 +96,7 @@ fn describe_if_cloud(path: &Path, name: &str) -> Result<Option<Value>> {
             let cloud = decode_cloud(&bytes).map_err(|cause| Error::input(path, cause))?;
             (cloud, Crs::unstated(), ("triangles", ply::decode_triangles(&bytes).unwrap_or_default().len()))
         }
+        _ if start.starts_with(packed_cloud::MAGIC) => return Ok(Some(of_cloud(&files::read_as(path, decode_cloud)?))),
         _ if obj::is_obj(&start) => {
             let ForeignGround { surface, crs } = ForeignGround::read(path)?;
             let triangles = if let Surface::Mesh(mesh) = &surface { mesh.triangles.len() } else { 0 };
