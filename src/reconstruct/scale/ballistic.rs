@@ -33,8 +33,14 @@ pub fn adjust_with_flight(mut bundle: Bundle, flight: &mut Flight, evidence: &Ev
     bundle.flight = Some(tie);
     let amounts_px = bundle.relief.as_ref().map(|relief| relief.amounts_px).unwrap_or_default();
     bundle.relief = Some(ReliefShift::new(&bundle.model, amounts_px));
-    // The rates are held in each pass, so a second one follows with better ones. A free lens converges more slowly.
-    let passes = if bundle.lens.is_some() { [(8, 1e-3), (20, 1e-4)] } else { [(2, 1e-4), (5, 5e-4)] };
+    // The rates are held in each pass, so a second one follows with better ones. A free lens converges more slowly. If
+    // it has no calibration to start from, it still moves when the cost has all but settled.
+    let passes = match (bundle.lens.is_some(), evidence.lens.is_stated && evidence.recording.is_none()) {
+        (true, true) => [(8, 1e-3), (20, 1e-4)],
+        (true, false) => [(8, 1e-5), (20, 1e-5)],
+        (false, true) => [(2, 1e-4), (5, 5e-4)],
+        (false, false) => [(2, 1e-4), (5, 1e-4)],
+    };
     for (max_steps, tolerance) in passes {
         if let (Some(tie), Some(log), Some(fit)) = (&mut bundle.flight, &forces.log, flight.inertial) {
             tie.tie_log(&bundle.model, log.clone(), fit, flight.origin_time_s);

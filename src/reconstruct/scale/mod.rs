@@ -191,7 +191,8 @@ pub fn calibrated_by_flight(
     evidence: &Evidence,
     settings: &Settings,
 ) -> Option<(Model, Vec<(usize, MovingPose)>)> {
-    const LANDMARKS: usize = 1200;
+    // This lens is held while outliers are dropped, so its errors reach the last one.
+    const LANDMARKS: usize = 3000;
     let (forces, _) = Forces::of(model, evidence, settings).ok()?;
     let prepared = forces.prepared(model.clone().thinned(LANDMARKS), evidence).ok()?;
     let (calibrated, flight) = lens::fit_with_flight(prepared, &evidence.lens, evidence, &forces).ok()?;

@@ -9,7 +9,7 @@ use nalgebra::{Point3, Vector2};
 use rayon::prelude::*;
 
 use super::footprint::{Footprint, PLANE_NEIGHBOURS};
-use super::patch::{AFFINE_RADIUS_PX, AffinePatch, RatingPatch, Warp};
+use super::patch::{AFFINE_RADIUS_PX, AffinePatch, Warp};
 use crate::data::model::{Landmark, Model};
 use crate::data::tracks::Sighting;
 use crate::geometry::neighbours::Neighbours;
@@ -101,7 +101,7 @@ fn plainest_near(footage: &Footage, seen: &Sighting) -> Option<Sighting> {
     const STEPS: [f32; 3] = [-1.0, 0.0, 1.0];
     let spots = STEPS.into_iter().flat_map(|y| STEPS.map(|x| seen.pixel + Vector2::new(x, y) * SEED_STEP_PX));
     let with_expected_error = |pixel: Vector2<f32>| {
-        let patch = RatingPatch::cut(&footage.pictures[seen.frame].levels[0], pixel)?;
+        let patch = AffinePatch::cut(&footage.pictures[seen.frame].levels[0], pixel)?;
         let error_px = patch.noise_px(TYPICAL_NOISE).hypot(CONTRAST_SIGMA_PX * patch.contrast);
         footage.is_clear(&pixel, AFFINE_RADIUS_PX).then_some((error_px, pixel))
     };
