@@ -62,6 +62,10 @@ def one_map(folder: Path) -> Checks:
     corners = gdalinfo(folder / "dem.tif")[0]["cornerCoordinates"]
     extent_m = [corners["lowerLeft"], corners["upperRight"]]
     yield "  the rasters have their extent", np.allclose(extent_m, np.array(bounds)[:, :2], atol=0.05)
+    infos = [gdalinfo(folder / f"{name}.tif")[0] for name in ["dem", "dem_sigma", "slope", "ortho"]]
+    bands = [band for info in infos for band in info["bands"]]
+    is_tiled = all(band["block"] == [256, 256] and max(band["overviews"][-1]["size"]) <= 256 for band in bands)
+    yield "  they have tiles and overviews", is_tiled and all(info["cornerCoordinates"] == corners for info in infos)
     gap_m = float(np.median(abs(heights_at(folder / "dem.tif", points[::500, :2]) - points[::500, 2])))
     yield f"  GDAL finds their heights in dem.tif within {1000 * gap_m:.1f} mm", gap_m < 0.003
 

@@ -19,7 +19,7 @@ impl Location {
     /// A place in the site frame as easting, northing and height over the sphere, and the rotation that takes
     /// directions there. The site frame is flat, so on a small body its level ground rises with distance.
     pub fn to_map(self, place_m: &Point3<f64>) -> (Point3<f64>, Rotation3<f64>) {
-        let north_up = Rotation3::from_axis_angle(&Vector3::z_axis(), (90.0 - self.azimuth_deg).to_radians());
+        let north_up = self.north_up();
         let from_centre_m = north_up * place_m.coords + Vector3::z() * (self.body_radius_m + self.height_m);
         let range_m = from_centre_m.norm();
         let east_north_m = from_centre_m.xy() * 2.0 * self.body_radius_m / (range_m + from_centre_m.z);
@@ -28,6 +28,19 @@ impl Location {
         let lean_rad = from_centre_m.xy().norm().atan2(from_centre_m.z);
         let upright = Rotation3::new(lean_axis * lean_rad);
         (east_north_m.push(range_m - self.body_radius_m).into(), upright * north_up)
+    }
+
+    /// The place in the site frame of an easting, a northing and a height over the sphere.
+    pub fn to_site(self, on_map_m: &Point3<f64>) -> Point3<f64> {
+        let half_tangent = on_map_m.coords.xy() / (2.0 * self.body_radius_m);
+        let squared = half_tangent.norm_squared();
+        let up = (2.0 * half_tangent).push(1.0 - squared) / (1.0 + squared);
+        let from_site_m = up * (self.body_radius_m + on_map_m.z) - Vector3::z() * (self.body_radius_m + self.height_m);
+        self.north_up().inverse_transform_point(&from_site_m.into())
+    }
+
+    fn north_up(self) -> Rotation3<f64> {
+        Rotation3::from_axis_angle(&Vector3::z_axis(), (90.0 - self.azimuth_deg).to_radians())
     }
 }
 
@@ -48,5 +61,7 @@ mod tests {
         let (place_m, turn) = location.to_map(&Point3::from(up * 400.0 - Vector3::z() * 402.0));
         assert!((place_m - Point3::new(0.0, -800.0 * 0.1f64.tan(), 0.0)).norm() < 1e-9, "{place_m}");
         assert!((turn * up - Vector3::z()).norm() + (turn * Vector3::y() - Vector3::x()).norm() < 1e-12);
+        let anywhere_m = Point3::new(31.0, -12.0, 4.0);
+        assert!((location.to_site(&location.to_map(&anywhere_m).0) - anywhere_m).norm() < 1e-9);
     }
 }

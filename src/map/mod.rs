@@ -1,9 +1,11 @@
 //! The merged cloud and the rasters of a whole mission, built one hop at a time in bounded memory.
 //!
 //! Points are averaged in a voxel grid, weighted by the inverse variance of their height. The weighted median of each
-//! column of voxels gives the elevation model and the orthoimage, whose small gaps are filled from coarser cells.
+//! column of voxels gives the elevation model and a colour, whose small gaps are filled from coarser cells. `ortho` then
+//! paints that ground from the frames, and `mesh` turns it into triangles.
 
 pub mod foreign;
+pub mod ortho;
 mod rasters;
 pub mod shape;
 #[cfg(test)]
@@ -32,13 +34,21 @@ pub struct Settings {
     pub max_gap_cells: f64,
     /// The most points in the merged cloud.
     pub max_points: usize,
-    /// The most cells in one raster.
+    /// The most cells in a raster of heights or slopes.
     pub max_cells: usize,
+    /// The orthoimage divides those cells only as far as it stays under this.
+    pub max_ortho_cells: usize,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { cell_m: None, max_gap_cells: 5.0, max_points: 4_000_000, max_cells: 8_000_000 }
+        Self {
+            cell_m: None,
+            max_gap_cells: 5.0,
+            max_points: 4_000_000,
+            max_cells: 8_000_000,
+            max_ortho_cells: 32_000_000,
+        }
     }
 }
 
@@ -47,7 +57,8 @@ impl Settings {
         self.cell_m.map_or(Ok(()), |value| positive("cell_m", value))?;
         within("max_gap_cells", self.max_gap_cells, 0.0..=16.0)?;
         within("max_points", self.max_points, 1000..=1_000_000_000)?;
-        within("max_cells", self.max_cells, 1000..=1_000_000_000)
+        within("max_cells", self.max_cells, 1000..=1_000_000_000)?;
+        within("max_ortho_cells", self.max_ortho_cells, 0..=64_000_000)
     }
 
     /// The cell for a map whose first cloud this is, in that hop's own frame. Without a scale, `cell_m` means nothing.

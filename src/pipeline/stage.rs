@@ -51,13 +51,13 @@ impl Stage {
             Self::Tracks => 3,
             Self::Sfm => 4,
             Self::Scale => 4,
-            Self::Dense => 6,
+            Self::Dense => 7,
             Self::Align => 3,
             Self::Classify => 4,
             Self::Project => 5,
             Self::Select => 4,
-            Self::Map => 3,
-            Self::Report => 2,
+            Self::Map => 4,
+            Self::Report => 3,
         }
     }
 }

@@ -3,6 +3,7 @@
 use image::codecs::jpeg::JpegEncoder;
 use image::codecs::png::PngEncoder;
 use image::{ExtendedColorType, ImageEncoder};
+use jpeg_encoder::ColorType;
 
 use crate::formats::Outcome;
 use crate::raster::Raster;
@@ -56,14 +57,20 @@ pub fn encode_jpeg<P: Pixel>(image: &Raster<P>, quality: u8) -> Outcome<Vec<u8>>
 
 /// The same for the report's many pictures, by an encoder that is several times faster. Rendered frames keep the other,
 /// so that a scene and its seed always give the same mission.
-pub fn encode_rgb_jpeg(samples: &[u8], (width, height): (u32, u32), quality: u8) -> Outcome<Vec<u8>> {
+pub fn encode_rgb_jpeg(samples: &[u8], size: (u32, u32), quality: u8) -> Outcome<Vec<u8>> {
+    encode_fast_jpeg(samples, size, ColorType::Rgb, quality)
+}
+
+pub fn encode_grey_jpeg(levels: &[u8], size: (u32, u32), quality: u8) -> Outcome<Vec<u8>> {
+    encode_fast_jpeg(levels, size, ColorType::Luma, quality)
+}
+
+fn encode_fast_jpeg(samples: &[u8], (width, height): (u32, u32), kind: ColorType, quality: u8) -> Outcome<Vec<u8>> {
     let side = |pixels: u32| u16::try_from(pixels).map_err(|_| "the picture is too large for a JPEG");
     let mut bytes = Vec::new();
     let mut encoder = jpeg_encoder::Encoder::new(&mut bytes, quality);
     encoder.set_sampling_factor(jpeg_encoder::SamplingFactor::R_4_4_4);
-    encoder
-        .encode(samples, side(width)?, side(height)?, jpeg_encoder::ColorType::Rgb)
-        .map_err(|error| error.to_string())?;
+    encoder.encode(samples, side(width)?, side(height)?, kind).map_err(|error| error.to_string())?;
     Ok(bytes)
 }
 

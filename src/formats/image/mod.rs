@@ -20,7 +20,7 @@ use image::codecs::pnm::PnmDecoder;
 use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader, Limits};
 use serde::Serialize;
 
-pub use self::encode::{encode_jpeg, encode_png, encode_rgb_jpeg};
+pub use self::encode::{encode_grey_jpeg, encode_jpeg, encode_png, encode_rgb_jpeg};
 pub use self::exif::exif_focal_px;
 use super::Outcome;
 use super::label::{self, Label};

@@ -1,13 +1,13 @@
 //! The `dense` stage makes a hop's cloud by multi-view stereo, and measures the rocks on it.
 //!
 //! It reads the frames and the model of `scale`, and calls [`densify`] and [`find_rocks`]. It writes the cloud, its
-//! extent and the rocks, in the hop's own frame.
+//! extent and the rocks, in the hop's own frame, and keeps the frames that the orthoimage needs.
 
 use nalgebra::Vector3;
 use serde::{Deserialize, Serialize};
 
 use super::frames::{Frames, reduction};
-use super::{scale, tracks};
+use super::{scale, tracks, views};
 use crate::data::cloud::Cloud;
 use crate::data::flight::{Flight, FlightSigmas};
 use crate::data::model::Model;
@@ -56,12 +56,13 @@ pub fn run(run: &Run, frames: &Frames, tracks: &StageResult, scale: &StageResult
         }
         let footage = frames.footage(Stage::Dense, &tracks::frame_list(tracks)?)?;
         let tell_step = |of| run.observer.tell(Event::Step { stage: Stage::Dense, hop: &frames.hop.name, of });
-        let Reconstruction { cloud, doubts } =
+        let Reconstruction { cloud, doubts, references } =
             densify(footage, &model, &run.pipeline.dense, &tell_step).map_err(refused)?;
         if flight.is_some() {
             let survey =
                 run.pipeline.dense.find_rocks.then(|| find_rocks(footage, &model, &cloud, frames.hop.toward_sun()));
             survey.flatten().map_or(Ok(()), |survey| write_survey(writer, survey))?;
+            views::write(writer, footage, &model, &references)?;
         }
         let radius_m = cloud.points.iter().map(|point| point.coords.norm()).fold(0.0, f64::max);
         writer.doubts(Stage::Dense, &doubts)?;

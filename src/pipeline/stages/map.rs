@@ -1,7 +1,7 @@
 //! The `map` stage merges the aligned hops into one map.
 //!
 //! It reads their clouds and adds them to a [`MapBuilder`]. It writes the merged cloud as PLY and LAZ, and its rasters
-//! as GeoTIFFs. If the mission gives its place on the body, all are written again in a stereographic system. It also
+//! as GeoTIFFs; the orthoimage is painted from the frames that `dense` kept. If the mission gives its place on the body, all are written again in a stereographic system. It also
 //! merges the hops' rocks into one catalogue.
 
 use std::path::{Path, PathBuf};
@@ -10,28 +10,31 @@ use nalgebra::{Isometry3, Similarity3};
 use rayon::prelude::*;
 
 use super::dense;
+use super::views::HopViews;
 use crate::data::cloud::Cloud;
 use crate::data::placement::HopPlacement;
 use crate::data::rocks::Catalogue;
-use crate::data::surface::SurfaceMap;
+use crate::data::surface::{Orthoimage, SurfaceMap};
 use crate::error::{Error, Result};
 use crate::formats::crs::Crs;
 use crate::formats::{geotiff, las, packed_cloud, ply, rocks, stereographic};
 use crate::geometry::globe::Location;
-use crate::map::MapBuilder;
+use crate::map::{MapBuilder, ortho};
 use crate::pipeline::Stage;
 use crate::pipeline::results::ReconstructedHop;
 use crate::pipeline::run::{Run, Stop, refused};
 use crate::pipeline::store::{StageResult, StageWriter};
+use crate::raster::grid::Grid;
 
 const THINNED: &str = "map/thinned.points";
 /// Earlier releases wrote this.
 const THINNED_PLY: &str = "map/thinned.ply";
 const THINNED_POINTS: usize = 150_000;
-const HEIGHTS: &str = "dem.tif";
-const HEIGHT_SIGMAS: &str = "dem_sigma.tif";
-const SLOPES: &str = "slope.tif";
-const ORTHOIMAGE: &str = "ortho.tif";
+pub const HEIGHTS: &str = "dem.tif";
+pub const HEIGHT_SIGMAS: &str = "dem_sigma.tif";
+pub const SLOPES: &str = "slope.tif";
+pub const ORTHOIMAGE: &str = "ortho.tif";
+pub const CLOUD: &str = "cloud.ply";
 
 /// A hop's dense stage, its `site_from_hop` and its `levelled_from_own`.
 type PlacedCloud<'a> = (&'a StageResult, Isometry3<f64>, Option<Similarity3<f64>>);
@@ -67,7 +70,7 @@ fn write_map(
     };
     let write_laz = || writer.write(&format!("{folder}/cloud.laz"), las::encode_parts(builder.parts(), &wkt));
     let write_ply = || {
-        writer.write_pieces(&format!("{folder}/cloud.ply"), ply::encode_parts(builder.parts()))?;
+        writer.write_pieces(&format!("{folder}/{CLOUD}"), ply::encode_parts(builder.parts()))?;
         if location.is_none() {
             writer.write(THINNED, Ok(packed_cloud::encode(&builder.thinned(THINNED_POINTS))))?;
         }
@@ -79,7 +82,13 @@ fn write_map(
     if run.pipeline.is_metric()
         && let Some(surface) = builder.into_surface()
     {
-        write_rasters(writer, folder, &surface, &crs)?;
+        let write = |name: &str, encoded| writer.write(&format!("{folder}/{name}"), encoded);
+        let write_grid = |(name, grid): (&str, Grid<f32>)| write(name, geotiff::encode_with_overviews(&grid, &crs));
+        let (grids_written, orthoimage_written) = rayon::join(
+            || rounded_grids(&surface).into_par_iter().try_for_each(write_grid),
+            || write(ORTHOIMAGE, geotiff::encode_with_overviews(&orthoimage(run, clouds, &surface, location)?, &crs)),
+        );
+        grids_written.and(orthoimage_written)?;
     }
     Ok(())
 }
@@ -118,14 +127,43 @@ fn merge(run: &Run, clouds: &[PlacedCloud], location: Option<Location>) -> Resul
     Ok(builder)
 }
 
-fn write_rasters(writer: &StageWriter, folder: &str, surface: &SurfaceMap, crs: &Crs) -> Result<()> {
-    let write = |name: &str, encoded| writer.write(&format!("{folder}/{name}"), encoded);
-    let grids = [(HEIGHTS, &surface.heights_m), (HEIGHT_SIGMAS, &surface.height_sigma_m), (SLOPES, &surface.slope_deg)];
-    let (grids_written, orthoimage_written) = rayon::join(
-        || grids.par_iter().try_for_each(|(name, grid)| write(name, geotiff::encode_in(grid, crs))),
-        || write(ORTHOIMAGE, geotiff::encode_in(&surface.colour, crs)),
-    );
-    grids_written.and(orthoimage_written)
+/// The digits that are dropped are noise, and would double the files.
+fn rounded_grids(surface: &SurfaceMap) -> [(&'static str, Grid<f32>); 3] {
+    const HEIGHT_STEP_CELLS: f64 = 1.0 / 256.0;
+    const SIGNIFICANT_BITS: u32 = 11;
+    [
+        (HEIGHTS, surface.heights_m.rounded_to_cells(HEIGHT_STEP_CELLS)),
+        (HEIGHT_SIGMAS, surface.height_sigma_m.rounded_to_bits(SIGNIFICANT_BITS)),
+        (SLOPES, surface.slope_deg.rounded_to_bits(SIGNIFICANT_BITS)),
+    ]
+}
+
+fn orthoimage(
+    run: &Run,
+    clouds: &[PlacedCloud],
+    surface: &SurfaceMap,
+    location: Option<Location>,
+) -> Result<Orthoimage> {
+    let mut hops = Vec::new();
+    for (dense, site_from_hop, levelled_from_own) in clouds {
+        hops.extend(HopViews::read(dense, &(site_from_hop * levelled_from_own.unwrap_or_default()))?);
+    }
+    let of_hops = hops.iter().flat_map(|hop| hop.views().map(move |(frame, view)| ((hop, frame), view)));
+    let (sources, views): (Vec<_>, Vec<_>) = of_hops.unzip();
+    let load = |view: usize| {
+        let (hop, frame) = sources[view];
+        hop.picture(frame)
+    };
+    ortho::orthoimage(surface, location, &views, run.pipeline.map.max_ortho_cells, load)
+}
+
+/// The stage's name for one of its products in the site frame.
+pub fn file(name: &str) -> String {
+    format!("map/{name}")
+}
+
+pub fn raster<T: geotiff::Cell + Send>(map: &StageResult, name: &str) -> Result<Grid<T>> {
+    map.read(&file(name), geotiff::decode)
 }
 
 /// The merged cloud with few enough points for the report's 3D view.
@@ -133,18 +171,18 @@ pub fn thinned_cloud(map: &StageResult) -> Result<Cloud> {
     if map.has(THINNED_PLY) { map.read(THINNED_PLY, ply::decode) } else { map.read(THINNED, packed_cloud::decode) }
 }
 
-/// The map's rasters in the site frame; `None` for a map without a scale.
+/// The map's rasters in the site frame, all at the cell of its heights; `None` for a map without a scale.
 pub fn surface(map: &StageResult) -> Result<Option<SurfaceMap>> {
-    let [heights, sigmas, slopes, colours] =
-        [HEIGHTS, HEIGHT_SIGMAS, SLOPES, ORTHOIMAGE].map(|name| format!("map/{name}"));
-    if !map.has(&heights) {
+    if !map.has(&file(HEIGHTS)) {
         return Ok(None);
     }
+    let heights_m = raster(map, HEIGHTS)?;
+    let side_px = heights_m.cells.width.max(heights_m.cells.height);
     Ok(Some(SurfaceMap {
-        heights_m: map.read(&heights, geotiff::decode)?,
-        height_sigma_m: map.read(&sigmas, geotiff::decode)?,
-        slope_deg: map.read(&slopes, geotiff::decode)?,
-        colour: map.read(&colours, geotiff::decode)?,
+        heights_m,
+        height_sigma_m: raster(map, HEIGHT_SIGMAS)?,
+        slope_deg: raster(map, SLOPES)?,
+        colour: map.read(&file(ORTHOIMAGE), |bytes| geotiff::decode_reduced(bytes, side_px))?,
     }))
 }
 

@@ -18,6 +18,7 @@ pub mod sfm;
 pub mod shared_lens;
 mod surroundings;
 pub mod tracks;
+mod views;
 
 use self::frames::Frames;
 use self::surroundings::Surroundings;

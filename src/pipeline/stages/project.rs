@@ -19,12 +19,13 @@ use crate::landing::project::Projector;
 use crate::pipeline::Stage;
 use crate::pipeline::run::Run;
 use crate::pipeline::store::{StageResult, StageWriter};
-use crate::raster::grid::Grid;
 
 pub const COLOUR: &str = "project/colour.tif";
 pub const LEVEL: &str = "project/level.tif";
 pub const HEIGHTS: &str = "project/heights.tif";
 pub const ROCKS: &str = "project/rocks.json.gz";
+/// The heights' further bits are noise, and do not pack.
+const HEIGHT_STEP_CELLS: f64 = 1.0 / 64.0;
 
 pub fn flat_file(method: Method) -> String {
     format!("project/flat_{}.tif", method.name())
@@ -63,7 +64,7 @@ pub fn run(run: &Run, surroundings: &Surroundings, classes: &StageResult) -> Res
             let image = projector.image();
             writer.write(COLOUR, geotiff::encode(&image.colour))?;
             writer.write(LEVEL, geotiff::encode(&image.level))?;
-            writer.write(HEIGHTS, geotiff::encode(&rounded(&image.heights_m)))
+            writer.write(HEIGHTS, geotiff::encode_packed(&image.heights_m.rounded_to_cells(HEIGHT_STEP_CELLS)))
         };
         let write_ground = |&method: &Method| {
             if let Some(horizon) = horizon.filter(|_| method == Method::Risk) {
@@ -83,14 +84,8 @@ pub fn run(run: &Run, surroundings: &Surroundings, classes: &StageResult) -> Res
 }
 
 fn write_map(writer: &StageWriter, files: HazardFiles, map: &HazardMap) -> Result<()> {
-    writer.write(files.heights, geotiff::encode(&map.heights_m))?;
-    writer.write(files.chances, geotiff::encode(&map.chances))
-}
-
-/// Heights in steps of a power of two, of at most a 64th of a cell. Their further bits are noise, and do not pack.
-fn rounded(heights_m: &Grid<f32>) -> Grid<f32> {
-    let step_m = (heights_m.placement.cell_m / 64.0).log2().floor().exp2() as f32;
-    Grid { cells: heights_m.cells.map(|height_m| (height_m / step_m).round() * step_m), ..*heights_m }
+    writer.write(files.heights, geotiff::encode_packed(&map.heights_m))?;
+    writer.write(files.chances, geotiff::encode_packed(&map.chances))
 }
 
 pub fn hazard_map(projected: &StageResult, files: HazardFiles) -> Result<HazardMap> {

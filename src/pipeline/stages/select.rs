@@ -130,7 +130,7 @@ fn write_criteria(
     grids.into_iter().try_for_each(|(name, mut grid)| {
         // These serve only the report's bands of colour, and values of seven bits pack several times smaller.
         grid.cells.values.iter_mut().for_each(|value| *value = f32::from_bits(value.to_bits() & 0xfffe_0000));
-        writer.write(&criterion_file(method, name), geotiff::encode(&grid))
+        writer.write(&criterion_file(method, name), geotiff::encode_packed(&grid))
     })
 }
 

@@ -85,6 +85,8 @@ pub struct Reconstruction {
     /// The cloud is in the model's frame and unit.
     pub cloud: Cloud,
     pub doubts: Vec<Doubt>,
+    /// The frames that got a depth map. Together they show all of the cloud's ground.
+    pub references: Vec<usize>,
 }
 
 /// Builds the dense cloud of a hop. `on_map` is called after each coarse or fine map, with their number in all.
@@ -95,10 +97,10 @@ pub fn densify(
     on_map: &(dyn Fn(usize) + Sync),
 ) -> Result<Reconstruction, Failure> {
     let (in_own_unit, unit) = model.in_own_unit();
-    let Reconstruction { mut cloud, doubts } = match_and_fuse(footage, &in_own_unit, settings, on_map)?;
+    let Reconstruction { mut cloud, doubts, references } = match_and_fuse(footage, &in_own_unit, settings, on_map)?;
     cloud.points.iter_mut().for_each(|point| *point *= unit);
     cloud.height_sigmas.iter_mut().flatten().for_each(|sigma| *sigma *= unit as f32);
-    Ok(Reconstruction { cloud, doubts })
+    Ok(Reconstruction { cloud, doubts, references })
 }
 
 fn match_and_fuse(
@@ -143,5 +145,6 @@ fn match_and_fuse(
     if cloud.len() < MIN_POINTS {
         return Err(Failure(cloud.len()));
     }
-    Ok(Reconstruction { cloud, doubts: doubt.into_iter().collect() })
+    let references = references.iter().map(|view| view.frame).collect();
+    Ok(Reconstruction { cloud, doubts: doubt.into_iter().collect(), references })
 }

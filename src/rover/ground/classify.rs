@@ -12,7 +12,7 @@ use crate::formats::crs::Crs;
 use crate::formats::{FORMAT_VERSION, elevation, files, geotiff, json};
 use crate::geometry::camera::{Camera, Lens};
 use crate::mission::read_lone_frame;
-use crate::pipeline::stages::map::file_or_in_map;
+use crate::pipeline::stages::map::{HEIGHTS, ORTHOIMAGE, file_or_in_map};
 use crate::raster::Raster;
 use crate::raster::grid::{Grid, Placement};
 use crate::report::pictures::png;
@@ -24,9 +24,13 @@ pub(super) fn load_model(path: &Path) -> Result<Model> {
 
 /// With its placement, if it is one of our orthoimages or an output folder.
 pub(super) fn read_colours(path: &Path) -> Result<(Raster<[u8; 4]>, Option<Placement>, Crs)> {
-    let path = file_or_in_map(path, "ortho.tif")?;
+    let path = file_or_in_map(path, ORTHOIMAGE)?;
     let bytes = files::read(&path)?;
-    if let Ok(Grid { placement, cells }) = geotiff::decode(&bytes) {
+    // A map's orthoimage is taken at the cell of its heights, which is that of a route.
+    let heights = files::read_as(&path.with_file_name(HEIGHTS), geotiff::decode::<f32>).ok();
+    let of_map = heights.filter(|_| path.ends_with(ORTHOIMAGE));
+    let side_px = of_map.map_or(usize::MAX, |heights| heights.cells.width.max(heights.cells.height));
+    if let Ok(Grid { placement, cells }) = geotiff::decode_reduced(&bytes, side_px) {
         return Ok((cells, Some(placement), elevation::crs_of(&bytes).unwrap_or_else(Crs::site)));
     }
     let frame = read_lone_frame(&path)?;

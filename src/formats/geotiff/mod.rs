@@ -3,15 +3,18 @@
 //! The tiff crate does the coding. It has no notion of a place on a map, so the GeoTIFF tags are filled in here and in
 //! `crs`.
 
+mod tiled;
+
 use std::io::Cursor;
 
 use nalgebra::Matrix3;
-use tiff::TiffResult;
 use tiff::decoder::{Decoder, DecodingResult};
 use tiff::encoder::colortype::{ColorType, Gray8, Gray32Float, RGBA8};
-use tiff::encoder::{Compression, DeflateLevel, TiffEncoder, TiffValue};
+use tiff::encoder::{Compression, DeflateLevel, DirectoryEncoder, TiffEncoder, TiffKindStandard, TiffValue};
 use tiff::tags::{ExtraSamples, Tag};
+use tiff::{TiffError, TiffResult};
 
+pub use self::tiled::{decode_reduced, encode_packed, encode_with_overviews};
 use super::Outcome;
 use super::crs::Crs;
 use crate::raster::Raster;
@@ -81,51 +84,73 @@ where
         let mut bytes = Cursor::new(Vec::new());
         let mut file = TiffEncoder::new(&mut bytes)?.with_compression(Compression::Deflate(DeflateLevel::Fast));
         let mut image = file.new_image::<T::Layout>(grid.cells.width.try_into()?, grid.cells.height.try_into()?)?;
-        let Placement { left_m, top_m, cell_m } = grid.placement;
-        let local_from_corner = Matrix3::new(cell_m, 0.0, left_m, 0.0, -cell_m, top_m, 0.0, 0.0, 1.0);
-        let placed = crs.file_from_local.map_or(local_from_corner, |affine| affine.matrix() * local_from_corner);
-        let [[a, c, _], [b, d, _], [x, y, _]]: [[f64; 3]; 3] = placed.into();
-        let (tags, keys) = (image.encoder(), &crs.keys);
-        if b == 0.0 && c == 0.0 {
-            tags.write_tag(Tag::ModelPixelScaleTag, [a, -d, 0.0].as_slice())?;
-            tags.write_tag(Tag::ModelTiepointTag, [0.0, 0.0, 0.0, x, y, 0.0].as_slice())?;
-        } else {
-            let rows = [[a, b, 0.0, x], [c, d, 0.0, y], [0.0; 4], [0.0, 0.0, 0.0, 1.0]];
-            tags.write_tag(Tag::ModelTransformationTag, rows.as_flattened())?;
-        }
-        tags.write_tag(Tag::GeoKeyDirectoryTag, keys.directory().as_slice())?;
-        if !keys.doubles.is_empty() {
-            tags.write_tag(Tag::GeoDoubleParamsTag, keys.doubles.as_slice())?;
-        }
-        if !keys.ascii.is_empty() {
-            tags.write_tag(Tag::GeoAsciiParamsTag, keys.ascii.as_str())?;
-        }
-        match T::NO_DATA {
-            Some(value) => tags.write_tag(Tag::GdalNodata, value)?,
-            None => tags.write_tag(Tag::ExtraSamples, ExtraSamples::UnassociatedAlpha.to_u16())?,
-        }
+        write_place(image.encoder(), grid.placement, crs)?;
+        write_no_data::<T>(image.encoder())?;
         image.write_data(T::samples(&grid.cells.values))?;
         Ok(bytes.into_inner())
     };
     write().map_err(|error| error.to_string())
 }
 
-/// Reads what [`encode`] wrote for the same type of cell.
+type Tags<'a, 'b> = DirectoryEncoder<'a, &'b mut Cursor<Vec<u8>>, TiffKindStandard>;
+
+fn write_place(tags: &mut Tags, Placement { left_m, top_m, cell_m }: Placement, crs: &Crs) -> TiffResult<()> {
+    let local_from_corner = Matrix3::new(cell_m, 0.0, left_m, 0.0, -cell_m, top_m, 0.0, 0.0, 1.0);
+    let placed = crs.file_from_local.map_or(local_from_corner, |affine| affine.matrix() * local_from_corner);
+    let [[a, c, _], [b, d, _], [x, y, _]]: [[f64; 3]; 3] = placed.into();
+    if b == 0.0 && c == 0.0 {
+        tags.write_tag(Tag::ModelPixelScaleTag, [a, -d, 0.0].as_slice())?;
+        tags.write_tag(Tag::ModelTiepointTag, [0.0, 0.0, 0.0, x, y, 0.0].as_slice())?;
+    } else {
+        let rows = [[a, b, 0.0, x], [c, d, 0.0, y], [0.0; 4], [0.0, 0.0, 0.0, 1.0]];
+        tags.write_tag(Tag::ModelTransformationTag, rows.as_flattened())?;
+    }
+    let keys = &crs.keys;
+    tags.write_tag(Tag::GeoKeyDirectoryTag, keys.directory().as_slice())?;
+    if !keys.doubles.is_empty() {
+        tags.write_tag(Tag::GeoDoubleParamsTag, keys.doubles.as_slice())?;
+    }
+    if !keys.ascii.is_empty() {
+        tags.write_tag(Tag::GeoAsciiParamsTag, keys.ascii.as_str())?;
+    }
+    Ok(())
+}
+
+fn write_no_data<T: Cell>(tags: &mut Tags) -> TiffResult<()> {
+    match T::NO_DATA {
+        Some(value) => tags.write_tag(Tag::GdalNodata, value),
+        None => tags.write_tag(Tag::ExtraSamples, ExtraSamples::UnassociatedAlpha.to_u16()),
+    }
+}
+
+/// Reads what was written here for the same type of cell.
 pub fn decode<T: Cell>(bytes: &[u8]) -> Outcome<Grid<T>> {
-    let damaged = |error| format!("the GeoTIFF is damaged or cut short ({error})");
+    let (mut file, placement) = open::<T>(bytes)?;
+    Ok(Grid { placement, cells: decode_image(&mut file)? })
+}
+
+fn damaged(error: TiffError) -> String {
+    format!("the GeoTIFF is damaged or cut short ({error})")
+}
+
+fn open<T: Cell>(bytes: &[u8]) -> Outcome<(Decoder<Cursor<&[u8]>>, Placement)> {
     let mut file = Decoder::new(Cursor::new(bytes)).map_err(damaged)?;
-    let (width, height) = file.dimensions().map_err(damaged)?;
-    let (width, height) = (width as usize, height as usize);
     let placement = read_placement(&mut file).ok_or("the TIFF is not placed north-up with square cells")?;
     if let Ok(no_data) = file.get_tag_ascii_string(Tag::GdalNodata)
         && Some(no_data.as_str()) != T::NO_DATA
     {
         return Err(format!("the GeoTIFF marks empty cells with {no_data}, which is not supported for this raster"));
     }
+    Ok((file, placement))
+}
+
+fn decode_image<T: Cell>(file: &mut Decoder<Cursor<&[u8]>>) -> Outcome<Raster<T>> {
+    let (width, height) = file.dimensions().map_err(damaged)?;
+    let (width, height) = (width as usize, height as usize);
     let values = T::from_samples(file.read_image().map_err(damaged)?)
         .filter(|values| values.len() == width * height)
         .ok_or("the GeoTIFF holds another type of cell than this raster should")?;
-    Ok(Grid { placement, cells: Raster { width, height, values } })
+    Ok(Raster { width, height, values })
 }
 
 fn read_placement(file: &mut Decoder<Cursor<&[u8]>>) -> Option<Placement> {

@@ -1,0 +1,86 @@
+//! Where a view shows a place of the map, and whether other ground hides it.
+
+use nalgebra::{Point3, Vector2, Vector3};
+
+use crate::geometry::camera::Camera;
+use crate::geometry::globe::Location;
+use crate::geometry::pose::MovingPose;
+use crate::raster::Raster;
+use crate::raster::grid::Grid;
+
+const FRAME_MARGIN_PX: f64 = 3.0;
+/// A line of sight starts so far above the ground, or the noise of the heights would hide half of it.
+const LIFT_CELLS: f64 = 0.5;
+/// It is tested at distances that grow by this factor, since a rock must be large to hide ground far behind it.
+const STEP_GROWTH: f64 = 1.3;
+const FIRST_STEP_CELLS: f64 = 1.5;
+/// The cosine of the most grazing view that is told from a worse one.
+const LEAST_COSINE: f64 = 0.02;
+
+/// A frame that the orthoimage may take its colours from.
+pub struct View<'a> {
+    pub camera: &'a Camera,
+    /// The pose in the site frame.
+    pub pose: MovingPose,
+    /// It is false where the frame shows the vehicle. It has the camera's size.
+    pub usable: Option<&'a Raster<bool>>,
+}
+
+/// The ground and the views of it. Places are in the map's coordinates.
+pub struct Scene<'a> {
+    pub heights_m: &'a Grid<f32>,
+    location: Option<Location>,
+    views: &'a [View<'a>],
+    centres_m: Vec<Point3<f64>>,
+}
+
+impl<'a> Scene<'a> {
+    pub fn new(heights_m: &'a Grid<f32>, location: Option<Location>, views: &'a [View<'a>]) -> Self {
+        let on_map = |centre_m| location.map_or(centre_m, |location| location.to_map(&centre_m).0);
+        let centres_m = views.iter().map(|view| on_map(view.pose.centre())).collect();
+        Self { heights_m, location, views, centres_m }
+    }
+
+    pub fn view_count(&self) -> usize {
+        self.views.len()
+    }
+
+    /// The ground at the centre of a cell; `None` if it was not seen, or the cell is outside the map.
+    pub fn ground_m(&self, (x, y): (usize, usize)) -> Option<Point3<f64>> {
+        let Grid { placement, cells } = self.heights_m;
+        let height_m = (x < cells.width && y < cells.height).then(|| cells[(x, y)]).filter(|it| !it.is_nan())?;
+        Some(placement.centre_of(x, y).coords.push(height_m.into()).into())
+    }
+
+    /// The pixel of a place, maybe outside the frame.
+    pub fn project(&self, view: usize, place_m: &Point3<f64>) -> Option<Vector2<f64>> {
+        let View { camera, pose, .. } = &self.views[view];
+        pose.project(camera, &self.location.map_or(*place_m, |location| location.to_site(place_m)))
+    }
+
+    /// The same, if it lies in the usable part of the frame.
+    pub fn pixel_of(&self, view: usize, place_m: &Point3<f64>) -> Option<Vector2<f64>> {
+        let View { camera, usable, .. } = &self.views[view];
+        let is_usable = |pixel: &Vector2<f64>| usable.is_none_or(|mask| mask[(pixel.x as usize, pixel.y as usize)]);
+        self.project(view, place_m).filter(|pixel| camera.contains(pixel, FRAME_MARGIN_PX) && is_usable(pixel))
+    }
+
+    pub fn is_hidden(&self, view: usize, place_m: &Point3<f64>) -> bool {
+        let cell_m = self.heights_m.placement.cell_m;
+        let start_m = place_m + Vector3::z() * LIFT_CELLS * cell_m;
+        let to_camera_m = self.centres_m[view] - start_m;
+        let first_share = FIRST_STEP_CELLS * cell_m / to_camera_m.xy().norm();
+        let shares = std::iter::successors(Some(first_share), |share| Some(share * STEP_GROWTH));
+        shares.take_while(|share| (f64::MIN_POSITIVE..1.0).contains(share)).any(|share| {
+            let on_line_m = start_m + to_camera_m * share;
+            self.heights_m.at(&on_line_m.xy()).is_some_and(|&height_m| f64::from(height_m) > on_line_m.z)
+        })
+    }
+
+    /// The side of the square that has the area of one of the view's pixels on ground with this normal.
+    pub fn pixel_size_m(&self, view: usize, place_m: &Point3<f64>, normal: &Vector3<f64>) -> f64 {
+        let to_camera_m = self.centres_m[view] - place_m;
+        let range_m = to_camera_m.norm();
+        range_m / self.views[view].camera.focal_px() / (normal.dot(&to_camera_m) / range_m).max(LEAST_COSINE).sqrt()
+    }
+}
