@@ -51,6 +51,10 @@ def work(page: Page) -> Checks:
     yield "the page fits the width", page.evaluate("document.documentElement.scrollWidth <= innerWidth")
     yield "every picture shows", page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
     yield "nothing changes unasked", not changes(page, "map", lambda: None)
+    yield "a doubt is told once", page.inner_text("#answer").count("[launch_point_unknown]") <= 1
+    yield "the map opens with the recommended mask", page.locator("input[value=risk]").is_checked()
+    shrink = page.locator("#answer img").evaluate("image => image.width / Math.min(image.naturalWidth, innerWidth)")
+    yield "the choice's picture is as large as it can be", shrink > 0.9
     for layer in ["hillshade", "slope", "uncertainty", "orthoimage", "protrusion", "normals", "risk"]:
         yield f"the layer {layer} switches", changes(page, "map", page.locator(f"input[value={layer}]").check)
     yield "the legend follows", "safe to aim at" in page.inner_text("#map .legend")

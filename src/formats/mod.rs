@@ -17,6 +17,7 @@ pub mod geotiff;
 mod guards;
 pub mod image;
 pub mod imu;
+pub mod indexed_png;
 pub mod json;
 pub mod label;
 pub mod las;

@@ -12,15 +12,25 @@ pub fn doubts(summary: &Summary) -> Vec<String> {
     }
     if let Some(last) = summary.hops.last() {
         let mut already_listed: Vec<String> = last.doubts.iter().map(Doubt::to_string).collect();
-        for warning in last.landing.iter().flat_map(|decision| &decision.warnings) {
-            if !already_listed.contains(warning) {
-                already_listed.push(warning.clone());
-                lines.push(format!("This choice: {warning}."));
+        for (index, decision) in last.landing.iter().enumerate() {
+            for warning in &decision.warnings {
+                // A later method may word the same doubt without the recommended one's figures.
+                let has_same_code =
+                    |listed: &String| index > 0 && code_of(warning).is_some_and(|code| code_of(listed) == Some(code));
+                if !already_listed.iter().any(|listed| listed == warning || has_same_code(listed)) {
+                    already_listed.push(warning.clone());
+                    lines.push(format!("This choice: {warning}."));
+                }
             }
         }
     }
     lines.extend(summary.hops.iter().rev().flat_map(hop_doubts));
     lines
+}
+
+/// A doubt's text ends with its code in brackets.
+fn code_of(warning: &str) -> Option<&str> {
+    Some(warning.strip_suffix(']')?.rsplit_once('[')?.1)
 }
 
 fn hop_doubts(hop: &HopSummary) -> impl Iterator<Item = String> {

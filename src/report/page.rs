@@ -78,8 +78,13 @@ impl Topic {
             Self::Criteria => "What the choices rest on",
             Self::Frames => "Tracks and cloud",
             Self::Flight => "Flight",
-            Self::Alignment => "Alignment",
+            Self::Alignment => "Joining the hops",
         }
+    }
+
+    /// Whether its pictures are shown wide enough to read.
+    fn is_large(&self) -> bool {
+        *self == Self::Choices
     }
 }
 
@@ -87,6 +92,11 @@ impl HopPart {
     /// The figures, in a group for each topic.
     fn topics(&self) -> Vec<&[Figure]> {
         self.figures.chunk_by(|a, b| a.topic == b.topic).collect()
+    }
+
+    /// The recommended method's picture is the first.
+    fn recommended_figure(&self) -> Option<&Figure> {
+        self.figures.first().filter(|figure| figure.topic == Topic::Choices)
     }
 
     /// The risk from where the last hop may have bounced to, if that is not known.

@@ -62,6 +62,13 @@ pub struct PackedCloud {
     pub source: String,
 }
 
+impl Scene {
+    /// The name of the mask that the map opens with. The recommended method's is the first.
+    pub fn recommended_mask(&self) -> Option<&str> {
+        self.layers.iter().find(|layer| layer.is_mask).map(|layer| layer.name.as_str())
+    }
+}
+
 impl MapLayer {
     pub fn new<Image>(name: &str, is_mask: bool, source: String, layer: Layer<Image>) -> Self {
         Self { name: name.into(), is_mask, source, corners_m: layer.corners_m, legend: layer.legend }

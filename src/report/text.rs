@@ -3,8 +3,9 @@
 use nalgebra::Point3;
 
 use crate::data::calibration::Verdict;
+use crate::data::placement::Motion;
 use crate::data::site::{Decision, Forecast};
-use crate::data::summary::{AlignmentSummary, HopSummary, LensSummary, Status, Summary};
+use crate::data::summary::{AlignmentSummary, HopSummary, LensSummary, LinkSummary, Status, Summary};
 
 pub const ARBITRARY_SCALE: &str = "The scale is arbitrary and z is not up: lengths are not metres.";
 
@@ -73,6 +74,31 @@ pub fn lens(lens: &LensSummary) -> String {
         sigma.centre_px.unwrap_or(0.0),
         1e3 * camera.readout_s,
         1e3 * sigma.readout_s.unwrap_or(0.0)
+    )
+}
+
+/// How well a hop's ground fits an earlier one's, and what holds it in place.
+pub fn link(LinkSummary { fit, .. }: &LinkSummary) -> String {
+    let is_weak = |motion: Motion| fit.weak_directions.iter().any(|weak| weak.motion == motion);
+    let loose = match (is_weak(Motion::Shift), is_weak(Motion::Turn)) {
+        (true, true) => Some("position and heading"),
+        (true, false) => Some("position"),
+        (false, true) => Some("heading"),
+        (false, false) => None,
+    };
+    let held_by = match (loose, fit.image_correlation) {
+        (None, _) => "The ground's shape fixes the position and heading".into(),
+        (Some(loose), Some(_)) => {
+            format!("The ground is too even to fix the {loose} by its shape, so its markings were matched too")
+        }
+        (Some(loose), None) => format!(
+            "The ground is too even to fix the {loose}, and no markings were matched, so the flights' own estimate counts"
+        ),
+    };
+    format!(
+        "{:.0}% of the ground is shared, and agrees within {:.1} mm. {held_by}.",
+        fit.overlap_pct,
+        1e3 * fit.residual_m
     )
 }
 

@@ -47,7 +47,7 @@ pub fn choice_picture(
         (LegendSymbol::Dot(WHITE), "hopper".into()),
         (LegendSymbol::Line(WHITE), format!("reach, {} to {} m", hopper.min_hop_m, hopper.max_hop_m)),
         (LegendSymbol::Dot(YELLOW), "chosen site".into()),
-        (LegendSymbol::Line(YELLOW), format!("{sigmas}-sigma error ellipse")),
+        (LegendSymbol::Line(YELLOW), format!("scatter, {sigmas} sigmas")),
     ];
     legend.extend(rock_legend.into_iter().chain(forecast_legend));
     sheet(view, title, &caption(&choice.decision), "m", &legend)
@@ -78,7 +78,7 @@ fn draw_site(view: &mut View, site: &Site, launch_m: Point2<f64>, sigmas: f64) {
     let across = Vector2::new(-along.y, along.x);
     view.path(&[launch_m, site.place_m()], 1.2, YELLOW);
     view.ellipse(&site.place_m(), [along * site.sigma_along_m, across * site.sigma_across_m], 2.2, YELLOW);
-    view.dot(&site.place_m(), 4, YELLOW);
+    view.dot(&site.place_m(), 5, YELLOW);
 }
 
 fn label_goal(view: &mut View, situation: &Situation) {
@@ -93,12 +93,12 @@ fn label_goal(view: &mut View, situation: &Situation) {
 fn draw_forecast(view: &mut View, decision: &Decision) -> Vec<(LegendSymbol, String)> {
     let Some(site @ Site { forecast: Some(forecast), .. }) = decision.site else { return Vec::new() };
     view.path(&[&[site.place_m()], &decision.plan_m[..]].concat(), 1.2, GREEN);
-    decision.alternatives.iter().for_each(|other| view.dot(&other.place_m(), 3, BLUE));
-    view.dot(&forecast.rest_m, 3, PURPLE);
+    decision.alternatives.iter().for_each(|other| view.dot(&other.place_m(), 4, BLUE));
+    view.dot(&forecast.rest_m, 4, PURPLE);
     vec![
         (LegendSymbol::Dot(PURPLE), "expected place of rest".into()),
         (LegendSymbol::Dot(BLUE), "next best sites".into()),
-        (LegendSymbol::Line(GREEN), "planned way on".into()),
+        (LegendSymbol::Line(GREEN), "later hops, as planned".into()),
     ]
 }
 

@@ -81,7 +81,10 @@ impl Base {
 fn sigma_bands(sigmas_m: &Grid<f32>) -> Bands {
     let seen = sigmas_m.cells.values.iter().step_by(SAMPLE_STRIDE).filter(|sigma_m| **sigma_m > 0.0);
     let typical_cm = round_length(median(seen.map(|&sigma_m| 100.0 * f64::from(sigma_m))).unwrap_or(1.0));
-    Bands::rising(&[0.0, 0.5, 1.0, 2.0, 4.0, 8.0, f64::INFINITY].map(|times| times * typical_cm), " cm of height sigma")
+    Bands::rising(
+        &[0.0, 0.5, 1.0, 2.0, 4.0, 8.0, f64::INFINITY].map(|times| times * typical_cm),
+        " cm of uncertainty in height",
+    )
 }
 
 /// A layer that is transparent except where aiming is safe or the ground is unfit.

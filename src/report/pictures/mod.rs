@@ -33,8 +33,8 @@ use image::{Rgb, RgbImage};
 
 use crate::data::site::Method;
 use crate::data::surface::Orthoimage;
-use crate::formats::Outcome;
 use crate::formats::image::{encode_png, encode_rgb_jpeg};
+use crate::formats::{Outcome, indexed_png};
 use crate::raster::Raster;
 use crate::stats::quantile;
 
@@ -57,7 +57,13 @@ pub fn png(picture: &RgbImage) -> Outcome<Vec<u8>> {
     encode_png(&to_raster(picture))
 }
 
-/// The page uses JPEG, in which pictures of the ground are five times smaller than in PNG.
+/// A picture of tinted ground is a third of the size so, and its marks keep their hues.
+pub fn png_with_palette(picture: &RgbImage) -> Outcome<Vec<u8>> {
+    let marks = [SKY_BLUE, BLUE, GREEN, PURPLE, VERMILION, YELLOW, WHITE, INK, NOT_SEEN];
+    indexed_png::encode(&to_raster(picture), &marks.map(|colour| colour.0))
+}
+
+/// Pictures of the ground are five times smaller in JPEG than in PNG.
 pub fn jpeg(picture: &RgbImage) -> Outcome<Vec<u8>> {
     encode_rgb_jpeg(picture, (picture.width(), picture.height()), 80)
 }

@@ -42,8 +42,8 @@ pub fn overview_picture(title: &str, ortho: &Orthoimage, hops: &[HopTrack], unit
         }
     }
     let mut legend = vec![
-        (LegendSymbol::Line(YELLOW), "ground track".into()),
-        (LegendSymbol::Dot(WHITE), "end of a track".into()),
+        (LegendSymbol::Line(YELLOW), "flight".into()),
+        (LegendSymbol::Dot(WHITE), "touchdown, or the last frame".into()),
         (LegendSymbol::Area(NOT_SEEN), "not seen".into()),
     ];
     let methods: BTreeSet<Method> = hops.iter().flat_map(|hop| &hop.sites_m).map(|&(method, _)| method).collect();

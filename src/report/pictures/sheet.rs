@@ -14,13 +14,13 @@ use super::{Colour, INK, NOT_SEEN, WHITE};
 static FONT: LazyLock<FontRef> =
     LazyLock::new(|| FontRef::try_from_slice(epaint_default_fonts::HACK_REGULAR).expect("the built-in font is valid"));
 
-const TITLE_PX: f32 = 22.0;
-const TEXT_PX: f32 = 15.0;
-const LINE_PX: i32 = 22;
+const TITLE_PX: f32 = 24.0;
+const TEXT_PX: f32 = 19.0;
+const LINE_PX: i32 = 26;
 pub const MARGIN_PX: i32 = 14;
 pub const HEADER_PX: i32 = 66;
-const SWATCH_PX: i32 = 16;
-const LEGEND_COLUMNS: usize = 3;
+const SWATCH_PX: i32 = 18;
+const MAX_LEGEND_COLUMNS: i32 = 3;
 
 /// How a legend's entry looks on the map.
 pub enum LegendSymbol {
@@ -34,7 +34,9 @@ pub fn sheet(mut view: View, title: &str, caption: &str, unit: &str, legend: &[(
     scale_bar(&mut view, unit);
     let map_width = view.image.width() as i32;
     let legend_top = HEADER_PX + view.image.height() as i32 + MARGIN_PX;
-    let height = legend_top + legend.len().div_ceil(LEGEND_COLUMNS) as i32 * LINE_PX + MARGIN_PX / 2;
+    let widest_px = legend.iter().map(|(_, meaning)| text_width_px(TEXT_PX, meaning)).max().unwrap_or(0);
+    let columns = (map_width / (SWATCH_PX + widest_px + MARGIN_PX)).clamp(1, MAX_LEGEND_COLUMNS) as usize;
+    let height = legend_top + legend.len().div_ceil(columns) as i32 * LINE_PX + MARGIN_PX / 2;
     let mut page = RgbImage::from_pixel((map_width + 2 * MARGIN_PX) as u32, height as u32, WHITE);
     for (text, top, size_px) in [(title, 10, TITLE_PX), (caption, 41, TEXT_PX)] {
         let shrink = (map_width as f32 / text_width_px(size_px, text) as f32).min(1.0);
@@ -42,8 +44,8 @@ pub fn sheet(mut view: View, title: &str, caption: &str, unit: &str, legend: &[(
     }
     imageops::replace(&mut page, &view.image, MARGIN_PX.into(), HEADER_PX.into());
     for (index, (key, meaning)) in legend.iter().enumerate() {
-        let left = MARGIN_PX + (index % LEGEND_COLUMNS) as i32 * map_width / LEGEND_COLUMNS as i32;
-        let top = legend_top + (index / LEGEND_COLUMNS) as i32 * LINE_PX;
+        let left = MARGIN_PX + (index % columns) as i32 * map_width / columns as i32;
+        let top = legend_top + (index / columns) as i32 * LINE_PX;
         swatch(&mut page, key, left, top);
         draw_text_mut(&mut page, INK, left + SWATCH_PX + 8, top, TEXT_PX, &*FONT, meaning);
     }
@@ -98,9 +100,9 @@ fn scale_bar(view: &mut View, unit: &str) {
     let length_px = (length / view.pixel_m).round() as i32;
     let text = format!("{length:.*} {unit}", decimals_for(longest));
     let text_px = text_width_px(TEXT_PX, &text);
-    let top = view.image.height() as i32 - 46;
-    fill(&mut view.image, 10, top, length_px.max(text_px) + 16, 36, INK);
-    fill(&mut view.image, 18, top + 25, length_px, 4, WHITE);
+    let top = view.image.height() as i32 - 50;
+    fill(&mut view.image, 10, top, length_px.max(text_px) + 16, 40, INK);
+    fill(&mut view.image, 18, top + 29, length_px, 4, WHITE);
     draw_text_mut(&mut view.image, WHITE, 18, top + 5, TEXT_PX, &*FONT, &text);
 }
 

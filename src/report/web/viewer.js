@@ -126,7 +126,8 @@ function scaleBar(pen, [width, height], pixelsPerMetre) {
 function setLegend(section, keys) {
   const colours = new Map(scene.hops.flatMap((hop) => hop.choices).map((arc) => [arc.method, arc.colour]));
   const sites = [...colours].map(([method, colour]) => [colour, `site by ${method}`]);
-  const items = [...keys, [YELLOW, "path"], [WHITE, "its end"], ...sites].map(([colour, meaning]) => {
+  const [path, end] = scene.is_metric ? ["flight", "touchdown, or the last frame"] : ["camera's path", "last frame"];
+  const items = [...keys, [YELLOW, path], [WHITE, end], ...sites].map(([colour, meaning]) => {
     const [item, swatch] = ["li", "i"].map((tag) => document.createElement(tag));
     swatch.style.background = css(colour);
     item.append(swatch, meaning);

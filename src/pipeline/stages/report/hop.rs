@@ -21,8 +21,8 @@ use crate::raster::grid::Grid;
 use crate::report::charts::{parabola_chart, residual_chart};
 use crate::report::page::{Figure, Topic};
 use crate::report::pictures::{
-    Bands, alignment_pictures, banded_picture, choice_picture, cloud_picture, jpeg, level_picture, png, rocks_picture,
-    tracks_picture,
+    Bands, alignment_pictures, banded_picture, choice_picture, cloud_picture, jpeg, level_picture, png,
+    png_with_palette, rocks_picture, tracks_picture,
 };
 
 pub const FIGURES: &str = "report/figures.json";
@@ -119,8 +119,9 @@ impl FigureWriter<'_> {
                 &rocks,
                 &situation,
             );
-            self.writer.write(&landing_file(method, "map.png"), png(&picture))?;
-            self.figure(Topic::Choices, &format!("{name}.jpg"), &format!("The choice by {name}."), jpeg(&picture))
+            let source = landing_file(method, "map.png");
+            self.writer.write(&source, png_with_palette(&picture))?;
+            Ok(Figure { topic: Topic::Choices, source, caption: format!("The choice by {name}.") })
         };
         select::decisions(self.run, selected)?.into_par_iter().map(draw).collect()
     }
@@ -173,7 +174,8 @@ impl FigureWriter<'_> {
 
     fn pyramid_levels(&self, projected: &StageResult, then: &Situation) -> Result<Figure> {
         let picture = level_picture("Pyramid levels", &projected.read(project::LEVEL, geotiff::decode)?, then);
-        let caption = "The level of the pyramid that each pixel came from.";
+        let caption =
+            "How densely the ground was measured. Darker places had fewer points, and were filled from coarser cells.";
         self.figure(Topic::Criteria, "levels.jpg", caption, jpeg(&picture))
     }
 
@@ -185,8 +187,12 @@ impl FigureWriter<'_> {
         let file = frame_list.usable.get(preview.frame).map_or("", String::as_str);
         let tracks: Vec<Track> = tracked.json(tracks::TRACKS)?;
         let picture = tracks_picture(&format!("Tracks in {file}"), &grey, preview.halvings, preview.frame, &tracks);
-        let mut figures =
-            vec![self.figure(Topic::Frames, "tracks.jpg", "The frame with the most tracks.", jpeg(&picture))?];
+        let mut figures = vec![self.figure(
+            Topic::Frames,
+            "tracks.jpg",
+            "The points that were followed, in the frame that has most of them.",
+            jpeg(&picture),
+        )?];
 
         let motion = scale::motion(&self.reconstructed.scale)?;
         let pose = motion.poses.get(preview.frame).copied().flatten();
@@ -216,7 +222,8 @@ impl FigureWriter<'_> {
             let centres_m: Vec<_> = poses.iter().map(|pose| pose.translation.vector.into()).collect();
             let caption = &format!("The cameras (dots), and the {} of the centre of mass (line).", flight.shape());
             figures.push(self.figure(Topic::Flight, "parabola.svg", caption, parabola_chart(flight, &centres_m))?);
-            let caption = &format!("Each frame's miss of the {}, before the two were tied.", flight.shape());
+            let caption =
+                &format!("How far each frame's position, by the images alone, lies from the {}.", flight.shape());
             figures.push(self.figure(Topic::Flight, "residuals.svg", caption, residual_chart(flight))?);
         }
         if let Some(link) = link {
@@ -229,8 +236,10 @@ impl FigureWriter<'_> {
         let earlier = dense::cloud(earlier_dense)?.levelled(levellings[1]);
         let pictures = alignment_pictures(&cloud.levelled(levellings[0]), &earlier, poses).into_iter().flatten();
         let mut figures = Vec::new();
-        for (picture, (file, how)) in pictures.zip([("before.png", "dead reckoning"), ("after.png", "ICP")]) {
-            let caption = format!("On {earlier_name}, by {how}.");
+        for (picture, (file, how)) in
+            pictures.zip([("before.png", "placed by the flights alone"), ("after.png", "after aligning the two")])
+        {
+            let caption = format!("The gap between this hop's ground and that of {earlier_name}, {how}.");
             figures.push(self.figure(Topic::Alignment, file, &caption, png(&picture))?);
         }
         Ok(figures)
