@@ -50,6 +50,8 @@ for job in "${scoring[@]}"; do
     cat "$out/${job#*:}.score"
 done
 
+python3 -m scripts.acceptance.check_mesh "$out/mare-default" "$reference/missions/mare" "$out/mesh" \
+    --truth "$reference/truth/mare" --hopmap "$hopmap" || missed+=(mesh)
 python3 -m scripts.acceptance.check_unscored "$reference" "$out" --hopmap "$hopmap" || missed+=(unscored)
 python3 -m scripts.acceptance.check_faults "$reference" "$out/faults" --hopmap "$hopmap" || missed+=(faults)
 python3 -m scripts.acceptance.check_video "$reference" "$out/video" --hopmap "$hopmap" || missed+=(video)

@@ -19,5 +19,6 @@ pub mod summary;
 pub mod surface;
 #[cfg(test)]
 pub mod test_ground;
+pub mod textured;
 pub mod tracks;
 pub mod voxels;

@@ -74,7 +74,7 @@ pub struct RecordingSummary {
     pub bounces: usize,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, serde::Deserialize)]
 pub struct Failure {
     pub stage: String,
     pub cause: String,

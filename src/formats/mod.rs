@@ -14,6 +14,7 @@ pub mod files;
 pub mod flags;
 pub mod gdal;
 pub mod geotiff;
+pub mod gltf;
 mod guards;
 pub mod image;
 pub mod imu;
@@ -36,6 +37,7 @@ mod table_units;
 #[cfg(test)]
 pub mod testing;
 pub mod text;
+pub mod textured_obj;
 pub mod time;
 pub mod toml_file;
 pub mod trajectory;

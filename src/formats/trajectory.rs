@@ -1,6 +1,6 @@
 //! Camera poses as `trajectory.csv`, and in the text format of the TUM RGB-D benchmark.
 
-use nalgebra::Isometry3;
+use nalgebra::{Isometry3, Quaternion, Translation3, UnitQuaternion};
 
 use super::Outcome;
 use super::table::defuse_formula;
@@ -31,6 +31,22 @@ fn cells(row: &Row) -> Vec<String> {
     cells
 }
 
+/// Reads what [`encode`] wrote.
+pub fn decode(bytes: &[u8]) -> Outcome<Vec<Row>> {
+    // A name that was defused gets its own spelling back.
+    let name = |cell: String| match cell.strip_prefix('\'') {
+        Some(rest) if defuse_formula(rest) == cell => rest.to_owned(),
+        _ => cell,
+    };
+    let row = |(hop, file, time_s, [x, y, z], [w, i, j, k]): (String, String, Option<f64>, [f64; 3], [f64; 4])| {
+        let rotation = UnitQuaternion::from_quaternion(Quaternion::new(w, i, j, k));
+        let site_from_camera = Isometry3::from_parts(Translation3::new(x, y, z), rotation);
+        Row { hop: name(hop), file: name(file), time_s, site_from_camera }
+    };
+    let rows: Result<_, _> = csv::Reader::from_reader(bytes).deserialize().map(|cells| cells.map(row)).collect();
+    rows.map_err(|error| format!("the file is damaged: {error}"))
+}
+
 /// Writes a line of `time x y z qx qy qz qw` for each pair of a time and `site_from_camera`.
 pub fn encode_tum(poses: impl Iterator<Item = (f64, Isometry3<f64>)>) -> Vec<u8> {
     let line = |(time_s, pose): (f64, Isometry3<f64>)| {
@@ -52,7 +68,9 @@ mod tests {
             time_s: None,
             site_from_camera: Isometry3::translation(1.0, 2.0, -3.0),
         };
-        let text = String::from_utf8(encode(&[row]).unwrap()).unwrap();
+        let text = String::from_utf8(encode(std::slice::from_ref(&row)).unwrap()).unwrap();
+        let Row { hop, file, time_s, site_from_camera } = decode(text.as_bytes()).unwrap().remove(0);
+        assert_eq!((hop, file, time_s, site_from_camera), (row.hop, row.file, None, row.site_from_camera));
         assert!(
             text.lines()
                 .nth(1)

@@ -14,9 +14,10 @@ use crate::formats::{FORMAT_VERSION, files, json};
 pub const RECORD: &str = "record.json";
 pub const MISSION: &str = "mission.json";
 pub const PIPELINE: &str = "pipeline.toml";
+pub const SUMMARY: &str = "summary.json";
 pub const PIPELINE_HEADER: &str = "# Written by hopmap: the settings of the last run in this folder.";
 /// Every name that a run writes at the top of its folder.
-const TOP_FILES: [&str; 6] = [RECORD, MISSION, PIPELINE, "summary.json", "report.html", "trajectory.csv"];
+const TOP_FILES: [&str; 6] = [RECORD, MISSION, PIPELINE, SUMMARY, "report.html", "trajectory.csv"];
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Ledger {

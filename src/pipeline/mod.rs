@@ -16,6 +16,7 @@ mod side_by_side;
 mod stage;
 pub mod stages;
 pub mod store;
+pub mod stored;
 mod summary;
 
 use self::doubts::DoubtCollector;
@@ -57,6 +58,11 @@ pub enum Event<'a> {
 
 pub trait Observer: Sync {
     fn tell(&self, event: Event);
+
+    /// Whether the run is to begin no further stage.
+    fn wants_to_stop(&self) -> bool {
+        false
+    }
 }
 
 /// Does the work on threads of its own; 0 means one for each core.

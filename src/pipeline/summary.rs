@@ -66,7 +66,7 @@ pub fn publish(run: &Run, summary: &Summary) -> Result<()> {
         hop.doubts.iter().for_each(|doubt| run.warn(&format!("{}: {doubt}", hop.name)));
     }
     let out = &run.request.out;
-    ledger::write(out, "summary.json", &json::encode_readable(summary).map_err(|cause| Error::failed(out, cause))?)
+    ledger::write(out, ledger::SUMMARY, &json::encode_readable(summary).map_err(|cause| Error::failed(out, cause))?)
 }
 
 fn seconds(stages: &[StageResult]) -> BTreeMap<String, f64> {

@@ -7,10 +7,12 @@ use crate::cli::output::print_result;
 use crate::cli::progress::Progress;
 use crate::error::Result;
 use crate::formats::FORMAT_VERSION;
-use crate::tasks::export::{Target, export};
+use crate::tasks::export::{Target, export, usual_folder};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
+  hopmap export out --to gltf
+  hopmap export out --to obj -o meshes/crater.obj
   hopmap export out --to colmap -o models
   hopmap export out --to tum -o trajectories")]
 pub struct Arguments {
@@ -20,10 +22,10 @@ pub struct Arguments {
     /// The format
     #[arg(long)]
     to: Target,
-    /// The folder to write to
+    /// The folder to write to, or a mesh's file [default: OUT/export]
     #[arg(short, long, value_name = "DIR")]
-    out: PathBuf,
-    /// Replace other models or trajectories of the same names
+    out: Option<PathBuf>,
+    /// Replace other files of the same names
     #[arg(long)]
     force: bool,
     /// Print the list of files as JSON
@@ -32,8 +34,13 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { results, to, out, force, json }: Arguments) -> Result<ExitCode> {
-    let written = export(&results, to, &out, force, &Progress::new())?;
+    let written = export(&results, to, out.as_deref(), force, &Progress::new())?;
     let files: Vec<_> = written.iter().map(|path| path.to_string_lossy()).collect();
     let printed = serde_json::json!({ "format_version": FORMAT_VERSION, "files": files });
-    print_result(&printed, json, || format!("Wrote {} files to {}", files.len(), out.display()))
+    print_result(&printed, json, || match to {
+        Target::Gltf | Target::Obj => format!("Wrote {}", files.join(", ")),
+        Target::Colmap | Target::Tum => {
+            format!("Wrote {} files to {}", files.len(), out.unwrap_or_else(|| usual_folder(&results)).display())
+        }
+    })
 }

@@ -16,7 +16,7 @@ pub enum Command {
     Info(info::Arguments),
     /// Check every file of an output folder against its record
     Verify(verify::Arguments),
-    /// Write the poses and landmarks of a run for other programs
+    /// Write a textured mesh, or the poses and landmarks, for other programs
     Export(export::Arguments),
     /// Align two point clouds by ICP, and print the result as JSON
     Align(align::Arguments),

@@ -13,6 +13,10 @@ pub fn command(program: &str) -> Command {
     // These would make it write a log file, or colour the lines that are parsed.
     command.env_remove("FFREPORT").env("AV_LOG_FORCE_NOCOLOR", "1");
     command.arg("-hide_banner").stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    // A program that handles Ctrl-C lets its stages end. The key must not reach ffmpeg, or they would keep a cut video
+    // for the whole. If we die, so does ffmpeg, by its broken pipe.
+    #[cfg(unix)]
+    std::os::unix::process::CommandExt::process_group(&mut command, 0);
     command
 }
 

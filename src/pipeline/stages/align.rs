@@ -23,7 +23,7 @@ use crate::reconstruct::checks::contacts;
 use crate::reconstruct::scale::touchdown_time_s;
 
 const PLACEMENTS: &str = "align/placements.json";
-const TRAJECTORY: &str = "trajectory.csv";
+pub const TRAJECTORY: &str = "trajectory.csv";
 pub const CLOUD: &str = "cloud.ply";
 
 /// A touchdown is sought in a wedge about the ground track, whose half angle has this tangent.

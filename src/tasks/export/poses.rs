@@ -1,33 +1,19 @@
 //! An output folder's poses and landmarks, in other programs' formats.
 
-use std::collections::BTreeMap;
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
+use super::Encoded;
 use crate::data::cloud::{Cloud, PLAIN_GREY};
 use crate::data::model::Model;
 use crate::data::placement::HopPlacement;
 use crate::error::{Error, Result};
 use crate::formats::colmap_model::{self, Part};
-use crate::formats::{files, trajectory};
+use crate::formats::trajectory;
 use crate::geometry::neighbours::Neighbours;
-use crate::mission::Hop;
-use crate::pipeline::lock::{Access, lock};
-use crate::pipeline::request::stored_mission;
+use crate::mission::{Hop, Mission};
 use crate::pipeline::stages::{align, dense, scale, tracks};
 use crate::pipeline::store::StageResult;
 use crate::pipeline::{Event, Observer, Stage};
-
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-pub enum Target {
-    /// A model of the mission, and one of each hop
-    Colmap,
-    /// A trajectory for each hop
-    Tum,
-}
-
-/// The stems of all files that COLMAP reads as one model.
-const MODEL_FILES: [&str; 5] = ["cameras", "images", "points3D", "rigs", "frames"];
 
 struct Exported<'a> {
     hop: &'a Hop,
@@ -40,18 +26,27 @@ struct Exported<'a> {
     is_aligned: bool,
 }
 
-/// Exports the output folder `out` to `folder`, and returns the files written. Without `force`, a file that holds
-/// something else is not replaced.
-pub fn export(out: &Path, target: Target, folder: &Path, force: bool, observer: &dyn Observer) -> Result<Vec<PathBuf>> {
-    let mission = stored_mission(out)?;
-    // An archived folder may be read-only, and then no run can be at work in it.
-    let _lock = lock(out, Access::Exclusive, observer).ok();
+pub fn tum_files(out: &Path, mission: &Mission, observer: &dyn Observer) -> Result<Encoded> {
+    Ok(read_hops(out, mission, false, observer)?.iter().map(tum_file).collect())
+}
+
+pub fn colmap_files(out: &Path, mission: &Mission, observer: &dyn Observer) -> Result<Encoded> {
+    Ok(colmap_models(&read_hops(out, mission, true, observer)?))
+}
+
+fn read_hops<'a>(
+    out: &Path,
+    mission: &'a Mission,
+    needs_colours: bool,
+    observer: &dyn Observer,
+) -> Result<Vec<Exported<'a>>> {
     let aligned = finished(out, Stage::Align)?;
     let placements = aligned.as_ref().map(align::stored).transpose()?.unwrap_or_default();
     let mut hops = Vec::new();
     for hop in &mission.hops {
         let placement = placements.iter().find(|(name, _)| *name == hop.name).map(|(_, placement)| placement);
-        let exported = read_hop(&out.join("hops").join(&hop.name), hop, aligned.as_ref().zip(placement), target)?;
+        let exported =
+            read_hop(&out.join("hops").join(&hop.name), hop, aligned.as_ref().zip(placement), needs_colours)?;
         let warning = match (&exported, placement) {
             (None, _) => Some("it has no poses, and is left out"),
             (_, None) => Some("the align stage has not placed it, so it is in its own frame"),
@@ -65,16 +60,7 @@ pub fn export(out: &Path, target: Target, folder: &Path, force: bool, observer: 
     if hops.is_empty() {
         return Err(Error::input(out, "no hop has been through the scale stage, so there is nothing to export"));
     }
-    let encoded = match target {
-        Target::Tum => hops.iter().map(tum_file).collect(),
-        Target::Colmap => colmap_files(&hops),
-    };
-    let contents = encoded.into_iter().map(|(name, bytes)| (folder.join(name), bytes)).collect();
-    clear_the_way(&contents, target, force)?;
-    for (path, bytes) in &contents {
-        files::write_atomically(path, bytes)?;
-    }
-    Ok(contents.into_keys().collect())
+    Ok(hops)
 }
 
 /// A stage's result, unless the stage has not run or has refused.
@@ -86,7 +72,7 @@ fn read_hop<'a>(
     root: &Path,
     hop: &'a Hop,
     placed: Option<(&StageResult, &HopPlacement)>,
-    target: Target,
+    needs_colours: bool,
 ) -> Result<Option<Exported<'a>>> {
     let Some((tracked, scaled)) = finished(root, Stage::Tracks)?.zip(finished(root, Stage::Scale)?) else {
         return Ok(None);
@@ -103,7 +89,7 @@ fn read_hop<'a>(
     }
     let placement = placed.map(|(_, placement)| placement);
     let cloud = match finished(root, Stage::Dense)? {
-        Some(result) if target == Target::Colmap => dense::cloud(&result)?,
+        Some(result) if needs_colours => dense::cloud(&result)?,
         _ => Cloud::default(),
     };
     let colours = landmark_colours(&model, &cloud);
@@ -132,7 +118,7 @@ fn tum_file(Exported { hop, model, times_s, .. }: &Exported) -> (String, Vec<u8>
 }
 
 /// One model of all aligned hops, and a model of each hop in a folder of its name.
-fn colmap_files(hops: &[Exported]) -> Vec<(String, Vec<u8>)> {
+fn colmap_models(hops: &[Exported]) -> Encoded {
     let mut encoded = Vec::new();
     let aligned = hops.iter().filter(|exported| exported.is_aligned);
     let parts: Vec<Part> = aligned.map(|exported| colmap_part(exported, &exported.hop.folder())).collect();
@@ -149,27 +135,4 @@ fn colmap_files(hops: &[Exported]) -> Vec<(String, Vec<u8>)> {
 fn colmap_part<'a>(exported: &'a Exported, image_folder: &str) -> Part<'a> {
     let names = exported.frames.iter().map(|file| format!("{image_folder}{file}")).collect();
     Part { model: &exported.model, names, colours: &exported.colours }
-}
-
-/// Refuses if files of other content are in the way. With `force`, it removes those that will not be overwritten.
-fn clear_the_way(contents: &BTreeMap<PathBuf, Vec<u8>>, target: Target, force: bool) -> Result<()> {
-    let mut paths: Vec<PathBuf> = contents.keys().cloned().collect();
-    if target == Target::Colmap {
-        // COLMAP would read what is left of another model together with ours, or in its place.
-        for path in contents.keys() {
-            for stem in MODEL_FILES {
-                paths.extend(["bin", "txt"].map(|extension| path.with_file_name(stem).with_extension(extension)));
-            }
-        }
-    }
-    let is_in_the_way = |path: &PathBuf| path.exists() && fs::read(path).ok().as_ref() != contents.get(path);
-    for path in paths.into_iter().filter(is_in_the_way) {
-        if !force {
-            return Err(Error::input(&path, "this file is in the way; choose another folder, or give --force"));
-        }
-        if !contents.contains_key(&path) {
-            fs::remove_file(&path).map_err(|error| Error::failed(&path, error))?;
-        }
-    }
-    Ok(())
 }

@@ -1,0 +1,122 @@
+//! Reading the products of a finished run, of this release or an earlier one. Nothing is written, and no lock is taken.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use nalgebra::Point3;
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+
+use super::Stage;
+use super::ledger::{Ledger, SUMMARY, name_of};
+use super::stages::align;
+use super::store::{StageResult, record_path};
+use crate::data::doubt::Doubt;
+use crate::data::flight::FlightSigmas;
+use crate::data::site::Decision;
+use crate::data::summary::Failure;
+use crate::error::{Error, Result};
+use crate::formats::{files, json, trajectory};
+
+/// What every release's `summary.json` holds.
+#[derive(Deserialize)]
+pub struct StoredSummary {
+    pub is_metric: bool,
+    pub hops: Vec<StoredHop>,
+}
+
+#[derive(Deserialize)]
+pub struct StoredHop {
+    pub name: String,
+    pub failure: Option<Failure>,
+    /// Release 0.1 had no checks.
+    pub doubts: Option<Vec<Doubt>>,
+    pub frames_used: usize,
+    pub scale: Option<StoredScale>,
+    /// It is there if the hop was cut from a recording.
+    pub recording: Option<IgnoredAny>,
+    pub alignment: Option<StoredAlignment>,
+    pub landing: Vec<Decision>,
+}
+
+#[derive(Deserialize)]
+pub struct StoredScale {
+    pub sigma: FlightSigmas,
+}
+
+#[derive(Deserialize)]
+pub struct StoredAlignment {
+    pub aligned: bool,
+    pub launch_m: Point3<f64>,
+    pub touchdown_m: Option<Point3<f64>>,
+}
+
+/// It keeps the records as they were when it was opened, so a file that a later run replaces is refused.
+pub struct StoredRun {
+    out: PathBuf,
+    pub summary_json: String,
+    pub summary: StoredSummary,
+    /// The stages of the last run that ended, by the path of their record from `out`.
+    stages: BTreeMap<String, StageResult>,
+}
+
+impl StoredRun {
+    pub fn open(out: &Path) -> Result<Self> {
+        let ledger = Ledger::read(out)?.ok_or_else(|| files::absent(out, "this is no output folder of hopmap run"))?;
+        let unfinished = || Error::input(out, "the last run in this folder did not end; run it again to finish it");
+        if !ledger.files.contains_key(SUMMARY) {
+            return Err(unfinished());
+        }
+        let path = out.join(SUMMARY);
+        let bytes = files::read(&path)?;
+        let summary: StoredSummary = json::decode(&bytes).map_err(|cause| Error::input(&path, cause))?;
+        if !ledger.vouches_for(SUMMARY, &bytes) {
+            return Err(Error::input(&path, "the file differs from its record; run again to rebuild it"));
+        }
+        // A run with other settings clears the list first, so this summary is of the run before.
+        if ledger.stages.is_empty() && summary.hops.iter().any(|hop| hop.alignment.is_some()) {
+            return Err(unfinished());
+        }
+        let mut stages = BTreeMap::new();
+        for record in ledger.stages {
+            let root = Path::new(&record).ancestors().nth(2).unwrap_or(Path::new(""));
+            let stage = Stage::ALL.into_iter().find(|&stage| name_of(&record_path(root, stage)) == record);
+            let result = stage.map(|stage| StageResult::find(&out.join(root), stage)).transpose()?.flatten();
+            stages.extend(result.map(|result| (record, result)));
+        }
+        Ok(Self { out: out.into(), summary_json: String::from_utf8_lossy(&bytes).into(), summary, stages })
+    }
+
+    pub fn hop(&self, name: &str) -> Option<&StoredHop> {
+        self.summary.hops.iter().find(|hop| hop.name == name)
+    }
+
+    /// A stage of a hop or of the whole mission. The error says why there is none.
+    pub fn stage(&self, hop: Option<&str>, stage: Stage) -> Result<&StageResult> {
+        let root = hop.map_or(PathBuf::new(), |hop| Path::new("hops").join(hop));
+        let failure = hop.and_then(|hop| self.hop(hop)?.failure.as_ref());
+        let cause = match (self.stages.get(&name_of(&record_path(&root, stage))), failure) {
+            (Some(result), _) => match &result.record.refusal {
+                Some(refusal) => format!("the {stage} stage refused: {refusal}"),
+                None => return Ok(result),
+            },
+            (None, Some(Failure { stage, cause })) => format!("the hop failed in {stage}: {cause}"),
+            (None, None) => format!("the last run left no result of the {stage} stage; run the mission to its end"),
+        };
+        Err(Error::input(&hop.map_or(self.out.clone(), |_| self.out.join(root)), cause))
+    }
+
+    /// The map stage, if it has rasters.
+    pub fn metric_map(&self) -> Result<&StageResult> {
+        if !self.summary.is_metric {
+            return Err(Error::input(&self.out, "its map has no scale and no vertical, and so only a cloud"));
+        }
+        self.stage(None, Stage::Map)
+    }
+
+    /// The rows of `trajectory.csv`; none if the run ended before `align`.
+    pub fn trajectory(&self) -> Result<Vec<trajectory::Row>> {
+        let aligned = self.stage(None, Stage::Align).ok();
+        aligned.map_or(Ok(Vec::new()), |aligned| aligned.read(align::TRAJECTORY, trajectory::decode))
+    }
+}
