@@ -1,7 +1,8 @@
 //! Offline photogrammetry for hopping rovers: from the frames of a flight to a metric map and the next hop.
 //!
-//! [`Job`] runs a pipeline on a mission, and [`Selection`] chooses a hop on any cloud or elevation model. The folder
-//! `examples` has a program for each. All that is public here keeps working in later releases.
+//! [`Job`] runs a pipeline on a mission, [`OutputFolder`] reads what it made, and [`Selection`] chooses a hop on any
+//! cloud or elevation model. The folder `examples` shows them at work. All that is public here keeps working in later
+//! releases.
 
 #![warn(missing_docs)]
 
@@ -33,7 +34,10 @@ mod tasks;
 mod testing;
 mod traverse;
 
-pub use api::{Choice, DetailedError, Doubt, Error, Hop, Job, Results, Selection, Site};
-pub use cli::main;
+pub use api::{
+    Choice, Cloud, DetailedError, Doubt, Error, ExportFormat, Exported, Hop, Job, OutputFolder, Pose, Progress, Raster,
+    Results, Selection, Site, Watcher,
+};
+pub use cli::{main, run_command};
 pub use data::site::Method;
 pub use pipeline::Stage;

@@ -1,9 +1,9 @@
 //! Running a pipeline.
 
 use std::path::PathBuf;
-use std::sync::Mutex;
+use std::sync::{Mutex, PoisonError};
 
-use super::{DetailedError, Error, Results};
+use super::{DetailedError, Error, Progress, Results, Watcher};
 use crate::pipeline::{self, Event, Observer, Request, Stage};
 
 /// One run of a pipeline, as `hopmap run` does it. It writes the output folder and prints nothing.
@@ -58,6 +58,12 @@ impl Job {
         self
     }
 
+    /// Whether to redo stages even if nothing has changed.
+    pub fn force(mut self, force: bool) -> Self {
+        self.request.force = force;
+        self
+    }
+
     /// Sets the number of threads. The default, 0, is one for each core. The results are the same at any count.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads, ..self }
@@ -85,24 +91,57 @@ impl Job {
     ///
     /// The same as those of [`Self::run`].
     pub fn run_detailed(&self) -> Result<Results, DetailedError> {
-        let warnings = Warnings::default();
+        self.run_watched(&())
+    }
+
+    /// The same as [`Self::run_detailed`], with a watcher that hears of each stage.
+    ///
+    /// # Errors
+    ///
+    /// It fails where [`Self::run`] does, and if the watcher stops it.
+    pub fn run_watched(&self, watcher: &dyn Watcher) -> Result<Results, DetailedError> {
+        let collector = Collector::new(watcher);
         let summary =
-            pipeline::on_threads(self.threads, || pipeline::run(&self.request, &warnings)).map_err(DetailedError)?;
-        let mut warnings = warnings.0.into_inner().unwrap_or_default();
-        // Hops that are in work together give theirs in no fixed order.
-        warnings.sort();
-        Ok(Results::new(summary, warnings))
+            pipeline::on_threads(self.threads, || pipeline::run(&self.request, &collector)).map_err(DetailedError)?;
+        Ok(Results::new(summary, collector.into_warnings()))
     }
 }
 
-/// An observer that collects a run's warnings and ignores its progress.
-#[derive(Default)]
-struct Warnings(Mutex<Vec<String>>);
+/// An observer that collects a run's warnings, and passes its progress on.
+pub(super) struct Collector<'a> {
+    watcher: &'a dyn Watcher,
+    warnings: Mutex<Vec<String>>,
+}
 
-impl Observer for Warnings {
+impl<'a> Collector<'a> {
+    pub fn new(watcher: &'a dyn Watcher) -> Self {
+        Self { watcher, warnings: Mutex::default() }
+    }
+
+    pub fn into_warnings(self) -> Vec<String> {
+        let mut warnings = self.warnings.into_inner().unwrap_or_default();
+        // Hops that are in work together give theirs in no fixed order.
+        warnings.sort();
+        warnings
+    }
+}
+
+impl Observer for Collector<'_> {
     fn tell(&self, event: Event) {
-        if let (Event::Warning(warning), Ok(mut all)) = (event, self.0.lock()) {
-            all.push(warning.into());
-        }
+        let owned = |hop: Option<&str>| hop.map(String::from);
+        self.watcher.tell(match event {
+            Event::Started { stage, hop } => Progress::Started { stage, hop: owned(hop) },
+            Event::Finished { stage, hop, seconds } => Progress::Finished { stage, hop: owned(hop), seconds },
+            Event::Reused { stage, hop } => Progress::Reused { stage, hop: owned(hop) },
+            Event::Step { .. } => return,
+            Event::Warning(warning) => {
+                self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(warning.into());
+                Progress::Warning(warning.into())
+            }
+        });
+    }
+
+    fn wants_to_stop(&self) -> bool {
+        self.watcher.wants_to_stop()
     }
 }

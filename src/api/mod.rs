@@ -1,11 +1,18 @@
 //! What programs build on. These types are apart from the working ones, so that those stay free to change.
 
 mod error;
+mod folder;
 mod job;
+mod names;
+mod products;
 mod results;
 mod selection;
+mod watcher;
 
 pub use self::error::{DetailedError, Error};
+pub use self::folder::{ExportFormat, Exported, OutputFolder};
 pub use self::job::Job;
+pub use self::products::{Cloud, Pose, Raster};
 pub use self::results::{Choice, Doubt, Hop, Results, Site};
 pub use self::selection::Selection;
+pub use self::watcher::{Progress, Watcher};

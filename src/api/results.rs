@@ -2,7 +2,8 @@
 
 use crate::data::doubt;
 use crate::data::site::{Decision, Method};
-use crate::data::summary::{HopSummary, Summary};
+use crate::data::summary::{Failure, HopSummary, Summary};
+use crate::pipeline::stored::{StoredHop, StoredSummary};
 
 /// The outcome of a [`Job`](super::Job).
 #[derive(Clone, Debug, PartialEq)]
@@ -26,6 +27,8 @@ pub struct Hop {
     pub failure: Option<String>,
     /// The number of frames that have a pose.
     pub frames_used: usize,
+    /// Whether it is joined to the first hop. If not, dead reckoning placed it, and it is not in the map.
+    pub is_aligned: bool,
     /// The uncertainty of the scale, as one sigma.
     pub scale_sigma_pct: Option<f64>,
     /// The centre of mass at touchdown, in the site frame.
@@ -89,6 +92,15 @@ impl Results {
         Self { is_metric: summary.is_metric, hops: summary.hops.into_iter().map(Hop::new).collect(), warnings }
     }
 
+    pub(super) fn stored(summary: &StoredSummary) -> Self {
+        let warnings_of = |hop: &StoredHop| match &hop.doubts {
+            Some(doubts) => doubts.iter().map(|doubt| format!("{}: {doubt}", hop.name)).collect(),
+            None => vec![format!("{}: release 0.1 made it, and had no checks; run it again for its doubts", hop.name)],
+        };
+        let warnings = summary.hops.iter().flat_map(warnings_of).collect();
+        Self { is_metric: summary.is_metric, hops: summary.hops.iter().map(Hop::stored).collect(), warnings }
+    }
+
     /// The recommended choice after the last hop. It is `None` if that hop failed: an earlier one's is out of date.
     pub fn next_hop(&self) -> Option<&Choice> {
         self.hops.last()?.choices.first()
@@ -99,7 +111,8 @@ impl Hop {
     fn new(hop: HopSummary) -> Self {
         Self {
             name: hop.name,
-            failure: hop.failure.map(|failure| format!("{}: {}", failure.stage, failure.cause)),
+            failure: hop.failure.as_ref().map(in_words),
+            is_aligned: hop.alignment.as_ref().is_some_and(|alignment| alignment.aligned),
             frames_used: hop.frames_used,
             scale_sigma_pct: hop.scale.map(|scale| scale.sigma.scale_pct),
             touchdown_m: hop.alignment.and_then(|alignment| alignment.touchdown_m).map(Into::into),
@@ -107,6 +120,23 @@ impl Hop {
             doubts: hop.doubts.into_iter().map(Doubt::new).collect(),
         }
     }
+
+    fn stored(hop: &StoredHop) -> Self {
+        Self {
+            name: hop.name.clone(),
+            failure: hop.failure.as_ref().map(in_words),
+            is_aligned: hop.alignment.as_ref().is_some_and(|alignment| alignment.aligned),
+            frames_used: hop.frames_used,
+            scale_sigma_pct: hop.scale.as_ref().map(|scale| scale.sigma.scale_pct),
+            touchdown_m: hop.alignment.as_ref().and_then(|alignment| alignment.touchdown_m).map(Into::into),
+            choices: hop.landing.iter().cloned().map(Choice::new).collect(),
+            doubts: hop.doubts.iter().flatten().cloned().map(Doubt::new).collect(),
+        }
+    }
+}
+
+fn in_words(failure: &Failure) -> String {
+    format!("{}: {}", failure.stage, failure.cause)
 }
 
 impl Doubt {

@@ -17,8 +17,13 @@ pub struct Selection(SiteRequest);
 impl Selection {
     /// `mission_file` is a `mission.toml` that gives gravity and the hopper, which stands at `at_m`.
     pub fn new(mission_file: impl Into<PathBuf>, at_m: [f64; 2]) -> Self {
+        Self(SiteRequest { mission: Some(mission_file.into()), ..Self::at(at_m).0 })
+    }
+
+    /// The same without a file. [`Self::set`] must then give gravity and the hopper.
+    pub fn at(at_m: [f64; 2]) -> Self {
         Self(SiteRequest {
-            mission: mission_file.into(),
+            mission: None,
             at: Place::OnMap(at_m.into()),
             goal: None,
             units: GivenUnits::default(),

@@ -16,6 +16,7 @@ mod rover;
 mod simulation;
 mod status;
 
+use std::ffi::OsString;
 use std::num::NonZeroUsize;
 use std::process::ExitCode;
 
@@ -75,8 +76,27 @@ fn command_groups() -> Vec<(&'static str, clap::Command)> {
 
 /// Runs the `hopmap` command with this process's arguments.
 pub fn main() -> ExitCode {
+    status_of(std::env::args_os().collect())
+}
+
+/// Runs the `hopmap` command with these arguments, of which the first is the program's name, and returns its exit
+/// status. It prints as the command does.
+pub fn run_command(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
+    let status = status_of(arguments.into_iter().map(Into::into).collect());
+    // An `ExitCode` does not tell its number.
+    (0..=u8::MAX).find(|&number| ExitCode::from(number) == status).unwrap_or(1)
+}
+
+fn status_of(arguments: Vec<OsString>) -> ExitCode {
     let command = help::with_groups(Arguments::command(), &command_groups());
-    let arguments = Arguments::from_arg_matches(&command.get_matches()).unwrap_or_else(|error| error.exit());
+    let arguments = match command.try_get_matches_from(arguments).and_then(|found| Arguments::from_arg_matches(&found))
+    {
+        Ok(arguments) => arguments,
+        Err(error) => {
+            error.print().ok();
+            return if error.use_stderr() { status::UNUSABLE_INPUT.into() } else { ExitCode::SUCCESS };
+        }
+    };
     match dispatch(arguments) {
         Ok(status) => status,
         Err(error) => {

@@ -128,6 +128,9 @@ impl Run<'_> {
         earlier: Option<StageResult>,
         make: impl FnOnce(&StageWriter) -> std::result::Result<(), Stop>,
     ) -> Result<StageResult> {
+        if self.observer.wants_to_stop() {
+            return Err(Error::failed(&self.request.out, "the run was stopped; the next one goes on from here"));
+        }
         self.observer.tell(Event::Started { stage, hop: name_of(hop) });
         let start = Instant::now();
         let writer = StageWriter::new(&self.root(hop), &self.foreign);

@@ -2,6 +2,9 @@
 
 use std::fs;
 
+use hopmap::OutputFolder;
+use serde_json::Value;
+
 use crate::common::{PROCESSED, computed, edit, hopmap, read_json, stderr, with_results};
 use crate::truth::{read_poses, worst_errors_m_deg};
 
@@ -50,4 +53,34 @@ fn a_site_must_be_whole_and_reaches_only_the_map() {
     let redone = computed(run("body_radius_m=400, latitude_deg=-90, longitude_deg=0, azimuth_deg=0"));
     assert_eq!(redone, ["all hops map", "all hops report"]);
     assert!(folder.path().join("out/map/stereographic/ortho.tif").exists());
+}
+
+/// `scripts/acceptance/check_mesh.py` holds the meshes to outside readers, the frames and the truth.
+#[test]
+fn a_mesh_holds_the_maps_ground_and_is_not_made_from_an_outdated_map() {
+    let folder = with_results();
+    let (at, run) = (|name: &str| folder.path().join(name), |arguments: &[&str]| hopmap(folder.path(), arguments));
+    run(&["export", "out", "--to", "gltf"]).success();
+    let glb = fs::read(at("out/export/surface.glb")).unwrap();
+    let word = |offset: usize| u32::from_le_bytes(glb[offset..offset + 4].try_into().unwrap()) as usize;
+    let document: Value = serde_json::from_slice(&glb[20..20 + word(12)]).unwrap();
+    assert_eq!((&glb[..4], word(8), &document["nodes"][2]["name"]), (&b"glTF"[..], glb.len(), &"hop_02".into()));
+
+    run(&["export", "out", "--to", "obj", "-o", "meshes/crater.obj"]).success();
+    assert!(
+        fs::read_to_string(at("meshes/crater.mtl")).unwrap().contains("crater.jpg") && at("meshes/crater.jpg").exists()
+    );
+    let elevation = OutputFolder::open(at("out")).unwrap().elevation_m().unwrap();
+    let text = fs::read_to_string(at("meshes/crater.obj")).unwrap();
+    let vertices = text.lines().take_while(|line| !line.starts_with("vt ")).filter_map(|line| line.strip_prefix("v "));
+    assert_eq!(vertices.clone().count(), document["accessors"][0]["count"]);
+    for vertex in vertices {
+        let at_m: Vec<f64> = vertex.split(' ').map(|number| number.parse().unwrap()).collect();
+        let [column, row] =
+            [at_m[0] - elevation.left_m, elevation.top_m - at_m[1]].map(|m| (m / elevation.cell_m) as usize);
+        assert!((f64::from(elevation.values[row * elevation.width + column]) - at_m[2]).abs() < 1e-4, "{vertex}");
+    }
+
+    run(&["run", "-o", "out", "--set", "map.cell_m=0.2", "--until", "align"]).success();
+    assert!(stderr(&run(&["export", "out", "--to", "gltf", "--force"]).code(2)).contains("no result of the map stage"));
 }

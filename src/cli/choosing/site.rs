@@ -59,7 +59,16 @@ pub fn run(arguments: Arguments) -> Result<ExitCode> {
     let Arguments { ground, mission, at, goal, units, up, period, axis, out, settings, json } = arguments;
     let ChoiceArguments { pipeline, overrides } = settings;
     let body = Body { up, axis, period_s: period };
-    let request = SiteRequest { mission, at, goal, units: units.into(), body, out: Some(out), pipeline, overrides };
+    let request = SiteRequest {
+        mission: Some(mission),
+        at,
+        goal,
+        units: units.into(),
+        body,
+        out: Some(out),
+        pipeline,
+        overrides,
+    };
     let decisions = choose_site(Terrain::File(&ground), &request)?;
     if let Some(recommended) = decisions.first() {
         recommended.warnings.iter().for_each(|warning| warn(warning));

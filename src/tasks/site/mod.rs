@@ -24,15 +24,15 @@ use crate::mission;
 use crate::motion::Dynamics;
 use crate::pipeline::Pipeline;
 use crate::raster::gaps::GAP_SPACINGS;
-use crate::report::pictures::{choice_picture, png};
+use crate::report::pictures::{choice_picture, png_with_palette};
 
 /// A place on a body may be this share of the longest hop, or two of the data's spacings, off the surface.
 const MAX_OFF_SURFACE_HOPS: f64 = 0.05;
 
 #[derive(Clone, Debug)]
 pub struct SiteRequest {
-    /// A `mission.toml`, for gravity and the hopper.
-    pub mission: PathBuf,
+    /// A `mission.toml`, for gravity and the hopper. Without it, the overrides must give them.
+    pub mission: Option<PathBuf>,
     /// Where the hopper stands.
     pub at: Place,
     /// Without a goal here, the mission's is used.
@@ -106,7 +106,10 @@ impl Setup {
     fn load(request: &SiteRequest) -> Result<Self> {
         let (for_mission, for_stages): (Vec<_>, Vec<_>) =
             request.overrides.iter().cloned().partition(|(key, _)| mission::is_mission_key(key));
-        let settings = mission::load_settings(&request.mission, &for_mission)?;
+        let settings = match &request.mission {
+            Some(file) => mission::load_settings(file, &for_mission)?,
+            None => mission::settings_from(&for_mission)?,
+        };
         let pipeline = Pipeline::load(&request.pipeline, &for_stages)?;
         let hopper = settings.hopper_for("select")?;
         let dynamics = settings.dynamics_for("select")?;
@@ -184,7 +187,7 @@ fn fit_to_spacing(pipeline: &mut Pipeline, hopper: &Hopper, step_m: f64) {
 }
 
 fn write_choice(out: &Path, choice: &Choice, picture: &RgbImage, crs: &Crs) -> Result<()> {
-    files::write_encoded(&out.join(landing_file(choice.decision.method, "map.png")), png(picture))?;
+    files::write_encoded(&out.join(landing_file(choice.decision.method, "map.png")), png_with_palette(picture))?;
     for (file, bytes) in encode_choice(choice, crs) {
         files::write_encoded(&out.join(file), bytes)?;
     }
