@@ -60,7 +60,9 @@ def enlarged(mission: Path, copy: Path) -> Path:
 
     def scaled(line: re.Match[str]) -> str:
         key, value = line[1], float(line[2]) * ENLARGEMENT
-        return f"{key} = {int(value) if key in ('width', 'height') else value + (ENLARGEMENT - 1) / 2 * (key[0] == 'c')}"
+        return (
+            f"{key} = {int(value) if key in ('width', 'height') else value + (ENLARGEMENT - 1) / 2 * (key[0] == 'c')}"
+        )
 
     settings = (mission / "mission.toml").read_text()
     (copy / "mission.toml").write_text(re.sub(r"(?m)^(width|height|[fc][xy]) = (\S+)", scaled, settings))
