@@ -67,7 +67,7 @@ fn a_lattices_shadow_leaves_no_points_and_raises_a_doubt_where_the_hoppers_own_r
     }
     let errors_m = reconstruct(folder.path());
     let astray = errors_m.iter().filter(|error| error.0 > 0.5).count();
-    assert!(astray <= 30 && 10 * errors_m.len() > 7 * clean, "{astray} of {}, and {clean} before", errors_m.len());
+    assert!(astray <= 3 && 10 * errors_m.len() > 7 * clean, "{astray} of {}, and {clean} before", errors_m.len());
     let doubt = &read_json(findings)["content"][0];
     assert!(
         doubt["code"] == "travelling_shadow" && (8.0..35.0).contains(&doubt["figure"].as_f64().unwrap()),

@@ -52,16 +52,16 @@ struct Seen {
     disparity: Line,
 }
 
-/// The votes on every `row_stride`-th row of the tile that `rays` are at. `is_wanted` takes a pixel, and its index in a field.
+/// The votes on each row of the tile that `rays` are at. `is_wanted` takes a pixel, and its index in a field.
 pub fn gather_votes(
     rays: &Rays,
     map: &DepthMap,
-    (tile, row_stride): (&Tile, usize),
+    tile: &Tile,
     maps: &[DepthMap],
     is_wanted: impl Fn((usize, usize), usize) -> bool,
 ) -> Vec<Votes> {
     let (mut votes, mut probes, mut count) = (Vec::with_capacity(tile.rows.len()), Vec::new(), 0);
-    for y in tile.rows.clone().step_by(row_stride) {
+    for y in tile.rows.clone() {
         let mut sigmas = [0.0; WIDTH];
         for (k, patch) in map.patches.row(y)[tile.columns.clone()].iter().enumerate() {
             let pixel = (tile.columns.start + k, y);
@@ -79,8 +79,8 @@ pub fn gather_votes(
     for other in checking_maps(rays.rig, map, &probes, maps) {
         transfer.project_into(rays, other.view, 1.0, own_part(0), Wanted::RangeRatios);
         vectorised!({
-            for (row, votes) in (MARGIN..).step_by(row_stride).zip(&mut votes).filter(|(_, votes)| votes.is_open()) {
-                for (x, y) in transfer.sparse_pixels(row + ROWS_AHEAD * row_stride, 4) {
+            for (row, votes) in (MARGIN..).zip(&mut votes).filter(|(_, votes)| votes.is_open()) {
+                for (x, y) in transfer.sparse_pixels(row + ROWS_AHEAD, 4) {
                     let index = nearest(y) as usize * other.surface.width + nearest(x) as usize;
                     prefetch(&other.patches.values, index);
                     prefetch(&other.surface.values, index + other.surface.width);

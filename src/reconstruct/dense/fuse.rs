@@ -58,7 +58,6 @@ impl VoxelSums for Voxel {
 struct Sampling {
     typical_range: f32,
     voxel_side: f64,
-    row_stride: usize,
 }
 
 /// The points that the maps confirm, by tile. They no longer need the maps, which can be freed before they are merged.
@@ -73,10 +72,9 @@ impl Confirmed {
     }
 }
 
-/// Takes the points of every `row_stride`-th row.
-pub fn confirm(rig: &Rig, maps: &[DepthMap], typical_range: f64, row_stride: usize) -> Confirmed {
+pub fn confirm(rig: &Rig, maps: &[DepthMap], typical_range: f64) -> Confirmed {
     let voxel_side = VOXEL_SIDE_PX * typical_range / rig.camera.focal_px();
-    let sampling = Sampling { typical_range: typical_range as f32, voxel_side, row_stride };
+    let sampling = Sampling { typical_range: typical_range as f32, voxel_side };
     let tiles: Vec<_> = maps
         .iter()
         .flat_map(|map| Tile::covering(map.surface.width, map.surface.height).map(move |tile| (map, tile)))
@@ -95,7 +93,7 @@ pub fn median_range(rig: &Rig, maps: &[DepthMap]) -> Option<f64> {
 
 /// The points of one tile that pass the other maps' check, with most of those that share a voxel summed.
 fn confirmed_points(rig: &Rig, map: &DepthMap, tile: &Tile, maps: &[DepthMap], sampling: &Sampling) -> Vec<Voxel> {
-    let Sampling { typical_range, voxel_side, row_stride } = *sampling;
+    let Sampling { typical_range, voxel_side } = *sampling;
     if !tile.rows.clone().any(|y| map.patches.row(y)[tile.columns.clone()].iter().any(Patch::is_matched)) {
         return Vec::new();
     }
@@ -110,8 +108,7 @@ fn confirmed_points(rig: &Rig, map: &DepthMap, tile: &Tile, maps: &[DepthMap], s
         !(is_crowded & ((x + y) % 2 == 1)) & is_within(MAX_RANGE_RATIO * typical_range)
     };
     let mut points = RecentVoxels::new();
-    let rows = tile.rows.clone().step_by(row_stride);
-    for (y, votes) in rows.zip(&gather_votes(&rays, map, (tile, row_stride), maps, is_wanted)) {
+    for (y, votes) in tile.rows.clone().zip(&gather_votes(&rays, map, tile, maps, is_wanted)) {
         for (x, i) in tile.columns.clone().zip(tile.start_of(y)..) {
             if votes.accept(i % WIDTH, &map.patches[(x, y)]) {
                 points.add(point_of(&rays, map, ((x, y), i), votes, voxel_side));

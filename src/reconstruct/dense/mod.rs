@@ -31,7 +31,6 @@ mod variance;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use self::depth_map::DepthMap;
 #[cfg(feature = "kernels")]
 pub use self::kernels::visit_kernels;
 use self::matching::ViewMatcher;
@@ -46,8 +45,6 @@ use crate::data::model::Model;
 
 /// Fewer points are no surface.
 const MIN_POINTS: usize = 500;
-/// The search for a travelling shadow needs only a sample of the ground, from one row in so many.
-const SHADOW_ROW_STRIDE: usize = 4;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -123,9 +120,6 @@ fn match_and_fuse(
     let (mut maps, correlations): (Vec<_>, Vec<_>) =
         references.par_iter().with_max_len(1).filter_map(coarse_map).unzip();
     let typical_range = fuse::median_range(coarse_rig, &maps).ok_or(Failure(0))?;
-    let shadow = Shadow::find(&finest.rig, &fuse::confirm(coarse_rig, &maps, typical_range, SHADOW_ROW_STRIDE).fused());
-    let erase_shadow = |rig, maps: &mut [DepthMap]| shadow.as_ref().and_then(|shadow| shadow.erase_from(rig, maps));
-    let mut doubt = erase_shadow(coarse_rig, &mut maps);
 
     // Small frames have only one level.
     if levels.len() > 1 {
@@ -137,14 +131,18 @@ fn match_and_fuse(
             found
         };
         maps = maps.par_iter().zip(correlations).with_max_len(1).map(fine_map).collect();
-        doubt = erase_shadow(&finest.rig, &mut maps);
     }
-    let confirmed = fuse::confirm(&finest.rig, &maps, typical_range, 1);
-    drop(maps);
-    let cloud = confirmed.fused();
+    let rig = &finest.rig;
+    let mut cloud = fuse::confirm(rig, &maps, typical_range).fused();
+    // The coarse maps would be cheaper to search, but a lattice's shadow is then often missed.
+    let mut doubts = Vec::new();
+    if let Some(shadow) = Shadow::find(rig, &cloud) {
+        doubts.extend(shadow.erase_from(rig, &mut maps));
+        cloud = fuse::confirm(rig, &maps, typical_range).fused();
+    }
     if cloud.len() < MIN_POINTS {
         return Err(Failure(cloud.len()));
     }
     let references = references.iter().map(|view| view.frame).collect();
-    Ok(Reconstruction { cloud, doubts: doubt.into_iter().collect(), references })
+    Ok(Reconstruction { cloud, doubts, references })
 }
