@@ -3,8 +3,7 @@
 use nalgebra::{Point3, Vector3};
 use rayon::prelude::*;
 
-use super::Batch;
-use super::paint::colour_at;
+use super::pictures::{Batch, colour_at};
 use super::sight::Scene;
 use crate::geometry::plane::Plane;
 use crate::raster::Raster;
@@ -64,7 +63,7 @@ impl Blocks {
     pub fn best_view(&self, scene: &Scene, (x, y): (usize, usize)) -> Option<u32> {
         let place_m = scene.ground_m((x, y))?;
         let views = self.0[(x / BLOCK_CELLS, y / BLOCK_CELLS)].iter().map(|candidate| candidate.view);
-        let mut holding = views.filter(|&view| scene.pixel_of(view, &place_m).is_some()).peekable();
+        let mut holding = views.filter(|&view| scene.holds_cell(view, &place_m)).peekable();
         let best = *holding.peek()?;
         Some(holding.find(|&view| !scene.is_hidden(view, &place_m)).unwrap_or(best) as u32)
     }

@@ -7,6 +7,7 @@
 mod blocks;
 mod levelling;
 mod paint;
+mod pictures;
 mod sight;
 #[cfg(test)]
 mod tests;
@@ -14,6 +15,7 @@ mod tests;
 use rayon::prelude::*;
 
 use self::blocks::Blocks;
+use self::pictures::{Batch, Picture};
 use self::sight::Scene;
 pub use self::sight::View;
 use crate::data::surface::{Orthoimage, SurfaceMap};
@@ -26,20 +28,6 @@ use crate::stats::quantile;
 const FINEST_SHARE: f64 = 0.1;
 const MAX_HALVINGS: f64 = 4.0;
 const FRAMES_AT_ONCE: usize = 10;
-
-type Picture = Raster<[u8; 3]>;
-
-/// The pictures of some consecutive views.
-struct Batch {
-    first_view: usize,
-    pictures: Vec<Picture>,
-}
-
-impl Batch {
-    fn picture_of(&self, view: usize) -> Option<&Picture> {
-        self.pictures.get(view.checked_sub(self.first_view)?)
-    }
-}
 
 /// The orthoimage over the map's ground, with a power of two of pixels to the side of a cell and at most `max_cells`.
 ///

@@ -4,8 +4,8 @@ use nalgebra::{Point3, Vector2, Vector3};
 use rayon::prelude::*;
 
 use super::blocks::Blocks;
+use super::pictures::{Batch, colour_at};
 use super::sight::Scene;
-use super::{Batch, Picture};
 use crate::raster::Raster;
 
 /// Where a frame is finer than the orthoimage, a pixel is the mean of up to so many samples a side.
@@ -72,18 +72,4 @@ fn corner_m(scene: &Scene, (x, y): (usize, usize)) -> Point3<f64> {
     let (sum_m, count) = seen.fold((0.0, 0.0), |(sum_m, count), ground_m| (sum_m + ground_m.z, count + 1.0));
     let at = scene.heights_m.placement;
     Point3::new(at.left_m + x as f64 * at.cell_m, at.top_m - y as f64 * at.cell_m, sum_m / count)
-}
-
-/// Bilinear interpolation; the border's colours continue outwards.
-#[inline(always)]
-pub fn colour_at(picture: &Picture, pixel: Vector2<f32>) -> Vector3<f32> {
-    let x = pixel.x.clamp(0.0, picture.width as f32 - 1.01);
-    let y = pixel.y.clamp(0.0, picture.height as f32 - 1.01);
-    let (left, top) = (x as i32 as usize, y as i32 as usize);
-    let along = |row: usize| {
-        let [first, second] = [left, left + 1].map(|column| Vector3::from(picture[(column, row)].map(f32::from)));
-        first + (second - first) * (x - left as f32)
-    };
-    let upper = along(top);
-    upper + (along(top + 1) - upper) * (y - top as f32)
 }

@@ -1,5 +1,7 @@
 //! Where a view shows a place of the map, and whether other ground hides it.
 
+use std::f64::consts::SQRT_2;
+
 use nalgebra::{Point3, Vector2, Vector3};
 
 use crate::geometry::camera::Camera;
@@ -63,6 +65,16 @@ impl<'a> Scene<'a> {
         let View { camera, usable, .. } = &self.views[view];
         let is_usable = |pixel: &Vector2<f64>| usable.is_none_or(|mask| mask[(pixel.x as usize, pixel.y as usize)]);
         self.project(view, place_m).filter(|pixel| camera.contains(pixel, FRAME_MARGIN_PX) && is_usable(pixel))
+    }
+
+    /// Whether all of the cell around a place lies in the usable part of the frame.
+    pub fn holds_cell(&self, view: usize, centre_m: &Point3<f64>) -> bool {
+        let half_m = self.heights_m.placement.cell_m / 2.0;
+        let radius_px = SQRT_2 * half_m * self.views[view].camera.focal_px() / (self.centres_m[view] - centre_m).norm();
+        let holds = |x_m: f64, y_m: f64| self.pixel_of(view, &(centre_m + Vector3::new(x_m, y_m, 0.0))).is_some();
+        // A small cell lies within the margins that the frame and its mask have.
+        let holds_corners = || [-half_m, half_m].iter().all(|&x_m| holds(x_m, -half_m) && holds(x_m, half_m));
+        holds(0.0, 0.0) && (radius_px < FRAME_MARGIN_PX || holds_corners())
     }
 
     pub fn is_hidden(&self, view: usize, place_m: &Point3<f64>) -> bool {

@@ -16,7 +16,7 @@ use crate::reconstruct::frames::footage::{Footage, FramePyramid};
 const MODEL: &str = "dense/views/model.json";
 const MASK: &str = "dense/views/mask.png";
 const JPEG_QUALITY: u8 = 85;
-/// The mask is widened by this, since a cell's pixels lie around the one that is tested.
+/// The mask is widened by this, since a small cell is tested only at its centre.
 const MASK_MARGIN_PX: f32 = 4.0;
 
 fn picture_file(frame: usize) -> String {
