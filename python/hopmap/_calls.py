@@ -77,7 +77,7 @@ def run(
         "threads": threads or 0,
         "memory_mb": memory_mb,
     }
-    return results_from(out, *_native.run(options, tell))
+    return results_from(out, _native.run(options, tell))
 
 
 def open(out: AnyPath) -> Results:

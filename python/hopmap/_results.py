@@ -126,12 +126,11 @@ class Results:
         return files
 
 
-def results_from(path: str | PathLike[str], folder: Folder, told: list[str] | None = None) -> Results:
+def results_from(path: str | PathLike[str], folder: Folder) -> Results:
     parts, poses = folder.results(), folder.trajectory()
     hops = [_hop_from(hop, [pose for pose in poses if pose["hop"] == hop["name"]], folder) for hop in parts["hops"]]
-    told = parts["warnings"] if told is None else told
     summary = json.loads(folder.summary_json())
-    return Results(Path(path).absolute(), parts["is_metric"], hops, told, Map(folder), summary, folder)
+    return Results(Path(path).absolute(), parts["is_metric"], hops, parts["warnings"], Map(folder), summary, folder)
 
 
 def _hop_from(parts: dict[str, Any], poses: list[dict[str, Any]], folder: Folder) -> Hop:

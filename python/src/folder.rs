@@ -1,19 +1,21 @@
 //! An output folder, read without the GIL.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use hopmap::{DetailedError, OutputFolder};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::values::{self, Dict, raised};
+use crate::worker::interruptible;
 
 #[pyclass(frozen, module = "hopmap._native")]
-pub struct Folder(OutputFolder);
+pub struct Folder(Arc<OutputFolder>);
 
 impl From<OutputFolder> for Folder {
     fn from(folder: OutputFolder) -> Self {
-        Self(folder)
+        Self(folder.into())
     }
 }
 
@@ -31,11 +33,11 @@ impl Folder {
 impl Folder {
     #[new]
     fn new(py: Python, path: PathBuf) -> PyResult<Self> {
-        py.detach(|| OutputFolder::open(path)).map(Self).map_err(raised)
+        py.detach(|| OutputFolder::open(path)).map(Self::from).map_err(raised)
     }
 
     fn results<'py>(&self, py: Python<'py>) -> Dict<'py> {
-        values::results(py, &self.0.results())
+        values::results(py, self.0.results())
     }
 
     fn summary_json(&self) -> &str {
@@ -88,7 +90,8 @@ impl Folder {
         force: bool,
     ) -> PyResult<(Vec<PathBuf>, Vec<String>)> {
         let format = format.parse().map_err(raised)?;
-        let exported = self.read(py, |folder| folder.export(format, to.as_deref(), force))?;
+        let folder = self.0.clone();
+        let exported = interruptible(py, None, move |_| Ok(folder.export(format, to.as_deref(), force)?))?;
         Ok((exported.files, exported.warnings))
     }
 }

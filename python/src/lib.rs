@@ -7,7 +7,7 @@ mod worker;
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use hopmap::{Job, OutputFolder, Selection};
+use hopmap::{Job, Selection};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -43,14 +43,11 @@ impl JobOptions {
     }
 }
 
-/// Runs a job, and returns its folder and its warnings.
+/// Runs a job, and returns its folder.
 #[pyfunction]
-fn run(py: Python, options: JobOptions, progress: &Bound<PyAny>) -> PyResult<(Folder, Vec<String>)> {
+fn run(py: Python, options: JobOptions, progress: &Bound<PyAny>) -> PyResult<Folder> {
     let job = options.job().map_err(raised)?;
-    interruptible(py, Some(progress), move |watcher| {
-        let warnings = job.run_watched(watcher)?.warnings;
-        Ok((Folder::from(OutputFolder::open(options.out)?), warnings))
-    })
+    interruptible(py, Some(progress), move |watcher| Ok(job.run_watched(watcher)?.into()))
 }
 
 #[derive(FromPyObject)]

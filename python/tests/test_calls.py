@@ -1,6 +1,7 @@
 """Running, stopping, choosing, and wrong calls."""
 
 import _thread
+import fcntl
 import subprocess
 import sys
 import threading
@@ -47,15 +48,27 @@ def test_ctrl_c_from_another_thread_stops_a_run_which_then_resumes(sample, resul
     assert (tmp_path / "map/cloud.ply").read_bytes() == (results.path / "map/cloud.ply").read_bytes()
 
 
-def test_a_failing_listener_stops_a_run_whose_old_command_is_then_withheld(out):
+@pytest.mark.parametrize("change", [{"hopper.max_slope_deg": 9}, {"gravity_mps2": 3}])
+def test_a_failing_listener_stops_a_run_whose_old_command_is_then_withheld(sample, out, change):
     def fail(event):
         if event.kind == "started":
             raise LookupError
 
     with pytest.raises(LookupError):
-        hopmap.run(None, out, set={"hopper.max_slope_deg": 9}, progress=fail)
+        hopmap.run(sample, out, pipeline="quick", set=change, progress=fail)
     with pytest.raises(hopmap.InputError, match="did not end"):
         hopmap.open(out)
+
+
+def test_a_run_that_is_stopped_while_it_waits_for_the_lock_changes_nothing(out):
+    def interrupt(event):
+        if "waiting" in str(event):
+            raise KeyboardInterrupt
+
+    with (out / ".lock").open() as lock, pytest.raises(KeyboardInterrupt):
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        hopmap.run(None, out, set={"hopper.max_slope_deg": 9}, progress=interrupt)
+    assert hopmap.open(out).next_hop
 
 
 def test_progress_is_printed_unless_it_is_turned_off(out, capfd):

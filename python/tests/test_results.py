@@ -74,7 +74,7 @@ def test_a_released_folder_opens_and_exports(checkout, tmp_path, release):
     assert hop.positions_m.shape == (hop.frames_used, 3)
     assert np.nanmedian(results.map.elevation) == pytest.approx(np.median(hop.cloud().points_m[:, 2]), abs=0.2)
     assert results.map.orthoimage.extent_m == pytest.approx(results.map.elevation.extent_m)
-    assert any("had no checks" in warning for warning in results.warnings) == (release == "0.1")
+    assert any("had no checks" in warning for warning in results.recommended.warnings) == (release == "0.1")
     assert sorted(folder.rglob("*")) == before
     assert results.export("gltf")[0].read_bytes().startswith(b"glTF")
 
@@ -84,10 +84,14 @@ def test_results_do_not_mix_two_runs(out):
     assert hopmap.run(None, out, set={"map.cell_m": 0.2}, progress=False).map.elevation.cell_m == 0.2
     with pytest.raises(hopmap.HopmapError, match="dem.tif"):
         earlier.map.elevation  # noqa: B018
+    with pytest.raises(hopmap.InputError, match="a later run"):
+        earlier.export("gltf")
 
 
-def test_what_a_run_did_not_make_is_refused_with_the_reason(sample, out):
-    results = hopmap.run(sample, out, pipeline="quick", set={"gravity_mps2": 3}, until="scale", progress=False)
+@pytest.mark.parametrize("gravity_mps2", [1.62, 3])
+def test_what_a_run_did_not_make_is_refused_with_the_reason(sample, out, gravity_mps2):
+    hopmap.run(sample, out, pipeline="quick", set={"gravity_mps2": gravity_mps2}, until="scale", progress=False)
+    results = hopmap.open(out)
     assert results.next_hop is None and results.hops[0].rotations.shape == (0, 3, 3)
     for read in [results.hops[0].cloud, results.map.cloud, lambda: results.export("obj")]:
         with pytest.raises(hopmap.InputError, match="run the mission to its end"):

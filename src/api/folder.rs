@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use super::job::Collector;
 use super::products::{Cloud, Pose, Raster};
+use super::watcher::Collector;
 use super::{DetailedError, Results};
 use crate::data::site::Method;
 use crate::error;
@@ -24,6 +24,7 @@ type Result<T> = std::result::Result<T, DetailedError>;
 pub struct OutputFolder {
     path: PathBuf,
     stored: StoredRun,
+    results: Results,
 }
 
 /// A format of [`OutputFolder::export`].
@@ -57,14 +58,19 @@ impl OutputFolder {
     ///
     /// It fails if this is no output folder, or if the last run in it did not end.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        // The products must still be found if the working directory changes.
-        let path = std::path::absolute(&path).unwrap_or_else(|_| path.as_ref().into());
-        Ok(Self { stored: StoredRun::open(&path).map_err(DetailedError)?, path })
+        let path = anchored(path.as_ref());
+        let stored = StoredRun::open(&path).map_err(DetailedError)?;
+        Ok(Self { results: Results::stored(&stored.summary), stored, path })
     }
 
-    /// The results as [`Job::run`](super::Job::run) gave them. Of its warnings, only the hops' doubts are kept.
-    pub fn results(&self) -> Results {
-        Results::stored(&self.stored.summary)
+    pub(super) fn of_run(path: PathBuf, stored: StoredRun, warnings: Vec<String>) -> Self {
+        Self { results: Results { warnings, ..Results::stored(&stored.summary) }, stored, path }
+    }
+
+    /// The results as [`Job::run`](super::Job::run) gave them. Of its warnings, a folder that was opened later has only
+    /// the hops' doubts.
+    pub fn results(&self) -> &Results {
+        &self.results
     }
 
     /// The text of `summary.json`, which has every figure.
@@ -118,7 +124,7 @@ impl OutputFolder {
         self.mask(hop, method, "ground.tif")
     }
 
-    /// Exports the folder as it is now, as `hopmap export` does. `to` is a folder or a mesh's file, and by default
+    /// Exports the results as `hopmap export` does. `to` is a folder or a mesh's file, and by default
     /// `export` in this folder. Without `force`, a file that holds something else is not replaced.
     pub fn export(&self, format: ExportFormat, to: Option<&Path>, force: bool) -> Result<Exported> {
         let target = match format {
@@ -128,7 +134,12 @@ impl OutputFolder {
             ExportFormat::Obj => Target::Obj,
         };
         let collector = Collector::new(&());
-        let files = self.read(|_| export(&self.path, target, to, force, &collector))?;
+        let files = self.read(|stored| {
+            if StoredRun::open(&self.path)?.summary_json != stored.summary_json {
+                return Err(error::Error::input(&self.path, "a later run has changed the folder; open it again"));
+            }
+            export(&self.path, target, to, force, &collector)
+        })?;
         Ok(Exported { files, warnings: collector.into_warnings() })
     }
 
@@ -157,6 +168,11 @@ impl OutputFolder {
     fn read<T: Send>(&self, work: impl FnOnce(&StoredRun) -> error::Result<T> + Send) -> Result<T> {
         on_threads(0, || work(&self.stored)).map_err(DetailedError)
     }
+}
+
+/// The products must still be found if the working directory changes.
+pub(super) fn anchored(path: &Path) -> PathBuf {
+    std::path::absolute(path).unwrap_or_else(|_| path.into())
 }
 
 impl std::fmt::Debug for OutputFolder {

@@ -1,10 +1,12 @@
 //! Running a pipeline.
 
 use std::path::PathBuf;
-use std::sync::{Mutex, PoisonError};
 
-use super::{DetailedError, Error, Progress, Results, Watcher};
-use crate::pipeline::{self, Event, Observer, Request, Stage};
+use super::folder::anchored;
+use super::watcher::Collector;
+use super::{DetailedError, Error, OutputFolder, Results, Watcher};
+use crate::pipeline::stored::StoredRun;
+use crate::pipeline::{self, Request, Stage};
 
 /// One run of a pipeline, as `hopmap run` does it. It writes the output folder and prints nothing.
 #[derive(Clone, Debug)]
@@ -91,57 +93,24 @@ impl Job {
     ///
     /// The same as those of [`Self::run`].
     pub fn run_detailed(&self) -> Result<Results, DetailedError> {
-        self.run_watched(&())
-    }
-
-    /// The same as [`Self::run_detailed`], with a watcher that hears of each stage.
-    ///
-    /// # Errors
-    ///
-    /// It fails where [`Self::run`] does, and if the watcher stops it.
-    pub fn run_watched(&self, watcher: &dyn Watcher) -> Result<Results, DetailedError> {
-        let collector = Collector::new(watcher);
+        let collector = Collector::new(&());
         let summary =
             pipeline::on_threads(self.threads, || pipeline::run(&self.request, &collector)).map_err(DetailedError)?;
         Ok(Results::new(summary, collector.into_warnings()))
     }
-}
 
-/// An observer that collects a run's warnings, and passes its progress on.
-pub(super) struct Collector<'a> {
-    watcher: &'a dyn Watcher,
-    warnings: Mutex<Vec<String>>,
-}
-
-impl<'a> Collector<'a> {
-    pub fn new(watcher: &'a dyn Watcher) -> Self {
-        Self { watcher, warnings: Mutex::default() }
-    }
-
-    pub fn into_warnings(self) -> Vec<String> {
-        let mut warnings = self.warnings.into_inner().unwrap_or_default();
-        // Hops that are in work together give theirs in no fixed order.
-        warnings.sort();
-        warnings
-    }
-}
-
-impl Observer for Collector<'_> {
-    fn tell(&self, event: Event) {
-        let owned = |hop: Option<&str>| hop.map(String::from);
-        self.watcher.tell(match event {
-            Event::Started { stage, hop } => Progress::Started { stage, hop: owned(hop) },
-            Event::Finished { stage, hop, seconds } => Progress::Finished { stage, hop: owned(hop), seconds },
-            Event::Reused { stage, hop } => Progress::Reused { stage, hop: owned(hop) },
-            Event::Step { .. } => return,
-            Event::Warning(warning) => {
-                self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(warning.into());
-                Progress::Warning(warning.into())
-            }
+    /// Runs the job with a watcher that hears of each stage, and gives the folder as this run left it.
+    ///
+    /// # Errors
+    ///
+    /// It fails where [`Self::run`] does, and if the watcher stops it.
+    pub fn run_watched(&self, watcher: &dyn Watcher) -> Result<OutputFolder, DetailedError> {
+        let collector = Collector::new(watcher);
+        let request = Request { out: anchored(&self.request.out), ..self.request.clone() };
+        let stored = pipeline::on_threads(self.threads, || {
+            let (summary, stages) = pipeline::run_for_stages(&request, &collector)?;
+            StoredRun::of_run(&request.out, &summary, stages)
         });
-    }
-
-    fn wants_to_stop(&self) -> bool {
-        self.watcher.wants_to_stop()
+        Ok(OutputFolder::of_run(request.out, stored.map_err(DetailedError)?, collector.into_warnings()))
     }
 }

@@ -5,6 +5,8 @@ use crate::data::site::{Decision, Method};
 use crate::data::summary::{Failure, HopSummary, Summary};
 use crate::pipeline::stored::{StoredHop, StoredSummary};
 
+const UNCHECKED: &str = "release 0.1 made it, and had no checks; run it again for its doubts";
+
 /// The outcome of a [`Job`](super::Job).
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -95,7 +97,7 @@ impl Results {
     pub(super) fn stored(summary: &StoredSummary) -> Self {
         let warnings_of = |hop: &StoredHop| match &hop.doubts {
             Some(doubts) => doubts.iter().map(|doubt| format!("{}: {doubt}", hop.name)).collect(),
-            None => vec![format!("{}: release 0.1 made it, and had no checks; run it again for its doubts", hop.name)],
+            None => vec![format!("{}: {UNCHECKED}", hop.name)],
         };
         let warnings = summary.hops.iter().flat_map(warnings_of).collect();
         Self { is_metric: summary.is_metric, hops: summary.hops.iter().map(Hop::stored).collect(), warnings }
@@ -122,6 +124,10 @@ impl Hop {
     }
 
     fn stored(hop: &StoredHop) -> Self {
+        let choice = |mut decision: Decision| {
+            decision.warnings.extend(hop.doubts.is_none().then(|| UNCHECKED.into()));
+            Choice::new(decision)
+        };
         Self {
             name: hop.name.clone(),
             failure: hop.failure.as_ref().map(in_words),
@@ -129,7 +135,7 @@ impl Hop {
             frames_used: hop.frames_used,
             scale_sigma_pct: hop.scale.as_ref().map(|scale| scale.sigma.scale_pct),
             touchdown_m: hop.alignment.as_ref().and_then(|alignment| alignment.touchdown_m).map(Into::into),
-            choices: hop.landing.iter().cloned().map(Choice::new).collect(),
+            choices: hop.landing.iter().cloned().map(choice).collect(),
             doubts: hop.doubts.iter().flatten().cloned().map(Doubt::new).collect(),
         }
     }

@@ -1,6 +1,8 @@
 //! Following a job while it runs.
 
-use crate::pipeline::Stage;
+use std::sync::{Mutex, PoisonError};
+
+use crate::pipeline::{Event, Observer, Stage};
 
 /// What a [`Job`](super::Job) tells of its work. A stage of the whole mission has no `hop`.
 #[derive(Clone, Debug, PartialEq)]
@@ -49,3 +51,42 @@ pub trait Watcher: Sync {
 }
 
 impl Watcher for () {}
+
+/// An observer that collects a run's warnings, and passes its progress on.
+pub(super) struct Collector<'a> {
+    watcher: &'a dyn Watcher,
+    warnings: Mutex<Vec<String>>,
+}
+
+impl<'a> Collector<'a> {
+    pub fn new(watcher: &'a dyn Watcher) -> Self {
+        Self { watcher, warnings: Mutex::default() }
+    }
+
+    pub fn into_warnings(self) -> Vec<String> {
+        let mut warnings = self.warnings.into_inner().unwrap_or_default();
+        // Hops that are in work together give theirs in no fixed order.
+        warnings.sort();
+        warnings
+    }
+}
+
+impl Observer for Collector<'_> {
+    fn tell(&self, event: Event) {
+        let owned = |hop: Option<&str>| hop.map(String::from);
+        self.watcher.tell(match event {
+            Event::Started { stage, hop } => Progress::Started { stage, hop: owned(hop) },
+            Event::Finished { stage, hop, seconds } => Progress::Finished { stage, hop: owned(hop), seconds },
+            Event::Reused { stage, hop } => Progress::Reused { stage, hop: owned(hop) },
+            Event::Step { .. } => return,
+            Event::Warning(warning) => {
+                self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(warning.into());
+                Progress::Warning(warning.into())
+            }
+        });
+    }
+
+    fn wants_to_stop(&self) -> bool {
+        self.watcher.wants_to_stop()
+    }
+}

@@ -8,11 +8,11 @@ use std::time::Instant;
 
 use serde::Serialize;
 
-use super::Event;
 use super::request::Request;
 use super::run::{Run, Stop};
 use super::stage::Stage;
 use super::store::{StageResult, StageWriter};
+use super::{Event, ledger};
 use crate::error::{Error, Result};
 use crate::formats::files::sha256_hex;
 use crate::mission::Hop;
@@ -128,9 +128,9 @@ impl Run<'_> {
         earlier: Option<StageResult>,
         make: impl FnOnce(&StageWriter) -> std::result::Result<(), Stop>,
     ) -> Result<StageResult> {
-        if self.observer.wants_to_stop() {
-            return Err(Error::failed(&self.request.out, "the run was stopped; the next one goes on from here"));
-        }
+        // The mark comes first, since a run that stops here leaves a summary that is out of date.
+        ledger::note_unfinished(&self.request.out, true)?;
+        self.observer.check_not_stopped(&self.request.out)?;
         self.observer.tell(Event::Started { stage, hop: name_of(hop) });
         let start = Instant::now();
         let writer = StageWriter::new(&self.root(hop), &self.foreign);

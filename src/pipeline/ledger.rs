@@ -27,6 +27,9 @@ pub struct Ledger {
     pub files: BTreeMap<String, BTreeSet<String>>,
     /// The stage records that the last run left, if it went past `dense` and ended.
     pub stages: BTreeSet<String>,
+    /// Whether a run has begun to make a stage and has not ended. The summary is then that of an earlier run.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_unfinished: bool,
     /// What lay in the stages' folders before the first run. It is never replaced.
     foreign: BTreeSet<String>,
     /// The hash of the settings that an earlier release's reconstructions in this folder were made with.
@@ -117,6 +120,12 @@ pub fn note_stages(out: &Path, records: impl IntoIterator<Item = PathBuf>) -> Re
     let _lock = lock_briefly(out)?;
     let stages = records.into_iter().filter_map(|record| record.strip_prefix(out).ok().map(name_of)).collect();
     save(out, &mut Ledger { stages, ..Ledger::read(out)?.unwrap_or_default() })
+}
+
+pub fn note_unfinished(out: &Path, is_unfinished: bool) -> Result<()> {
+    let _lock = lock_briefly(out)?;
+    let ledger = Ledger::read(out)?.unwrap_or_default();
+    if ledger.is_unfinished == is_unfinished { Ok(()) } else { save(out, &mut Ledger { is_unfinished, ..ledger }) }
 }
 
 /// A relative path as records spell it on every system.

@@ -3,12 +3,14 @@
 use std::fs::{self, File, TryLockError};
 use std::io;
 use std::path::Path;
+use std::time::Duration;
 
 use super::{Event, Observer};
 use crate::error::{Error, Fault, Result};
 
 const FOLDER_LOCK: &str = ".lock";
 const RECORD_LOCK: &str = ".record.lock";
+const RETRY_INTERVAL: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Access {
@@ -16,16 +18,19 @@ pub enum Access {
     Exclusive,
 }
 
-/// Waits for the folder's lock, which is held until the returned file is dropped.
+/// Waits for the folder's lock, which is held until the returned file is dropped. The observer may end the wait.
 pub fn lock(folder: &Path, access: Access, observer: &dyn Observer) -> Result<File> {
     take(folder, FOLDER_LOCK, |file| {
-        match if access == Access::Shared { file.try_lock_shared() } else { file.try_lock() } {
-            Ok(()) => Ok(()),
-            Err(TryLockError::Error(error)) => Err(error),
-            Err(TryLockError::WouldBlock) => {
-                observer
-                    .tell(Event::Warning(&format!("{} is locked by another run; waiting for it", folder.display())));
-                if access == Access::Shared { file.lock_shared() } else { file.lock() }
+        let mut warning = Some(format!("{} is locked by another run; waiting for it", folder.display()));
+        loop {
+            match if access == Access::Shared { file.try_lock_shared() } else { file.try_lock() } {
+                Err(TryLockError::Error(error)) => return Err(error),
+                Err(TryLockError::WouldBlock) if !observer.wants_to_stop() => {
+                    warning.take().inspect(|warning| observer.tell(Event::Warning(warning)));
+                    std::thread::sleep(RETRY_INTERVAL);
+                }
+                Err(TryLockError::WouldBlock) => return Err(io::Error::other("the run was stopped while it waited")),
+                Ok(()) => return Ok(()),
             }
         }
     })

@@ -19,6 +19,8 @@ pub mod store;
 pub mod stored;
 mod summary;
 
+use std::path::Path;
+
 use self::doubts::DoubtCollector;
 pub use self::explain::explained;
 use self::lock::{Access, lock};
@@ -63,6 +65,11 @@ pub trait Observer: Sync {
     fn wants_to_stop(&self) -> bool {
         false
     }
+
+    fn check_not_stopped(&self, folder: &Path) -> Result<()> {
+        let stopped = || Error::failed(folder, "the run was stopped; the next one goes on from here");
+        if self.wants_to_stop() { Err(stopped()) } else { Ok(()) }
+    }
 }
 
 /// Does the work on threads of its own; 0 means one for each core.
@@ -76,6 +83,11 @@ pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> Result<T> + Se
 
 /// Runs the requested stages. A hop that cannot be reconstructed is no error: the summary gives its cause.
 pub fn run(request: &Request, observer: &dyn Observer) -> Result<Summary> {
+    run_for_stages(request, observer).map(|(summary, _)| summary)
+}
+
+/// The same, with the stages that the run leaves; none if it ends before `align`.
+pub fn run_for_stages(request: &Request, observer: &dyn Observer) -> Result<(Summary, Vec<StageResult>)> {
     let run = Run::begin(request, observer)?;
     let mut doubts = DoubtCollector::new(&run);
 
@@ -88,7 +100,8 @@ pub fn run(request: &Request, observer: &dyn Observer) -> Result<Summary> {
         let hops: Vec<HopResults> = selected_hops.into_iter().flatten().collect();
         let summary = summary::summarise(&run, &hops, &[], &mut doubts)?;
         summary::publish(&run, &summary)?;
-        return Ok(summary);
+        ledger::note_unfinished(&request.out, false)?;
+        return Ok((summary, Vec::new()));
     }
     drop(shared_lock);
 
@@ -103,8 +116,10 @@ pub fn run(request: &Request, observer: &dyn Observer) -> Result<Summary> {
         stages::report::write_page(&run, &summary, &hops, &mission_stages)?;
     }
     summary::publish(&run, &summary)?;
-    list_stages_in_ledger(&run, &hops, &mission_stages)?;
-    Ok(summary)
+    let stages: Vec<StageResult> = hops.into_iter().flat_map(|results| results.stages).chain(mission_stages).collect();
+    ledger::note_stages(&request.out, stages.iter().map(StageResult::record_path))?;
+    ledger::note_unfinished(&request.out, false)?;
+    Ok((summary, stages))
 }
 
 /// The results up to `dense` for each of the mission's hops; `None` for one that `--hop` leaves out.
@@ -132,9 +147,4 @@ fn reconstruct_selected_hops<'a>(run: &'a Run) -> Result<Vec<Option<HopResults<'
 fn with_stored_hops<'a>(run: &'a Run, selected_hops: Vec<Option<HopResults<'a>>>) -> Result<Vec<HopResults<'a>>> {
     let hops = selected_hops.into_iter().zip(&run.mission.hops);
     hops.map(|(results, hop)| results.map_or_else(|| stages::reconstruct(run, hop), Ok)).collect()
-}
-
-fn list_stages_in_ledger(run: &Run, hops: &[HopResults], mission_stages: &[StageResult]) -> Result<()> {
-    let stages = hops.iter().flat_map(|results| &results.stages).chain(mission_stages);
-    ledger::note_stages(&run.request.out, stages.map(StageResult::record_path))
 }

@@ -14,7 +14,7 @@ use super::store::{StageResult, record_path};
 use crate::data::doubt::Doubt;
 use crate::data::flight::FlightSigmas;
 use crate::data::site::Decision;
-use crate::data::summary::Failure;
+use crate::data::summary::{Failure, Summary};
 use crate::error::{Error, Result};
 use crate::formats::{files, json, trajectory};
 
@@ -23,6 +23,8 @@ use crate::formats::{files, json, trajectory};
 pub struct StoredSummary {
     pub is_metric: bool,
     pub hops: Vec<StoredHop>,
+    /// It is empty if the run ended before the stages of the whole mission.
+    seconds: BTreeMap<String, f64>,
 }
 
 #[derive(Deserialize)]
@@ -64,7 +66,7 @@ impl StoredRun {
     pub fn open(out: &Path) -> Result<Self> {
         let ledger = Ledger::read(out)?.ok_or_else(|| files::absent(out, "this is no output folder of hopmap run"))?;
         let unfinished = || Error::input(out, "the last run in this folder did not end; run it again to finish it");
-        if !ledger.files.contains_key(SUMMARY) {
+        if ledger.is_unfinished || !ledger.files.contains_key(SUMMARY) {
             return Err(unfinished());
         }
         let path = out.join(SUMMARY);
@@ -74,17 +76,30 @@ impl StoredRun {
             return Err(Error::input(&path, "the file differs from its record; run again to rebuild it"));
         }
         // A run with other settings clears the list first, so this summary is of the run before.
-        if ledger.stages.is_empty() && summary.hops.iter().any(|hop| hop.alignment.is_some()) {
+        let has_products = !summary.seconds.is_empty();
+        if has_products && ledger.stages.is_empty() {
             return Err(unfinished());
         }
         let mut stages = BTreeMap::new();
-        for record in ledger.stages {
+        for record in ledger.stages.into_iter().filter(|_| has_products) {
             let root = Path::new(&record).ancestors().nth(2).unwrap_or(Path::new(""));
             let stage = Stage::ALL.into_iter().find(|&stage| name_of(&record_path(root, stage)) == record);
             let result = stage.map(|stage| StageResult::find(&out.join(root), stage)).transpose()?.flatten();
             stages.extend(result.map(|result| (record, result)));
         }
         Ok(Self { out: out.into(), summary_json: String::from_utf8_lossy(&bytes).into(), summary, stages })
+    }
+
+    /// What a run has just made. The folder itself may already hold another run's summary.
+    pub fn of_run(out: &Path, summary: &Summary, stages: Vec<StageResult>) -> Result<Self> {
+        let bytes = json::encode_readable(summary).map_err(|cause| Error::failed(out, cause))?;
+        let named = |result: StageResult| Some((name_of(result.record_path().strip_prefix(out).ok()?), result));
+        Ok(Self {
+            out: out.into(),
+            summary: json::decode(&bytes).map_err(|cause| Error::failed(out, cause))?,
+            summary_json: String::from_utf8_lossy(&bytes).into(),
+            stages: stages.into_iter().filter_map(named).collect(),
+        })
     }
 
     pub fn hop(&self, name: &str) -> Option<&StoredHop> {
