@@ -27,7 +27,10 @@ fn a_downlink() {
 
 #[test]
 fn an_archive() {
-    follow("archive", &["redone/map/stereographic/dem.tif", "models/points3D.txt", "trajectories/hop_02.tum"]);
+    follow(
+        "archive",
+        &["redone/map/stereographic/dem.tif", "meshes/surface.glb", "models/points3D.txt", "trajectories/hop_02.tum"],
+    );
 }
 
 #[test]

@@ -5,6 +5,7 @@ use std::io::{BufRead, BufReader};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
+use hopmap::{Job, OutputFolder, Stage};
 use tempfile::TempDir;
 
 use crate::common::{
@@ -170,4 +171,24 @@ fn the_first_releases_folder_gives_maps_without_its_frames_and_says_that_its_len
     hopmap(folder.path(), &["run", &mission, "-o", "out", "--until", "tracks", "--set", "camera.mirrored=rows"])
         .success();
     assert!(stderr(&hopmap(folder.path(), &["run", "-o", "out"]).code(2)).contains("needs the frames"));
+}
+
+#[test]
+fn every_releases_folder_is_read_whole_and_gives_the_same_ground_without_its_frames() {
+    for (release, pixels_to_a_cell) in [("0.1", 1.0), ("0.2", 4.0)] {
+        let folder = TempDir::new().unwrap();
+        let out = folder.path().join("out");
+        copy_folder(&Path::new(FIXTURES).join(release).join("out"), &out);
+        hopmap(folder.path(), &["verify", "out", "--mission", &format!("{FIXTURES}/{release}/mission")]).success();
+        let stored = OutputFolder::open(&out).unwrap();
+        assert_eq!(stored.trajectory().unwrap().len(), stored.results().hops[0].frames_used);
+        let points_m = stored.cloud("hop_01").unwrap().points_m;
+        hopmap(folder.path(), &["export", "out", "--to", "gltf"]).success();
+
+        let results = Job::stored(&out).start_at(Stage::Align).run().unwrap();
+        let redone = OutputFolder::open(&out).unwrap();
+        assert_eq!(redone.results().hops, results.hops);
+        assert!(redone.cloud("hop_01").unwrap().points_m == points_m);
+        assert_eq!(redone.elevation_m().unwrap().cell_m / redone.orthoimage().unwrap().cell_m, pixels_to_a_cell);
+    }
 }
