@@ -86,12 +86,14 @@ pub fn edit(path: impl AsRef<Path>, old: &str, new: &str) {
     fs::write(path, text.replace(old, new)).unwrap();
 }
 
-/// `hop stage` for each stage that was computed.
+/// `hop stage` for each stage that was computed, by stage and then by hop. Hops in work together end in any order.
 pub fn computed(run: Assert) -> Vec<String> {
     let words = |line: &str| {
         line.split_whitespace().rev().skip(2).collect::<Vec<_>>().into_iter().rev().collect::<Vec<_>>().join(" ")
     };
-    stderr(&run.success()).lines().filter(|line| line.ends_with(" s")).map(words).collect()
+    let mut stages: Vec<_> = stderr(&run.success()).lines().filter(|line| line.ends_with(" s")).map(words).collect();
+    stages.sort_by_key(|line| (line.rsplit(' ').next().unwrap().parse::<hopmap::Stage>().unwrap(), line.clone()));
+    stages
 }
 
 /// Compares all files but those that hold timings, or a hash of them.
