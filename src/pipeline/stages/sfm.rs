@@ -21,7 +21,7 @@ use crate::reconstruct::scale::{Evidence, calibrated_by_flight};
 use crate::reconstruct::sfm::{
     Setup, prepare_imported, reconstruct, reconstruct_any_lens, refine, with_better_guesses,
 };
-use crate::reconstruct::tracks::{recover_frames, retrack};
+use crate::reconstruct::tracks::{Rating, recover_frames, retrack};
 
 pub const MODEL: &str = "sfm/model.json.gz";
 
@@ -63,7 +63,8 @@ pub fn run(run: &Run, frames: &Frames, tracks: &StageResult) -> Result<Option<St
         let landmarks = if run.pipeline.sfm.retrack {
             let footage = frames.footage(Stage::Sfm, &frame_list)?;
             model = recover_frames(footage, model, &times_s, &frames.gyro(&frame_list));
-            retrack(footage, &model)
+            // A recording seldom has a calibration, so its whole lens rests on these landmarks.
+            retrack(footage, &model, if frames.hop.recording.is_some() { Rating::Affine } else { Rating::Shift })
         } else {
             model.landmarks.clone()
         };

@@ -29,7 +29,7 @@ pub use self::gyro::GyroAttitudes;
 #[cfg(feature = "kernels")]
 pub use self::kernels::visit_kernels;
 pub use self::recover::recover_frames;
-pub use self::retrack::retrack;
+pub use self::retrack::{Rating, retrack};
 pub use self::vehicle::{VehicleTracks, drop_vehicle_tracks};
 use self::wide_baseline::join_segments;
 use super::frames::footage::Footage;

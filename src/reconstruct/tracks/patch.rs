@@ -12,6 +12,8 @@ use crate::simd::{dot, lanes, vectorised};
 pub type SearchPatch = Patch<64, 2>;
 /// A patch for measuring, whose 12 x 12 samples can shift and deform.
 pub type AffinePatch = Patch<144, 6>;
+/// The same samples, only to rate a spot by, which takes half the time.
+pub type RatingPatch = Patch<144, 2>;
 pub const AFFINE_RADIUS_PX: f32 = 5.5;
 
 /// The first two parameters are the shift. Any others are the deformation's matrix, column by column.

@@ -9,7 +9,7 @@ use nalgebra::{Point3, Vector2};
 use rayon::prelude::*;
 
 use super::footprint::{Footprint, PLANE_NEIGHBOURS};
-use super::patch::{AFFINE_RADIUS_PX, AffinePatch, Warp};
+use super::patch::{AFFINE_RADIUS_PX, AffinePatch, RatingPatch, Warp};
 use crate::data::model::{Landmark, Model};
 use crate::data::tracks::Sighting;
 use crate::geometry::neighbours::Neighbours;
@@ -46,16 +46,23 @@ struct Seed {
     reference: Sighting,
 }
 
+/// How a spot is rated: by the error of its shift alone, or with the deformation free too, which takes twice the time.
+#[derive(Clone, Copy)]
+pub enum Rating {
+    Shift,
+    Affine,
+}
+
 /// New landmarks, each measured with one patch at or near one of the model's.
-pub fn retrack(footage: &Footage, model: &Model) -> Vec<Landmark> {
+pub fn retrack(footage: &Footage, model: &Model, rating: Rating) -> Vec<Landmark> {
     let positions: Vec<_> = model.landmarks.iter().map(|landmark| landmark.position).collect();
     let Some(neighbours) = Neighbours::new(&positions) else { return Vec::new() };
     let seeds = distinct_seeds(model);
-    let blandness = blandness(footage, &seeds);
+    let blandness = blandness(footage, &seeds, rating);
     let remeasure = |(index, seed): (usize, &Seed)| {
         let plane = Plane { point: seed.position, ..neighbours.plane_at(&seed.position, PLANE_NEIGHBOURS)? };
         let measure_from = |reference: &Sighting| measure(footage, model, &plane, reference, index, blandness);
-        let moved = plainest_near(footage, &seed.reference).and_then(|plainest| measure_from(&plainest));
+        let moved = plainest_near(footage, &seed.reference, rating).and_then(|plainest| measure_from(&plainest));
         moved
             .filter(|landmark| landmark.sightings.len() >= MIN_MOVED_SIGHTINGS)
             .or_else(|| measure_from(&seed.reference))
@@ -85,9 +92,9 @@ fn reference_sighting(model: &Model, landmark: &Landmark) -> Option<Sighting> {
 }
 
 /// How bland the ground is: 0 if the plainest patches near the seeds show an even texture, and 1 if lone pebbles.
-fn blandness(footage: &Footage, seeds: &[Seed]) -> f32 {
+fn blandness(footage: &Footage, seeds: &[Seed], rating: Rating) -> f32 {
     let kurtosis = |seed: &Seed| {
-        let plainest = plainest_near(footage, &seed.reference)?;
+        let plainest = plainest_near(footage, &seed.reference, rating)?;
         let patch = AffinePatch::cut(&footage.pictures[plainest.frame].levels[0], plainest.pixel)?;
         Some(f64::from(patch.gradient_kurtosis))
     };
@@ -97,12 +104,16 @@ fn blandness(footage: &Footage, seeds: &[Seed]) -> f32 {
 }
 
 /// Of 3 x 3 spots around a sighting, the one that promises the least error: textured, but with no rock or shadow in it.
-fn plainest_near(footage: &Footage, seen: &Sighting) -> Option<Sighting> {
+fn plainest_near(footage: &Footage, seen: &Sighting, rating: Rating) -> Option<Sighting> {
     const STEPS: [f32; 3] = [-1.0, 0.0, 1.0];
     let spots = STEPS.into_iter().flat_map(|y| STEPS.map(|x| seen.pixel + Vector2::new(x, y) * SEED_STEP_PX));
     let with_expected_error = |pixel: Vector2<f32>| {
-        let patch = AffinePatch::cut(&footage.pictures[seen.frame].levels[0], pixel)?;
-        let error_px = patch.noise_px(TYPICAL_NOISE).hypot(CONTRAST_SIGMA_PX * patch.contrast);
+        let image = &footage.pictures[seen.frame].levels[0];
+        let (noise_px, contrast) = match rating {
+            Rating::Shift => RatingPatch::cut(image, pixel).map(|it| (it.noise_px(TYPICAL_NOISE), it.contrast))?,
+            Rating::Affine => AffinePatch::cut(image, pixel).map(|it| (it.noise_px(TYPICAL_NOISE), it.contrast))?,
+        };
+        let error_px = noise_px.hypot(CONTRAST_SIGMA_PX * contrast);
         footage.is_clear(&pixel, AFFINE_RADIUS_PX).then_some((error_px, pixel))
     };
     let (_, pixel) = spots.filter_map(with_expected_error).min_by(|(a, _), (b, _)| a.total_cmp(b))?;
