@@ -52,7 +52,7 @@ def main() -> None:
     figure, panels = plt.subplots(1, 2, figsize=(13, 6.5), layout="constrained")
     for axes, choice in zip(panels, last.choices, strict=True):
         plot(axes, results, choice)
-    figure.savefig(arguments.out / "methods.png")
+    figure.savefig(arguments.out / "methods.png", bbox_inches="tight")
     print(f"Plot: {arguments.out / 'methods.png'}")
 
 
