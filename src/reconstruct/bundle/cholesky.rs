@@ -108,19 +108,18 @@ mod tests {
 
     #[test]
     fn a_banded_and_a_full_system_are_solved_and_an_indefinite_one_is_refused() {
-        const SIDE: usize = 402;
-        for band in [9, SIDE] {
+        for (side, band, tolerance) in [(36, 9, 1e-9), (36, 36, 1e-9), (402, 9, 1e-7), (402, 402, 1e-7)] {
             let root =
                 DMatrix::from_fn(
-                    SIDE,
-                    SIDE,
+                    side,
+                    side,
                     |r, c| if r.abs_diff(c) < band { ((r * r + 7 * c) as f64).sin() } else { 0.0 },
                 );
             let (matrix, truth) =
-                (&root * root.transpose() + DMatrix::identity(SIDE, SIDE), DVector::from_fn(SIDE, |i, _| i as f64));
+                (&root * root.transpose() + DMatrix::identity(side, side), DVector::from_fn(side, |i, _| i as f64));
             let lower =
-                |sign: f64| Raster::from_fn(SIDE, SIDE, |x, y| if x <= y { sign * matrix[(y, x)] } else { f64::NAN });
-            assert!((Cholesky::new(lower(1.0)).unwrap().solve(&(&matrix * &truth)) - truth).norm() < 1e-7);
+                |sign: f64| Raster::from_fn(side, side, |x, y| if x <= y { sign * matrix[(y, x)] } else { f64::NAN });
+            assert!((Cholesky::new(lower(1.0)).unwrap().solve(&(&matrix * &truth)) - truth).norm() < tolerance);
             assert!(Cholesky::new(lower(-1.0)).is_none());
         }
     }
