@@ -4,6 +4,7 @@ import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
+from scripts.common.results import as_flags
 from scripts.common.timing import Measured, measure
 
 Figures = dict[str, float]
@@ -23,7 +24,7 @@ class Bench:
         """The folder of a changed built-in scene, with `mission` and `truth`. It is rendered only once."""
         folder = self.out / f"{name}-scene"
         if not (folder / "truth/truth.json").exists():
-            flags = [part for change in changes for part in ("--set", change)]
+            flags = as_flags(changes)
             subprocess.run([self.hopmap, "simulate", scene, "-o", folder, *flags], check=True, capture_output=True)
         return folder
 

@@ -11,6 +11,11 @@ pub struct Frame {
 }
 
 impl Frame {
+    /// The colours, or the grey levels as colours.
+    pub fn into_colours(self) -> Raster<[u8; 3]> {
+        self.colour.unwrap_or_else(|| self.grey.map(|level| [(255.0 * level).round() as u8; 3]))
+    }
+
     /// The means of squares of `step` pixels a side. Those that the border cuts are left out.
     pub fn reduced(self, step: usize) -> Self {
         if step == 1 {

@@ -130,7 +130,9 @@ impl Run<'_> {
     ) -> Result<StageResult> {
         // The mark comes first, since a run that stops here leaves a summary that is out of date.
         ledger::note_unfinished(&self.request.out, true)?;
-        self.observer.check_not_stopped(&self.request.out)?;
+        if self.observer.wants_to_stop() {
+            return Err(Error::failed(&self.request.out, "the run was stopped; the next one goes on from here"));
+        }
         self.observer.tell(Event::Started { stage, hop: name_of(hop) });
         let start = Instant::now();
         let writer = StageWriter::new(&self.root(hop), &self.foreign);

@@ -19,8 +19,6 @@ pub mod store;
 pub mod stored;
 mod summary;
 
-use std::path::Path;
-
 use self::doubts::DoubtCollector;
 pub use self::explain::explained;
 use self::lock::{Access, lock};
@@ -64,11 +62,6 @@ pub trait Observer: Sync {
     /// Whether the run is to begin no further stage.
     fn wants_to_stop(&self) -> bool {
         false
-    }
-
-    fn check_not_stopped(&self, folder: &Path) -> Result<()> {
-        let stopped = || Error::failed(folder, "the run was stopped; the next one goes on from here");
-        if self.wants_to_stop() { Err(stopped()) } else { Ok(()) }
     }
 }
 

@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use rayon::prelude::*;
 
 use super::blocks::{Blocks, Candidate, LATTICE_SIDE, SAMPLES};
+use crate::raster::regions::square_around;
 use crate::stats::median;
 
 /// Two views are compared in a block if they share so many samples.
@@ -29,8 +30,7 @@ pub fn level(blocks: &mut Blocks, view_count: usize) {
         let (x, y) = (index % shadowed.width, index / shadowed.width);
         level_block(candidates, &shadowed[(x, y)]);
         // The shadow's edge may reach into the next block.
-        let around = |at: usize, count: usize| at.saturating_sub(1)..(at + 2).min(count);
-        let blocks = || around(y, shadowed.height).flat_map(|y| around(x, shadowed.width).map(move |x| (x, y)));
+        let blocks = || square_around(&shadowed, (x, y), 1);
         candidates.sort_by_cached_key(|candidate| blocks().any(|block| shadowed[block].contains(&candidate.view)));
     });
 }

@@ -1,8 +1,8 @@
 //! The `map` stage merges the aligned hops into one map.
 //!
 //! It reads their clouds and adds them to a [`MapBuilder`]. It writes the merged cloud as PLY and LAZ, and its rasters
-//! as GeoTIFFs; the orthoimage is painted from the frames that `dense` kept. If the mission gives its place on the body, all are written again in a stereographic system. It also
-//! merges the hops' rocks into one catalogue.
+//! as GeoTIFFs; the orthoimage is painted from the frames that `dense` kept. If the mission gives its place on the
+//! body, all are written again in a stereographic system. It also merges the hops' rocks into one catalogue.
 
 use std::path::{Path, PathBuf};
 
@@ -127,7 +127,7 @@ fn merge(run: &Run, clouds: &[PlacedCloud], location: Option<Location>) -> Resul
     Ok(builder)
 }
 
-/// The digits that are dropped are noise, and would double the files.
+/// The digits that are dropped are noise, and do not pack.
 fn rounded_grids(surface: &SurfaceMap) -> [(&'static str, Grid<f32>); 3] {
     const HEIGHT_STEP_CELLS: f64 = 1.0 / 256.0;
     const SIGNIFICANT_BITS: u32 = 11;

@@ -72,7 +72,6 @@ impl<'a> HopViews<'a> {
     }
 
     pub fn picture(&self, frame: usize) -> Result<Raster<[u8; 3]>> {
-        let frame = self.dense.read(&picture_file(frame), decode_frame)?;
-        Ok(frame.colour.unwrap_or_else(|| frame.grey.map(|level| [(255.0 * level + 0.5) as u8; 3])))
+        Ok(self.dense.read(&picture_file(frame), decode_frame)?.into_colours())
     }
 }

@@ -33,8 +33,7 @@ pub(super) fn read_colours(path: &Path) -> Result<(Raster<[u8; 4]>, Option<Place
     if let Ok(Grid { placement, cells }) = geotiff::decode_reduced(&bytes, side_px) {
         return Ok((cells, Some(placement), elevation::crs_of(&bytes).unwrap_or_else(Crs::site)));
     }
-    let frame = read_lone_frame(&path)?;
-    let colours = frame.colour.unwrap_or_else(|| frame.grey.map(|level| [(255.0 * level).round() as u8; 3]));
+    let colours = read_lone_frame(&path)?.into_colours();
     Ok((colours.map(|&[red, green, blue]| [red, green, blue, u8::MAX]), None, Crs::site()))
 }
 
