@@ -1,7 +1,12 @@
 //! Run-time choice of vector instructions.
 //!
-//! Kernels are plain loops that the compiler vectorises once for each instruction set. Sums run over a fixed number of
-//! lanes and nothing is fused, so every processor gives the same bits.
+//! Most kernels are plain loops that the compiler vectorises once for each instruction set; where it does that badly,
+//! they name their vectors. Sums run over a fixed number of lanes and nothing is fused, so every processor gives the
+//! same bits.
+
+use std::ops::{Deref, DerefMut};
+
+use fearless_simd::Level;
 
 /// Runs the block with the widest vector instructions that this processor has. What it calls must be inlined to gain.
 macro_rules! vectorised {
@@ -14,17 +19,31 @@ macro_rules! vectorised {
 }
 pub(crate) use vectorised;
 
+/// The same for a block that names its vectors. It gets the token that `fearless_simd` makes them from.
+macro_rules! with_vectors {
+    ($simd:ident => $body:block) => {
+        fearless_simd::dispatch!($crate::simd::level(), $simd => $body)
+    };
+}
+pub(crate) use with_vectors;
+
+/// The widest vector instructions that this processor has.
+#[inline(always)]
+pub fn level() -> Level {
+    #[cfg(test)]
+    if tests::IS_PLAIN.get() {
+        return Level::baseline();
+    }
+    Level::new()
+}
+
 /// The dispatch behind `vectorised!`. SSE2 and NEON need none, since every processor of their family has them.
 #[inline(always)]
 pub fn with_widest<T>(kernel: impl FnOnce() -> T) -> T {
-    #[cfg(test)]
-    if tests::IS_PLAIN.get() {
-        return kernel();
-    }
     #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
     {
-        use fearless_simd::{Level, Simd};
-        let level = Level::new();
+        use fearless_simd::Simd;
+        let level = level();
         if let Some(avx512) = level.as_avx512() {
             return avx512.vectorize(kernel);
         } else if let Some(avx2) = level.as_avx2() {
@@ -34,7 +53,29 @@ pub fn with_widest<T>(kernel: impl FnOnce() -> T) -> T {
     kernel()
 }
 
-const LANES: usize = 16;
+/// A value that starts on a line of the cache. A vector that straddles two lines takes twice as long to move.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+pub struct Aligned<T>(pub T);
+
+impl<T> Deref for Aligned<T> {
+    type Target = T;
+
+    #[inline(always)]
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
+impl<T> DerefMut for Aligned<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.0
+    }
+}
+
+/// The number of `f32` in the widest vector.
+pub const LANES: usize = 16;
 /// Adding 1.5 x 2²³ to a small `f32` rounds it to a whole number, and leaves that number in the sum's lowest bits.
 const ROUNDING_BIAS: f32 = 12_582_912.0;
 

@@ -1,20 +1,19 @@
-//! Separable filters and changes of resolution. Border values continue outwards.
-//!
-//! `imageproc` has blurs too, but it cuts the Gaussian off at two sigmas and does not choose vector instructions at run
-//! time.
+//! Filters of whole images, and changes of resolution. Border values continue outwards.
 
 use super::Raster;
-use crate::simd::{lanes, vectorised};
+use super::blur::Blur;
 
 pub fn gaussian_blur(image: &Raster<f32>, sigma_px: f32) -> Raster<f32> {
-    let radius = (3.0 * sigma_px).ceil() as usize;
-    let taps: Vec<f32> = (0..=radius).map(|i| (-0.5 * (i as f32 / sigma_px).powi(2)).exp()).collect();
-    let total = 2.0 * taps.iter().sum::<f32>() - taps[0];
-    convolve(image, &taps.iter().map(|tap| tap / total).collect::<Vec<_>>())
+    Blur::gaussian(sigma_px).image(&image.values, (image.width, image.height), 1)
 }
 
 pub fn box_blur(image: &Raster<f32>, radius: usize) -> Raster<f32> {
-    convolve(image, &vec![1.0 / (2 * radius + 1) as f32; radius + 1])
+    Blur::mean(radius).image(&image.values, (image.width, image.height), 1)
+}
+
+/// A Gaussian blur and then [`decimate`], without the rows that it drops.
+pub fn halved(image: &Raster<f32>, sigma_px: f32) -> Raster<f32> {
+    Blur::gaussian(sigma_px).image(&image.values, (image.width, image.height), 2)
 }
 
 /// Keeps every second pixel, so pixel `x` of the result lies at `2x`.
@@ -45,59 +44,6 @@ pub fn doubled(image: &Raster<f32>, width: usize, height: usize) -> Raster<f32> 
         odd.fill(line[image.width - 1]);
     }
     result
-}
-
-/// `taps` run from the centre of a symmetric kernel outwards.
-fn convolve(image: &Raster<f32>, taps: &[f32]) -> Raster<f32> {
-    let width = image.width;
-    let radius = taps.len() - 1;
-    let mut result = Raster::filled(width, image.height, 0.0);
-    let mut padded = vec![0.0; width + 2 * radius];
-    vectorised!({
-        for y in 0..image.height {
-            let rows = |k: usize| (y.saturating_sub(k) * width, (y + k).min(image.height - 1) * width);
-            convolve_line(&mut padded[radius..][..width], &image.values, taps, rows);
-            let (first, last) = (padded[radius], padded[radius + width - 1]);
-            padded[..radius].fill(first);
-            padded[radius + width..].fill(last);
-            convolve_line(result.row_mut(y), &padded, taps, |k| (radius - k, radius + k));
-        }
-    });
-    result
-}
-
-/// Convolves along one axis. `starts(k)` gives the offsets in `values` of the two lines that tap `k` weighs.
-#[inline(always)]
-fn convolve_line(sums: &mut [f32], values: &[f32], taps: &[f32], starts: impl Fn(usize) -> (usize, usize) + Copy) {
-    /// This many sums stay in registers through all taps.
-    const BLOCK: usize = 48;
-    match sums.len().checked_sub(BLOCK) {
-        Some(last) => {
-            for at in (0..sums.len()).step_by(BLOCK) {
-                convolve_block::<BLOCK>(sums, at.min(last), values, taps, starts);
-            }
-        }
-        None => (0..sums.len()).for_each(|at| convolve_block::<1>(sums, at, values, taps, starts)),
-    }
-}
-
-#[inline(always)]
-fn convolve_block<const N: usize>(
-    sums: &mut [f32],
-    at: usize,
-    values: &[f32],
-    taps: &[f32],
-    starts: impl Fn(usize) -> (usize, usize),
-) {
-    let middle = &values[starts(0).0 + at..][..N];
-    let mut block: [f32; N] = lanes(|i| taps[0] * middle[i]);
-    for (k, tap) in taps.iter().enumerate().skip(1) {
-        let (before, after) = (&values[starts(k).0 + at..][..N], &values[starts(k).1 + at..][..N]);
-        for i in 0..N {
-            block[i] += tap * (before[i] + after[i]);
-        }
-    }
-    sums[at..][..N].copy_from_slice(&block);
 }
 
 #[cfg(test)]

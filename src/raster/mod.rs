@@ -1,6 +1,7 @@
 //! Images and maps on a regular grid, and the filters and pyramids that work on them.
 
 mod array;
+pub mod blur;
 pub mod distance;
 pub mod filter;
 pub mod gaps;
@@ -8,6 +9,7 @@ pub mod grid;
 pub mod inpaint;
 pub mod morphology;
 pub mod pyramid;
+pub mod recent_rows;
 pub mod regions;
 pub mod shading;
 pub mod texture;

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::BLOCK_PX;
 use crate::raster::Raster;
-use crate::raster::filter::{decimate, gaussian_blur};
+use crate::raster::filter::{decimate, gaussian_blur, halved};
 use crate::simd::{dot, lanes};
 
 pub const COARSENESS: usize = 4;
@@ -29,7 +29,7 @@ pub struct Sight {
 impl Sight {
     pub fn new(image: &Raster<f32>) -> Self {
         let fine = gaussian_blur(image, 0.8);
-        Self { coarse: decimate(&gaussian_blur(&decimate(&fine), 1.0)), fine }
+        Self { coarse: halved(&decimate(&fine), 1.0), fine }
     }
 
     pub fn holds(&self, pixel: &Vector2<f32>, margin_px: f32) -> bool {

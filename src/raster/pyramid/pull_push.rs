@@ -1,7 +1,9 @@
 //! Pull-push interpolation (Gortler, Grzeszczuk, Szeliski and Cohen, 1996) on a Gaussian pyramid.
 
 use crate::raster::Raster;
-use crate::raster::filter::{decimate, doubled, gaussian_blur};
+use crate::raster::filter::{doubled, halved};
+
+const BLUR_BEFORE_HALVING_PX: f32 = 1.0;
 
 /// The weights of a raster's pixels at ever coarser levels. It serves any number of rasters with those weights.
 pub struct WeightPyramid {
@@ -14,7 +16,9 @@ pub struct WeightPyramid {
 impl WeightPyramid {
     /// Halves the weights until their longer side is at most `coarsest_side_px`.
     pub fn new(weights: Raster<f32>, coarsest_side_px: usize, min_total_weight: f32) -> Self {
-        let coarser = |level: &Raster<f32>| (level.width.max(level.height) > coarsest_side_px).then(|| halved(level));
+        let coarser = |level: &Raster<f32>| {
+            (level.width.max(level.height) > coarsest_side_px).then(|| halved(level, BLUR_BEFORE_HALVING_PX))
+        };
         Self { levels: std::iter::successors(Some(weights), coarser).collect(), min_total_weight }
     }
 
@@ -36,7 +40,7 @@ impl WeightPyramid {
             sums.values.fill(mean);
             return;
         }
-        let mut coarser = halved(sums);
+        let mut coarser = halved(sums, BLUR_BEFORE_HALVING_PX);
         self.pull_push_from(level + 1, &mut coarser, blend);
         let upsampled = doubled(&coarser, sums.width, sums.height);
         for ((sum, &weight), coarser_value) in sums.values.iter_mut().zip(weights).zip(upsampled.values) {
@@ -55,10 +59,6 @@ pub fn filled_means(mut sums: Raster<f32>, weights: Raster<f32>, prior_weight: f
         (sum + prior_weight * coarser_value) / (weight + prior_weight)
     });
     sums
-}
-
-fn halved(image: &Raster<f32>) -> Raster<f32> {
-    decimate(&gaussian_blur(image, 1.0))
 }
 
 #[cfg(test)]

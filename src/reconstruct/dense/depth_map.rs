@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::refine::Evidence;
 use super::rig::{DARK_LEVEL, Rig, View};
 use crate::raster::Raster;
+use crate::raster::blur::Blur;
 use crate::raster::filter::{box_blur, gaussian_blur};
 use crate::reconstruct::frames::footage::Footage;
 use crate::simd::{at_least, at_most, cross, exp, lanes, nearest, vectorised};
@@ -118,14 +119,16 @@ fn run(image: &Raster<f32>, x: usize, y: usize) -> &[f32; RUN_PX] {
 impl<'a> Fields<'a> {
     fn new(rig: &'a Rig, view: &'a View, surface: &Raster<f32>, evidence: &Evidence, rows: &Range<usize>) -> Self {
         let surface = surface.cropped_to(rows);
-        let relief = surface.zip_map(&gaussian_blur(&surface, 2.0), |here, mean| here - mean);
+        let size = (surface.width, surface.height);
+        let mut relief = gaussian_blur(&surface, 2.0);
+        relief.values.iter_mut().zip(&surface.values).for_each(|(mean, here)| *mean = here - *mean);
         Self {
             rig,
             view,
             top: rows.start,
             smoothed: gaussian_blur(&surface, 1.0),
-            weight: box_blur(&evidence.weight.cropped_to(rows), 2),
-            correlation: box_blur(&evidence.correlation.cropped_to(rows), 1),
+            weight: Blur::mean(2).image(evidence.weight.rows(rows), size, 1),
+            correlation: Blur::mean(1).image(evidence.correlation.rows(rows), size, 1),
             // A rock draws on every window that touches it, and smoothing passes that on.
             roughness: box_blur(&box_blur(&relief.map(|steps| steps * steps), 2), 4),
             relief,
