@@ -2,6 +2,9 @@
 
 use crate::raster::Raster;
 
+/// Frames with a shorter side cannot be matched.
+pub const MIN_SIDE_PX: usize = 64;
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Frame {
     /// The brightness at the file's full depth; 1 is the largest value that its sample type holds.

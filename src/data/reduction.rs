@@ -3,13 +3,11 @@
 use nalgebra::Vector2;
 
 use super::calibration::CameraPrior;
+use super::frame::MIN_SIDE_PX;
 use super::model::Model;
 use super::tracks::Track;
 use crate::geometry::camera::Camera;
 use crate::geometry::intrinsics::CENTRE;
-
-/// A frame is not halved to a shorter side than this.
-const LEAST_SIDE_PX: usize = 64;
 
 /// Each square of `step` pixels a side becomes one pixel. The squares that the frame's edge cuts are left out.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -22,7 +20,7 @@ impl Reduction {
     /// Halves a frame until its longer side is at most `max_side_px`.
     pub fn to_fit((width, height): (usize, usize), max_side_px: usize) -> Self {
         let mut step = 1;
-        while width.max(height) / step > max_side_px && width.min(height) / (2 * step) >= LEAST_SIDE_PX {
+        while width.max(height) / step > max_side_px && width.min(height) / (2 * step) >= MIN_SIDE_PX {
             step *= 2;
         }
         Self { step }

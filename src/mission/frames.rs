@@ -11,7 +11,7 @@ use super::entry::read_file;
 use super::folder::{Listing, natural_key};
 use super::video::{OpenVideo, VideoRecord};
 use super::{FrameEntry, Hop, MISSION_FILE, Mirrored, Source};
-use crate::data::frame::Frame;
+use crate::data::frame::{Frame, MIN_SIDE_PX};
 use crate::error::{Error, Fault, Result};
 use crate::formats::image::{self, Format};
 use crate::formats::label::Stamp;
@@ -19,7 +19,6 @@ use crate::formats::path::inner_path;
 use crate::formats::samples::{Samples, Shape};
 use crate::formats::{Outcome, files};
 use crate::raster::Raster;
-use crate::reconstruct::frames::footage::MIN_SIDE_PX;
 
 const CHANGED: &str = "the file has changed since the mission was read; run again";
 

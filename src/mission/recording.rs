@@ -10,11 +10,11 @@ use super::video::{OpenVideo, Scan, VideoRecord};
 use super::{FrameEntry, Hop, Settings, Source};
 use crate::data::calibration::CameraPrior;
 use crate::data::frame::Frame;
+use crate::data::frame::MIN_SIDE_PX;
 use crate::error::Fault;
 use crate::formats::files::sha256_hex;
 use crate::formats::video;
 use crate::geometry::camera::{Camera, GUESSED_FOCAL_SHARE, Lens};
-use crate::reconstruct::frames::footage::MIN_SIDE_PX;
 use crate::reconstruct::recording::{Excerpt, MotionMeter, SEARCH_SIDE_PX, THUMBNAIL_SIDE_PX, Timeline, find_flights};
 
 /// Raise it when a change of code changes how a recording is cut, so that stored cuts are made again.

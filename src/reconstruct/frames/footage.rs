@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::brightness::bright_level;
 use crate::data::frame::Frame;
 use crate::raster::Raster;
-use crate::raster::filter::{decimate, gaussian_blur};
+use crate::raster::filter::{gaussian_blur, halved};
 use crate::raster::inpaint::Inpainter;
 use crate::raster::texture::Texture;
 
@@ -19,8 +19,6 @@ const BRIGHTNESS_STRIDE: usize = 61;
 const BASE_BLUR_PX: f32 = 0.35;
 const BLUR_BEFORE_HALVING_PX: f32 = 1.1;
 const SMALLEST_LEVEL_PX: usize = 24;
-/// Frames with a shorter side cannot be matched.
-pub const MIN_SIDE_PX: usize = 64;
 
 /// One frame's pyramid of grey levels, and its colours if it has any.
 pub struct FramePyramid {
@@ -38,7 +36,7 @@ impl FramePyramid {
         let mut level = gaussian_blur(&grey, BASE_BLUR_PX);
         let mut levels = vec![Texture::new(&level)];
         while level.width.min(level.height) >= 2 * SMALLEST_LEVEL_PX {
-            level = decimate(&gaussian_blur(&level, BLUR_BEFORE_HALVING_PX));
+            level = halved(&level, BLUR_BEFORE_HALVING_PX);
             levels.push(Texture::new(&level));
         }
         Self { levels, colour }
