@@ -2,10 +2,11 @@
 //!
 //! The change of disparity between neighbours is drawn towards the local slope, not towards zero, so slanted ground
 //! costs nothing. Changes far from that slope are edges, and are drawn less and less. The linear system is
-//! solved by Jacobi iterations with momentum.
+//! solved by Jacobi iterations with momentum. Each step follows a few rows behind the one before it, while those rows
+//! are still in the cache.
 
-use crate::raster::Raster;
-use crate::raster::filter::box_blur;
+use crate::raster::blur::Blur;
+use crate::raster::recent_rows::RecentRows;
 use crate::simd::{at_least, at_most, vectorised};
 
 const ITERATIONS: usize = 12;
@@ -15,125 +16,201 @@ const MAX_MOVE: f32 = 0.8;
 /// How far the change between neighbours may stray from the local slope: in steps, and as a share of that slope.
 const LEVEL_TOLERANCE: f32 = 0.1;
 const SLANT_TOLERANCE: f32 = 0.2;
-
-/// The springs that tie each pixel to the next one along an axis.
-struct Ties {
-    strength: Vec<f32>,
-    /// The strength times the change of disparity beyond the local slope.
-    strain: Vec<f32>,
-}
+/// The local slope is a mean over a square of the first radius, and then of the second.
+const SLOPE_RADII: [usize; 2] = [5, 4];
+const SLOPE_LAG: usize = SLOPE_RADII[0] + SLOPE_RADII[1];
 
 /// Moves the surface as the images' `weight` and `pull` ask, as far as the ties between neighbours allow.
 pub fn smooth_towards(surface: &mut [f32], width: usize, weight: &[f32], pull: &[f32]) {
-    let count = surface.len();
-    let [across, down] = ties(surface, width);
-    // The moves are padded by a row at each end, so that every pixel has four neighbours.
-    let [mut moves, mut earlier] = [(); 2].map(|()| vec![0.0; count + 2 * width]);
-    let mut forces = vec![0.0; count];
-    let mut inverse_diagonal = vec![0.0; count];
+    let height = surface.len() / width;
+    let [mut across, mut down] = [(); 2].map(|()| Slopes::new(width, height));
+    let mut system = System::new(width);
+    let span = |y: usize| y * width..(y + 1) * width;
     vectorised!({
-        let [right, left, below, above] = four_ties(&across.strength, &down.strength, width, count);
-        let [to_right, to_left, to_below, to_above] = four_ties(&across.strain, &down.strain, width, count);
-        // Slices of one known length let the compiler drop the bounds checks.
-        let weight = &weight[..count];
-        let pull = &pull[..count];
-        let forces = &mut forces[..count];
-        let inverse_diagonal = &mut inverse_diagonal[..count];
-        for i in 0..count {
-            forces[i] = at_most(at_least(pull[i], -MAX_MOVE * weight[i]), MAX_MOVE * weight[i]) + to_right[i]
-                - to_left[i]
-                + to_below[i]
-                - to_above[i];
-            inverse_diagonal[i] = 1.0 / (weight[i] + right[i] + left[i] + below[i] + above[i] + 1e-3);
-        }
-        // Each iteration follows one row behind the one before it, while that row is still in the cache.
-        let height = count / width;
-        for front in 0..height + ITERATIONS {
-            for iteration in (front + 1).saturating_sub(height)..ITERATIONS.min(front + 1) {
-                let first = (front - iteration) * width;
-                let (now, next) = if iteration % 2 == 0 { (&moves, &mut earlier) } else { (&earlier, &mut moves) };
-                let at = |start: usize| &now[first + start..][..width];
-                let here = at(width);
-                let (east, west) = (at(width + 1), at(width - 1));
-                let (south, north) = (at(2 * width), at(0));
-                let next = &mut next[first + width..][..width];
-                let (right, left) = (&right[first..][..width], &left[first..][..width]);
-                let (below, above) = (&below[first..][..width], &above[first..][..width]);
-                let (forces, inverse_diagonal) = (&forces[first..][..width], &inverse_diagonal[first..][..width]);
-                for i in 0..width {
-                    let pulled = right[i] * east[i] + left[i] * west[i] + below[i] * south[i] + above[i] * north[i];
-                    next[i] = (forces[i] + pulled) * inverse_diagonal[i] + MOMENTUM * (here[i] - next[i]);
+        for front in 0..height + SLOPE_LAG + ITERATIONS {
+            let behind = |lag: usize| front.checked_sub(lag).filter(|&y| y < height);
+            if front < height {
+                let (row, changes) = (&surface[span(front)], across.changes.row_mut(front));
+                subtract(&row[1..], row, changes);
+                changes[width - 1] = changes[width - 2];
+                subtract(&surface[span((front + 1).min(height - 1))], row, down.changes.row_mut(front));
+            }
+            across.advance(front);
+            down.advance(front);
+            if let Some(y) = behind(SLOPE_LAG) {
+                system.add_row(y, &across, &down, &weight[span(y)], &pull[span(y)]);
+            }
+            for iteration in 0..ITERATIONS {
+                if let Some(y) = behind(SLOPE_LAG + iteration) {
+                    system.iterate(y, iteration);
                 }
+            }
+            if let Some(y) = behind(SLOPE_LAG + ITERATIONS - 1) {
+                let moves = system.moves[ITERATIONS % 2].row(y + 1);
+                surface[span(y)].iter_mut().zip(moves).for_each(|(value, change)| *value += change);
             }
         }
     });
-    const { assert!(ITERATIONS.is_multiple_of(2), "the last iteration must write to `moves`") };
-    surface.iter_mut().zip(&moves[width..]).for_each(|(value, change)| *value += change);
 }
 
-/// Each pixel's ties to the right, left, below and above.
 #[inline(always)]
-fn four_ties<'a>(across: &'a [f32], down: &'a [f32], width: usize, count: usize) -> [&'a [f32]; 4] {
-    [&across[width..][..count], &across[width - 1..][..count], &down[width..][..count], &down[..count]]
+fn subtract(next: &[f32], here: &[f32], changes: &mut [f32]) {
+    for (change, (next, here)) in changes.iter_mut().zip(next.iter().zip(here)) {
+        *change = next - here;
+    }
 }
 
-/// The ties across and down, each with a row of zeros in front. None leads out of the image.
-fn ties(surface: &[f32], width: usize) -> [Ties; 2] {
-    let mut changes_across = forward_differences(surface, width, 1);
-    changes_across.values.chunks_exact_mut(width).for_each(|row| row[width - 1] = row[width - 2]);
-    let changes_down = forward_differences(surface, width, width);
-    let (slope_across, slope_down) = (local_slope(&changes_across), local_slope(&changes_down));
-
-    let mut across = Ties::along(&changes_across, &slope_across, &slope_down);
-    for values in [&mut across.strength, &mut across.strain] {
-        values.chunks_exact_mut(width).for_each(|row| row[width - 1] = 0.0);
-    }
-    let mut down = Ties::along(&changes_down, &slope_down, &slope_across);
-    for values in [&mut down.strength, &mut down.strain] {
-        values[surface.len()..].fill(0.0);
-    }
-    [across, down]
+/// The changes between neighbours along one axis, and their mean around each pixel with jumps cut down to size.
+struct Slopes {
+    height: usize,
+    changes: RecentRows,
+    clipped: RecentRows,
+    /// The changes, held near the mean of the clipped ones.
+    tamed: RecentRows,
+    blurs: [Blur; 2],
+    /// The local slope, `SLOPE_LAG` rows behind the latest changes.
+    slope: Vec<f32>,
 }
 
-/// The change from each value to the one `stride` further on; zero where there is none.
-fn forward_differences(surface: &[f32], width: usize, stride: usize) -> Raster<f32> {
-    let mut values = Vec::with_capacity(surface.len());
-    values.extend(surface[stride..].iter().zip(surface).map(|(next, here)| next - here));
-    values.resize(surface.len(), 0.0);
-    Raster { width, height: surface.len() / width, values }
+impl Slopes {
+    fn new(width: usize, height: usize) -> Self {
+        let [changes, clipped, tamed] = [(); 3].map(|()| RecentRows::new(width));
+        Self { height, changes, clipped, tamed, blurs: SLOPE_RADII.map(Blur::mean), slope: vec![0.0; width] }
+    }
+
+    /// Call it for each row once its changes are there, and for `SLOPE_LAG` more.
+    #[inline(always)]
+    fn advance(&mut self, front: usize) {
+        let behind = |lag: usize| front.checked_sub(lag).filter(|&y| y < self.height);
+        if let Some(y) = behind(0) {
+            for (clipped, change) in self.clipped.row_mut(y).iter_mut().zip(self.changes.row(y)) {
+                *clipped = change.clamp(-3.0, 3.0);
+            }
+        }
+        if let Some(y) = behind(SLOPE_RADII[0]) {
+            let means = self.tamed.row_mut(y);
+            self.blurs[0].row(&self.clipped, y, self.height, means);
+            for (mean, change) in means.iter_mut().zip(self.changes.row(y)) {
+                *mean += (change - *mean).clamp(-0.7, 0.7);
+            }
+        }
+        if let Some(y) = behind(SLOPE_LAG) {
+            self.blurs[1].row(&self.tamed, y, self.height, &mut self.slope);
+        }
+    }
+}
+
+/// The springs that tie each pixel to the next one along an axis.
+struct Ties {
+    strength: RecentRows,
+    /// The strength times the change of disparity beyond the local slope.
+    strain: RecentRows,
 }
 
 impl Ties {
-    /// `changes` and `slope` are along the ties' axis, and `cross_slope` is along the other.
-    fn along(changes: &Raster<f32>, slope: &Raster<f32>, cross_slope: &Raster<f32>) -> Self {
-        let width = changes.width;
-        let count = changes.values.len();
-        let mut ties = Self { strength: vec![0.0; count + width], strain: vec![0.0; count + width] };
-        vectorised!({
-            let strength = &mut ties.strength[width..][..count];
-            let strain = &mut ties.strain[width..][..count];
-            let change = &changes.values[..count];
-            let (own, other) = (&slope.values[..count], &cross_slope.values[..count]);
-            for i in 0..count {
-                // At a grazing angle a small bump changes the range by much.
-                let squared_tolerance =
-                    LEVEL_TOLERANCE.powi(2) + SLANT_TOLERANCE.powi(2) * (own[i] * own[i] + 0.25 * other[i] * other[i]);
-                let excess = change[i] - own[i];
-                strength[i] = 1.0 / (squared_tolerance + excess * excess);
-                strain[i] = strength[i] * excess;
-            }
-        });
-        ties
+    /// `own` is along the ties' axis. The pixels from column `tied` on get no tie, since it would leave the image.
+    #[inline(always)]
+    fn set_row(&mut self, y: usize, own: &Slopes, other: &Slopes, tied: usize) {
+        let (strength, strain) = (self.strength.row_mut(y + 1), self.strain.row_mut(y + 1));
+        // Slices of one known length let the compiler drop the bounds checks.
+        let count = strength.len();
+        let (strain, change) = (&mut strain[..count], &own.changes.row(y)[..count]);
+        let (own, other) = (&own.slope[..count], &other.slope[..count]);
+        for i in 0..count {
+            // At a grazing angle a small bump changes the range by much.
+            let squared_tolerance =
+                LEVEL_TOLERANCE.powi(2) + SLANT_TOLERANCE.powi(2) * (own[i] * own[i] + 0.25 * other[i] * other[i]);
+            let excess = change[i] - own[i];
+            strength[i] = 1.0 / (squared_tolerance + excess * excess);
+            strain[i] = strength[i] * excess;
+        }
+        strength[tied..].fill(0.0);
+        strain[tied..].fill(0.0);
     }
 }
 
-/// The mean change around each pixel, with jumps cut down to size.
-fn local_slope(changes: &Raster<f32>) -> Raster<f32> {
-    let mut clipped = box_blur(&changes.map(|change| change.clamp(-3.0, 3.0)), 5);
-    clipped
-        .values
-        .iter_mut()
-        .zip(&changes.values)
-        .for_each(|(mean, change)| *mean += (change - *mean).clamp(-0.7, 0.7));
-    box_blur(&clipped, 4)
+/// The equations of the rows in work. Row `y` is kept at `y + 1`, so that the first has zeros above it.
+struct System {
+    across: Ties,
+    down: Ties,
+    forces: RecentRows,
+    inverse_diagonal: RecentRows,
+    /// The moves after an even number of iterations, and after an odd one.
+    moves: [RecentRows; 2],
+}
+
+/// A row's ties to the right, left, below and above.
+#[inline(always)]
+fn four_ties<'a>(across: &'a RecentRows, down: &'a RecentRows, y: usize, count: usize) -> [&'a [f32]; 4] {
+    let (right, left) = (across.row(y + 1), across.shifted_row(y + 1, -1));
+    [&right[..count], &left[..count], &down.row(y + 1)[..count], &down.row(y)[..count]]
+}
+
+impl System {
+    fn new(width: usize) -> Self {
+        let rows = || RecentRows::new(width);
+        let ties = || Ties { strength: rows(), strain: rows() };
+        Self { across: ties(), down: ties(), forces: rows(), inverse_diagonal: rows(), moves: [rows(), rows()] }
+    }
+
+    #[inline(always)]
+    fn add_row(&mut self, y: usize, across: &Slopes, down: &Slopes, weight: &[f32], pull: &[f32]) {
+        let count = weight.len();
+        self.across.set_row(y, across, down, count - 1);
+        self.down.set_row(y, down, across, if y + 1 < down.height { count } else { 0 });
+        self.moves.iter_mut().for_each(|moves| moves.row_mut(y + 2).fill(0.0));
+        let [to_right, to_left, to_below, to_above] = four_ties(&self.across.strain, &self.down.strain, y, count);
+        let (forces, pull) = (&mut self.forces.row_mut(y + 1)[..count], &pull[..count]);
+        for i in 0..count {
+            let by_images = at_most(at_least(pull[i], -MAX_MOVE * weight[i]), MAX_MOVE * weight[i]);
+            forces[i] = by_images + to_right[i] - to_left[i] + to_below[i] - to_above[i];
+        }
+        let [right, left, below, above] = four_ties(&self.across.strength, &self.down.strength, y, count);
+        let inverse_diagonal = &mut self.inverse_diagonal.row_mut(y + 1)[..count];
+        for i in 0..count {
+            inverse_diagonal[i] = 1.0 / (weight[i] + right[i] + left[i] + below[i] + above[i] + 1e-3);
+        }
+    }
+
+    #[inline(always)]
+    fn iterate(&mut self, y: usize, iteration: usize) {
+        let [even, odd] = &mut self.moves;
+        let (now, next) = if iteration.is_multiple_of(2) { (even, odd) } else { (odd, even) };
+        let next = next.row_mut(y + 1);
+        let count = next.len();
+        let at = |y: usize, shift: isize| &now.shifted_row(y, shift)[..count];
+        let [here, east, west, south, north] = [at(y + 1, 0), at(y + 1, 1), at(y + 1, -1), at(y + 2, 0), at(y, 0)];
+        let [right, left, below, above] = four_ties(&self.across.strength, &self.down.strength, y, count);
+        let (forces, inverse_diagonal) = (&self.forces.row(y + 1)[..count], &self.inverse_diagonal.row(y + 1)[..count]);
+        for i in 0..count {
+            let pulled = right[i] * east[i] + left[i] * west[i] + below[i] * south[i] + above[i] * north[i];
+            next[i] = (forces[i] + pulled) * inverse_diagonal[i] + MOMENTUM * (here[i] - next[i]);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::raster::Raster;
+
+    #[test]
+    fn noise_goes_while_a_slope_and_a_jump_stay() {
+        let truth = Raster::from_fn(70, 60, |x, y| 0.05 * x as f32 + 0.1 * y as f32 + if x < 30 { 0.0 } else { 8.0 });
+        let mut surface = Raster::from_fn(70, 60, |x, y| truth[(x, y)] + 0.03 * ((x * x + 7 * x * y) as f32).sin());
+        let error = |surface: &Raster<f32>| {
+            let inner = (10..50).flat_map(|y| (0..70).map(move |x| (x, y)));
+            inner.map(|pixel| (surface[pixel] - truth[pixel]).powi(2)).sum::<f32>()
+        };
+        let before = error(&surface);
+        smooth_towards(&mut surface.values, 70, &[20.0; 4200], &[0.0; 4200]);
+        assert!(error(&surface) < before / 2.0, "{} after {before}", error(&surface));
+    }
+
+    #[test]
+    fn level_ground_moves_as_far_as_strong_evidence_asks_in_every_row() {
+        let mut surface = [5.0; 20 * 50];
+        smooth_towards(&mut surface, 20, &[1000.0; 1000], &[500.0; 1000]);
+        assert!(surface.iter().all(|disparity| (disparity - 5.5).abs() < 0.03), "{surface:?}");
+    }
 }
