@@ -39,6 +39,7 @@ impl Texture {
         f32::from(self.steps[y * self.width + x]) / STEPS_PER_LEVEL
     }
 
+    #[inline(always)]
     pub fn run(&self, columns: Range<usize>, y: usize) -> impl Iterator<Item = f32> {
         self.steps[y * self.width..][columns].iter().map(|&steps| f32::from(steps) / STEPS_PER_LEVEL)
     }
@@ -59,15 +60,15 @@ impl Texture {
         }
     }
 
-    /// Takes `ROWS` lines of bilinear samples at whole steps from `corner`. Border values continue outwards.
+    /// Takes `count` lines of bilinear samples at whole steps from `corner`. Border values continue outwards.
     #[inline(always)]
-    pub fn window<const ROWS: usize>(&self, corner: Vector2<f32>) -> [[f32; WINDOW]; ROWS] {
+    pub fn window<const ROWS: usize>(&self, corner: Vector2<f32>, count: usize) -> [[f32; WINDOW]; ROWS] {
         let (left, top) = (corner.x.floor(), corner.y.floor());
         let (across, down) = (corner.x - left, corner.y - top);
         let (left, top) = (left as i32 as isize, top as i32 as isize);
         let mut window = [[0.0; WINDOW]; ROWS];
         let mut upper = self.line_between_columns(left, top, across);
-        for (y, line) in (top + 1..).zip(&mut window) {
+        for (y, line) in (top + 1..).zip(&mut window[..count]) {
             let lower = self.line_between_columns(left, y, across);
             *line = lanes(|i| (upper[i] + down * (lower[i] - upper[i])) / STEPS_PER_LEVEL);
             upper = lower;
@@ -111,19 +112,19 @@ fn between_columns(pair: u32, across: f32) -> (f32, f32) {
 }
 
 /// The four pixels around each of `N` places. Use it inside `vectorised!`, and keep it between calls.
+#[repr(C, align(64))]
 pub struct Samples<const N: usize> {
     across: [f32; N],
     down: [f32; N],
     index: [u32; N],
     /// The upper two pixels, and the lower two. The left one is in the low half.
-    upper: [u32; N],
-    lower: [u32; N],
+    pairs: [[u32; 2]; N],
 }
 
 impl<const N: usize> Samples<N> {
     #[inline(always)]
     pub fn new() -> Self {
-        Self { across: [0.0; N], down: [0.0; N], index: [0; N], upper: [0; N], lower: [0; N] }
+        Self { across: [0.0; N], down: [0.0; N], index: [0; N], pairs: [[0; 2]; N] }
     }
 
     /// Fetches the pixels around each `place(i)`. Border values continue outwards.
@@ -167,16 +168,9 @@ impl<const N: usize> Samples<N> {
         let last = steps.len().checked_sub(2).and_then(|pair| pair.checked_sub(width));
         let Some(last) = last.and_then(|last| u32::try_from(last).ok()) else { return };
         self.index = lanes(|i| self.index[i].min(last));
-        for i in 0..N {
-            // SAFETY: The index is at most `last`, so the pair there and the one a row below lie in `steps`. A check
-            // for each sample does not vectorise as the clamp above does, and doubles this loop's instructions.
-            let [upper, lower] = unsafe {
-                let first = steps.as_ptr().add(self.index[i] as usize);
-                [first.cast::<u32>().read_unaligned(), first.add(width).cast::<u32>().read_unaligned()]
-            };
-            let turn = if cfg!(target_endian = "big") { 16 } else { 0 };
-            (self.upper[i], self.lower[i]) = (upper.rotate_left(turn), lower.rotate_left(turn));
-        }
+        // SAFETY: No index is over `last`, so the pair there and the one a row below lie in `steps`. A check for each
+        // sample does not vectorise as the clamp above does, and doubles the instructions of the fetch.
+        unsafe { fetch_pairs([steps, &steps[width..]], &self.index, &mut self.pairs) }
     }
 
     #[inline(always)]
@@ -187,11 +181,29 @@ impl<const N: usize> Samples<N> {
     /// The bilinear grey level of sample `i`, and its derivatives by x and y.
     #[inline(always)]
     pub fn level_and_gradient(&self, i: usize) -> (f32, f32, f32) {
-        let (upper, upper_by_x) = between_columns(self.upper[i], self.across[i]);
-        let (lower, lower_by_x) = between_columns(self.lower[i], self.across[i]);
+        let (upper, upper_by_x) = between_columns(self.pairs[i][0], self.across[i]);
+        let (lower, lower_by_x) = between_columns(self.pairs[i][1], self.across[i]);
         let by_x = upper_by_x + self.down[i] * (lower_by_x - upper_by_x);
         let by_y = lower - upper;
         ((upper + self.down[i] * by_y) / STEPS_PER_LEVEL, by_x / STEPS_PER_LEVEL, by_y / STEPS_PER_LEVEL)
+    }
+}
+
+/// Reads two pixels of each of the `rows` at each index, which must lie at least two before their ends.
+///
+/// Inlined into a vector kernel this would become gather instructions, which take twice as long as plain loads.
+#[inline(never)]
+unsafe fn fetch_pairs<const N: usize>(rows: [&[u16]; 2], indices: &[u32; N], pairs: &mut [[u32; 2]; N]) {
+    const UNROLLED: usize = 4;
+    const { assert!(N.is_multiple_of(UNROLLED)) };
+    let turn = if cfg!(target_endian = "big") { 16 } else { 0 };
+    for (indices, pairs) in indices.as_chunks::<UNROLLED>().0.iter().zip(pairs.as_chunks_mut::<UNROLLED>().0) {
+        for (&index, pairs) in indices.iter().zip(pairs) {
+            for (pair, row) in pairs.iter_mut().zip(rows) {
+                // SAFETY: The caller has bounded the index.
+                *pair = unsafe { row.as_ptr().add(index as usize).cast::<u32>().read_unaligned() }.rotate_left(turn);
+            }
+        }
     }
 }
 
@@ -222,7 +234,7 @@ mod tests {
         }
         let wide = Raster::from_fn(30, 7, |x, y| ((x * 31 + y * 17) % 40) as f32);
         for corner in [Vector2::new(-2.3, -1.6), Vector2::new(3.25, 1.5), Vector2::new(20.0, 4.5)] {
-            let window = vectorised!({ Texture::new(&wide).window::<4>(corner) });
+            let window = vectorised!({ Texture::new(&wide).window::<4>(corner, 4) });
             for (i, level) in window.as_flattened().iter().enumerate() {
                 assert!((level - wide.sample(corner.x + (i % 16) as f32, corner.y + (i / 16) as f32)).abs() < 1e-3);
             }

@@ -65,6 +65,7 @@ pub struct Alignment {
 }
 
 /// A patch of `N` samples whose warp has `P` parameters.
+#[repr(C, align(64))]
 pub struct Patch<const N: usize, const P: usize> {
     /// The grey levels, brought to zero mean and unit norm.
     values: [f32; N],
@@ -128,9 +129,9 @@ impl<const N: usize, const P: usize> Patch<N, P> {
     fn levels_and_gradients(image: &Texture, centre: Vector2<f32>) -> ([f32; N], [[f32; N]; 2]) {
         let side = const { N.isqrt() };
         let corner = centre.add_scalar(Self::OFFSETS[0][0]);
-        let here = image.window::<MAX_SIDE>(corner);
-        let left = image.window::<MAX_SIDE>(corner - Vector2::x() / 2.0);
-        let above = image.window::<{ MAX_SIDE + 1 }>(corner - Vector2::y() / 2.0);
+        let here = image.window::<MAX_SIDE>(corner, side);
+        let left = image.window::<MAX_SIDE>(corner - Vector2::x() / 2.0, side);
+        let above = image.window::<{ MAX_SIDE + 1 }>(corner - Vector2::y() / 2.0, side + 1);
         let mut levels = [0.0; N];
         let mut gradients = [[0.0; N]; 2];
         for y in 0..side {
