@@ -3,9 +3,12 @@
 //!
 //! Six paths run down and up the image, straight and slanted, so that whole rows are done at once.
 
+use fearless_simd::prelude::*;
+use fearless_simd::{u16x16, u16x32};
+
 use super::sweep::Costs;
 use crate::raster::Raster;
-use crate::simd::vectorised;
+use crate::simd::{at_least, vectorised, with_vectors};
 
 /// The number of columns that each path moves with a row.
 const SLANTS: [isize; 3] = [-2, 0, 2];
@@ -18,31 +21,99 @@ const PAD: usize = 2;
 /// The cost of the steps beyond the sweep's ends, which no path takes.
 const UNREACHABLE: u16 = 10_000;
 
-/// Each pixel's best offset from the surface, in steps and fractions of a step.
+/// Each pixel's best offset from the surface, in steps and fractions of a step. Rows must have 16 pixels or more.
 pub fn best_offsets(costs: &Costs) -> Raster<f32> {
-    let width = costs.rows.width;
-    let steps = costs.steps;
+    let (width, steps) = (costs.rows.width, costs.steps);
     let height = costs.rows.height / steps;
-    let mut totals = Raster::filled(width, height * steps, 0u16);
+    let span = |y: usize| y * steps * width..(y + 1) * steps * width;
+    let (zeros, mut totals) = (vec![0; steps * width], vec![0; steps * width]);
+    let mut downward = Vec::with_capacity(costs.rows.values.len());
+    let mut paths = Paths::new(width, steps);
+    for y in 0..height {
+        paths.advance(&costs.rows.values[span(y)], &zeros, &mut totals);
+        downward.extend_from_slice(&totals);
+    }
     let mut offsets = Raster::filled(width, height, 0.0);
-    vectorised!({
-        for is_downward in [true, false] {
-            let mut paths = SLANTS.map(|_| [PathCosts::new(width, steps), PathCosts::new(width, steps)]);
-            for k in 0..height {
-                let y = if is_downward { k } else { height - 1 - k };
-                let costs = &costs.rows.values[y * steps * width..];
-                let totals = &mut totals.values[y * steps * width..][..steps * width];
-                for ([before, now], slant) in paths.iter_mut().zip(SLANTS) {
-                    now.advance(before, PAD.wrapping_add_signed(slant), costs, totals);
-                    std::mem::swap(before, now);
+    let mut paths = Paths::new(width, steps);
+    for y in (0..height).rev() {
+        paths.advance(&costs.rows.values[span(y)], &downward[span(y)], &mut totals);
+        vectorised!({ pick_best(&totals, offsets.row_mut(y)) });
+    }
+    offsets
+}
+
+/// The paths of each slant that run one way, up to the row before and up to this one.
+struct Paths {
+    before: [PathCosts; 3],
+    now: [PathCosts; 3],
+}
+
+impl Paths {
+    fn new(width: usize, steps: usize) -> Self {
+        let [before, now] = [(); 2].map(|()| SLANTS.map(|_| PathCosts::new(width, steps)));
+        Self { before, now }
+    }
+
+    /// Extends the paths by a row with these costs. `totals` gets theirs, added to the `others`.
+    fn advance(&mut self, costs: &[u8], others: &[u16], totals: &mut [u16]) {
+        let is_wide = self.width() >= 32;
+        with_vectors!(simd => {
+            match is_wide {
+                true => self.advance_by::<_, u16x32<_>>(simd, costs, others, totals),
+                false => self.advance_by::<_, u16x16<_>>(simd, costs, others, totals),
+            }
+        });
+        std::mem::swap(&mut self.before, &mut self.now);
+    }
+
+    fn width(&self) -> usize {
+        self.now[0].least.len() - 2 * PAD
+    }
+
+    #[inline(always)]
+    fn advance_by<S: Simd, V>(&mut self, simd: S, costs: &[u8], others: &[u16], totals: &mut [u16])
+    where
+        V: SimdInt<S, Element = u16>,
+    {
+        let width = self.width();
+        let (stride, steps) = (width + 2 * PAD, costs.len() / width);
+        let unreachable = V::splat(simd, UNREACHABLE);
+        // The last vector overlaps the one before it.
+        for x in (0..width).step_by(V::LEN).map(|x| x.min(width - V::LEN)) {
+            let from = SLANTS.map(|slant| (x + PAD).wrapping_add_signed(slant));
+            let [mut farther, mut same, mut least_before, mut least] = [[unreachable; 3]; 4];
+            for k in 0..3 {
+                same[k] = load(simd, &self.before[k].costs.values, stride + from[k]);
+                least_before[k] = load(simd, &self.before[k].least, from[k]);
+            }
+            for step in 0..steps {
+                let at = step * width + x;
+                let own = &costs[at..][..V::LEN];
+                let own = V::from_fn(
+                    simd,
+                    #[inline(always)]
+                    |i| own[i].into(),
+                );
+                let mut total: V = load(simd, others, at);
+                for k in 0..3 {
+                    let nearer: V = load(simd, &self.before[k].costs.values, (step + 2) * stride + from[k]);
+                    let cheapest = same[k].min(farther[k].min(nearer) + SLOPE_COST).min(least_before[k] + JUMP_COST);
+                    let now = own + cheapest - least_before[k];
+                    now.store_slice(&mut self.now[k].costs.values[(step + 1) * stride + PAD + x..][..V::LEN]);
+                    (farther[k], same[k], least[k], total) = (same[k], nearer, least[k].min(now), total + now);
                 }
-                if !is_downward {
-                    pick_best(totals, offsets.row_mut(y));
-                }
+                total.store_slice(&mut totals[at..][..V::LEN]);
+            }
+            for (path, least) in self.now.iter_mut().zip(least) {
+                least.store_slice(&mut path.least[PAD + x..][..V::LEN]);
             }
         }
-    });
-    offsets
+    }
+}
+
+#[inline(always)]
+fn load<S: Simd, V: SimdBase<S>>(simd: S, values: &[V::Element], first: usize) -> V {
+    V::from_slice(simd, &values[first..][..V::LEN])
 }
 
 /// The costs of the cheapest paths that end in one row, padded all round.
@@ -62,32 +133,6 @@ impl PathCosts {
             );
         Self { costs, least: vec![0; width + 2 * PAD] }
     }
-
-    /// Extends the paths of the row `before`, read from its column `from` on, and adds their costs to `totals`.
-    #[inline(always)]
-    fn advance(&mut self, before: &Self, from: usize, costs: &[u8], totals: &mut [u16]) {
-        let width = self.least.len() - 2 * PAD;
-        let least = &mut self.least[PAD..][..width];
-        let least_before = &before.least[from..][..width];
-        least.fill(UNREACHABLE);
-        for (step, totals) in totals.chunks_exact_mut(width).enumerate() {
-            let earlier = |k: usize| &before.costs.row(step + k)[from..][..width];
-            let farther = earlier(0);
-            let same = earlier(1);
-            let nearer = earlier(2);
-            let now = &mut self.costs.row_mut(step + 1)[PAD..][..width];
-            let costs = &costs[step * width..][..width];
-            for x in 0..width {
-                now[x] = u16::from(costs[x])
-                    + same[x].min(farther[x].min(nearer[x]) + SLOPE_COST).min(least_before[x] + JUMP_COST)
-                    - least_before[x];
-            }
-            for x in 0..width {
-                least[x] = least[x].min(now[x]);
-                totals[x] += now[x];
-            }
-        }
-    }
 }
 
 /// Finds each pixel's cheapest step, and the vertex of the parabola through it and its two neighbours.
@@ -101,11 +146,17 @@ fn pick_best(totals: &[u16], offsets: &mut [f32]) {
         let tag = (step.abs_diff(steps / 2) << 8 | step) as u32;
         best.iter_mut().zip(totals).for_each(|(best, &total)| *best = (*best).min(u32::from(total) << 16 | tag));
     }
-    for (x, offset) in offsets.iter_mut().enumerate() {
-        let step = (best[x] as usize & 0xff).clamp(1, steps - 2);
-        let [farther, here, nearer] = [step - 1, step, step + 1].map(|step| f32::from(totals[step * width + x]));
-        let fraction = (farther - nearer) / (2.0 * (farther + nearer - 2.0 * here)).max(1.0);
-        *offset = step as f32 - (steps / 2) as f32 + fraction.clamp(-1.0, 1.0);
+    let step_of = |best: u32| (best as usize & 0xff).clamp(1, steps - 2);
+    // The fetches have a loop of their own, so that the rest is vectorised.
+    let [mut farther, mut here, mut nearer] = [(); 3].map(|()| vec![0; width]);
+    for (x, &best) in best.iter().enumerate() {
+        let around = &totals[(step_of(best) - 1) * width + x..][..2 * width + 1];
+        (farther[x], here[x], nearer[x]) = (around[0], around[width], around[2 * width]);
+    }
+    for x in 0..width {
+        let (farther, here, nearer) = (f32::from(farther[x]), f32::from(here[x]), f32::from(nearer[x]));
+        let fraction = (farther - nearer) / at_least(2.0 * (farther + nearer - 2.0 * here), 1.0);
+        offsets[x] = step_of(best[x]) as i32 as f32 - (steps / 2) as f32 + fraction.clamp(-1.0, 1.0);
     }
 }
 

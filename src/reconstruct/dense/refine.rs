@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::partners::{Partner, Plan, TilePlan};
 use super::rig::{Rig, View};
 use super::smooth::smooth_towards;
-use super::tile::{AREA, BAND_ROWS, Field, HEIGHT, Line, MARGIN, WIDTH, Windows, line, line_mut, own_part};
+use super::tile::{AREA, BAND_ROWS, BLANK, Field, HEIGHT, Line, MARGIN, WIDTH, Windows, line, line_mut, own_part};
 use super::transfer::{ROWS_AHEAD, Rays, Transfer, Wanted};
 use crate::raster::Raster;
 use crate::raster::texture::Samples;
@@ -50,7 +50,7 @@ pub fn refine(
             |(tiles, weights, pulls, correlations)| {
                 let mut rays = Rays::new(rig, view);
                 let mut comparison = Comparison::new();
-                let [mut weight, mut pull, mut correlation] = [[0.0; AREA]; 3];
+                let [mut weight, mut pull, mut correlation] = [BLANK; 3];
                 for TilePlan { tile, refine_partners, .. } in tiles {
                     rays.move_to(tile, surface);
                     tile.read(image, &mut comparison.levels);
@@ -96,6 +96,7 @@ struct Comparison {
 /// Sums over the partners, for one row. `total` is the sum of their weights and `best` the greatest; the rest are
 /// weighted.
 #[derive(Clone, Copy)]
+#[repr(align(64))]
 struct Sums {
     total: Line,
     best: Line,
@@ -127,11 +128,11 @@ impl Sums {
 impl Comparison {
     fn new() -> Self {
         Self {
-            levels: [0.0; AREA],
-            level_sums: [0.0; AREA],
-            error: [0.0; AREA],
-            slope: [0.0; AREA],
-            counts: [0.0; AREA],
+            levels: BLANK,
+            level_sums: BLANK,
+            error: BLANK,
+            slope: BLANK,
+            counts: BLANK,
             rows: [Sums::ZERO; HEIGHT],
             wide: [Windows::new(), Windows::new(), Windows::new()],
             narrow: Windows::new(),

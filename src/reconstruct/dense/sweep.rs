@@ -2,15 +2,17 @@
 //!
 //! The cost of moving a pixel some steps off the surface is one less the normalised cross-correlation of small windows.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
 use super::partners::{Plan, TilePlan};
 use super::rig::{Rig, View};
-use super::tile::{AREA, BAND_ROWS, Field, HEIGHT, MARGIN, Tile, WIDTH, Windows, line_mut, own_part};
-use super::transfer::{Rays, Transfer, Wanted};
+use super::tile::{BAND_ROWS, BLANK, Field, Line, MARGIN, Tile, WIDTH, Windows, line, line_mut, own_part};
+use super::transfer::{ROWS_AHEAD, Rays, Transfer, Wanted};
 use crate::raster::Raster;
 use crate::raster::texture::{Samples, Texture};
-use crate::simd::{at_most, lanes, nearest, rough_inverse_root, vectorised};
+use crate::simd::{Aligned, LANES, at_most, lanes, nearest, rough_inverse_root, vectorised};
 
 /// This variance, in squared grey levels, keeps noise on smooth ground from looking like a match.
 const NOISE_VARIANCE: f32 = 0.5;
@@ -37,6 +39,7 @@ pub fn sweep<const RADIUS: usize>(
     let mut rows = Raster::filled(surface.width, plan.rows().len() * steps, 0);
     // A step multiplies the surface's inverse ranges by this factor.
     let factor_at = |step: f32| ((step - (steps / 2) as f32) * rig.step).exp();
+    let factors: Vec<f32> = (0..steps).map(|step| factor_at(step as f32)).collect();
     // Points are projected once for each run of steps, at its middle, and moved from there along straight lines.
     let run_count = (steps as f32 * rig.step / STRAIGHT_SPAN).ceil() as usize;
     let run_length = steps.div_ceil(run_count);
@@ -44,22 +47,22 @@ pub fn sweep<const RADIUS: usize>(
     bands.for_each(|(band, tiles)| {
         let mut rays = Rays::new(rig, view);
         let mut transfer = Transfer::new();
-        let mut matcher = Matcher::<RADIUS>::new();
-        let mut sums = vec![[0.0; AREA]; steps];
+        let mut matcher = Matcher::<RADIUS>::new(run_length);
+        let mut sums = vec![BLANK; steps];
         for TilePlan { tile, sweep_partners, .. } in tiles {
             rays.move_to(tile, surface);
             tile.read(image, &mut matcher.ours);
             matcher.prepare();
             sums.iter_mut().for_each(|sums| sums[own_part(0)].fill(0.0));
+            // The image's last tiles have fewer rows.
+            let rows = MARGIN - RADIUS..MARGIN + tile.rows.len() + RADIUS;
+            let part = rows.start * WIDTH..rows.end * WIDTH;
             for partner in sweep_partners {
                 let image = &partner.view.picture.levels[rig.level];
                 for (first, sums) in (0..).step_by(run_length).zip(sums.chunks_mut(run_length)) {
                     let middle = factor_at(first as f32 + (sums.len() - 1) as f32 / 2.0);
-                    transfer.project_into(&rays, partner.view, middle, own_part(RADIUS), Wanted::Rates);
-                    (MARGIN - RADIUS..HEIGHT - MARGIN + RADIUS).for_each(|row| transfer.prefetch_row(image, row));
-                    for (step, sums) in (first..).zip(sums) {
-                        matcher.add_costs(&transfer, image, factor_at(step as f32) - middle, sums);
-                    }
+                    transfer.project_into(&rays, partner.view, middle, part.clone(), Wanted::Rates);
+                    matcher.add_costs(&transfer, image, rows.clone(), |step| factors[first + step] - middle, sums);
                 }
             }
             store(band, surface.width, tile, &sums, sweep_partners.len());
@@ -76,7 +79,7 @@ fn store(band: &mut [u8], width: usize, tile: &Tile, sums: &[Field], partner_cou
             for (row, sums) in rows.chunks_mut(width).zip(sums) {
                 let sums = &sums[tile.start_of(y)..][..WIDTH];
                 let costs: [u8; WIDTH] = lanes(|i| nearest(sums[i].abs() * gain) as u8);
-                row[tile.columns.clone()].copy_from_slice(&costs[..tile.columns.len()]);
+                tile.write_row(&costs, row);
             }
         }
     });
@@ -85,73 +88,118 @@ fn store(band: &mut [u8], width: usize, tile: &Tile, sums: &[Field], partner_cou
 /// Correlates one tile of the reference with other views. Moments are sums over a window, not means.
 struct Matcher<const RADIUS: usize> {
     ours: Field,
-    theirs: Field,
     our_means: Field,
     /// One over the root of our windows' summed variance.
     our_scales: Field,
-    levels: Windows<RADIUS>,
-    squares: Windows<RADIUS>,
-    products: Windows<RADIUS>,
+    steps: Vec<StepRows>,
     samples: Samples<WIDTH>,
 }
+
+/// The rows of a partner that one step of the sweep has in work. All steps take a row before any takes the next, so
+/// that its pixels are fetched once.
+#[derive(Clone)]
+struct StepRows {
+    /// The latest rows of grey levels, each at its number modulo the window's side.
+    theirs: Aligned<[Line; MAX_SIDE]>,
+    /// The sums down the windows' columns of the levels, their squares, and their products with ours. Each line has
+    /// a vector of room to either side.
+    columns: Aligned<[[f32; WIDTH + 2 * LANES]; 3]>,
+}
+
+const MAX_SIDE: usize = 5;
 
 impl<const RADIUS: usize> Matcher<RADIUS> {
     const PIXELS: f32 = Windows::<RADIUS>::PIXELS;
 
-    fn new() -> Self {
-        Self {
-            ours: [0.0; AREA],
-            theirs: [0.0; AREA],
-            our_means: [0.0; AREA],
-            our_scales: [0.0; AREA],
-            levels: Windows::new(),
-            squares: Windows::new(),
-            products: Windows::new(),
-            samples: Samples::new(),
-        }
+    /// It takes up to `steps` at once.
+    fn new(steps: usize) -> Self {
+        const { assert!(2 * RADIUS < MAX_SIDE) };
+        let rows = StepRows { theirs: Aligned([[0.0; _]; _]), columns: Aligned([[0.0; _]; _]) };
+        Self { ours: BLANK, our_means: BLANK, our_scales: BLANK, steps: vec![rows; steps], samples: Samples::new() }
     }
 
     /// Computes the reference's moments. Call it when `ours` has changed.
     fn prepare(&mut self) {
+        let [mut levels, mut squares] = [Windows::<RADIUS>::new(), Windows::new()];
         vectorised!({
-            self.levels.fill(own_part(0), |i| self.ours[i]);
-            self.squares.fill(own_part(0), |i| self.ours[i] * self.ours[i]);
+            levels.fill(own_part(0), |i| self.ours[i]);
+            squares.fill(own_part(0), |i| self.ours[i] * self.ours[i]);
             for i in own_part(0) {
-                let (sum, scale) = self.sum_and_scale(i);
-                self.our_means[i] = sum / Self::PIXELS;
-                self.our_scales[i] = scale;
+                self.our_means[i] = levels.sum(i) / Self::PIXELS;
+                self.our_scales[i] = Self::scale(levels.sum(i), squares.sum(i));
             }
         });
     }
 
-    /// Adds to `sums` the costs against a partner's `image`, with the transfer's factor grown by `factor_change`.
-    fn add_costs(&mut self, transfer: &Transfer, image: &Texture, factor_change: f32, sums: &mut Field) {
-        vectorised!({ self.add_costs_inline(transfer, image, factor_change, sums) });
-    }
-
-    #[inline(always)]
-    fn add_costs_inline(&mut self, transfer: &Transfer, image: &Texture, factor_change: f32, sums: &mut Field) {
-        for row in MARGIN - RADIUS..HEIGHT - MARGIN + RADIUS {
-            transfer.sample_row(image, row, factor_change, &mut self.samples);
-            for (i, level) in line_mut(&mut self.theirs, row).iter_mut().enumerate() {
-                *level = self.samples.level(i);
+    /// Adds to each step's `sums` its costs against a partner's `image`, with the transfer's factor grown by that
+    /// step's `factor_change`. The `rows` are all that the windows cover.
+    fn add_costs(
+        &mut self,
+        transfer: &Transfer,
+        image: &Texture,
+        rows: Range<usize>,
+        factor_change: impl Fn(usize) -> f32,
+        sums: &mut [Field],
+    ) {
+        let steps = &mut self.steps[..sums.len()];
+        vectorised!({
+            (rows.start..rows.start + ROWS_AHEAD).for_each(|row| transfer.prefetch_row(image, row));
+            for row in rows.clone() {
+                transfer.prefetch_row(image, row + ROWS_AHEAD);
+                for (step, rows) in steps.iter_mut().enumerate() {
+                    transfer.sample_row(image, row, factor_change(step), &mut self.samples);
+                    rows.theirs[row % MAX_SIDE] = lanes(|i| self.samples.level(i));
+                }
+                let middle = row - RADIUS;
+                if middle < MARGIN {
+                    continue;
+                }
+                for rows in steps.iter_mut() {
+                    Self::sum_columns(rows, &self.ours, middle);
+                }
+                for (rows, sums) in steps.iter().zip(sums.iter_mut()) {
+                    let (means, scales) = (line(&self.our_means, middle), line(&self.our_scales, middle));
+                    Self::add_row(rows, means, scales, line_mut(sums, middle));
+                }
             }
-        }
-        self.levels.fill(own_part(0), |i| self.theirs[i]);
-        self.squares.fill(own_part(0), |i| self.theirs[i] * self.theirs[i]);
-        self.products.fill(own_part(0), |i| self.theirs[i] * self.ours[i]);
-        for i in own_part(0) {
-            let (sum, scale) = self.sum_and_scale(i);
-            let covariance = self.products.sum(i) - self.our_means[i] * sum;
-            sums[i] += at_most(1.0 - covariance * self.our_scales[i] * scale, MAX_COST);
+        });
+    }
+
+    #[inline(always)]
+    fn sum_columns(StepRows { theirs, columns }: &mut StepRows, ours: &Field, middle: usize) {
+        let rows = |row: usize| (&theirs[row % MAX_SIDE], line(ours, row));
+        let here = rows(middle);
+        let around: [_; RADIUS] = std::array::from_fn(|k| [rows(middle - k - 1), rows(middle + k + 1)]);
+        let [levels, squares, products] = &mut columns.0;
+        for i in 0..WIDTH {
+            let terms = |(theirs, ours): (&Line, &Line)| [theirs[i], theirs[i] * theirs[i], theirs[i] * ours[i]];
+            let mut sums = terms(here);
+            for [above, below] in around {
+                let (above, below) = (terms(above), terms(below));
+                sums = lanes(|k| sums[k] + (above[k] + below[k]));
+            }
+            [levels[LANES + i], squares[LANES + i], products[LANES + i]] = sums;
         }
     }
 
     #[inline(always)]
-    fn sum_and_scale(&self, i: usize) -> (f32, f32) {
-        let sum = self.levels.sum(i);
-        let variance = (self.squares.sum(i) + Self::PIXELS * NOISE_VARIANCE) - sum * sum * (1.0 / Self::PIXELS);
-        (sum, rough_inverse_root(variance))
+    fn add_row(rows: &StepRows, our_means: &Line, our_scales: &Line, costs: &mut Line) {
+        let [levels, squares, products] = &rows.columns.0;
+        for i in 0..WIDTH {
+            let window = |columns: &[f32; _]| {
+                (1..RADIUS + 1)
+                    .fold(columns[LANES + i], |sum, k| sum + (columns[LANES + i - k] + columns[LANES + i + k]))
+            };
+            let sum = window(levels);
+            let covariance = window(products) - our_means[i] * sum;
+            costs[i] += at_most(1.0 - covariance * our_scales[i] * Self::scale(sum, window(squares)), MAX_COST);
+        }
+    }
+
+    /// One over the root of a window's summed variance.
+    #[inline(always)]
+    fn scale(sum: f32, squares: f32) -> f32 {
+        rough_inverse_root((squares + Self::PIXELS * NOISE_VARIANCE) - sum * sum * (1.0 / Self::PIXELS))
     }
 }
 
@@ -160,19 +208,26 @@ mod tests {
     use nalgebra::{DVector, Vector2};
 
     use super::*;
+    use crate::reconstruct::dense::tile::HEIGHT;
     use crate::reconstruct::frames::test_pattern::pattern;
 
     #[test]
     fn the_vector_cost_is_one_less_the_plain_correlation() {
         let level = |x: usize, y: usize| 200.0 * pattern(Vector2::new(x as f32, y as f32) * 3.0);
-        let mut matcher = Matcher::<1>::new();
+        let mut matcher = Matcher::<1>::new(1);
         let mut transfer = Transfer::new();
-        let mut costs = [0.0; AREA];
-        matcher.ours = std::array::from_fn(|i| level(i % WIDTH, i / WIDTH));
+        let mut costs = BLANK;
+        matcher.ours.0 = std::array::from_fn(|i| level(i % WIDTH, i / WIDTH));
         transfer.pixels =
-            [std::array::from_fn(|i| (i % WIDTH + 1) as f32), std::array::from_fn(|i| (i / WIDTH) as f32)];
+            [std::array::from_fn(|i| (i % WIDTH + 1) as f32), std::array::from_fn(|i| (i / WIDTH) as f32)].map(Aligned);
         matcher.prepare();
-        matcher.add_costs(&transfer, &Texture::new(&Raster::from_fn(80, 50, level)), 0.0, &mut costs);
+        matcher.add_costs(
+            &transfer,
+            &Texture::new(&Raster::from_fn(80, 50, level)),
+            MARGIN - 1..HEIGHT - MARGIN + 1,
+            |_| 0.0,
+            std::slice::from_mut(&mut costs),
+        );
         for (x, y) in (MARGIN..WIDTH - MARGIN).zip(MARGIN..HEIGHT - MARGIN) {
             let [ours, theirs] = [0, 1].map(|shift| {
                 let window = DVector::from_fn(9, |k, _| level(x + shift + k % 3 - 1, y + k / 3 - 1));

@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use crate::raster::Raster;
-use crate::simd::lanes;
+use crate::simd::{Aligned, lanes};
 
 pub const WIDTH: usize = 64;
 pub const HEIGHT: usize = 40;
@@ -15,7 +15,8 @@ pub const MARGIN: usize = 4;
 pub const BAND_ROWS: usize = HEIGHT - 2 * MARGIN;
 
 /// One value for each pixel of a tile and of its margin, row by row.
-pub type Field = [f32; AREA];
+pub type Field = Aligned<[f32; AREA]>;
+pub const BLANK: Field = Aligned([0.0; AREA]);
 /// One row of a field.
 pub type Line = [f32; WIDTH];
 /// A pixel's column and row in the image, and its index in a field.
@@ -88,7 +89,17 @@ impl Tile {
     #[inline(always)]
     pub fn write(&self, field: &Field, band: &mut [f32], width: usize) {
         for (y, row) in self.rows.clone().zip(band.chunks_mut(width)) {
-            row[self.columns.clone()].copy_from_slice(&field[self.start_of(y)..][..self.columns.len()]);
+            self.write_row(&field[self.start_of(y)..], row);
+        }
+    }
+
+    /// Copies the first of the `values` into the tile's columns of a row.
+    #[inline(always)]
+    pub fn write_row<T: Copy>(&self, values: &[T], row: &mut [T]) {
+        // A copy of a known length needs no call.
+        match row[self.columns.clone()].first_chunk_mut::<{ WIDTH - 2 * MARGIN }>().zip(values.first_chunk()) {
+            Some((columns, values)) => *columns = *values,
+            None => row[self.columns.clone()].copy_from_slice(&values[..self.columns.len()]),
         }
     }
 }
@@ -102,7 +113,7 @@ impl<const RADIUS: usize> Windows<RADIUS> {
     pub const PIXELS: f32 = ((2 * RADIUS + 1) * (2 * RADIUS + 1)) as f32;
 
     pub fn new() -> Self {
-        Self { columns: [0.0; AREA] }
+        Self { columns: BLANK }
     }
 
     /// Sums the windows' columns, so that [`Self::sum`] can be asked for any index in `part`.

@@ -6,10 +6,10 @@ use nalgebra::{Matrix3, Vector3};
 
 use super::projection::project;
 use super::rig::{Rig, View};
-use super::tile::{AREA, Field, HEIGHT, Line, MARGIN, Tile, WIDTH, line, line_mut};
+use super::tile::{BLANK, Field, HEIGHT, Line, MARGIN, Tile, WIDTH, line, line_mut};
 use crate::raster::Raster;
 use crate::raster::texture::{Samples, Texture};
-use crate::simd::{at_least, at_most, cross, exp, vectorised};
+use crate::simd::{Aligned, at_least, at_most, cross, exp, vectorised};
 
 /// The way in which a point moves with its range changes so slowly that this many rows share it.
 const ROWS_PER_RATE: usize = 4;
@@ -29,7 +29,7 @@ pub struct Rays<'a> {
 
 impl<'a> Rays<'a> {
     pub fn new(rig: &'a Rig, view: &'a View) -> Self {
-        Self { rig, view, directions: [[0.0; AREA]; 3], delays_s: [0.0; HEIGHT], inverse_ranges: [0.0; AREA] }
+        Self { rig, view, directions: [BLANK; 3], delays_s: [0.0; HEIGHT], inverse_ranges: BLANK }
     }
 
     pub fn move_to(&mut self, tile: &Tile, surface: &Raster<f32>) {
@@ -75,7 +75,7 @@ pub struct Transfer {
 
 impl Transfer {
     pub fn new() -> Self {
-        Self { pixels: [[0.0; AREA]; 2], rates: [[0.0; AREA]; 2], range_ratios: [0.0; AREA] }
+        Self { pixels: [BLANK; 2], rates: [BLANK; 2], range_ratios: BLANK }
     }
 
     /// Projects the points of a `part` of the field into another view, with their inverse ranges multiplied by
@@ -90,10 +90,10 @@ impl Transfer {
         let end_row = camera.height as f32;
         let middle_row = (camera.height as f32 - 1.0) / 2.0;
         let [xs, ys] = &mut self.pixels;
-        let mut points = [[0.0; WIDTH]; 3];
-        let mut rates_per_inverse_range = [[0.0; WIDTH]; 2];
+        let mut points = Aligned([[0.0; WIDTH]; 3]);
+        let mut rates_per_inverse_range = Aligned([[0.0; WIDTH]; 2]);
         // This is how long before its frame's time the other view saw each point.
-        let mut early_s = [0.0; WIDTH];
+        let mut early_s = Aligned([0.0; WIDTH]);
         vectorised!({
             // The row that a point lands on says when the other view saw it, and the rows before foretell that row.
             // The first has none before it, so it is done twice.
@@ -111,7 +111,7 @@ impl Transfer {
                 }
                 let (xs, ys) = (line_mut(xs, row), line_mut(ys, row));
                 project(camera, &points, xs, ys);
-                let [x, y, z] = &mut points;
+                let [x, y, z] = &mut points.0;
                 if wanted == Wanted::RangeRatios {
                     for (i, ratio) in line_mut(&mut self.range_ratios, row).iter_mut().enumerate() {
                         *ratio = (x[i] * x[i] + y[i] * y[i] + z[i] * z[i]).sqrt();
@@ -126,14 +126,14 @@ impl Transfer {
                                 * inverse_ranges[i];
                         }
                     }
-                    let [across, down] = &mut rates_per_inverse_range;
+                    let [across, down] = &mut rates_per_inverse_range.0;
                     project(camera, &points, across, down);
                     for i in 0..WIDTH {
                         let gain = 1.0 / (factor_step * inverse_ranges[i]);
                         (across[i], down[i]) = ((across[i] - xs[i]) * gain, (down[i] - ys[i]) * gain);
                     }
                 }
-                for (rates, rates_per_inverse_range) in self.rates.iter_mut().zip(&rates_per_inverse_range) {
+                for (rates, rates_per_inverse_range) in self.rates.iter_mut().zip(&rates_per_inverse_range.0) {
                     for (i, rate) in line_mut(rates, row).iter_mut().enumerate() {
                         *rate = rates_per_inverse_range[i] * inverse_ranges[i];
                     }
@@ -232,6 +232,7 @@ mod tests {
     use crate::data::model::tests::synthetic_hop;
     use crate::geometry::camera::Camera;
     use crate::geometry::camera::tests::every_lens;
+    use crate::reconstruct::dense::tile::AREA;
     use crate::reconstruct::frames::footage::Footage;
 
     #[test]
