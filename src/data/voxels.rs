@@ -28,13 +28,15 @@ pub trait VoxelSums: Send {
 pub fn merged<S: VoxelSums + Clone + Sync>(parts: Vec<Vec<S>>) -> Vec<S> {
     let sums: Vec<&S> = parts.iter().flatten().collect();
     let order = sorted(sums.par_iter().enumerate().map(|(index, sums)| KeyedIndex::new(sums.key(), index)));
-    let voxels: Vec<_> = order.chunk_by(KeyedIndex::is_same_voxel).collect();
-    let total = |voxel: &&[KeyedIndex]| {
-        let mut total = sums[voxel[0].index()].clone();
-        voxel[1..].iter().for_each(|next| total.add(sums[next.index()]));
+    let is_first = |&at: &usize| at == 0 || !order[at - 1].is_same_voxel(&order[at]);
+    let firsts: Vec<u32> = (0..order.len()).filter(is_first).map(|at| at as u32).collect();
+    let total = |&first: &u32| {
+        let (first, later) = (order[first as usize], &order[first as usize + 1..]);
+        let mut total = sums[first.index()].clone();
+        later.iter().take_while(|next| next.is_same_voxel(&first)).for_each(|next| total.add(sums[next.index()]));
         total
     };
-    voxels.par_iter().map(total).collect()
+    firsts.par_iter().map(total).collect()
 }
 
 /// Sums of neighbouring points, which leave less to sort. A voxel may get several entries.
@@ -100,8 +102,18 @@ impl KeyedIndex {
 /// Sorts points by their voxel, and within a voxel by their index.
 pub fn sorted(points: impl ParallelIterator<Item = KeyedIndex>) -> Vec<KeyedIndex> {
     let mut points: Vec<_> = points.collect();
-    points.par_sort_unstable();
+    sort(&mut points);
     points
+}
+
+/// The standard library sorts twice as fast as rayon does, so the threads only share out the halves.
+fn sort(points: &mut [KeyedIndex]) {
+    const LEAST_SHARED: usize = 1 << 16;
+    if points.len() < LEAST_SHARED {
+        return points.sort_unstable();
+    }
+    let (lower, _, upper) = points.select_nth_unstable(points.len() / 2);
+    rayon::join(|| sort(lower), || sort(upper));
 }
 
 #[cfg(test)]

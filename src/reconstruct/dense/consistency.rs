@@ -21,12 +21,13 @@ const CONTRADICTING_RATIO: f32 = 1.5;
 /// A pixel that no other map confirms must match this well, and face the camera: false ones trail behind rocks.
 const LONE_CORRELATION: f32 = 0.85;
 const LONE_FACING: f32 = 0.25;
-/// The maps that check a tile are chosen by one of its pixels in so many.
+/// The maps that check a tile are chosen by one of its pixels in so many, which is more than a row has.
 const PROBE_STRIDE: usize = 97;
 
 const ZEROS: Line = [0.0; WIDTH];
 
 /// One row of a tile's pixels, and what the other maps say about each. Counts are kept as floats, like the sums.
+#[repr(align(64))]
 pub struct Votes {
     /// The pixel's own sigma. It is zero if the pixel is not wanted, or a much more exact map covers it.
     sigma: Line,
@@ -44,6 +45,7 @@ pub struct Votes {
 }
 
 /// What another map shows at the pixels of one row.
+#[repr(align(64))]
 struct Seen {
     /// Zero outside the image, and where nothing matched.
     sigma: Line,
@@ -60,18 +62,20 @@ pub fn gather_votes(
     maps: &[DepthMap],
     is_wanted: impl Fn((usize, usize), usize) -> bool,
 ) -> Vec<Votes> {
-    let (mut votes, mut probes, mut count) = (Vec::with_capacity(tile.rows.len()), Vec::new(), 0);
+    let (mut votes, mut probes, mut count) = (Vec::with_capacity(tile.rows.len()), Vec::new(), 0_usize);
     for y in tile.rows.clone() {
         let mut sigmas = [0.0; WIDTH];
-        for (k, patch) in map.patches.row(y)[tile.columns.clone()].iter().enumerate() {
-            let pixel = (tile.columns.start + k, y);
-            let is_checked = patch.is_matched() & is_wanted(pixel, tile.start_of(y) + k);
-            sigmas[MARGIN + k] = if is_checked { patch.sigma } else { 0.0 };
-            if is_checked & (count % PROBE_STRIDE == 0) {
-                probes.push(pixel);
-            }
-            count += usize::from(is_checked);
+        let (first, patches) = (tile.start_of(y), &map.patches.row(y)[tile.columns.clone()]);
+        for (k, (sigma, patch)) in sigmas[MARGIN..].iter_mut().zip(patches).enumerate() {
+            *sigma = only_if(patch.is_matched() & is_wanted((tile.columns.start + k, y), first + k), patch.sigma);
         }
+        let in_row = sigmas.iter().filter(|&&sigma| sigma > 0.0).count();
+        let to_next_probe = count.next_multiple_of(PROBE_STRIDE) - count;
+        if to_next_probe < in_row {
+            let mut checked = tile.columns.clone().zip(&sigmas[MARGIN..]).filter(|&(_, &sigma)| sigma > 0.0);
+            probes.extend(checked.nth(to_next_probe).map(|(x, _)| (x, y)));
+        }
+        count += in_row;
         votes.push(Votes::none_on(sigmas));
     }
     let mut transfer = Transfer::new();

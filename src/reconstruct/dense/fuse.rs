@@ -14,6 +14,7 @@ use super::transfer::Rays;
 use super::variance::{Variances, sigma_factor};
 use crate::data::cloud::Cloud;
 use crate::data::voxels::{self, Key, RecentVoxels, VoxelSums};
+use crate::simd::vectorised;
 use crate::stats::median;
 
 /// A voxel's side, in typical pixels on the ground.
@@ -60,19 +61,8 @@ struct Sampling {
     voxel_side: f64,
 }
 
-/// The points that the maps confirm, by tile. They no longer need the maps, which can be freed before they are merged.
-pub struct Confirmed {
-    by_tile: Vec<Vec<Voxel>>,
-    voxel_side: f64,
-}
-
-impl Confirmed {
-    pub fn fused(self) -> Cloud {
-        cloud_of(&voxels::merged(self.by_tile), self.voxel_side)
-    }
-}
-
-pub fn confirm(rig: &Rig, maps: &[DepthMap], typical_range: f64) -> Confirmed {
+/// The points that the maps confirm, averaged in voxels.
+pub fn fuse(rig: &Rig, maps: &[DepthMap], typical_range: f64) -> Cloud {
     let voxel_side = VOXEL_SIDE_PX * typical_range / rig.camera.focal_px();
     let sampling = Sampling { typical_range: typical_range as f32, voxel_side };
     let tiles: Vec<_> = maps
@@ -81,7 +71,7 @@ pub fn confirm(rig: &Rig, maps: &[DepthMap], typical_range: f64) -> Confirmed {
         .collect();
     let by_tile: Vec<_> =
         tiles.par_iter().map(|(map, tile)| confirmed_points(rig, map, tile, maps, &sampling)).collect();
-    Confirmed { by_tile, voxel_side }
+    cloud_of(&voxels::merged(by_tile), voxel_side)
 }
 
 /// The median range of a sample of the matched pixels.
@@ -108,18 +98,23 @@ fn confirmed_points(rig: &Rig, map: &DepthMap, tile: &Tile, maps: &[DepthMap], s
         !(is_crowded & ((x + y) % 2 == 1)) & is_within(MAX_RANGE_RATIO * typical_range)
     };
     let mut points = RecentVoxels::new();
-    for (y, votes) in tile.rows.clone().zip(&gather_votes(&rays, map, tile, maps, is_wanted)) {
-        for (x, i) in tile.columns.clone().zip(tile.start_of(y)..) {
-            if votes.accept(i % WIDTH, &map.patches[(x, y)]) {
-                points.add(point_of(&rays, map, ((x, y), i), votes, voxel_side));
+    let votes = gather_votes(&rays, map, tile, maps, is_wanted);
+    let mut accepted = Vec::with_capacity(WIDTH);
+    vectorised!({
+        for (y, votes) in tile.rows.clone().zip(&votes) {
+            let pixels = tile.columns.clone().zip(tile.start_of(y)..).map(|(x, i)| ((x, y), i));
+            // The branches have a loop of their own, so that the long sums of several points overlap.
+            accepted.extend(pixels.filter(|&(pixel, i)| votes.accept(i % WIDTH, &map.patches[pixel])));
+            for pixel in accepted.drain(..) {
+                points.add(point_of(&rays, map, pixel, votes, voxel_side));
             }
         }
-    }
+    });
     points.into_sums()
 }
 
 /// A pixel's point, moved along its normal to the weighted mean of the maps that confirm it.
-#[inline]
+#[inline(always)]
 fn point_of(rays: &Rays, map: &DepthMap, ((x, y), i): TilePixel, votes: &Votes, voxel_side: f64) -> Voxel {
     let patch = &map.patches[(x, y)];
     let column = i % WIDTH;

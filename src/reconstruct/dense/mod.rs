@@ -133,12 +133,12 @@ fn match_and_fuse(
         maps = maps.par_iter().zip(correlations).with_max_len(1).map(fine_map).collect();
     }
     let rig = &finest.rig;
-    let mut cloud = fuse::confirm(rig, &maps, typical_range).fused();
+    let mut cloud = fuse::fuse(rig, &maps, typical_range);
     // The coarse maps would be cheaper to search, but a lattice's shadow is then often missed.
     let mut doubts = Vec::new();
     if let Some(shadow) = Shadow::find(rig, &cloud) {
         doubts.extend(shadow.erase_from(rig, &mut maps));
-        cloud = fuse::confirm(rig, &maps, typical_range).fused();
+        cloud = fuse::fuse(rig, &maps, typical_range);
     }
     if cloud.len() < MIN_POINTS {
         return Err(Failure(cloud.len()));
