@@ -76,7 +76,7 @@ impl Camera {
     }
 
     /// The pixel of a point in camera axes, maybe outside the image; `None` where the lens model does not hold.
-    #[inline]
+    #[inline(always)]
     pub fn project(&self, point: &Vector3<f64>) -> Option<Vector2<f64>> {
         self.project_with_jacobian(point).map(|(pixel, _)| pixel)
     }

@@ -57,7 +57,9 @@ impl MovingPose {
         let local_velocity =
             -self.spin_radps.cross(&local) - self.world_from_camera.inverse_transform_vector(&self.velocity);
         // The point's image moves by so many rows while one row is read.
-        let rows_per_row = (jacobian * local_velocity).y * camera.readout_s / camera.height as f64;
+        let rows_per_s =
+            jacobian.m21 * local_velocity.x + jacobian.m22 * local_velocity.y + jacobian.m23 * local_velocity.z;
+        let rows_per_row = rows_per_s * camera.readout_s / camera.height as f64;
         let row = pixel.y.clamp(-(camera.height as f64), 2.0 * camera.height as f64);
         camera.project(&(local + local_velocity * camera.row_delay_s(row) / (1.0 - rows_per_row).max(0.5)))
     }

@@ -16,6 +16,7 @@ mod priors;
 mod rates;
 mod relief;
 mod sighting;
+mod sums;
 mod uncertainty;
 
 use std::ops::{Range, RangeInclusive};
