@@ -1,8 +1,11 @@
 //! A dome as one view records it, and how that image changes with the dome.
 
 use super::dome::{Dome, Geometry, Light};
-use super::shading::{LANES, Lighting, Shading};
-use crate::simd::{at_most, lanes, vectorised};
+use super::shading::{Lighting, Shading};
+use crate::simd::{LANES, at_most, lanes, vectorised};
+
+/// The number of domes whose changes are found at once.
+const DOMES: usize = 8;
 
 /// A dome's image on ground of brightness 1, at each step from the scene to the sensor.
 pub struct Drawing {
@@ -18,14 +21,17 @@ pub fn draw(dome: &Dome, light: &Light, geometry: &Geometry) -> Drawing {
     let shading = Shading::new(dome, &lighting, geometry);
     vectorised!({
         // The last run overlaps the one before it, so that no pixel is left to scalar code.
-        for first in (0..count).step_by(LANES).map(|first| first.min(count - LANES)) {
-            let (xs_m, ys_m) = (&geometry.xs_m[first..][..LANES], &geometry.ys_m[first..][..LANES]);
+        for first in (0..count).step_by(LANES).map(|first| first.min(count.saturating_sub(LANES))) {
+            let (xs_m, ys_m) = (run_of(&geometry.xs_m[first..]), run_of(&geometry.ys_m[first..]));
             let run = lighting.levels(
                 dome.form,
                 #[inline(always)]
                 |k| (shading, [xs_m[k], ys_m[k]]),
             );
-            sharp[first..][..LANES].copy_from_slice(&run);
+            match sharp[first..].first_chunk_mut() {
+                Some(whole) => *whole = run,
+                None => sharp.copy_from_slice(&run[..count]),
+            }
         }
         blur_along(&sharp, &mut levels, 1, light.blur);
         blur_along(&levels, &mut blurred, geometry.width, light.blur);
@@ -36,28 +42,43 @@ pub fn draw(dome: &Dome, light: &Light, geometry: &Geometry) -> Drawing {
     Drawing { sharp, blurred, levels }
 }
 
+/// The first values, with the last repeated if they are too few for a vector.
+#[inline(always)]
+fn run_of(values: &[f32]) -> [f32; LANES] {
+    values.first_chunk().copied().unwrap_or_else(|| lanes(|k| values[k.min(values.len() - 1)]))
+}
+
 /// For each pixel, how the blurred image changes if each of `others`, which differ little, replaces the drawn dome.
 ///
-/// The domes take the lanes of a vector, so the bare ground, which is most of a patch, costs nothing.
-pub fn changes(drawing: &Drawing, others: &[Dome; LANES], light: &Light, geometry: &Geometry) -> Vec<[f32; LANES]> {
+/// The domes take the lanes of a vector, twice over for two pixels. So the bare ground, which is most of a patch, costs
+/// nothing.
+pub fn changes(drawing: &Drawing, others: &[Dome; DOMES], light: &Light, geometry: &Geometry) -> Vec<[f32; DOMES]> {
+    const RUN_PX: usize = 32;
     let lighting = Lighting::new(light, geometry);
     let shadings = Shading::side_by_side(&others.map(|dome| Shading::new(&dome, &lighting, geometry)));
     let width = geometry.width;
     let shares = [light.blur, 1.0 - 2.0 * light.blur, light.blur];
     // There is room for the blur before the first pixel and after the last.
-    let mut changes = vec![[0.0; LANES]; drawing.sharp.len() + 2 * width + 2];
+    let mut changes = vec![[0.0; DOMES]; drawing.sharp.len() + 2 * width + 2];
     vectorised!({
-        for index in off_ground(&drawing.sharp) {
-            let before = drawing.sharp[index];
-            let place_m = [geometry.xs_m[index], geometry.ys_m[index]];
-            let after = lighting.levels(
-                others[0].form,
-                #[inline(always)]
-                |k| (shadings.lane(k), place_m),
-            );
-            for (row, row_share) in shares.into_iter().enumerate() {
-                for (sums, share) in changes[index + row * width..][..3].iter_mut().zip(shares) {
-                    *sums = lanes(|k| sums[k] + (after[k] - before) * (row_share * share));
+        let mut differences = [[0.0; LANES]; RUN_PX / 2];
+        // Shading is a long chain of roots and quotients. In a loop of its own, several pixels' chains overlap.
+        for indices in off_ground(&drawing.sharp).chunks(RUN_PX) {
+            for (difference, pair) in differences.iter_mut().zip(indices.chunks(2)) {
+                let (xs_m, ys_m) = (spread(&geometry.xs_m, pair), spread(&geometry.ys_m, pair));
+                let after = lighting.levels(
+                    others[0].form,
+                    #[inline(always)]
+                    |k| (shadings.lane(k), [xs_m[k], ys_m[k]]),
+                );
+                let before = spread(&drawing.sharp, pair);
+                *difference = lanes(|k| after[k] - before[k]);
+            }
+            for (difference, &index) in differences.as_flattened().as_chunks::<DOMES>().0.iter().zip(indices) {
+                for (row, row_share) in shares.into_iter().enumerate() {
+                    for (sums, share) in changes[index + row * width..][..3].iter_mut().zip(shares) {
+                        *sums = lanes(|k| sums[k] + difference[k] * (row_share * share));
+                    }
                 }
             }
         }
@@ -65,6 +86,13 @@ pub fn changes(drawing: &Drawing, others: &[Dome; LANES], light: &Light, geometr
     changes.truncate(drawing.sharp.len() + width + 1);
     changes.drain(..width + 1);
     changes
+}
+
+/// The values of one or two pixels, each in half of the lanes.
+#[inline(always)]
+fn spread(values: &[f32], pair: &[usize]) -> [f32; LANES] {
+    let (first, second) = (values[pair[0]], values[pair[pair.len() - 1]]);
+    lanes(|k| if k < DOMES { first } else { second })
 }
 
 /// The indices of the pixels that the dome changes. They are listed without a branch, which could not be foretold.
@@ -145,7 +173,7 @@ mod tests {
         };
         let light = Light { sun_heading_rad: 2.0, ambient: 0.1, lunar_weight: 0.3, blur: 0.2, ..plain_light() };
         for dome in [Form::Rock, Form::Pit].map(|form| Dome::typical(form, 0.3)) {
-            let others: [Dome; LANES] = std::array::from_fn(|k| {
+            let others: [Dome; DOMES] = std::array::from_fn(|k| {
                 let step = |bit: usize| if (k + 1) >> bit & 1 == 1 { 0.001 } else { 0.0 };
                 let (radius_m, height_m) = (dome.radius_m + step(0), dome.height_m + step(1));
                 Dome { radius_m, height_m, offset_m: Vector3::x() * step(2), albedo: 1.0 + 9.0 * step(3), ..dome }

@@ -1,5 +1,7 @@
 //! The dome that best explains several views of a place, by Levenberg and Marquardt's method.
 
+use fearless_simd::f32x8;
+use fearless_simd::prelude::*;
 use nalgebra::{Point2, Point3, SMatrix, SVector, Vector2, Vector3};
 
 use super::dome::{Dome, Form, Light};
@@ -9,7 +11,7 @@ use super::scan::Candidate;
 use super::template::LEAST_CHANGE;
 use super::terrain::Spot;
 use super::views::{Scenery, View};
-use crate::simd::{lanes, sum_of_logs, vectorised};
+use crate::simd::{lanes, sum_of_logs, vectorised, with_vectors};
 
 const VIEWS: usize = 4;
 pub const ITERATIONS: usize = 8;
@@ -225,20 +227,33 @@ fn precision(patch: &Patch) -> f32 {
 
 /// Over a patch, with the robust weights: the products of the recorded levels' changes, and of those and the errors.
 fn weighted_sums(patch: &Patch, drawing: &Drawing, changes: &[[f32; 8]], light: &Light) -> ([[f32; 8]; 8], [f32; 8]) {
+    const RUN_PX: usize = u64::BITS as usize;
     let precision = precision(patch);
-    vectorised!({
-        let (mut products, mut pulls) = ([[0.0; 8]; 8], [0.0; 8]);
-        let pixels = drawing.blurred.iter().zip(&drawing.levels).zip(&patch.levels).zip(changes);
-        for (((&blurred, &drawn), &seen), change) in pixels {
-            if blurred != 1.0 && drawn < patch.geometry.white {
+    with_vectors!(simd => {
+        let (mut products, mut pulls) = ([f32x8::splat(simd, 0.0); 8], f32x8::splat(simd, 0.0));
+        let [mut weights, mut errors] = [[0.0; RUN_PX]; 2];
+        for (first, changes) in (0..).step_by(RUN_PX).zip(changes.chunks(RUN_PX)) {
+            let span = first..first + changes.len();
+            let (blurred, drawn) = (&drawing.blurred[span.clone()], &drawing.levels[span.clone()]);
+            let seen = &patch.levels[span];
+            let mut counted = 0_u64;
+            for i in 0..changes.len().min(RUN_PX) {
                 // The sensor's encoding scales a change of the light by this.
-                let slope = 1.0 - light.encoding + 0.5 * light.encoding / blurred.sqrt();
-                let weight = slope * precision / (1.0 + (seen - drawn).powi(2) * precision / 4.0);
-                let weighted: [f32; 8] = lanes(|k| change[k] * (weight * slope));
-                pulls = lanes(|k| pulls[k] + change[k] * (weight * (seen - drawn)));
-                products = lanes(|j| lanes(|k| products[j][k] + weighted[k] * change[j]));
+                let slope = 1.0 - light.encoding + 0.5 * light.encoding / blurred[i].sqrt();
+                let weight = slope * precision / (1.0 + (seen[i] - drawn[i]).powi(2) * precision / 4.0);
+                (weights[i], errors[i]) = (weight * slope, weight * (seen[i] - drawn[i]));
+                counted |= u64::from((blurred[i] != 1.0) & (drawn[i] < patch.geometry.white)) << i;
+            }
+            while counted != 0 {
+                let i = counted.trailing_zeros() as usize;
+                counted &= counted - 1;
+                let change = f32x8::load_array_ref(simd, &changes[i]);
+                pulls += change * errors[i];
+                for (products, by) in products.iter_mut().zip(&changes[i]) {
+                    *products += change * weights[i] * *by;
+                }
             }
         }
-        (products, pulls)
+        (lanes(|j| products[j].to_array()), pulls.to_array())
     })
 }

@@ -1,12 +1,14 @@
 //! The pixels of one view around a spot, as shares of the brightness of the ground there.
 
+use fearless_simd::f32x16;
+use fearless_simd::prelude::*;
 use nalgebra::{Matrix2, Vector2, Vector3};
 
 use super::dome::{Dome, Form, Geometry};
 use super::shading::LEAST_SUN_CLIMB;
 use super::terrain::Spot;
 use super::views::{Scenery, View};
-use crate::simd::{at_least, vectorised};
+use crate::simd::{at_least, vectorised, with_vectors};
 
 /// A frame is halved until a rock's radius is under this many pixels.
 const MAX_RADIUS_PX: f64 = 5.5;
@@ -114,17 +116,27 @@ impl Patch {
         let end = (window.pixel + high_px).map(|at| at as usize + 2).inf(&Vector2::new(image.width, image.height));
         let size = Some(end.zip_map(&first, usize::saturating_sub)).filter(|size| size.min() >= 3)?;
         let geometry = window.geometry(view, spot, first.cast(), size)?;
-        let mut levels = Vec::with_capacity(size.product());
-        (first.y..end.y).for_each(|y| levels.extend(image.run(first.x..end.x, y)));
-        let ground = ground_level(&levels)?;
-        levels.iter_mut().for_each(|level| *level /= ground);
-        let clutter = 1.48 * rank(&levels.iter().map(|level| (level - 1.0).abs()).collect::<Vec<_>>(), 0, 0.5);
+        let mut levels = vec![0.0; size.product()];
+        let mut deviations = vec![0.0; size.product()];
+        let ground = vectorised!({
+            for (y, row) in (first.y..).zip(levels.chunks_exact_mut(size.x)) {
+                row.iter_mut().zip(image.run(first.x..end.x, y)).for_each(|(level, seen)| *level = seen);
+            }
+            let ground = ground_level(&levels)?;
+            for (level, deviation) in levels.iter_mut().zip(&mut deviations) {
+                *level /= ground;
+                *deviation = (*level - 1.0).abs();
+            }
+            Some(ground)
+        })?;
+        let clutter = 1.48 * rank(&deviations, 0, 0.5);
         let geometry = Geometry { white: scenery.white_level / ground, ..geometry };
         Some((Self { geometry, levels, clutter: clutter.max(LEAST_CLUTTER) }, first.cast()))
     }
 }
 
 /// The typical level of the lit pixels; `None` if most are in shadow.
+#[inline(always)]
 fn ground_level(levels: &[f32]) -> Option<f32> {
     let dark = DARK_LEVEL.max(DARK_SHARE * rank(levels, 0, 0.7));
     let shaded = levels.iter().filter(|&&level| level <= dark).count();
@@ -137,14 +149,22 @@ fn ground_level(levels: &[f32]) -> Option<f32> {
 fn rank(values: &[f32], skipped: usize, share: f32) -> f32 {
     const HALVINGS: usize = 11;
     let below = (skipped + (share * (values.len() - skipped) as f32) as usize) as u32;
-    vectorised!({
-        // The bits of floats that are not negative are in their order.
-        let greatest = f32::from_bits(values.iter().fold(0, |most, value| value.to_bits().max(most)));
-        let (mut low, mut high) = (0.0, at_least(greatest, f32::MIN_POSITIVE));
+    let (runs, rest) = values.as_chunks();
+    with_vectors!(simd => {
+        let padded = |padding: f32| f32x16::from_fn(simd, |k| rest.get(k).copied().unwrap_or(padding));
+        let mut greatest = padded(0.0);
+        for run in runs {
+            greatest = greatest.max(f32x16::load_array_ref(simd, run));
+        }
+        let (mut low, mut high) = (0.0, at_least(greatest.reduce_max(), f32::MIN_POSITIVE));
+        let rest = padded(f32::INFINITY);
         for _ in 0..HALVINGS {
             let middle = (low + high) / 2.0;
-            let count = values.iter().fold(0, |count, &value| count + u32::from(value < middle));
-            if count <= below { low = middle } else { high = middle }
+            let mut count = rest.simd_lt(middle).to_bitmask().count_ones();
+            for run in runs {
+                count += f32x16::load_array_ref(simd, run).simd_lt(middle).to_bitmask().count_ones();
+            }
+            (low, high) = std::hint::select_unpredictable(count <= below, (middle, high), (low, middle));
         }
         (low + high) / 2.0
     })

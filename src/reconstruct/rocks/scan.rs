@@ -110,8 +110,7 @@ fn matches(
     let is_peak = |&index: &usize| {
         let neighbours =
             [1, width - 1, width, width + 1].into_iter().flat_map(|step| [index + step, index.wrapping_sub(step)]);
-        correlations[index] > MIN_CORRELATION
-            && neighbours.filter_map(|other| correlations.get(other)).all(|&other| other <= correlations[index])
+        neighbours.filter_map(|other| correlations.get(other)).all(|&other| other <= correlations[index])
     };
     let ground_from_image = window.image_from_ground.try_inverse()?;
     let candidate = |index: usize| {
@@ -124,7 +123,8 @@ fn matches(
         let place_m = on_plane_m.xy() + view.toward_camera.xy() * rise_m / spot.climb(&view.toward_camera);
         Some(Candidate { place_m, dome: *dome, correlation: correlations[index] })
     };
-    Some((0..correlations.len()).filter(is_peak).filter_map(candidate).collect())
+    let strong = correlations.iter().enumerate().filter(|&(_, &it)| it > MIN_CORRELATION).map(|(index, _)| index);
+    Some(strong.filter(is_peak).filter_map(candidate).collect())
 }
 
 /// The height of the smallest dome that the best view of each place resolves, and that stands out from its clutter. It

@@ -6,10 +6,8 @@
 use nalgebra::{Matrix2, Vector3};
 
 use super::dome::{Dome, Form, Geometry, Light};
-use crate::simd::{at_least, at_most, lanes, rough_inverse_root};
+use crate::simd::{LANES, at_least, at_most, lanes, rough_inverse_root};
 
-/// So many pixels of one dome, or domes at one pixel, are shaded at once.
-pub const LANES: usize = 8;
 /// The sun counts as at least this high over the ground's plane, and the cosine of a view as at least this.
 pub const LEAST_SUN_CLIMB: f32 = 0.05;
 const LEAST_FACING: f32 = 0.1;
@@ -40,7 +38,9 @@ pub struct Shading<T> {
 }
 
 impl Shading<[f32; LANES]> {
-    pub fn side_by_side(all: &[Shading<f32>; LANES]) -> Self {
+    /// The domes are repeated until they fill the lanes.
+    pub fn side_by_side<const N: usize>(domes: &[Shading<f32>; N]) -> Self {
+        let all: [_; LANES] = std::array::from_fn(|k| &domes[k % N]);
         Self {
             centre_m: lanes(|i| lanes(|k| all[k].centre_m[i])),
             disc_from_ground: lanes(|i| lanes(|k| all[k].disc_from_ground[i])),

@@ -15,7 +15,7 @@ pub const LEAST_CHANGE: f32 = 0.035;
 /// A match has at least this share of the dome's contrast.
 const MIN_CONTRAST: f32 = 0.3;
 /// The sums of so many pixels stay in registers while the dome passes over them.
-const RUN_PX: usize = 32;
+const RUN_PX: usize = 64;
 
 /// A dome's contrast against the ground.
 pub struct Template {
