@@ -63,6 +63,13 @@ pub struct Solution {
     pub matches: usize,
 }
 
+/// A ball that holds no target point.
+#[derive(Clone, Default)]
+struct Clearing {
+    centre_m: Point3<f64>,
+    radius_m: f64,
+}
+
 struct Residual {
     value: f64,
     /// The derivative by a shift and a turn.
@@ -123,9 +130,10 @@ impl Problem<'_> {
         let mut pose = guess;
         let mut reach_m = first_reach_m;
         let mut step = 0;
+        let mut clearings = vec![Clearing::default(); self.source.len()];
         loop {
             let (shape, (image, image_correlation)) =
-                rayon::join(|| self.shape_residuals(&pose, reach_m), || self.image_residuals(&pose));
+                rayon::join(|| self.shape_residuals(&pose, reach_m, &mut clearings), || self.image_residuals(&pose));
             if shape.len() < MIN_MATCHES {
                 return Err(Failure::NoOverlap);
             }
@@ -154,16 +162,21 @@ impl Problem<'_> {
     }
 
     /// The distance of each source point from the tangent plane at its nearest target point, if that is in reach.
-    fn shape_residuals(&self, pose: &Isometry3<f64>, reach_m: f64) -> Vec<Residual> {
-        let residual_of = |point: &Point3<f64>| {
+    fn shape_residuals(&self, pose: &Isometry3<f64>, reach_m: f64, clearings: &mut [Clearing]) -> Vec<Residual> {
+        let residual_of = |(point, clearing): (&Point3<f64>, &mut Clearing)| {
             let moved = pose * point;
+            // The searches from beyond the overlap are the slowest, and find nothing in reach.
+            if (moved - clearing.centre_m).norm() + reach_m < clearing.radius_m {
+                return None;
+            }
             let (nearest, distance_m2) = self.neighbours.nearest(&moved);
+            *clearing = Clearing { centre_m: moved, radius_m: distance_m2.sqrt() };
             let is_in_reach = distance_m2 < reach_m * reach_m;
             let normal = if is_in_reach { self.target.normal(nearest, self.neighbours)? } else { return None };
             let value = normal.dot(&(moved - self.target.points[nearest]));
             Some(Residual { value, jacobian: jacobian(&(pose * point.coords), &normal) })
         };
-        let residuals: Vec<Option<Residual>> = self.source.par_iter().map(residual_of).collect();
+        let residuals: Vec<Option<Residual>> = self.source.par_iter().zip(clearings).map(residual_of).collect();
         residuals.into_iter().flatten().collect()
     }
 
