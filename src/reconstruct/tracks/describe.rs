@@ -22,11 +22,12 @@ const SIDE: usize = 16;
 /// A keypoint must lie this far from the mask and the frame's border.
 const CLEARANCE_PX: f32 = 6.0;
 
+#[repr(C, align(64))]
 pub struct Feature {
+    pub descriptor: [i16; DESCRIPTOR_SIZE],
     pub pixel: Vector2<f32>,
     /// The blob's size, as the sigma of the blur at which it was found.
     pub scale_px: f32,
-    pub descriptor: [i16; DESCRIPTOR_SIZE],
 }
 
 /// The frames' features. A frame is described when it is first asked for, since most frames of a hop never are.

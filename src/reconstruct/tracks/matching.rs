@@ -1,11 +1,13 @@
 //! Matching two frames' descriptors, and keeping the matches that one relative pose explains.
 
+use fearless_simd::prelude::*;
+use fearless_simd::{i16x32, i32x16};
 use rayon::prelude::*;
 
-use super::describe::{DESCRIPTOR_NORM, DESCRIPTOR_SIZE, Feature};
+use super::describe::{DESCRIPTOR_NORM, Feature};
 use crate::geometry::camera::Camera;
 use crate::geometry::essential::fit_epipolar;
-use crate::simd::vectorised;
+use crate::simd::with_vectors;
 
 /// The limit of Lowe's ratio test: the distance to the nearest descriptor over that to the second nearest.
 const MAX_RATIO: f32 = 0.85;
@@ -47,16 +49,16 @@ pub fn match_descriptors(first: &[Feature], second: &[Feature]) -> Vec<(usize, u
 fn best_match(feature: &Feature, candidates: &[Feature]) -> Option<(usize, f32)> {
     let mut index = None;
     let (mut best, mut second) = (0, 0);
-    vectorised!({
+    with_vectors!(simd => {
+        let own = feature.descriptor.as_chunks().0;
         for (j, candidate) in candidates.iter().enumerate() {
-            let mut product = 0;
-            for k in 0..DESCRIPTOR_SIZE {
-                product += i32::from(feature.descriptor[k]) * i32::from(candidate.descriptor[k]);
+            let mut products = i32x16::splat(simd, 0);
+            for (own, other) in own.iter().zip(candidate.descriptor.as_chunks().0) {
+                products += i16x32::load_array_ref(simd, own).pairwise_dot_product(i16x32::load_array_ref(simd, other));
             }
+            let product = products.reduce_sum();
             if product > best {
-                index = Some(j);
-                second = best;
-                best = product;
+                (index, best, second) = (Some(j), product, best);
             } else if product > second {
                 second = product;
             }
