@@ -19,6 +19,9 @@ pub mod store;
 pub mod stored;
 mod summary;
 
+use std::fs::File;
+use std::ops::ControlFlow::{Break, Continue};
+
 use self::doubts::DoubtCollector;
 pub use self::explain::explained;
 use self::lock::{Access, lock};
@@ -26,11 +29,13 @@ pub use self::request::Request;
 use self::results::HopResults;
 use self::run::Run;
 pub use self::settings::Pipeline;
-use self::side_by_side::side_by_side;
+use self::side_by_side::{in_turns, side_by_side};
 pub use self::stage::Stage;
+use self::stages::Reconstruction;
 use self::store::StageResult;
 use crate::data::summary::Summary;
 use crate::error::{Error, Result};
+use crate::mission::Hop;
 
 /// What a run tells its observer. A stage of the whole mission has no `hop`. Several hops may be in work at once.
 pub enum Event<'a> {
@@ -90,8 +95,7 @@ pub fn run_for_stages(request: &Request, observer: &dyn Observer) -> Result<(Sum
     // The settings are stored only now, so that those which turn out to need absent frames are not kept.
     request.store(&run.mission, &run.pipeline)?;
     if request.until.is_some_and(|until| until <= Stage::Dense) {
-        let hops: Vec<HopResults> = selected_hops.into_iter().flatten().collect();
-        let summary = summary::summarise(&run, &hops, &[], &mut doubts)?;
+        let summary = summary::summarise(&run, &selected_hops, &[], &mut doubts)?;
         summary::publish(&run, &summary)?;
         ledger::note_unfinished(&request.out, false)?;
         return Ok((summary, Vec::new()));
@@ -115,29 +119,33 @@ pub fn run_for_stages(request: &Request, observer: &dyn Observer) -> Result<(Sum
     Ok((summary, stages))
 }
 
-/// The results up to `dense` for each of the mission's hops; `None` for one that `--hop` leaves out.
-fn reconstruct_selected_hops<'a>(run: &'a Run) -> Result<Vec<Option<HopResults<'a>>>> {
-    let hops = &run.mission.hops;
-    let selected = || hops.iter().filter(|hop| run.request.selects(&hop.name));
-    memory::warn_if_over_budget(run, selected());
-    let at_once = memory::hops_at_once(run, selected());
-    let sharing: Vec<_> = selected().filter(|hop| !stages::shared_lens::siblings(run, hop).is_empty()).collect();
+/// The results up to `dense` for each hop that `--hop` selects.
+fn reconstruct_selected_hops<'a>(run: &'a Run) -> Result<Vec<HopResults<'a>>> {
+    let selected: Vec<_> = run.mission.hops.iter().filter(|hop| run.request.selects(&hop.name)).collect();
+    memory::warn_if_over_budget(run, selected.iter().copied());
+    let at_once = memory::hops_at_once(run, selected.iter().copied());
+    let lock_of = |hop| lock(&run.root(Some(hop)), Access::Exclusive, run.observer);
+    let sharing: Vec<_> = selected.iter().filter(|hop| !stages::shared_lens::siblings(run, hop).is_empty()).collect();
     side_by_side(sharing.len(), at_once, |index| {
-        let _lock = lock(&run.root(Some(sharing[index])), Access::Exclusive, run.observer)?;
+        let _lock = lock_of(sharing[index])?;
         stages::pose(run, sharing[index])
     })?;
-    let reconstruct = |hop| {
-        let _lock = lock(&run.root(Some(hop)), Access::Exclusive, run.observer)?;
-        run.remove_partial_files(Some(hop));
-        stages::reconstruct(run, hop)
+    let begin = |index: usize| {
+        let lock = lock_of(selected[index])?;
+        run.remove_partial_files(Some(selected[index]));
+        Ok((Reconstruction::new(run, selected[index]), lock))
     };
-    side_by_side(hops.len(), at_once, |index| {
-        run.request.selects(&hops[index].name).then(|| reconstruct(&hops[index])).transpose()
+    in_turns(selected.len(), at_once, begin, |(mut hop, lock): (Reconstruction, File)| {
+        Ok(if hop.advance()? { Continue((hop, lock)) } else { Break(hop.results) })
     })
 }
 
 /// Fills in the hops that `--hop` left out. The cache gives their stages as earlier runs left them.
-fn with_stored_hops<'a>(run: &'a Run, selected_hops: Vec<Option<HopResults<'a>>>) -> Result<Vec<HopResults<'a>>> {
-    let hops = selected_hops.into_iter().zip(&run.mission.hops);
-    hops.map(|(results, hop)| results.map_or_else(|| stages::reconstruct(run, hop), Ok)).collect()
+fn with_stored_hops<'a>(run: &'a Run, selected_hops: Vec<HopResults<'a>>) -> Result<Vec<HopResults<'a>>> {
+    let mut selected = selected_hops.into_iter().peekable();
+    let results_of = |hop: &'a Hop| {
+        let results = selected.next_if(|results| std::ptr::eq(results.hop, hop));
+        results.map_or_else(|| Reconstruction::new(run, hop).finish(), Ok)
+    };
+    run.mission.hops.iter().map(results_of).collect()
 }

@@ -3,33 +3,80 @@
 //! Each hop in work has a thread of its own, and the other threads take up its parallel steps. A parallel iterator
 //! would not do: a thread that waits within one hop would start another, with no bound on their number or memory.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::collections::VecDeque;
+use std::ops::ControlFlow::{self, Break, Continue};
+use std::sync::{Mutex, PoisonError};
 
 use crate::error::Result;
 
 /// Does `work` for each index under `count`, for at most `at_once` at a time. No work is begun after an error, and
 /// that of the lowest index is returned.
 pub fn side_by_side<T: Send>(count: usize, at_once: usize, work: impl Fn(usize) -> Result<T> + Sync) -> Result<Vec<T>> {
-    if at_once.min(count) <= 1 {
-        return (0..count).map(work).collect();
+    in_turns(count, at_once, Ok, |index| work(index).map(Break))
+}
+
+/// The same for work in steps: `begin` gives its first state, and `advance` the next one or the result.
+///
+/// If the last tasks are too few for the threads, they are begun early and take turns with those before them. Three
+/// hops then keep two threads busy to the end.
+pub fn in_turns<S: Send, T: Send>(
+    count: usize,
+    at_once: usize,
+    begin: impl Fn(usize) -> Result<S> + Sync,
+    advance: impl Fn(S) -> Result<ControlFlow<T, S>> + Sync,
+) -> Result<Vec<T>> {
+    let threads = rayon::current_num_threads().min(at_once);
+    let queue = Mutex::new(Queue { unbegun: 0..count, paused: VecDeque::new(), outcomes: Vec::new() });
+    let lock = || queue.lock().unwrap_or_else(PoisonError::into_inner);
+    let work = || {
+        let mut turn = lock().next_turn(threads, at_once);
+        while let Some((index, state)) = turn {
+            let outcome = state.map_or_else(|| begin(index), Ok).and_then(&advance);
+            let mut queue = lock();
+            queue.note(index, outcome);
+            turn = queue.next_turn(threads, at_once);
+        }
+    };
+    match threads.min(count) {
+        0 | 1 => work(),
+        _ => drop(rayon::broadcast(|thread| (thread.index() < threads).then(work))),
     }
-    let next = AtomicUsize::new(0);
-    let work_on_next = || {
-        let index = Some(next.fetch_add(1, Ordering::Relaxed)).filter(|&index| index < count)?;
-        Some((index, work(index).inspect_err(|_| next.store(count, Ordering::Relaxed))))
-    };
-    let of_thread = |thread: rayon::BroadcastContext| match thread.index() < at_once {
-        true => std::iter::from_fn(work_on_next).collect(),
-        false => Vec::new(),
-    };
-    let mut outcomes: Vec<_> = rayon::broadcast(of_thread).into_iter().flatten().collect();
+    let mut outcomes = queue.into_inner().unwrap_or_else(PoisonError::into_inner).outcomes;
     outcomes.sort_by_key(|&(index, _)| index);
     outcomes.into_iter().map(|(_, outcome)| outcome).collect()
+}
+
+struct Queue<S, T> {
+    unbegun: std::ops::Range<usize>,
+    paused: VecDeque<(usize, S)>,
+    outcomes: Vec<(usize, Result<T>)>,
+}
+
+impl<S, T> Queue<S, T> {
+    /// A task's index, and its state if it has begun.
+    fn next_turn(&mut self, threads: usize, at_once: usize) -> Option<(usize, Option<S>)> {
+        let in_work = self.unbegun.start - self.outcomes.len();
+        let has_room = in_work < threads || self.unbegun.len() < threads && in_work < at_once;
+        let begun = has_room.then(|| self.unbegun.next()).flatten().map(|index| (index, None));
+        begun.or_else(|| self.paused.pop_front().map(|(index, state)| (index, Some(state))))
+    }
+
+    fn note(&mut self, index: usize, outcome: Result<ControlFlow<T, S>>) {
+        match outcome {
+            Ok(Continue(state)) => self.paused.push_back((index, state)),
+            Ok(Break(result)) => self.outcomes.push((index, Ok(result))),
+            Err(error) => {
+                self.unbegun.end = self.unbegun.start;
+                self.outcomes.push((index, Err(error)));
+            }
+        }
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use std::sync::Barrier;
+    use std::sync::atomic::{AtomicUsize, Ordering};
 
     use rayon::prelude::*;
 
@@ -51,6 +98,24 @@ mod tests {
         };
         assert_eq!(on_threads(8, || side_by_side(40, 3, work)).unwrap(), Vec::from_iter(0..40));
         assert_eq!(most.into_inner(), 3);
+    }
+
+    #[test]
+    fn the_last_task_takes_turns_with_those_before_it_if_there_is_room() {
+        let most_in_work = |count: usize, at_once: usize| {
+            let mut queue = Queue::<u8, ()> { unbegun: 0..count, paused: VecDeque::new(), outcomes: Vec::new() };
+            let mut most = 0;
+            while let Some((index, steps)) = queue.next_turn(2, at_once) {
+                most = most.max(queue.paused.len() + 1);
+                queue.note(index, Ok(if steps == Some(3) { Break(()) } else { Continue(steps.unwrap_or(0) + 1) }));
+            }
+            assert_eq!(queue.outcomes.len(), count);
+            most
+        };
+        assert_eq!([most_in_work(3, 9), most_in_work(3, 2), most_in_work(41, 9)], [3, 2, 3]);
+        let sum_down =
+            |(left, sum): (usize, usize)| Ok(if left == 0 { Break(sum) } else { Continue((left - 1, sum + left)) });
+        assert_eq!(on_threads(2, || in_turns(5, 9, |index| Ok((index, 0)), sum_down)).unwrap(), [0, 1, 3, 6, 10]);
     }
 
     #[test]

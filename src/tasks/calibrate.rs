@@ -26,7 +26,7 @@ pub fn calibrate(request: &Request, observer: &dyn Observer) -> Result<(LensChec
     let mut readings = Vec::new();
     for hop in run.mission.hops.iter().filter(|hop| request.selects(&hop.name)) {
         let _hop_lock = lock(&run.root(Some(hop)), Access::Exclusive, observer)?;
-        let results = stages::reconstruct(&run, hop)?;
+        let results = stages::Reconstruction::new(&run, hop).finish()?;
         if let Some((tracks, posed)) = results.get(Stage::Tracks).zip(results.get(Stage::Sfm)) {
             names.push(hop.name.clone());
             models.push(posed.json(sfm::MODEL)?);

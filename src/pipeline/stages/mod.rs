@@ -43,23 +43,42 @@ pub fn pose(run: &Run, hop: &Hop) -> Result<()> {
     }
 }
 
-/// Runs the stages that concern one hop alone, as far as each gives a result.
-pub fn reconstruct<'a>(run: &Run, hop: &'a Hop) -> Result<HopResults<'a>> {
-    let frames = Frames::new(run, hop);
-    let mut results = HopResults { hop, stages: Vec::new() };
-    if let Some(tracks) = results.keep(tracks::run(run, &frames)?)
-        && let Some(sfm) = results.keep(sfm::run(run, &frames, &tracks)?)
-        && let Some(scale) = results.keep(scale::run(run, hop, &tracks, &sfm)?)
-    {
-        results.keep(dense::run(run, &frames, &tracks, &scale)?);
+/// A hop on its way through the stages that concern it alone.
+pub struct Reconstruction<'a> {
+    run: &'a Run<'a>,
+    frames: Frames<'a>,
+    pub results: HopResults<'a>,
+}
+
+impl<'a> Reconstruction<'a> {
+    pub fn new(run: &'a Run, hop: &'a Hop) -> Self {
+        Self { run, frames: Frames::new(run, hop), results: HopResults { hop, stages: Vec::new() } }
     }
-    if let Some(last) = results.stages.last()
-        && let Some(cause) = &last.record.refusal
-    {
-        run.warn(&format!("{}: {}: {cause}", hop.name, last.record.stage));
-        run.discard(hop, last.record.stage.later_stages())?;
+
+    /// Runs the next stage, and returns whether another is to follow.
+    pub fn advance(&mut self) -> Result<bool> {
+        let Self { run, frames, results } = self;
+        let hop = results.hop;
+        let result = match &results.stages[..] {
+            [] => tracks::run(run, frames)?,
+            [tracks] => sfm::run(run, frames, tracks)?,
+            [tracks, sfm] => scale::run(run, hop, tracks, sfm)?,
+            [tracks, _, scale, ..] => dense::run(run, frames, tracks, scale)?,
+        };
+        if let Some(record) = result.as_ref().map(|result| &result.record)
+            && let Some(cause) = &record.refusal
+        {
+            run.warn(&format!("{}: {}: {cause}", hop.name, record.stage));
+            run.discard(hop, record.stage.later_stages())?;
+        }
+        Ok(results.keep(result).is_some_and(|result| result.record.stage < Stage::Dense))
     }
-    Ok(results)
+
+    /// Runs the stages as far as each gives a result.
+    pub fn finish(mut self) -> Result<HopResults<'a>> {
+        while self.advance()? {}
+        Ok(self.results)
+    }
 }
 
 /// Runs the stages that need all hops. A hop's own results join `hops`, and those of the whole mission are returned.
@@ -85,12 +104,12 @@ pub(super) fn combine(run: &Run, hops: &mut [HopResults], doubts: &mut DoubtColl
         results.keep(report::draw_hop(run, &reconstructed, &placements, index, &results)?);
         Ok(results.stages)
     };
-    // The map needs no choice, so it is made beside them, as the last of the tasks.
-    let mut finished = side_by_side(count + 1, at_once, |index| match index < count {
-        true => finish_hop(index),
-        false => Ok(Vec::from_iter(map::run(run, &reconstructed, &placements)?)),
+    // The map needs no choice, so it is made beside them. It comes first, since it takes longest.
+    let mut finished = side_by_side(count + 1, at_once, |task| match task.checked_sub(1) {
+        Some(index) => finish_hop(index),
+        None => Ok(Vec::from_iter(map::run(run, &reconstructed, &placements)?)),
     })?;
-    let map = finished.pop().and_then(|mut stages| stages.pop());
+    let map = finished.remove(0).pop();
     reconstructed.iter().zip(finished).for_each(|(hop, stages)| hops[hop.index].stages.extend(stages));
 
     let Some(map) = map else { return Ok(vec![aligned]) };
