@@ -178,6 +178,18 @@ impl Samples {
         Ok(Frame { grey: Raster { width, height, values: grey }, colour })
     }
 
+    /// The colours of `into_frame`, or its grey levels as colours. Plain 8-bit samples are those already.
+    pub fn into_colours(self) -> Outcome<Raster<[u8; 3]>> {
+        let Shape { width, height, bands } = self.shape;
+        let is_plain = self.scaling == Scaling::default() && !self.has_alpha;
+        let values = match (&self.values, bands) {
+            (Values::U8(levels), 1) if is_plain => levels.iter().map(|&level| [level; 3]).collect(),
+            (Values::U8(colours), 3) if is_plain => colours.as_chunks().0.to_vec(),
+            _ => return Ok(self.into_frame()?.into_colours()),
+        };
+        Ok(Raster { width, height, values })
+    }
+
     /// The same as `into_frame` and [`Frame::reduced`]. Plain 8-bit images never take the memory of a whole frame.
     pub fn into_reduced_frame(self, step: usize) -> Outcome<Frame> {
         let is_plain = (2..=256).contains(&step) && self.scaling == Scaling::default() && !self.has_alpha;

@@ -15,11 +15,13 @@ pub struct Placement {
 }
 
 impl Placement {
+    #[inline]
     pub fn centre_of(&self, column: usize, row: usize) -> Point2<f64> {
         Point2::new(self.left_m + (column as f64 + 0.5) * self.cell_m, self.top_m - (row as f64 + 0.5) * self.cell_m)
     }
 
     /// The column and row of a place. They are whole numbers at the centres of cells.
+    #[inline]
     pub fn pixel_of(&self, place_m: &Point2<f64>) -> Point2<f64> {
         Point2::new((place_m.x - self.left_m) / self.cell_m - 0.5, (self.top_m - place_m.y) / self.cell_m - 0.5)
     }
@@ -40,11 +42,13 @@ pub const UNSEEN: u8 = 255;
 
 impl<T> Grid<T> {
     /// The column and row of the cell that holds a place; `None` outside the grid.
+    #[inline]
     pub fn cell_of(&self, place_m: &Point2<f64>) -> Option<(usize, usize)> {
         let pixel = self.placement.pixel_of(place_m);
         let (column, row) = (pixel.x + 0.5, pixel.y + 0.5);
         ((0.0..self.cells.width as f64).contains(&column) && (0.0..self.cells.height as f64).contains(&row))
-            .then_some((column as usize, row as usize))
+            // The casts go by way of 32 bits, which takes one instruction.
+            .then_some((column as u32 as usize, row as u32 as usize))
     }
 
     pub fn at(&self, place_m: &Point2<f64>) -> Option<&T> {

@@ -56,13 +56,16 @@ impl TileCell for [u8; 4] {
         self
     }
 
+    #[inline]
     fn mean(cells: [Self; 4]) -> Self {
-        let seen = || cells.iter().filter(|cell| cell[3] > 0);
-        let sum = |band: usize| seen().map(|cell| u32::from(cell[band])).sum::<u32>();
-        match seen().count() as u32 {
+        let (mut sums, mut count) = ([0_u16; 4], 0);
+        for cell in cells.into_iter().filter(|cell| cell[3] > 0) {
+            (sums, count) = (std::array::from_fn(|band| sums[band] + u16::from(cell[band])), count + 1);
+        }
+        match count {
             0 => Self::EMPTY,
-            4 => [0, 1, 2, 3].map(|band| ((sum(band) + 2) / 4) as u8),
-            count => [0, 1, 2, 3].map(|band| ((sum(band) + count / 2) / count) as u8),
+            4 => sums.map(|sum| ((sum + 2) / 4) as u8),
+            _ => sums.map(|sum| ((sum + count / 2) / count) as u8),
         }
     }
 }
@@ -125,7 +128,13 @@ fn write_image<T: TileCell>(
     place: Option<(Placement, &Crs)>,
 ) -> TiffResult<()> {
     let [across, down] = [cells.width, cells.height].map(|side| side.div_ceil(TILE_PX));
-    let pack = |index: usize| packed_tile(cells, index % across * TILE_PX, index / across * TILE_PX, predictor);
+    let empty = packed_tile(&Raster::filled(0, 0, T::EMPTY), 0, 0, predictor)?;
+    let pack = |index: usize| {
+        let (left, top) = (index % across * TILE_PX, index / across * TILE_PX);
+        let mut rows = (top..cells.height.min(top + TILE_PX)).map(|y| cells.row(y)[left..].iter().take(TILE_PX));
+        let is_empty = rows.all(|row| row.fold(true, |all, cell| all & (cell.to_bytes() == T::EMPTY.to_bytes())));
+        if is_empty { Ok(empty.clone()) } else { packed_tile(cells, left, top, predictor) }
+    };
     let tiles: Vec<Vec<u8>> = (0..across * down).into_par_iter().map(pack).collect::<io::Result<_>>()?;
     let mut tags = file.image_directory()?;
     let (mut offsets, mut sizes) = (Vec::new(), Vec::new());

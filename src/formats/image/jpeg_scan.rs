@@ -32,9 +32,15 @@ pub struct ComponentCoding {
     pub ac: HuffmanTable,
 }
 
-/// A table that is indexed by the next 16 bits, and gives the length of the code that they begin with and its symbol.
-/// It ends where the codes do.
-pub struct HuffmanTable(Vec<(u8, u8)>);
+/// Tables that are indexed by the next bits, and give the length of the code that they begin with and its symbol.
+pub struct HuffmanTable {
+    /// By 16 bits. It ends where the codes do.
+    whole: Vec<(u8, u8)>,
+    /// By `SHORT_BITS`, which stays in the cache. It ends where the codes of that length do.
+    short: Vec<(u8, u8)>,
+}
+
+const SHORT_BITS: usize = 10;
 
 impl HuffmanTable {
     /// `counts` says how many codes have each length from 1 to 16.
@@ -44,7 +50,9 @@ impl HuffmanTable {
         for (length, &symbol) in lengths.zip(symbols) {
             table.resize((table.len() + (1 << (16 - length))).min(1 << 16), (length, symbol));
         }
-        Self(table)
+        let by_short_bits = table.iter().copied().step_by(1 << (16 - SHORT_BITS));
+        let short = by_short_bits.take_while(|&(length, _)| usize::from(length) <= SHORT_BITS).collect();
+        Self { whole: table, short }
     }
 }
 
@@ -132,7 +140,8 @@ impl BitReader<'_> {
     /// Reads a code and passes over the value after it. Gives the count of zeros and the value's number of bits.
     #[inline]
     fn symbol(&mut self, table: &HuffmanTable) -> Option<(usize, usize)> {
-        let &(length, symbol) = table.0.get(self.peek()?)?;
+        let bits = self.peek()?;
+        let &(length, symbol) = table.short.get(bits >> (16 - SHORT_BITS)).or_else(|| table.whole.get(bits))?;
         self.position_bits += usize::from(length + (symbol & 15));
         Some(((symbol >> 4).into(), (symbol & 15).into()))
     }

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use crate::data::model::Model;
 use crate::error::Result;
 use crate::formats::Outcome;
-use crate::formats::image::{decode_frame, encode_grey_jpeg, encode_png, encode_rgb_jpeg};
+use crate::formats::image::{decode, decode_frame, encode_grey_jpeg, encode_png, encode_rgb_jpeg};
 use crate::map::ortho::View;
 use crate::pipeline::store::{StageResult, StageWriter};
 use crate::raster::Raster;
@@ -72,6 +72,6 @@ impl<'a> HopViews<'a> {
     }
 
     pub fn picture(&self, frame: usize) -> Result<Raster<[u8; 3]>> {
-        Ok(self.dense.read(&picture_file(frame), decode_frame)?.into_colours())
+        self.dense.read(&picture_file(frame), |bytes| decode(bytes)?.into_colours())
     }
 }

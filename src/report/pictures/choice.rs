@@ -10,7 +10,7 @@ use super::{BLUE, Colour, GREEN, GROUND, NOT_SEEN, PURPLE, SKY_BLUE, VERMILION, 
 use crate::data::rocks::Rock;
 use crate::data::site::{Choice, Decision, Site, Situation};
 use crate::data::surface::Orthoimage;
-use crate::raster::grid::{NO, YES};
+use crate::raster::grid::{NO, UNSEEN, YES};
 use crate::report::text::speed;
 
 /// The size of the error ellipse that is drawn for a method that tests none.
@@ -55,11 +55,17 @@ pub fn choice_picture(
 
 fn paint_ground(view: &mut View, choice: &Choice, ortho: &Orthoimage) {
     let ground_at = ground_colours(ortho);
-    view.paint(|place_m| match (ground_at(place_m), choice.ground.at(place_m)) {
-        (Some(ground), Some(&YES)) if choice.safe.at(place_m) == Some(&YES) => tinted(ground, SKY_BLUE),
-        (Some(ground), Some(&YES)) => ground,
-        (Some(ground), Some(&NO)) => tinted(ground, VERMILION),
-        _ => NOT_SEEN,
+    view.paint(|place_m| {
+        // The two masks share their grid.
+        let Some(cell) = choice.ground.cell_of(place_m).filter(|&cell| choice.ground.cells[cell] != UNSEEN) else {
+            return NOT_SEEN;
+        };
+        match (ground_at(place_m), choice.ground.cells[cell]) {
+            (Some(ground), YES) if choice.safe.cells[cell] == YES => tinted(ground, SKY_BLUE),
+            (Some(ground), YES) => ground,
+            (Some(ground), NO) => tinted(ground, VERMILION),
+            _ => NOT_SEEN,
+        }
     });
 }
 

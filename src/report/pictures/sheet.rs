@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use ab_glyph::FontRef;
-use image::{RgbImage, imageops};
+use image::RgbImage;
 use imageproc::drawing::{draw_filled_circle_mut, draw_filled_rect_mut, draw_text_mut, text_size};
 use imageproc::rect::Rect;
 use nalgebra::Point2;
@@ -42,7 +42,7 @@ pub fn sheet(mut view: View, title: &str, caption: &str, unit: &str, legend: &[(
         let shrink = (map_width as f32 / text_width_px(size_px, text) as f32).min(1.0);
         draw_text_mut(&mut page, INK, MARGIN_PX, top, size_px * shrink, &*FONT, text);
     }
-    imageops::replace(&mut page, &view.image, MARGIN_PX.into(), HEADER_PX.into());
+    paste(&mut page, &view.image, MARGIN_PX as u32, HEADER_PX as u32);
     for (index, (key, meaning)) in legend.iter().enumerate() {
         let left = MARGIN_PX + (index % columns) as i32 * map_width / columns as i32;
         let top = legend_top + (index / columns) as i32 * LINE_PX;
@@ -65,12 +65,20 @@ pub fn side_by_side(rows: &[(String, Vec<RgbImage>)]) -> RgbImage {
         top += heading_px(heading);
         let mut left = 0;
         for picture in pictures {
-            imageops::replace(&mut page, picture, left, top.into());
-            left += i64::from(picture.width());
+            paste(&mut page, picture, left, top);
+            left += picture.width();
         }
         top += tallest(pictures);
     }
     page
+}
+
+/// Copies whole rows, where the image crate goes pixel by pixel. The picture must fit.
+fn paste(page: &mut RgbImage, picture: &RgbImage, left: u32, top: u32) {
+    let [page_bytes, picture_bytes] = [page.width(), picture.width()].map(|width| 3 * width.max(1) as usize);
+    for (row, pixels) in page.chunks_mut(page_bytes).skip(top as usize).zip(picture.chunks(picture_bytes)) {
+        row[3 * left as usize..][..picture_bytes].copy_from_slice(pixels);
+    }
 }
 
 /// Writes text on a dark plate, centred above a place.
