@@ -63,6 +63,20 @@ fn a_hop_underneath_a_body_lands_on_it_toward_the_goal() {
 }
 
 #[test]
+fn a_body_far_from_the_files_origin_pulls_toward_its_own_middle() {
+    let folder = with_ball();
+    let moved = |line: &str| match line.strip_prefix("v ").and_then(|place| place.split_once(' ')) {
+        Some((x, rest)) => format!("v {} {rest}\n", x.parse::<f64>().unwrap() + 30.0),
+        None => format!("{line}\n"),
+    };
+    let ball = fs::read_to_string(folder.path().join("ball.obj")).unwrap();
+    fs::write(folder.path().join("far.obj"), ball.lines().map(moved).collect::<String>()).unwrap();
+    let decision = &printed(folder.path(), &site("far.obj --unit km --at 30.12,0,-0.16 --goal 30,0.2,0"))["landing"][0];
+    // A hop of 20 m spans 6° of a radius of 200 m.
+    assert!(decision["warnings"].to_string().contains("may lean by 6°"), "{decision}");
+}
+
+#[test]
 fn a_missions_negative_period_turns_a_body_westward() {
     let folder = with_ball();
     let place = "ball.obj --unit km --at 0.12,0,-0.16 --goal 0,0.2,0";

@@ -92,9 +92,12 @@ impl Stand {
         let goal_m = (way_m.xy().try_normalize(0.0).unwrap_or_default() * way_m.norm()).into();
 
         let finite = || surface.points().iter().map(|point| point.coords).filter(|point| point.sum().is_finite());
-        let depth_m = (finite().sum::<Vector3<f64>>() / finite().count() as f64).norm();
-        // A patch of ground has its middle nearby, and its body's centre at the origin.
-        let body_radius_m = depth_m.max(place_m.coords.norm()).max(given.reach_m);
+        let middle_m = finite().sum::<Vector3<f64>>() / finite().count() as f64;
+        // A patch of ground has its middle nearby, and its body's centre at the origin. A whole body may lie anywhere.
+        let origin_m = body_from_level.inverse_transform_point(&Point3::origin()).coords;
+        let lies_apart = matches!(&surface, Surface::Mesh(mesh) if mesh.is_closed())
+            && finite().all(|point_m| (point_m - middle_m).norm() < (origin_m - middle_m).norm());
+        let body_radius_m = middle_m.norm().max(if lies_apart { 0.0 } else { origin_m.norm() }).max(given.reach_m);
         let turning = Turning { spin_radps: axes.inverse() * spin_radps, body_radius_m, reference_m: Point3::origin() };
         let mut notes = vec![format!(
             "slopes are against the vertical at the hopper, from which that at the end of the longest hop may lean by {:.0}°",
