@@ -15,10 +15,11 @@ mod tests;
 use rayon::prelude::*;
 
 use self::blocks::Blocks;
+use self::paint::NO_VIEW;
 use self::pictures::{Batch, Picture};
 use self::sight::Scene;
 pub use self::sight::View;
-use crate::data::surface::{Orthoimage, SurfaceMap};
+use crate::data::surface::Orthoimage;
 use crate::geometry::globe::Location;
 use crate::raster::Raster;
 use crate::raster::grid::{Grid, Placement};
@@ -33,9 +34,10 @@ const FRAMES_AT_ONCE: usize = 10;
 ///
 /// The views are in the site frame, and the map is in the stereographic system of `location` if there is one. `load`
 /// gives the picture of a view by its index, at the size of its camera. Where no view shows a cell, it keeps the map's
-/// colour.
+/// `colour`.
 pub fn orthoimage<E: Send>(
-    map: &SurfaceMap,
+    heights_m: &Grid<f32>,
+    colour: &Orthoimage,
     location: Option<Location>,
     views: &[View],
     max_cells: usize,
@@ -47,19 +49,20 @@ pub fn orthoimage<E: Send>(
             indices.map(&load).collect::<Result<_, E>>().map(|pictures| Batch { first_view, pictures })
         })
     };
-    let scene = Scene::new(&map.heights_m, location, views);
+    let scene = Scene::new(heights_m, location, views);
     let mut blocks = Blocks::ranked(&scene);
     for batch in batches() {
         blocks.measure(&scene, &batch?);
     }
     levelling::level(&mut blocks, views.len());
 
-    let split = pixels_to_a_cell(&blocks, &map.heights_m, max_cells);
-    let Grid { placement, cells } = &map.colour;
+    let split = pixels_to_a_cell(&blocks, heights_m, max_cells);
+    let Grid { placement, cells } = colour;
     let mut pixels = Raster::par_from_fn(cells.width * split, cells.height * split, |x, y| {
         cells[(x >> split.ilog2(), y >> split.ilog2())]
     });
-    let chosen = Raster::par_from_fn(cells.width, cells.height, |x, y| blocks.best_view(&scene, (x, y)));
+    let chosen =
+        Raster::par_from_fn(cells.width, cells.height, |x, y| blocks.best_view(&scene, (x, y)).unwrap_or(NO_VIEW));
     for batch in batches() {
         paint::paint(&mut pixels, &scene, &blocks, &chosen, &batch?);
     }

@@ -11,19 +11,15 @@ use crate::raster::Raster;
 /// Where a frame is finer than the orthoimage, a pixel is the mean of up to so many samples a side.
 const MAX_SAMPLES: f32 = 4.0;
 
+/// It stands for no view, and is in no batch. An `Option` would double the size of a raster of views.
+pub const NO_VIEW: u32 = u32::MAX;
+
 /// Paints the cells whose `chosen` view is in the batch.
-pub fn paint(
-    pixels: &mut Raster<[u8; 4]>,
-    scene: &Scene,
-    blocks: &Blocks,
-    chosen: &Raster<Option<u32>>,
-    batch: &Batch,
-) {
+pub fn paint(pixels: &mut Raster<[u8; 4]>, scene: &Scene, blocks: &Blocks, chosen: &Raster<u32>, batch: &Batch) {
     let width = pixels.width;
     let split = width / chosen.width;
     pixels.values.par_chunks_mut(width * split).enumerate().for_each(|(y, rows)| {
-        for (x, view) in chosen.row(y).iter().enumerate() {
-            let Some(view) = view.map(|view| view as usize) else { continue };
+        for (x, view) in chosen.row(y).iter().map(|&view| view as usize).enumerate() {
             let Some(picture) = batch.picture_of(view) else { continue };
             let Some(quad) = Quad::of(scene, view, (x, y)) else { continue };
             let count = (quad.shorter_side_px() / split as f32).round().clamp(1.0, MAX_SAMPLES) as usize;

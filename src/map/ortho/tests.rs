@@ -39,7 +39,7 @@ fn painted(
             [seen(view, &(origin - direction * origin.z / direction.z).xy()).round() as u8; 3]
         }))
     };
-    orthoimage(map, location, &views, 1_000_000, render).unwrap()
+    orthoimage(&map.heights_m, &map.colour, location, &views, 1_000_000, render).unwrap()
 }
 
 /// The least and the greatest ratio of the painted level to the true one.

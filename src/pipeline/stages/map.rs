@@ -7,7 +7,6 @@
 use std::path::{Path, PathBuf};
 
 use nalgebra::{Isometry3, Similarity3};
-use rayon::prelude::*;
 
 use super::dense;
 use super::views::HopViews;
@@ -35,6 +34,10 @@ pub const HEIGHT_SIGMAS: &str = "dem_sigma.tif";
 pub const SLOPES: &str = "slope.tif";
 pub const ORTHOIMAGE: &str = "ortho.tif";
 pub const CLOUD: &str = "cloud.ply";
+
+/// The rasters are rounded so, since their further digits are noise and do not pack.
+const HEIGHT_STEP_CELLS: f64 = 1.0 / 256.0;
+const SIGNIFICANT_BITS: u32 = 11;
 
 /// A hop's dense stage, its `site_from_hop` and its `levelled_from_own`.
 type PlacedCloud<'a> = (&'a StageResult, Isometry3<f64>, Option<Similarity3<f64>>);
@@ -80,15 +83,16 @@ fn write_map(
     laz_written.and(ply_written)?;
     // Without a vertical there are no heights to map.
     if run.pipeline.is_metric()
-        && let Some(surface) = builder.into_surface()
+        && let Some(SurfaceMap { heights_m, colour, slope_deg, height_sigma_m }) = builder.into_surface()
     {
         let write = |name: &str, encoded| writer.write(&format!("{folder}/{name}"), encoded);
-        let write_grid = |(name, grid): (&str, Grid<f32>)| write(name, geotiff::encode_with_overviews(&grid, &crs));
-        let (grids_written, orthoimage_written) = rayon::join(
-            || rounded_grids(&surface).into_par_iter().try_for_each(write_grid),
-            || write(ORTHOIMAGE, geotiff::encode_with_overviews(&orthoimage(run, clouds, &surface, location)?, &crs)),
-        );
-        grids_written.and(orthoimage_written)?;
+        // A long mission's memory peaks here, so each raster is freed as soon as it has served.
+        for (name, grid) in [(HEIGHT_SIGMAS, height_sigma_m), (SLOPES, slope_deg)] {
+            write(name, geotiff::encode_with_overviews(&grid.rounded_to_bits(SIGNIFICANT_BITS), &crs))?;
+        }
+        write(HEIGHTS, geotiff::encode_with_overviews(&heights_m.rounded_to_cells(HEIGHT_STEP_CELLS), &crs))?;
+        let orthoimage = orthoimage(run, clouds, heights_m, colour, location)?;
+        write(ORTHOIMAGE, geotiff::encode_with_overviews(&orthoimage, &crs))?;
     }
     Ok(())
 }
@@ -127,21 +131,11 @@ fn merge(run: &Run, clouds: &[PlacedCloud], location: Option<Location>) -> Resul
     Ok(builder)
 }
 
-/// The digits that are dropped are noise, and do not pack.
-fn rounded_grids(surface: &SurfaceMap) -> [(&'static str, Grid<f32>); 3] {
-    const HEIGHT_STEP_CELLS: f64 = 1.0 / 256.0;
-    const SIGNIFICANT_BITS: u32 = 11;
-    [
-        (HEIGHTS, surface.heights_m.rounded_to_cells(HEIGHT_STEP_CELLS)),
-        (HEIGHT_SIGMAS, surface.height_sigma_m.rounded_to_bits(SIGNIFICANT_BITS)),
-        (SLOPES, surface.slope_deg.rounded_to_bits(SIGNIFICANT_BITS)),
-    ]
-}
-
 fn orthoimage(
     run: &Run,
     clouds: &[PlacedCloud],
-    surface: &SurfaceMap,
+    heights_m: Grid<f32>,
+    colour: Orthoimage,
     location: Option<Location>,
 ) -> Result<Orthoimage> {
     let mut hops = Vec::new();
@@ -154,7 +148,7 @@ fn orthoimage(
         let (hop, frame) = sources[view];
         hop.picture(frame)
     };
-    ortho::orthoimage(surface, location, &views, run.pipeline.map.max_ortho_cells, load)
+    ortho::orthoimage(&heights_m, &colour, location, &views, run.pipeline.map.max_ortho_cells, load)
 }
 
 /// The stage's name for one of its products in the site frame.

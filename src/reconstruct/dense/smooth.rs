@@ -198,13 +198,15 @@ mod tests {
     fn noise_goes_while_a_slope_and_a_jump_stay() {
         let truth = Raster::from_fn(70, 60, |x, y| 0.05 * x as f32 + 0.1 * y as f32 + if x < 30 { 0.0 } else { 8.0 });
         let mut surface = Raster::from_fn(70, 60, |x, y| truth[(x, y)] + 0.03 * ((x * x + 7 * x * y) as f32).sin());
+        // The jump raises the local slope beside it, so the noise is measured further off.
         let error = |surface: &Raster<f32>| {
-            let inner = (10..50).flat_map(|y| (0..70).map(move |x| (x, y)));
+            let inner = (10..50).flat_map(|y| (0..18).chain(42..70).map(move |x| (x, y)));
             inner.map(|pixel| (surface[pixel] - truth[pixel]).powi(2)).sum::<f32>()
         };
         let before = error(&surface);
         smooth_towards(&mut surface.values, 70, &[20.0; 4200], &[0.0; 4200]);
         assert!(error(&surface) < before / 2.0, "{} after {before}", error(&surface));
+        assert!((0..60).all(|y| (surface[(30, y)] - surface[(29, y)] - 8.05).abs() < 0.3));
     }
 
     #[test]
