@@ -1,5 +1,7 @@
 //! An image laid out for fast bilinear sampling.
 
+mod fetch;
+
 use std::ops::Range;
 
 use nalgebra::Vector2;
@@ -118,13 +120,14 @@ pub struct Samples<const N: usize> {
     down: [f32; N],
     index: [u32; N],
     /// The upper two pixels, and the lower two. The left one is in the low half.
-    pairs: [[u32; 2]; N],
+    upper: [u32; N],
+    lower: [u32; N],
 }
 
 impl<const N: usize> Samples<N> {
     #[inline(always)]
     pub fn new() -> Self {
-        Self { across: [0.0; N], down: [0.0; N], index: [0; N], pairs: [[0; 2]; N] }
+        Self { across: [0.0; N], down: [0.0; N], index: [0; N], upper: [0; N], lower: [0; N] }
     }
 
     /// Fetches the pixels around each `place(i)`. Border values continue outwards.
@@ -136,10 +139,10 @@ impl<const N: usize> Samples<N> {
             let (x, y) = place(i);
             self.index[i] = self.split(i, at_most(at_least(x, 0.0), right), at_most(at_least(y, 0.0), bottom), width);
         }
-        self.gather(image);
+        image.fetch(&self.index, &mut self.upper, &mut self.lower);
     }
 
-    /// Fetches the pixels around each `place(i)`. Everything outside the image is black.
+    /// Fetches the pixels around each `place(i)`, fastest if they follow a row. Everything outside the image is black.
     #[inline(always)]
     pub fn take(&mut self, image: &Texture, place: impl Fn(usize) -> (f32, f32)) {
         let (right, bottom) = image.sampling_limits();
@@ -151,7 +154,7 @@ impl<const N: usize> Samples<N> {
             let index = self.split(i, column, row, width);
             self.index[i] = if (column == x) & (row == y) { index } else { black };
         }
-        self.gather(image);
+        image.fetch_line(&self.index, &mut self.upper, &mut self.lower);
     }
 
     /// Keeps the fractions of a place, and gives its pixel's index.
@@ -163,17 +166,6 @@ impl<const N: usize> Samples<N> {
     }
 
     #[inline(always)]
-    fn gather(&mut self, image: &Texture) {
-        let (steps, width) = (image.steps.as_slice(), image.width);
-        let last = steps.len().checked_sub(2).and_then(|pair| pair.checked_sub(width));
-        let Some(last) = last.and_then(|last| u32::try_from(last).ok()) else { return };
-        self.index = lanes(|i| self.index[i].min(last));
-        // SAFETY: No index is over `last`, so the pair there and the one a row below lie in `steps`. A check for each
-        // sample does not vectorise as the clamp above does, and doubles the instructions of the fetch.
-        unsafe { fetch_pairs([steps, &steps[width..]], &self.index, &mut self.pairs) }
-    }
-
-    #[inline(always)]
     pub fn level(&self, i: usize) -> f32 {
         self.level_and_gradient(i).0
     }
@@ -181,29 +173,11 @@ impl<const N: usize> Samples<N> {
     /// The bilinear grey level of sample `i`, and its derivatives by x and y.
     #[inline(always)]
     pub fn level_and_gradient(&self, i: usize) -> (f32, f32, f32) {
-        let (upper, upper_by_x) = between_columns(self.pairs[i][0], self.across[i]);
-        let (lower, lower_by_x) = between_columns(self.pairs[i][1], self.across[i]);
+        let (upper, upper_by_x) = between_columns(self.upper[i], self.across[i]);
+        let (lower, lower_by_x) = between_columns(self.lower[i], self.across[i]);
         let by_x = upper_by_x + self.down[i] * (lower_by_x - upper_by_x);
         let by_y = lower - upper;
         ((upper + self.down[i] * by_y) / STEPS_PER_LEVEL, by_x / STEPS_PER_LEVEL, by_y / STEPS_PER_LEVEL)
-    }
-}
-
-/// Reads two pixels of each of the `rows` at each index, which must lie at least two before their ends.
-///
-/// Inlined into a vector kernel this would become gather instructions, which take twice as long as plain loads.
-#[inline(never)]
-unsafe fn fetch_pairs<const N: usize>(rows: [&[u16]; 2], indices: &[u32; N], pairs: &mut [[u32; 2]; N]) {
-    const UNROLLED: usize = 4;
-    const { assert!(N.is_multiple_of(UNROLLED)) };
-    let turn = if cfg!(target_endian = "big") { 16 } else { 0 };
-    for (indices, pairs) in indices.as_chunks::<UNROLLED>().0.iter().zip(pairs.as_chunks_mut::<UNROLLED>().0) {
-        for (&index, pairs) in indices.iter().zip(pairs) {
-            for (pair, row) in pairs.iter_mut().zip(rows) {
-                // SAFETY: The caller has bounded the index.
-                *pair = unsafe { row.as_ptr().add(index as usize).cast::<u32>().read_unaligned() }.rotate_left(turn);
-            }
-        }
     }
 }
 
