@@ -89,7 +89,9 @@ impl Camera {
             Lens::OpenCv(k) => {
                 let (ideal, ideal_jacobian) = perspective(point)?;
                 let (distorted, jacobian) = brown_conrady(k, &ideal)?;
-                (distorted, jacobian * ideal_jacobian)
+                // nalgebra's product is not inlined, so it would be computed even where only the pixel is wanted.
+                let term = |r, c| jacobian[(r, 0)] * ideal_jacobian[(0, c)] + jacobian[(r, 1)] * ideal_jacobian[(1, c)];
+                (distorted, Matrix2x3::new(term(0, 0), term(0, 1), term(0, 2), term(1, 0), term(1, 1), term(1, 2)))
             }
             Lens::Fisheye(k) => equidistant(k, point)?,
         };

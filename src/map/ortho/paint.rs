@@ -7,6 +7,7 @@ use super::blocks::Blocks;
 use super::pictures::{Batch, colour_at};
 use super::sight::Scene;
 use crate::raster::Raster;
+use crate::simd::vectorised;
 
 /// Where a frame is finer than the orthoimage, a pixel is the mean of up to so many samples a side.
 const MAX_SAMPLES: f32 = 4.0;
@@ -26,16 +27,20 @@ pub fn paint(pixels: &mut Raster<[u8; 4]>, scene: &Scene, blocks: &Blocks, chose
             let gain = blocks.gain_at(view, (x, y)) / (count * count) as f32;
             let step = ((split * count) as f32).recip();
             let shares = |pixel: usize| (pixel * count..(pixel + 1) * count).map(|index| (index as f32 + 0.5) * step);
-            for row in 0..split {
-                for (column, pixel) in rows[row * width + x * split..][..split].iter_mut().enumerate() {
-                    let mut sum = Vector3::zeros();
-                    for down in shares(row) {
-                        shares(column).for_each(|across| sum += colour_at(picture, quad.at(across, down)));
+            vectorised!({
+                for row in 0..split {
+                    for (column, pixel) in rows[row * width + x * split..][..split].iter_mut().enumerate() {
+                        let mut sum = Vector3::zeros();
+                        for down in shares(row) {
+                            for across in shares(column) {
+                                sum += colour_at(picture, quad.at(across, down));
+                            }
+                        }
+                        let [red, green, blue] = [sum.x, sum.y, sum.z].map(|sum: f32| (sum * gain + 0.5) as u8);
+                        *pixel = [red, green, blue, u8::MAX];
                     }
-                    let [red, green, blue] = [sum.x, sum.y, sum.z].map(|sum: f32| (sum * gain + 0.5) as u8);
-                    *pixel = [red, green, blue, u8::MAX];
                 }
-            }
+            });
         }
     });
 }

@@ -26,17 +26,21 @@ pub fn best_offsets(costs: &Costs) -> Raster<f32> {
     let (width, steps) = (costs.rows.width, costs.steps);
     let height = costs.rows.height / steps;
     let span = |y: usize| y * steps * width..(y + 1) * steps * width;
-    let (zeros, mut totals) = (vec![0; steps * width], vec![0; steps * width]);
+    // The paths go across a row's steps, an order in which memory is slow. So they work on copies of the row.
+    let (mut own, mut others, mut totals) = (vec![0; steps * width], vec![0; steps * width], vec![0; steps * width]);
     let mut downward = Vec::with_capacity(costs.rows.values.len());
     let mut paths = Paths::new(width, steps);
     for y in 0..height {
-        paths.advance(&costs.rows.values[span(y)], &zeros, &mut totals);
+        own.copy_from_slice(&costs.rows.values[span(y)]);
+        paths.advance(&own, &others, &mut totals);
         downward.extend_from_slice(&totals);
     }
     let mut offsets = Raster::filled(width, height, 0.0);
     let mut paths = Paths::new(width, steps);
     for y in (0..height).rev() {
-        paths.advance(&costs.rows.values[span(y)], &downward[span(y)], &mut totals);
+        own.copy_from_slice(&costs.rows.values[span(y)]);
+        others.copy_from_slice(&downward[span(y)]);
+        paths.advance(&own, &others, &mut totals);
         vectorised!({ pick_best(&totals, offsets.row_mut(y)) });
     }
     offsets

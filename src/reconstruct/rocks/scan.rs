@@ -106,7 +106,12 @@ fn matches(
     let bounds_px = [middle_px - half_px + window.low_px, middle_px + half_px + window.high_px];
     let (patch, first_px) = Patch::cut(scenery, view, spot, &window, bounds_px)?;
     let template = Template::new(light, view, spot, &window, dome, patch.geometry.white)?;
-    let Raster { width, values: correlations, .. } = template.correlations(&patch);
+    // A candidate's foot lies in these rows, and a peak is judged by two more to either side.
+    let reach_px = window.image_from_ground.row(1).abs().sum() * (half_m + dome.size_m());
+    let middle_row = window.pixel.y + middle_px.y - first_px.y;
+    let rows = (middle_row - reach_px) as usize..(middle_row + reach_px) as usize + 2;
+    let Raster { width, values: correlations, .. } =
+        template.correlations(&patch, rows.start.saturating_sub(2)..rows.end + 2);
     let is_peak = |&index: &usize| {
         let neighbours =
             [1, width - 1, width, width + 1].into_iter().flat_map(|step| [index + step, index.wrapping_sub(step)]);
@@ -123,7 +128,8 @@ fn matches(
         let place_m = on_plane_m.xy() + view.toward_camera.xy() * rise_m / spot.climb(&view.toward_camera);
         Some(Candidate { place_m, dome: *dome, correlation: correlations[index] })
     };
-    let strong = correlations.iter().enumerate().filter(|&(_, &it)| it > MIN_CORRELATION).map(|(index, _)| index);
+    let strong = (rows.start * width..correlations.len().min(rows.end * width))
+        .filter(|&index| correlations[index] > MIN_CORRELATION);
     Some(strong.filter(is_peak).filter_map(candidate).collect())
 }
 

@@ -1,5 +1,7 @@
 //! One picture of a dome, to be slid over a patch.
 
+use std::ops::Range;
+
 use nalgebra::Vector2;
 
 use super::dome::{Dome, Light};
@@ -39,14 +41,19 @@ impl Template {
         self.contrast.values.iter().map(|contrast| contrast * contrast).sum()
     }
 
-    /// The correlation with the dome's foot at each pixel of the patch; 0 where the patch has too little contrast.
-    pub fn correlations(&self, patch: &Patch) -> Raster<f32> {
+    /// The correlation with the dome's foot at each pixel of the patch's `rows`; 0 where it has too little contrast.
+    /// The other rows mean nothing.
+    pub fn correlations(&self, patch: &Patch, rows: Range<usize>) -> Raster<f32> {
         let own_energy = self.energy();
         let least_product = MIN_CONTRAST * own_energy;
         let sliding = Sliding::new(self, patch);
+        let wanted = rows.start * sliding.padded.width..rows.end * sliding.padded.width;
         sliding.for_each_run(
             #[inline(always)]
             |first| {
+                if first + RUN_PX <= wanted.start || first >= wanted.end {
+                    return [0.0; RUN_PX];
+                }
                 let products = sliding.sums(first, |own, seen| own * seen);
                 if products.iter().fold(true, |is_faint, &product| is_faint & (product <= least_product)) {
                     return [0.0; RUN_PX];
@@ -146,7 +153,7 @@ mod tests {
             let energy: f32 = (0..24).map(|k| seen(k).powi(2)).sum();
             if product > MIN_CONTRAST * 16.0 { product / (16.0 * energy).sqrt() } else { 0.0 }
         });
-        let errors = template.correlations(&patch).zip_map(&expected, |found, expected| (found - expected).abs());
+        let errors = template.correlations(&patch, 0..7).zip_map(&expected, |found, expected| (found - expected).abs());
         assert!(errors.values.iter().all(|&error| error < 1e-5) && expected.values.iter().any(|&it| it > 0.0));
     }
 }
