@@ -3,6 +3,7 @@ use std::convert::Infallible;
 use nalgebra::{Isometry3, Point2, Point3, Vector2, Vector3};
 
 use super::*;
+use crate::data::surface::SurfaceMap;
 use crate::geometry::camera::{Camera, Lens};
 use crate::geometry::pose::MovingPose;
 
