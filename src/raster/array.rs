@@ -77,6 +77,14 @@ impl<T> Raster<T> {
     {
         Self { width: self.width, height: rows.len(), values: self.rows(rows).to_vec() }
     }
+
+    /// Copies `part` in, with its top left at this column and row. It must fit.
+    pub fn paste(&mut self, part: &Self, (left, top): (usize, usize))
+    where
+        T: Copy,
+    {
+        (0..part.height).for_each(|y| self.row_mut(top + y)[left..][..part.width].copy_from_slice(part.row(y)));
+    }
 }
 
 impl Raster<f32> {

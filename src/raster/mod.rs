@@ -13,5 +13,6 @@ pub mod recent_rows;
 pub mod regions;
 pub mod shading;
 pub mod texture;
+pub mod tiles;
 
 pub use self::array::Raster;

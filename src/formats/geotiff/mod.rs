@@ -3,6 +3,8 @@
 //! The tiff crate does the coding. It has no notion of a place on a map, so the GeoTIFF tags are filled in here and in
 //! `crs`.
 
+mod packer;
+mod tile_cell;
 mod tiled;
 
 use std::io::Cursor;
@@ -14,7 +16,7 @@ use tiff::encoder::{Compression, DeflateLevel, DirectoryEncoder, TiffEncoder, Ti
 use tiff::tags::{ExtraSamples, Tag};
 use tiff::{TiffError, TiffResult};
 
-pub use self::tiled::{decode_reduced, encode_packed, encode_with_overviews};
+pub use self::tiled::{PackedTile, decode_reduced, encode_packed, encode_tiles, encode_with_overviews, tile_packer};
 use super::Outcome;
 use super::crs::Crs;
 use crate::raster::Raster;

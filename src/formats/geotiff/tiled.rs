@@ -1,85 +1,59 @@
 //! GeoTIFFs in tiles, with overviews, so that a reader decodes only what it shows.
-//!
-//! The tiff crate writes only strips, so the tiles are packed here.
 
-use std::io::{self, Cursor};
+use std::io::Cursor;
 
-use rayon::prelude::*;
 use tiff::TiffResult;
 use tiff::encoder::TiffEncoder;
 use tiff::encoder::colortype::ColorType;
 use tiff::tags::{CompressionMethod, Predictor, Tag};
-use zlib_rs::{DeflateConfig, ReturnCode, compress_bound, compress_slice};
 
-use super::{Cell, decode_image, open, write_no_data, write_place};
+use super::packer::{PackedImage, Packer};
+use super::tile_cell::{TileCell, halved};
+use super::{decode_image, open, write_no_data, write_place};
 use crate::formats::Outcome;
 use crate::formats::crs::Crs;
 use crate::raster::Raster;
 use crate::raster::grid::{Grid, Placement};
+use crate::raster::tiles::{self, TILE_PX, Tiled};
 
-const TILE_PX: usize = 256;
-/// At this level zlib-rs packs the orthoimage a quarter smaller than flate2's fastest one does.
-const DEFLATE_LEVEL: i32 = 3;
 /// The `NewSubfileType` of an overview.
 const REDUCED_RESOLUTION: u32 = 1;
 
-/// A cell of four bytes that has a mean.
-pub trait TileCell: Cell + Copy + Default + Send + Sync {
-    const EMPTY: Self;
-    /// The predictor that every reader knows for this type.
-    const USUAL_PREDICTOR: Predictor;
-    fn to_bytes(self) -> [u8; 4];
-    /// The mean of the cells that are not empty.
-    fn mean(cells: [Self; 4]) -> Self;
-}
-
-impl TileCell for f32 {
-    const EMPTY: Self = Self::NAN;
-    const USUAL_PREDICTOR: Predictor = Predictor::None;
-
-    fn to_bytes(self) -> [u8; 4] {
-        self.to_ne_bytes()
-    }
-
-    fn mean(cells: [Self; 4]) -> Self {
-        let seen = cells.into_iter().filter(|cell| !cell.is_nan());
-        let (sum, count) = seen.fold((0.0, 0.0), |(sum, count), cell| (sum + cell, count + 1.0));
-        if count > 0.0 { sum / count } else { Self::EMPTY }
-    }
-}
-
-impl TileCell for [u8; 4] {
-    const EMPTY: Self = [0; 4];
-    const USUAL_PREDICTOR: Predictor = Predictor::Horizontal;
-
-    fn to_bytes(self) -> [u8; 4] {
-        self
-    }
-
-    #[inline]
-    fn mean(cells: [Self; 4]) -> Self {
-        let (mut sums, mut count) = ([0_u16; 4], 0);
-        for cell in cells.into_iter().filter(|cell| cell[3] > 0) {
-            (sums, count) = (std::array::from_fn(|band| sums[band] + u16::from(cell[band])), count + 1);
-        }
-        match count {
-            0 => Self::EMPTY,
-            4 => sums.map(|sum| ((sum + 2) / 4) as u8),
-            _ => sums.map(|sum| ((sum + count / 2) / count) as u8),
-        }
-    }
-}
-
 /// Each overview halves the one before, down to a single tile.
 pub fn encode_with_overviews<T: TileCell>(grid: &Grid<T>, crs: &Crs) -> Outcome<Vec<u8>> {
-    let next = |finer: &Raster<T>| (finer.width.max(finer.height) > TILE_PX).then(|| halved(finer));
-    let overviews = std::iter::successors(next(&grid.cells), next);
-    write(grid, overviews, crs, T::USUAL_PREDICTOR).map_err(|error| error.to_string())
+    let packer = Packer::new::<T>(T::USUAL_PREDICTOR);
+    with_overviews(packer.image(&grid.cells)?, halved(&grid.cells), &packer, (grid.placement, crs))
+}
+
+/// A compressed tile, and its part of the first overview.
+pub struct PackedTile<T> {
+    bytes: Outcome<Vec<u8>>,
+    halved: Raster<T>,
+}
+
+/// The function that packs a tile for [`encode_tiles`].
+pub fn tile_packer<T: TileCell>() -> impl Fn(Raster<T>) -> PackedTile<T> + Sync {
+    let packer = Packer::new::<T>(T::USUAL_PREDICTOR);
+    move |cells| PackedTile { bytes: packer.tile(&cells, (0, 0)), halved: halved(&cells) }
+}
+
+/// The same file as [`encode_with_overviews`] makes of the whole grid.
+pub fn encode_tiles<T: TileCell>(grid: Tiled<PackedTile<T>>, crs: &Crs) -> Outcome<Vec<u8>> {
+    let Tiled { placement, size, tiles } = grid;
+    let mut overview = Raster::filled(size.0.div_ceil(2), size.1.div_ceil(2), T::EMPTY);
+    let bytes = tiles::corners(size).zip(tiles).map(|((left, top), tile)| {
+        overview.paste(&tile.halved, (left / 2, top / 2));
+        tile.bytes
+    });
+    let finest = PackedImage { size, tiles: bytes.collect::<Outcome<_>>()? };
+    with_overviews(finest, overview, &Packer::new::<T>(T::USUAL_PREDICTOR), (placement, crs))
 }
 
 /// For a stage's own files. The floating-point predictor packs smooth grids well, but some readers lack it.
 pub fn encode_packed(grid: &Grid<f32>) -> Outcome<Vec<u8>> {
-    write(grid, std::iter::empty(), &Crs::site(), Predictor::FloatingPoint).map_err(|error| error.to_string())
+    let packer = Packer::new::<f32>(Predictor::FloatingPoint);
+    write::<f32>(vec![packer.image(&grid.cells)?], packer.predictor, (grid.placement, &Crs::site()))
+        .map_err(|error| error.to_string())
 }
 
 /// The grid, halved until no side is over `max_side_px`. Overviews are used where the file has them.
@@ -98,24 +72,26 @@ pub fn decode_reduced<T: TileCell>(bytes: &[u8], max_side_px: usize) -> Outcome<
     Ok(Grid { placement, cells })
 }
 
-fn halved<T: TileCell>(cells: &Raster<T>) -> Raster<T> {
-    let at = |x: usize, y: usize| if x < cells.width && y < cells.height { cells[(x, y)] } else { T::EMPTY };
-    Raster::par_from_fn(cells.width.div_ceil(2), cells.height.div_ceil(2), |x, y| {
-        T::mean([at(2 * x, 2 * y), at(2 * x + 1, 2 * y), at(2 * x, 2 * y + 1), at(2 * x + 1, 2 * y + 1)])
-    })
+/// `overview` is the `finest` image halved.
+fn with_overviews<T: TileCell>(
+    finest: PackedImage,
+    mut overview: Raster<T>,
+    packer: &Packer,
+    place: (Placement, &Crs),
+) -> Outcome<Vec<u8>> {
+    let mut images = vec![finest];
+    while images.last().is_some_and(|image| image.size.0.max(image.size.1) > TILE_PX) {
+        images.push(packer.image(&overview)?);
+        overview = halved(&overview);
+    }
+    write::<T>(images, packer.predictor, place).map_err(|error| error.to_string())
 }
 
-fn write<T: TileCell>(
-    grid: &Grid<T>,
-    overviews: impl Iterator<Item = Raster<T>>,
-    crs: &Crs,
-    predictor: Predictor,
-) -> TiffResult<Vec<u8>> {
+fn write<T: TileCell>(images: Vec<PackedImage>, predictor: Predictor, place: (Placement, &Crs)) -> TiffResult<Vec<u8>> {
     let mut bytes = Cursor::new(Vec::new());
     let mut file = TiffEncoder::new(&mut bytes)?;
-    write_image(&mut file, &grid.cells, predictor, Some((grid.placement, crs)))?;
-    for overview in overviews {
-        write_image(&mut file, &overview, predictor, None)?;
+    for (index, image) in images.into_iter().enumerate() {
+        write_image::<T>(&mut file, image, predictor, (index == 0).then_some(place))?;
     }
     Ok(bytes.into_inner())
 }
@@ -123,19 +99,10 @@ fn write<T: TileCell>(
 /// An image without a `place` is an overview of the first.
 fn write_image<T: TileCell>(
     file: &mut TiffEncoder<&mut Cursor<Vec<u8>>>,
-    cells: &Raster<T>,
+    PackedImage { size: (width, height), tiles }: PackedImage,
     predictor: Predictor,
     place: Option<(Placement, &Crs)>,
 ) -> TiffResult<()> {
-    let [across, down] = [cells.width, cells.height].map(|side| side.div_ceil(TILE_PX));
-    let empty = packed_tile(&Raster::filled(0, 0, T::EMPTY), 0, 0, predictor)?;
-    let pack = |index: usize| {
-        let (left, top) = (index % across * TILE_PX, index / across * TILE_PX);
-        let mut rows = (top..cells.height.min(top + TILE_PX)).map(|y| cells.row(y)[left..].iter().take(TILE_PX));
-        let is_empty = rows.all(|row| row.fold(true, |all, cell| all & (cell.to_bytes() == T::EMPTY.to_bytes())));
-        if is_empty { Ok(empty.clone()) } else { packed_tile(cells, left, top, predictor) }
-    };
-    let tiles: Vec<Vec<u8>> = (0..across * down).into_par_iter().map(pack).collect::<io::Result<_>>()?;
     let mut tags = file.image_directory()?;
     let (mut offsets, mut sizes) = (Vec::new(), Vec::new());
     for tile in tiles {
@@ -143,8 +110,8 @@ fn write_image<T: TileCell>(
         sizes.push(u32::try_from(tile.len())?);
     }
     let formats: Vec<u16> = T::Layout::SAMPLE_FORMAT.iter().map(|format| format.to_u16()).collect();
-    tags.write_tag(Tag::ImageWidth, u32::try_from(cells.width)?)?;
-    tags.write_tag(Tag::ImageLength, u32::try_from(cells.height)?)?;
+    tags.write_tag(Tag::ImageWidth, u32::try_from(width)?)?;
+    tags.write_tag(Tag::ImageLength, u32::try_from(height)?)?;
     tags.write_tag(Tag::BitsPerSample, T::Layout::BITS_PER_SAMPLE)?;
     tags.write_tag(Tag::SampleFormat, formats.as_slice())?;
     tags.write_tag(Tag::SamplesPerPixel, formats.len() as u16)?;
@@ -161,36 +128,6 @@ fn write_image<T: TileCell>(
         None => tags.write_tag(Tag::NewSubfileType, REDUCED_RESOLUTION)?,
     }
     tags.finish()
-}
-
-/// What lies beyond the raster's edge is empty.
-fn packed_tile<T: TileCell>(cells: &Raster<T>, left: usize, top: usize, predictor: Predictor) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::with_capacity(4 * TILE_PX * TILE_PX);
-    for y in top..top + TILE_PX {
-        let mut row = [T::EMPTY.to_bytes(); TILE_PX];
-        if y < cells.height {
-            row.iter_mut().zip(&cells.row(y)[left..]).for_each(|(bytes, cell)| *bytes = cell.to_bytes());
-        }
-        match predictor {
-            Predictor::Horizontal => append_differences(&mut bytes, row.as_flattened(), 4),
-            Predictor::FloatingPoint => {
-                let words = row.map(|word| u32::from_ne_bytes(word).to_be_bytes());
-                let planes = [0, 1, 2, 3].map(|plane| words.map(|word| word[plane]));
-                append_differences(&mut bytes, planes.as_flattened(), 1);
-            }
-            _ => bytes.extend(row.as_flattened()),
-        }
-    }
-    match compress_slice(&mut vec![0; compress_bound(bytes.len())], &bytes, DeflateConfig::new(DEFLATE_LEVEL)) {
-        (packed, ReturnCode::Ok) => Ok(packed.to_vec()),
-        (_, code) => Err(io::Error::other(format!("a tile cannot be packed: {code:?}"))),
-    }
-}
-
-/// Appends each byte less the one that lies `stride` before it.
-fn append_differences(bytes: &mut Vec<u8>, row: &[u8], stride: usize) {
-    bytes.extend(&row[..stride]);
-    bytes.extend(row[stride..].iter().zip(row).map(|(byte, before)| byte.wrapping_sub(*before)));
 }
 
 #[cfg(test)]
@@ -213,6 +150,18 @@ mod tests {
         }
         let colours = grid(|x, y| [x as u8, y as u8, (x * y) as u8, 255]);
         assert!(decode(&encode_with_overviews(&colours, &Crs::site()).unwrap()) == Ok(colours));
+    }
+
+    #[test]
+    fn tiles_packed_one_by_one_make_the_same_file() {
+        let colours = grid(|x, y| if x < 300 { [0; 4] } else { [x as u8, y as u8, (x * y) as u8, 255] });
+        let (pack, size) = (tile_packer(), (601, 290));
+        let tile_at = |(left, top): (usize, usize)| {
+            let (width, height) = (TILE_PX.min(size.0 - left), TILE_PX.min(size.1 - top));
+            pack(Raster::from_fn(width, height, |x, y| colours.cells[(left + x, top + y)]))
+        };
+        let tiled = Tiled { placement: colours.placement, size, tiles: tiles::corners(size).map(tile_at).collect() };
+        assert!(encode_tiles(tiled, &Crs::site()).unwrap() == encode_with_overviews(&colours, &Crs::site()).unwrap());
     }
 
     #[test]

@@ -1,5 +1,7 @@
 //! Squares of the map, each with the views that show it best and a sample of its brightness in them.
 
+use std::ops::Range;
+
 use nalgebra::{Point3, Vector3};
 use rayon::prelude::*;
 
@@ -40,6 +42,14 @@ impl Blocks {
     /// The size of a pixel in each block's best view.
     pub fn finest_pixels_m(&self) -> impl Iterator<Item = f64> {
         self.0.values.iter().filter_map(|candidates| Some(candidates.first()?.pixel_size_m))
+    }
+
+    /// From the first to the last candidate of these cells.
+    pub fn views_of(&self, columns: &Range<usize>, rows: &Range<usize>) -> Range<usize> {
+        let blocks = |cells: &Range<usize>| cells.start / BLOCK_CELLS..cells.end.div_ceil(BLOCK_CELLS);
+        let candidates = blocks(rows).flat_map(|y| &self.0.row(y)[blocks(columns)]).flatten();
+        let spans = candidates.map(|candidate| candidate.view..candidate.view + 1);
+        spans.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or_default()
     }
 
     /// Fills in the levels of the batch's views.

@@ -2,7 +2,8 @@
 //!
 //! The elevation model is cut into blocks, and each block ranks the views by how finely they show it. A cell takes its
 //! pixels from the first of them in which it is not hidden. The views' brightness is levelled before, so that no seam
-//! shows. Frames are loaded a few at a time, and twice, so that memory does not grow with their number.
+//! shows. Frames are loaded a few at a time, and twice, so that memory does not grow with their number. Only the
+//! tiles that those frames show are in memory as pixels.
 
 mod blocks;
 mod levelling;
@@ -12,10 +13,11 @@ mod sight;
 #[cfg(test)]
 mod tests;
 
+use rayon::iter::Either;
 use rayon::prelude::*;
 
 use self::blocks::Blocks;
-use self::paint::NO_VIEW;
+use self::paint::{Painter, Tile};
 use self::pictures::{Batch, Picture};
 use self::sight::Scene;
 pub use self::sight::View;
@@ -23,6 +25,7 @@ use crate::data::surface::Orthoimage;
 use crate::geometry::globe::Location;
 use crate::raster::Raster;
 use crate::raster::grid::{Grid, Placement};
+use crate::raster::tiles::{self, Tiled};
 use crate::stats::quantile;
 
 /// The pixels are about as fine as the frames show this share of the blocks.
@@ -34,15 +37,16 @@ const FRAMES_AT_ONCE: usize = 10;
 ///
 /// The views are in the site frame, and the map is in the stereographic system of `location` if there is one. `load`
 /// gives the picture of a view by its index, at the size of its camera. Where no view shows a cell, it keeps the map's
-/// `colour`.
-pub fn orthoimage<E: Send>(
+/// `colour`. Each tile is passed through `pack` as soon as its last view has been painted.
+pub fn orthoimage<P: Send, E: Send>(
     heights_m: &Grid<f32>,
     colour: &Orthoimage,
     location: Option<Location>,
     views: &[View],
     max_cells: usize,
     load: impl Fn(usize) -> Result<Picture, E> + Sync,
-) -> Result<Orthoimage, E> {
+    pack: impl Fn(Raster<[u8; 4]>) -> P + Sync,
+) -> Result<Tiled<P>, E> {
     let batches = || {
         (0..views.len()).step_by(FRAMES_AT_ONCE).map(|first_view| {
             let indices = (first_view..views.len().min(first_view + FRAMES_AT_ONCE)).into_par_iter();
@@ -57,16 +61,26 @@ pub fn orthoimage<E: Send>(
     levelling::level(&mut blocks, views.len());
 
     let split = pixels_to_a_cell(&blocks, heights_m, max_cells);
-    let Grid { placement, cells } = colour;
-    let mut pixels = Raster::par_from_fn(cells.width * split, cells.height * split, |x, y| {
-        cells[(x >> split.ilog2(), y >> split.ilog2())]
-    });
-    let chosen =
-        Raster::par_from_fn(cells.width, cells.height, |x, y| blocks.best_view(&scene, (x, y)).unwrap_or(NO_VIEW));
+    let painter = Painter { scene: &scene, blocks: &blocks, colour: &colour.cells, split };
+    let finish = |tile: Tile| (tile.corner_px, pack(painter.finish(tile)));
+    let size = (colour.cells.width * split, colour.cells.height * split);
+    let mut in_work: Vec<Tile> = tiles::corners(size).map(|corner_px| painter.tile_at(corner_px)).collect();
+    let mut finished = Vec::new();
     for batch in batches() {
-        paint::paint(&mut pixels, &scene, &blocks, &chosen, &batch?);
+        let batch = batch?;
+        let advance = |mut tile: Tile| {
+            painter.paint(&mut tile, &batch);
+            if tile.views.end <= batch.end_view() { Either::Left(finish(tile)) } else { Either::Right(tile) }
+        };
+        let (done, rest): (Vec<_>, _) = in_work.into_par_iter().with_max_len(1).partition_map(advance);
+        finished.extend(done);
+        in_work = rest;
     }
-    Ok(Grid { placement: Placement { cell_m: placement.cell_m / split as f64, ..*placement }, cells: pixels })
+    // Tiles are left only if there are no views.
+    finished.par_extend(in_work.into_par_iter().map(finish));
+    finished.sort_by_key(|&((left, top), _)| (top, left));
+    let placement = Placement { cell_m: colour.placement.cell_m / split as f64, ..colour.placement };
+    Ok(Tiled { placement, size, tiles: finished.into_iter().map(|(_, tile)| tile).collect() })
 }
 
 fn pixels_to_a_cell(blocks: &Blocks, heights_m: &Grid<f32>, max_cells: usize) -> usize {

@@ -1,48 +1,111 @@
-//! Resampling the frames onto the cells that chose them.
+//! Resampling the frames onto the cells that chose them, a tile at a time.
+
+use std::ops::Range;
 
 use nalgebra::{Point3, Vector2, Vector3};
-use rayon::prelude::*;
 
 use super::blocks::Blocks;
-use super::pictures::{Batch, colour_at};
+use super::pictures::{Batch, Picture, colour_at};
 use super::sight::Scene;
 use crate::raster::Raster;
+use crate::raster::tiles::TILE_PX;
 use crate::simd::vectorised;
 
 /// Where a frame is finer than the orthoimage, a pixel is the mean of up to so many samples a side.
 const MAX_SAMPLES: f32 = 4.0;
 
-/// It stands for no view, and is in no batch. An `Option` would double the size of a raster of views.
-pub const NO_VIEW: u32 = u32::MAX;
+pub struct Painter<'a> {
+    pub scene: &'a Scene<'a>,
+    pub blocks: &'a Blocks,
+    /// The cells keep this colour where no view shows them.
+    pub colour: &'a Raster<[u8; 4]>,
+    /// The pixels to the side of a cell. It is a power of two.
+    pub split: usize,
+}
 
-/// Paints the cells whose `chosen` view is in the batch.
-pub fn paint(pixels: &mut Raster<[u8; 4]>, scene: &Scene, blocks: &Blocks, chosen: &Raster<u32>, batch: &Batch) {
-    let width = pixels.width;
-    let split = width / chosen.width;
-    pixels.values.par_chunks_mut(width * split).enumerate().for_each(|(y, rows)| {
-        for (x, view) in chosen.row(y).iter().map(|&view| view as usize).enumerate() {
-            let Some(picture) = batch.picture_of(view) else { continue };
-            let Some(quad) = Quad::of(scene, view, (x, y)) else { continue };
-            let count = (quad.shorter_side_px() / split as f32).round().clamp(1.0, MAX_SAMPLES) as usize;
-            let gain = blocks.gain_at(view, (x, y)) / (count * count) as f32;
-            let step = ((split * count) as f32).recip();
-            let shares = |pixel: usize| (pixel * count..(pixel + 1) * count).map(|index| (index as f32 + 0.5) * step);
-            vectorised!({
-                for row in 0..split {
-                    for (column, pixel) in rows[row * width + x * split..][..split].iter_mut().enumerate() {
-                        let mut sum = Vector3::zeros();
-                        for down in shares(row) {
-                            for across in shares(column) {
-                                sum += colour_at(picture, quad.at(across, down));
-                            }
-                        }
-                        let [red, green, blue] = [sum.x, sum.y, sum.z].map(|sum: f32| (sum * gain + 0.5) as u8);
-                        *pixel = [red, green, blue, u8::MAX];
-                    }
-                }
-            });
+/// A tile of the orthoimage in work. It has no pixels until the first of its views is loaded.
+pub struct Tile {
+    pub corner_px: (usize, usize),
+    /// No cell chooses a view outside these.
+    pub views: Range<usize>,
+    columns: Range<usize>,
+    rows: Range<usize>,
+    canvas: Option<Canvas>,
+}
+
+struct Canvas {
+    pixels: Raster<[u8; 4]>,
+    /// Each cell's view.
+    chosen: Raster<Option<u32>>,
+}
+
+impl Painter<'_> {
+    pub fn tile_at(&self, corner_px: (usize, usize)) -> Tile {
+        let cells = |first_px: usize, count: usize| first_px / self.split..count.min((first_px + TILE_PX) / self.split);
+        let (columns, rows) = (cells(corner_px.0, self.colour.width), cells(corner_px.1, self.colour.height));
+        Tile { corner_px, views: self.blocks.views_of(&columns, &rows), columns, rows, canvas: None }
+    }
+
+    /// Paints the tile's cells whose view is in the batch.
+    pub fn paint(&self, tile: &mut Tile, batch: &Batch) {
+        if tile.views.start >= batch.end_view() || tile.views.is_empty() {
+            return;
         }
-    });
+        let (left, top) = (tile.columns.start, tile.rows.start);
+        let mut canvas = tile.canvas.take().unwrap_or_else(|| {
+            let best_view = |x, y| self.blocks.best_view(self.scene, (left + x, top + y));
+            Canvas {
+                pixels: self.unpainted(tile),
+                chosen: Raster::from_fn(tile.columns.len(), tile.rows.len(), best_view),
+            }
+        });
+        let width = canvas.pixels.width;
+        for (y, rows) in canvas.pixels.values.chunks_mut(width * self.split).enumerate() {
+            for (x, view) in canvas.chosen.row(y).iter().enumerate() {
+                if let Some(view) = view.map(|view| view as usize)
+                    && let Some(picture) = batch.picture_of(view)
+                {
+                    self.paint_cell(&mut rows[x * self.split..], width, (left + x, top + y), view, picture);
+                }
+            }
+        }
+        tile.canvas = Some(canvas);
+    }
+
+    pub fn finish(&self, mut tile: Tile) -> Raster<[u8; 4]> {
+        tile.canvas.take().map_or_else(|| self.unpainted(&tile), |canvas| canvas.pixels)
+    }
+
+    fn unpainted(&self, Tile { columns, rows, .. }: &Tile) -> Raster<[u8; 4]> {
+        let halvings = self.split.ilog2();
+        Raster::from_fn(columns.len() * self.split, rows.len() * self.split, |x, y| {
+            self.colour[(columns.start + (x >> halvings), rows.start + (y >> halvings))]
+        })
+    }
+
+    /// `pixels` begin at the cell's top left one, and their rows lie `width` apart.
+    fn paint_cell(&self, pixels: &mut [[u8; 4]], width: usize, cell: (usize, usize), view: usize, picture: &Picture) {
+        let Some(quad) = Quad::of(self.scene, view, cell) else { return };
+        let split = self.split;
+        let count = (quad.shorter_side_px() / split as f32).round().clamp(1.0, MAX_SAMPLES) as usize;
+        let gain = self.blocks.gain_at(view, cell) / (count * count) as f32;
+        let step = ((split * count) as f32).recip();
+        let shares = |pixel: usize| (pixel * count..(pixel + 1) * count).map(|index| (index as f32 + 0.5) * step);
+        vectorised!({
+            for row in 0..split {
+                for (column, pixel) in pixels[row * width..][..split].iter_mut().enumerate() {
+                    let mut sum = Vector3::zeros();
+                    for down in shares(row) {
+                        for across in shares(column) {
+                            sum += colour_at(picture, quad.at(across, down));
+                        }
+                    }
+                    let [red, green, blue] = [sum.x, sum.y, sum.z].map(|sum: f32| (sum * gain + 0.5) as u8);
+                    *pixel = [red, green, blue, u8::MAX];
+                }
+            }
+        });
+    }
 }
 
 /// The pixels of a cell's corners in a frame: top left, top right, bottom left and bottom right.

@@ -14,6 +14,11 @@ pub struct Batch {
 }
 
 impl Batch {
+    /// The first view after the batch.
+    pub fn end_view(&self) -> usize {
+        self.first_view + self.pictures.len()
+    }
+
     pub fn picture_of(&self, view: usize) -> Option<&Picture> {
         self.pictures.get(view.checked_sub(self.first_view)?)
     }

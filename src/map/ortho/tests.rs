@@ -40,7 +40,11 @@ fn painted(
             [seen(view, &(origin - direction * origin.z / direction.z).xy()).round() as u8; 3]
         }))
     };
-    orthoimage(&map.heights_m, &map.colour, location, &views, 1_000_000, render).unwrap()
+    let Tiled { placement, size, tiles } =
+        orthoimage(&map.heights_m, &map.colour, location, &views, 1_000_000, render, |tile| tile).unwrap();
+    let mut cells = Raster::filled(size.0, size.1, [9; 4]);
+    tiles::corners(size).zip(tiles).for_each(|(corner, tile)| cells.paste(&tile, corner));
+    Grid { placement, cells }
 }
 
 /// The least and the greatest ratio of the painted level to the true one.
@@ -62,6 +66,16 @@ fn detail_finer_than_a_cell_comes_out_in_its_place_whatever_the_exposures() {
     let (least, greatest) = ratios(&ortho, |at| Some(albedo(&at)));
     assert!(least > 0.88 && greatest < 1.14, "{least} to {greatest}");
     assert_eq!(ortho.at(&Point2::new(1.8, 1.8)), Some(&[0; 4]));
+}
+
+#[test]
+fn tiles_that_are_done_after_different_batches_fit_together() {
+    // The views pass from east to west, so the eastern tiles are done first.
+    let centres_m: Vec<_> = (0..25).map(|k| [2.4 - 0.2 * f64::from(k), 0.1, 2.6]).collect();
+    let ortho = painted(&map_of(|_| 0.0), None, &centres_m, |_, at| albedo(at));
+    assert!(ortho.cells.width > tiles::TILE_PX);
+    let (least, greatest) = ratios(&ortho, |at| Some(albedo(&at)));
+    assert!(least > 0.88 && greatest < 1.14, "{least} to {greatest}");
 }
 
 #[test]

@@ -24,6 +24,7 @@ use crate::pipeline::results::ReconstructedHop;
 use crate::pipeline::run::{Run, Stop, refused};
 use crate::pipeline::store::{StageResult, StageWriter};
 use crate::raster::grid::Grid;
+use crate::raster::tiles::Tiled;
 
 const THINNED: &str = "map/thinned.points";
 /// Earlier releases wrote this.
@@ -92,7 +93,7 @@ fn write_map(
         }
         write(HEIGHTS, geotiff::encode_with_overviews(&heights_m.rounded_to_cells(HEIGHT_STEP_CELLS), &crs))?;
         let orthoimage = orthoimage(run, clouds, heights_m, colour, location)?;
-        write(ORTHOIMAGE, geotiff::encode_with_overviews(&orthoimage, &crs))?;
+        write(ORTHOIMAGE, geotiff::encode_tiles(orthoimage, &crs))?;
     }
     Ok(())
 }
@@ -137,7 +138,7 @@ fn orthoimage(
     heights_m: Grid<f32>,
     colour: Orthoimage,
     location: Option<Location>,
-) -> Result<Orthoimage> {
+) -> Result<Tiled<geotiff::PackedTile<[u8; 4]>>> {
     let mut hops = Vec::new();
     for (dense, site_from_hop, levelled_from_own) in clouds {
         hops.extend(HopViews::read(dense, &(site_from_hop * levelled_from_own.unwrap_or_default()))?);
@@ -148,7 +149,8 @@ fn orthoimage(
         let (hop, frame) = sources[view];
         hop.picture(frame)
     };
-    ortho::orthoimage(&heights_m, &colour, location, &views, run.pipeline.map.max_ortho_cells, load)
+    let max_cells = run.pipeline.map.max_ortho_cells;
+    ortho::orthoimage(&heights_m, &colour, location, &views, max_cells, load, geotiff::tile_packer())
 }
 
 /// The stage's name for one of its products in the site frame.
