@@ -9,6 +9,7 @@
 
 mod calibrate;
 mod cholesky;
+mod eliminated;
 mod flight;
 mod inertial;
 mod normal;
@@ -66,8 +67,9 @@ impl Bundle {
         let mut cost = self.cost();
         let mut damping = if self.lens.is_some() { 1e-9 } else { 1e-7 };
         for _ in 0..max_steps {
-            let trial =
-                normal::ReducedSystem::new(self, damping).solve().map(|(blocks, points)| self.moved(&blocks, &points));
+            let trial = normal::ReducedSystem::new(self, damping)
+                .solve(self)
+                .map(|(blocks, points)| self.moved(&blocks, &points));
             match trial.map(|trial| trial.settled_under(cost)) {
                 Some((lower, trial)) if lower <= cost * (1.0 + 1e-9) => {
                     let is_settled = cost - lower < tolerance * cost;

@@ -1,10 +1,11 @@
 //! The normal equations, reduced to the blocks by the Schur complement.
 
-use nalgebra::{DVector, Matrix3, Matrix6, Vector3, Vector6};
+use nalgebra::{DVector, Matrix6, Vector3, Vector6};
 use rayon::prelude::*;
 
 use super::cholesky::Cholesky;
-use super::sums::{Eliminated, lower, reduce};
+use super::eliminated::Eliminated;
+use super::sums::{lower, reduce};
 use super::{Bundle, priors};
 use crate::raster::Raster;
 
@@ -90,19 +91,11 @@ impl ReducedSystem {
     }
 
     /// The steps of the blocks and of the landmarks.
-    pub fn solve(self) -> Option<(DVector<f64>, Vec<Vector3<f64>>)> {
-        let steps = -Cholesky::new(self.matrix)?.solve(&self.gradient);
-        let of_batch = |batch: &Eliminated| {
-            let mut start = 0;
-            let of_point = |&(root, gradient, end): &(Matrix3<f64>, Vector3<f64>, usize)| {
-                let couplings = &batch.couplings[std::mem::replace(&mut start, end)..end];
-                let coupled = couplings.iter().map(|(slot, by)| by.tr_mul(&steps.fixed_rows::<6>(6 * slot)));
-                -root * (gradient + coupled.sum::<Vector3<f64>>())
-            };
-            batch.points.iter().map(of_point).collect::<Vec<_>>()
-        };
-        let points = self.batches.par_iter().map(of_batch).collect::<Vec<_>>().concat();
-        Some((over_all_blocks(&self.blocks, &steps), points))
+    pub fn solve(self, bundle: &Bundle) -> Option<(DVector<f64>, Vec<Vector3<f64>>)> {
+        let in_slots = -Cholesky::new(self.matrix)?.solve(&self.gradient);
+        let of_blocks = over_all_blocks(&self.blocks, &in_slots);
+        let points: Vec<_> = self.batches.par_iter().map(|batch| batch.steps(bundle, &in_slots, &of_blocks)).collect();
+        Some((of_blocks, points.concat()))
     }
 }
 
@@ -121,4 +114,28 @@ fn over_all_blocks(blocks: &[usize], in_slots: &DVector<f64>) -> DVector<f64> {
         spread.fixed_rows_mut::<6>(6 * block).copy_from(&in_slots.fixed_rows::<6>(6 * slot));
     }
     spread
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::data::calibration::{CameraPrior, StatedSigmas};
+    use crate::data::model::tests::synthetic_hop;
+    use crate::geometry::camera::{Camera, Lens};
+
+    #[test]
+    fn the_landmarks_take_the_same_steps_without_their_couplings() {
+        let mut model = synthetic_hop(Camera::centred(Lens::Pinhole, 640, 480, 400.0), 0.5, 0.0).model;
+        model.camera = Camera::centred(Lens::Pinhole, 640, 480, 410.0);
+        model.poses[2] = None;
+        let prior = CameraPrior::guessed(model.camera.clone(), 100.0, &StatedSigmas::default());
+        let bundle = Bundle { lens: Some(prior), ..Bundle::new(model) };
+        let (_, kept) = ReducedSystem::new(&bundle, 1e-6).solve(&bundle).unwrap();
+        let mut system = ReducedSystem::new(&bundle, 1e-6);
+        assert!(system.batches.iter_mut().all(|batch| batch.couplings.take().is_some()));
+        let (_, found_again) = system.solve(&bundle).unwrap();
+        let longest = kept.iter().map(|step| step.norm()).fold(0.0, f64::max);
+        assert!(longest > 1e-3 && kept.len() == found_again.len());
+        assert!(kept.iter().zip(found_again).all(|(kept, again)| (kept - again).norm() < 1e-8 * longest));
+    }
 }

@@ -8,8 +8,13 @@ use nalgebra::{Matrix3, Matrix6, Matrix6x3, Vector3, Vector6};
 use rayon::prelude::*;
 
 use super::Bundle;
+use super::eliminated::{Coupling, Eliminated};
 use super::sighting::{Linearised, linearise};
 use crate::simd::{Aligned, vectorised, with_vectors};
+
+/// With more slots than this, memory is spared: no more batches have their matrices at once than there are threads, and
+/// the couplings are not kept.
+const FEW_SLOTS: usize = 100;
 
 /// Sums over landmarks, by the slots of their blocks.
 pub struct Sums {
@@ -20,17 +25,6 @@ pub struct Sums {
     pub diagonal: Vec<Vector6<f64>>,
 }
 
-/// What it takes to find the landmarks' steps from the blocks'. With a landmark's own matrix `L Lᵀ`, its gradient is
-/// kept as `L⁻¹ g` and its couplings as `W L⁻ᵀ`.
-pub struct Eliminated {
-    /// `L⁻ᵀ`, the gradient, and where its couplings end.
-    pub points: Vec<(Matrix3<f64>, Vector3<f64>, usize)>,
-    pub couplings: Vec<Coupling>,
-}
-
-/// A block's slot, and its products with a landmark's position.
-type Coupling = (usize, Matrix6x3<f64>);
-
 /// The index of a block in a packed lower triangle.
 #[inline(always)]
 pub fn lower(row: usize, column: usize) -> usize {
@@ -39,8 +33,6 @@ pub fn lower(row: usize, column: usize) -> usize {
 
 /// Sums all sightings over `count` slots, and eliminates the landmarks, batch by batch.
 pub fn reduce(bundle: &Bundle, slots: &[usize], count: usize, damping: f64) -> (Sums, Vec<Eliminated>) {
-    /// With more slots than this, no more batches have their matrices at once than there are threads.
-    const FEW_SLOTS: usize = 100;
     let batches: Vec<_> = bundle.batches().collect();
     let at_once = if count > FEW_SLOTS { rayon::current_num_threads() } else { batches.len().max(1) };
     let (mut total, mut eliminated) = (None::<Sums>, Vec::new());
@@ -63,11 +55,12 @@ fn reduce_batch(
     let mut sums = Sums::zeros(count);
     let lens_slot = slots[bundle.lens_block()];
     let mut lens_sums = (bundle.lens.is_some() || bundle.relief.is_some()).then(|| LensSums::new(lens_slot));
+    let keeps_couplings = count <= FEW_SLOTS;
     let coupling_count = bundle.model.landmarks[batch.clone()].iter().map(|it| it.sightings.len() + 2).sum();
     let mut points = Vec::with_capacity(batch.len());
-    let mut couplings = Vec::with_capacity(coupling_count);
+    let mut couplings = Vec::with_capacity(if keeps_couplings { coupling_count } else { count });
     let mut sightings = Vec::new();
-    for landmark in batch {
+    for landmark in batch.clone() {
         linearise_all(bundle, slots, landmark, &mut sightings);
         let start = couplings.len();
         let (own, gradient) = with_vectors!(simd => {
@@ -82,11 +75,14 @@ fn reduce_batch(
         let root = damped.cholesky().and_then(|factor| factor.l().try_inverse()).unwrap_or_else(Matrix3::zeros);
         sums.eliminate(&mut couplings[start..], &root.transpose(), &(root * gradient));
         points.push((root.transpose(), root * gradient, couplings.len()));
+        if !keeps_couplings {
+            couplings.clear();
+        }
     }
     if let Some(lens_sums) = &lens_sums {
         sums.add_lens(lens_sums, lens_slot);
     }
-    (sums, Eliminated { points, couplings })
+    (sums, Eliminated { landmarks: batch, points, couplings: keeps_couplings.then_some(couplings) })
 }
 
 /// A sighting's two equations, laid out in whole vectors.
