@@ -1,6 +1,9 @@
 //! Grids that are made a tile at a time, so that they need not be in memory whole.
 
-use super::grid::Placement;
+use rayon::prelude::*;
+
+use super::Raster;
+use super::grid::{Grid, Placement};
 
 pub const TILE_PX: usize = 256;
 
@@ -11,6 +14,32 @@ pub struct Tiled<T> {
     pub size: (usize, usize),
     /// They are in the order of [`corners`]. The last of a row or a column is cut off at the grid's edge.
     pub tiles: Vec<T>,
+}
+
+impl<T: Send> Tiled<T> {
+    /// `tile_at` is given a tile's corner and its size.
+    pub fn from_fn(
+        placement: Placement,
+        size: (usize, usize),
+        tile_at: impl Fn((usize, usize), (usize, usize)) -> T + Sync,
+    ) -> Self {
+        let tile =
+            |(left, top): (usize, usize)| tile_at((left, top), (TILE_PX.min(size.0 - left), TILE_PX.min(size.1 - top)));
+        Self { placement, size, tiles: corners(size).collect::<Vec<_>>().into_par_iter().map(tile).collect() }
+    }
+
+    /// Cuts a grid into tiles, and converts each.
+    pub fn of<C: Copy + Sync>(grid: &Grid<C>, convert: impl Fn(Raster<C>) -> T + Sync) -> Self {
+        Self::from_fn(grid.placement, (grid.cells.width, grid.cells.height), |(left, top), (width, height)| {
+            let rows: Vec<_> = (top..top + height).map(|y| &grid.cells.row(y)[left..left + width]).collect();
+            convert(Raster { width, height, values: rows.concat() })
+        })
+    }
+
+    /// The tile that holds a cell.
+    pub fn tile_of(&self, (x, y): (usize, usize)) -> &T {
+        &self.tiles[y / TILE_PX * self.size.0.div_ceil(TILE_PX) + x / TILE_PX]
+    }
 }
 
 /// The column and row of each tile's top left cell, row by row.

@@ -3,7 +3,7 @@
 //! The tiff crate does the coding. It has no notion of a place on a map, so the GeoTIFF tags are filled in here and in
 //! `crs`.
 
-mod packer;
+mod compress;
 mod tile_cell;
 mod tiled;
 

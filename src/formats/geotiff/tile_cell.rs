@@ -6,7 +6,7 @@ use super::Cell;
 use crate::raster::Raster;
 
 /// A cell of four bytes that has a mean.
-pub trait TileCell: Cell + Copy + Default + Send + Sync {
+pub trait TileCell: Cell + Copy + Send + Sync {
     const EMPTY: Self;
     /// The predictor that every reader knows for this type.
     const USUAL_PREDICTOR: Predictor;
@@ -54,7 +54,7 @@ impl TileCell for [u8; 4] {
 
 pub fn halved<T: TileCell>(cells: &Raster<T>) -> Raster<T> {
     let at = |x: usize, y: usize| if x < cells.width && y < cells.height { cells[(x, y)] } else { T::EMPTY };
-    Raster::par_from_fn(cells.width.div_ceil(2), cells.height.div_ceil(2), |x, y| {
+    Raster::from_fn(cells.width.div_ceil(2), cells.height.div_ceil(2), |x, y| {
         T::mean([at(2 * x, 2 * y), at(2 * x + 1, 2 * y), at(2 * x, 2 * y + 1), at(2 * x + 1, 2 * y + 1)])
     })
 }

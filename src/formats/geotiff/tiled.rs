@@ -1,59 +1,73 @@
 //! GeoTIFFs in tiles, with overviews, so that a reader decodes only what it shows.
 
-use std::io::Cursor;
+use std::io::{self, Cursor};
 
 use tiff::TiffResult;
 use tiff::encoder::TiffEncoder;
 use tiff::encoder::colortype::ColorType;
 use tiff::tags::{CompressionMethod, Predictor, Tag};
 
-use super::packer::{PackedImage, Packer};
+use super::compress::compressor;
 use super::tile_cell::{TileCell, halved};
 use super::{decode_image, open, write_no_data, write_place};
 use crate::formats::Outcome;
 use crate::formats::crs::Crs;
 use crate::raster::Raster;
 use crate::raster::grid::{Grid, Placement};
-use crate::raster::tiles::{self, TILE_PX, Tiled};
+use crate::raster::tiles::{TILE_PX, Tiled};
 
 /// The `NewSubfileType` of an overview.
 const REDUCED_RESOLUTION: u32 = 1;
 
-/// Each overview halves the one before, down to a single tile.
-pub fn encode_with_overviews<T: TileCell>(grid: &Grid<T>, crs: &Crs) -> Outcome<Vec<u8>> {
-    let packer = Packer::new::<T>(T::USUAL_PREDICTOR);
-    with_overviews(packer.image(&grid.cells)?, halved(&grid.cells), &packer, (grid.placement, crs))
-}
+/// The grid or one of its overviews, compressed.
+type Image = Tiled<Outcome<Vec<u8>>>;
 
-/// A compressed tile, and its part of the first overview.
+/// A compressed tile, and its part of the next overview.
 pub struct PackedTile<T> {
     bytes: Outcome<Vec<u8>>,
     halved: Raster<T>,
 }
 
-/// The function that packs a tile for [`encode_tiles`].
-pub fn tile_packer<T: TileCell>() -> impl Fn(Raster<T>) -> PackedTile<T> + Sync {
-    let packer = Packer::new::<T>(T::USUAL_PREDICTOR);
-    move |cells| PackedTile { bytes: packer.tile(&cells, (0, 0)), halved: halved(&cells) }
+pub fn encode_with_overviews<T: TileCell>(grid: &Grid<T>, crs: &Crs) -> Outcome<Vec<u8>> {
+    encode_tiles(Tiled::of(grid, tile_packer()), crs)
 }
 
-/// The same file as [`encode_with_overviews`] makes of the whole grid.
+/// The function that packs a tile for [`encode_tiles`].
+pub fn tile_packer<T: TileCell>() -> impl Fn(Raster<T>) -> PackedTile<T> + Sync {
+    let compress = compressor(T::USUAL_PREDICTOR);
+    move |cells| PackedTile { bytes: compress(&cells), halved: halved(&cells) }
+}
+
+/// Each overview halves the one before, down to a single tile.
 pub fn encode_tiles<T: TileCell>(grid: Tiled<PackedTile<T>>, crs: &Crs) -> Outcome<Vec<u8>> {
-    let Tiled { placement, size, tiles } = grid;
-    let mut overview = Raster::filled(size.0.div_ceil(2), size.1.div_ceil(2), T::EMPTY);
-    let bytes = tiles::corners(size).zip(tiles).map(|((left, top), tile)| {
-        overview.paste(&tile.halved, (left / 2, top / 2));
-        tile.bytes
-    });
-    let finest = PackedImage { size, tiles: bytes.collect::<Outcome<_>>()? };
-    with_overviews(finest, overview, &Packer::new::<T>(T::USUAL_PREDICTOR), (placement, crs))
+    let (mut images, mut next) = (Vec::new(), Some(grid));
+    while let Some(level) = next {
+        next = (level.tiles.len() > 1).then(|| overview_of(&level));
+        let Tiled { placement, size, tiles } = level;
+        images.push(Tiled { placement, size, tiles: tiles.into_iter().map(|tile| tile.bytes).collect() });
+    }
+    write::<T>(images, T::USUAL_PREDICTOR, crs).map_err(|error| error.to_string())
+}
+
+fn overview_of<T: TileCell>(finer: &Tiled<PackedTile<T>>) -> Tiled<PackedTile<T>> {
+    let placement = Placement { cell_m: 2.0 * finer.placement.cell_m, ..finer.placement };
+    let pack = tile_packer();
+    Tiled::from_fn(placement, (finer.size.0.div_ceil(2), finer.size.1.div_ceil(2)), |(left, top), (width, height)| {
+        let mut cells = Raster::filled(width, height, T::EMPTY);
+        for y in (0..height).step_by(TILE_PX / 2) {
+            for x in (0..width).step_by(TILE_PX / 2) {
+                cells.paste(&finer.tile_of((2 * (left + x), 2 * (top + y))).halved, (x, y));
+            }
+        }
+        pack(cells)
+    })
 }
 
 /// For a stage's own files. The floating-point predictor packs smooth grids well, but some readers lack it.
 pub fn encode_packed(grid: &Grid<f32>) -> Outcome<Vec<u8>> {
-    let packer = Packer::new::<f32>(Predictor::FloatingPoint);
-    write::<f32>(vec![packer.image(&grid.cells)?], packer.predictor, (grid.placement, &Crs::site()))
-        .map_err(|error| error.to_string())
+    let compress = compressor(Predictor::FloatingPoint);
+    let image = Tiled::of(grid, |tile| compress(&tile));
+    write::<f32>(vec![image], Predictor::FloatingPoint, &Crs::site()).map_err(|error| error.to_string())
 }
 
 /// The grid, halved until no side is over `max_side_px`. Overviews are used where the file has them.
@@ -72,40 +86,29 @@ pub fn decode_reduced<T: TileCell>(bytes: &[u8], max_side_px: usize) -> Outcome<
     Ok(Grid { placement, cells })
 }
 
-/// `overview` is the `finest` image halved.
-fn with_overviews<T: TileCell>(
-    finest: PackedImage,
-    mut overview: Raster<T>,
-    packer: &Packer,
-    place: (Placement, &Crs),
-) -> Outcome<Vec<u8>> {
-    let mut images = vec![finest];
-    while images.last().is_some_and(|image| image.size.0.max(image.size.1) > TILE_PX) {
-        images.push(packer.image(&overview)?);
-        overview = halved(&overview);
-    }
-    write::<T>(images, packer.predictor, place).map_err(|error| error.to_string())
-}
-
-fn write<T: TileCell>(images: Vec<PackedImage>, predictor: Predictor, place: (Placement, &Crs)) -> TiffResult<Vec<u8>> {
-    let mut bytes = Cursor::new(Vec::new());
+fn write<T: TileCell>(images: Vec<Image>, predictor: Predictor, crs: &Crs) -> TiffResult<Vec<u8>> {
+    /// This is ample for the tags. A file that outgrew its room would be in memory twice.
+    const TAG_BYTES: usize = 1 << 16;
+    let tiles = images.iter().flat_map(|image| &image.tiles).flatten();
+    let mut bytes = Cursor::new(Vec::with_capacity(TAG_BYTES + tiles.map(|tile| tile.len() + 16).sum::<usize>()));
     let mut file = TiffEncoder::new(&mut bytes)?;
     for (index, image) in images.into_iter().enumerate() {
-        write_image::<T>(&mut file, image, predictor, (index == 0).then_some(place))?;
+        write_image::<T>(&mut file, image, predictor, (index == 0).then_some(crs))?;
     }
     Ok(bytes.into_inner())
 }
 
-/// An image without a `place` is an overview of the first.
+/// An image without a `crs` is an overview of the first.
 fn write_image<T: TileCell>(
     file: &mut TiffEncoder<&mut Cursor<Vec<u8>>>,
-    PackedImage { size: (width, height), tiles }: PackedImage,
+    Tiled { placement, size: (width, height), tiles }: Image,
     predictor: Predictor,
-    place: Option<(Placement, &Crs)>,
+    crs: Option<&Crs>,
 ) -> TiffResult<()> {
     let mut tags = file.image_directory()?;
     let (mut offsets, mut sizes) = (Vec::new(), Vec::new());
     for tile in tiles {
+        let tile = tile.map_err(io::Error::other)?;
         offsets.push(u32::try_from(tags.write_data(tile.as_slice())?)?);
         sizes.push(u32::try_from(tile.len())?);
     }
@@ -123,8 +126,8 @@ fn write_image<T: TileCell>(
     tags.write_tag(Tag::TileOffsets, offsets.as_slice())?;
     tags.write_tag(Tag::TileByteCounts, sizes.as_slice())?;
     write_no_data::<T>(&mut tags)?;
-    match place {
-        Some((placement, crs)) => write_place(&mut tags, placement, crs)?,
+    match crs {
+        Some(crs) => write_place(&mut tags, placement, crs)?,
         None => tags.write_tag(Tag::NewSubfileType, REDUCED_RESOLUTION)?,
     }
     tags.finish()
@@ -153,15 +156,12 @@ mod tests {
     }
 
     #[test]
-    fn tiles_packed_one_by_one_make_the_same_file() {
+    fn overviews_made_of_tiles_are_the_whole_grid_halved() {
         let colours = grid(|x, y| if x < 300 { [0; 4] } else { [x as u8, y as u8, (x * y) as u8, 255] });
-        let (pack, size) = (tile_packer(), (601, 290));
-        let tile_at = |(left, top): (usize, usize)| {
-            let (width, height) = (TILE_PX.min(size.0 - left), TILE_PX.min(size.1 - top));
-            pack(Raster::from_fn(width, height, |x, y| colours.cells[(left + x, top + y)]))
-        };
-        let tiled = Tiled { placement: colours.placement, size, tiles: tiles::corners(size).map(tile_at).collect() };
-        assert!(encode_tiles(tiled, &Crs::site()).unwrap() == encode_with_overviews(&colours, &Crs::site()).unwrap());
+        let bytes = encode_with_overviews(&colours, &Crs::site()).unwrap();
+        let once = halved(&colours.cells);
+        assert!(decode_reduced(&bytes, 200).unwrap().cells == halved(&once));
+        assert!(decode_reduced(&bytes, 400).unwrap().cells == once);
     }
 
     #[test]
