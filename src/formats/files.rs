@@ -86,28 +86,28 @@ pub fn is_partial(path: &Path) -> bool {
 
 /// Whenever the program is stopped, `path` holds either what it held before or all of `bytes`.
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
-    write_pieces(path, [bytes])
+    write_pieces(path, [Ok(bytes)])
 }
 
 /// Writes atomically a file that is not in memory whole, and returns its hash.
 pub fn write_hashed(path: &Path, pieces: impl Iterator<Item = Vec<u8>>) -> Result<String> {
     let mut hash = Sha256::new();
-    write_pieces(path, pieces.inspect(|piece| hash.update(piece)))?;
+    write_pieces(path, pieces.inspect(|piece| hash.update(piece)).map(Ok))?;
     Ok(hex(&hash.finalize()))
 }
 
-fn write_pieces(path: &Path, pieces: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Result<()> {
-    let write = || -> io::Result<()> {
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        fs::create_dir_all(folder)?;
-        // We open the file ourselves, because tempfile's own files are private to their owner.
-        let mut partial =
-            tempfile::Builder::new().prefix(PARTIAL_PREFIX).make_in(folder, |name| fs::File::create_new(name))?;
-        pieces.into_iter().try_for_each(|piece| partial.as_file_mut().write_all(piece.as_ref()))?;
-        partial.persist(path)?;
-        Ok(())
-    };
-    write().map_err(|error| Error::failed(path, Fault::new(format!("cannot be written: {error}"), error)))
+/// Writes atomically. If a piece is an error, `path` stays as it was.
+pub fn write_pieces(path: &Path, pieces: impl IntoIterator<Item = Result<impl AsRef<[u8]>>>) -> Result<()> {
+    let failed = |error: io::Error| Error::failed(path, Fault::new(format!("cannot be written: {error}"), error));
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    fs::create_dir_all(folder).map_err(failed)?;
+    // We open the file ourselves, because tempfile's own files are private to their owner.
+    let partial = tempfile::Builder::new().prefix(PARTIAL_PREFIX).make_in(folder, |name| fs::File::create_new(name));
+    let mut partial = partial.map_err(failed)?;
+    for piece in pieces {
+        partial.as_file_mut().write_all(piece?.as_ref()).map_err(failed)?;
+    }
+    partial.persist(path).map(drop).map_err(|error| failed(error.into()))
 }
 
 /// Writes the outcome of an encoder.
@@ -117,6 +117,14 @@ pub fn write_encoded(path: &Path, encoded: Outcome<Vec<u8>>) -> Result<()> {
 
 pub fn sha256_hex(bytes: &[u8]) -> String {
     hex(&Sha256::digest(bytes))
+}
+
+pub fn hash_of_pieces(pieces: impl IntoIterator<Item = Result<impl AsRef<[u8]>>>) -> Result<String> {
+    let mut hash = Sha256::new();
+    for piece in pieces {
+        hash.update(piece?);
+    }
+    Ok(hex(&hash.finalize()))
 }
 
 /// The SHA-256 of a file, which is never in memory whole.
@@ -150,6 +158,16 @@ mod tests {
         assert_eq!(fs::read_dir(path.parent().unwrap()).unwrap().count(), 1);
         fs::write(&plain, b"").unwrap();
         assert_eq!(fs::metadata(path).unwrap().permissions(), fs::metadata(plain).unwrap().permissions());
+    }
+
+    #[test]
+    fn a_piece_that_fails_leaves_the_file_as_it_was() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("page.html");
+        write_pieces(&path, [Ok("a"), Ok("bc")]).unwrap();
+        assert_eq!(write_pieces(&path, [Ok("d"), Err(Error::other("gone"))]).unwrap_err().to_string(), "gone");
+        assert_eq!(hash_of(&path).unwrap(), hash_of_pieces([Ok("ab"), Ok("c")]).unwrap());
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
     }
 
     #[test]

@@ -97,9 +97,18 @@ pub fn inherited_settings(out: &Path, stored: impl FnOnce() -> Option<String>) -
 
 /// Writes a file that belongs to no stage. Wherever that is stopped, the record vouches for what is there.
 pub fn write(out: &Path, name: &str, bytes: &[u8]) -> Result<()> {
+    write_pieces(out, name, || [Ok(bytes)])
+}
+
+/// The same for a file that is not in memory whole. Its pieces are made twice, since the record needs their hash first.
+pub fn write_pieces<P: IntoIterator<Item = Result<impl AsRef<[u8]>>>>(
+    out: &Path,
+    name: &str,
+    pieces: impl Fn() -> P,
+) -> Result<()> {
+    let hash = files::hash_of_pieces(pieces())?;
     let _lock = lock_briefly(out)?;
     let mut ledger = Ledger::read(out)?.unwrap_or_default();
-    let hash = files::sha256_hex(bytes);
     let is_recorded = ledger.files.get(name).is_some_and(|hashes| hashes.iter().eq([&hash]));
     if is_recorded && files::hash_of(&out.join(name)).is_ok_and(|on_disk| on_disk == hash) {
         return Ok(());
@@ -110,7 +119,7 @@ pub fn write(out: &Path, name: &str, bytes: &[u8]) -> Result<()> {
     }
     ledger.files.entry(name.into()).or_default().insert(hash.clone());
     save(out, &mut ledger)?;
-    files::write_atomically(&out.join(name), bytes)?;
+    files::write_pieces(&out.join(name), pieces())?;
     ledger.files.insert(name.into(), [hash].into());
     save(out, &mut ledger)
 }

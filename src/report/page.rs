@@ -1,4 +1,7 @@
-//! `report.html`: one page that needs nothing else. The template escapes all text.
+//! `report.html`: one page that needs nothing else. The templates escape all text.
+//!
+//! It is rendered in pieces, since each hop's pictures take some megabytes. The sources of all pictures must come from
+//! [`data_url`] or [`base64`].
 
 use std::collections::BTreeMap;
 
@@ -42,20 +45,46 @@ pub struct HopPart {
 
 #[derive(Template)]
 #[template(path = "report.html")]
-struct Page<'a> {
+struct Head<'a> {
     summary: &'a Summary,
     doubts: Vec<String>,
     scene: Option<&'a Scene>,
-    scene_json: String,
-    hops: Vec<(&'a HopSummary, &'a HopPart)>,
+    last_hop: Option<(&'a HopSummary, &'a HopPart)>,
 }
 
-/// `parts` has an entry for each hop of the summary. All sources must come from [`data_url`] or [`base64`].
-pub fn render_page(summary: &Summary, scene: Option<&Scene>, parts: &[HopPart]) -> Outcome<String> {
+#[derive(Template)]
+#[template(path = "hop.html")]
+struct HopSection<'a> {
+    hop: &'a HopSummary,
+    part: &'a HopPart,
+    is_last: bool,
+}
+
+#[derive(Template)]
+#[template(path = "footer.html")]
+struct Footer<'a> {
+    summary: &'a Summary,
+    scene: Option<&'a Scene>,
+    scene_json: String,
+}
+
+/// The page up to the hops' sections. `last` is the last hop's part.
+pub fn render_head(summary: &Summary, scene: Option<&Scene>, last: Option<&HopPart>) -> Outcome<String> {
+    rendered(Head { summary, doubts: doubts(summary), scene, last_hop: summary.hops.last().zip(last) })
+}
+
+pub fn render_hop(summary: &Summary, index: usize, part: &HopPart) -> Outcome<String> {
+    rendered(HopSection { hop: &summary.hops[index], part, is_last: index + 1 == summary.hops.len() })
+}
+
+pub fn render_footer(summary: &Summary, scene: Option<&Scene>) -> Outcome<String> {
     // With `<` escaped, no name can end the script element that holds the JSON.
     let scene_json = serde_json::to_string(&scene).map_err(|error| error.to_string())?.replace('<', "\\u003c");
-    let hops = summary.hops.iter().zip(parts).collect();
-    Page { summary, doubts: doubts(summary), scene, scene_json, hops }.render().map_err(|error| error.to_string())
+    rendered(Footer { summary, scene, scene_json })
+}
+
+fn rendered(template: impl Template) -> Outcome<String> {
+    template.render().map_err(|error| error.to_string())
 }
 
 pub fn base64(bytes: &[u8]) -> String {

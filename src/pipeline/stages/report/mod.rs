@@ -6,7 +6,7 @@
 mod hop;
 mod mission;
 
-use rayon::prelude::*;
+use std::iter::once;
 
 pub use self::hop::draw_hop;
 pub use self::mission::draw_mission;
@@ -17,17 +17,21 @@ use crate::pipeline::results::{HopResults, result_of};
 use crate::pipeline::run::Run;
 use crate::pipeline::store::StageResult;
 use crate::pipeline::{Stage, ledger};
-use crate::report::page::{Figure, HopPart, base64, data_url, render_page};
+use crate::report::page::{Figure, HopPart, base64, data_url, render_footer, render_head, render_hop};
 use crate::report::scene::Scene;
 
 /// The page holds this run's summary, so it is written every time.
 pub fn write_page(run: &Run, summary: &Summary, hops: &[HopResults], mission_stages: &[StageResult]) -> Result<()> {
-    let parts: Vec<HopPart> = hops.par_iter().map(hop_part).collect::<Result<_>>()?;
     let drawn = result_of(mission_stages, Stage::Report).filter(|drawn| drawn.has(mission::SCENE));
     let scene = drawn.map(scene).transpose()?;
     let out = &run.request.out;
-    let page = render_page(summary, scene.as_ref(), &parts).map_err(|cause| Error::failed(out, cause))?;
-    ledger::write(out, "report.html", page.as_bytes())
+    let failed = |cause| Error::failed(out, cause);
+    let last = hops.last().map(hop_part).transpose()?;
+    let head = render_head(summary, scene.as_ref(), last.as_ref()).map_err(failed)?;
+    let footer = render_footer(summary, scene.as_ref()).map_err(failed)?;
+    let section = |(index, results)| render_hop(summary, index, &hop_part(results)?).map_err(failed);
+    let pieces = || once(Ok(head.clone())).chain(hops.iter().enumerate().map(section)).chain(once(Ok(footer.clone())));
+    ledger::write_pieces(out, "report.html", pieces)
 }
 
 /// Replaces a file's name by its contents as a data URL, so that the page stands alone.
