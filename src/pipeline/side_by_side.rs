@@ -1,6 +1,6 @@
 //! Working on several hops at once, so that one hop's serial steps overlap another's parallel ones.
 //!
-//! Each hop in work has a thread of its own, and the other threads take up its parallel steps. A parallel iterator
+//! A thread works on one hop's step at a time, and idle threads take up its parallel parts. A parallel iterator
 //! would not do: a thread that waits within one hop would start another, with no bound on their number or memory.
 
 use std::collections::VecDeque;

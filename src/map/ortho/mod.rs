@@ -2,8 +2,8 @@
 //!
 //! The elevation model is cut into blocks, and each block ranks the views by how finely they show it. A cell takes its
 //! pixels from the first of them in which it is not hidden. The views' brightness is levelled before, so that no seam
-//! shows. Frames are loaded a few at a time, and twice, so that memory does not grow with their number. Only the
-//! tiles that those frames show are in memory as pixels.
+//! shows. Frames are loaded a few at a time, and twice, so that memory does not grow with their number. A tile
+//! has its pixels in memory only from the first of its views to the last.
 
 mod blocks;
 mod levelling;
