@@ -2,6 +2,7 @@
 
 import _thread
 import fcntl
+import signal
 import subprocess
 import sys
 import threading
@@ -26,6 +27,15 @@ def test_the_command_gives_the_same_files_and_its_exit_status(sample, results, t
         assert subprocess.run([COMMAND, *wrong]).returncode == 2
 
 
+@pytest.fixture
+def heeds_ctrl_c():
+    """A shell starts its background jobs with Ctrl-C ignored, and Python keeps that."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("heeds_ctrl_c")
 def test_ctrl_c_from_another_thread_stops_a_run_which_then_resumes(sample, results, tmp_path):
     has_begun, events = threading.Event(), []
 
