@@ -2,8 +2,6 @@
 
 use std::ops::{Range, RangeInclusive};
 
-use rayon::prelude::*;
-
 use super::voxel::{PackedVoxel, Voxel};
 use super::voxel_grid::VoxelGrid;
 use crate::data::surface::SurfaceMap;
@@ -50,6 +48,10 @@ impl Extent {
         (self.ys.end() - self.ys.start() + 1) as usize
     }
 
+    fn key_of_column(&self, column: usize) -> i32 {
+        (self.xs.start() + column as i64) as i32
+    }
+
     fn pixel_of(&self, key: Key) -> Option<(usize, usize)> {
         let Self { xs, ys } = self;
         let [x, y, _] = key.map(i64::from);
@@ -66,41 +68,50 @@ impl Extent {
 const BAND_PX: usize = 512;
 const BAND_MARGIN_PX: usize = 32;
 
-pub fn rasterise(voxels: VoxelGrid, extent: &Extent, max_gap_cells: f64) -> SurfaceMap {
+/// The voxels are freed as the bands are made, so that a long map's rasters take their room.
+pub fn rasterise(mut voxels: VoxelGrid, extent: &Extent, max_gap_cells: f64) -> SurfaceMap {
     let placement = extent.placement(voxels.cell_m);
-    let (width, height) = (extent.width(), extent.height());
-    let mut heights_m = Grid { placement, cells: Raster::filled(width, height, f32::NAN) };
-    let mut height_sigma_m = heights_m.clone();
-    let mut colour = Grid { placement, cells: Raster::filled(width, height, [0; 4]) };
-    for start in (0..width).step_by(BAND_PX) {
-        let end = (start + BAND_PX).min(width);
-        let left = start.saturating_sub(BAND_MARGIN_PX);
-        let samples = samples(&voxels, extent, left..(end + BAND_MARGIN_PX).min(width));
-        let is_sampled = samples.map(|sample| sample[0] > 0.0);
-        let (covered, pyramid) = rayon::join(|| gaps::covered(&is_sampled, max_gap_cells), || Pyramid::new(samples));
-        let rows = (
-            heights_m.cells.values.par_chunks_mut(width),
-            height_sigma_m.cells.values.par_chunks_mut(width),
-            colour.cells.values.par_chunks_mut(width),
-        );
-        rows.into_par_iter().enumerate().for_each(|(y, (heights_m, sigmas_m, colours))| {
-            for x in (start..end).filter(|x| covered[(x - left, y)]) {
-                if let Some((_, [_, height_m, sigma_m, rgb @ ..])) = pyramid.means((x - left, y)) {
-                    (heights_m[x], sigmas_m[x], colours[x]) = (height_m, sigma_m, opaque(rgb));
-                }
-            }
-        });
+    let (mut heights_m, mut sigmas_m, mut colours) = (Vec::new(), Vec::new(), Vec::new());
+    for start in (0..extent.width()).step_by(BAND_PX) {
+        voxels.drop_before(extent.key_of_column(start.saturating_sub(BAND_MARGIN_PX)));
+        let cells = band(&voxels, extent, start..extent.width().min(start + BAND_PX), max_gap_cells);
+        heights_m.push(cells.map(|cell| cell.0));
+        sigmas_m.push(cells.map(|cell| cell.1));
+        colours.push(cells.map(|cell| cell.2));
     }
     drop(voxels);
-    let slopes = Raster::par_from_fn(width, height, |x, y| slope_deg(&heights_m, x, y));
+    let heights_m = Grid { placement, cells: side_by_side(heights_m) };
+    let height_sigma_m = Grid { placement, cells: side_by_side(sigmas_m) };
+    let colour = Grid { placement, cells: side_by_side(colours) };
+    let slopes = Raster::par_from_fn(extent.width(), extent.height(), |x, y| slope_deg(&heights_m, x, y));
     SurfaceMap { heights_m, colour, slope_deg: Grid { placement, cells: slopes }, height_sigma_m }
+}
+
+/// The height, its sigma and the colour of each cell in these columns.
+fn band(voxels: &VoxelGrid, extent: &Extent, columns: Range<usize>, max_gap_cells: f64) -> Raster<(f32, f32, [u8; 4])> {
+    let left = columns.start.saturating_sub(BAND_MARGIN_PX);
+    let samples = samples(voxels, extent, left..extent.width().min(columns.end + BAND_MARGIN_PX));
+    let is_sampled = samples.map(|sample| sample[0] > 0.0);
+    let (covered, pyramid) = rayon::join(|| gaps::covered(&is_sampled, max_gap_cells), || Pyramid::new(samples));
+    Raster::par_from_fn(columns.len(), extent.height(), |x, y| {
+        let cell = (columns.start + x - left, y);
+        match covered[cell].then(|| pyramid.means(cell)).flatten() {
+            Some((_, [_, height_m, sigma_m, rgb @ ..])) => (height_m, sigma_m, opaque(rgb)),
+            None => (f32::NAN, f32::NAN, [0; 4]),
+        }
+    })
+}
+
+fn side_by_side<T: Copy>(bands: Vec<Raster<T>>) -> Raster<T> {
+    let (width, height) = (bands.iter().map(|band| band.width).sum(), bands[0].height);
+    let rows: Vec<&[T]> = (0..height).flat_map(|y| bands.iter().map(move |band| band.row(y))).collect();
+    Raster { width, height, values: rows.concat() }
 }
 
 /// The samples of one band. A cell with voxels holds a weight of 1, then their height, sigma and colour.
 fn samples(voxels: &VoxelGrid, extent: &Extent, columns: Range<usize>) -> Raster<[f32; 6]> {
     let mut samples = Raster::filled(columns.len(), extent.height(), [0.0; 6]);
-    let key = |column: usize| (extent.xs.start() + column as i64) as i32;
-    for column in voxels.columns(key(columns.start)..=key(columns.end - 1)) {
+    for column in voxels.columns(extent.key_of_column(columns.start)..=extent.key_of_column(columns.end - 1)) {
         if let Some((x, y)) = extent.pixel_of(column[0].key) {
             let surface = surface_of(column, voxels.cell_m);
             let [red, green, blue] = surface.colour();

@@ -47,6 +47,11 @@ impl VoxelGrid {
         strips.flat_map(|(_, strip)| columns_of(strip)).filter(move |column| xs.contains(&column[0].key[0]))
     }
 
+    /// Frees the strips that lie wholly before the key `x`.
+    pub fn drop_before(&mut self, x: i32) {
+        self.strips = self.strips.split_off(&(x >> STRIP_BITS));
+    }
+
     pub fn add(&mut self, cloud: &Cloud) {
         if cloud.is_empty() {
             return;
