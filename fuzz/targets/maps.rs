@@ -14,6 +14,7 @@ mod data {
 mod raster {
     mod array;
     pub mod grid;
+    pub mod tiles;
     pub use array::Raster;
 }
 
