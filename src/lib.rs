@@ -8,36 +8,9 @@
 
 mod api;
 mod cli;
-mod data;
-mod error;
-mod formats;
-mod geometry;
-mod hover;
-#[cfg(feature = "kernels")]
-#[doc(hidden)]
-pub mod kernels;
-mod landforms;
-mod landing;
-mod map;
-mod mission;
-mod motion;
-mod pipeline;
-mod raster;
-mod reconstruct;
-mod report;
-mod rover;
-mod sim;
-mod simd;
-mod stats;
-mod tasks;
-#[cfg(test)]
-mod testing;
-mod traverse;
 
 pub use api::{
-    Choice, Cloud, DetailedError, Doubt, Error, ExportFormat, Exported, Hop, Job, OutputFolder, Pose, Progress, Raster,
-    Results, Selection, Site, Watcher,
+    Choice, Cloud, DetailedError, Doubt, Error, ExportFormat, Exported, Hop, Job, Method, OutputFolder, Pose, Progress,
+    Raster, Results, Selection, Site, Stage, Watcher,
 };
 pub use cli::{main, run_command};
-pub use data::site::Method;
-pub use pipeline::Stage;

@@ -1,4 +1,6 @@
 //! The imports of `src/` against the layers of `docs/code-map.md`.
+//!
+//! Cargo only keeps the crates from forming a cycle. It would allow a sideways import, and knows no layers inside a crate.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
@@ -11,7 +13,7 @@ const LAYERS: [(&str, &[&str]); 3] = [
     (
         "",
         &[
-            "cli api kernels",
+            "cli api",
             "rover hover traverse",
             "tasks",
             "pipeline",
@@ -19,9 +21,10 @@ const LAYERS: [(&str, &[&str]); 3] = [
             "formats",
             "reconstruct map landing sim",
             "landforms",
+            "testing",
             "data",
             "motion geometry raster",
-            "error simd stats testing",
+            "base",
         ],
     ),
     ("reconstruct", &["recording", "tracks sfm scale dense rocks align checks", "bundle frames"]),
@@ -38,6 +41,10 @@ const LAYERS: [(&str, &[&str]); 3] = [
     ),
 ];
 
+/// These folders are modules of the top crate. Every other one is a crate, whose name has the prefix.
+const FRONT_DOORS: [&str; 2] = ["api", "cli"];
+const CRATE_PREFIX: &str = "hopmap_";
+
 type ModulePath = Vec<String>;
 /// For each file, the files that it imports from.
 type Imports = BTreeMap<ModulePath, BTreeSet<ModulePath>>;
@@ -52,7 +59,8 @@ fn continued(mut path: ModulePath, tokens: &[TokenTree]) -> Vec<ModulePath> {
         }
         [TokenTree::Ident(name), rest @ ..] => {
             match name.to_string().as_str() {
-                "crate" => path.clear(),
+                "crate" => path.truncate(usize::from(!path.first().is_some_and(|top| FRONT_DOORS.contains(&&**top)))),
+                name if name.starts_with(CRATE_PREFIX) => path = vec![name[CRATE_PREFIX.len()..].into()],
                 "super" => drop(path.pop()),
                 "self" => {}
                 name => path.push(name.into()),
@@ -68,7 +76,7 @@ fn is_separator(tokens: &[TokenTree]) -> bool {
     matches!(tokens, [TokenTree::Punct(a), TokenTree::Punct(b), ..] if a.as_char() == ':' && b.as_char() == ':')
 }
 
-/// Every path into the crate. Tokens are read, and not syntax, so that paths inside macros count too.
+/// Every path into `src/`. Tokens are read, and not syntax, so that paths inside macros count too.
 fn paths_in(module: &ModulePath, stream: TokenStream) -> Vec<ModulePath> {
     let tokens: Vec<_> = stream.into_iter().collect();
     let paths_at = |at: usize| match &tokens[at] {
@@ -76,7 +84,7 @@ fn paths_in(module: &ModulePath, stream: TokenStream) -> Vec<ModulePath> {
             paths_in(&[&module[..], &[tokens[at - 1].to_string()]].concat(), group.stream())
         }
         TokenTree::Group(group) => paths_in(module, group.stream()),
-        TokenTree::Ident(name) if name == "crate" || name == "super" => {
+        TokenTree::Ident(name) if name == "crate" || name == "super" || name.to_string().starts_with(CRATE_PREFIX) => {
             let is_start = is_separator(&tokens[at + 1..]) && !is_separator(&tokens[at.saturating_sub(2)..]);
             if is_start { continued(module.clone(), &tokens[at..]) } else { Vec::new() }
         }
@@ -123,6 +131,8 @@ fn faults(imports: &Imports) -> Vec<String> {
 
 fn sources(folder: &Path, prefix: &str) -> Vec<(String, String)> {
     let of_entry = |entry: fs::DirEntry| match format!("{prefix}{}", entry.file_name().display()) {
+        // A crate's integration tests use it from above.
+        name if name.ends_with("/tests") => Vec::new(),
         name if entry.path().is_dir() => sources(&entry.path(), &format!("{name}/")),
         name if name.ends_with(".rs") => vec![(name, fs::read_to_string(entry.path()).unwrap())],
         _ => Vec::new(),
@@ -141,17 +151,20 @@ fn imports_point_down_and_no_two_files_import_each_other() {
 #[test]
 fn each_kind_of_wrong_import_is_found() {
     let sources = [
-        ("data/mod.rs", "use crate::{raster::Raster, map::{self}};"),
-        ("map/a.rs", "use super::b::B; fn f() { assert!(super::super::sim::g()); }"),
+        ("api/mod.rs", "use crate::cli::main;"),
+        ("cli/mod.rs", ""),
+        ("data/lib.rs", "use hopmap_raster::Raster; use hopmap_map::{self};"),
+        ("map/a.rs", "use crate::b::B; fn f() { assert!(hopmap_sim::g()); }"),
         ("map/b.rs", "mod tests { use super::super::a; }"),
-        ("map/mod.rs", "// crate::sim\nuse crate::novel::N;"),
-        ("novel.rs", ""),
-        ("raster.rs", ""),
-        ("sim.rs", ""),
+        ("map/lib.rs", "// hopmap_sim::g\nuse hopmap_novel::N;"),
+        ("novel/lib.rs", ""),
+        ("raster/lib.rs", ""),
+        ("sim/lib.rs", ""),
     ];
     assert_eq!(
         faults(&imports(&sources.map(|(file, text)| (file.into(), text.into())))),
         [
+            "api imports cli, which is sideways",
             "data imports map, which is up",
             "map imports novel, and one of them is in no layer",
             "map/a imports map/b, and the reverse",

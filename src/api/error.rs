@@ -1,6 +1,6 @@
 //! The library's errors.
 
-use crate::error;
+use hopmap_base::error;
 
 /// Why a call failed. The text names the file and the cause, with a line for each problem.
 ///
@@ -42,11 +42,12 @@ mod tests {
     use std::io::{self, ErrorKind};
     use std::path::Path;
 
+    use hopmap_formats::files;
+    use hopmap_formats::image::encode_png;
+    use hopmap_raster::Raster;
+
     use super::*;
     use crate::Job;
-    use crate::formats::files;
-    use crate::formats::image::encode_png;
-    use crate::raster::Raster;
 
     /// The first error of this type in the chain of sources.
     fn cause_in<'a, E: std::error::Error + 'static>(error: &'a (dyn std::error::Error + 'static)) -> Option<&'a E> {

@@ -2,18 +2,18 @@
 
 use std::path::{Path, PathBuf};
 
+use hopmap_base::error;
+use hopmap_formats::choice::landing_file;
+use hopmap_formats::toml_file::advice;
+use hopmap_formats::{geotiff, ply};
+use hopmap_pipeline::stages::{align, map};
+use hopmap_pipeline::stored::StoredRun;
+use hopmap_pipeline::{Stage, on_threads};
+use hopmap_tasks::export::{Target, export};
+
 use super::products::{Cloud, Pose, Raster};
 use super::watcher::Collector;
-use super::{DetailedError, Results};
-use crate::data::site::Method;
-use crate::error;
-use crate::formats::choice::landing_file;
-use crate::formats::toml_file::advice;
-use crate::formats::{geotiff, ply};
-use crate::pipeline::stages::{align, map};
-use crate::pipeline::stored::StoredRun;
-use crate::pipeline::{Stage, on_threads};
-use crate::tasks::export::{Target, export};
+use super::{DetailedError, Method, Results};
 
 type Result<T> = std::result::Result<T, DetailedError>;
 
@@ -78,7 +78,7 @@ impl OutputFolder {
         &self.stored.summary_json
     }
 
-    /// The posed frames of all hops, in order. There are none if the run ended before [`Stage::Align`].
+    /// The posed frames of all hops, in order. There are none if the run ended before [`Stage::Align`](super::Stage::Align).
     pub fn trajectory(&self) -> Result<Vec<Pose>> {
         self.read(|stored| Ok(stored.trajectory()?.into_iter().map(Pose::new).collect()))
     }
@@ -150,7 +150,7 @@ impl OutputFolder {
     fn mask(&self, hop: &str, method: Method, name: &str) -> Result<Raster<u8>> {
         self.check_hop(hop)?;
         self.read(|stored| {
-            let (selected, file) = (stored.stage(Some(hop), Stage::Select)?, landing_file(method, name));
+            let (selected, file) = (stored.stage(Some(hop), Stage::Select)?, landing_file(method.working(), name));
             if !selected.has(&file) {
                 return Err(error::Error::input(&self.path, format!("the run did not use `{}`", method.name())));
             }

@@ -2,11 +2,12 @@
 
 use std::path::PathBuf;
 
+use hopmap_pipeline::Request;
+use hopmap_pipeline::stored::StoredRun;
+
 use super::folder::anchored;
 use super::watcher::Collector;
-use super::{DetailedError, Error, OutputFolder, Results, Watcher};
-use crate::pipeline::stored::StoredRun;
-use crate::pipeline::{self, Request, Stage};
+use super::{DetailedError, Error, OutputFolder, Results, Stage, Watcher};
 
 /// One run of a pipeline, as `hopmap run` does it. It writes the output folder and prints nothing.
 #[derive(Clone, Debug)]
@@ -50,13 +51,13 @@ impl Job {
 
     /// Redoes this stage and the later ones, and keeps the earlier ones as they are.
     pub fn start_at(mut self, stage: Stage) -> Self {
-        self.request.from = Some(stage);
+        self.request.from = Some(stage.working());
         self
     }
 
     /// Stops after this stage.
     pub fn stop_after(mut self, stage: Stage) -> Self {
-        self.request.until = Some(stage);
+        self.request.until = Some(stage.working());
         self
     }
 
@@ -94,8 +95,8 @@ impl Job {
     /// The same as those of [`Self::run`].
     pub fn run_detailed(&self) -> Result<Results, DetailedError> {
         let collector = Collector::new(&());
-        let summary =
-            pipeline::on_threads(self.threads, || pipeline::run(&self.request, &collector)).map_err(DetailedError)?;
+        let summary = hopmap_pipeline::on_threads(self.threads, || hopmap_pipeline::run(&self.request, &collector))
+            .map_err(DetailedError)?;
         Ok(Results::new(summary, collector.into_warnings()))
     }
 
@@ -107,8 +108,8 @@ impl Job {
     pub fn run_watched(&self, watcher: &dyn Watcher) -> Result<OutputFolder, DetailedError> {
         let collector = Collector::new(watcher);
         let request = Request { out: anchored(&self.request.out), ..self.request.clone() };
-        let stored = pipeline::on_threads(self.threads, || {
-            let (summary, stages) = pipeline::run_for_stages(&request, &collector)?;
+        let stored = hopmap_pipeline::on_threads(self.threads, || {
+            let (summary, stages) = hopmap_pipeline::run_for_stages(&request, &collector)?;
             StoredRun::of_run(&request.out, &summary, stages)
         });
         Ok(OutputFolder::of_run(request.out, stored.map_err(DetailedError)?, collector.into_warnings()))

@@ -2,10 +2,9 @@
 
 use std::str::FromStr;
 
-use super::{Error, ExportFormat};
-use crate::data::site::Method;
-use crate::formats::toml_file::advice;
-use crate::pipeline::Stage;
+use hopmap_formats::toml_file::advice;
+
+use super::{Error, ExportFormat, Method, Stage};
 
 fn named<T: Copy>(kind: &str, name: &str, known: &[(T, impl AsRef<str>)]) -> Result<T, Error> {
     let names: Vec<&str> = known.iter().map(|(_, name)| name.as_ref()).collect();
@@ -19,7 +18,7 @@ impl FromStr for Stage {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        named("stage", name, &Self::ALL.map(|stage| (stage, stage.to_string())))
+        named("stage", name, &hopmap_pipeline::Stage::ALL.map(|stage| (Self::new(stage), stage.to_string())))
     }
 }
 
@@ -27,7 +26,7 @@ impl FromStr for Method {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        named("method", name, &Self::ALL.map(|method| (method, method.name())))
+        named("method", name, &hopmap_data::site::Method::ALL.map(|method| (Self::new(method), method.name())))
     }
 }
 

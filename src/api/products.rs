@@ -1,8 +1,8 @@
 //! The poses, clouds and rasters of an output folder.
 
-use crate::data::cloud;
-use crate::formats::trajectory::Row;
-use crate::raster::grid::{Grid, Placement};
+use hopmap_data::cloud;
+use hopmap_formats::trajectory::Row;
+use hopmap_raster::grid::{Grid, Placement};
 
 /// Where the camera was at one frame.
 #[derive(Clone, Debug, PartialEq)]

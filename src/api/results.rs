@@ -1,9 +1,11 @@
 //! What a run or a selection gives. The output folder holds the rest.
 
-use crate::data::doubt;
-use crate::data::site::{Decision, Method};
-use crate::data::summary::{Failure, HopSummary, Summary};
-use crate::pipeline::stored::{StoredHop, StoredSummary};
+use hopmap_data::doubt;
+use hopmap_data::site::Decision;
+use hopmap_data::summary::{Failure, HopSummary, Summary};
+use hopmap_pipeline::stored::{StoredHop, StoredSummary};
+
+use super::Method;
 
 const UNCHECKED: &str = "release 0.1 made it, and had no checks; run it again for its doubts";
 
@@ -153,7 +155,7 @@ impl Doubt {
 
 impl Choice {
     pub(super) fn new(decision: Decision) -> Self {
-        let method = decision.method;
+        let method = Method::new(decision.method);
         let launch_from_m = decision.launch_from_m.into();
         let warnings = decision.warnings.clone();
         let site = decision.into_site().map(|site| Site {

@@ -2,12 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
+use hopmap_base::error;
+use hopmap_data::cloud::Cloud;
+use hopmap_formats::crs::GivenUnits;
+use hopmap_pipeline::on_threads;
+use hopmap_tasks::site::{Body, Place, SiteRequest, Terrain, choose_site};
+
 use super::{Choice, DetailedError, Error};
-use crate::data::cloud::Cloud;
-use crate::error;
-use crate::formats::crs::GivenUnits;
-use crate::pipeline::on_threads;
-use crate::tasks::site::{Body, Place, SiteRequest, Terrain, choose_site};
 
 /// The choice of a hop on a cloud or an elevation model, as `hopmap site` makes it. Lengths are metres, with z up.
 #[derive(Clone, Debug)]

@@ -2,7 +2,9 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use crate::pipeline::{Event, Observer, Stage};
+use hopmap_pipeline::{Event, Observer};
+
+use super::Stage;
 
 /// What a [`Job`](super::Job) tells of its work. A stage of the whole mission has no `hop`.
 #[derive(Clone, Debug, PartialEq)]
@@ -75,9 +77,11 @@ impl Observer for Collector<'_> {
     fn tell(&self, event: Event) {
         let owned = |hop: Option<&str>| hop.map(String::from);
         self.watcher.tell(match event {
-            Event::Started { stage, hop } => Progress::Started { stage, hop: owned(hop) },
-            Event::Finished { stage, hop, seconds } => Progress::Finished { stage, hop: owned(hop), seconds },
-            Event::Reused { stage, hop } => Progress::Reused { stage, hop: owned(hop) },
+            Event::Started { stage, hop } => Progress::Started { stage: Stage::new(stage), hop: owned(hop) },
+            Event::Finished { stage, hop, seconds } => {
+                Progress::Finished { stage: Stage::new(stage), hop: owned(hop), seconds }
+            }
+            Event::Reused { stage, hop } => Progress::Reused { stage: Stage::new(stage), hop: owned(hop) },
             Event::Step { .. } => return,
             Event::Warning(warning) => {
                 self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(warning.into());

@@ -3,9 +3,10 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
+use hopmap_formats::crs::GivenUnits;
+use hopmap_pipeline::Request;
+
 use super::parsers::{parse_override, parse_signed_unit, parse_unit};
-use crate::formats::crs::GivenUnits;
-use crate::pipeline::Request;
 
 /// The arguments of the commands that reconstruct a mission's hops.
 #[derive(clap::Args)]

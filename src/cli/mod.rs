@@ -21,8 +21,7 @@ use std::num::NonZeroUsize;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
-
-use crate::error::Result;
+use hopmap_base::error::Result;
 
 const AFTER_HELP: &str = "Examples:
   hopmap demo -o out           render a scene and process it, then open out/report.html
@@ -108,7 +107,7 @@ fn status_of(arguments: Vec<OsString>) -> ExitCode {
 
 fn dispatch(arguments: Arguments) -> Result<ExitCode> {
     progress::set_quiet(arguments.quiet);
-    crate::pipeline::on_threads(arguments.threads.map_or(0, NonZeroUsize::get), || match arguments.command {
+    hopmap_pipeline::on_threads(arguments.threads.map_or(0, NonZeroUsize::get), || match arguments.command {
         Command::Processing(command) => command.run(),
         Command::Choosing(command) => command.run(),
         Command::Files(command) => command.run(),

@@ -3,9 +3,8 @@
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
 
+use hopmap_base::error::{Error, Result};
 use serde::Serialize;
-
-use crate::error::{Error, Result};
 
 /// Prints a result. It is no failure if the reader has gone, as after `| head`.
 pub fn print(text: &str) -> Result<()> {

@@ -1,9 +1,8 @@
 //! Parsers for the values that several commands' flags take.
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use hopmap_formats::crs::metres_in;
 use nalgebra::{Point2, Vector3};
-
-use crate::formats::crs::metres_in;
 
 pub fn parse_override(text: &str) -> Result<(String, String), String> {
     let (key, value) = text.split_once('=').ok_or("expected table.key=value, such as hopper.max_slope_deg=15")?;

@@ -6,10 +6,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
+use hopmap_pipeline::{Event, Observer, Stage};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::output::{print_to_stderr, warn};
-use crate::pipeline::{Event, Observer, Stage};
 
 static IS_QUIET: AtomicBool = AtomicBool::new(false);
 

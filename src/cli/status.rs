@@ -2,7 +2,7 @@
 
 use std::process::ExitCode;
 
-use crate::data::summary::{Status, Summary};
+use hopmap_data::summary::{Status, Summary};
 
 pub const UNUSABLE_INPUT: u8 = 2;
 pub const SOME_HOPS_FAILED: u8 = 3;

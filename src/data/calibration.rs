@@ -2,10 +2,9 @@
 
 use std::ops::Range;
 
+use hopmap_geometry::camera::{Camera, Lens};
+use hopmap_geometry::intrinsics::{ASPECT, CENTRE, DISTORTION, FOCAL, Intrinsics, READOUT};
 use serde::{Deserialize, Serialize};
-
-use crate::geometry::camera::{Camera, Lens};
-use crate::geometry::intrinsics::{ASPECT, CENTRE, DISTORTION, FOCAL, Intrinsics, READOUT};
 
 /// A part of the calibration that lies further than this from its prior was misstated.
 const MISSTATED_SIGMAS: f64 = 3.0;

@@ -2,12 +2,12 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
+use hopmap_base::stats::median;
+use hopmap_motion::{Path, State, Trajectory};
 use nalgebra::{Point3, Vector3};
 use serde::{Deserialize, Serialize};
 
 use super::inertial::InertialFit;
-use crate::motion::{Path, State, Trajectory};
-use crate::stats::median;
 
 /// One-sigma errors.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]

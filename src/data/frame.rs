@@ -1,6 +1,6 @@
 //! A decoded camera frame.
 
-use crate::raster::Raster;
+use hopmap_raster::Raster;
 
 /// Frames with a shorter side cannot be matched.
 pub const MIN_SIDE_PX: usize = 64;

@@ -1,8 +1,7 @@
 //! What the hopper can do, and how exactly.
 
+use hopmap_motion::Body;
 use serde::{Deserialize, Serialize};
-
-use crate::motion::Body;
 
 /// The values of a mission's `[hopper]` table, so angles are in degrees. `landing/scatter.rs` turns its three sigmas
 /// into the launch scatter.

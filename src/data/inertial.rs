@@ -2,10 +2,9 @@
 
 use std::ops::Range;
 
+use hopmap_motion::{InertialErrors, InertialLog};
 use nalgebra::Vector3;
 use serde::{Deserialize, Serialize};
-
-use crate::motion::{InertialErrors, InertialLog};
 
 /// One hop's log with the unit's stated quality.
 #[derive(Clone, Debug, PartialEq, Serialize)]

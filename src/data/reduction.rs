@@ -1,13 +1,13 @@
 //! Large frames are matched at a smaller size. Stored pixels and cameras are always those of the whole frame.
 
+use hopmap_geometry::camera::Camera;
+use hopmap_geometry::intrinsics::CENTRE;
 use nalgebra::Vector2;
 
 use super::calibration::CameraPrior;
 use super::frame::MIN_SIDE_PX;
 use super::model::Model;
 use super::tracks::Track;
-use crate::geometry::camera::Camera;
-use crate::geometry::intrinsics::CENTRE;
 
 /// Each square of `step` pixels a side becomes one pixel. The squares that the frame's edge cuts are left out.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -76,26 +76,10 @@ fn rescale<'a>(tracks: impl Iterator<Item = &'a mut Track>, factor: f32) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::data::model::tests::synthetic_hop;
-    use crate::geometry::camera::tests::every_lens;
 
     #[test]
     fn frames_are_halved_until_they_fit_but_a_strip_keeps_its_rows() {
         let sizes = [(1920, 1080), (3840, 2160), (4000, 3000), (16_000, 200)];
         assert_eq!(sizes.map(|size| Reduction::to_fit(size, 1920).step), [1, 2, 4, 2]);
-    }
-
-    #[test]
-    fn a_reduced_model_still_fits_its_sightings_and_comes_back() {
-        for camera in every_lens() {
-            let whole = synthetic_hop(Camera { readout_s: 0.02, ..camera.clone() }, 0.3, 0.0).model;
-            let reduction = Reduction { step: 4 };
-            let reduced = reduction.model(whole.clone());
-            assert!((4.0 * reduced.mean_error_px() - whole.mean_error_px()).abs() < 1e-4);
-            assert_eq!(reduction.restored_model(reduced.clone(), &whole.camera).camera, whole.camera);
-            let restored = reduction.restored_model(reduced, &camera);
-            assert!((restored.mean_error_px() - whole.mean_error_px()).abs() < 1e-4);
-            assert_eq!(restored.landmarks[0].sightings[0].sigma_px, whole.landmarks[0].sightings[0].sigma_px);
-        }
     }
 }

@@ -1,9 +1,8 @@
 //! Rocks as single objects, and how small a rock the frames would have shown.
 
+use hopmap_raster::grid::{Grid, Placement};
 use nalgebra::{Point2, Point3, Similarity3, Vector3};
 use serde::{Deserialize, Serialize};
-
-use crate::raster::grid::{Grid, Placement};
 
 /// A hop's rocks are left out where another hop would have shown one that is this many times smaller.
 const POORER_VIEW: f32 = 1.6;

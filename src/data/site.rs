@@ -1,16 +1,15 @@
 //! The choice of the next hop: what it starts from and what comes of it.
 
+use hopmap_motion::Dynamics;
+use hopmap_raster::grid::Grid;
 use nalgebra::{Point2, Point3, Vector2, Vector3};
 use serde::{Deserialize, Serialize};
 
 use super::hopper::Hopper;
-use crate::motion::Dynamics;
-use crate::raster::grid::Grid;
 
 /// A way to choose the next hop.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum Method {
     /// The chance of a bad first contact, from flights over the map.
     Risk,
@@ -21,7 +20,7 @@ pub enum Method {
 }
 
 impl Method {
-    pub(crate) const ALL: [Self; 3] = [Self::Risk, Self::Protrusion, Self::Normals];
+    pub const ALL: [Self; 3] = [Self::Risk, Self::Protrusion, Self::Normals];
 
     /// The method's name as files and settings spell it.
     pub fn name(self) -> &'static str {
@@ -169,32 +168,4 @@ pub struct Choice {
     pub score: Grid<f32>,
     /// The risk of aiming at each place in reach, which only the `risk` method gives.
     pub risk: Option<Grid<f32>>,
-}
-
-#[cfg(test)]
-pub mod tests {
-    use super::*;
-
-    /// A hopper on level ground at z = 0 on the Moon, with the goal along +x.
-    pub fn situation() -> Situation {
-        let hopper = Hopper {
-            radius_m: 0.12,
-            launch_angle_deg: 60.0,
-            min_hop_m: 2.0,
-            max_hop_m: 7.0,
-            max_slope_deg: 20.0,
-            max_rock_m: 0.1,
-            angle_sigma_deg: 1.0,
-            speed_sigma_mps: 0.03,
-            position_sigma_m: 0.05,
-            restitution: 0.2,
-            friction: 0.45,
-        };
-        Situation {
-            launch_m: Point3::new(0.0, 0.0, 0.12),
-            goal_m: Point2::new(50.0, 0.0),
-            dynamics: Dynamics::uniform(1.62),
-            hopper,
-        }
-    }
 }

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use hopmap_geometry::camera::Camera;
+use hopmap_motion::InertialErrors;
 use nalgebra::{Point3, Vector3};
 use serde::Serialize;
 
@@ -10,8 +12,6 @@ use super::doubt::Doubt;
 use super::flight::FlightSigmas;
 use super::placement::Fit;
 use super::site::Decision;
-use crate::geometry::camera::Camera;
-use crate::motion::InertialErrors;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Summary {

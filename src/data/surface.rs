@@ -1,9 +1,8 @@
 //! Rasters of the ground, made from clouds.
 
+use hopmap_raster::Raster;
+use hopmap_raster::grid::Grid;
 use nalgebra::{Affine2, Point2};
-
-use crate::raster::Raster;
-use crate::raster::grid::Grid;
 
 /// Red, green, blue and alpha. Alpha is 0 where the ground was not seen, since shadows are black too.
 pub type Orthoimage = Grid<[u8; 4]>;

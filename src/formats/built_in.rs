@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
+use hopmap_base::error::Result;
+
 use super::files;
 use super::toml_file::advice;
-use crate::error::Result;
 
 /// The built-in text of this name, or else the file's bytes. `kind`, such as "pipeline", names it in errors.
 pub fn built_in_or_file(name_or_file: &Path, built_in: &[(&str, &str)], kind: &str) -> Result<Vec<u8>> {

@@ -1,8 +1,9 @@
 //! The files of one method's choice, under `landing/<method>/`.
 
+use hopmap_data::site::{Choice, Method};
+
 use super::crs::Crs;
 use super::{Outcome, geotiff, json};
-use crate::data::site::{Choice, Method};
 
 pub fn landing_file(method: Method, name: &str) -> String {
     format!("landing/{}/{name}", method.name())

@@ -1,7 +1,8 @@
 //! A point cloud in any format that we read.
 
+use hopmap_data::cloud::Cloud;
+
 use super::{Outcome, las, packed_cloud, ply};
-use crate::data::cloud::Cloud;
 
 pub const MAX_FILE_BYTES: u64 = 8 << 30;
 

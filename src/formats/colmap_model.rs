@@ -5,10 +5,9 @@
 use std::fmt::Display;
 use std::io::Write;
 
+use hopmap_data::model::Model;
+use hopmap_geometry::camera::{Camera, Lens};
 use nalgebra::{Isometry3, Vector2};
-
-use crate::data::model::Model;
-use crate::geometry::camera::{Camera, Lens};
 
 /// A hop's model, with a name for each frame and a colour for each landmark.
 pub struct Part<'a> {

@@ -2,10 +2,10 @@
 //!
 //! COLMAP's own readers are in C++ and Python, and the format is a few flat records, so it is read here.
 
+use hopmap_data::cloud::Cloud;
 use nalgebra::Point3;
 
 use super::{Outcome, text};
-use crate::data::cloud::Cloud;
 
 pub struct Point {
     pub id: u64,

@@ -4,10 +4,10 @@ use std::fs;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
+use hopmap_base::error::{Error, Fault, Result};
 use sha2::{Digest, Sha256};
 
 use super::Outcome;
-use crate::error::{Error, Fault, Result};
 
 const PARTIAL_PREFIX: &str = ".hopmap-partial-";
 

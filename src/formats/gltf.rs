@@ -1,10 +1,10 @@
 //! Writing binary glTF 2.0. Its +y is up, so the site's x, y and z become x, -z and y.
 
+use hopmap_data::textured::TexturedGround;
 use nalgebra::Point3;
 use serde_json::{Value, json};
 
 use super::Outcome;
-use crate::data::textured::TexturedGround;
 
 // glTF takes these numbers from OpenGL.
 const FLOAT: u32 = 5126;

@@ -1,10 +1,10 @@
 //! The table of an inertial unit's readings, in our spelling or in that of the EuRoC data sets.
 
+use hopmap_motion::{Reading, STANDARD_GRAVITY_MPS2};
 use nalgebra::Vector3;
 
 use super::Outcome;
 use super::table::{Table, Unit};
-use crate::motion::{Reading, STANDARD_GRAVITY_MPS2};
 
 /// The spellings of each column, with `?` for the axis.
 const FORCE_UNITS: [Unit; 3] = [("a?_mps2", 1.0), ("a_rs_s_?_m_s_2", 1.0), ("a?_g", 1.0 / STANDARD_GRAVITY_MPS2)];

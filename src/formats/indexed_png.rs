@@ -1,7 +1,8 @@
 //! PNG with a palette, in which a map of few hues takes a third of the room.
 
+use hopmap_raster::Raster;
+
 use super::Outcome;
-use crate::raster::Raster;
 
 /// Colours are binned by so many bits of each channel.
 const BITS: usize = 5;

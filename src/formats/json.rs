@@ -6,11 +6,11 @@ use std::path::Path;
 use flate2::Compression;
 use flate2::read::GzDecoder;
 use flate2::write::GzEncoder;
+use hopmap_base::error::Result;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::{FORMAT_VERSION, Outcome, files};
-use crate::error::Result;
 
 #[derive(Serialize, Deserialize)]
 struct Versioned<T> {

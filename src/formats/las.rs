@@ -7,6 +7,7 @@ use std::fmt::Display;
 use std::io::{Cursor, Read};
 
 use chrono::NaiveDate;
+use hopmap_data::cloud::{Cloud, check_count};
 use las::point::Format;
 use las::{Builder, Color, Header, Point, PointDataBuilder, Transform, Vector, Writer};
 use laz::{DecompressionSelection as Layers, LasZipDecompressor};
@@ -15,7 +16,6 @@ use nalgebra::Point3;
 use super::crs::{Crs, Keys};
 use super::guards::{ShallowReader, without_panic};
 use super::{Outcome, SITE_CRS_NAME, las_checks};
-use crate::data::cloud::{Cloud, check_count};
 
 const WKT_RECORD: u16 = 2112;
 const GEOTIFF_RECORDS: [u16; 3] = [34735, 34736, 34737];

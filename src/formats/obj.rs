@@ -1,9 +1,9 @@
 //! The vertices and faces of a Wavefront OBJ file.
 
+use hopmap_data::mesh::{Mesh, fan};
 use nalgebra::Point3;
 
 use super::{Outcome, text};
-use crate::data::mesh::{Mesh, fan};
 
 /// The format has no mark, so it is known by its first statement.
 pub fn is_obj(bytes: &[u8]) -> bool {

@@ -2,11 +2,11 @@
 //!
 //! A dense cloud is in the order of its voxels, so the step from one point to the next is short.
 
+use hopmap_base::stats::median;
+use hopmap_data::cloud::{Cloud, check_count};
 use nalgebra::{Point3, Vector3};
 
 use super::Outcome;
-use crate::data::cloud::{Cloud, check_count};
-use crate::stats::median;
 
 pub const MAGIC: &[u8] = b"hopmap points format_version ";
 const VERSION: &[u8] = b"1\n";

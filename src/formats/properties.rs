@@ -4,6 +4,10 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use chrono::{DateTime, SecondsFormat};
+use hopmap_data::cloud::Cloud;
+use hopmap_raster::Raster;
+use hopmap_raster::grid::{Grid, Placement};
+use hopmap_testing::cases;
 use nalgebra::{Isometry3, Point3, Vector3};
 use proptest::array::{uniform2, uniform3};
 use proptest::collection::vec;
@@ -15,10 +19,6 @@ use super::table::Table;
 use super::testing::damage;
 use super::toml_file::TomlFile;
 use super::{colmap_points, elevation, flags, geotiff, image, json, las, packed_cloud, ply, text, time, trajectory};
-use crate::data::cloud::Cloud;
-use crate::raster::Raster;
-use crate::raster::grid::{Grid, Placement};
-use crate::testing::cases;
 
 /// An `f`, then letters that need quoting, escaping or several bytes.
 fn name() -> impl Strategy<Value = String> {

@@ -1,11 +1,11 @@
 //! The catalogue of rocks, as CSV and as GeoJSON.
 
+use hopmap_data::rocks::{Rock, Source};
 use serde::Serialize;
 use serde_json::json;
 
 use super::table::defuse_formula;
 use super::{FORMAT_VERSION, Outcome, json};
-use crate::data::rocks::{Rock, Source};
 
 const COLUMNS: [&str; 8] = ["x_m", "y_m", "z_m", "height_m", "height_sigma_m", "width_m", "source", "hop"];
 

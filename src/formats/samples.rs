@@ -1,8 +1,9 @@
 //! An image's numbers as its file stores them, and the frame that they make.
 
+use hopmap_data::frame::Frame;
+use hopmap_raster::Raster;
+
 use super::Outcome;
-use crate::data::frame::Frame;
-use crate::raster::Raster;
 
 pub const MAX_SIDE_PX: usize = 16_384;
 const MAX_PIXELS: usize = 120_000_000;

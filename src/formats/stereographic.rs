@@ -1,7 +1,8 @@
 //! The stereographic system that is centred on a site, as GeoTIFF keys and as well-known text.
 
+use hopmap_geometry::globe::Location;
+
 use super::crs::{Crs, Keys, USER_DEFINED};
-use crate::geometry::globe::Location;
 
 const NAME: &str = "hopmap local stereographic";
 

@@ -1,6 +1,6 @@
 //! Writing a Wavefront OBJ with its material and texture. The format names no up axis, so it keeps the site frame.
 
-use crate::data::textured::TexturedGround;
+use hopmap_data::textured::TexturedGround;
 
 /// The three files, each with its name.
 pub fn encode(ground: &TexturedGround, stem: &str) -> [(String, Vec<u8>); 3] {
@@ -36,12 +36,12 @@ fn one_word(name: &str) -> String {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_data::mesh::Mesh;
+    use hopmap_data::textured::FlightLine;
     use nalgebra::Point3;
 
     use super::*;
-    use crate::data::mesh::Mesh;
-    use crate::data::textured::FlightLine;
-    use crate::formats::obj::decode;
+    use crate::obj::decode;
 
     #[test]
     fn names_stay_names_and_the_flights_follow_the_ground() {

@@ -7,12 +7,12 @@ use std::fmt::Display;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use hopmap_base::error::{Error, Result};
 use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, Deserializer};
 
 use super::{FORMAT_VERSION, text};
-use crate::error::{Error, Result};
 
 const MAX_ERRORS: usize = 50;
 

@@ -198,13 +198,9 @@ fn equidistant(k: &[f64; 4], p: &Vector3<f64>) -> Option<(Vector2<f64>, Matrix2x
 }
 
 #[cfg(test)]
-pub mod tests {
+mod tests {
     use super::*;
-
-    pub fn every_lens() -> [Camera; 3] {
-        [Lens::Pinhole, Lens::OpenCv([-0.15, 0.03, 0.001, -0.002, 0.001]), Lens::Fisheye([0.02, -0.005, 0.001, 0.0])]
-            .map(|lens| Camera::centred(lens, 640, 480, 350.0))
-    }
+    use crate::examples::every_lens;
 
     #[test]
     fn bearing_inverts_projection() {

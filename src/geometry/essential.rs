@@ -113,7 +113,7 @@ impl Estimator for EpipolarEstimator<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::geometry::test_views::two_views;
+    use crate::test_views::two_views;
 
     #[test]
     fn recovers_the_pose_among_outliers_and_noise() {

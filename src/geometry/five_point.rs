@@ -125,7 +125,7 @@ fn times(quadratic: &Polynomial, linear: &Polynomial) -> Polynomial {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::geometry::test_views::two_views;
+    use crate::test_views::two_views;
 
     #[test]
     fn the_true_matrix_is_among_the_solutions() {

@@ -89,7 +89,7 @@ impl Estimator for HomographyEstimator<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::geometry::test_views::two_views;
+    use crate::test_views::two_views;
 
     #[test]
     fn one_decomposition_is_the_true_pose() {

@@ -101,7 +101,7 @@ impl Camera {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::geometry::camera::tests::every_lens;
+    use crate::examples::every_lens;
 
     #[test]
     fn steps_add_up_and_the_jacobian_matches_finite_differences() {

@@ -2,11 +2,11 @@
 
 use std::num::NonZero;
 
+use hopmap_base::stats::median;
 use kiddo::{ImmutableKdTree, SquaredEuclidean};
 use nalgebra::Point3;
 
 use super::plane::Plane;
-use crate::stats::median;
 
 pub struct Neighbours<'a> {
     points: &'a [Point3<f64>],

@@ -2,15 +2,15 @@
 
 use std::path::Path;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_formats::{FORMAT_VERSION, json};
+use hopmap_mission::{images_in, read_lone_frame};
 use nalgebra::{Point2, Vector2};
 use serde::Serialize;
 
 use super::fixation::Fixation;
 use super::fixation::navigator::Navigator;
 use super::marked::write_marked;
-use crate::error::{Error, Result};
-use crate::formats::{FORMAT_VERSION, json};
-use crate::mission::{images_in, read_lone_frame};
 
 #[derive(Serialize)]
 pub struct Followed {

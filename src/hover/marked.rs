@@ -3,12 +3,13 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use hopmap_base::error::Result;
+use hopmap_formats::files;
+use hopmap_raster::Raster;
+use hopmap_report::pictures::jpeg;
+
 use super::fixation::Fixation;
 use super::pictures::fixation_picture;
-use crate::error::Result;
-use crate::formats::files;
-use crate::raster::Raster;
-use crate::report::pictures::jpeg;
 
 fn path_of(out: &Path, number: usize) -> PathBuf {
     out.join(format!("marked/mark_{number:05}.jpg"))

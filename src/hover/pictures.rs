@@ -1,15 +1,15 @@
 //! Truth values and fixation points over an image.
 
+use hopmap_base::stats::quantile;
+use hopmap_raster::Raster;
+use hopmap_report::pictures::photo::{photo_view, place_of};
+use hopmap_report::pictures::sheet::{LegendSymbol, label, sheet};
+use hopmap_report::pictures::{Colour, GROUND, NOT_SEEN, SAMPLE_STRIDE, SKY_BLUE, VERMILION, WHITE, YELLOW};
 use image::{Rgb, RgbImage};
 use imageproc::pixelops::interpolate;
 use nalgebra::Vector2;
 
 use super::fixation::{BLOCK_PX, Fixation};
-use crate::raster::Raster;
-use crate::report::pictures::photo::{photo_view, place_of};
-use crate::report::pictures::sheet::{LegendSymbol, label, sheet};
-use crate::report::pictures::{Colour, GROUND, NOT_SEEN, SAMPLE_STRIDE, SKY_BLUE, VERMILION, WHITE, YELLOW};
-use crate::stats::quantile;
 
 fn greys(image: &Raster<f32>) -> impl Fn(f64, f64) -> Colour {
     let sample = image.values.iter().step_by(SAMPLE_STRIDE).filter(|level| **level > 0.0).map(|&level| level.into());

@@ -2,24 +2,24 @@
 
 use std::path::{Path, PathBuf};
 
+use hopmap_base::error::{Error, Result};
+use hopmap_formats::crs::{Crs, GivenUnits};
+use hopmap_formats::{FORMAT_VERSION, Outcome, elevation, files, geotiff, json};
+use hopmap_landforms::expression::parse;
+use hopmap_landforms::recognise::{Settings, Terrain, level_brightness};
+use hopmap_landforms::shading::Light;
+use hopmap_landforms::sites::{Site, best_sites};
+use hopmap_mission::read_lone_frame;
+use hopmap_pipeline::stages::map::file_or_in_map;
+use hopmap_raster::Raster;
+use hopmap_raster::grid::{Grid, Placement};
+use hopmap_raster::shading::shaded_relief;
+use hopmap_report::pictures::png;
+use hopmap_tasks::foreign::{ForeignGround, Surface, read_bytes};
 use nalgebra::{Point2, Vector2};
 use serde::Serialize;
 
 use super::pictures::truth_picture;
-use crate::error::{Error, Result};
-use crate::formats::crs::{Crs, GivenUnits};
-use crate::formats::{FORMAT_VERSION, Outcome, elevation, files, geotiff, json};
-use crate::landforms::expression::parse;
-use crate::landforms::recognise::{Settings, Terrain, level_brightness};
-use crate::landforms::shading::Light;
-use crate::landforms::sites::{Site, best_sites};
-use crate::mission::read_lone_frame;
-use crate::pipeline::stages::map::file_or_in_map;
-use crate::raster::Raster;
-use crate::raster::grid::{Grid, Placement};
-use crate::raster::shading::shaded_relief;
-use crate::report::pictures::png;
-use crate::tasks::foreign::{ForeignGround, Surface, read_bytes};
 
 /// A cell may be longer than wide on the ground by this share.
 const MAX_OBLONG: f64 = 0.1;

@@ -264,7 +264,7 @@ mod tests {
     ];
 
     proptest! {
-        #![proptest_config(crate::testing::cases(20_000))]
+        #![proptest_config(hopmap_testing::cases(20_000))]
 
         #[test]
         fn any_words_give_an_expression_or_a_place_inside_the_text(words in vec(select(WORDS), 1..7)) {

@@ -1,10 +1,10 @@
 //! Matching blocks of 3 x 3 samples with the templates of the forms.
 
+use hopmap_raster::Raster;
 use rayon::prelude::*;
 
 use super::forms::{Template, templates};
 use super::normals::{CATEGORIES, Conformity};
-use crate::raster::Raster;
 
 /// The prior weight of ground that has none of the forms, as most ground does. Without this alternative, the least bad
 /// template would be true wherever none fits.

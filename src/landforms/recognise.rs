@@ -1,15 +1,16 @@
 //! The truth of an expression at every pixel, from an image's brightness or from measured heights.
 
+use hopmap_base::stats::median;
+use hopmap_raster::Raster;
+use hopmap_raster::filter::gaussian_blur;
+use hopmap_raster::morphology::dilated;
+use hopmap_raster::shading::rise_per_pixel;
+
 use super::expression::Expression;
 use super::forms::{Form, Template};
 use super::matching::match_templates;
 use super::normals::{against_chance, conformity_of};
 use super::shading::{BrightnessTable, Light};
-use crate::raster::Raster;
-use crate::raster::filter::gaussian_blur;
-use crate::raster::morphology::dilated;
-use crate::raster::shading::rise_per_pixel;
-use crate::stats::median;
 
 /// The smoothing's sigma, in steps of a block.
 const SMOOTHING_STEPS: f32 = 0.4;
@@ -159,9 +160,9 @@ mod tests {
     use nalgebra::Vector2;
 
     use super::*;
-    use crate::landforms::expression::parse;
-    use crate::landforms::shading::Reflectance;
-    use crate::landforms::sites::best_sites;
+    use crate::expression::parse;
+    use crate::shading::Reflectance;
+    use crate::sites::best_sites;
 
     const SETTINGS: Settings = Settings { step_px: 6.0, flat_deg: Settings::USUAL_FLAT_DEG };
 

@@ -3,11 +3,11 @@
 use std::array::from_fn;
 use std::f32::consts::FRAC_PI_4;
 
+use hopmap_raster::shading::{lambert, lommel_seeliger_weight, normal_of, toward_light};
 use nalgebra::Vector2;
 use serde::Serialize;
 
 use super::normals::{CATEGORIES, Conformity, LEAST_CONFORMITY, UPWARD, against_chance};
-use crate::raster::shading::{lambert, lommel_seeliger_weight, normal_of, toward_light};
 
 /// The table runs from black to this many times the brightness of level ground.
 const BRIGHTEST: f32 = 4.0;

@@ -1,8 +1,7 @@
 //! The best sites on a map of truth values, and how near each place is to what is true.
 
+use hopmap_raster::Raster;
 use serde::Serialize;
-
-use crate::raster::Raster;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Site {

@@ -1,11 +1,11 @@
 //! The launch that reaches a place on the ground. The scatter of its landings comes from [`super::scatter`].
 
+use hopmap_data::site::{Site, Situation};
+use hopmap_motion::Shot;
+use hopmap_raster::grid::Grid;
 use nalgebra::{Point3, Vector2, Vector3};
 
 use super::scatter::{LandingSigmas, LaunchScatter};
-use crate::data::site::{Site, Situation};
-use crate::motion::Shot;
-use crate::raster::grid::Grid;
 
 pub struct Aim {
     ground_m: Point3<f64>,

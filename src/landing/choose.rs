@@ -6,6 +6,11 @@
 use std::borrow::Cow;
 use std::sync::OnceLock;
 
+use hopmap_data::cloud::Cloud;
+use hopmap_data::doubt::Doubt;
+use hopmap_data::site::{Choice, Method, Situation};
+use hopmap_data::surface::{HazardMap, Projection};
+use hopmap_raster::grid::Grid;
 use nalgebra::{Point2, Vector3};
 
 use super::classify::{self, Rule, classify};
@@ -14,11 +19,6 @@ use super::project::{self, Projector};
 use super::published::{self, Criteria};
 use super::risk::{self, Knowledge};
 use super::{Settings, doubts, hazards};
-use crate::data::cloud::Cloud;
-use crate::data::doubt::Doubt;
-use crate::data::site::{Choice, Method, Situation};
-use crate::data::surface::{HazardMap, Projection};
-use crate::raster::grid::Grid;
 
 /// The ground as one method judges it.
 pub enum JudgedGround<'a> {

@@ -3,15 +3,14 @@
 //! `protrusion` limits a point's distance from a ground plane that RANSAC finds. `normals` limits the slope of each
 //! point's own normal.
 
+use hopmap_data::cloud::Cloud;
+use hopmap_data::hopper::Hopper;
+use hopmap_data::limits::positive;
+use hopmap_data::site::{Method, Situation};
+use hopmap_geometry::plane::Plane;
+use hopmap_geometry::ransac::{Estimator, ransac};
 use nalgebra::{Point3, Vector3};
 use serde::{Deserialize, Serialize};
-
-use crate::data::cloud::Cloud;
-use crate::data::hopper::Hopper;
-use crate::data::limits::positive;
-use crate::data::site::{Method, Situation};
-use crate::geometry::plane::Plane;
-use crate::geometry::ransac::{Estimator, ransac};
 
 /// In hops of the longest length. It is 10 m for hops of 7 m.
 const PLANE_RADIUS_HOPS: f64 = 10.0 / 7.0;
@@ -125,9 +124,10 @@ impl Estimator for GroundPlane {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_testing::ground::sampled;
+    use hopmap_testing::hopper::situation;
+
     use super::*;
-    use crate::data::site::tests::situation;
-    use crate::data::test_ground::sampled;
 
     fn flags(cloud: &Cloud, rule: Rule) -> Vec<bool> {
         classify(cloud, rule, &situation(), &Settings::default())

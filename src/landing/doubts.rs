@@ -1,8 +1,8 @@
 //! What the reconstruction's doubts do to a choice.
 
-use crate::data::doubt::{Code, Doubt};
-use crate::data::site::{Choice, Site};
-use crate::raster::grid::{NO, YES};
+use hopmap_data::doubt::{Code, Doubt};
+use hopmap_data::site::{Choice, Site};
+use hopmap_raster::grid::{NO, YES};
 
 /// Names the doubts in the choice. If one makes a command unsafe, the choice loses its site, and no aim point is safe.
 pub fn apply(mut choice: Choice, doubts: &[Doubt]) -> Choice {

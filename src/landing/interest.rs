@@ -1,11 +1,12 @@
 //! How interesting each place in reach is, by its distance from the landforms that `select.interest` describes.
 
+use hopmap_data::site::Situation;
+use hopmap_landforms::expression::parse;
+use hopmap_landforms::recognise::{Settings, Terrain};
+use hopmap_landforms::sites::spread_with_decay;
+use hopmap_raster::grid::Grid;
+
 use super::Settings as SelectSettings;
-use crate::data::site::Situation;
-use crate::landforms::expression::parse;
-use crate::landforms::recognise::{Settings, Terrain};
-use crate::landforms::sites::spread_with_decay;
-use crate::raster::grid::Grid;
 
 /// A landform is seldom safe to land on, so the ground around it is interesting too. That interest falls off as
 /// `exp(-distance / reach)`, and this is the reach as a share of the longest hop. With hops of up to 8 m, a place 2 m

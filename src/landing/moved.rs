@@ -1,13 +1,13 @@
 //! Carrying a finished choice along when its hop is moved.
 
+use hopmap_data::site::{Choice, Decision, Forecast, Site};
+use hopmap_data::surface::Orthoimage;
+use hopmap_motion::direction;
+use hopmap_raster::Raster;
+use hopmap_raster::grid::{Grid, Placement, UNSEEN};
 use nalgebra::{Isometry2, Isometry3, Point2, Point3, UnitComplex, Vector2, Vector3};
 
 use super::aim::heading_deg;
-use crate::data::site::{Choice, Decision, Forecast, Site};
-use crate::data::surface::Orthoimage;
-use crate::motion::direction;
-use crate::raster::Raster;
-use crate::raster::grid::{Grid, Placement, UNSEEN};
 
 /// The same launch and the same place on the ground, in a corrected site frame in which the goal is `goal_m`.
 /// The launch point follows `new_from_old`; the rest follows it by the yaw alone, since gravity fixes the tilt.

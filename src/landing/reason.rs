@@ -1,6 +1,6 @@
 //! Why a method has no site.
 
-use crate::data::site::Situation;
+use hopmap_data::site::Situation;
 
 #[derive(Debug, thiserror::Error)]
 pub enum NoSite {

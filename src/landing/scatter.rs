@@ -11,13 +11,12 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
+use hopmap_data::flight::FlightSigmas;
+use hopmap_data::hopper::Hopper;
+use hopmap_data::site::{Site, Situation};
+use hopmap_motion::{Body, Launch, Shot};
 use nalgebra::{Point2, Vector2};
 use serde::{Deserialize, Serialize};
-
-use crate::data::flight::FlightSigmas;
-use crate::data::hopper::Hopper;
-use crate::data::site::{Site, Situation};
-use crate::motion::{Body, Launch, Shot};
 
 /// Restitution and friction differ from place to place by this logarithm, at one sigma.
 const BOUNCE_LOG_SIGMA: f64 = 0.4;
@@ -156,8 +155,9 @@ impl MapSigmas {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_testing::hopper::situation;
+
     use super::*;
-    use crate::data::site::tests::situation;
 
     #[test]
     fn an_uncertain_scale_or_vertical_widens_the_scatter() {

@@ -1,9 +1,8 @@
 //! The `[select]` table of a pipeline, which all three methods share.
 
+use hopmap_data::doubt::Code;
+use hopmap_data::limits::{positive, within};
 use serde::{Deserialize, Serialize};
-
-use crate::data::doubt::Code;
-use crate::data::limits::{positive, within};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]

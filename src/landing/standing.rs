@@ -1,10 +1,9 @@
 //! The height at which the hopper stands.
 
+use hopmap_base::stats::median;
+use hopmap_data::cloud::Cloud;
+use hopmap_geometry::plane::Plane;
 use nalgebra::{Point2, Point3};
-
-use crate::data::cloud::Cloud;
-use crate::geometry::plane::Plane;
-use crate::stats::median;
 
 /// A plane whose normal points up less than this is too steep to give a height, so the median is taken.
 const MIN_NORMAL_Z: f64 = 0.5;
@@ -32,8 +31,9 @@ pub fn launch_after_bounce_m(cloud: &Cloud, rest_m: Point3<f64>, radius_m: f64) 
 
 #[cfg(test)]
 mod tests {
+    use hopmap_testing::ground::sampled;
+
     use super::*;
-    use crate::data::test_ground::sampled;
 
     #[test]
     fn the_height_is_that_of_the_ground_around_and_there_is_none_off_the_cloud() {

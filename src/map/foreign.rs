@@ -1,12 +1,11 @@
 //! Other people's clouds and elevation models, made ready for choosing a hop.
 
+use hopmap_base::stats::median;
+use hopmap_data::cloud::Cloud;
+use hopmap_data::surface::ElevationModel;
+use hopmap_geometry::neighbours::Neighbours;
 use nalgebra::{Point2, Point3, Vector2, Vector3};
 use rayon::prelude::*;
-
-use crate::data::cloud::Cloud;
-use crate::data::surface::ElevationModel;
-use crate::geometry::neighbours::Neighbours;
-use crate::stats::median;
 
 const NORMAL_NEIGHBOURS: usize = 12;
 /// So many given normals are held against the plane through so many points.
@@ -101,11 +100,11 @@ fn are_contradicted(pairs: &[[Vector3<f32>; 2]]) -> bool {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_raster::Raster;
+    use hopmap_testing::ground::sampled;
     use nalgebra::{Affine2, Matrix3};
 
     use super::*;
-    use crate::data::test_ground::sampled;
-    use crate::raster::Raster;
 
     #[test]
     fn a_bare_cloud_with_repeated_points_gets_its_spacing_and_normals() {

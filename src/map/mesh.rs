@@ -6,11 +6,10 @@
 
 use std::collections::{HashMap, HashSet};
 
+use hopmap_data::mesh::Mesh;
+use hopmap_raster::grid::Grid;
 use nalgebra::Vector2;
 use rayon::prelude::*;
-
-use crate::data::mesh::Mesh;
-use crate::raster::grid::Grid;
 
 /// The mesh may miss a height by its sigma, within these shares of a cell.
 const LEAST_TOLERANCE_CELLS: f32 = 0.125;
@@ -140,12 +139,12 @@ impl Diamond {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_data::mesh::area_of;
+    use hopmap_raster::Raster;
+    use hopmap_raster::grid::Placement;
     use nalgebra::Point2;
 
     use super::*;
-    use crate::data::mesh::area_of;
-    use crate::raster::Raster;
-    use crate::raster::grid::Placement;
 
     const CELL_M: f64 = 0.04;
 

@@ -2,13 +2,14 @@
 
 use std::ops::{Range, RangeInclusive};
 
+use hopmap_data::surface::SurfaceMap;
+use hopmap_data::voxels::Key;
+use hopmap_raster::grid::{Grid, Placement};
+use hopmap_raster::pyramid::{Pyramid, opaque};
+use hopmap_raster::{Raster, gaps};
+
 use super::voxel::{PackedVoxel, Voxel};
 use super::voxel_grid::VoxelGrid;
-use crate::data::surface::SurfaceMap;
-use crate::data::voxels::Key;
-use crate::raster::grid::{Grid, Placement};
-use crate::raster::pyramid::{Pyramid, opaque};
-use crate::raster::{Raster, gaps};
 
 /// The keys of the columns of voxels that the rasters hold.
 pub struct Extent {

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use hopmap_base::stats::median;
+use hopmap_data::cloud::Cloud;
+use hopmap_data::mesh::{Mesh, area_of};
+use hopmap_raster::Raster;
 use nalgebra::{Point2, Point3, Vector2, Vector3};
 
 use super::foreign::bounding_box;
-use crate::data::cloud::Cloud;
-use crate::data::mesh::{Mesh, area_of};
-use crate::raster::Raster;
-use crate::stats::median;
 
 /// A cloud's layers are told apart in columns of this many spacings a side, by a gap of this many sides.
 const COLUMN_SPACINGS: f64 = 4.0;
@@ -122,8 +122,9 @@ pub fn layers(cloud: &Cloud, spacing_m: f64) -> Layers {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_testing::ground::{sampled, sphere};
+
     use super::*;
-    use crate::data::test_ground::{sampled, sphere};
 
     #[test]
     fn a_turning_spheres_plumb_line_leans_toward_the_pole_by_the_centrifugal_force() {

@@ -1,7 +1,7 @@
+use hopmap_testing::ground::sampled;
 use nalgebra::{Point2, Point3};
 
 use super::*;
-use crate::data::test_ground::sampled;
 
 fn merged(clouds: &[&Cloud], settings: &Settings) -> (Cloud, SurfaceMap) {
     let mut builder = MapBuilder::new(settings, settings.cell_m.unwrap_or(0.04));

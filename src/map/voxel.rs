@@ -1,8 +1,7 @@
 //! The points of one voxel: as weighted sums to work with, and as packed means to keep.
 
+use hopmap_data::voxels::{Key, VoxelSums};
 use nalgebra::Vector3;
-
-use crate::data::voxels::{Key, VoxelSums};
 
 /// A packed position counts this many steps along a voxel's side, and a packed normal this many along a unit vector.
 const POSITION_STEPS: f64 = 65536.0;

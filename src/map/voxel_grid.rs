@@ -5,12 +5,12 @@
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
+use hopmap_data::cloud::{Cloud, PLAIN_GREY};
+use hopmap_data::voxels::{self, Key, KeyedIndex};
 use nalgebra::Vector3;
 use rayon::prelude::*;
 
 use super::voxel::{PackedVoxel, Voxel};
-use crate::data::cloud::{Cloud, PLAIN_GREY};
-use crate::data::voxels::{self, Key, KeyedIndex};
 
 pub struct VoxelGrid {
     pub cell_m: f64,

@@ -1,12 +1,11 @@
 //! From a calibration file to a camera.
 
+use hopmap_formats::Outcome;
+use hopmap_formats::calibration::{self, Calibration, CalibrationFile, Model};
+use hopmap_formats::samples::Shape;
+use hopmap_geometry::cahvor::Cahvor;
+use hopmap_geometry::camera::{Camera, Lens};
 use nalgebra::Vector3;
-
-use crate::formats::Outcome;
-use crate::formats::calibration::{self, Calibration, CalibrationFile, Model};
-use crate::formats::samples::Shape;
-use crate::geometry::cahvor::Cahvor;
-use crate::geometry::camera::{Camera, Lens};
 
 /// The most that a converted model may differ from the file's, anywhere in the image: a pixel, or this share of
 /// its longer side.

@@ -1,5 +1,8 @@
 //! The `[camera]` table.
 
+use hopmap_data::calibration::{LensCheck, StatedSigmas};
+use hopmap_formats::samples::MAX_SIDE_PX;
+use hopmap_geometry::camera::{Camera, Lens};
 use nalgebra::Vector3;
 use serde::{Deserialize, Serialize};
 
@@ -7,9 +10,6 @@ use super::calibration;
 use super::checks::Checker;
 use super::checks::Rule::{Any, Positive, Within};
 use super::texts::Texts;
-use crate::data::calibration::{LensCheck, StatedSigmas};
-use crate::formats::samples::MAX_SIDE_PX;
-use crate::geometry::camera::{Camera, Lens};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]

@@ -2,10 +2,9 @@
 
 use std::fmt::Display;
 
+use hopmap_base::error::{Error, Fault, Result};
+use hopmap_formats::toml_file::TomlFile;
 use serde::de::DeserializeOwned;
-
-use crate::error::{Error, Fault, Result};
-use crate::formats::toml_file::TomlFile;
 
 #[derive(Default)]
 pub struct Problems {

@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use hopmap_base::error::{Error, Fault, Result};
+use hopmap_formats::{FORMAT_VERSION, files};
+
 use super::texts::Texts;
 use super::{Hop, MISSION_FILE, Settings, Source, folder};
-use crate::error::{Error, Fault, Result};
-use crate::formats::{FORMAT_VERSION, files};
 
 /// All keys are comments until they have a value, since no example is safe for another's hopper.
 const TEMPLATE: &str = include_str!("draft.toml");

@@ -1,12 +1,12 @@
 //! A frame's files, and what their headers say.
 
+use hopmap_base::error::Fault;
+use hopmap_formats::label::{Label, MAX_LABEL_BYTES, Stamp};
+use hopmap_formats::{files, image};
 use serde::{Deserialize, Serialize};
 
 use super::Source;
 use super::folder::{Listing, is_label};
-use crate::error::Fault;
-use crate::formats::label::{Label, MAX_LABEL_BYTES, Stamp};
-use crate::formats::{files, image};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct FrameEntry {

@@ -2,12 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use hopmap_base::error::{Error, Fault, Result};
+use hopmap_formats::image::{self, Format};
+use hopmap_formats::label::MAX_LABEL_BYTES;
+use hopmap_formats::path::split_extension;
+use hopmap_formats::video::is_video;
+
 use super::{FRAMES_FILE, HOP_FILE, MISSION_FILE, Mask, Source};
-use crate::error::{Error, Fault, Result};
-use crate::formats::image::{self, Format};
-use crate::formats::label::MAX_LABEL_BYTES;
-use crate::formats::path::split_extension;
-use crate::formats::video::is_video;
 
 /// The name of a hop whose frames lie beside `mission.toml`.
 const LONE_HOP: &str = "hop_01";

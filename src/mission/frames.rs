@@ -3,6 +3,14 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use hopmap_base::error::{Error, Fault, Result};
+use hopmap_data::frame::{Frame, MIN_SIDE_PX};
+use hopmap_formats::image::{self, Format};
+use hopmap_formats::label::Stamp;
+use hopmap_formats::path::inner_path;
+use hopmap_formats::samples::{Samples, Shape};
+use hopmap_formats::{Outcome, files};
+use hopmap_raster::Raster;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -11,14 +19,6 @@ use super::entry::read_file;
 use super::folder::{Listing, natural_key};
 use super::video::{OpenVideo, VideoRecord};
 use super::{FrameEntry, Hop, MISSION_FILE, Mirrored, Source};
-use crate::data::frame::{Frame, MIN_SIDE_PX};
-use crate::error::{Error, Fault, Result};
-use crate::formats::image::{self, Format};
-use crate::formats::label::Stamp;
-use crate::formats::path::inner_path;
-use crate::formats::samples::{Samples, Shape};
-use crate::formats::{Outcome, files};
-use crate::raster::Raster;
 
 const CHANGED: &str = "the file has changed since the mission was read; run again";
 

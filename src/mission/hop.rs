@@ -3,6 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
+use hopmap_base::error::{Error, Fault, Result};
+use hopmap_data::summary::FrameNote;
+use hopmap_formats::label::Stamp;
+use hopmap_formats::path::inner_path;
+use hopmap_formats::table::Table;
+use hopmap_formats::time::parse_utc;
+use hopmap_formats::toml_file::TomlFile;
+use hopmap_formats::{Outcome, imu};
+use hopmap_motion::{InertialLog, direction};
 use nalgebra::{Vector2, Vector3};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -15,15 +24,6 @@ use super::inertial::ImuSettings;
 use super::texts::Texts;
 use super::timing::{self, Launch, Times};
 use super::{Cutter, FRAMES_FILE, FrameEntry, HOP_FILE, IMU_FILE, Mask, Recording, Settings, Source, VideoRecord};
-use crate::data::summary::FrameNote;
-use crate::error::{Error, Fault, Result};
-use crate::formats::label::Stamp;
-use crate::formats::path::inner_path;
-use crate::formats::table::Table;
-use crate::formats::time::parse_utc;
-use crate::formats::toml_file::TomlFile;
-use crate::formats::{Outcome, imu};
-use crate::motion::{InertialLog, direction};
 
 const MAX_FRAMES: usize = 20_000;
 /// A hop's frames are in memory together, so their sum of pixels has a limit.

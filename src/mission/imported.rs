@@ -3,14 +3,15 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use hopmap_base::error::Result;
+use hopmap_data::model::{Landmark, Model};
+use hopmap_data::tracks::Sighting;
+use hopmap_formats::colmap_images::{self, Image};
+use hopmap_formats::{Outcome, calibration, colmap_points, files};
+use hopmap_geometry::camera::Camera;
+use hopmap_geometry::pose::MovingPose;
+
 use super::calibration::convert_alone;
-use crate::data::model::{Landmark, Model};
-use crate::data::tracks::Sighting;
-use crate::error::Result;
-use crate::formats::colmap_images::{self, Image};
-use crate::formats::{Outcome, calibration, colmap_points, files};
-use crate::geometry::camera::Camera;
-use crate::geometry::pose::MovingPose;
 
 /// Where COLMAP's programs leave a model, below the folder that they were given.
 const PLACES: [&str; 4] = ["", "0", "sparse", "sparse/0"];
@@ -137,10 +138,11 @@ fn one_camera(bytes: &[u8], ids: impl Iterator<Item = u32>, ours: &Camera) -> Ou
 
 #[cfg(test)]
 mod tests {
+    use hopmap_formats::colmap_model::{Part, encode};
+    use hopmap_geometry::examples::every_lens;
+    use hopmap_testing::hop::synthetic_hop;
+
     use super::*;
-    use crate::data::model::tests::synthetic_hop;
-    use crate::formats::colmap_model::{Part, encode};
-    use crate::geometry::camera::tests::every_lens;
 
     #[test]
     fn every_lens_comes_back_from_text_and_from_binary() {

@@ -2,14 +2,14 @@
 
 use std::ops::RangeInclusive;
 
+use hopmap_data::inertial::{InertialRecord, InertialUnit};
+use hopmap_formats::Outcome;
+use hopmap_motion::{InertialLog, Reading};
 use nalgebra::{Matrix3, Vector3};
 use serde::{Deserialize, Serialize};
 
 use super::checks::Checker;
 use super::checks::Rule::{Any, NotNegative, Positive, Within};
-use crate::data::inertial::{InertialRecord, InertialUnit};
-use crate::formats::Outcome;
-use crate::motion::{InertialLog, Reading};
 
 /// The rows of a mounting may be this far from orthonormal, as they are when rounded to three decimals.
 const MOUNTING_TOLERANCE: f64 = 5e-3;

@@ -3,19 +3,18 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use hopmap_base::error::Fault;
+use hopmap_data::calibration::CameraPrior;
+use hopmap_data::frame::{Frame, MIN_SIDE_PX};
+use hopmap_formats::files::sha256_hex;
+use hopmap_formats::video;
+use hopmap_geometry::camera::{Camera, GUESSED_FOCAL_SHARE, Lens};
+use hopmap_reconstruct::recording::{Excerpt, MotionMeter, SEARCH_SIDE_PX, THUMBNAIL_SIDE_PX, Timeline, find_flights};
 use serde::{Deserialize, Serialize};
 
 use super::frames::{Framing, read_entries};
 use super::video::{OpenVideo, Scan, VideoRecord};
 use super::{FrameEntry, Hop, Settings, Source};
-use crate::data::calibration::CameraPrior;
-use crate::data::frame::Frame;
-use crate::data::frame::MIN_SIDE_PX;
-use crate::error::Fault;
-use crate::formats::files::sha256_hex;
-use crate::formats::video;
-use crate::geometry::camera::{Camera, GUESSED_FOCAL_SHARE, Lens};
-use crate::reconstruct::recording::{Excerpt, MotionMeter, SEARCH_SIDE_PX, THUMBNAIL_SIDE_PX, Timeline, find_flights};
 
 /// Raise it when a change of code changes how a recording is cut, so that stored cuts are made again.
 const VERSION: u32 = 1;

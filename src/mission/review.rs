@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
+use hopmap_base::error::Result;
+use hopmap_data::summary::FrameNote;
+use hopmap_formats::FORMAT_VERSION;
 use serde::Serialize;
 
 use super::{Hop, Mission, Source, Survey, read_frames, survey};
-use crate::data::summary::FrameNote;
-use crate::error::Result;
-use crate::formats::FORMAT_VERSION;
 
 #[derive(Serialize)]
 pub struct Review {

@@ -1,22 +1,21 @@
 //! `mission.toml`. Any key may be absent until a stage asks for it.
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::hopper::Hopper;
+use hopmap_data::inertial::InertialRecord;
+use hopmap_data::rover::Rover;
+use hopmap_formats::toml_file::TomlFile;
+use hopmap_geometry::camera::Camera;
+use hopmap_geometry::globe::Location;
+use hopmap_motion::{Dynamics, Turning};
 use nalgebra::Point2;
 use serde::{Deserialize, Serialize};
 
-use super::Hop;
-use super::MISSION_FILE;
 use super::camera::CameraSettings;
 use super::checks::Rule::{Any, Between, NotNegative, Positive, Within};
 use super::checks::{Checker, Problems};
 use super::inertial::ImuSettings;
-use crate::data::hopper::Hopper;
-use crate::data::inertial::InertialRecord;
-use crate::data::rover::Rover;
-use crate::error::{Error, Result};
-use crate::formats::toml_file::TomlFile;
-use crate::geometry::camera::Camera;
-use crate::geometry::globe::Location;
-use crate::motion::{Dynamics, Turning};
+use super::{Hop, MISSION_FILE};
 
 /// A shorter period has been given in hours or days.
 const MIN_PERIOD_S: f64 = 60.0;

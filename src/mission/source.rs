@@ -4,15 +4,15 @@ use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
+use hopmap_base::error::{Error, Fault, Result};
+use hopmap_formats::archive::Archive;
+use hopmap_formats::path::{inner_path, split_extension};
+use hopmap_formats::video::is_video;
+use hopmap_formats::{Outcome, files, image, video};
 use tempfile::NamedTempFile;
 
 use super::MISSION_FILE;
 use super::folder::is_clutter;
-use crate::error::{Error, Fault, Result};
-use crate::formats::archive::Archive;
-use crate::formats::path::{inner_path, split_extension};
-use crate::formats::video::is_video;
-use crate::formats::{Outcome, files, image, video};
 
 pub struct Source {
     path: PathBuf,

@@ -1,12 +1,12 @@
+use hopmap_formats::files::write_atomically;
+use hopmap_formats::image::encode_png;
+use hopmap_geometry::camera::Lens;
+use hopmap_raster::Raster;
+use hopmap_testing::archives::archives;
 use nalgebra::{Point2, Vector2, Vector3};
 use tempfile::TempDir;
 
 use super::*;
-use crate::formats::files::write_atomically;
-use crate::formats::image::encode_png;
-use crate::formats::testing::archives;
-use crate::geometry::camera::Lens;
-use crate::raster::Raster;
 
 const SETTINGS: &str = "gravity_mps2 = 1.62
 [camera]

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use hopmap_base::error::Fault;
+use hopmap_formats::files;
+
 use super::Source;
-use crate::error::Fault;
-use crate::formats::files;
 
 pub const MAX_TEXT_BYTES: u64 = 16 << 20;
 

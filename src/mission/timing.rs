@@ -4,13 +4,13 @@
 use std::collections::BTreeSet;
 
 use chrono::{DateTime, Utc};
+use hopmap_data::summary::FrameNote;
+use hopmap_formats::Outcome;
+use hopmap_formats::label::Stamp;
+use hopmap_formats::table::Table;
+use hopmap_formats::time::parse_utc;
 
 use super::{FrameEntry, Hop};
-use crate::data::summary::FrameNote;
-use crate::formats::Outcome;
-use crate::formats::label::Stamp;
-use crate::formats::table::Table;
-use crate::formats::time::parse_utc;
 
 /// When the hop began, as far as `hop.toml` says.
 #[derive(Clone, Copy, Default)]

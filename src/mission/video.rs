@@ -1,16 +1,16 @@
 //! A video among a mission's files: its record, the size at which it is decoded, and its frames.
 
+use hopmap_base::error::Fault;
+use hopmap_data::frame::Frame;
+use hopmap_formats::samples::{Samples, Shape};
+use hopmap_formats::video::{self, Decoded, FrameRate, Video};
+use hopmap_formats::{Outcome, files};
+use hopmap_raster::Raster;
+use hopmap_reconstruct::recording::{MotionMeter, THUMBNAIL_SIDE_PX, Timeline};
 use serde::{Deserialize, Serialize};
 
 use super::source::LocalFile;
 use super::{FrameEntry, Settings, Source};
-use crate::data::frame::Frame;
-use crate::error::Fault;
-use crate::formats::samples::{Samples, Shape};
-use crate::formats::video::{self, Decoded, FrameRate, Video};
-use crate::formats::{Outcome, files};
-use crate::raster::Raster;
-use crate::reconstruct::recording::{MotionMeter, THUMBNAIL_SIDE_PX, Timeline};
 
 /// Unless the mission needs another size, frames are reduced by a whole factor to at most this. Compression leaves
 /// little finer detail, and stereo uses no more.

@@ -181,14 +181,9 @@ impl Dynamics {
 }
 
 #[cfg(test)]
-pub mod tests {
+mod tests {
     use super::*;
-
-    /// A body of Ryugu's size, gravity and period.
-    pub fn asteroid(latitude_deg: f64, period_s: f64) -> Dynamics {
-        let turning = Turning::at_site(period_s, latitude_deg.to_radians(), 65_f64.to_radians(), 450.0);
-        Dynamics { gravity_mps2: 1.2e-4, turning: Some(turning) }
-    }
+    use crate::examples::asteroid;
 
     /// Flies in axes that do not turn, where there is neither a Coriolis nor a centrifugal force, and turns the end back.
     /// The axis passes through the reference point, since the rest of the centrifugal force is in the plumb line.

@@ -140,7 +140,7 @@ impl Trajectory {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::motion::asteroid;
+    use crate::examples::asteroid;
 
     #[test]
     fn a_flight_falls_through_its_launch_height_at_the_level_range() {

@@ -6,6 +6,9 @@
 use std::sync::PoisonError;
 use std::time::Instant;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_formats::files::sha256_hex;
+use hopmap_mission::Hop;
 use serde::Serialize;
 
 use super::request::Request;
@@ -13,9 +16,6 @@ use super::run::{Run, Stop};
 use super::stage::Stage;
 use super::store::{StageResult, StageWriter};
 use super::{Event, ledger};
-use crate::error::{Error, Result};
-use crate::formats::files::sha256_hex;
-use crate::mission::Hop;
 
 impl Run<'_> {
     /// The stage's result for `inputs`, which must hold everything that `make` depends on. `None` if there is none and

@@ -1,16 +1,16 @@
 //! The vector kernels against their scalar twins, through whole stages.
 
-use crate::formats::image::decode_frame;
-use crate::geometry::camera::{Camera, Lens};
-use crate::reconstruct::frames::footage::Footage;
-use crate::reconstruct::{dense, sfm, tracks};
-use crate::simd::tests::IS_PLAIN;
+use hopmap_base::simd::IS_PLAIN;
+use hopmap_formats::image::decode_frame;
+use hopmap_geometry::camera::{Camera, Lens};
+use hopmap_reconstruct::frames::footage::Footage;
+use hopmap_reconstruct::{dense, sfm, tracks};
 
 /// The wide step between the two runs of frames brings in the descriptors.
 #[test]
 fn tracking_adjustment_and_stereo_give_the_same_bits_without_dispatch() {
     let reconstruct = || {
-        let path = |frame| format!("{}/datasets/sample/hop_01/{frame:04}.jpg", env!("CARGO_MANIFEST_DIR"));
+        let path = |frame| format!("{}/../../datasets/sample/hop_01/{frame:04}.jpg", env!("CARGO_MANIFEST_DIR"));
         let frames = [5, 6, 7, 13, 14].map(|frame| decode_frame(&std::fs::read(path(frame)).unwrap()).unwrap());
         let footage = Footage::new(frames.into(), None);
         let camera = Camera::centred(Lens::Pinhole, 480, 360, 260.0);

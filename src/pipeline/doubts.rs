@@ -3,6 +3,11 @@
 //! Stages that need frames or clouds keep their doubts in their own files. Checks that only compare stored figures with
 //! the mission are made here on every run, so that a change of `[hopper]` repeats no reconstruction.
 
+use hopmap_base::error::Result;
+use hopmap_data::doubt::Doubt;
+use hopmap_data::placement::HopPlacement;
+use hopmap_reconstruct::checks::{flight, frames, lens, motion as motion_checks, placement, recording};
+
 use super::Stage;
 use super::results::HopResults;
 use super::run::Run;
@@ -11,10 +16,6 @@ use super::stages::frames::reduction;
 use super::stages::scale::{self, Motion};
 use super::stages::tracks;
 use super::store::StageResult;
-use crate::data::doubt::Doubt;
-use crate::data::placement::HopPlacement;
-use crate::error::Result;
-use crate::reconstruct::checks::{flight, frames, lens, motion as motion_checks, placement, recording};
 
 /// Gathers the doubts of a run's hops. It remembers each hop's own, since later hops' placements rest on them.
 pub struct DoubtCollector<'a> {

@@ -1,7 +1,8 @@
 //! A pipeline as a file with every setting explained. The words are those of `pipelines/default.toml`.
 
+use hopmap_formats::Outcome;
+
 use super::settings::{DEFAULT_TEXT, Pipeline};
-use crate::formats::Outcome;
 
 pub fn explained(pipeline: &Pipeline) -> Outcome<String> {
     let all = toml::Table::try_from(pipeline).map_err(|error| error.to_string())?;
@@ -25,7 +26,7 @@ pub fn explained(pipeline: &Pipeline) -> Outcome<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::pipeline::settings::BUILT_IN;
+    use crate::settings::BUILT_IN;
 
     #[test]
     fn every_setting_is_printed_under_an_explanation_and_reads_back() {

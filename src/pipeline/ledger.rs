@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use hopmap_base::error::{Error, Result};
+use hopmap_formats::{FORMAT_VERSION, files, json};
 use serde::{Deserialize, Serialize};
 
 use super::lock::lock_briefly;
 use super::stage::Stage;
-use crate::error::{Error, Result};
-use crate::formats::{FORMAT_VERSION, files, json};
 
 pub const RECORD: &str = "record.json";
 pub const MISSION: &str = "mission.json";

@@ -5,8 +5,9 @@ use std::io;
 use std::path::Path;
 use std::time::Duration;
 
+use hopmap_base::error::{Error, Fault, Result};
+
 use super::{Event, Observer};
-use crate::error::{Error, Fault, Result};
 
 const FOLDER_LOCK: &str = ".lock";
 const RECORD_LOCK: &str = ".record.lock";

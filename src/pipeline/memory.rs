@@ -1,10 +1,11 @@
 //! The budget of memory, and how many hops fit it together.
 
+use hopmap_data::reduction::Reduction;
+use hopmap_mission::Hop;
+
 use super::Stage;
 use super::run::Run;
 use super::stages::frames::{MAX_COLOURED, reduction};
-use crate::data::reduction::Reduction;
-use crate::mission::Hop;
 
 const DEFAULT_BUDGET_MB: usize = 3000;
 

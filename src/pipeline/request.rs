@@ -2,16 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
+use hopmap_base::error::{Error, Result};
+use hopmap_formats::toml_file::advice;
+use hopmap_formats::{files, json};
+use hopmap_mission::{Hop, Mission, Source};
+use hopmap_reconstruct::scale;
 use serde::Serialize;
 
 use super::ledger::{self, Ledger};
 use super::settings::Pipeline;
 use super::stage::Stage;
-use crate::error::{Error, Result};
-use crate::formats::toml_file::advice;
-use crate::formats::{files, json};
-use crate::mission::{self, Hop, Mission, Source};
-use crate::reconstruct::scale;
 
 #[derive(Clone, Debug, Default)]
 pub struct Request {
@@ -46,14 +46,14 @@ impl Request {
             return Err(Error::invalid(format!("--from {from} comes after --until {until}")));
         }
         let (for_mission, for_stages): (Vec<_>, Vec<_>) =
-            self.overrides.iter().cloned().partition(|(key, _)| mission::is_mission_key(key));
+            self.overrides.iter().cloned().partition(|(key, _)| hopmap_mission::is_mission_key(key));
         let source = self.mission.as_deref().map(Source::open).transpose()?;
         let earlier = source.as_ref().and_then(|_| stored_mission(&self.out).ok());
         // A run that redoes the tracks also searches its recordings again.
         let is_afresh = self.from.map_or(self.force, |from| from == Stage::Tracks);
         let earlier_hops = earlier.as_ref().filter(|_| !is_afresh).map_or(&[][..], |earlier| &earlier.hops);
         let (mut mission, usual_pipeline) = match &source {
-            Some(source) => (mission::load(source, &for_mission, earlier_hops)?, "default".into()),
+            Some(source) => (hopmap_mission::load(source, &for_mission, earlier_hops)?, "default".into()),
             None => (stored_mission(&self.out)?.with_overrides(&for_mission)?, self.out.join(ledger::PIPELINE)),
         };
         // A hop whose frames are gone is taken as the last run read it.
@@ -129,7 +129,7 @@ struct TrackCounts {
 
 /// The hash of every setting that the stages up to `dense` depend on.
 pub(super) fn reconstruction_hash(mission: &Mission, pipeline: &Pipeline) -> Option<String> {
-    let mission::Settings { camera, gravity_mps2, gravity_sigma_mps2, altimeter, imu, .. } = &mission.settings;
+    let hopmap_mission::Settings { camera, gravity_mps2, gravity_sigma_mps2, altimeter, imu, .. } = &mission.settings;
     let Pipeline { tracks, sfm, scale, dense, .. } = pipeline;
     let scale = (scale.source, scale.ballistic_adjustment, scale.holds_lens());
     let counts = TrackCounts { patches: tracks.patches, descriptors: tracks.descriptors };

@@ -1,8 +1,9 @@
 //! The results of the stages, gathered by hop.
 
+use hopmap_mission::Hop;
+
 use super::stage::Stage;
 use super::store::StageResult;
-use crate::mission::Hop;
 
 /// The stages that a hop has been through, in order.
 pub struct HopResults<'a> {

@@ -5,17 +5,18 @@ use std::fs;
 use std::path::PathBuf;
 use std::sync::Mutex;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::calibration::CameraPrior;
+use hopmap_formats::files;
+use hopmap_mission::{Hop, Mission, Source};
+use hopmap_reconstruct::checks::recording::STABILISATION_ADVICE;
+
 use super::lock::lock_briefly;
 use super::request::{Request, reconstruction_hash};
 use super::settings::Pipeline;
 use super::stage::Stage;
 use super::store::StageResult;
 use super::{Event, Observer, ledger};
-use crate::data::calibration::CameraPrior;
-use crate::error::{Error, Result};
-use crate::formats::files;
-use crate::mission::{Hop, Mission, Source};
-use crate::reconstruct::checks::recording::STABILISATION_ADVICE;
 
 pub struct Run<'a> {
     pub request: &'a Request,

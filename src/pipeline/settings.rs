@@ -2,18 +2,17 @@
 
 use std::path::Path;
 
+use hopmap_base::error::Result;
+use hopmap_data::hopper::Hopper;
+use hopmap_data::site::Method;
+use hopmap_formats::FORMAT_VERSION;
+use hopmap_formats::built_in::built_in_or_file;
+use hopmap_formats::toml_file::TomlFile;
+use hopmap_landforms::expression::parse;
+use hopmap_reconstruct::{align, dense, scale, sfm, tracks};
 use serde::{Deserialize, Serialize};
 
 use super::Stage;
-use crate::data::hopper::Hopper;
-use crate::data::site::Method;
-use crate::error::Result;
-use crate::formats::FORMAT_VERSION;
-use crate::formats::built_in::built_in_or_file;
-use crate::formats::toml_file::TomlFile;
-use crate::landforms::expression::parse;
-use crate::reconstruct::{align, dense, scale, sfm, tracks};
-use crate::{landing, map};
 
 pub(super) const DEFAULT_TEXT: &str = include_str!("../../pipelines/default.toml");
 /// The name and the text of each built-in pipeline.
@@ -34,10 +33,10 @@ pub struct Pipeline {
     pub scale: scale::Settings,
     pub dense: dense::Settings,
     pub align: align::Settings,
-    pub classify: landing::classify::Settings,
-    pub project: landing::project::Settings,
-    pub select: landing::Settings,
-    pub map: map::Settings,
+    pub classify: hopmap_landing::classify::Settings,
+    pub project: hopmap_landing::project::Settings,
+    pub select: hopmap_landing::Settings,
+    pub map: hopmap_map::Settings,
     /// A thrown camera has no hopper to choose a hop for. It is not stored, so a later run that states one gets its choice.
     #[serde(skip)]
     pub is_map_only: bool,

@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::sync::{Mutex, PoisonError};
 
-use crate::error::Result;
+use hopmap_base::error::Result;
 
 /// Does `work` for each index under `count`, for at most `at_once` at a time. No work is begun after an error, and
 /// that of the lowest index is returned.
@@ -78,11 +78,11 @@ mod tests {
     use std::sync::Barrier;
     use std::sync::atomic::{AtomicUsize, Ordering};
 
+    use hopmap_base::error::Error;
     use rayon::prelude::*;
 
     use super::*;
-    use crate::error::Error;
-    use crate::pipeline::on_threads;
+    use crate::on_threads;
 
     #[test]
     fn just_so_many_run_at_once_and_the_results_keep_their_order() {

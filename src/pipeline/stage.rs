@@ -7,7 +7,6 @@ use serde::{Deserialize, Serialize};
 /// A step of a pipeline. They compare by their order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum Stage {
     /// Follows the ground through a hop's frames
     Tracks,
@@ -32,21 +31,21 @@ pub enum Stage {
 }
 
 impl Stage {
-    pub(crate) const ALL: [Self; 10] = {
+    pub const ALL: [Self; 10] = {
         use Stage::*;
         [Tracks, Sfm, Scale, Dense, Align, Classify, Project, Select, Map, Report]
     };
 
-    pub(crate) fn later_stages(self) -> impl Iterator<Item = Self> {
+    pub fn later_stages(self) -> impl Iterator<Item = Self> {
         Self::ALL.into_iter().filter(move |&stage| stage > self)
     }
 
-    pub(crate) fn needs_frames(self) -> bool {
+    pub fn needs_frames(self) -> bool {
         matches!(self, Self::Tracks | Self::Sfm | Self::Dense)
     }
 
     /// Raise it when a change of code changes what the stage writes, so that older results are made again.
-    pub(crate) fn version(self) -> u32 {
+    pub fn version(self) -> u32 {
         match self {
             Self::Tracks => 3,
             Self::Sfm => 4,

@@ -8,15 +8,15 @@ use std::fs;
 use std::path::{Component, Path, PathBuf};
 use std::sync::Mutex;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::doubt::Doubt;
+use hopmap_formats::{FORMAT_VERSION, Outcome, files, json};
 use rayon::prelude::*;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::ledger::in_the_way;
 use super::stage::Stage;
-use crate::data::doubt::Doubt;
-use crate::error::{Error, Result};
-use crate::formats::{FORMAT_VERSION, Outcome, files, json};
 
 const GZIP_ENDING: &str = ".gz";
 

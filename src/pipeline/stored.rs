@@ -3,6 +3,12 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::doubt::Doubt;
+use hopmap_data::flight::FlightSigmas;
+use hopmap_data::site::Decision;
+use hopmap_data::summary::{Failure, Summary};
+use hopmap_formats::{files, json, trajectory};
 use nalgebra::Point3;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
@@ -11,12 +17,6 @@ use super::Stage;
 use super::ledger::{Ledger, SUMMARY, name_of};
 use super::stages::align;
 use super::store::{StageResult, record_path};
-use crate::data::doubt::Doubt;
-use crate::data::flight::FlightSigmas;
-use crate::data::site::Decision;
-use crate::data::summary::{Failure, Summary};
-use crate::error::{Error, Result};
-use crate::formats::{files, json, trajectory};
 
 /// What every release's `summary.json` holds.
 #[derive(Deserialize)]

@@ -2,6 +2,19 @@
 
 use std::collections::BTreeMap;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::doubt::Doubt;
+use hopmap_data::flight::Flight;
+use hopmap_data::model::Model;
+use hopmap_data::placement::{HopPlacement, Link};
+use hopmap_data::summary::{
+    AlignmentSummary, Failure, FrameNote, HopSummary, LensSummary, LinkSummary, RecordingSummary, ScaleSummary, Status,
+    Summary,
+};
+use hopmap_formats::{FORMAT_VERSION, json};
+use hopmap_geometry::pose::MovingPose;
+use hopmap_mission::Recording;
+
 use super::doubts::DoubtCollector;
 use super::results::{HopResults, result_of};
 use super::run::Run;
@@ -9,18 +22,6 @@ use super::stages::align::{self, NamedPlacement};
 use super::stages::{dense, scale, select, sfm, tracks};
 use super::store::StageResult;
 use super::{Stage, ledger};
-use crate::data::doubt::Doubt;
-use crate::data::flight::Flight;
-use crate::data::model::Model;
-use crate::data::placement::{HopPlacement, Link};
-use crate::data::summary::{
-    AlignmentSummary, Failure, FrameNote, HopSummary, LensSummary, LinkSummary, RecordingSummary, ScaleSummary, Status,
-    Summary,
-};
-use crate::error::{Error, Result};
-use crate::formats::{FORMAT_VERSION, json};
-use crate::geometry::pose::MovingPose;
-use crate::mission::Recording;
 
 pub fn summarise(
     run: &Run,

@@ -5,10 +5,10 @@
 
 use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
+use hopmap_base::simd::{LANES, with_vectors};
 
 use super::Raster;
 use super::recent_rows::RecentRows;
-use crate::simd::{LANES, with_vectors};
 
 pub struct Blur {
     /// They run from the centre of the kernel outwards.

@@ -2,8 +2,9 @@
 //!
 //! `imageproc` has these operations for 8-bit images only, and heights are floats.
 
+use hopmap_base::simd::vectorised;
+
 use super::Raster;
-use crate::simd::vectorised;
 
 pub fn dilated<T: Copy + PartialOrd>(raster: &Raster<T>, radius_px: f64) -> Raster<T> {
     extreme(raster, radius_px, |a, b| if a > b { a } else { b })

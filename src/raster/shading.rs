@@ -89,7 +89,7 @@ pub fn lommel_seeliger_weight(phase_deg: f32) -> f32 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::raster::grid::Placement;
+    use crate::grid::Placement;
 
     #[test]
     fn a_slope_that_faces_the_north_west_is_the_brighter_in_every_shading() {

@@ -3,11 +3,10 @@
 use std::error::Error;
 use std::ops::Range;
 
+use hopmap_data::flight::Flight;
+use hopmap_formats::Outcome;
 use nalgebra::Point3;
 use plotters::prelude::*;
-
-use crate::data::flight::Flight;
-use crate::formats::Outcome;
 
 const SIZE_PX: (u32, u32) = (520, 330);
 const MEASURED: RGBColor = RGBColor(0, 114, 178);

@@ -1,8 +1,9 @@
 //! What in a run calls for doubt, in words.
 
+use hopmap_data::doubt::Doubt;
+use hopmap_data::summary::{HopSummary, Summary};
+
 use super::text;
-use crate::data::doubt::Doubt;
-use crate::data::summary::{HopSummary, Summary};
 
 /// The latest choices' own warnings, then each hop's doubts from the last hop back.
 pub fn doubts(summary: &Summary) -> Vec<String> {

@@ -7,14 +7,14 @@ use std::collections::BTreeMap;
 
 use askama::Template;
 use base64::Engine;
+use hopmap_data::site::{Decision, Forecast, Method};
+use hopmap_data::summary::{HopSummary, Summary};
+use hopmap_formats::Outcome;
 use serde::{Deserialize, Serialize};
 
 use super::doubts::doubts;
 use super::scene::Scene;
 use super::text;
-use crate::data::site::{Decision, Forecast, Method};
-use crate::data::summary::{HopSummary, Summary};
-use crate::formats::Outcome;
 
 /// The parts of a hop's section, in order.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]

@@ -1,13 +1,13 @@
 //! What the page's map and 3D view show, as their scripts read it.
 
+use hopmap_base::stats::quantile;
+use hopmap_data::cloud::{Cloud, PLAIN_GREY};
+use hopmap_data::site::{Decision, Method};
+use hopmap_motion::{Dynamics, Launch, Trajectory};
 use nalgebra::{Point2, Point3, Vector3};
 use serde::{Deserialize, Serialize};
 
 use super::pictures::{Layer, colour_of, exposure};
-use crate::data::cloud::{Cloud, PLAIN_GREY};
-use crate::data::site::{Decision, Method};
-use crate::motion::{Dynamics, Launch, Trajectory};
-use crate::stats::quantile;
 
 /// The share of the points at each end of each axis that the 3D view leaves out, so that strays do not shrink it.
 const STRAY_SHARE: f64 = 0.002;

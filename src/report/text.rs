@@ -1,11 +1,10 @@
 //! A run's results in words.
 
+use hopmap_data::calibration::Verdict;
+use hopmap_data::placement::Motion;
+use hopmap_data::site::{Decision, Forecast};
+use hopmap_data::summary::{AlignmentSummary, HopSummary, LensSummary, LinkSummary, Status, Summary};
 use nalgebra::Point3;
-
-use crate::data::calibration::Verdict;
-use crate::data::placement::Motion;
-use crate::data::site::{Decision, Forecast};
-use crate::data::summary::{AlignmentSummary, HopSummary, LensSummary, LinkSummary, Status, Summary};
 
 pub const ARBITRARY_SCALE: &str = "The scale is arbitrary and z is not up: lengths are not metres.";
 

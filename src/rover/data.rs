@@ -1,10 +1,9 @@
 //! The values that the rover's methods pass to each other.
 
+use hopmap_data::limits::within;
+use hopmap_raster::grid::Grid;
 use nalgebra::Point2;
 use serde::{Deserialize, Serialize};
-
-use crate::data::limits::within;
-use crate::raster::grid::Grid;
 
 /// What the rover would meet with its centre on a cell.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

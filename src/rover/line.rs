@@ -1,9 +1,8 @@
 //! A path on a map, as CSV and as GeoJSON.
 
+use hopmap_formats::{FORMAT_VERSION, Outcome, json};
 use nalgebra::Point2;
 use serde_json::{Value, json};
-
-use crate::formats::{FORMAT_VERSION, Outcome, json};
 
 pub fn encode_csv(path: &[Point2<f64>]) -> Vec<u8> {
     ("x,y\n".to_owned() + &path.iter().map(|at| format!("{:.4},{:.4}\n", at.x, at.y)).collect::<String>()).into_bytes()

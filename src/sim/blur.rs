@@ -1,9 +1,8 @@
 //! Motion blur: each pixel is the mean along the streak that its point draws during the exposure.
 
+use hopmap_raster::Raster;
 use nalgebra::Vector2;
 use rayon::prelude::*;
-
-use crate::raster::Raster;
 
 const MAX_TAPS: u32 = 64;
 

@@ -2,10 +2,10 @@
 
 use std::ops::RangeInclusive;
 
+use hopmap_data::hopper::Hopper;
 use nalgebra::{Vector2, Vector3};
 
 use super::scene::{Ground, ImageFormat, Imu, LensModel, Motion, Optics, Scene, Sensor, Site, Thrust, Video};
-use crate::data::hopper::Hopper;
 
 type Checked = Result<(), String>;
 
@@ -206,7 +206,7 @@ fn span(key: &str, ends: [f64; 2], range: RangeInclusive<f64>) -> Checked {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::sim::scene::tests::small_scene;
+    use crate::scene::tests::small_scene;
 
     #[test]
     fn each_fault_is_refused_by_its_key() {

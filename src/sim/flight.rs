@@ -1,14 +1,14 @@
 //! One hop's true motion, from any launch.
 
+use hopmap_data::hopper::Hopper;
+use hopmap_geometry::pose::MovingPose;
+use hopmap_motion::{Dynamics, Launch, State, Trajectory, direction};
 use nalgebra::{Isometry3, Matrix3, Point3, Rotation3, UnitQuaternion, Vector3};
 
 use super::random::{Purpose, Random};
 use super::scene::{Scene, Thrust};
 use super::thrust::PoweredPath;
 use super::world::World;
-use crate::data::hopper::Hopper;
-use crate::geometry::pose::MovingPose;
-use crate::motion::{Dynamics, Launch, State, Trajectory, direction};
 
 /// Launches follow each other by this many times the fall through `max_hop_m`, which leaves time for a flight and its bounce.
 const HOP_INTERVAL_FALLS: f64 = 2.0;
@@ -183,8 +183,8 @@ fn touchdown_time_s(world: &World, trajectory: &Trajectory, hopper: &Hopper) -> 
 #[cfg(test)]
 pub mod tests {
     use super::*;
-    use crate::sim::scene::tests::small_scene;
-    use crate::sim::world::tests::plain_world;
+    use crate::scene::tests::small_scene;
+    use crate::world::tests::plain_world;
 
     /// From the origin along +x, at 2 m/s forward and 3 m/s up.
     pub fn eastward(scene: &Scene, world: &World) -> Flight {

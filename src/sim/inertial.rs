@@ -1,11 +1,11 @@
 //! What an inertial unit at the centre of mass reads during a flight.
 
+use hopmap_motion::Reading;
 use nalgebra::{UnitQuaternion, Vector3};
 
 use super::flight::Flight;
 use super::random::{Purpose, Random};
 use super::scene::Scene;
-use crate::motion::Reading;
 
 /// The log of hop number `hop`, from launch to touchdown. It is empty if the scene has no unit.
 pub fn readings(scene: &Scene, flight: &Flight, hop: usize) -> Vec<Reading> {
@@ -35,13 +35,13 @@ pub fn readings(scene: &Scene, flight: &Flight, hop: usize) -> Vec<Reading> {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_motion::{InertialErrors, InertialLog};
     use nalgebra::Point3;
 
     use super::*;
-    use crate::motion::{InertialErrors, InertialLog};
-    use crate::sim::scene::tests::small_scene;
-    use crate::sim::scene::{Imu, Thrust};
-    use crate::sim::world::tests::plain_world;
+    use crate::scene::tests::small_scene;
+    use crate::scene::{Imu, Thrust};
+    use crate::world::tests::plain_world;
 
     #[test]
     fn an_exact_log_integrates_to_the_powered_path() {

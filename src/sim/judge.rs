@@ -3,16 +3,16 @@
 //! It shares no filter with the planner. A rock is what was placed on the bare ground, and a slope is that of the plane
 //! under the body.
 
+use hopmap_base::stats::median;
+use hopmap_data::hopper::Hopper;
+use hopmap_data::site::{Site, Situation};
+use hopmap_geometry::plane::Plane;
+use hopmap_motion::{Launch, Trajectory};
+use hopmap_raster::Raster;
+use hopmap_raster::grid::Grid;
 use nalgebra::{Point2, Point3};
 
 use super::random::{Purpose, Random};
-use crate::data::hopper::Hopper;
-use crate::data::site::{Site, Situation};
-use crate::geometry::plane::Plane;
-use crate::motion::{Launch, Trajectory};
-use crate::raster::Raster;
-use crate::raster::grid::Grid;
-use crate::stats::median;
 
 /// Without the bare ground, its height is the median within this many of the hopper's radii.
 const MEDIAN_RADII: f64 = 3.0;
@@ -103,9 +103,10 @@ pub fn with_errors(hopper: &Hopper, from_m: Point3<f64>, command: &Site, random:
 
 #[cfg(test)]
 mod tests {
+    use hopmap_testing::hopper::situation;
+
     use super::*;
-    use crate::data::site::tests::situation;
-    use crate::sim::height_field::tests::sampled;
+    use crate::height_field::tests::sampled;
 
     #[test]
     fn hazards_are_tall_rocks_under_the_body_steep_ground_and_pits() {

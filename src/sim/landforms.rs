@@ -1,10 +1,10 @@
 //! The ground without its rocks: rolling relief, terraces, craters and walled bays.
 
+use hopmap_raster::grid::{Grid, Placement};
 use nalgebra::{Point2, Rotation2, Vector2};
 
 use super::random::{Purpose, Random};
 use super::scene::{Ground, Terrace};
-use crate::raster::grid::{Grid, Placement};
 
 pub const CELL_M: f64 = 0.04;
 

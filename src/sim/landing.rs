@@ -1,5 +1,7 @@
 //! A commanded hop as it really goes: the errors of its launch, and where it stops.
 
+use hopmap_data::site::Site;
+use hopmap_motion::Launch;
 use nalgebra::{Point3, Vector2};
 
 use super::flight::Flight;
@@ -7,8 +9,6 @@ use super::judge::with_errors;
 use super::random::{Purpose, Random};
 use super::scene::Scene;
 use super::world::World;
-use crate::data::site::Site;
-use crate::motion::Launch;
 
 pub struct Landing {
     /// The centre of mass.

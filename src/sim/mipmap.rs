@@ -1,9 +1,8 @@
 //! A texture that can be averaged over a pixel's footprint at a fixed cost.
 
+use hopmap_raster::Raster;
+use hopmap_raster::grid::Placement;
 use nalgebra::{Point2, Vector2};
-
-use crate::raster::Raster;
-use crate::raster::grid::Placement;
 
 /// The most samples taken along a footprint; a longer one is blurred sideways.
 const MAX_TAPS: f32 = 4.0;

@@ -1,11 +1,11 @@
 //! How regolith's brightness depends on the view: the Lunar-Lambert law, with McEwen's weight.
 
+use hopmap_raster::Raster;
+use hopmap_raster::grid::Grid;
+use hopmap_raster::shading::lommel_seeliger_weight;
 use nalgebra::{Vector2, Vector3};
 
 use super::mipmap::{Footprint, Layout, Mipmap};
-use crate::raster::Raster;
-use crate::raster::grid::Grid;
-use crate::raster::shading::lommel_seeliger_weight;
 
 /// The exposure is this much shorter than for Lambert's law, so that ground opposite the sun is not clipped.
 const EXPOSURE: f32 = 0.7;
@@ -56,7 +56,7 @@ mod tests {
     use nalgebra::Point2;
 
     use super::*;
-    use crate::sim::height_field::tests::sampled;
+    use crate::height_field::tests::sampled;
 
     #[test]
     fn with_the_sun_behind_the_camera_every_slope_is_equally_bright() {

@@ -1,11 +1,10 @@
 //! Seeded randomness: numbers, sizes and fractal fields.
 
+use hopmap_raster::Raster;
 use nalgebra::Vector3;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
-
-use crate::raster::Raster;
 
 /// Each purpose has its own stream, so that changing one setting leaves all other draws as they were.
 #[derive(Clone, Copy)]

@@ -1,12 +1,12 @@
 //! Rocks and boulders, standing on the bare ground.
 
+use hopmap_raster::Raster;
+use hopmap_raster::grid::Grid;
 use nalgebra::{Matrix2, Point2, Rotation2, Vector2};
 
 use super::landforms::{anywhere, count_over};
 use super::random::{Purpose, Random};
 use super::scene::Ground;
-use crate::raster::Raster;
-use crate::raster::grid::Grid;
 
 /// The number of rocks wider than D falls as D to this power.
 const SIZE_EXPONENT: f64 = 2.5;

@@ -1,12 +1,11 @@
 //! Everything that a simulation depends on, as in a scene file. `docs/reference/simulator.md` describes each key.
 
+use hopmap_data::hopper::Hopper;
+use hopmap_data::rover::Rover;
+use hopmap_geometry::camera::{Camera, Lens};
+use hopmap_motion::{Dynamics, Turning, direction};
 use nalgebra::{Point2, Vector3};
 use serde::{Deserialize, Serialize};
-
-use crate::data::hopper::Hopper;
-use crate::data::rover::Rover;
-use crate::geometry::camera::{Camera, Lens};
-use crate::motion::{Dynamics, Turning, direction};
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]

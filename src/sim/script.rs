@@ -1,5 +1,6 @@
 //! Flies the hops that a scene lists, one after another.
 
+use hopmap_motion::Launch;
 use nalgebra::{Point2, Point3, Vector2};
 
 use super::flight::Flight;
@@ -7,7 +8,6 @@ use super::random::{Purpose, Random};
 use super::scene::{PlannedHop, Scene, Thrust};
 use super::sensor::{Shot, shots, video_shots};
 use super::world::World;
-use crate::motion::Launch;
 
 const FRAMES_PER_HOP: std::ops::RangeInclusive<f64> = 2.0..=9999.0;
 /// More would make a table that is larger than a mission's may be.
@@ -144,7 +144,7 @@ fn step(heading_rad: f64, distance_m: f64) -> Vector2<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::sim::scene::tests::small_scene;
+    use crate::scene::tests::small_scene;
 
     #[test]
     fn hops_go_from_rest_to_rest_as_planned() {

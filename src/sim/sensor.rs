@@ -1,9 +1,10 @@
 //! When frames are taken, and how light becomes numbers.
 
+use hopmap_raster::Raster;
+
 use super::flight::Flight;
 use super::random::{Purpose, Random};
 use super::scene::{Scene, Video};
-use crate::raster::Raster;
 
 /// How much of one frame's gain the next keeps.
 const GAIN_MEMORY: f64 = 0.8;
@@ -68,10 +69,10 @@ pub fn read_out(scene: &Scene, shot: &Shot, brightness: &Raster<f32>) -> Vec<u16
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::sim::flight::tests::eastward;
-    use crate::sim::scene::Altimeter;
-    use crate::sim::scene::tests::small_scene;
-    use crate::sim::world::tests::plain_world;
+    use crate::flight::tests::eastward;
+    use crate::scene::Altimeter;
+    use crate::scene::tests::small_scene;
+    use crate::world::tests::plain_world;
 
     fn mean_and_sigma(values: &[f64]) -> (f64, f64) {
         let mean = values.iter().sum::<f64>() / values.len() as f64;

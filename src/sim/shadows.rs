@@ -1,9 +1,8 @@
 //! Which ground the sun reaches.
 
+use hopmap_raster::Raster;
+use hopmap_raster::grid::Grid;
 use nalgebra::Vector3;
-
-use crate::raster::Raster;
-use crate::raster::grid::Grid;
 
 /// How far each cell lies above the shadow of the ground toward the sun; negative in shadow.
 /// Unlike a mask, this interpolates to edges that are sharper than the cells.
@@ -33,8 +32,8 @@ pub fn sun_clearance_m(heights: &Grid<f32>, sun: &Vector3<f64>) -> Raster<f32> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::sim::height_field::tests::sampled;
-    use crate::sim::scene::Sun;
+    use crate::height_field::tests::sampled;
+    use crate::scene::Sun;
 
     #[test]
     fn a_pillar_casts_a_shadow_of_its_height_over_the_tangent_of_the_elevation() {

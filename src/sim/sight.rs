@@ -2,17 +2,17 @@
 
 use std::f64::consts::{FRAC_PI_2, TAU};
 
+use hopmap_data::cloud::Cloud;
+use hopmap_geometry::camera::Camera;
+use hopmap_geometry::pose::MovingPose;
+use hopmap_motion::direction;
+use hopmap_raster::Raster;
 use nalgebra::{Point2, Point3, Vector3};
 
 use super::flight::Flight;
 use super::random::{Purpose, Random};
 use super::scene::Scene;
 use super::world::World;
-use crate::data::cloud::Cloud;
-use crate::geometry::camera::Camera;
-use crate::geometry::pose::MovingPose;
-use crate::motion::direction;
-use crate::raster::Raster;
 
 /// Spread evenly over a flight. Ground counts as seen from two of them on, since depth needs two.
 const VIEWS: usize = 5;
@@ -154,10 +154,11 @@ impl<'a> Sight<'a> {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_motion::Launch;
+
     use super::*;
-    use crate::motion::Launch;
-    use crate::sim::scene::tests::small_scene;
-    use crate::sim::world::tests::plain_world;
+    use crate::scene::tests::small_scene;
+    use crate::world::tests::plain_world;
 
     #[test]
     fn ground_behind_a_wall_or_the_camera_is_not_sensed_and_the_rest_has_its_stated_noise() {

@@ -1,8 +1,9 @@
 //! Hops of any size. The ground is built at one size, and a scene's `size` multiplies every length that is written.
 
+use hopmap_data::hopper::Hopper;
+use hopmap_raster::grid::{Grid, Placement};
+
 use super::scene::{Altimeter, Goal, Optics, Scene};
-use crate::data::hopper::Hopper;
-use crate::raster::grid::{Grid, Placement};
 
 impl Scene {
     /// The scene with the lengths and speeds that its mission states.

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
+use hopmap_raster::Raster;
+use hopmap_raster::grid::Grid;
 use nalgebra::{Point2, Vector2, Vector3};
 
 use super::mipmap::{Footprint, Layout, Mipmap};
 use super::photometry::rise_m;
 use super::random::{Purpose, Random};
 use super::shadows::sun_clearance_m;
-use crate::raster::Raster;
-use crate::raster::grid::Grid;
 
 /// Of level ground in the sun and in shadow, as shares of full scale.
 const SUNLIT: f32 = 0.5;

@@ -2,10 +2,10 @@
 
 use std::f64::consts::{PI, TAU};
 
+use hopmap_motion::{Dynamics, State};
 use nalgebra::{Point3, UnitQuaternion, Vector3};
 
 use super::scene::Thrust;
-use crate::motion::{Dynamics, State};
 
 /// Rates are central differences over this share of the flight.
 const STEP_SHARE: f64 = 1e-4;

@@ -1,16 +1,16 @@
 //! The true ground around a mission, and which of it the camera saw.
 
+use hopmap_data::surface::Orthoimage;
+use hopmap_geometry::camera::Camera;
+use hopmap_geometry::pose::MovingPose;
+use hopmap_raster::Raster;
+use hopmap_raster::grid::{Grid, NO, Placement, YES};
 use nalgebra::{Point2, Point3, Vector2};
 use rayon::prelude::*;
 
 use super::height_field::Ray;
 use super::script::Hop;
 use super::world::World;
-use crate::data::surface::Orthoimage;
-use crate::geometry::camera::Camera;
-use crate::geometry::pose::MovingPose;
-use crate::raster::Raster;
-use crate::raster::grid::{Grid, NO, Placement, YES};
 
 const FRAMES_TO_BE_SEEN: usize = 5;
 /// Lines of sight start this far above the ground, so that they do not meet it at once.
@@ -87,10 +87,11 @@ fn in_sight(world: &World, camera: &Camera, pose: &MovingPose, point_m: &Point3<
 
 #[cfg(test)]
 mod tests {
+    use hopmap_motion::Launch;
+
     use super::*;
-    use crate::motion::Launch;
-    use crate::sim::scene::tests::small_scene;
-    use crate::sim::world::tests::plain_world;
+    use crate::scene::tests::small_scene;
+    use crate::world::tests::plain_world;
 
     #[test]
     fn ground_behind_a_wall_or_behind_the_camera_is_not_seen() {

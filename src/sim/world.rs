@@ -1,5 +1,6 @@
 //! The ground of a scene, in its light.
 
+use hopmap_raster::Raster;
 use nalgebra::{Point2, Point3, UnitQuaternion, Vector3};
 
 use super::height_field::{HeightField, Ray};
@@ -8,7 +9,6 @@ use super::landforms::bare_ground;
 use super::rocks::{Rocks, add_rocks};
 use super::scene::Scene;
 use super::surface::{self, Surface};
-use crate::raster::Raster;
 
 const LOWEST_SUN_SINE: f64 = 0.035;
 
@@ -77,7 +77,7 @@ impl World {
 #[cfg(test)]
 pub mod tests {
     use super::*;
-    use crate::sim::height_field::tests::sampled;
+    use crate::height_field::tests::sampled;
 
     /// Without grain, under an overhead sun.
     pub fn plain_world(height_m: impl Fn(f64, f64) -> f64, albedo: impl Fn(f64, f64) -> f64) -> World {

@@ -1,14 +1,14 @@
 //! One lens for a whole mission, from the poses that the sfm stage gives.
 
-use crate::data::calibration::LensCheck;
-use crate::data::model::Model;
-use crate::error::{Error, Result};
-use crate::pipeline::lock::{Access, lock};
-use crate::pipeline::run::Run;
-use crate::pipeline::stages::readings::Readings;
-use crate::pipeline::stages::{self, sfm};
-use crate::pipeline::{Event, Observer, Request, Stage, ledger};
-use crate::reconstruct::scale::{Source, calibrate_hops};
+use hopmap_base::error::{Error, Result};
+use hopmap_data::calibration::LensCheck;
+use hopmap_data::model::Model;
+use hopmap_pipeline::lock::{Access, lock};
+use hopmap_pipeline::run::Run;
+use hopmap_pipeline::stages::readings::Readings;
+use hopmap_pipeline::stages::{self, sfm};
+use hopmap_pipeline::{Event, Observer, Request, Stage, ledger};
+use hopmap_reconstruct::scale::{Source, calibrate_hops};
 
 /// Estimates one lens from all selected hops, and gives the names of those that took part.
 ///

@@ -2,17 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::cloud::Cloud;
+use hopmap_data::mesh::Mesh;
+use hopmap_data::surface::ElevationModel;
+use hopmap_formats::cloud::{MAX_FILE_BYTES, decode_cloud};
+use hopmap_formats::crs::{Crs, GivenUnits, MapFrame};
+use hopmap_formats::elevation::Sidecars;
+use hopmap_formats::{Outcome, elevation, files, las, obj, ply};
+use hopmap_map::foreign::bounding_box;
 use nalgebra::{Point2, Point3};
-
-use crate::data::cloud::Cloud;
-use crate::data::mesh::Mesh;
-use crate::data::surface::ElevationModel;
-use crate::error::{Error, Result};
-use crate::formats::cloud::{MAX_FILE_BYTES, decode_cloud};
-use crate::formats::crs::{Crs, GivenUnits, MapFrame};
-use crate::formats::elevation::Sidecars;
-use crate::formats::{Outcome, elevation, files, las, obj, ply};
-use crate::map::foreign::bounding_box;
 
 /// Heights beyond this are radii of a body. Rasters of single precision would round them, so they get a datum.
 const MAX_HEIGHT_M: f64 = 3e4;

@@ -1,8 +1,7 @@
 //! Running a trial for each of many seeds.
 
+use hopmap_base::error::Result;
 use rayon::prelude::*;
-
-use crate::error::Result;
 
 /// Calls `trial` with 0, 1 and so on, in parallel, and gives the results in that order.
 ///

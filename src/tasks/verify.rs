@@ -3,18 +3,17 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::summary::FrameNote as Note;
+use hopmap_formats::{FORMAT_VERSION, Outcome, files};
+use hopmap_mission::Source;
+use hopmap_pipeline::ledger::{self, Ledger, name_of};
+use hopmap_pipeline::lock::{self, Access};
+use hopmap_pipeline::request::stored_mission;
+use hopmap_pipeline::store::{StageResult, record_path};
+use hopmap_pipeline::{Observer, Stage};
 use rayon::prelude::*;
 use serde::Serialize;
-
-use crate::data::summary::FrameNote as Note;
-use crate::error::{Error, Result};
-use crate::formats::{FORMAT_VERSION, Outcome, files};
-use crate::mission::Source;
-use crate::pipeline::ledger::{self, Ledger, name_of};
-use crate::pipeline::lock::{self, Access};
-use crate::pipeline::request::stored_mission;
-use crate::pipeline::store::{StageResult, record_path};
-use crate::pipeline::{Observer, Stage};
 
 #[derive(Serialize)]
 pub struct Verdict {

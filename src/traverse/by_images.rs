@@ -1,14 +1,15 @@
 //! Navigating by rendered frames: each hop is added to a mission, and the pipeline runs on that.
 
+use hopmap_base::error::Result;
+use hopmap_data::site::{Method, Site};
+use hopmap_pipeline::{Observer, Request, Stage};
+use hopmap_sim::scene::Scene;
+use hopmap_sim::script::Hop;
+use hopmap_sim::world::World;
+use hopmap_tasks::simulate::Recorder;
+
 use super::TraverseRequest;
 use super::journey::{Flown, Navigator};
-use crate::data::site::{Method, Site};
-use crate::error::Result;
-use crate::pipeline::{self, Observer, Request, Stage};
-use crate::sim::scene::Scene;
-use crate::sim::script::Hop;
-use crate::sim::world::World;
-use crate::tasks::simulate::Recorder;
 
 pub struct ByImages<'a> {
     scene: &'a Scene,
@@ -47,7 +48,7 @@ impl<'a> ByImages<'a> {
     /// Completes the truth, and the pipeline's map and report.
     pub fn finish(mut self) -> Result<()> {
         self.recorder.write_truth()?;
-        pipeline::run(&Request { until: None, ..self.request }, self.observer).map(drop)
+        hopmap_pipeline::run(&Request { until: None, ..self.request }, self.observer).map(drop)
     }
 }
 
@@ -64,7 +65,7 @@ impl Navigator for ByImages<'_> {
         if let Some(cause) = self.unrecorded.take() {
             return Ok(Err(cause));
         }
-        let mut last = pipeline::run(&self.request, self.observer)?.hops.pop();
+        let mut last = hopmap_pipeline::run(&self.request, self.observer)?.hops.pop();
         Ok(match last.as_mut().and_then(|hop| hop.landing.pop()) {
             Some(decision) => decision.into_site(),
             None => Err(last.and_then(|hop| hop.failure).map_or_else(String::new, |failure| {

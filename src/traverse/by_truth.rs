@@ -1,16 +1,16 @@
 //! Navigating by the visible true ground.
 
+use hopmap_base::error::Result;
+use hopmap_data::site::{Method, Site, Situation};
+use hopmap_landing::choose::{Chooser, Judge};
+use hopmap_landing::standing::launch_after_bounce_m;
+use hopmap_pipeline::Pipeline;
+use hopmap_sim::scene::Scene;
+use hopmap_sim::sight::Sight;
+use hopmap_sim::world::World;
 use nalgebra::{Point2, Point3};
 
 use super::journey::{Flown, Navigator};
-use crate::data::site::{Method, Site, Situation};
-use crate::error::Result;
-use crate::landing::choose::{Chooser, Judge};
-use crate::landing::standing::launch_after_bounce_m;
-use crate::pipeline::Pipeline;
-use crate::sim::scene::Scene;
-use crate::sim::sight::Sight;
-use crate::sim::world::World;
 
 /// The map for looking ahead is three times as coarse as the ground, so it needs only every second cell.
 const WIDE_STRIDE: usize = 2;

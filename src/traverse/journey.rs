@@ -1,17 +1,17 @@
 //! The loop: fly, sense, choose, and fly again.
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::site::{Method, Site};
+use hopmap_motion::Launch;
+use hopmap_sim::flight::Flight;
+use hopmap_sim::landing::{come_to_rest, launch_with_errors};
+use hopmap_sim::scene::Scene;
+use hopmap_sim::script::first_launch;
+use hopmap_sim::world::World;
 use nalgebra::Vector2;
 
 use super::Limits;
 use super::study::{Ending, FlownHop, Journey};
-use crate::data::site::{Method, Site};
-use crate::error::{Error, Result};
-use crate::motion::Launch;
-use crate::sim::flight::Flight;
-use crate::sim::landing::{come_to_rest, launch_with_errors};
-use crate::sim::scene::Scene;
-use crate::sim::script::first_launch;
-use crate::sim::world::World;
 
 /// A hop as the hopper's sensors get it.
 pub struct Flown<'a> {

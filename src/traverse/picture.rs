@@ -1,14 +1,14 @@
 //! Each method's way across one simulated world.
 
+use hopmap_data::surface::Orthoimage;
+use hopmap_report::pictures::overview::{corners_m, wide_view};
+use hopmap_report::pictures::sheet::{LegendSymbol, sheet};
+use hopmap_report::pictures::{WHITE, YELLOW, colour_of};
 use image::RgbImage;
 use nalgebra::{Point2, Vector2};
 
 use super::study::Journey;
 use super::tables::outcome;
-use crate::data::surface::Orthoimage;
-use crate::report::pictures::overview::{corners_m, wide_view};
-use crate::report::pictures::sheet::{LegendSymbol, sheet};
-use crate::report::pictures::{WHITE, YELLOW, colour_of};
 
 /// `goal` is its place and its radius.
 pub fn journeys_picture(title: &str, ground: &Orthoimage, journeys: &[Journey], goal: (Point2<f64>, f64)) -> RgbImage {

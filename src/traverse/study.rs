@@ -1,9 +1,8 @@
 //! The contents of `traverse.json`.
 
+use hopmap_data::site::{Method, Site};
 use nalgebra::Point2;
 use serde::Serialize;
-
-use crate::data::site::{Method, Site};
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Study {

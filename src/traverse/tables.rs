@@ -1,7 +1,8 @@
 //! Closed-loop journeys, as tables and words.
 
+use hopmap_report::table::{Cell, Table};
+
 use super::study::{Ending, Journey, Prediction, Share, Tally};
-use crate::report::table::{Cell, Table};
 
 pub fn ending_name(ending: Ending) -> &'static str {
     match ending {

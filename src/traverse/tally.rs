@@ -1,7 +1,8 @@
 //! Counting how journeys ended, with intervals.
 
+use hopmap_data::site::{Forecast, Method};
+
 use super::study::{Ending, Journey, Prediction, Share, Tally};
-use crate::data::site::{Forecast, Method};
 
 const Z_95: f64 = 1.96;
 

@@ -3,15 +3,16 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use hopmap_base::error::Result;
+use hopmap_pipeline::Request;
+use hopmap_tasks::compare::table::comparison_table;
+use hopmap_tasks::compare::{Sweep, compare};
+
 use crate::cli::arguments::ChoiceArguments;
 use crate::cli::output::print_result;
 use crate::cli::parsers::parse_override;
 use crate::cli::progress::Progress;
 use crate::cli::status;
-use crate::error::Result;
-use crate::pipeline::Request;
-use crate::tasks::compare::table::comparison_table;
-use crate::tasks::compare::{Sweep, compare};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

@@ -5,7 +5,7 @@ mod site;
 
 use std::process::ExitCode;
 
-use crate::error::Result;
+use hopmap_base::error::Result;
 
 #[derive(clap::Subcommand)]
 pub enum Command {

@@ -3,15 +3,15 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use hopmap_base::error::Result;
+use hopmap_formats::FORMAT_VERSION;
+use hopmap_report::text::next_hop;
+use hopmap_tasks::site::{Body, Place, SiteRequest, Terrain, choose_site};
 use nalgebra::Vector3;
 
 use crate::cli::arguments::{ChoiceArguments, UnitArguments};
 use crate::cli::output::{print_result, warn};
 use crate::cli::parsers::{parse_direction, parse_place, parse_positive, parse_vector};
-use crate::error::Result;
-use crate::formats::FORMAT_VERSION;
-use crate::report::text::next_hop;
-use crate::tasks::site::{Body, Place, SiteRequest, Terrain, choose_site};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

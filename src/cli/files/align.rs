@@ -4,18 +4,18 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Instant;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::cloud::Cloud;
+use hopmap_data::placement::Fit;
+use hopmap_formats::FORMAT_VERSION;
+use hopmap_formats::crs::{Crs, GivenUnits, MapFrame, System};
+use hopmap_reconstruct::align::align_clouds;
+use hopmap_tasks::foreign::ForeignGround;
 use nalgebra::Point2;
 use serde::Serialize;
 
 use crate::cli::arguments::UnitArguments;
 use crate::cli::output::print_json;
-use crate::data::cloud::Cloud;
-use crate::data::placement::Fit;
-use crate::error::{Error, Result};
-use crate::formats::FORMAT_VERSION;
-use crate::formats::crs::{Crs, GivenUnits, MapFrame, System};
-use crate::reconstruct::align::align_clouds;
-use crate::tasks::foreign::ForeignGround;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:

@@ -3,9 +3,9 @@
 use std::process::ExitCode;
 
 use clap::CommandFactory;
+use hopmap_base::error::Result;
 
 use crate::cli::output::print;
-use crate::error::Result;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use hopmap_base::error::Result;
+use hopmap_formats::FORMAT_VERSION;
+use hopmap_tasks::export::{Target, export, usual_folder};
+
 use crate::cli::output::print_result;
 use crate::cli::progress::Progress;
-use crate::error::Result;
-use crate::formats::FORMAT_VERSION;
-use crate::tasks::export::{Target, export, usual_folder};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

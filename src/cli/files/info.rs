@@ -4,25 +4,25 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use chrono::SecondsFormat;
+use hopmap_base::error::{Error, Result};
+use hopmap_data::cloud::Cloud;
+use hopmap_data::surface::ElevationModel;
+use hopmap_formats::calibration::{self, CalibrationFile};
+use hopmap_formats::cloud::decode_cloud;
+use hopmap_formats::crs::{Crs, GivenUnits, MapFrame};
+use hopmap_formats::image::Format;
+use hopmap_formats::label::Stamp;
+use hopmap_formats::path::split_extension;
+use hopmap_formats::samples::{Samples, Shape};
+use hopmap_formats::video::{Video, is_video};
+use hopmap_formats::{FORMAT_VERSION, Outcome, colmap_points, files, las, obj, packed_cloud, ply};
+use hopmap_map::foreign::bounding_box;
+use hopmap_mission::Converted;
+use hopmap_tasks::foreign::{ForeignGround, Surface, read_bytes};
 use nalgebra::{Point2, Vector2};
 use serde_json::{Value, json};
 
 use crate::cli::output::print_json;
-use crate::data::cloud::Cloud;
-use crate::data::surface::ElevationModel;
-use crate::error::{Error, Result};
-use crate::formats::calibration::{self, CalibrationFile};
-use crate::formats::cloud::decode_cloud;
-use crate::formats::crs::{Crs, GivenUnits, MapFrame};
-use crate::formats::image::Format;
-use crate::formats::label::Stamp;
-use crate::formats::path::split_extension;
-use crate::formats::samples::{Samples, Shape};
-use crate::formats::video::{Video, is_video};
-use crate::formats::{FORMAT_VERSION, Outcome, colmap_points, files, las, obj, packed_cloud, ply};
-use crate::map::foreign::bounding_box;
-use crate::mission::{self, Converted};
-use crate::tasks::foreign::{ForeignGround, Surface, read_bytes};
 
 const CALIBRATION_EXTENSIONS: [&str; 7] = ["yml", "yaml", "json", "txt", "cahv", "cahvor", "cahvore"];
 
@@ -123,7 +123,7 @@ fn of_units(crs: &Crs, places: impl Iterator<Item = Point2<f64>>) -> Value {
 }
 
 fn describe_image(path: &Path) -> Result<Value> {
-    let (format, samples, stamp) = mission::read_lone_image(path)?;
+    let (format, samples, stamp) = hopmap_mission::read_lone_image(path)?;
     let mut info = of_image(format, &samples, stamp);
     if format == Format::Tiff
         && let Ok(ForeignGround { surface: Surface::Model(model), crs }) = ForeignGround::read(path)
@@ -175,7 +175,7 @@ fn of_cloud(cloud: &Cloud) -> Value {
 /// Describes each camera by the keys of `mission.toml`, or says why it cannot be used.
 fn of_calibration(file: &CalibrationFile) -> Value {
     let describe = |(name, stated): &(String, Outcome<_>)| {
-        let converted = stated.as_ref().map_err(String::clone).and_then(mission::convert_alone);
+        let converted = stated.as_ref().map_err(String::clone).and_then(hopmap_mission::convert_alone);
         let Converted { camera, error_px } = match converted {
             Ok(converted) => converted,
             Err(problem) => return json!({ "name": name, "problem": problem }),

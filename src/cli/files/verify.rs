@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use hopmap_base::error::Result;
+use hopmap_tasks::verify::{Verdict, verify};
+
 use crate::cli::output::print_result;
 use crate::cli::progress::Progress;
-use crate::error::Result;
-use crate::tasks::verify::{Verdict, verify};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

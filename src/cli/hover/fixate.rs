@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use hopmap_base::error::Result;
+use hopmap_hover::fixate::{InFrame, fixate};
 use nalgebra::Point2;
 
 use crate::cli::output::{print_result, warn};
 use crate::cli::parsers::parse_place;
-use crate::error::Result;
-use crate::hover::fixate::{InFrame, fixate};
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:

@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use hopmap_base::error::Result;
+use hopmap_hover::guide::{Flight, guide};
+
 use crate::cli::output::print_result;
 use crate::cli::parsers::parse_override;
-use crate::error::Result;
-use crate::hover::guide::{Flight, guide};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

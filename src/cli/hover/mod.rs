@@ -6,7 +6,7 @@ mod topo;
 
 use std::process::ExitCode;
 
-use crate::error::Result;
+use hopmap_base::error::Result;
 
 #[derive(clap::Subcommand)]
 pub enum Command {

@@ -3,16 +3,16 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::limits::within;
+use hopmap_hover::topo::{Found, Recognised, TopoRequest, recognise};
+use hopmap_landforms::recognise::Settings;
+use hopmap_landforms::shading::{Light, Reflectance};
 use nalgebra::Point2;
 
 use crate::cli::arguments::UnitArguments;
 use crate::cli::output::print_result;
 use crate::cli::parsers::{parse_place, parse_positive};
-use crate::data::limits::within;
-use crate::error::{Error, Result};
-use crate::hover::topo::{Found, Recognised, TopoRequest, recognise};
-use crate::landforms::recognise::Settings;
-use crate::landforms::shading::{Light, Reflectance};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

@@ -3,17 +3,17 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::calibration::Verdict;
+use hopmap_data::summary::LensSummary;
+use hopmap_formats::FORMAT_VERSION;
+use hopmap_mission::camera_table;
+use hopmap_tasks::calibrate::calibrate;
 use serde::Serialize;
 
 use crate::cli::arguments::RunArguments;
 use crate::cli::output::{counted, print_result};
 use crate::cli::progress::Progress;
-use crate::data::calibration::Verdict;
-use crate::data::summary::LensSummary;
-use crate::error::{Error, Result};
-use crate::formats::FORMAT_VERSION;
-use crate::mission::camera_table;
-use crate::tasks::calibrate::calibrate;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use hopmap_base::error::Result;
+use hopmap_mission::Review;
+use hopmap_reconstruct::sfm::MIN_FRAMES;
+
 use crate::cli::output::{counted, print_result};
 use crate::cli::parsers::parse_override;
 use crate::cli::status;
-use crate::error::Result;
-use crate::mission::{self, Review};
-use crate::reconstruct::sfm::MIN_FRAMES;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -26,7 +27,7 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { mission, overrides, json }: Arguments) -> Result<ExitCode> {
-    let review = mission::review(&mission, &overrides, MIN_FRAMES)?;
+    let review = hopmap_mission::review(&mission, &overrides, MIN_FRAMES)?;
     print_result(&review, json, || in_words(&review))?;
     let failing_hops = review.hops.iter().filter(|hop| !hop.errors.is_empty()).count();
     Ok(if !review.errors.is_empty() || failing_hops == review.hops.len() {

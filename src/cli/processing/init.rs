@@ -3,13 +3,13 @@
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_formats::{FORMAT_VERSION, files};
+use hopmap_mission::{Hop, MISSION_FILE, Settings, draft};
 use serde_json::json;
 
 use crate::cli::output::{print_result, warn};
 use crate::cli::parsers::parse_override;
-use crate::error::{Error, Result};
-use crate::formats::{FORMAT_VERSION, files};
-use crate::mission::{Hop, MISSION_FILE, Settings, draft};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

@@ -8,7 +8,7 @@ pub mod run;
 
 use std::process::ExitCode;
 
-use crate::error::Result;
+use hopmap_base::error::Result;
 
 #[derive(clap::Subcommand)]
 pub enum Command {

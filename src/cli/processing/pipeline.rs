@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_formats::FORMAT_VERSION;
+use hopmap_pipeline::{Pipeline, explained};
+
 use crate::cli::output::{print, print_json};
 use crate::cli::parsers::parse_override;
-use crate::error::{Error, Result};
-use crate::formats::FORMAT_VERSION;
-use crate::pipeline::{Pipeline, explained};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

@@ -3,15 +3,16 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use hopmap_base::error::Result;
+use hopmap_data::summary::Summary;
+use hopmap_pipeline::{Request, Stage};
+use hopmap_report::text::closing_lines;
+
 use crate::cli::arguments::RunArguments;
 use crate::cli::output::print_result;
 use crate::cli::parsers::one_of;
 use crate::cli::progress::Progress;
 use crate::cli::status;
-use crate::data::summary::Summary;
-use crate::error::Result;
-use crate::pipeline::{self, Request, Stage};
-use crate::report::text::closing_lines;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -46,7 +47,7 @@ pub fn run(Arguments { mission, out, settings, from, until, force, json }: Argum
 }
 
 pub fn run_and_print(request: &Request, is_json: bool) -> Result<ExitCode> {
-    let summary = pipeline::run(request, &Progress::new())?;
+    let summary = hopmap_pipeline::run(request, &Progress::new())?;
     print_result(&summary, is_json, || in_words(request, &summary))?;
     Ok(status::of_run(&summary))
 }

@@ -3,14 +3,14 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use hopmap_base::error::Result;
+use hopmap_rover::drive::course::Course;
+use hopmap_rover::drive::drive;
+use hopmap_rover::drive::replay::reckon;
 use nalgebra::Point2;
 
 use crate::cli::output::print_result;
 use crate::cli::parsers::{parse_override, parse_place};
-use crate::error::Result;
-use crate::rover::drive::course::Course;
-use crate::rover::drive::drive;
-use crate::rover::drive::replay::reckon;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

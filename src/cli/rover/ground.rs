@@ -3,15 +3,15 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::limits::within;
+use hopmap_rover::data::Stance;
+use hopmap_rover::ground::classify::{Classified, Viewpoint, classify_image};
+use hopmap_rover::ground::training::{Training, train};
 use nalgebra::Point2;
 
 use crate::cli::output::{print_result, warn};
 use crate::cli::parsers::{parse_place, parse_positive};
-use crate::data::limits::within;
-use crate::error::{Error, Result};
-use crate::rover::data::Stance;
-use crate::rover::ground::classify::{Classified, Viewpoint, classify_image};
-use crate::rover::ground::training::{Training, train};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

@@ -7,7 +7,7 @@ mod scout;
 
 use std::process::ExitCode;
 
-use crate::error::Result;
+use hopmap_base::error::Result;
 
 #[derive(clap::Subcommand)]
 pub enum Command {

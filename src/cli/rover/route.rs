@@ -4,16 +4,16 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_formats::FORMAT_VERSION;
+use hopmap_rover::route::grid_map::solve_scenarios;
+use hopmap_rover::route::output::in_words;
+use hopmap_rover::route::{RouteRequest, plan_route};
 use nalgebra::Point2;
 
 use crate::cli::arguments::UnitArguments;
 use crate::cli::output::{print_result, warn};
 use crate::cli::parsers::{parse_override, parse_place};
-use crate::error::{Error, Result};
-use crate::formats::FORMAT_VERSION;
-use crate::rover::route::grid_map::solve_scenarios;
-use crate::rover::route::output::in_words;
-use crate::rover::route::{RouteRequest, plan_route};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

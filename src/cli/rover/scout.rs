@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use hopmap_base::error::Result;
+use hopmap_rover::data::Drive;
+use hopmap_rover::scouting::{Study, study};
+use hopmap_tasks::simulate::load_scene;
+
 use crate::cli::output::print_result;
 use crate::cli::parsers::{parse_override, parse_positive};
-use crate::error::Result;
-use crate::rover::data::Drive;
-use crate::rover::scouting::{Study, study};
-use crate::tasks::simulate::load_scene;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

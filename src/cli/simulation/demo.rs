@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use hopmap_base::error::Result;
+use hopmap_pipeline::Request;
+
 use super::simulate;
 use crate::cli::processing::run;
-use crate::error::Result;
-use crate::pipeline::Request;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:

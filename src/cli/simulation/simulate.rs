@@ -3,12 +3,13 @@
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use hopmap_base::error::Result;
+use hopmap_formats::FORMAT_VERSION;
+use hopmap_tasks::simulate::{load_scene, simulate};
+
 use crate::cli::output::print_result;
 use crate::cli::parsers::parse_override;
 use crate::cli::progress::Progress;
-use crate::error::Result;
-use crate::formats::FORMAT_VERSION;
-use crate::tasks::simulate::{load_scene, simulate};
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:

@@ -3,16 +3,17 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use hopmap_base::error::Result;
+use hopmap_data::site::Method;
+use hopmap_pipeline::{Event, Observer};
+use hopmap_traverse::study::{Journey, Sensing};
+use hopmap_traverse::tables::{outcome, tally_table};
+use hopmap_traverse::{TraverseRequest, traverse};
+
 use crate::cli::arguments::ChoiceArguments;
 use crate::cli::output::print_result;
 use crate::cli::parsers::one_of;
 use crate::cli::progress::Progress;
-use crate::data::site::Method;
-use crate::error::Result;
-use crate::pipeline::{Event, Observer};
-use crate::traverse::study::{Journey, Sensing};
-use crate::traverse::tables::{outcome, tally_table};
-use crate::traverse::{TraverseRequest, traverse};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

@@ -12,13 +12,13 @@ use std::collections::BTreeMap;
 use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
 use std::sync::{Mutex, PoisonError};
 
+use hopmap_base::error::{Cause, Fault};
 use tar::EntryType;
 use tempfile::SpooledTempFile;
 use zip::ZipArchive;
 
 use self::streams::{Gunzipped, LimitedReader, has_zip_directory};
 use super::path::inner_path;
-use crate::error::{Cause, Fault};
 
 const MAX_ENTRIES: usize = 1_000_000;
 const MAX_NAME_BYTES: usize = 1024;

@@ -1,5 +1,7 @@
 use std::io::{Cursor, Write};
 
+use hopmap_testing::archives::{archives, gzipped};
+use hopmap_testing::cases;
 use proptest::array::uniform2;
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -7,8 +9,7 @@ use proptest::sample::{Index, select};
 use zip::write::{SimpleFileOptions, ZipWriter};
 
 use super::*;
-use crate::formats::testing::{archives, damage, gzipped};
-use crate::testing::cases;
+use crate::testing::damage;
 
 /// Four files, with names and lengths on both sides of what one tar block holds.
 fn files() -> impl Strategy<Value = Vec<(String, Vec<u8>)>> {

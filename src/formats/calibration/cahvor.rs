@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::{Calibration, Model, exactly, numbers, size};
-use crate::formats::Outcome;
-use crate::formats::label::odl::Block;
+use crate::Outcome;
+use crate::label::odl::Block;
 
 /// Reads a file of any of the three; `None` if the text is something else.
 pub fn from_text(text: &str) -> Option<Outcome<Calibration>> {

@@ -1,7 +1,7 @@
 //! COLMAP's `cameras.txt` and `cameras.bin`.
 
 use super::{Calibration, Model, numbers, opencv, padded, size};
-use crate::formats::Outcome;
+use crate::Outcome;
 
 /// Each model's name and how many parameters it has, in the order of COLMAP's model numbers.
 const MODELS: [(&str, usize); 18] = [

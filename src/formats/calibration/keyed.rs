@@ -2,7 +2,7 @@
 
 use super::tree::Tree;
 use super::{Calibration, CalibrationFile, Model, exactly, numbers, opencv, size};
-use crate::formats::Outcome;
+use crate::Outcome;
 
 /// OpenCV's samples and ROS's messages do not agree on names.
 const MATRIX_KEYS: [&str; 4] = ["camera_matrix", "cameraMatrix", "K", "k"];

@@ -1,10 +1,10 @@
+use hopmap_testing::cases;
 use proptest::array::{uniform2, uniform4, uniform8};
 use proptest::prelude::*;
 use proptest::sample::select;
 
 use super::*;
-use crate::formats::testing::damage;
-use crate::testing::cases;
+use crate::testing::damage;
 
 #[derive(Clone, Copy, Debug)]
 struct TestCamera {

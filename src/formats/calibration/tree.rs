@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use yaml_rust2::parser::{Event, Parser};
 
-use crate::formats::Outcome;
+use crate::Outcome;
 
 pub type Tree = BTreeMap<String, Vec<String>>;
 

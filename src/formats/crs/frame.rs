@@ -4,7 +4,7 @@ use nalgebra::{Affine2, Matrix2, Matrix3x2, Matrix4, Point2, Point3, Translation
 
 use super::projection::Projection;
 use super::system::{GivenUnits, Kind, System};
-use crate::formats::Outcome;
+use crate::Outcome;
 
 /// A scale within this share of 1 is left as it is. That of a UTM zone is.
 const TRUE_TO_SCALE: f64 = 0.002;

@@ -4,7 +4,7 @@ use nalgebra::{Point2, Point3};
 use proj4rs::Proj;
 
 use super::units::plain;
-use crate::formats::Outcome;
+use crate::Outcome;
 
 /// A part of a method's name in any dialect, and PROJ's name for it. The first that fits holds.
 const METHODS: [(&str, &str); 31] = [

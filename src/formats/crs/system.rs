@@ -2,7 +2,7 @@
 
 use super::projection::Projection;
 use super::units::StatedUnit;
-use crate::formats::Outcome;
+use crate::Outcome;
 
 /// The two kinds of foot differ by less than this share.
 const SAME_UNIT: f64 = 1e-4;

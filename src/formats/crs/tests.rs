@@ -1,7 +1,7 @@
 use nalgebra::{Point2, Vector2};
 
 use super::*;
-use crate::formats::Outcome;
+use crate::Outcome;
 
 const DATUM: &str = r#"GEOGCS["g",DATUM["d",SPHEROID["Moon",1737400,0]],UNIT["degree",0.0174532925199433]]"#;
 const SURVEY_FOOT_M: f64 = 1200.0 / 3937.0;

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use crate::formats::Outcome;
+use crate::Outcome;
 
 /// The length of a unit: `None` if the file states none, and the unit's name as the error if it is not known.
 pub type StatedUnit = Option<Outcome<f64>>;

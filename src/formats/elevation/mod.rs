@@ -3,6 +3,8 @@
 #[cfg(test)]
 mod tests;
 
+use hopmap_data::surface::ElevationModel;
+use hopmap_raster::Raster;
 use nalgebra::{Affine2, Matrix3, Translation2};
 use tiff::TiffError;
 use tiff::tags::Tag;
@@ -11,8 +13,6 @@ use super::crs::{Crs, Keys, metres_in};
 use super::gdal::Metadata;
 use super::image::tiff::{Page, Reader, explain, number, open, read_page};
 use super::{Outcome, image, text};
-use crate::data::surface::ElevationModel;
-use crate::raster::Raster;
 
 const GDAL_METADATA: Tag = Tag::Unknown(42112);
 /// The bits of a subfile's type that say that it is reduced, and that it is a mask.

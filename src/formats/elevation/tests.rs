@@ -1,10 +1,10 @@
+use hopmap_raster::grid::{Grid, Placement};
 use nalgebra::Point2;
 
 use super::*;
-use crate::formats::crs::GivenUnits;
-use crate::formats::geotiff;
-use crate::formats::testing::{TiffPage, tiff_of};
-use crate::raster::grid::{Grid, Placement};
+use crate::crs::GivenUnits;
+use crate::geotiff;
+use crate::testing::{TiffPage, tiff_of};
 
 /// Oblong cells tied by their centres, in UTM zone 10, that hold -4, 0, 7 and 9 in two strips.
 fn page() -> TiffPage {

@@ -1,12 +1,12 @@
 //! Compressing the tiles of a GeoTIFF. The tiff crate writes only strips.
 
+use hopmap_raster::Raster;
+use hopmap_raster::tiles::TILE_PX;
 use tiff::tags::Predictor;
 use zlib_rs::{DeflateConfig, ReturnCode, compress_bound, compress_slice};
 
 use super::tile_cell::TileCell;
-use crate::formats::Outcome;
-use crate::raster::Raster;
-use crate::raster::tiles::TILE_PX;
+use crate::Outcome;
 
 /// At this level zlib-rs packs the orthoimage a quarter smaller than flate2's fastest one does.
 const DEFLATE_LEVEL: i32 = 3;

@@ -9,6 +9,8 @@ mod tiled;
 
 use std::io::Cursor;
 
+use hopmap_raster::Raster;
+use hopmap_raster::grid::{Grid, Placement};
 use nalgebra::Matrix3;
 use tiff::decoder::{Decoder, DecodingResult};
 use tiff::encoder::colortype::{ColorType, Gray8, Gray32Float, RGBA8};
@@ -19,8 +21,6 @@ use tiff::{TiffError, TiffResult};
 pub use self::tiled::{PackedTile, decode_reduced, encode_packed, encode_tiles, encode_with_overviews, tile_packer};
 use super::Outcome;
 use super::crs::Crs;
-use crate::raster::Raster;
-use crate::raster::grid::{Grid, Placement};
 
 /// A type of cell: `f32` (NaN is no data), `u8` masks (255 is no data) or `[u8; 4]` (RGBA).
 pub trait Cell: Sized {

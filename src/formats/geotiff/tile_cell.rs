@@ -1,9 +1,9 @@
 //! The kinds of cell that tiled files hold, and how an overview averages them.
 
+use hopmap_raster::Raster;
 use tiff::tags::Predictor;
 
 use super::Cell;
-use crate::raster::Raster;
 
 /// A cell of four bytes that has a mean.
 pub trait TileCell: Cell + Copy + Send + Sync {

@@ -2,6 +2,9 @@
 
 use std::io::{self, Cursor};
 
+use hopmap_raster::Raster;
+use hopmap_raster::grid::{Grid, Placement};
+use hopmap_raster::tiles::{TILE_PX, Tiled};
 use tiff::TiffResult;
 use tiff::encoder::TiffEncoder;
 use tiff::encoder::colortype::ColorType;
@@ -10,11 +13,8 @@ use tiff::tags::{CompressionMethod, Predictor, Tag};
 use super::compress::compressor;
 use super::tile_cell::{TileCell, halved};
 use super::{decode_image, open, write_no_data, write_place};
-use crate::formats::Outcome;
-use crate::formats::crs::Crs;
-use crate::raster::Raster;
-use crate::raster::grid::{Grid, Placement};
-use crate::raster::tiles::{TILE_PX, Tiled};
+use crate::Outcome;
+use crate::crs::Crs;
 
 /// The `NewSubfileType` of an overview.
 const REDUCED_RESOLUTION: u32 = 1;

@@ -1,12 +1,12 @@
 //! Writing PNG and JPEG.
 
+use hopmap_raster::Raster;
 use image::codecs::jpeg::JpegEncoder;
 use image::codecs::png::PngEncoder;
 use image::{ExtendedColorType, ImageEncoder};
 use jpeg_encoder::ColorType;
 
-use crate::formats::Outcome;
-use crate::raster::Raster;
+use crate::Outcome;
 
 /// Grey as `u8` or `u16`, RGB as `[u8; 3]` or RGBA as `[u8; 4]`.
 pub trait Pixel: Copy {

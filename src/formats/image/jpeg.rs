@@ -8,8 +8,8 @@ use zune_jpeg::zune_core::colorspace::ColorSpace;
 use zune_jpeg::zune_core::options::DecoderOptions;
 
 use super::{damaged, jpeg_segments};
-use crate::formats::Outcome;
-use crate::formats::samples::{Samples, Shape, Values};
+use crate::Outcome;
+use crate::samples::{Samples, Shape, Values};
 
 /// A frame of Motion JPEG leaves out the standard's code tables. The decoder fills them in only after this segment.
 const MOTION_JPEG_MARK: &[u8] = b"\xff\xe0\x00\x10AVI1\0\0\0\0\0\0\0\0\0\0";

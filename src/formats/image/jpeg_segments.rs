@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 
 use super::jpeg_scan::{ComponentCoding, HuffmanTable, Pass, Scan};
 use super::unsupported;
-use crate::formats::Outcome;
-use crate::formats::samples::Shape;
+use crate::Outcome;
+use crate::samples::Shape;
 
 const CUT_SHORT: &str = "the JPEG is cut short";
 const DAMAGED: &str = "the JPEG is damaged: part of its data is lost or overwritten";

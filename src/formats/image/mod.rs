@@ -16,6 +16,7 @@ mod tiff_blocks;
 
 use std::io::Cursor;
 
+use hopmap_data::frame::Frame;
 use image::codecs::pnm::PnmDecoder;
 use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader, Limits};
 use serde::Serialize;
@@ -25,7 +26,6 @@ pub use self::exif::exif_focal_px;
 use super::Outcome;
 use super::label::{self, Label};
 use super::samples::{Samples, Shape, Values};
-use crate::data::frame::Frame;
 
 /// How the names of files that hold pixels end, in lower case.
 pub const EXTENSIONS: [&str; 14] =

@@ -1,9 +1,9 @@
 use ::exif::experimental::Writer;
 use ::exif::{Field, In, Tag, Value};
+use hopmap_raster::Raster;
 
 use super::*;
-use crate::formats::testing::{TiffPage, tiff_of};
-use crate::raster::Raster;
+use crate::testing::{TiffPage, tiff_of};
 
 fn texture() -> Raster<u8> {
     Raster::from_fn(64, 48, |x, y| (128.0 + 90.0 * (0.4 * x as f32).sin() * (0.3 * y as f32).cos()) as u8)
@@ -95,7 +95,7 @@ fn the_focal_length_comes_from_the_focal_plane_or_the_35mm_equivalent() {
 
 /// `scripts/tools/image_fixtures.py` has other programs write these.
 fn fixture(name: &str) -> Vec<u8> {
-    std::fs::read(format!("{}/tests/fixtures/images/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+    std::fs::read(format!("{}/../../tests/fixtures/images/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
 }
 
 #[test]

@@ -10,8 +10,8 @@ use tiff::tags::{ByteOrder, Tag};
 
 use super::tiff_blocks::{Coding, Compression};
 use super::{MAX_FILE_BYTES, damaged, decode_by_image_crate, unsupported};
-use crate::formats::Outcome;
-use crate::formats::samples::{Element, Kind, Samples, Scaling, Shape, Values};
+use crate::Outcome;
+use crate::samples::{Element, Kind, Samples, Scaling, Shape, Values};
 
 pub type Reader<'a> = Decoder<Cursor<&'a [u8]>>;
 

@@ -6,8 +6,8 @@
 use std::io::{self, Read};
 
 use super::{damaged, unsupported};
-use crate::formats::Outcome;
-use crate::formats::samples::Element;
+use crate::Outcome;
+use crate::samples::Element;
 
 const HORIZONTAL_PREDICTOR: usize = 2;
 const FLOAT_PREDICTOR: usize = 3;

@@ -1,7 +1,7 @@
 //! Uncompressed pixels at fixed strides, which is how all four archive formats store them.
 
-use crate::formats::Outcome;
-use crate::formats::samples::{Element, Kind, Samples, Scaling, Shape, Values};
+use crate::Outcome;
+use crate::samples::{Element, Kind, Samples, Scaling, Shape, Values};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Axis {

@@ -5,9 +5,9 @@ use chrono::{DateTime, Utc};
 use super::array::{Array, BAND_SEQUENTIAL};
 use super::keywords::{Keywords, take_quoted};
 use super::{Exposure, Label, MAX_LABEL_BYTES, Stamp, too_long, unsupported};
-use crate::formats::Outcome;
-use crate::formats::samples::{Element, Kind, Scaling, Shape};
-use crate::formats::time::parse_utc;
+use crate::Outcome;
+use crate::samples::{Element, Kind, Scaling, Shape};
+use crate::time::parse_utc;
 
 const BLOCK_BYTES: usize = 2880;
 const CARD_BYTES: usize = 80;

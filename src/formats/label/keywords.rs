@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use chrono::{DateTime, Utc};
 
 use super::{Exposure, clock_s, constants, seconds};
-use crate::formats::Outcome;
-use crate::formats::samples::{Element, Scaling};
-use crate::formats::time::parse_utc;
+use crate::Outcome;
+use crate::samples::{Element, Scaling};
+use crate::time::parse_utc;
 
 /// A value is a list of words without their quotes. A unit follows its number as a word of its own.
 #[derive(Default)]

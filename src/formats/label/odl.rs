@@ -2,7 +2,7 @@
 
 use super::keywords::Keywords;
 use super::{MAX_LABEL_BYTES, too_long};
-use crate::formats::Outcome;
+use crate::Outcome;
 
 /// The label itself, an object or a group.
 #[derive(Default)]

@@ -3,8 +3,8 @@
 use super::array::{Array, BAND_SEQUENTIAL, LINE_INTERLEAVED, SAMPLE_INTERLEAVED};
 use super::keywords::Keywords;
 use super::{Label, odl, unsupported};
-use crate::formats::Outcome;
-use crate::formats::samples::{Element, Kind, Scaling, Shape};
+use crate::Outcome;
+use crate::samples::{Element, Kind, Scaling, Shape};
 
 /// Reads the label; `None` if it is of something other than an image.
 pub fn read(bytes: &[u8]) -> Outcome<Option<Label>> {

@@ -4,9 +4,9 @@ use roxmltree::{Document, Node};
 
 use super::array::{Array, BAND_SEQUENTIAL, LINE_INTERLEAVED, Order, SAMPLE_INTERLEAVED};
 use super::{Exposure, Label, MAX_LABEL_BYTES, clock_s, constants, seconds, too_long, unsupported};
-use crate::formats::samples::{Element, Kind, Scaling, Shape};
-use crate::formats::time::parse_utc;
-use crate::formats::{Outcome, text};
+use crate::samples::{Element, Kind, Scaling, Shape};
+use crate::time::parse_utc;
+use crate::{Outcome, text};
 
 /// Reads the label; `None` for XML that describes no image.
 pub fn read(bytes: &[u8]) -> Outcome<Option<Label>> {

@@ -1,12 +1,12 @@
+use hopmap_testing::cases;
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::select;
 
-use crate::formats::image::{decode, decode_detached, label_of};
-use crate::formats::samples::Samples;
-use crate::formats::testing::damage;
-use crate::formats::time::parse_utc;
-use crate::testing::cases;
+use crate::image::{decode, decode_detached, label_of};
+use crate::samples::Samples;
+use crate::testing::damage;
+use crate::time::parse_utc;
 
 /// Whole numbers, by band, line and sample, and the way in which a file stores them.
 #[derive(Clone, Debug)]

@@ -1,10 +1,10 @@
 //! Reading the faces of a mesh.
 
+use hopmap_data::mesh::fan;
 use ply_rs_bw::ply::{ElementDef, Encoding, PropertyType, ScalarType};
 
 use super::read::{size_of_scalar, split_header, take_scalar};
-use crate::data::mesh::fan;
-use crate::formats::Outcome;
+use crate::Outcome;
 
 /// The triangles of the `face` element; none if there is no such element.
 pub fn decode_triangles(bytes: &[u8]) -> Outcome<Vec<[u32; 3]>> {

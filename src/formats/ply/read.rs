@@ -1,13 +1,13 @@
 //! Reading vertices. The PLY crate parses the header and binary rows with lists. Other rows are read here, because
 //! the crate takes most of a second for a million of them, and refuses `nan` in text.
 
+use hopmap_data::cloud::{Cloud, check_count};
 use nalgebra::{Point3, Vector3};
 use ply_rs_bw::parser::{ParseError, Parser, Reader};
 use ply_rs_bw::ply::{DefaultElement, ElementDef, Encoding, Header, Property, PropertyType, ScalarType};
 
 use super::{COLOUR, FULL_ROW_BYTES, HEIGHT_SIGMA, NORMAL, POSITION};
-use crate::data::cloud::{Cloud, check_count};
-use crate::formats::{FORMAT_VERSION, Outcome};
+use crate::{FORMAT_VERSION, Outcome};
 
 pub fn decode(bytes: &[u8]) -> Outcome<Cloud> {
     let (header, body) = split_header(bytes)?;

@@ -1,9 +1,9 @@
+use hopmap_data::cloud::Cloud;
 use nalgebra::{Point3, Vector3};
 use ply_rs_bw::parser::Parser;
 use ply_rs_bw::ply::{DefaultElement, Property};
 
 use super::*;
-use crate::data::cloud::Cloud;
 
 fn cloud_at(x_m: f64) -> Cloud {
     Cloud {

@@ -3,9 +3,10 @@
 //! The PLY crate's writer looks up each property of each row by name. A cloud has millions of rows of one layout, so
 //! they are packed here.
 
+use hopmap_data::cloud::Cloud;
+
 use super::{COLOUR, FULL_ROW_BYTES, HEIGHT_SIGMA, NORMAL, POSITION};
-use crate::data::cloud::Cloud;
-use crate::formats::FORMAT_VERSION;
+use crate::FORMAT_VERSION;
 
 /// Beyond this, single precision has steps of more than 0.1 mm.
 const FLOAT_RANGE_M: f64 = 1024.0;

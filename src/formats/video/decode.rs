@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Read};
 use std::thread;
 
+use hopmap_base::error::Fault;
+
 use super::{MAX_FRAMES, Video, probe, program};
-use crate::error::Fault;
-use crate::formats::samples::{Samples, Shape, Values};
+use crate::samples::{Samples, Shape, Values};
 
 /// A seek goes this far before the first frame that is wanted, and is made only if it saves as much again.
 const SEEK_MARGIN_S: f64 = 1.0;

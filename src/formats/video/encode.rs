@@ -3,11 +3,11 @@
 use std::io::Write;
 use std::process::{Child, Stdio};
 
+use hopmap_base::error::Fault;
 use tempfile::TempDir;
 
 use super::program;
-use crate::error::Fault;
-use crate::formats::samples::Shape;
+use crate::samples::Shape;
 
 const FILE: &str = "video.mp4";
 

@@ -10,6 +10,8 @@ mod times;
 
 use std::path::{Path, PathBuf};
 
+use hopmap_base::error::Fault;
+
 pub use self::decode::Decoded;
 pub use self::encode::Encoder;
 pub use self::probe::VideoInfo;
@@ -17,7 +19,6 @@ pub use self::program::version;
 pub use self::times::{FrameRate, frame_times_s};
 use super::files;
 use super::path::split_extension;
-use crate::error::Fault;
 
 const EXTENSIONS: [&str; 5] = ["mp4", "m4v", "mov", "mkv", "avi"];
 pub const MAX_FILE_BYTES: u64 = 64 << 30;

@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
+use hopmap_base::error::Fault;
 use serde::Serialize;
 use serde_json::Value;
 
 use super::{MAX_FRAMES, program};
-use crate::error::Fault;
 
 const MAX_SIDE_PX: usize = 8192;
 /// Android and some action cameras note here how fast a slow-motion video was taken.

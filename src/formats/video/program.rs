@@ -5,7 +5,7 @@ use std::io::ErrorKind;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
-use crate::error::Fault;
+use hopmap_base::error::Fault;
 
 /// A command with no input, whose output and messages are piped.
 pub fn command(program: &str) -> Command {

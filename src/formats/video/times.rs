@@ -1,7 +1,8 @@
 //! From a video's timestamps to the times at which its frames were taken.
 
+use hopmap_base::stats::{median, quantile};
+
 use super::VideoInfo;
-use crate::stats::{median, quantile};
 
 /// A rate of capture within this factor of the stored one is the same rate, rounded.
 const SAME_RATE_FACTOR: f64 = 1.2;

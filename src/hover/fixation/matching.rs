@@ -1,13 +1,13 @@
 //! Block matching. Blocks are first brought to one mean and contrast, so their least squared error is their highest
 //! correlation, and a change of exposure does not matter.
 
+use hopmap_base::simd::{dot, lanes};
+use hopmap_raster::Raster;
+use hopmap_raster::filter::{decimate, gaussian_blur, halved};
 use nalgebra::{Rotation2, Vector2};
 use rayon::prelude::*;
 
 use super::BLOCK_PX;
-use crate::raster::Raster;
-use crate::raster::filter::{decimate, gaussian_blur, halved};
-use crate::simd::{dot, lanes};
 
 pub const COARSENESS: usize = 4;
 const COARSE_SIDE: usize = BLOCK_PX / COARSENESS;

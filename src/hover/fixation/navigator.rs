@@ -1,11 +1,11 @@
 //! Holding a target in sight, as an offset from a fixation point that is followed from frame to frame.
 
+use hopmap_raster::Raster;
 use nalgebra::{Rotation2, Vector2};
 
 use super::matching::{Block, Fix, Sight};
 use super::points::fixation_points;
 use super::{BLOCK_PX, Fixation, State};
-use crate::raster::Raster;
 
 /// How far from its predicted place a point is first looked for.
 const REACH_PX: f32 = 24.0;
@@ -167,8 +167,9 @@ impl Navigator {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_testing::pattern::pattern;
+
     use super::*;
-    use crate::reconstruct::frames::test_pattern::pattern;
 
     /// The view slides, turns and closes in, and its exposure changes.
     fn ground_at(frame: usize, pixel: Vector2<f32>) -> Vector2<f32> {

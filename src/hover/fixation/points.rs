@@ -1,12 +1,12 @@
 //! Fixation points: places with strong contrast at about the wavelength of the block that is matched.
 
+use hopmap_landforms::sites::best_sites;
+use hopmap_raster::Raster;
+use hopmap_raster::filter::box_blur;
 use nalgebra::Vector2;
 
 use super::BLOCK_PX;
 use super::matching::{COARSENESS, Sight};
-use crate::landforms::sites::best_sites;
-use crate::raster::Raster;
-use crate::raster::filter::box_blur;
 
 /// The least variance of the Laplacian, as a share of the squared brightness, that is more than noise.
 const LEAST_VARIANCE: f32 = 1e-4;

@@ -1,14 +1,14 @@
 //! A hovering craft as it truly is: its motion, and what its camera and altimeter give.
 
+use hopmap_geometry::camera::{Camera, Lens};
+use hopmap_raster::Raster;
+use hopmap_sim::height_field::Ray;
+use hopmap_sim::random::{Purpose, Random};
+use hopmap_sim::render::Renderer;
+use hopmap_sim::world::World;
 use nalgebra::{Isometry3, Point3, UnitQuaternion, Vector2, Vector3};
 
 use super::scene::HoverScene;
-use crate::geometry::camera::{Camera, Lens};
-use crate::raster::Raster;
-use crate::sim::height_field::Ray;
-use crate::sim::random::{Purpose, Random};
-use crate::sim::render::Renderer;
-use crate::sim::world::World;
 
 pub struct Hoverer<'a> {
     scene: &'a HoverScene,

@@ -1,5 +1,11 @@
 //! The closed loop. The craft knows its frames, its altimeter and the sun; the truth serves only to judge it.
 
+use hopmap_base::error::Result;
+use hopmap_landforms::expression::Expression;
+use hopmap_landforms::recognise::{Settings, Terrain, level_brightness};
+use hopmap_landforms::shading::{Light, Reflectance};
+use hopmap_landforms::sites::{Site, best_sites};
+use hopmap_raster::Raster;
 use nalgebra::{Point3, Vector2, Vector3};
 use serde::Serialize;
 
@@ -7,14 +13,8 @@ use super::craft::Hoverer;
 use super::landscape::{self, Kind};
 use super::pilot::{Axis, Thrusters};
 use super::scene::{Demand, HoverScene};
-use crate::error::Result;
-use crate::hover::fixation::navigator::Navigator;
-use crate::hover::fixation::{Fixation, State};
-use crate::landforms::expression::Expression;
-use crate::landforms::recognise::{Settings, Terrain, level_brightness};
-use crate::landforms::shading::{Light, Reflectance};
-use crate::landforms::sites::{Site, best_sites};
-use crate::raster::Raster;
+use crate::fixation::navigator::Navigator;
+use crate::fixation::{Fixation, State};
 
 /// After this many frames in a row without the target, the plan is given up.
 const MAX_LOST: usize = 12;

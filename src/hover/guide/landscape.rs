@@ -1,16 +1,16 @@
 //! Wide ground in cells of a metre, with craters, mounds and ridges at known places and plains between them.
 
+use hopmap_raster::Raster;
+use hopmap_raster::grid::{Grid, Placement};
+use hopmap_sim::height_field::HeightField;
+use hopmap_sim::landforms::add_crater;
+use hopmap_sim::random::{Purpose, Random};
+use hopmap_sim::surface::{self, Surface};
+use hopmap_sim::world::World;
 use nalgebra::{Point2, Rotation2, Vector2};
 use serde::Serialize;
 
 use super::scene::{HoverScene, Landscape};
-use crate::raster::Raster;
-use crate::raster::grid::{Grid, Placement};
-use crate::sim::height_field::HeightField;
-use crate::sim::landforms::add_crater;
-use crate::sim::random::{Purpose, Random};
-use crate::sim::surface::{self, Surface};
-use crate::sim::world::World;
 
 /// A place is of a landform's kind within this share of its radius; and on a plain beyond this one of all.
 const CORE_RADII: f64 = 0.5;

@@ -8,20 +8,20 @@ pub mod scene;
 
 use std::path::Path;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_formats::built_in::built_in_or_file;
+use hopmap_formats::toml_file::TomlFile;
+use hopmap_formats::{FORMAT_VERSION, files, json};
+use hopmap_landforms::expression::{Expression, parse};
+use hopmap_report::pictures::paths::{Paths, paths_picture};
+use hopmap_report::pictures::png;
+use hopmap_tasks::seeds::over_seeds;
 use nalgebra::{Point2, Point3};
 use serde::Serialize;
 
 use self::flight::{Leg, Moment, fly};
 use self::scene::HoverScene;
 use super::marked::write_marked;
-use crate::error::{Error, Result};
-use crate::formats::built_in::built_in_or_file;
-use crate::formats::toml_file::TomlFile;
-use crate::formats::{FORMAT_VERSION, files, json};
-use crate::landforms::expression::{Expression, parse};
-use crate::report::pictures::paths::{Paths, paths_picture};
-use crate::report::pictures::png;
-use crate::tasks::seeds::over_seeds;
 
 const BUILT_IN: [(&str, &str); 1] = [("survey", include_str!("../../../datasets/scenes/survey.toml"))];
 

@@ -1,9 +1,8 @@
 //! A scene for a craft that hovers, as in its file. `docs/companions/guide.md` describes each key.
 
+use hopmap_data::limits::within;
+use hopmap_sim::scene::Sun;
 use serde::Deserialize;
-
-use crate::data::limits::within;
-use crate::sim::scene::Sun;
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]

@@ -1,13 +1,14 @@
 //! The *base* is the lie of the land without its rocks, by a morphological opening. Slopes, steps and pits are its
 //! hazards.
 
+use hopmap_base::stats::normal_cdf;
+use hopmap_raster::Raster;
+use hopmap_raster::filter::gaussian_blur;
+use hopmap_raster::morphology::{dilated, eroded, opened};
+use hopmap_raster::shading::rise_per_pixel;
+
 use super::relief::Relief;
 use super::{Limits, RIM_PX};
-use crate::raster::Raster;
-use crate::raster::filter::gaussian_blur;
-use crate::raster::morphology::{dilated, eroded, opened};
-use crate::raster::shading::rise_per_pixel;
-use crate::stats::normal_cdf;
 
 /// Whatever is narrower than the opening's disc is a rock. The disc's radius is this many `max_rock_m`, or this many of
 /// the vehicle's radii if that is more.

@@ -3,15 +3,16 @@
 //! A cell is a hazard if a rock within the vehicle's radius stands too high above the [`Base`], or if the base itself is
 //! too steep or broken. The rock may have been [measured](super::measured) or [missed](super::missed).
 
+use hopmap_data::rocks::Catalogue;
+use hopmap_data::surface::HazardMap;
+use hopmap_raster::filter::gaussian_blur;
+use hopmap_raster::grid::Grid;
+use hopmap_raster::morphology::dilated;
+use hopmap_raster::{Raster, gaps};
+
 use super::base::Base;
 use super::relief::Relief;
 use super::{Limits, measured, missed, pits};
-use crate::data::rocks::Catalogue;
-use crate::data::surface::HazardMap;
-use crate::raster::filter::gaussian_blur;
-use crate::raster::grid::Grid;
-use crate::raster::morphology::dilated;
-use crate::raster::{Raster, gaps};
 
 /// An error of alignment under this many cells is within the rim that every hazard gets.
 const LEAST_DRIFT_PX: f32 = 0.5;

@@ -5,16 +5,16 @@
 
 use std::sync::LazyLock;
 
+use hopmap_base::simd::lanes;
+use hopmap_base::stats::{median, normal_cdf};
+use hopmap_data::rocks::{Rock, Source};
+use hopmap_raster::Raster;
+use hopmap_raster::filter::gaussian_blur;
+
 use super::Limits;
 use super::base::Bumps;
 use super::missed::{SIZE_EXPONENT, Sight};
 use super::relief::Relief;
-
-use crate::data::rocks::{Rock, Source};
-use crate::raster::Raster;
-use crate::raster::filter::gaussian_blur;
-use crate::simd::lanes;
-use crate::stats::{median, normal_cdf};
 
 /// The heights that are weighed rise by this logarithm. So many lie under the limit, and so many in all.
 const LOG_STEP: f32 = 0.125;
@@ -113,7 +113,7 @@ fn window_sigmas(relief: &Relief, bumps: &Bumps, listed: &[(Rock, (usize, usize)
 fn prior(expected: f32) -> Weights {
     static TALLER: LazyLock<Weights> =
         LazyLock::new(|| HEIGHTS.map(|height| (height * (LOG_STEP / 2.0).exp()).powf(-SIZE_EXPONENT)));
-    let none_taller = TALLER.map(|taller| crate::simd::exp(-expected * taller));
+    let none_taller = TALLER.map(|taller| hopmap_base::simd::exp(-expected * taller));
     std::array::from_fn(|k| none_taller[k] - if k == 0 { 0.0 } else { none_taller[k - 1] })
 }
 

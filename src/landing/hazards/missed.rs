@@ -5,14 +5,15 @@
 
 use std::f64::consts::PI;
 
+use hopmap_data::rocks::{Catalogue, Rock};
+use hopmap_raster::distance::squared_distances_px;
+use hopmap_raster::filter::{box_blur, gaussian_blur};
+use hopmap_raster::morphology::dilated;
+use hopmap_raster::{Raster, gaps};
+
 use super::Limits;
 use super::base::Bumps;
 use super::relief::Relief;
-use crate::data::rocks::{Catalogue, Rock};
-use crate::raster::distance::squared_distances_px;
-use crate::raster::filter::{box_blur, gaussian_blur};
-use crate::raster::morphology::dilated;
-use crate::raster::{Raster, gaps};
 
 /// The number of rocks taller than h falls as h to this power.
 pub const SIZE_EXPONENT: f32 = 2.5;

@@ -12,18 +12,18 @@ mod relief;
 #[cfg(test)]
 mod tests;
 
+use hopmap_data::cloud::Cloud;
+use hopmap_data::hopper::Hopper;
+use hopmap_data::rocks::Catalogue;
+use hopmap_data::site::Situation;
+use hopmap_data::surface::HazardMap;
+use hopmap_raster::Raster;
+use hopmap_raster::grid::Placement;
 use nalgebra::Point2;
 
 use self::chances::{Judged, judge};
 use self::relief::ReliefBuilder;
 use super::project::Settings;
-use crate::data::cloud::Cloud;
-use crate::data::hopper::Hopper;
-use crate::data::rocks::Catalogue;
-use crate::data::site::Situation;
-use crate::data::surface::HazardMap;
-use crate::raster::Raster;
-use crate::raster::grid::Placement;
 
 /// A cell is this share of the widest gap that cannot hide a rock.
 const CELL_GAPS: f64 = 0.2;

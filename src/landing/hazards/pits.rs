@@ -3,14 +3,14 @@
 //! From a grazing view stereo bridges a pit, since its near wall is hidden. So each is drawn on the base as a paraboloid,
 //! and judged by its own slopes.
 
+use hopmap_base::stats::normal_cdf;
+use hopmap_data::rocks::Pit;
+use hopmap_raster::Raster;
+use hopmap_raster::grid::Grid;
 use nalgebra::Vector2;
 
 use super::Limits;
 use super::base::{Base, LEAST_SLOPE_SIGMA};
-use crate::data::rocks::Pit;
-use crate::raster::Raster;
-use crate::raster::grid::Grid;
-use crate::stats::normal_cdf;
 
 /// The relative sigma of the slope of a pit's wall.
 const WALL_SIGMA: f32 = 0.25;

@@ -1,11 +1,10 @@
 //! One height and its error for each cell, from the points that fall into it.
 
+use hopmap_data::cloud::Cloud;
+use hopmap_raster::Raster;
+use hopmap_raster::filter::gaussian_blur;
+use hopmap_raster::grid::{Grid, Placement};
 use nalgebra::{Point2, Vector2};
-
-use crate::data::cloud::Cloud;
-use crate::raster::Raster;
-use crate::raster::filter::gaussian_blur;
-use crate::raster::grid::{Grid, Placement};
 
 /// Heights and errors have a value everywhere: cells without a point are interpolated.
 pub struct Relief {

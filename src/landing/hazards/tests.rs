@@ -1,10 +1,10 @@
+use hopmap_data::rocks::{Pit, Rock, RockSurvey, Source};
+use hopmap_raster::grid::Grid;
+use hopmap_testing::ground::sampled;
+use hopmap_testing::hopper::situation;
 use nalgebra::{Point3, Similarity3, Vector3};
 
 use super::*;
-use crate::data::rocks::{Pit, Rock, RockSurvey, Source};
-use crate::data::site::tests::situation;
-use crate::data::test_ground::sampled;
-use crate::raster::grid::Grid;
 
 fn chances(sigma_m: f32, height_m: impl Fn(f64, f64) -> f64) -> impl Fn(f64, f64) -> f32 {
     let mut cloud = sampled(1.5, [0.02, 0.02], height_m);

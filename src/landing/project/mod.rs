@@ -6,16 +6,15 @@
 #[cfg(test)]
 mod tests;
 
+use hopmap_data::cloud::{Cloud, PLAIN_GREY};
+use hopmap_data::hopper::Hopper;
+use hopmap_data::limits::{positive, within};
+use hopmap_data::site::Situation;
+use hopmap_data::surface::Projection;
+use hopmap_raster::grid::{Grid, NO, Placement, UNSEEN, YES};
+use hopmap_raster::pyramid::{Pyramid, add, opaque};
+use hopmap_raster::{Raster, gaps};
 use serde::{Deserialize, Serialize};
-
-use crate::data::cloud::{Cloud, PLAIN_GREY};
-use crate::data::hopper::Hopper;
-use crate::data::limits::{positive, within};
-use crate::data::site::Situation;
-use crate::data::surface::Projection;
-use crate::raster::grid::{Grid, NO, Placement, UNSEEN, YES};
-use crate::raster::pyramid::{Pyramid, add, opaque};
-use crate::raster::{Raster, gaps};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]

@@ -1,8 +1,8 @@
+use hopmap_testing::ground::sampled;
+use hopmap_testing::hopper::situation;
 use nalgebra::{Point2, Point3};
 
 use super::*;
-use crate::data::site::tests::situation;
-use crate::data::test_ground::sampled;
 
 fn mask_of(cloud: &Cloud, is_flat: impl Fn(&Point3<f64>) -> bool) -> Grid<u8> {
     let flags: Vec<bool> = cloud.points.iter().map(is_flat).collect();

@@ -1,10 +1,11 @@
 //! The three maps of preference, and their weighted geometric mean.
 
-use crate::data::site::Situation;
-use crate::landing::Settings;
-use crate::raster::Raster;
-use crate::raster::distance::squared_distances_px;
-use crate::raster::grid::{Grid, NO};
+use hopmap_data::site::Situation;
+use hopmap_raster::Raster;
+use hopmap_raster::distance::squared_distances_px;
+use hopmap_raster::grid::{Grid, NO};
+
+use crate::Settings;
 
 /// Every place counts as at least this interesting, so that a lack of interest rules none out.
 const LEAST_INTEREST: f32 = 1e-3;

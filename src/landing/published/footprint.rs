@@ -1,10 +1,9 @@
 //! Whether an ellipse covers only fit ground, without visiting each of its pixels.
 
+use hopmap_raster::Raster;
+use hopmap_raster::distance::squared_distances_px;
+use hopmap_raster::grid::YES;
 use nalgebra::Vector2;
-
-use crate::raster::Raster;
-use crate::raster::distance::squared_distances_px;
-use crate::raster::grid::YES;
 
 /// An ellipse that is centred on a pixel. It covers the pixels whose centres it holds.
 pub struct Ellipse {
@@ -71,12 +70,12 @@ impl Obstacles {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_raster::grid::{NO, UNSEEN};
     use proptest::collection::vec;
     use proptest::sample::select;
     use proptest::{prop_assert_eq, proptest};
 
     use super::*;
-    use crate::raster::grid::{NO, UNSEEN};
 
     fn brute_force(ground: &Raster<u8>, ellipse: &Ellipse, (x, y): (usize, usize)) -> bool {
         (-15..=15).flat_map(|down| (-15..=15).map(move |right| (right, down))).all(|(right, down)| {
@@ -89,7 +88,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::testing::cases(100))]
+        #![proptest_config(hopmap_testing::cases(100))]
 
         #[test]
         fn equals_brute_force_for_every_size_and_direction(

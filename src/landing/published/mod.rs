@@ -8,6 +8,9 @@ mod footprint;
 #[cfg(test)]
 mod tests;
 
+use hopmap_data::site::{Choice, Decision, Method, Site, Situation};
+use hopmap_raster::Raster;
+use hopmap_raster::grid::{Grid, NO, UNSEEN, YES};
 use nalgebra::Vector2;
 
 pub use self::criteria::Criteria;
@@ -15,9 +18,6 @@ use self::footprint::{Ellipse, Obstacles};
 use super::Settings;
 use super::aim::{aimer, ground_point_m};
 use super::reason::NoSite;
-use crate::data::site::{Choice, Decision, Method, Site, Situation};
-use crate::raster::Raster;
-use crate::raster::grid::{Grid, NO, UNSEEN, YES};
 
 /// Places this share of the longest hop out of reach are tested too: a hazard there still limits the clearance.
 const OVERREACH: f64 = 0.1;

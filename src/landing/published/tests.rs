@@ -1,15 +1,15 @@
+use hopmap_data::site::{Choice, Method, Situation};
+use hopmap_motion::examples::flown_range_m;
+use hopmap_raster::Raster;
+use hopmap_raster::grid::{Grid, NO, Placement, UNSEEN, YES};
+use hopmap_testing::hopper::situation;
 use nalgebra::{Isometry3, Point2, Point3, Vector3};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
 
 use super::{Criteria, Settings, select};
-use crate::data::site::tests::situation;
-use crate::data::site::{Choice, Method, Situation};
-use crate::landing::moved::moved;
-use crate::motion::flown_range_m;
-use crate::raster::Raster;
-use crate::raster::grid::{Grid, NO, Placement, UNSEEN, YES};
+use crate::moved::moved;
 
 fn grid<T>(value_at: impl Fn(Point2<f64>) -> T) -> Grid<T> {
     let placement = Placement { left_m: -8.525, top_m: 8.525, cell_m: 0.05 };

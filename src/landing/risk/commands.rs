@@ -6,18 +6,18 @@
 
 use std::f64::consts::TAU;
 
+use hopmap_base::simd::vectorised;
+use hopmap_data::site::Situation;
+use hopmap_data::surface::HazardMap;
+use hopmap_raster::Raster;
+use hopmap_raster::grid::Grid;
 use nalgebra::Point3;
 use rayon::prelude::*;
 
 use super::contacts::{Contacts, Speeds};
 use super::flights::Flights;
-use crate::data::site::Situation;
-use crate::data::surface::HazardMap;
-use crate::landing::aim::aimer;
-use crate::landing::scatter::LaunchScatter;
-use crate::raster::Raster;
-use crate::raster::grid::Grid;
-use crate::simd::vectorised;
+use crate::aim::aimer;
+use crate::scatter::LaunchScatter;
 
 /// Errors count up to this many sigmas.
 const TAIL_SIGMAS: f32 = 4.0;

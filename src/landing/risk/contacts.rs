@@ -1,11 +1,11 @@
 //! The first contacts of the exact launches along one heading.
 
+use hopmap_data::site::Situation;
+use hopmap_data::surface::HazardMap;
+use hopmap_motion::{Clearance, Launch};
 use nalgebra::{Vector2, Vector3};
 
 use super::flights::Flights;
-use crate::data::site::Situation;
-use crate::data::surface::HazardMap;
-use crate::motion::{Clearance, Launch};
 
 /// Evenly spaced speeds, one for each column of a table.
 #[derive(Clone, Copy)]

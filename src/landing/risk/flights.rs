@@ -2,15 +2,15 @@
 
 use std::sync::LazyLock;
 
+use hopmap_base::stats::median;
+use hopmap_data::site::{Forecast, Site, Situation};
+use hopmap_data::surface::HazardMap;
+use hopmap_motion::{Launch, State, Trajectory};
+use hopmap_raster::Raster;
+use hopmap_raster::morphology::dilated;
 use nalgebra::{Point2, Point3, Vector3};
 
-use crate::data::site::{Forecast, Site, Situation};
-use crate::data::surface::HazardMap;
-use crate::landing::scatter::LaunchErrors;
-use crate::motion::{Launch, State, Trajectory};
-use crate::raster::Raster;
-use crate::raster::morphology::dilated;
-use crate::stats::median;
+use crate::scatter::LaunchErrors;
 
 const LAUNCHES: usize = 2048;
 /// This many of the launches are followed on to rest.

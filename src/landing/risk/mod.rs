@@ -10,6 +10,10 @@ mod outlook;
 #[cfg(test)]
 mod tests;
 
+use hopmap_data::site::{Choice, Decision, Forecast, Method, Site, Situation};
+use hopmap_data::surface::HazardMap;
+use hopmap_raster::Raster;
+use hopmap_raster::grid::{Grid, NO, UNSEEN, YES};
 use nalgebra::{Point2, Vector3};
 
 use self::commands::{AimRisk, risks_of_aims};
@@ -18,10 +22,6 @@ use self::outlook::Outlook;
 use super::Settings;
 use super::aim::{aimer, ground_point_m};
 use super::reason::NoSite;
-use crate::data::site::{Choice, Decision, Forecast, Method, Site, Situation};
-use crate::data::surface::HazardMap;
-use crate::raster::Raster;
-use crate::raster::grid::{Grid, NO, UNSEEN, YES};
 
 /// What is known of the ground when a hop is chosen.
 pub struct Knowledge<'a> {

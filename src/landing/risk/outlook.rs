@@ -6,15 +6,15 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use hopmap_data::hopper::Hopper;
+use hopmap_data::site::Situation;
+use hopmap_data::surface::HazardMap;
+use hopmap_raster::Raster;
+use hopmap_raster::filter::gaussian_blur;
+use hopmap_raster::grid::{Grid, Placement};
 use nalgebra::{Point2, Vector2};
 
-use crate::data::hopper::Hopper;
-use crate::data::site::Situation;
-use crate::data::surface::HazardMap;
-use crate::landing::scatter::LaunchScatter;
-use crate::raster::Raster;
-use crate::raster::filter::gaussian_blur;
-use crate::raster::grid::{Grid, Placement};
+use crate::scatter::LaunchScatter;
 
 /// The number of the lattice's nodes along the longest hop.
 const NODES_PER_HOP: isize = 10;

@@ -1,9 +1,10 @@
+use hopmap_base::stats::normal_cdf;
+use hopmap_data::hopper::Hopper;
+use hopmap_motion::examples::{asteroid, flown_range_m};
+use hopmap_raster::grid::Placement;
+use hopmap_testing::hopper::situation;
+
 use super::*;
-use crate::data::hopper::Hopper;
-use crate::data::site::tests::situation;
-use crate::motion::{asteroid, flown_range_m};
-use crate::raster::grid::Placement;
-use crate::stats::normal_cdf;
 
 type Place = Point2<f64>;
 

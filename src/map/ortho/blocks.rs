@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
+use hopmap_geometry::plane::Plane;
+use hopmap_raster::Raster;
 use nalgebra::{Point3, Vector3};
 use rayon::prelude::*;
 
 use super::pictures::{Batch, colour_at};
 use super::sight::Scene;
-use crate::geometry::plane::Plane;
-use crate::raster::Raster;
 
 const BLOCK_CELLS: usize = 16;
 /// A block is sampled on a square lattice of so many cells a side.

@@ -5,11 +5,11 @@
 
 use std::collections::BTreeMap;
 
+use hopmap_base::stats::median;
+use hopmap_raster::regions::square_around;
 use rayon::prelude::*;
 
 use super::blocks::{Blocks, Candidate, LATTICE_SIDE, SAMPLES};
-use crate::raster::regions::square_around;
-use crate::stats::median;
 
 /// Two views are compared in a block if they share so many samples.
 const MIN_SHARED: usize = 16;

@@ -13,6 +13,12 @@ mod sight;
 #[cfg(test)]
 mod tests;
 
+use hopmap_base::stats::quantile;
+use hopmap_data::surface::Orthoimage;
+use hopmap_geometry::globe::Location;
+use hopmap_raster::Raster;
+use hopmap_raster::grid::{Grid, Placement};
+use hopmap_raster::tiles::{self, Tiled};
 use rayon::iter::Either;
 use rayon::prelude::*;
 
@@ -21,12 +27,6 @@ use self::paint::{Painter, Tile};
 use self::pictures::{Batch, Picture};
 use self::sight::Scene;
 pub use self::sight::View;
-use crate::data::surface::Orthoimage;
-use crate::geometry::globe::Location;
-use crate::raster::Raster;
-use crate::raster::grid::{Grid, Placement};
-use crate::raster::tiles::{self, Tiled};
-use crate::stats::quantile;
 
 /// The pixels are about as fine as the frames show this share of the blocks.
 const FINEST_SHARE: f64 = 0.1;

@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
+use hopmap_base::simd::vectorised;
+use hopmap_raster::Raster;
+use hopmap_raster::tiles::TILE_PX;
 use nalgebra::{Point3, Vector2, Vector3};
 
 use super::blocks::Blocks;
 use super::pictures::{Batch, Picture, colour_at};
 use super::sight::Scene;
-use crate::raster::Raster;
-use crate::raster::tiles::TILE_PX;
-use crate::simd::vectorised;
 
 /// Where a frame is finer than the orthoimage, a pixel is the mean of up to so many samples a side.
 const MAX_SAMPLES: f32 = 4.0;

@@ -1,9 +1,8 @@
 //! The frames that are in memory at one time.
 
+use hopmap_base::simd::lanes;
+use hopmap_raster::Raster;
 use nalgebra::{Vector2, Vector3};
-
-use crate::raster::Raster;
-use crate::simd::lanes;
 
 pub type Picture = Raster<[u8; 3]>;
 

@@ -2,13 +2,12 @@
 
 use std::f64::consts::SQRT_2;
 
+use hopmap_geometry::camera::Camera;
+use hopmap_geometry::globe::Location;
+use hopmap_geometry::pose::MovingPose;
+use hopmap_raster::Raster;
+use hopmap_raster::grid::Grid;
 use nalgebra::{Point3, Vector2, Vector3};
-
-use crate::geometry::camera::Camera;
-use crate::geometry::globe::Location;
-use crate::geometry::pose::MovingPose;
-use crate::raster::Raster;
-use crate::raster::grid::Grid;
 
 const FRAME_MARGIN_PX: f64 = 3.0;
 /// A line of sight starts so far above the ground, or the noise of the heights would hide half of it.

@@ -1,11 +1,11 @@
 use std::convert::Infallible;
 
+use hopmap_data::surface::SurfaceMap;
+use hopmap_geometry::camera::{Camera, Lens};
+use hopmap_geometry::pose::MovingPose;
 use nalgebra::{Isometry3, Point2, Point3, Vector2, Vector3};
 
 use super::*;
-use crate::data::surface::SurfaceMap;
-use crate::geometry::camera::{Camera, Lens};
-use crate::geometry::pose::MovingPose;
 
 const CLOUD_COLOUR: [u8; 4] = [1, 2, 3, 255];
 

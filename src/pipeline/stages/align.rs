@@ -3,24 +3,24 @@
 //! For the mission, [`run`] reads every hop's cloud and flight, calls [`place_hops`], and writes the placements and the
 //! trajectory. For each hop, [`write_cloud`] then writes its cloud in the site frame.
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::cloud::Cloud;
+use hopmap_data::flight::Flight;
+use hopmap_data::placement::HopPlacement;
+use hopmap_formats::{ply, trajectory};
+use hopmap_mission::Hop;
+use hopmap_reconstruct::align::{Leg, Survey, Unlevelled, place_hops};
+use hopmap_reconstruct::checks::contacts;
+use hopmap_reconstruct::scale::touchdown_time_s;
 use nalgebra::{Isometry3, Point3};
 use rayon::prelude::*;
 use serde::Serialize;
 
 use super::{dense, scale, tracks};
-use crate::data::cloud::Cloud;
-use crate::data::flight::Flight;
-use crate::data::placement::HopPlacement;
-use crate::error::{Error, Result};
-use crate::formats::{ply, trajectory};
-use crate::mission::Hop;
-use crate::pipeline::Stage;
-use crate::pipeline::results::ReconstructedHop;
-use crate::pipeline::run::Run;
-use crate::pipeline::store::StageResult;
-use crate::reconstruct::align::{Leg, Survey, Unlevelled, place_hops};
-use crate::reconstruct::checks::contacts;
-use crate::reconstruct::scale::touchdown_time_s;
+use crate::Stage;
+use crate::results::ReconstructedHop;
+use crate::run::Run;
+use crate::store::StageResult;
 
 const PLACEMENTS: &str = "align/placements.json";
 pub const TRAJECTORY: &str = "trajectory.csv";

@@ -3,21 +3,21 @@
 //! It reads the [`Surroundings`], and calls [`classify`] for each published method. It writes the hopper's situation,
 //! the errors of the map, and each such method's flag for every point.
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::cloud::Cloud;
+use hopmap_data::hopper::Hopper;
+use hopmap_data::site::{Method, Situation};
+use hopmap_formats::flags;
+use hopmap_landing::classify::{Rule, classify};
+use hopmap_landing::scatter::MapSigmas;
+use hopmap_landing::standing::{clearance_m, launch_after_bounce_m};
 use nalgebra::{Point3, Vector3};
 use rayon::prelude::*;
 
 use super::surroundings::Surroundings;
-use crate::data::cloud::Cloud;
-use crate::data::hopper::Hopper;
-use crate::data::site::{Method, Situation};
-use crate::error::{Error, Result};
-use crate::formats::flags;
-use crate::landing::classify::{Rule, classify};
-use crate::landing::scatter::MapSigmas;
-use crate::landing::standing::{clearance_m, launch_after_bounce_m};
-use crate::pipeline::Stage;
-use crate::pipeline::run::{Run, Stop, refused};
-use crate::pipeline::store::StageResult;
+use crate::Stage;
+use crate::run::{Run, Stop, refused};
+use crate::store::StageResult;
 
 pub const SITUATION: &str = "classify/situation.json";
 const SIGMAS: &str = "classify/doubts.json";

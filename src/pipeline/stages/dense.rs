@@ -3,22 +3,22 @@
 //! It reads the frames and the model of `scale`, and calls [`densify`] and [`find_rocks`]. It writes the cloud, its
 //! extent and the rocks, in the hop's own frame, and keeps the frames that the orthoimage needs.
 
+use hopmap_base::error::Result;
+use hopmap_data::cloud::Cloud;
+use hopmap_data::flight::{Flight, FlightSigmas};
+use hopmap_data::model::Model;
+use hopmap_data::rocks::{Pit, Rock, RockSurvey};
+use hopmap_formats::{geotiff, packed_cloud, ply};
+use hopmap_reconstruct::dense::{Reconstruction, densify};
+use hopmap_reconstruct::rocks::find_rocks;
 use nalgebra::Vector3;
 use serde::{Deserialize, Serialize};
 
 use super::frames::{Frames, reduction};
 use super::{scale, tracks, views};
-use crate::data::cloud::Cloud;
-use crate::data::flight::{Flight, FlightSigmas};
-use crate::data::model::Model;
-use crate::data::rocks::{Pit, Rock, RockSurvey};
-use crate::error::Result;
-use crate::formats::{geotiff, packed_cloud, ply};
-use crate::pipeline::run::{Run, refused};
-use crate::pipeline::store::{StageResult, StageWriter};
-use crate::pipeline::{Event, Stage};
-use crate::reconstruct::dense::{Reconstruction, densify};
-use crate::reconstruct::rocks::find_rocks;
+use crate::run::{Run, refused};
+use crate::store::{StageResult, StageWriter};
+use crate::{Event, Stage};
 
 /// Its sigmas are those of stereo alone.
 const CLOUD: &str = "dense/cloud.points";

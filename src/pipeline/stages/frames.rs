@@ -3,19 +3,19 @@
 use std::cell::OnceCell;
 use std::collections::BTreeMap;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::frame::Frame;
+use hopmap_data::reduction::Reduction;
+use hopmap_data::summary::FrameNote;
+use hopmap_mission::{FrameEntry, Hop, Mirrored, Source};
+use hopmap_raster::Raster;
+use hopmap_reconstruct::frames::flaws::{Flaws, remove_flaws};
+use hopmap_reconstruct::frames::footage::Footage;
+use hopmap_reconstruct::tracks::GyroAttitudes;
 use serde::{Deserialize, Serialize};
 
-use crate::data::frame::Frame;
-use crate::data::reduction::Reduction;
-use crate::data::summary::FrameNote;
-use crate::error::{Error, Result};
-use crate::mission::{self, FrameEntry, Hop, Mirrored, Source};
-use crate::pipeline::Stage;
-use crate::pipeline::run::Run;
-use crate::raster::Raster;
-use crate::reconstruct::frames::flaws::{Flaws, remove_flaws};
-use crate::reconstruct::frames::footage::Footage;
-use crate::reconstruct::tracks::GyroAttitudes;
+use crate::Stage;
+use crate::run::Run;
 
 /// Only the frames that get a depth map need their colours, so a long hop keeps those of so many to choose from.
 pub const MAX_COLOURED: usize = 100;
@@ -129,7 +129,8 @@ fn decode(run: &Run, hop: &Hop, source: &Source, reduction: Reduction) -> Result
         grey,
         colour: colour.filter(|_| index.is_multiple_of(colour_stride)),
     };
-    for (entry, frame) in hop.frames.iter().zip(mission::read_frames(source, hop, camera, reduction.step, keep)?) {
+    for (entry, frame) in hop.frames.iter().zip(hopmap_mission::read_frames(source, hop, camera, reduction.step, keep)?)
+    {
         match frame {
             Ok(frame) => {
                 frame_list.usable.push(entry.file.clone());

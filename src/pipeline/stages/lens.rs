@@ -1,10 +1,11 @@
 //! What the sfm and scale stages believe of the camera.
 
+use hopmap_base::error::Result;
+use hopmap_data::calibration::CameraPrior;
+
 use super::tracks::{self, Optics};
-use crate::data::calibration::CameraPrior;
-use crate::error::Result;
-use crate::pipeline::run::Run;
-use crate::pipeline::store::StageResult;
+use crate::run::Run;
+use crate::store::StageResult;
 
 /// The camera that tracking started from, with the mission's sigmas.
 pub fn prior(run: &Run, tracks: &StageResult) -> Result<CameraPrior> {

@@ -6,25 +6,25 @@
 
 use std::path::{Path, PathBuf};
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::cloud::Cloud;
+use hopmap_data::placement::HopPlacement;
+use hopmap_data::rocks::Catalogue;
+use hopmap_data::surface::{Orthoimage, SurfaceMap};
+use hopmap_formats::crs::Crs;
+use hopmap_formats::{geotiff, las, packed_cloud, ply, rocks, stereographic};
+use hopmap_geometry::globe::Location;
+use hopmap_map::{MapBuilder, ortho};
+use hopmap_raster::grid::Grid;
+use hopmap_raster::tiles::Tiled;
 use nalgebra::{Isometry3, Similarity3};
 
 use super::dense;
 use super::views::HopViews;
-use crate::data::cloud::Cloud;
-use crate::data::placement::HopPlacement;
-use crate::data::rocks::Catalogue;
-use crate::data::surface::{Orthoimage, SurfaceMap};
-use crate::error::{Error, Result};
-use crate::formats::crs::Crs;
-use crate::formats::{geotiff, las, packed_cloud, ply, rocks, stereographic};
-use crate::geometry::globe::Location;
-use crate::map::{MapBuilder, ortho};
-use crate::pipeline::Stage;
-use crate::pipeline::results::ReconstructedHop;
-use crate::pipeline::run::{Run, Stop, refused};
-use crate::pipeline::store::{StageResult, StageWriter};
-use crate::raster::grid::Grid;
-use crate::raster::tiles::Tiled;
+use crate::Stage;
+use crate::results::ReconstructedHop;
+use crate::run::{Run, Stop, refused};
+use crate::store::{StageResult, StageWriter};
 
 const THINNED: &str = "map/thinned.points";
 /// Earlier releases wrote this.

@@ -20,6 +20,11 @@ mod surroundings;
 pub mod tracks;
 mod views;
 
+use hopmap_base::error::Result;
+use hopmap_data::doubt::Doubt;
+use hopmap_data::placement::HopPlacement;
+use hopmap_mission::Hop;
+
 use self::frames::Frames;
 use self::surroundings::Surroundings;
 use super::Stage;
@@ -29,10 +34,6 @@ use super::results::{HopResults, ReconstructedHop};
 use super::run::Run;
 use super::side_by_side::side_by_side;
 use super::store::StageResult;
-use crate::data::doubt::Doubt;
-use crate::data::placement::HopPlacement;
-use crate::error::Result;
-use crate::mission::Hop;
 
 /// Runs `tracks` and `sfm` alone, for a hop whose lens the others of its recording need.
 pub fn pose(run: &Run, hop: &Hop) -> Result<()> {

@@ -5,20 +5,20 @@
 
 use std::sync::LazyLock;
 
+use hopmap_base::error::Result;
+use hopmap_data::rocks::Rock;
+use hopmap_data::site::Method;
+use hopmap_data::surface::HazardMap;
+use hopmap_formats::geotiff;
+use hopmap_landing::hazards;
+use hopmap_landing::project::Projector;
 use rayon::prelude::*;
 
 use super::classify;
 use super::surroundings::Surroundings;
-use crate::data::rocks::Rock;
-use crate::data::site::Method;
-use crate::data::surface::HazardMap;
-use crate::error::Result;
-use crate::formats::geotiff;
-use crate::landing::hazards;
-use crate::landing::project::Projector;
-use crate::pipeline::Stage;
-use crate::pipeline::run::Run;
-use crate::pipeline::store::{StageResult, StageWriter};
+use crate::Stage;
+use crate::run::Run;
+use crate::store::{StageResult, StageWriter};
 
 pub const COLOUR: &str = "project/colour.tif";
 pub const LEVEL: &str = "project/level.tif";

@@ -1,18 +1,19 @@
 //! What the mission says of a hop's flight, as the scale takes it.
 
+use hopmap_base::error::Result;
+use hopmap_data::calibration::CameraPrior;
+use hopmap_data::inertial::InertialRecord;
+use hopmap_geometry::camera::Camera;
+use hopmap_mission::Hop;
+use hopmap_reconstruct::scale::{Evidence, Recorded};
+
 use super::{lens, tracks};
-use crate::data::calibration::CameraPrior;
-use crate::data::inertial::InertialRecord;
-use crate::error::Result;
-use crate::geometry::camera::Camera;
-use crate::mission::{self, Hop};
-use crate::pipeline::run::Run;
-use crate::pipeline::store::StageResult;
-use crate::reconstruct::scale::{Evidence, Recorded};
+use crate::run::Run;
+use crate::store::StageResult;
 
 /// All that the scale needs besides the model.
 pub struct Readings<'a> {
-    mission: &'a mission::Settings,
+    mission: &'a hopmap_mission::Settings,
     hop: &'a Hop,
     times_s: Vec<Option<f64>>,
     altitudes_m: Vec<Option<f64>>,

@@ -3,23 +3,23 @@
 //! It reads the model of `sfm` and the frames' times, altitudes and inertial log, and calls [`scale_hop`]. It writes the scaled
 //! model, its [`Motion`] for stages that need no landmarks, and the calibration if that was estimated.
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::calibration::{LensCheck, Verdict};
+use hopmap_data::flight::Flight;
+use hopmap_data::model::Model;
+use hopmap_formats::FORMAT_VERSION;
+use hopmap_geometry::camera::Camera;
+use hopmap_geometry::pose::MovingPose;
+use hopmap_mission::{Hop, camera_table};
+use hopmap_reconstruct::checks::lens::against_hop;
+use hopmap_reconstruct::scale::{Evidence, Scaled, Settings, Source, scale_hop};
 use serde::{Deserialize, Serialize};
 
 use super::readings::Readings;
 use super::{sfm, shared_lens};
-use crate::data::calibration::{LensCheck, Verdict};
-use crate::data::flight::Flight;
-use crate::data::model::Model;
-use crate::error::{Error, Result};
-use crate::formats::FORMAT_VERSION;
-use crate::geometry::camera::Camera;
-use crate::geometry::pose::MovingPose;
-use crate::mission::{Hop, camera_table};
-use crate::pipeline::Stage;
-use crate::pipeline::run::Run;
-use crate::pipeline::store::{StageResult, StageWriter};
-use crate::reconstruct::checks::lens::against_hop;
-use crate::reconstruct::scale::{Evidence, Scaled, Settings, Source, scale_hop};
+use crate::Stage;
+use crate::run::Run;
+use crate::store::{StageResult, StageWriter};
 
 pub const MODEL: &str = "scale/model.json";
 const MOTION: &str = "scale/motion.json";

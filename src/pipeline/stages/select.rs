@@ -6,28 +6,28 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
+use hopmap_base::error::Result;
+use hopmap_data::doubt::Doubt;
+use hopmap_data::placement::HopPlacement;
+use hopmap_data::site::{Choice, Decision, Forecast, Method, Site, Situation};
+use hopmap_data::surface::HazardMap;
+use hopmap_formats::choice::{encode_choice, landing_file};
+use hopmap_formats::crs::Crs;
+use hopmap_formats::{geotiff, json};
+use hopmap_landing::choose::{Chooser, JudgedGround};
+use hopmap_landing::interest::interest;
+use hopmap_landing::moved::moved;
+use hopmap_landing::published::Criteria;
+use hopmap_landing::risk;
+use hopmap_mission::Hop;
+use hopmap_raster::grid::Grid;
 use nalgebra::Point2;
 use rayon::prelude::*;
 
 use super::{classify, project};
-use crate::data::doubt::Doubt;
-use crate::data::placement::HopPlacement;
-use crate::data::site::{Choice, Decision, Forecast, Method, Site, Situation};
-use crate::data::surface::HazardMap;
-use crate::error::Result;
-use crate::formats::choice::{encode_choice, landing_file};
-use crate::formats::crs::Crs;
-use crate::formats::{geotiff, json};
-use crate::landing::choose::{Chooser, JudgedGround};
-use crate::landing::interest::interest;
-use crate::landing::moved::moved;
-use crate::landing::published::Criteria;
-use crate::landing::risk;
-use crate::mission::Hop;
-use crate::pipeline::Stage;
-use crate::pipeline::run::Run;
-use crate::pipeline::store::{StageResult, StageWriter};
-use crate::raster::grid::Grid;
+use crate::Stage;
+use crate::run::Run;
+use crate::store::{StageResult, StageWriter};
 
 pub const FORECASTS: &str = "select/forecasts.json";
 const INTEREST: &str = "select/interest.tif";

@@ -5,23 +5,24 @@
 
 use std::path::Path;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::calibration::CameraPrior;
+use hopmap_data::model::Model;
+use hopmap_geometry::camera::Camera;
+use hopmap_mission::{Hop, Imported};
+use hopmap_reconstruct::scale::{Evidence, calibrated_by_flight};
+use hopmap_reconstruct::sfm::{
+    Setup, prepare_imported, reconstruct, reconstruct_any_lens, refine, with_better_guesses,
+};
+use hopmap_reconstruct::tracks::{Rating, recover_frames, retrack};
+
 use super::frames::{FrameList, Frames, reduction};
 use super::lens;
 use super::readings::Readings;
 use super::tracks::{self, Optics};
-use crate::data::calibration::CameraPrior;
-use crate::data::model::Model;
-use crate::error::{Error, Result};
-use crate::geometry::camera::Camera;
-use crate::mission::{Hop, Imported};
-use crate::pipeline::Stage;
-use crate::pipeline::run::{Run, refused};
-use crate::pipeline::store::StageResult;
-use crate::reconstruct::scale::{Evidence, calibrated_by_flight};
-use crate::reconstruct::sfm::{
-    Setup, prepare_imported, reconstruct, reconstruct_any_lens, refine, with_better_guesses,
-};
-use crate::reconstruct::tracks::{Rating, recover_frames, retrack};
+use crate::Stage;
+use crate::run::{Run, refused};
+use crate::store::StageResult;
 
 pub const MODEL: &str = "sfm/model.json.gz";
 

@@ -2,16 +2,17 @@
 
 use std::sync::PoisonError;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::calibration::CameraPrior;
+use hopmap_data::model::Model;
+use hopmap_mission::Hop;
+use hopmap_reconstruct::scale::calibrate_hops;
+
 use super::readings::Readings;
 use super::sfm;
-use crate::data::calibration::CameraPrior;
-use crate::data::model::Model;
-use crate::error::{Error, Result};
-use crate::mission::Hop;
-use crate::pipeline::Stage;
-use crate::pipeline::run::Run;
-use crate::pipeline::store::StageResult;
-use crate::reconstruct::scale::calibrate_hops;
+use crate::Stage;
+use crate::run::Run;
+use crate::store::StageResult;
 
 /// Each hop's own frames are in the joint estimate already, so its sigmas are widened by this before they serve as a prior.
 const WIDENING: f64 = 2.0;

@@ -3,22 +3,22 @@
 
 use std::cell::OnceCell;
 
+use hopmap_base::error::Result;
+use hopmap_data::cloud::Cloud;
+use hopmap_data::hopper::Hopper;
+use hopmap_data::placement::{HopPlacement, drifts_m};
+use hopmap_data::site::Method;
+use hopmap_landing::hazards::{Horizon, Provenance};
+use hopmap_landing::project;
+use hopmap_landing::scatter::MapSigmas;
+use hopmap_mission::Hop;
 use nalgebra::{Isometry3, Point3, Similarity3, Vector3};
 use rayon::prelude::*;
 
 use super::{dense, scale};
-use crate::data::cloud::Cloud;
-use crate::data::hopper::Hopper;
-use crate::data::placement::{HopPlacement, drifts_m};
-use crate::data::site::Method;
-use crate::error::Result;
-use crate::landing::hazards::{Horizon, Provenance};
-use crate::landing::project;
-use crate::landing::scatter::MapSigmas;
-use crate::mission::Hop;
-use crate::pipeline::results::ReconstructedHop;
-use crate::pipeline::run::Run;
-use crate::pipeline::store::StageResult;
+use crate::results::ReconstructedHop;
+use crate::run::Run;
+use crate::store::StageResult;
 
 /// The corners of a square lie within this many half sides of its centre.
 const CORNER_HALF_SIDES: f64 = 1.5;

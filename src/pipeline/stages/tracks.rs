@@ -3,23 +3,23 @@
 //! It reads the frames and the mission's camera, and calls [`find_tracks`]. It writes the list of usable frames, the
 //! starting camera, the tracks, a mask if it found flaws, and one frame for the report.
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::reduction::Reduction;
+use hopmap_data::tracks::Track;
+use hopmap_formats::Outcome;
+use hopmap_formats::image::{encode_jpeg, encode_png};
+use hopmap_geometry::camera::{Camera, GUESSED_FOCAL_SHARE, Lens};
+use hopmap_mission::{Hop, LensModel};
+use hopmap_raster::Raster;
+use hopmap_reconstruct::frames::flaws::Flaws;
+use hopmap_reconstruct::sfm;
+use hopmap_reconstruct::tracks::{VehicleTracks, drop_vehicle_tracks, find_tracks, frames_with_motion};
 use serde::{Deserialize, Serialize};
 
 use super::frames::{FrameList, Frames, Loaded};
-use crate::data::reduction::Reduction;
-use crate::data::tracks::Track;
-use crate::error::{Error, Result};
-use crate::formats::Outcome;
-use crate::formats::image::{encode_jpeg, encode_png};
-use crate::geometry::camera::{Camera, GUESSED_FOCAL_SHARE, Lens};
-use crate::mission::{self, Hop, LensModel};
-use crate::pipeline::Stage;
-use crate::pipeline::run::{Run, refused};
-use crate::pipeline::store::{StageResult, StageWriter};
-use crate::raster::Raster;
-use crate::reconstruct::frames::flaws::Flaws;
-use crate::reconstruct::sfm;
-use crate::reconstruct::tracks::{VehicleTracks, drop_vehicle_tracks, find_tracks, frames_with_motion};
+use crate::Stage;
+use crate::run::{Run, refused};
+use crate::store::{StageResult, StageWriter};
 
 pub const FRAME_LIST: &str = "tracks/frames.json";
 pub const OPTICS: &str = "tracks/camera.json";
@@ -169,7 +169,7 @@ fn guess_optics(run: &Run, frames: &Frames, frame_list: &FrameList, (width, heig
         Some(LensModel::Fisheye) => (Lens::Fisheye([0.0; 4]), FISHEYE_FOCAL_FACTOR * GUESSED_FOCAL_SHARE),
         _ => (Lens::OpenCv([0.0; 5]), GUESSED_FOCAL_SHARE),
     };
-    let prior = match mission::exif_focal_px(source, frames.hop, &frame_list.usable[0], (width, height)) {
+    let prior = match hopmap_mission::exif_focal_px(source, frames.hop, &frame_list.usable[0], (width, height)) {
         Some(focal_px) => FocalGuess { focal_px, relative_sigma: EXIF_SIGMA },
         None => FocalGuess { focal_px: focal_share * width.max(height) as f64, relative_sigma: GUESS_SIGMA },
     };

@@ -1,16 +1,16 @@
 //! The frames that `dense` keeps for the orthoimage, so that maps can be made again without the mission.
 
+use hopmap_base::error::Result;
+use hopmap_data::model::Model;
+use hopmap_formats::Outcome;
+use hopmap_formats::image::{decode, decode_frame, encode_grey_jpeg, encode_png, encode_rgb_jpeg};
+use hopmap_map::ortho::View;
+use hopmap_raster::Raster;
+use hopmap_reconstruct::frames::footage::{Footage, FramePyramid};
 use nalgebra::{Similarity3, Vector2};
 use rayon::prelude::*;
 
-use crate::data::model::Model;
-use crate::error::Result;
-use crate::formats::Outcome;
-use crate::formats::image::{decode, decode_frame, encode_grey_jpeg, encode_png, encode_rgb_jpeg};
-use crate::map::ortho::View;
-use crate::pipeline::store::{StageResult, StageWriter};
-use crate::raster::Raster;
-use crate::reconstruct::frames::footage::{Footage, FramePyramid};
+use crate::store::{StageResult, StageWriter};
 
 /// A model without landmarks, in which only the kept frames have poses. Its camera has their size.
 const MODEL: &str = "dense/views/model.json";

@@ -3,7 +3,7 @@
 //! Cells are summed in blocks of two by two and not blurred as in pull-push, so that every sample counts in exactly one
 //! cell of each level and a level's weights remain counts.
 
-use crate::raster::Raster;
+use crate::Raster;
 
 /// The number of resolutions, each half as fine as the one before.
 pub const LEVELS: usize = 4;

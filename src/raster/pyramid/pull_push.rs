@@ -1,7 +1,7 @@
 //! Pull-push interpolation (Gortler, Grzeszczuk, Szeliski and Cohen, 1996) on a Gaussian pyramid.
 
-use crate::raster::Raster;
-use crate::raster::filter::{doubled, halved};
+use crate::Raster;
+use crate::filter::{doubled, halved};
 
 const BLUR_BEFORE_HALVING_PX: f32 = 1.0;
 
@@ -52,7 +52,7 @@ impl WeightPyramid {
 /// Returns `sums / weights`, blended with ever coarser means where the weight is under about `prior_weight`.
 ///
 /// These weights count samples and have no full value. So the coarser level enters as a prior, whose weight halves with
-/// each level, where an [`Inpainter`](crate::raster::inpaint::Inpainter) gives it the share that is missing.
+/// each level, where an [`Inpainter`](crate::inpaint::Inpainter) gives it the share that is missing.
 pub fn filled_means(mut sums: Raster<f32>, weights: Raster<f32>, prior_weight: f32) -> Raster<f32> {
     WeightPyramid::new(weights, 2, 1e-20).pull_push(&mut sums, |level, sum, weight, coarser_value| {
         let prior_weight = prior_weight / (1u64 << level) as f32;

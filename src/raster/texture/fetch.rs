@@ -3,8 +3,9 @@
 //! A place is given by the index of its upper left pixel. It gets the upper two pixels as one word, with the left one
 //! in the low half, and the lower two as another.
 
+use hopmap_base::simd::lanes;
+
 use super::Texture;
-use crate::simd::lanes;
 
 impl Texture {
     /// An index beyond the image gives black.
@@ -22,7 +23,9 @@ impl Texture {
     #[inline(always)]
     pub(super) fn fetch_line<const N: usize>(&self, indices: &[u32; N], upper: &mut [u32; N], lower: &mut [u32; N]) {
         #[cfg(target_arch = "x86_64")]
-        if let Some(avx512) = crate::simd::level().as_avx512().filter(|_| N.is_multiple_of(crate::simd::LANES)) {
+        if let Some(avx512) =
+            hopmap_base::simd::level().as_avx512().filter(|_| N.is_multiple_of(hopmap_base::simd::LANES))
+        {
             let words = upper.as_chunks_mut().0.iter_mut().zip(lower.as_chunks_mut().0);
             for (indices, (upper, lower)) in indices.as_chunks().0.iter().zip(words) {
                 match self.pick_from_window(avx512, indices) {
@@ -90,9 +93,10 @@ unsafe fn load_pairs<const N: usize>(
 
 #[cfg(test)]
 mod tests {
+    use hopmap_base::simd::vectorised;
+
     use super::*;
-    use crate::raster::Raster;
-    use crate::simd::vectorised;
+    use crate::Raster;
 
     #[test]
     fn lines_of_any_slope_and_stretch_get_their_own_pixels() {

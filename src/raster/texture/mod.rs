@@ -4,10 +4,10 @@ mod fetch;
 
 use std::ops::Range;
 
+use hopmap_base::simd::{at_least, at_most, lanes, nearest, prefetch, vectorised};
 use nalgebra::Vector2;
 
 use super::Raster;
-use crate::simd::{at_least, at_most, lanes, nearest, prefetch, vectorised};
 
 /// Pixels are stored in 16-bit fixed point with this many steps to a grey level, which leaves room for levels up to
 /// 1024.

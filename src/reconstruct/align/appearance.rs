@@ -1,12 +1,11 @@
 //! A cloud seen from above, as contrast that does not depend on exposure or on the lie of the land.
 
+use hopmap_base::stats::median;
+use hopmap_data::cloud::Cloud;
+use hopmap_raster::Raster;
+use hopmap_raster::filter::gaussian_blur;
+use hopmap_raster::grid::{Grid, Placement};
 use nalgebra::{Point2, Vector2};
-
-use crate::data::cloud::Cloud;
-use crate::raster::Raster;
-use crate::raster::filter::gaussian_blur;
-use crate::raster::grid::{Grid, Placement};
-use crate::stats::median;
 
 const MAX_SIDE_CELLS: f64 = 1500.0;
 

@@ -1,13 +1,13 @@
 //! Aligning any two clouds that are roughly in place already, coarse to fine.
 
+use hopmap_base::stats::median;
+use hopmap_data::cloud::Cloud;
+use hopmap_data::placement::{Fit, WeakDirection};
+use hopmap_geometry::neighbours::Neighbours;
 use nalgebra::{Isometry3, Point3};
 
 use super::icp::{Failure, Freedom, MIN_MATCHES, Problem, Solution};
 use super::oriented::OrientedCloud;
-use crate::data::cloud::Cloud;
-use crate::data::placement::{Fit, WeakDirection};
-use crate::geometry::neighbours::Neighbours;
-use crate::stats::median;
 
 /// The sides of the two levels' voxels, as shares of the target's median distance from its middle.
 const COARSE_SHARE: f64 = 1.0 / 10.0;

@@ -4,14 +4,14 @@
 
 use std::ops::Add;
 
+use hopmap_base::stats::median;
+use hopmap_data::placement::{Fit, Motion, WeakDirection};
+use hopmap_geometry::neighbours::Neighbours;
 use nalgebra::{Isometry3, Matrix3, Matrix6, Point2, Point3, UnitQuaternion, Vector3, Vector6};
 use rayon::prelude::*;
 
 use super::appearance::Contrast;
 use super::oriented::OrientedCloud;
-use crate::data::placement::{Fit, Motion, WeakDirection};
-use crate::geometry::neighbours::Neighbours;
-use crate::stats::median;
 
 const MAX_STEPS: usize = 40;
 pub const MIN_MATCHES: usize = 30;

@@ -3,11 +3,11 @@
 //! Each hop is scaled as if the plumb line at its own launch were the site's. On a small body that line leans and
 //! weakens from hop to hop: by 0.8° over 6 m, where the radius is 450 m. The hop's place tells by how much.
 
+use hopmap_data::cloud::Cloud;
+use hopmap_motion::Dynamics;
 use nalgebra::{Isometry3, Similarity3, UnitQuaternion, Vector3};
 
 use super::{Leg, Survey};
-use crate::data::cloud::Cloud;
-use crate::motion::Dynamics;
 
 /// What levelling needs of a hop.
 pub struct Unlevelled {
@@ -46,9 +46,10 @@ impl Leg {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_motion::examples::asteroid;
+
     use super::*;
-    use crate::motion::asteroid;
-    use crate::reconstruct::align::graph::level_pose;
+    use crate::align::graph::level_pose;
 
     #[test]
     fn a_hop_further_on_leans_away_from_the_centre_and_one_higher_up_shrinks() {

@@ -1,5 +1,8 @@
 //! Measuring the pose of one hop against another, from a guess that is already close.
 
+use hopmap_base::stats::median;
+use hopmap_data::placement::Fit;
+use hopmap_geometry::neighbours::Neighbours;
 use nalgebra::{Isometry3, Matrix4, Point3, Vector3, Vector4};
 
 use super::appearance::Contrast;
@@ -7,9 +10,6 @@ use super::icp::{self, Freedom, Images};
 use super::polish::polish;
 use super::sigmas::Measurement;
 use super::survey::Survey;
-use crate::data::placement::Fit;
-use crate::geometry::neighbours::Neighbours;
-use crate::stats::median;
 
 /// The most points, and the most cells of brightness, that the source gives to ICP.
 const SHAPE_SAMPLES: usize = 6000;

@@ -22,6 +22,9 @@ mod weights;
 
 use std::f64::consts::{PI, TAU};
 
+use hopmap_data::flight::FlightSigmas;
+use hopmap_data::limits::within;
+use hopmap_data::placement::{HopPlacement, Link};
 use nalgebra::{Isometry3, Point3, Similarity3, Vector2, Vector3};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -31,9 +34,6 @@ use self::graph::{Edge, Graph, heading_of, level_pose};
 pub use self::levelling::Unlevelled;
 use self::search::SearchWindow;
 pub use self::survey::Survey;
-use crate::data::flight::FlightSigmas;
-use crate::data::limits::within;
-use crate::data::placement::{HopPlacement, Link};
 
 /// The sigma of a stated heading, and that of a heading which is uniform over the circle.
 const HEADING_SIGMA_RAD: f64 = 4.0f64.to_radians();

@@ -2,12 +2,11 @@
 
 use std::sync::OnceLock;
 
+use hopmap_data::cloud::Cloud;
+use hopmap_data::voxels::{self, Key, KeyedIndex};
+use hopmap_geometry::neighbours::Neighbours;
 use nalgebra::{Point3, Vector3};
 use rayon::prelude::*;
-
-use crate::data::cloud::Cloud;
-use crate::data::voxels::{self, Key, KeyedIndex};
-use crate::geometry::neighbours::Neighbours;
 
 const NORMAL_NEIGHBOURS: usize = 12;
 

@@ -1,9 +1,9 @@
 //! The best-seen squares of the ground that two hops share.
 
+use hopmap_data::cloud::Cloud;
 use nalgebra::{Isometry3, Point2, Point3};
 
 use super::patch::Sample;
-use crate::data::cloud::Cloud;
 
 /// Squares are sought on a grid that reaches this many of them to each side of the source's launch.
 const REACH_SQUARES: usize = 40;

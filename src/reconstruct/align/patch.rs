@@ -1,10 +1,10 @@
 //! A square of ground as two hops mapped it, from above and at the clouds' full resolution.
 
+use hopmap_raster::Raster;
+use hopmap_raster::filter::{box_blur, gaussian_blur};
 use nalgebra::{Matrix2, Point2, Vector2};
 
 use super::appearance::normalised;
-use crate::raster::Raster;
-use crate::raster::filter::{box_blur, gaussian_blur};
 
 /// The finest detail is the difference of two blurs. Shadows and the spreading of rocks displace coarser detail more.
 const DETAIL_SIGMAS_CELLS: [f32; 2] = [0.3, 0.8];

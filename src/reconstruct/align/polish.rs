@@ -4,6 +4,7 @@
 //! too near. That does not average out: it draws each hop back towards the one before. So only the most exact patches
 //! of the overlap count here, and within them the plain ground on whose heights and finest detail the two hops agree.
 
+use hopmap_base::stats::median;
 use nalgebra::{Matrix2, Matrix2x3, Matrix3, Matrix4, Vector2, Vector3, Vector4};
 use rayon::prelude::*;
 
@@ -12,7 +13,6 @@ use super::overlap::{CompactCloud, Square, best_squares};
 use super::patch::{Patch, Sample};
 use super::sigmas::Measurement;
 use super::weights::{PatchSums, weighted_sums};
-use crate::stats::median;
 
 /// The side of a patch, as a share of the ground's typical distance.
 const PATCH_SHARE: f64 = 0.1;

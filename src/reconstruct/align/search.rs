@@ -2,16 +2,16 @@
 
 use std::f64::consts::PI;
 
+use hopmap_base::simd::vectorised;
+use hopmap_base::stats::quantile;
+use hopmap_raster::Raster;
+use hopmap_raster::grid::Grid;
 use nalgebra::{Isometry3, Matrix4, Point2, Rotation2, Vector2, Vector4};
 use rayon::prelude::*;
 
 use super::appearance::Contrast;
 use super::graph::{heading_of, level_pose};
 use super::survey::Survey;
-use crate::raster::Raster;
-use crate::raster::grid::Grid;
-use crate::simd::vectorised;
-use crate::stats::quantile;
 
 /// The search reaches this many sigmas from the guess.
 const SIGMAS: f64 = 3.0;

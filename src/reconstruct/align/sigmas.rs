@@ -2,9 +2,8 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
+use hopmap_data::flight::FlightSigmas;
 use nalgebra::{Isometry3, Matrix4, Point3, Vector3, Vector4};
-
-use crate::data::flight::FlightSigmas;
 
 /// One cloud laid on another, as if each were true to scale and level.
 #[derive(Clone, Copy)]

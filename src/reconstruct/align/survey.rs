@@ -1,12 +1,12 @@
 //! What alignment keeps of a hop's cloud.
 
+use hopmap_base::stats::{median, quantile};
+use hopmap_data::cloud::Cloud;
 use nalgebra::{Isometry3, Point3};
 
 use super::appearance::Contrast;
 use super::oriented::OrientedCloud;
 use super::overlap::CompactCloud;
-use crate::data::cloud::Cloud;
-use crate::stats::{median, quantile};
 
 /// The search's cells, as a share of the ground's median distance from the launch. ICP's are a third of that.
 const COARSE_CELL_SHARE: f64 = 1.0 / 70.0;

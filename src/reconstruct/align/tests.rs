@@ -1,10 +1,10 @@
+use hopmap_data::cloud::Cloud;
+use hopmap_data::placement::Motion;
+use hopmap_testing::pattern::pattern;
 use nalgebra::Point2;
 
 use super::icp::Failure;
 use super::*;
-use crate::data::cloud::Cloud;
-use crate::data::placement::Motion;
-use crate::reconstruct::frames::test_pattern::pattern;
 
 /// A square of patterned ground with bumps of `relief_m`, 1 to 11 m ahead of a hop, in the hop's frame.
 fn ground(site_from_hop: &Isometry3<f64>, relief_m: f64) -> Cloud {

@@ -1,11 +1,11 @@
 //! What each patch says of a link, weighed by how far it can be trusted.
 
+use hopmap_base::stats::quantile;
 use nalgebra::{Matrix2, Vector2};
 use rayon::prelude::*;
 
 use super::overlap::Square;
 use super::patch::Match;
-use crate::stats::quantile;
 
 /// Weighted sums over one patch's matches. Lengths are in cells.
 #[derive(Default)]

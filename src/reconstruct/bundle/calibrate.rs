@@ -1,11 +1,11 @@
 //! Self-calibration: what bundles say about their camera, and whether that contradicts the stated one.
 
+use hopmap_data::calibration::{CameraPrior, LensCheck, Verdict};
+use hopmap_geometry::camera::Camera;
+use hopmap_geometry::intrinsics::{FOCAL, Intrinsics, IntrinsicsMatrix};
 use nalgebra::Vector3;
 
 use super::{Bundle, Uncertainty};
-use crate::data::calibration::{CameraPrior, LensCheck, Verdict};
-use crate::geometry::camera::Camera;
-use crate::geometry::intrinsics::{FOCAL, Intrinsics, IntrinsicsMatrix};
 
 /// The usual ratio of real to formal sigmas, which weighs the prior until the bundle's own is known.
 const FIRST_INFLATION: f64 = 1.5;

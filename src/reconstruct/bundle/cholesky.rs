@@ -5,11 +5,10 @@
 
 use std::ops::Range;
 
+use hopmap_base::simd::vectorised;
+use hopmap_raster::Raster;
 use nalgebra::DVector;
 use rayon::prelude::*;
-
-use crate::raster::Raster;
-use crate::simd::vectorised;
 
 const BLOCK: usize = 6;
 const LANES: usize = 8;

@@ -2,15 +2,15 @@
 
 use std::sync::Arc;
 
+use hopmap_data::flight::Heading;
+use hopmap_data::inertial::{CheckedLog, InertialFit};
+use hopmap_data::model::Model;
+use hopmap_geometry::pose::MovingPose;
+use hopmap_motion::{InertialErrors, Trajectory};
 use nalgebra::{DVector, Matrix3, Matrix3x6, Vector3};
 
 use super::inertial::{Blocks, InertialTie};
 use super::priors::{Prior, TiedFrame, first_column, side_by_side};
-use crate::data::flight::Heading;
-use crate::data::inertial::{CheckedLog, InertialFit};
-use crate::data::model::Model;
-use crate::geometry::pose::MovingPose;
-use crate::motion::{InertialErrors, Trajectory};
 
 /// A bounce's frames see little ground, and from very near. They may lie this many times as far from their path.
 const BOUNCE_LOOSENESS: f64 = 10.0;

@@ -5,11 +5,11 @@
 
 use std::sync::Arc;
 
+use hopmap_data::inertial::{CheckedLog, InertialFit};
+use hopmap_motion::{Delta, Dynamics, InertialErrors};
 use nalgebra::{Matrix3, Matrix3x6, SMatrix, SVector, UnitQuaternion, Vector3};
 
 use super::priors::{Prior, TiedFrame, first_column, side_by_side};
-use crate::data::inertial::{CheckedLog, InertialFit};
-use crate::motion::{Delta, Dynamics, InertialErrors};
 
 const COUNT: usize = InertialErrors::COUNT;
 /// The derivatives by the errors are central differences over this share of their sigmas.

@@ -22,6 +22,9 @@ mod uncertainty;
 
 use std::ops::{Range, RangeInclusive};
 
+use hopmap_data::calibration::CameraPrior;
+use hopmap_data::model::{Landmark, Model};
+use hopmap_geometry::intrinsics::COUNT;
 use nalgebra::{DVector, UnitQuaternion, Vector2, Vector3, Vector6};
 use rayon::prelude::*;
 
@@ -30,9 +33,6 @@ pub use self::flight::FlightTie;
 pub use self::rates::set_rates;
 pub use self::relief::ReliefShift;
 pub use self::uncertainty::Uncertainty;
-use crate::data::calibration::CameraPrior;
-use crate::data::model::{Landmark, Model};
-use crate::geometry::intrinsics::COUNT;
 
 /// Errors beyond this many sigmas count less and less (Cauchy's loss).
 const ROBUST_SIGMAS: f64 = 2.5;
@@ -176,12 +176,12 @@ fn cauchy_loss(squared_sigmas: impl Iterator<Item = f64>) -> f64 {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_data::calibration::StatedSigmas;
+    use hopmap_geometry::camera::{Camera, Lens};
+    use hopmap_testing::hop::synthetic_hop;
     use nalgebra::Isometry3;
 
     use super::*;
-    use crate::data::calibration::StatedSigmas;
-    use crate::data::model::tests::synthetic_hop;
-    use crate::geometry::camera::{Camera, Lens};
 
     fn disturbed(mut model: Model) -> Model {
         for (i, pose) in model.poses.iter_mut().flatten().enumerate() {
@@ -201,7 +201,7 @@ mod tests {
 
     #[test]
     fn disturbed_poses_return_to_zero_error_in_a_few_steps() {
-        for camera in crate::geometry::camera::tests::every_lens() {
+        for camera in hopmap_geometry::examples::every_lens() {
             let truth = synthetic_hop(Camera { readout_s: 0.02, ..camera }, 0.3, 0.0).model;
             let mut bundle = Bundle::new(disturbed(truth));
             assert!(bundle.model.mean_error_px() > 0.5);

@@ -1,5 +1,6 @@
 //! The normal equations, reduced to the blocks by the Schur complement.
 
+use hopmap_raster::Raster;
 use nalgebra::{DVector, Matrix6, Vector3, Vector6};
 use rayon::prelude::*;
 
@@ -7,7 +8,6 @@ use super::cholesky::Cholesky;
 use super::eliminated::Eliminated;
 use super::sums::{lower, reduce};
 use super::{Bundle, priors};
-use crate::raster::Raster;
 
 /// The reduced camera system. It holds only the blocks in use, each in a *slot*, since a model that is just starting has few of a hop's frames.
 pub struct ReducedSystem {
@@ -118,10 +118,11 @@ fn over_all_blocks(blocks: &[usize], in_slots: &DVector<f64>) -> DVector<f64> {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_data::calibration::{CameraPrior, StatedSigmas};
+    use hopmap_geometry::camera::{Camera, Lens};
+    use hopmap_testing::hop::synthetic_hop;
+
     use super::*;
-    use crate::data::calibration::{CameraPrior, StatedSigmas};
-    use crate::data::model::tests::synthetic_hop;
-    use crate::geometry::camera::{Camera, Lens};
 
     #[test]
     fn the_landmarks_take_the_same_steps_without_their_couplings() {

@@ -1,10 +1,10 @@
 //! What is known besides the images: a plausible lens, and the flight.
 
+use hopmap_geometry::intrinsics::COUNT;
+use hopmap_geometry::pose::MovingPose;
 use nalgebra::{Matrix3, Matrix3x6, Vector3};
 
 use super::{Bundle, relief};
-use crate::geometry::intrinsics::COUNT;
-use crate::geometry::pose::MovingPose;
 
 /// Three residuals in sigmas, and their derivatives by the blocks that they touch.
 pub struct Prior {
@@ -67,16 +67,16 @@ pub fn first_column(column: Vector3<f64>) -> Matrix3x6<f64> {
 mod tests {
     use std::sync::Arc;
 
+    use hopmap_data::calibration::{CameraPrior, StatedSigmas};
+    use hopmap_data::flight::Heading;
+    use hopmap_data::inertial::{CheckedLog, InertialRecord, InertialUnit};
+    use hopmap_geometry::camera::{Camera, Lens};
+    use hopmap_motion::{InertialLog, Reading, Turning};
+    use hopmap_testing::hop::synthetic_hop;
     use nalgebra::DVector;
 
     use super::*;
-    use crate::data::calibration::{CameraPrior, StatedSigmas};
-    use crate::data::flight::Heading;
-    use crate::data::inertial::{CheckedLog, InertialRecord, InertialUnit};
-    use crate::data::model::tests::synthetic_hop;
-    use crate::geometry::camera::{Camera, Lens};
-    use crate::motion::{InertialLog, Reading, Turning};
-    use crate::reconstruct::bundle::FlightTie;
+    use crate::bundle::FlightTie;
 
     fn tied_bundle() -> Bundle {
         let camera =

@@ -1,9 +1,8 @@
 //! The velocity and spin of each frame, from its neighbours in time.
 
+use hopmap_data::model::Model;
+use hopmap_geometry::pose::MovingPose;
 use nalgebra::Vector3;
-
-use crate::data::model::Model;
-use crate::geometry::pose::MovingPose;
 
 /// Neighbours further round than this may have turned the other way.
 const MAX_TURN_RAD: f64 = 1.5;
@@ -64,9 +63,10 @@ fn contradicts(third: &Step, a: &Step, b: &Step) -> bool {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_geometry::camera::{Camera, Lens};
+    use hopmap_testing::hop::synthetic_hop;
+
     use super::*;
-    use crate::data::model::tests::synthetic_hop;
-    use crate::geometry::camera::{Camera, Lens};
 
     #[test]
     fn a_wrong_timestamp_gives_no_false_rates() {

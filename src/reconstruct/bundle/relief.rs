@@ -8,14 +8,13 @@
 
 use std::sync::Arc;
 
+use hopmap_data::model::{Landmark, Model};
+use hopmap_data::tracks::Sighting;
 use nalgebra::{Matrix2, Vector2, Vector3};
 use rayon::prelude::*;
 
-use crate::data::model::{Landmark, Model};
-use crate::data::tracks::Sighting;
-
 /// The place of the two unknowns, after the intrinsics.
-pub const INDEX: usize = crate::geometry::intrinsics::COUNT;
+pub const INDEX: usize = hopmap_geometry::intrinsics::COUNT;
 /// Pebbles that shape a patch are a few pixels across.
 pub const SIGMA_PX: f64 = 1.5;
 
@@ -74,10 +73,11 @@ fn unit_shifts(model: &Model, landmark: &Landmark) -> Vec<Matrix2<f32>> {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_geometry::camera::{Camera, Lens};
+    use hopmap_testing::hop::synthetic_hop;
+
     use super::*;
-    use crate::data::model::tests::synthetic_hop;
-    use crate::geometry::camera::{Camera, Lens};
-    use crate::reconstruct::bundle::Bundle;
+    use crate::bundle::Bundle;
 
     #[test]
     fn the_slide_of_a_pebbles_outline_is_measured() {

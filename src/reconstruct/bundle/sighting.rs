@@ -1,10 +1,10 @@
 //! One sighting's error, and its derivatives.
 
+use hopmap_data::model::Landmark;
+use hopmap_geometry::intrinsics::{COUNT, READOUT};
 use nalgebra::{Matrix2x3, Matrix2x6, Vector2};
 
 use super::{Bundle, ROBUST_SIGMAS, relief};
-use crate::data::model::Landmark;
-use crate::geometry::intrinsics::{COUNT, READOUT};
 
 /// A sighting's error and Jacobians. All are in sigmas, and weighted down if the error is large.
 pub struct Linearised {

@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f64x2, f64x4, f64x8};
+use hopmap_base::simd::{Aligned, vectorised, with_vectors};
 use nalgebra::{Matrix3, Matrix6, Matrix6x3, Vector3, Vector6};
 use rayon::prelude::*;
 
 use super::Bundle;
 use super::eliminated::{Coupling, Eliminated};
 use super::sighting::{Linearised, linearise};
-use crate::simd::{Aligned, vectorised, with_vectors};
 
 /// With more slots than this, memory is spared: no more batches have their matrices at once than there are threads, and
 /// the couplings are not kept.

@@ -5,17 +5,17 @@
 //! (sandwich) estimate, with patches of ground as the clusters: it adds up how far each patch's own residuals pull on
 //! the result. An error that all patches share leaves no such residuals, so the relief's shift is added apart.
 
+use hopmap_base::stats::{median, quantile};
+use hopmap_data::flight::FlightSigmas;
+use hopmap_data::model::Landmark;
+use hopmap_data::tracks::Sighting;
+use hopmap_geometry::intrinsics::{COUNT, Intrinsics, IntrinsicsMatrix};
 use nalgebra::{DMatrix, Matrix3, SMatrix, SVector, Vector3};
 use rayon::prelude::*;
 
 use super::normal::ReducedSystem;
 use super::sighting::linearise;
 use super::{Bundle, ROBUST_SIGMAS, priors, relief};
-use crate::data::flight::FlightSigmas;
-use crate::data::model::Landmark;
-use crate::data::tracks::Sighting;
-use crate::geometry::intrinsics::{COUNT, Intrinsics, IntrinsicsMatrix};
-use crate::stats::{median, quantile};
 
 /// The quantities: the intrinsics, then the scale, the tilts about x and y, the launch velocity, the relief's shift and
 /// the heading. Under thrust the mean velocity stands in for the launch's.

@@ -1,12 +1,11 @@
 //! The centre of mass at launch and touchdown, which must be one radius above the mapped ground.
 
+use hopmap_base::stats::median;
+use hopmap_data::cloud::Cloud;
+use hopmap_data::doubt::{Code, Doubt};
+use hopmap_data::flight::Flight;
+use hopmap_geometry::plane::Plane;
 use nalgebra::Point3;
-
-use crate::data::cloud::Cloud;
-use crate::data::doubt::{Code, Doubt};
-use crate::data::flight::Flight;
-use crate::geometry::plane::Plane;
-use crate::stats::median;
 
 /// The ground is sought this many radii around a contact. A camera that looks ahead never sees under its launch.
 const REACHES_RADII: [f64; 5] = [1.0, 1.5, 3.0, 6.0, 12.0];
@@ -118,7 +117,7 @@ fn gap(cloud: &Cloud, flight: &Flight, time_s: f64, radius_m: f64) -> Option<Gap
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::reconstruct::checks::flight::tests::flight;
+    use crate::checks::flight::tests::flight;
 
     #[test]
     fn a_true_hop_passes_and_a_wrong_time_or_gravity_does_not() {

@@ -1,7 +1,7 @@
 //! The fitted flight against the altimeter, the stated flight time and what the hopper can do.
 
-use crate::data::doubt::{Code, Doubt};
-use crate::data::flight::{Flight, Misfit};
+use hopmap_data::doubt::{Code, Doubt};
+use hopmap_data::flight::{Flight, Misfit};
 
 /// A scale this uncertain moves the far sites by a noticeable part of their scatter.
 const NOTABLE_SCALE_SIGMA_PCT: f64 = 0.5;
@@ -140,11 +140,11 @@ fn launch_angle(flight: &Flight, stated: &Stated) -> Option<Doubt> {
 
 #[cfg(test)]
 pub mod tests {
+    use hopmap_data::flight::FlightSigmas;
+    use hopmap_motion::{Dynamics, Trajectory};
     use nalgebra::{Point3, Vector3};
 
     use super::*;
-    use crate::data::flight::FlightSigmas;
-    use crate::motion::{Dynamics, Trajectory};
 
     /// A lunar hop of 6 m and 3.58 s, as it comes out under `scale` times the true gravity.
     pub fn flight(scale: f64) -> Flight {

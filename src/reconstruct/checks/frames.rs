@@ -1,6 +1,6 @@
 //! How many frames took part, and how well they fit.
 
-use crate::data::doubt::{Code, Doubt};
+use hopmap_data::doubt::{Code, Doubt};
 
 /// Sound reconstructions stay well under both.
 const NOTABLE_ERROR_PX: f64 = 1.0;

@@ -1,11 +1,10 @@
 //! The frames' estimate of the lens against the stated one, and against the last hop's.
 
+use hopmap_data::calibration::{LensCheck, Verdict};
+use hopmap_data::doubt::{Code, Doubt};
+use hopmap_geometry::camera::Camera;
+use hopmap_geometry::intrinsics::{CENTRE, FOCAL};
 use nalgebra::Vector2;
-
-use crate::data::calibration::{LensCheck, Verdict};
-use crate::data::doubt::{Code, Doubt};
-use crate::geometry::camera::Camera;
-use crate::geometry::intrinsics::{CENTRE, FOCAL};
 
 /// Two hops' estimates of one lens stay within this many sigmas of each other.
 const DIFFERING_SIGMAS: f64 = 5.0;
@@ -78,9 +77,10 @@ fn largest_shift_px(stated: &Camera, estimate: &Camera) -> f64 {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_geometry::camera::Lens;
+    use hopmap_geometry::intrinsics::Intrinsics;
+
     use super::*;
-    use crate::geometry::camera::Lens;
-    use crate::geometry::intrinsics::Intrinsics;
 
     fn check(verdict: Verdict, lens: Lens, focal_px: f64) -> LensCheck {
         let mut sigmas = Intrinsics::repeat(0.5);

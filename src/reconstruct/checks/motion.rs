@@ -2,13 +2,12 @@
 
 use std::f64::consts::{PI, TAU};
 
+use hopmap_data::doubt::{Code, Doubt};
+use hopmap_data::flight::Flight;
+use hopmap_data::inertial::InertialUnit;
+use hopmap_data::placement::HopPlacement;
+use hopmap_motion::InertialErrors;
 use nalgebra::Vector3;
-
-use crate::data::doubt::{Code, Doubt};
-use crate::data::flight::Flight;
-use crate::data::inertial::InertialUnit;
-use crate::data::placement::HopPlacement;
-use crate::motion::InertialErrors;
 
 /// A body with less gravity than this may be a pile of rubble, and turn as fast as one can without flying apart.
 const SMALL_BODY_MPS2: f64 = 0.5;
@@ -127,9 +126,10 @@ fn unit_errors(flight: &Flight, unit: &InertialUnit) -> Option<Doubt> {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_motion::examples::asteroid;
+
     use super::*;
-    use crate::motion::asteroid;
-    use crate::reconstruct::checks::flight::tests::flight;
+    use crate::checks::flight::tests::flight;
 
     #[test]
     fn a_slow_hop_without_a_period_is_doubted_by_its_coriolis_share() {

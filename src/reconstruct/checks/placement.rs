@@ -1,7 +1,7 @@
 //! A hop's place in the site frame.
 
-use crate::data::doubt::{Code, Doubt};
-use crate::data::placement::HopPlacement;
+use hopmap_data::doubt::{Code, Doubt};
+use hopmap_data::placement::HopPlacement;
 
 /// `names` are those of the reconstructed hops, by which links count.
 pub fn alignment(placement: &HopPlacement, names: &[&str]) -> Vec<Doubt> {

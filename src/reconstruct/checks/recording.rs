@@ -1,7 +1,7 @@
 //! The traps of video: slow motion that is stored at its playback rate, and stabilisation.
 
-use crate::data::doubt::{Code, Doubt};
-use crate::data::flight::Flight;
+use hopmap_data::doubt::{Code, Doubt};
+use hopmap_data::flight::Flight;
 
 /// Few people throw a camera faster than this. Slow motion multiplies the speed by its factor.
 const LIKELY_SPEED_MPS: f64 = 10.0;
@@ -43,7 +43,7 @@ fn stabilised(flight: &Flight, error_px: f64) -> Option<Doubt> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::reconstruct::checks::flight::tests::flight;
+    use crate::checks::flight::tests::flight;
 
     #[test]
     fn a_fast_throw_and_a_poor_fit_are_doubted() {

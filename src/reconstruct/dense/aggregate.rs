@@ -5,10 +5,10 @@
 
 use fearless_simd::prelude::*;
 use fearless_simd::{u16x16, u16x32};
+use hopmap_base::simd::{at_least, vectorised, with_vectors};
+use hopmap_raster::Raster;
 
 use super::sweep::Costs;
-use crate::raster::Raster;
-use crate::simd::{at_least, vectorised, with_vectors};
 
 /// The number of columns that each path moves with a row.
 const SLANTS: [isize; 3] = [-2, 0, 2];

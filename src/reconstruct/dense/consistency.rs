@@ -1,12 +1,12 @@
 //! Checking the pixels of one depth map against the other depth maps.
 
+use hopmap_base::simd::{at_least, at_most, exp, lanes, nearest, only_if, prefetch, vectorised};
 use nalgebra::{Point3, Vector3};
 
 use super::depth_map::{DepthMap, Patch};
 use super::rig::Rig;
 use super::tile::{Line, MARGIN, Tile, WIDTH, line, own_part};
 use super::transfer::{ROWS_AHEAD, Rays, Transfer, Wanted};
-use crate::simd::{at_least, at_most, exp, lanes, nearest, only_if, prefetch, vectorised};
 
 /// The most other maps that check a tile.
 const MAX_CHECKING_MAPS: usize = 4;

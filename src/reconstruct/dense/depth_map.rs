@@ -2,16 +2,16 @@
 
 use std::ops::Range;
 
+use hopmap_base::simd::{at_least, at_most, cross, exp, lanes, nearest, vectorised};
+use hopmap_raster::Raster;
+use hopmap_raster::blur::Blur;
+use hopmap_raster::filter::{box_blur, gaussian_blur};
 use nalgebra::Vector2;
 use rayon::prelude::*;
 
 use super::refine::Evidence;
 use super::rig::{DARK_LEVEL, Rig, View};
-use crate::raster::Raster;
-use crate::raster::blur::Blur;
-use crate::raster::filter::{box_blur, gaussian_blur};
-use crate::reconstruct::frames::footage::Footage;
-use crate::simd::{at_least, at_most, cross, exp, lanes, nearest, vectorised};
+use crate::frames::footage::Footage;
 
 /// The cosine of the most grazing view that counts. Jumps in range, such as behind a rock, look more grazing still.
 const MIN_FACING: f32 = 0.09;

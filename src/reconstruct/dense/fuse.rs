@@ -3,6 +3,10 @@
 //! A pixel becomes a point if other maps confirm it. It moves to their weighted mean, and is dropped if a much more
 //! exact map covers the same ground. Points are then averaged in voxels about as large as a typical pixel.
 
+use hopmap_base::simd::vectorised;
+use hopmap_base::stats::median;
+use hopmap_data::cloud::Cloud;
+use hopmap_data::voxels::{self, Key, RecentVoxels, VoxelSums};
 use nalgebra::{Point3, Vector3};
 use rayon::prelude::*;
 
@@ -12,10 +16,6 @@ use super::rig::Rig;
 use super::tile::{Tile, TilePixel, WIDTH};
 use super::transfer::Rays;
 use super::variance::{Variances, sigma_factor};
-use crate::data::cloud::Cloud;
-use crate::data::voxels::{self, Key, RecentVoxels, VoxelSums};
-use crate::simd::vectorised;
-use crate::stats::median;
 
 /// A voxel's side, in typical pixels on the ground.
 const VOXEL_SIDE_PX: f64 = 1.8;

@@ -2,11 +2,12 @@
 
 use std::hint::black_box;
 
+use hopmap_data::model::Model;
+
 use super::levels::FINEST_SWEEP_STEPS;
 use super::rig::{Rig, View};
 use super::{aggregate, partners, refine, seed, sweep};
-use crate::data::model::Model;
-use crate::reconstruct::frames::footage::Footage;
+use crate::frames::footage::Footage;
 
 pub fn visit_kernels(footage: &Footage, model: &Model, visitor: &mut dyn FnMut(&str, &mut dyn FnMut())) {
     let views = View::all(footage, model);

@@ -1,9 +1,10 @@
 //! The levels of the coarse-to-fine search, and how much work each gets.
 
+use hopmap_geometry::camera::Camera;
+use hopmap_raster::texture::Texture;
+
 use super::Settings;
 use super::rig::{Rig, View};
-use crate::geometry::camera::Camera;
-use crate::raster::texture::Texture;
 
 /// The coarsest level is the last with this many pixels along its longer side.
 const COARSEST_SIDE_PX: usize = 150;

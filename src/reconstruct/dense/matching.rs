@@ -2,15 +2,16 @@
 
 use std::ops::Range;
 
+use hopmap_data::model::Model;
+use hopmap_raster::Raster;
+
 use super::depth_map::DepthMap;
 use super::levels::{Level, Window};
 use super::refine::{Evidence, refine};
 use super::rig::View;
 use super::tile::Tile;
 use super::{aggregate, partners, seed, sweep};
-use crate::data::model::Model;
-use crate::raster::Raster;
-use crate::reconstruct::frames::footage::Footage;
+use crate::frames::footage::Footage;
 
 type TileFilter<'a> = &'a (dyn Fn(&Tile) -> bool + Sync);
 

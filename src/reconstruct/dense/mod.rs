@@ -28,6 +28,10 @@ mod tile;
 mod transfer;
 mod variance;
 
+use hopmap_data::cloud::Cloud;
+use hopmap_data::doubt::Doubt;
+use hopmap_data::limits::within;
+use hopmap_data::model::Model;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -38,10 +42,6 @@ use self::needed::CoarseMaps;
 use self::rig::View;
 use self::shadow::Shadow;
 use super::frames::footage::Footage;
-use crate::data::cloud::Cloud;
-use crate::data::doubt::Doubt;
-use crate::data::limits::within;
-use crate::data::model::Model;
 
 /// Fewer points are no surface.
 const MIN_POINTS: usize = 500;

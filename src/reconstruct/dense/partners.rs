@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
+use hopmap_raster::Raster;
 use nalgebra::{Point3, Vector2, Vector3};
 use rayon::prelude::*;
 
 use super::rig::{DARK_LEVEL, Rig, TYPICAL_PARALLAX_RAD, View};
 use super::tile::{BAND_ROWS, Tile};
-use crate::raster::Raster;
 
 const MIN_PARALLAX_RAD: f64 = 1.2f64.to_radians();
 const MAX_PARALLAX_RAD: f64 = 1.0;

@@ -1,8 +1,9 @@
 //! The camera's projection for a whole line of a tile at once.
 
+use hopmap_base::simd::at_least;
+use hopmap_geometry::camera::{Camera, Lens};
+
 use super::tile::{Line, WIDTH};
-use crate::geometry::camera::{Camera, Lens};
-use crate::simd::at_least;
 
 /// The vectorised form of `Camera::project`. Partners are chosen where the lens model holds, so it has no checks.
 #[inline(always)]

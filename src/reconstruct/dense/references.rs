@@ -3,9 +3,10 @@
 //! The landmarks stand for the ground. Views are added greedily, each time the one that adds the most close views of
 //! it.
 
+use hopmap_base::stats::median;
+use hopmap_data::model::Model;
+
 use super::rig::View;
-use crate::data::model::Model;
-use crate::stats::median;
 
 /// The weights of a landmark's best view, second best and third best: a second confirms it, a third refines it.
 const RANK_WEIGHTS: [f64; 3] = [1.0, 1.0, 0.5];

@@ -1,5 +1,8 @@
 //! Refining the surface to a small fraction of a step, by Gauss-Newton on the grey levels of all partners at once.
 
+use hopmap_base::simd::{at_least, at_most, lanes, only_if, vectorised};
+use hopmap_raster::Raster;
+use hopmap_raster::texture::Samples;
 use rayon::prelude::*;
 
 use super::partners::{Partner, Plan, TilePlan};
@@ -7,9 +10,6 @@ use super::rig::{Rig, View};
 use super::smooth::smooth_towards;
 use super::tile::{AREA, BAND_ROWS, BLANK, Field, HEIGHT, Line, MARGIN, WIDTH, Windows, line, line_mut, own_part};
 use super::transfer::{ROWS_AHEAD, Rays, Transfer, Wanted};
-use crate::raster::Raster;
-use crate::raster::texture::Samples;
-use crate::simd::{at_least, at_most, lanes, only_if, vectorised};
 
 /// The least squared difference, in grey levels, that two views are expected to have.
 const MIN_VARIANCE: f32 = 0.3;

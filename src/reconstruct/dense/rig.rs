@@ -4,14 +4,14 @@
 //! a pixel's range, in steps of [`Rig::step`]. One step moves a point by about one pixel in a typical partner, at any
 //! range.
 
+use hopmap_data::model::Model;
+use hopmap_geometry::camera::Camera;
+use hopmap_geometry::pose::MovingPose;
+use hopmap_raster::Raster;
+use hopmap_raster::filter::doubled;
 use nalgebra::{Point3, Vector2, Vector3};
 
-use crate::data::model::Model;
-use crate::geometry::camera::Camera;
-use crate::geometry::pose::MovingPose;
-use crate::raster::Raster;
-use crate::raster::filter::doubled;
-use crate::reconstruct::frames::footage::{Footage, FramePyramid};
+use crate::frames::footage::{Footage, FramePyramid};
 
 /// The angle at the ground between a reference and a typical partner.
 pub const TYPICAL_PARALLAX_RAD: f64 = 0.22;
@@ -90,8 +90,9 @@ fn bearings_of(camera: &Camera) -> [Raster<f32>; 3] {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_geometry::examples::every_lens;
+
     use super::*;
-    use crate::geometry::camera::tests::every_lens;
 
     #[test]
     fn interpolated_bearings_project_to_their_pixels() {

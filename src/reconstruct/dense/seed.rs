@@ -1,14 +1,14 @@
 //! The surface that a level's search starts from.
 
+use hopmap_base::stats::quantile;
+use hopmap_data::model::{Landmark, Model};
+use hopmap_data::tracks::sighting_in;
+use hopmap_raster::Raster;
+use hopmap_raster::filter::{doubled, gaussian_blur};
+use hopmap_raster::pyramid::filled_means;
 use nalgebra::{Matrix3, Vector3};
 
 use super::rig::{Rig, View};
-use crate::data::model::{Landmark, Model};
-use crate::data::tracks::sighting_in;
-use crate::raster::Raster;
-use crate::raster::filter::{doubled, gaussian_blur};
-use crate::raster::pyramid::filled_means;
-use crate::stats::quantile;
 
 /// A pixel that correlates no better than this passes nothing on to the next level.
 const MIN_CORRELATION: f32 = 0.3;

@@ -5,9 +5,9 @@
 //! solved by Jacobi iterations with momentum. Each step follows a few rows behind the one before it, while those rows
 //! are still in the cache.
 
-use crate::raster::blur::Blur;
-use crate::raster::recent_rows::RecentRows;
-use crate::simd::{at_least, at_most, vectorised};
+use hopmap_base::simd::{at_least, at_most, vectorised};
+use hopmap_raster::blur::Blur;
+use hopmap_raster::recent_rows::RecentRows;
 
 const ITERATIONS: usize = 12;
 const MOMENTUM: f32 = 0.6;
@@ -191,8 +191,9 @@ impl System {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_raster::Raster;
+
     use super::*;
-    use crate::raster::Raster;
 
     #[test]
     fn noise_goes_while_a_slope_and_a_jump_stay() {

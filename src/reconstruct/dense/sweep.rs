@@ -4,15 +4,15 @@
 
 use std::ops::Range;
 
+use hopmap_base::simd::{Aligned, LANES, at_most, lanes, nearest, rough_inverse_root, vectorised};
+use hopmap_raster::Raster;
+use hopmap_raster::texture::{Samples, Texture};
 use rayon::prelude::*;
 
 use super::partners::{Plan, TilePlan};
 use super::rig::{Rig, View};
 use super::tile::{BAND_ROWS, BLANK, Field, Line, MARGIN, Tile, WIDTH, Windows, line, line_mut, own_part};
 use super::transfer::{ROWS_AHEAD, Rays, Transfer, Wanted};
-use crate::raster::Raster;
-use crate::raster::texture::{Samples, Texture};
-use crate::simd::{Aligned, LANES, at_most, lanes, nearest, rough_inverse_root, vectorised};
 
 /// This variance, in squared grey levels, keeps noise on smooth ground from looking like a match.
 const NOISE_VARIANCE: f32 = 0.5;
@@ -205,11 +205,11 @@ impl<const RADIUS: usize> Matcher<RADIUS> {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_testing::pattern::pattern;
     use nalgebra::{DVector, Vector2};
 
     use super::*;
-    use crate::reconstruct::dense::tile::HEIGHT;
-    use crate::reconstruct::frames::test_pattern::pattern;
+    use crate::dense::tile::HEIGHT;
 
     #[test]
     fn the_vector_cost_is_one_less_the_plain_correlation() {

@@ -4,8 +4,8 @@
 
 use std::ops::Range;
 
-use crate::raster::Raster;
-use crate::simd::{Aligned, lanes};
+use hopmap_base::simd::{Aligned, lanes};
+use hopmap_raster::Raster;
 
 pub const WIDTH: usize = 64;
 pub const HEIGHT: usize = 40;

@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
+use hopmap_base::simd::{Aligned, at_least, at_most, cross, exp, vectorised};
+use hopmap_raster::Raster;
+use hopmap_raster::texture::{Samples, Texture};
 use nalgebra::{Matrix3, Vector3};
 
 use super::projection::project;
 use super::rig::{Rig, View};
 use super::tile::{BLANK, Field, HEIGHT, Line, MARGIN, Tile, WIDTH, line, line_mut};
-use crate::raster::Raster;
-use crate::raster::texture::{Samples, Texture};
-use crate::simd::{Aligned, at_least, at_most, cross, exp, vectorised};
 
 /// The way in which a point moves with its range changes so slowly that this many rows share it.
 const ROWS_PER_RATE: usize = 4;
@@ -225,15 +225,15 @@ impl RelativeMotion {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_data::frame::Frame;
+    use hopmap_geometry::camera::Camera;
+    use hopmap_geometry::examples::every_lens;
+    use hopmap_testing::hop::synthetic_hop;
     use nalgebra::Vector2;
 
     use super::*;
-    use crate::data::frame::Frame;
-    use crate::data::model::tests::synthetic_hop;
-    use crate::geometry::camera::Camera;
-    use crate::geometry::camera::tests::every_lens;
-    use crate::reconstruct::dense::tile::AREA;
-    use crate::reconstruct::frames::footage::Footage;
+    use crate::dense::tile::AREA;
+    use crate::frames::footage::Footage;
 
     #[test]
     fn the_vector_projection_and_its_rates_agree_with_the_scalar_one_under_a_rolling_shutter() {

@@ -1,6 +1,6 @@
 //! The bright level of a hop: the grey level of its bright ground, which thresholds are shares of.
 
-use crate::stats::quantile;
+use hopmap_base::stats::quantile;
 
 /// The quantile within a frame lies under the few pixels of glare.
 const WITHIN_FRAME_QUANTILE: f64 = 0.97;

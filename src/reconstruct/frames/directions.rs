@@ -1,9 +1,8 @@
 //! The directions of an image's detail, which exposure does not change.
 
+use hopmap_raster::Raster;
+use hopmap_raster::filter::box_blur;
 use nalgebra::Vector2;
-
-use crate::raster::Raster;
-use crate::raster::filter::box_blur;
 
 /// Unit vectors along the gradient, which shrink to zero where it is faint.
 pub type Directions = Raster<Vector2<f32>>;

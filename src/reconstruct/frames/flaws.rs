@@ -1,12 +1,13 @@
 //! What the camera adds to every frame: taken out where that is possible, and masked where it is not.
 
+use hopmap_data::doubt::{Code, Doubt};
+use hopmap_data::frame::Frame;
+use hopmap_raster::Raster;
+
 use super::fixed::find_fixed;
 use super::mosaic::Mosaic;
 use super::stuck::{find_stuck, repair};
 use super::views::Views;
-use crate::data::doubt::{Code, Doubt};
-use crate::data::frame::Frame;
-use crate::raster::Raster;
 
 #[derive(Default)]
 pub struct Flaws {

@@ -1,15 +1,15 @@
 //! A hop's frames as Gaussian pyramids with one common brightness scale.
 
+use hopmap_data::frame::Frame;
+use hopmap_raster::Raster;
+use hopmap_raster::filter::{gaussian_blur, halved};
+use hopmap_raster::inpaint::Inpainter;
+use hopmap_raster::texture::Texture;
 use imageproc::distance_transform::{Norm, distance_transform};
 use nalgebra::Vector2;
 use rayon::prelude::*;
 
 use super::brightness::bright_level;
-use crate::data::frame::Frame;
-use crate::raster::Raster;
-use crate::raster::filter::{gaussian_blur, halved};
-use crate::raster::inpaint::Inpainter;
-use crate::raster::texture::Texture;
 
 /// The level that a hop's bright ground is scaled to, so that thresholds mean the same at any bit depth or exposure.
 const BRIGHT_LEVEL: f32 = 200.0;

@@ -10,6 +10,4 @@ pub mod flaws;
 pub mod footage;
 mod mosaic;
 mod stuck;
-#[cfg(test)]
-pub mod test_pattern;
 mod views;

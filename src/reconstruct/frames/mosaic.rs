@@ -3,13 +3,13 @@
 //! The four pixels of each 2 x 2 cell have gains of their own, which a tracker takes for texture that never moves.
 //! A pixel's place in its cell, from 0 to 3 row by row, is called its phase.
 
+use hopmap_base::stats::median;
+use hopmap_data::frame::Frame;
+use hopmap_raster::Raster;
+use hopmap_raster::filter::gaussian_blur;
 use rayon::prelude::*;
 
 use super::views::evenly_spaced;
-use crate::data::frame::Frame;
-use crate::raster::Raster;
-use crate::raster::filter::gaussian_blur;
-use crate::stats::median;
 
 const PHASES: [usize; 4] = [0, 1, 2, 3];
 /// Scenes and compression leave the four gains within a few tenths of a percent of each other.
@@ -129,8 +129,9 @@ fn without_pattern(grey: &Raster<f32>, x: usize, y: usize) -> f32 {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_testing::pattern::{frames_of, ground};
+
     use super::*;
-    use crate::reconstruct::frames::test_pattern::{frames_of, ground};
 
     #[test]
     fn a_mosaic_is_levelled_also_where_the_colour_changes() {

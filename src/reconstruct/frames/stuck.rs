@@ -3,14 +3,14 @@
 //! They are found as specks in the mean of different views that also stand out in most single views, and are repaired
 //! from their neighbours.
 
+use hopmap_base::stats::median;
+use hopmap_data::frame::Frame;
+use hopmap_raster::Raster;
+use hopmap_raster::filter::{box_blur, mean_of};
+use hopmap_raster::regions::square_around;
 use rayon::prelude::*;
 
 use super::views::{MAX_VIEWS, Views, evenly_spaced};
-use crate::data::frame::Frame;
-use crate::raster::Raster;
-use crate::raster::filter::{box_blur, mean_of};
-use crate::raster::regions::square_around;
-use crate::stats::median;
 
 /// A speck stands out by this share of the bright level at least.
 const MIN_CONTRAST_SHARE: f32 = 0.04;
@@ -141,8 +141,9 @@ fn interpolate(image: &mut Raster<f32>, at: Pixel, sources: &[Pixel]) {
 mod tests {
     use std::collections::BTreeSet;
 
+    use hopmap_testing::pattern::{frames_of, ground, noise};
+
     use super::*;
-    use crate::reconstruct::frames::test_pattern::{frames_of, ground, noise};
 
     /// About 400 lone pixels, white or black, and a white cluster.
     fn stuck_level(x: usize, y: usize) -> Option<f32> {

@@ -3,13 +3,13 @@
 //! Only what stays while the view changes is fixed to the camera. Frames at rest, and repeated exposures from one
 //! station, therefore count once.
 
+use hopmap_base::stats::median;
+use hopmap_data::frame::Frame;
+use hopmap_raster::Raster;
 use rayon::prelude::*;
 
 use super::brightness::bright_level;
 use super::directions::{Directions, directions};
-use crate::data::frame::Frame;
-use crate::raster::Raster;
-use crate::stats::median;
 
 const MAX_CANDIDATES: usize = 48;
 pub const MAX_VIEWS: usize = 12;
@@ -164,8 +164,9 @@ fn noise_sigma(grey: &Raster<f32>) -> f32 {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_testing::pattern::{frames_of, ground, noise};
+
     use super::*;
-    use crate::reconstruct::frames::test_pattern::{frames_of, ground, noise};
 
     #[test]
     fn exposures_from_one_station_and_black_frames_are_no_new_views() {

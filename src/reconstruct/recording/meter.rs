@@ -1,10 +1,9 @@
 //! How far the image moves from frame to frame, measured on thumbnails.
 
+use hopmap_base::stats::quantile;
+use hopmap_raster::Raster;
+use hopmap_raster::filter::gaussian_blur;
 use nalgebra::{Matrix2, Vector2};
-
-use crate::raster::Raster;
-use crate::raster::filter::gaussian_blur;
-use crate::stats::quantile;
 
 /// The longer side of a thumbnail. All shifts here are in its pixels.
 pub const THUMBNAIL_SIDE_PX: usize = 96;
@@ -106,8 +105,9 @@ impl BlockSums {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_testing::pattern::pattern;
+
     use super::*;
-    use crate::reconstruct::frames::test_pattern::pattern;
 
     #[test]
     fn a_change_of_exposure_is_no_motion_and_small_shifts_add_up() {

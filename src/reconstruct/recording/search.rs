@@ -2,16 +2,16 @@
 
 use std::ops::Range;
 
+use hopmap_data::calibration::CameraPrior;
+use hopmap_data::frame::Frame;
+use hopmap_motion::{Dynamics, STANDARD_GRAVITY_MPS2};
 use rayon::prelude::*;
 
 use super::timeline::Timeline;
-use crate::data::calibration::CameraPrior;
-use crate::data::frame::Frame;
-use crate::motion::{Dynamics, STANDARD_GRAVITY_MPS2};
-use crate::reconstruct::frames::footage::Footage;
-use crate::reconstruct::scale::falling_arcs_s;
-use crate::reconstruct::sfm::{Setup, reconstruct};
-use crate::reconstruct::tracks::{self, GyroAttitudes, drop_vehicle_tracks, find_tracks};
+use crate::frames::footage::Footage;
+use crate::scale::falling_arcs_s;
+use crate::sfm::{Setup, reconstruct};
+use crate::tracks::{self, GyroAttitudes, drop_vehicle_tracks, find_tracks};
 
 /// Frames are searched with their longer side at most this.
 pub const SEARCH_SIDE_PX: usize = 480;

@@ -1,9 +1,10 @@
 //! From the fits, of which several may explain the same pixels, to one entry for each rock.
 
+use hopmap_data::rocks::{Pit, Rock, Source};
+
 use super::dome::{Form, Light};
 use super::fit::Fit;
 use super::terrain::{Summit, Terrain};
-use crate::data::rocks::{Pit, Rock, Source};
 
 /// A rock explains its views by this chi-square, but for this share, and is this many pixels tall.
 const MIN_GAIN: f32 = 5.0;

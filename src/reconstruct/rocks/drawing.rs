@@ -1,8 +1,9 @@
 //! A dome as one view records it, and how that image changes with the dome.
 
+use hopmap_base::simd::{LANES, at_most, lanes, vectorised};
+
 use super::dome::{Dome, Geometry, Light};
 use super::shading::{Lighting, Shading};
-use crate::simd::{LANES, at_most, lanes, vectorised};
 
 /// The number of domes whose changes are found at once.
 const DOMES: usize = 8;
@@ -122,7 +123,7 @@ mod tests {
     use nalgebra::{Matrix2, Vector2, Vector3};
 
     use super::*;
-    use crate::reconstruct::rocks::dome::Form;
+    use crate::rocks::dome::Form;
 
     fn plain_light() -> Light {
         Light {

@@ -2,6 +2,7 @@
 
 use fearless_simd::f32x8;
 use fearless_simd::prelude::*;
+use hopmap_base::simd::{lanes, sum_of_logs, vectorised, with_vectors};
 use nalgebra::{Point2, Point3, SMatrix, SVector, Vector2, Vector3};
 
 use super::dome::{Dome, Form, Light};
@@ -11,7 +12,6 @@ use super::scan::Candidate;
 use super::template::LEAST_CHANGE;
 use super::terrain::Spot;
 use super::views::{Scenery, View};
-use crate::simd::{lanes, sum_of_logs, vectorised, with_vectors};
 
 const VIEWS: usize = 4;
 pub const ITERATIONS: usize = 8;

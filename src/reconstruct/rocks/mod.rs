@@ -16,15 +16,15 @@ mod template;
 mod terrain;
 mod views;
 
+use hopmap_data::cloud::Cloud;
+use hopmap_data::model::Model;
+use hopmap_data::rocks::RockSurvey;
 use nalgebra::Vector3;
 use rayon::prelude::*;
 
 use self::terrain::Terrain;
 use self::views::Scenery;
 use super::frames::footage::Footage;
-use crate::data::cloud::Cloud;
-use crate::data::model::Model;
-use crate::data::rocks::RockSurvey;
 
 /// `model` and `cloud` are in metres with z up. Without `toward_sun` the sun is estimated, and there is no survey if
 /// too few rocks show it.

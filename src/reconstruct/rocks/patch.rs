@@ -2,13 +2,13 @@
 
 use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
+use hopmap_base::simd::{at_least, vectorised, with_vectors};
 use nalgebra::{Matrix2, Vector2, Vector3};
 
 use super::dome::{Dome, Form, Geometry};
 use super::shading::LEAST_SUN_CLIMB;
 use super::terrain::Spot;
 use super::views::{Scenery, View};
-use crate::simd::{at_least, vectorised, with_vectors};
 
 /// A frame is halved until a rock's radius is under this many pixels.
 const MAX_RADIUS_PX: f64 = 5.5;

@@ -4,6 +4,8 @@
 
 use std::ops::Range;
 
+use hopmap_raster::Raster;
+use hopmap_raster::grid::{Grid, Placement};
 use nalgebra::{Point2, Vector2};
 use rayon::prelude::*;
 
@@ -12,8 +14,6 @@ use super::patch::{CORRELATED_PIXELS, Patch, Window};
 use super::template::Template;
 use super::terrain::{Spot, Summit};
 use super::views::{Scenery, View};
-use crate::raster::Raster;
-use crate::raster::grid::{Grid, Placement};
 
 /// The heights that are sought start at this many pixels at the typical range, and grow by this factor.
 const LEAST_HEIGHT_PX: f64 = 2.4;

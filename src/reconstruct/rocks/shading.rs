@@ -3,10 +3,10 @@
 //! In units of its axes a rock is a unit hemisphere. A pixel's ray meets the ground at a point, and shows the rock if
 //! the way from there to the camera passes within 1 of the centre. The way to the sun decides the shadow likewise.
 
+use hopmap_base::simd::{LANES, at_least, at_most, lanes, rough_inverse_root};
 use nalgebra::{Matrix2, Vector3};
 
 use super::dome::{Dome, Form, Geometry, Light};
-use crate::simd::{LANES, at_least, at_most, lanes, rough_inverse_root};
 
 /// The sun counts as at least this high over the ground's plane, and the cosine of a view as at least this.
 pub const LEAST_SUN_CLIMB: f32 = 0.05;

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use hopmap_base::simd::{lanes, only_if, vectorised};
+use hopmap_raster::Raster;
 use nalgebra::Vector2;
 
 use super::dome::{Dome, Light};
@@ -9,8 +11,6 @@ use super::drawing::draw;
 use super::patch::{Patch, Window};
 use super::terrain::Spot;
 use super::views::View;
-use crate::raster::Raster;
-use crate::simd::{lanes, only_if, vectorised};
 
 /// Pixels that a dome changes by less than this are ground.
 pub const LEAST_CHANGE: f32 = 0.035;
@@ -134,7 +134,7 @@ impl Sliding {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::reconstruct::rocks::dome::Geometry;
+    use crate::rocks::dome::Geometry;
 
     #[test]
     fn sliding_gives_the_plain_sums_with_ground_beyond_the_patch() {

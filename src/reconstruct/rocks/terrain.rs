@@ -1,16 +1,15 @@
 //! The ground that the rocks stand on, from the dense cloud.
 
+use hopmap_base::stats::median;
+use hopmap_data::cloud::Cloud;
+use hopmap_data::model::Model;
+use hopmap_raster::Raster;
+use hopmap_raster::filter::gaussian_blur;
+use hopmap_raster::grid::{Grid, Placement};
+use hopmap_raster::inpaint::Inpainter;
+use hopmap_raster::morphology::{dilated, opened};
 use nalgebra::{Point2, Point3, Vector2, Vector3};
 use rayon::prelude::*;
-
-use crate::data::cloud::Cloud;
-use crate::data::model::Model;
-use crate::raster::Raster;
-use crate::raster::filter::gaussian_blur;
-use crate::raster::grid::{Grid, Placement};
-use crate::raster::inpaint::Inpainter;
-use crate::raster::morphology::{dilated, opened};
-use crate::stats::median;
 
 /// All lengths here are in the size of a pixel at the typical range. Ground beyond this many such ranges is not searched.
 const MAX_RANGES: f64 = 2.3;

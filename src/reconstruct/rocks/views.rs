@@ -1,11 +1,11 @@
 //! The frames that show a place best.
 
+use hopmap_data::model::Model;
+use hopmap_geometry::pose::MovingPose;
 use nalgebra::{Matrix2, Vector2, Vector3};
 
 use super::terrain::{Spot, Terrain};
-use crate::data::model::Model;
-use crate::geometry::pose::MovingPose;
-use crate::reconstruct::frames::footage::Footage;
+use crate::frames::footage::Footage;
 
 /// The sine of the most grazing view that counts.
 const MIN_CLIMB: f64 = 0.1;

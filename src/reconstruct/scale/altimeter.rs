@@ -1,12 +1,12 @@
 //! Scale from an altimeter, after Paudel. One scale is fitted to all readings, since a single step has none at the apex.
 
+use hopmap_base::stats::median;
+use hopmap_data::flight::Flight;
+use hopmap_data::model::Model;
+use hopmap_geometry::pose::MovingPose;
 use nalgebra::Vector3;
 
 use super::Evidence;
-use crate::data::flight::Flight;
-use crate::data::model::Model;
-use crate::geometry::pose::MovingPose;
-use crate::stats::median;
 
 /// Readings further off than this many sigmas are glitches.
 const MAX_SIGMAS: f64 = 4.0;

@@ -1,9 +1,9 @@
 //! The least-squares parabola through the centre of mass. It is linear and needs no scale.
 
+use hopmap_data::flight::FlightSigmas;
 use nalgebra::{Matrix3, Rotation3, Similarity3, Vector3};
 
 use super::samples::Sample;
-use crate::data::flight::FlightSigmas;
 
 /// The path of the centre of mass in the model's axes and unit.
 pub struct Parabola {

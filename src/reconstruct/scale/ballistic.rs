@@ -1,13 +1,14 @@
 //! The ballistic adjustment: poses and landmarks are adjusted again, with the centre of mass tied to the flight.
 
+use hopmap_base::stats::median;
+use hopmap_data::flight::{Flight, Misfit};
+use hopmap_data::model::Model;
+
 use super::forces::Forces;
 use super::recorded::bounces;
 use super::trace::trace_path;
 use super::{Evidence, offset};
-use crate::data::flight::{Flight, Misfit};
-use crate::data::model::Model;
-use crate::reconstruct::bundle::{Bundle, FlightTie, ReliefShift, set_rates};
-use crate::stats::median;
+use crate::bundle::{Bundle, FlightTie, ReliefShift, set_rates};
 
 /// The median absolute value of a normal error, in sigmas.
 const MEDIAN_SIGMAS: f64 = 0.6745;

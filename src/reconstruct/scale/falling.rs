@@ -5,12 +5,12 @@
 
 use std::ops::Range;
 
+use hopmap_base::stats::{median, quantile};
+use hopmap_data::model::Model;
 use nalgebra::{Point3, Vector3};
 
 use super::arc::Parabola;
 use super::samples::{Sample, samples_at};
-use crate::data::model::Model;
-use crate::stats::{median, quantile};
 
 const MIN_FRAMES: usize = 5;
 /// Both ends and most other frames lie within this share of the arc's sag from it, which leaves room for a wrong lens.

@@ -1,14 +1,15 @@
 //! Flights on a turning body, under thrust and with few frames, against their truth.
 
+use hopmap_data::doubt::Code;
+use hopmap_data::inertial::InertialUnit;
+use hopmap_geometry::pose::MovingPose;
+use hopmap_motion::examples::asteroid;
+use hopmap_motion::{InertialLog, Launch, Reading, STANDARD_GRAVITY_MPS2, Trajectory};
+use hopmap_testing::hop::seen_from;
 use nalgebra::{Isometry3, Matrix3, Point3, UnitQuaternion, Vector3};
 
 use super::tests::{evidence, hop};
 use super::*;
-use crate::data::doubt::Code;
-use crate::data::inertial::InertialUnit;
-use crate::data::model::tests::seen_from;
-use crate::geometry::pose::MovingPose;
-use crate::motion::{InertialLog, Launch, Reading, STANDARD_GRAVITY_MPS2, Trajectory, asteroid};
 
 const STEP_S: f64 = 1e-4;
 const FRAMES: usize = 16;

@@ -3,6 +3,11 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
+use hopmap_data::doubt::Doubt;
+use hopmap_data::flight::{Flight, Heading};
+use hopmap_data::inertial::{CheckedLog, InertialFit};
+use hopmap_data::model::Model;
+use hopmap_motion::Dynamics;
 use nalgebra::Similarity3;
 
 use super::heading::STATED_SIGMA_RAD;
@@ -12,11 +17,6 @@ use super::powered::fit_powered;
 use super::recorded::set_rates_outside_flight;
 use super::samples::{in_flight, samples};
 use super::{Evidence, Failure, Settings, altimeter};
-use crate::data::doubt::Doubt;
-use crate::data::flight::{Flight, Heading};
-use crate::data::inertial::{CheckedLog, InertialFit};
-use crate::data::model::Model;
-use crate::motion::Dynamics;
 
 #[derive(Clone)]
 pub struct Forces {

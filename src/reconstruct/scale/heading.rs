@@ -5,7 +5,7 @@
 
 use std::f64::consts::{PI, TAU};
 
-use crate::data::flight::Heading;
+use hopmap_data::flight::Heading;
 
 /// A stated heading is good to a few degrees.
 pub const STATED_SIGMA_RAD: f64 = 3_f64.to_radians();

@@ -1,12 +1,13 @@
 //! One lens for all hops.
 
+use hopmap_data::calibration::{CameraPrior, LensCheck};
+use hopmap_data::model::Model;
+use hopmap_geometry::camera::Camera;
+
 use super::forces::Forces;
 use super::lens::{Calibrated, fit_with_flight, fit_without_flight, with_camera};
 use super::{Evidence, Failure, Settings, Source};
-use crate::data::calibration::{CameraPrior, LensCheck};
-use crate::data::model::Model;
-use crate::geometry::camera::Camera;
-use crate::reconstruct::bundle::{check_lens, join_lenses};
+use crate::bundle::{check_lens, join_lenses};
 
 /// The hops' own lenses may lie far apart, so the joint step is repeated with each hop held near the last result.
 const ROUNDS: usize = 3;

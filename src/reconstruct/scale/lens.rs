@@ -3,16 +3,17 @@
 //! A wrong lens bends the path, so free fall shows errors that photographs alone do not. The tie to the parabola starts
 //! as loose as the bent path needs, and tightens as the lens comes right.
 
+use hopmap_data::calibration::{CameraPrior, LensCheck};
+use hopmap_data::flight::Flight;
+use hopmap_data::model::Model;
+use hopmap_geometry::camera::Camera;
+use hopmap_geometry::intrinsics::FOCAL;
+
 use super::ballistic::adjust_with_flight;
 use super::forces::Forces;
 use super::parabola::Tolerance;
 use super::{Evidence, Failure};
-use crate::data::calibration::{CameraPrior, LensCheck};
-use crate::data::flight::Flight;
-use crate::data::model::Model;
-use crate::geometry::camera::Camera;
-use crate::geometry::intrinsics::FOCAL;
-use crate::reconstruct::bundle::{Bundle, Uncertainty, check_lens};
+use crate::bundle::{Bundle, Uncertainty, check_lens};
 
 const MAX_ROUNDS: usize = 6;
 /// Another round follows while the free poses' miss of the parabola falls below this share of the last.

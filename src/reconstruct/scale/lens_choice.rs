@@ -3,6 +3,9 @@
 //! A good calibration is more exact than one hop's estimate, so it is kept where the frames agree. The sigmas come from
 //! the solution with the lens free in either case.
 
+use hopmap_data::calibration::{CameraPrior, LensCheck, Verdict};
+use hopmap_data::flight::{Flight, FlightSigmas};
+use hopmap_data::model::Model;
 use nalgebra::Vector3;
 
 use super::ballistic::adjust_with_flight;
@@ -10,10 +13,7 @@ use super::forces::Forces;
 use super::lens::{fit_with_flight, fit_without_flight, with_camera};
 use super::parabola::Tolerance;
 use super::{Evidence, Failure, Settings};
-use crate::data::calibration::{CameraPrior, LensCheck, Verdict};
-use crate::data::flight::{Flight, FlightSigmas};
-use crate::data::model::Model;
-use crate::reconstruct::bundle::Bundle;
+use crate::bundle::Bundle;
 
 /// A parabola that leaves the scale less certain than this gives none.
 const MAX_SCALE_SIGMA_PCT: f64 = 2.0;

@@ -23,6 +23,13 @@ mod touchdown;
 mod trace;
 mod turning;
 
+use hopmap_data::calibration::{CameraPrior, LensCheck};
+use hopmap_data::doubt::{Code, Doubt};
+use hopmap_data::flight::{Flight, Misfit};
+use hopmap_data::inertial::InertialRecord;
+use hopmap_data::model::Model;
+use hopmap_geometry::pose::MovingPose;
+use hopmap_motion::Turning;
 use nalgebra::Similarity3;
 use serde::{Deserialize, Serialize};
 
@@ -31,13 +38,6 @@ pub use self::falling::falling_arcs_s;
 use self::forces::Forces;
 pub use self::joint::calibrate_hops;
 pub use self::touchdown::touchdown_time_s;
-use crate::data::calibration::{CameraPrior, LensCheck};
-use crate::data::doubt::{Code, Doubt};
-use crate::data::flight::{Flight, Misfit};
-use crate::data::inertial::InertialRecord;
-use crate::data::model::Model;
-use crate::geometry::pose::MovingPose;
-use crate::motion::Turning;
 
 /// A bounce ends within this share of the hop from its path.
 const MAX_BOUNCE_SHARE: f64 = 0.4;

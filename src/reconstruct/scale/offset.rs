@@ -3,10 +3,11 @@
 //! A camera at r from the axis of a spin w is accelerated by w² r. Over a small turn that keeps its direction, and passes
 //! for gravity. Only a large turn tells the two apart.
 
+use hopmap_data::flight::{Flight, FlightSigmas};
+use hopmap_data::model::Model;
+
 use super::Evidence;
 use super::samples::{Sample, samples};
-use crate::data::flight::{Flight, FlightSigmas};
-use crate::data::model::Model;
 
 /// One sigma of the offset, as a share of the flight's size: 4 cm in a throw of 4 m.
 const SIGMA_SHARE: f64 = 0.01;

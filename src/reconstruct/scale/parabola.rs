@@ -3,6 +3,10 @@
 //! The fit starts the adjustment. Outliers are found by a least quantile of squares over random triples of frames. On a
 //! turning body the flight's departure from a parabola is taken off the poses first.
 
+use hopmap_base::stats::{median, quantile};
+use hopmap_data::flight::{Flight, Misfit};
+use hopmap_data::model::Model;
+use hopmap_motion::{Dynamics, Trajectory};
 use nalgebra::Point3;
 use rand::SeedableRng;
 use rand::seq::index;
@@ -13,10 +17,6 @@ use super::falling::falling_arcs_s;
 use super::samples::{Sample, in_flight, outside_flight, samples};
 use super::turning::Departure;
 use super::{Evidence, Failure};
-use crate::data::flight::{Flight, Misfit};
-use crate::data::model::Model;
-use crate::motion::{Dynamics, Trajectory};
-use crate::stats::{median, quantile};
 
 /// Three frames lie on a parabola whatever their errors, so only the contacts can check them. A fourth checks it.
 const MIN_FRAMES_WITH_CONTACTS: usize = 3;

@@ -3,17 +3,17 @@
 //! The change of the mean velocity over three frames is gravity's plus the specific force's. That is linear in the scale
 //! and in gravity's direction, so it starts the adjustment as the parabola does for free fall.
 
+use hopmap_base::stats::median;
+use hopmap_data::flight::{Flight, FlightSigmas, Misfit};
+use hopmap_data::inertial::CheckedLog;
+use hopmap_data::model::Model;
+use hopmap_motion::{Dynamics, InertialErrors, Trajectory};
 use nalgebra::{Matrix3, Point3, SMatrix, SVector, Similarity3, UnitQuaternion, Vector3};
 
 use super::parabola::Tolerance;
 use super::samples::{Sample, in_flight, outside_flight, samples};
 use super::trace::trace_path;
 use super::{Evidence, Failure};
-use crate::data::flight::{Flight, FlightSigmas, Misfit};
-use crate::data::inertial::CheckedLog;
-use crate::data::model::Model;
-use crate::motion::{Dynamics, InertialErrors, Trajectory};
-use crate::stats::median;
 
 /// The frames of a triple lie about this share of the flight apart, so that the poses' noise does not drown the forces.
 const TRIPLE_SHARE: f64 = 1.0 / 12.0;

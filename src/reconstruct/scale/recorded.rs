@@ -1,14 +1,14 @@
 //! What a recording shows around its flight: the launch, the bounces, and where the camera came to rest.
 
+use hopmap_data::flight::{Contacts, Flight, Misfit};
+use hopmap_data::model::Model;
+use hopmap_geometry::plane::Plane;
+use hopmap_geometry::pose::MovingPose;
 use nalgebra::{Isometry3, Point3, Similarity3, Translation3, Vector3};
 
 use super::Evidence;
 use super::samples::{Sample, samples};
-use crate::data::flight::{Contacts, Flight, Misfit};
-use crate::data::model::Model;
-use crate::geometry::plane::Plane;
-use crate::geometry::pose::MovingPose;
-use crate::reconstruct::bundle::set_rates;
+use crate::bundle::set_rates;
 
 /// Two frames are at rest if they lie within this share of the flight's size, and this angle.
 const REST_SHARE: f64 = 1e-3;

@@ -1,12 +1,12 @@
 //! The posed frames that a flight is fitted to.
 
+use hopmap_base::stats::median;
+use hopmap_data::flight::Misfit;
+use hopmap_data::model::Model;
+use hopmap_geometry::pose::MovingPose;
 use nalgebra::{UnitQuaternion, Vector3};
 
 use super::Evidence;
-use crate::data::flight::Misfit;
-use crate::data::model::Model;
-use crate::geometry::pose::MovingPose;
-use crate::stats::median;
 
 const MAX_ERROR_FACTOR: f64 = 8.0;
 

@@ -1,10 +1,10 @@
+use hopmap_data::calibration::{StatedSigmas, Verdict};
+use hopmap_data::model::Landmark;
+use hopmap_geometry::camera::{Camera, Lens};
+use hopmap_testing::hop::{SyntheticHop, synthetic_hop};
 use nalgebra::{Point3, UnitQuaternion, Vector3};
 
 use super::*;
-use crate::data::calibration::{StatedSigmas, Verdict};
-use crate::data::model::Landmark;
-use crate::data::model::tests::{SyntheticHop, synthetic_hop};
-use crate::geometry::camera::{Camera, Lens};
 
 pub fn hop() -> SyntheticHop {
     let camera = Camera::centred(Lens::Pinhole, 640, 480, 400.0);
@@ -221,7 +221,7 @@ fn photographs_that_barely_turn_claim_no_exact_focal_length() {
     let mut model = hop().model;
     let sigma_with = |model: &Model| {
         let prior = CameraPrior::guessed(model.camera.clone(), 70.0, &StatedSigmas::default());
-        crate::reconstruct::bundle::Bundle::new(model.clone()).with_free_lens(&prior).least_focal_sigma()
+        crate::bundle::Bundle::new(model.clone()).with_free_lens(&prior).least_focal_sigma()
     };
     assert!(sigma_with(&model) < 0.05);
     for (k, pose) in model.poses.iter_mut().flatten().enumerate() {

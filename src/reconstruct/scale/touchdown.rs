@@ -1,9 +1,8 @@
 //! Where a flight meets the mapped ground.
 
+use hopmap_geometry::neighbours::Neighbours;
+use hopmap_motion::Trajectory;
 use nalgebra::{Point3, Vector3};
-
-use crate::geometry::neighbours::Neighbours;
-use crate::motion::Trajectory;
 
 /// The ground under touchdown must be mapped within this share of the hop's length.
 const MAX_GAP_SHARE: f64 = 0.2;

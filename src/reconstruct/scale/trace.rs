@@ -1,13 +1,13 @@
 //! The path of a flight under thrust, from the posed frames and the log between them.
 
+use hopmap_data::flight::Flight;
+use hopmap_data::inertial::CheckedLog;
+use hopmap_data::model::Model;
+use hopmap_motion::{Dynamics, InertialErrors, Path, State};
 use nalgebra::{Point3, Similarity3, UnitQuaternion, Vector3};
 
 use super::Evidence;
 use super::samples::{Sample, samples};
-use crate::data::flight::Flight;
-use crate::data::inertial::CheckedLog;
-use crate::data::model::Model;
-use crate::motion::{Dynamics, InertialErrors, Path, State};
 
 /// A velocity is taken from the frames this share of the flight away, so that the poses' noise counts for little.
 const STRIDE_SHARE: f64 = 1.0 / 12.0;

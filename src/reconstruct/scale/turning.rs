@@ -3,13 +3,13 @@
 //! With that departure taken off the poses, they lie on a parabola, and its linear fit gives the launch. The departure
 //! depends on the launch in turn, but only by the share that the frame terms have of gravity, so the two are repeated.
 
+use hopmap_data::flight::Heading;
+use hopmap_motion::{Dynamics, Trajectory};
 use nalgebra::{Point3, UnitQuaternion};
 
 use super::arc::Parabola;
 use super::heading;
 use super::samples::Sample;
-use crate::data::flight::Heading;
-use crate::motion::{Dynamics, Trajectory};
 
 const ROUNDS: usize = 12;
 

@@ -1,12 +1,12 @@
 //! Trying poses that were guessed from elsewhere against the tracks.
 
+use hopmap_data::model::{Landmark, Model};
+use hopmap_data::tracks::{Track, sighting_in};
+use hopmap_geometry::pose::MovingPose;
 use rayon::prelude::*;
 
 use super::MIN_SIGHTINGS;
 use super::triangulate::triangulate;
-use crate::data::model::{Landmark, Model};
-use crate::data::tracks::{Track, sighting_in};
-use crate::geometry::pose::MovingPose;
 
 const MAX_ERROR_PX: f64 = 3.0;
 
@@ -39,9 +39,10 @@ fn landmarks_of(model: &Model, tracks: &[Track]) -> Vec<Option<Landmark>> {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_geometry::camera::{Camera, Lens};
+    use hopmap_testing::hop::synthetic_hop;
+
     use super::*;
-    use crate::data::model::tests::synthetic_hop;
-    use crate::geometry::camera::{Camera, Lens};
 
     #[test]
     fn a_true_guess_replaces_a_wrong_pose_and_a_wrong_guess_replaces_nothing() {

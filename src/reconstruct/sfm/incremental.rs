@@ -1,15 +1,15 @@
 //! A model that grows one frame at a time, by registration, triangulation and bundle adjustment.
 
+use hopmap_data::calibration::CameraPrior;
+use hopmap_data::model::{Landmark, Model};
+use hopmap_data::tracks::{Track, sighting_in};
+use hopmap_geometry::p3p::{Correspondence, fit_pose};
+use hopmap_geometry::pose::MovingPose;
 use rayon::prelude::*;
 
 use super::MIN_SIGHTINGS;
 use super::triangulate::triangulate;
-use crate::data::calibration::CameraPrior;
-use crate::data::model::{Landmark, Model};
-use crate::data::tracks::{Track, sighting_in};
-use crate::geometry::p3p::{Correspondence, fit_pose};
-use crate::geometry::pose::MovingPose;
-use crate::reconstruct::bundle::{Bundle, set_rates};
+use crate::bundle::{Bundle, set_rates};
 
 /// This limit is loose, since the rows' own poses are not known yet.
 const MAX_ERROR_PX: f64 = 3.0;

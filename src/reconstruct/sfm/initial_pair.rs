@@ -2,14 +2,14 @@
 
 use std::collections::BTreeMap;
 
+use hopmap_base::stats::median;
+use hopmap_data::tracks::{Track, sighting_in};
+use hopmap_geometry::BearingPair;
+use hopmap_geometry::camera::Camera;
 use nalgebra::Matrix3;
 use rayon::prelude::*;
 
 use super::{Failure, Setup};
-use crate::data::tracks::{Track, sighting_in};
-use crate::geometry::BearingPair;
-use crate::geometry::camera::Camera;
-use crate::stats::median;
 
 /// At most so many frames, evenly spaced, are tried as a pair's first.
 const MAX_FIRST_FRAMES: usize = 16;

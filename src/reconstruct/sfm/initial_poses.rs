@@ -5,19 +5,19 @@
 
 use std::collections::BTreeMap;
 
+use hopmap_data::model::Model;
+use hopmap_data::tracks::{Track, sighting_in};
+use hopmap_geometry::BearingPair;
+use hopmap_geometry::camera::Camera;
+use hopmap_geometry::essential::fit_epipolar;
+use hopmap_geometry::homography::{decompose_homography, fit_homography};
+use hopmap_geometry::pose::MovingPose;
 use nalgebra::{Isometry3, Vector3};
 use rayon::prelude::*;
 
 use super::incremental::IncrementalModel;
 use super::initial_pair::{FramePair, thinned};
 use super::{MIN_FRAMES, Setup};
-use crate::data::model::Model;
-use crate::data::tracks::{Track, sighting_in};
-use crate::geometry::BearingPair;
-use crate::geometry::camera::Camera;
-use crate::geometry::essential::fit_epipolar;
-use crate::geometry::homography::{decompose_homography, fit_homography};
-use crate::geometry::pose::MovingPose;
 
 /// The candidates are judged on at most so many tracks, in at most so many further frames.
 const VALIDATION_TRACKS: usize = 300;

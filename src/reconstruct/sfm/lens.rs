@@ -2,16 +2,16 @@
 //!
 //! Only errors that would spoil the tracks' remeasurement are sought here. The scale stage finds the small ones.
 
+use hopmap_data::calibration::CameraPrior;
+use hopmap_data::model::Model;
+use hopmap_data::tracks::Track;
+use hopmap_geometry::camera::{Camera, Lens};
 use nalgebra::{Vector2, Vector3};
 use rayon::prelude::*;
 
 use super::triangulate::triangulate;
 use super::{Failure, Setup, reconstruct};
-use crate::data::calibration::CameraPrior;
-use crate::data::model::Model;
-use crate::data::tracks::Track;
-use crate::geometry::camera::{Camera, Lens};
-use crate::reconstruct::bundle::Bundle;
+use crate::bundle::Bundle;
 
 /// Another lens replaces a stated one if it leaves at most this share of the misfit.
 const BETTER_SHARE: f64 = 0.8;

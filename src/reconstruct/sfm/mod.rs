@@ -10,6 +10,11 @@ mod initial_poses;
 mod lens;
 mod triangulate;
 
+use hopmap_base::stats::median;
+use hopmap_data::calibration::CameraPrior;
+use hopmap_data::model::{Landmark, Model};
+use hopmap_data::tracks::Track;
+use hopmap_geometry::camera::Camera;
 use serde::{Deserialize, Serialize};
 
 pub use self::guesses::with_better_guesses;
@@ -18,11 +23,6 @@ use self::initial_pair::ranked_pairs;
 use self::initial_poses::initial_poses;
 pub use self::lens::reconstruct_any_lens;
 use super::bundle::{Bundle, set_rates};
-use crate::data::calibration::CameraPrior;
-use crate::data::model::{Landmark, Model};
-use crate::data::tracks::Track;
-use crate::geometry::camera::Camera;
-use crate::stats::median;
 
 /// The fewest frames that make a model: two cannot choose between the two decompositions of a plane's homography.
 pub const MIN_FRAMES: usize = 3;
@@ -163,13 +163,13 @@ fn drop_weak_frames(model: &mut Model) {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_data::tracks::Sighting;
+    use hopmap_geometry::camera::Lens;
+    use hopmap_geometry::examples::every_lens;
+    use hopmap_testing::hop::synthetic_hop;
     use nalgebra::{UnitQuaternion, Vector3};
 
     use super::*;
-    use crate::data::model::tests::synthetic_hop;
-    use crate::data::tracks::Sighting;
-    use crate::geometry::camera::Lens;
-    use crate::geometry::camera::tests::every_lens;
 
     #[test]
     fn perfectly_flat_ground_gives_the_true_poses_not_the_other_decomposition() {

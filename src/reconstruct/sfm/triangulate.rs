@@ -1,9 +1,8 @@
 //! A landmark from a track, as the point that lies nearest to all its rays.
 
+use hopmap_data::model::{Landmark, Model};
+use hopmap_data::tracks::Sighting;
 use nalgebra::{Matrix3, Point3, Vector3};
-
-use crate::data::model::{Landmark, Model};
-use crate::data::tracks::Sighting;
 
 /// A landmark's rays must spread over this angle, or with a long lens over this many pixels.
 const MIN_ANGLE_RAD: f64 = 1.0f64.to_radians();

@@ -1,10 +1,10 @@
 //! Places worth following: the strongest corner in each cell of a grid, by the measure of Shi and Tomasi, 1994.
 
+use hopmap_raster::Raster;
+use hopmap_raster::filter::box_blur;
 use nalgebra::Vector2;
 
-use crate::raster::Raster;
-use crate::raster::filter::box_blur;
-use crate::reconstruct::frames::footage::FramePyramid;
+use crate::frames::footage::FramePyramid;
 
 /// The least mean squared gradient, in the weaker direction, that stands out from noise.
 const MIN_RESPONSE: f32 = 0.15;

@@ -4,12 +4,12 @@
 use std::f32::consts::TAU;
 use std::sync::OnceLock;
 
+use hopmap_base::simd::{at_least, at_most, exp, lanes, nearest, vectorised};
+use hopmap_raster::texture::{Samples, Texture};
 use nalgebra::Vector2;
 
 use super::keypoints::{Keypoint, ScaleSpace};
-use crate::raster::texture::{Samples, Texture};
-use crate::reconstruct::frames::footage::Footage;
-use crate::simd::{at_least, at_most, exp, lanes, nearest, vectorised};
+use crate::frames::footage::Footage;
 
 /// A descriptor has so many cells a side, each with a histogram of so many directions.
 const CELLS: usize = 4;

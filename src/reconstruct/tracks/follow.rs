@@ -5,6 +5,8 @@
 
 use std::ops::Range;
 
+use hopmap_data::tracks::{Sighting, Track};
+use hopmap_geometry::camera::Camera;
 use nalgebra::Matrix3;
 use rayon::iter::Either;
 use rayon::prelude::*;
@@ -14,9 +16,7 @@ use super::describe::FeatureCache;
 use super::gyro::GyroAttitudes;
 use super::patch::{AFFINE_RADIUS_PX, AffinePatch, Alignment, Warp};
 use super::step::{ActiveTrack, Step};
-use crate::data::tracks::{Sighting, Track};
-use crate::geometry::camera::Camera;
-use crate::reconstruct::frames::footage::Footage;
+use crate::frames::footage::Footage;
 
 /// The sigma of every sighting that is found by following a patch.
 pub const FOLLOWED_SIGMA_PX: f32 = 0.4;

@@ -1,11 +1,11 @@
 //! How a patch of one frame looks in another, given the plane that it lies on and the two poses.
 
+use hopmap_data::model::Model;
+use hopmap_geometry::plane::Plane;
+use hopmap_geometry::pose::MovingPose;
 use nalgebra::{Matrix2, Matrix2x3, Point3, Vector2, Vector3};
 
 use super::patch::Warp;
-use crate::data::model::Model;
-use crate::geometry::plane::Plane;
-use crate::geometry::pose::MovingPose;
 
 /// A landmark's local plane is fitted to so many landmarks.
 pub const PLANE_NEIGHBOURS: usize = 16;

@@ -1,9 +1,8 @@
 //! The turns between frames by a gyro. They only steer the search, so a wrong log costs time and nothing else.
 
+use hopmap_motion::InertialLog;
 use nalgebra::UnitQuaternion;
 use serde::Serialize;
-
-use crate::motion::InertialLog;
 
 /// Each frame's attitude against the first's, where the log has it. The default is no log.
 #[derive(Default, Serialize)]

@@ -8,7 +8,7 @@ use super::corners::{CornerResponse, find_corners};
 use super::describe::FeatureCache;
 use super::matching::match_descriptors;
 use super::patch::{AffinePatch, Warp};
-use crate::reconstruct::frames::footage::Footage;
+use crate::frames::footage::Footage;
 
 pub fn visit_kernels(footage: &Footage, visitor: &mut dyn FnMut(&str, &mut dyn FnMut())) {
     let frame = footage.pictures.len() / 2;

@@ -2,12 +2,11 @@
 //!
 //! The code is our own because the crates `sift-features` and `akaze` need older versions of `imageproc` and `image`.
 
+use hopmap_base::simd::{at_least, at_most, vectorised};
+use hopmap_raster::Raster;
+use hopmap_raster::filter::{decimate, gaussian_blur};
+use hopmap_raster::texture::Texture;
 use nalgebra::{Matrix3, Vector2, Vector3};
-
-use crate::raster::Raster;
-use crate::raster::filter::{decimate, gaussian_blur};
-use crate::raster::texture::Texture;
-use crate::simd::{at_least, at_most, vectorised};
 
 /// The blur doubles over so many layers.
 const LAYERS_PER_OCTAVE: usize = 3;

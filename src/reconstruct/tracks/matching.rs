@@ -2,12 +2,12 @@
 
 use fearless_simd::prelude::*;
 use fearless_simd::{i16x32, i32x16};
+use hopmap_base::simd::with_vectors;
+use hopmap_geometry::camera::Camera;
+use hopmap_geometry::essential::fit_epipolar;
 use rayon::prelude::*;
 
 use super::describe::{DESCRIPTOR_NORM, Feature};
-use crate::geometry::camera::Camera;
-use crate::geometry::essential::fit_epipolar;
-use crate::simd::with_vectors;
 
 /// The limit of Lowe's ratio test: the distance to the nearest descriptor over that to the second nearest.
 const MAX_RATIO: f32 = 0.85;

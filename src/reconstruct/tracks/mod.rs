@@ -21,6 +21,9 @@ mod step;
 mod vehicle;
 mod wide_baseline;
 
+use hopmap_data::limits::within;
+use hopmap_data::tracks::Track;
+use hopmap_geometry::camera::Camera;
 use serde::{Deserialize, Serialize};
 
 use self::describe::FeatureCache;
@@ -33,9 +36,6 @@ pub use self::retrack::{Rating, retrack};
 pub use self::vehicle::{VehicleTracks, drop_vehicle_tracks};
 use self::wide_baseline::join_segments;
 use super::frames::footage::Footage;
-use crate::data::limits::within;
-use crate::data::tracks::Track;
-use crate::geometry::camera::Camera;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -82,15 +82,15 @@ pub fn frames_with_motion(tracks: &[Track], frame_count: usize) -> usize {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_base::stats::median;
+    use hopmap_data::frame::Frame;
+    use hopmap_geometry::camera::Lens;
+    use hopmap_motion::{InertialLog, Reading};
+    use hopmap_raster::Raster;
+    use hopmap_testing::pattern::pattern;
     use nalgebra::Vector2;
 
     use super::*;
-    use crate::data::frame::Frame;
-    use crate::geometry::camera::Lens;
-    use crate::motion::{InertialLog, Reading};
-    use crate::raster::Raster;
-    use crate::reconstruct::frames::test_pattern::pattern;
-    use crate::stats::median;
 
     /// A view of the pattern that is turned, scaled and moved by these amounts.
     type View = (f32, f32, f32);

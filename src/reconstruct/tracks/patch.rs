@@ -3,10 +3,9 @@
 //! The method is inverse compositional Lucas-Kanade (Baker and Matthews, 2004): the Jacobian and the normal matrix
 //! belong to the patch, so they are found once, when it is cut.
 
+use hopmap_base::simd::{dot, lanes, vectorised};
+use hopmap_raster::texture::{Samples, Texture};
 use nalgebra::{Matrix2, Matrix2x3, SMatrix, SVector, Vector2};
-
-use crate::raster::texture::{Samples, Texture};
-use crate::simd::{dot, lanes, vectorised};
 
 /// A patch for searching, whose 8 x 8 samples can only shift.
 pub type SearchPatch = Patch<64, 2>;
@@ -262,9 +261,10 @@ impl<const N: usize, const P: usize> Patch<N, P> {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_raster::Raster;
+    use hopmap_testing::pattern::pattern;
+
     use super::*;
-    use crate::raster::Raster;
-    use crate::reconstruct::frames::test_pattern::pattern;
 
     #[test]
     fn finds_a_deformed_patch_under_another_exposure() {

@@ -4,6 +4,12 @@
 //! still predicts such a frame's pose well enough to look for the landmarks in it. Only what is found there poses it.
 //! A gyro gives the attitude across a long gap too, as when the camera has turned through the sky.
 
+use hopmap_data::model::{Landmark, Model};
+use hopmap_data::tracks::Sighting;
+use hopmap_geometry::neighbours::Neighbours;
+use hopmap_geometry::p3p::fit_pose;
+use hopmap_geometry::plane::Plane;
+use hopmap_geometry::pose::MovingPose;
 use nalgebra::{UnitQuaternion, Vector3};
 use rayon::prelude::*;
 
@@ -12,13 +18,7 @@ use super::footprint::{Footprint, PLANE_NEIGHBOURS};
 use super::gyro::GyroAttitudes;
 use super::patch::{AFFINE_RADIUS_PX, AffinePatch, Warp};
 use super::step::search_pyramid;
-use crate::data::model::{Landmark, Model};
-use crate::data::tracks::Sighting;
-use crate::geometry::neighbours::Neighbours;
-use crate::geometry::p3p::fit_pose;
-use crate::geometry::plane::Plane;
-use crate::geometry::pose::MovingPose;
-use crate::reconstruct::frames::footage::Footage;
+use crate::frames::footage::Footage;
 
 /// Without a gyro, the most frames from a lost one to a posed one.
 const MAX_GAP: usize = 3;

@@ -5,17 +5,17 @@
 
 use std::collections::BTreeSet;
 
+use hopmap_base::stats::median;
+use hopmap_data::model::{Landmark, Model};
+use hopmap_data::tracks::Sighting;
+use hopmap_geometry::neighbours::Neighbours;
+use hopmap_geometry::plane::Plane;
 use nalgebra::{Point3, Vector2};
 use rayon::prelude::*;
 
 use super::footprint::{Footprint, PLANE_NEIGHBOURS};
 use super::patch::{AFFINE_RADIUS_PX, AffinePatch, RatingPatch, Warp};
-use crate::data::model::{Landmark, Model};
-use crate::data::tracks::Sighting;
-use crate::geometry::neighbours::Neighbours;
-use crate::geometry::plane::Plane;
-use crate::reconstruct::frames::footage::Footage;
-use crate::stats::median;
+use crate::frames::footage::Footage;
 
 /// Landmarks closer than this in one reference frame are the same.
 const SPACING_PX: f32 = 6.0;

@@ -3,6 +3,10 @@
 //! A homography of the ground, between the two frames' bearings, predicts where a patch goes and how it deforms. A
 //! search down the pyramid finds the patch, and an affine alignment measures it.
 
+use hopmap_data::tracks::Track;
+use hopmap_geometry::BearingPair;
+use hopmap_geometry::camera::Camera;
+use hopmap_geometry::homography::fit_homography;
 use nalgebra::{Matrix2, Matrix3, Vector2};
 use rayon::prelude::*;
 
@@ -10,11 +14,7 @@ use super::describe::FeatureCache;
 use super::gyro::GyroAttitudes;
 use super::matching::match_frames;
 use super::patch::{AFFINE_RADIUS_PX, AffinePatch, Alignment, SearchPatch, Warp};
-use crate::data::tracks::Track;
-use crate::geometry::BearingPair;
-use crate::geometry::camera::Camera;
-use crate::geometry::homography::fit_homography;
-use crate::reconstruct::frames::footage::{Footage, FramePyramid};
+use crate::frames::footage::{Footage, FramePyramid};
 
 /// The ground's homography is fitted to a sample of so many tracks before all are followed.
 const SAMPLE_SIZE: usize = 120;

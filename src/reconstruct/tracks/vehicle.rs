@@ -5,12 +5,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use hopmap_data::doubt::{Code, Doubt};
+use hopmap_data::tracks::Track;
 use nalgebra::Vector2;
 
 use super::corners::{CornerResponse, find_corners};
-use crate::data::doubt::{Code, Doubt};
-use crate::data::tracks::Track;
-use crate::reconstruct::frames::footage::Footage;
+use crate::frames::footage::Footage;
 
 /// A part of the vehicle sways by at most this share of the image's diagonal in a step.
 const MAX_SWAY_SHARE: f32 = 0.03;
@@ -98,9 +98,10 @@ fn vehicle_cells(footage: &Footage, frame: usize, moves: &[Move]) -> Option<usiz
 
 #[cfg(test)]
 mod tests {
+    use hopmap_data::tracks::Sighting;
+    use hopmap_testing::pattern::{frames_of, ground};
+
     use super::*;
-    use crate::data::tracks::Sighting;
-    use crate::reconstruct::frames::test_pattern::{frames_of, ground};
 
     /// How many of 100 slow tracks, spread over a square at the top left, remain.
     fn kept(side_px: usize, textured_px: usize) -> usize {

@@ -3,12 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
+use hopmap_data::tracks::{Sighting, Track};
+use hopmap_geometry::camera::Camera;
 use rayon::prelude::*;
 
 use super::describe::FeatureCache;
 use super::matching::{match_descriptors, match_frames};
-use crate::data::tracks::{Sighting, Track};
-use crate::geometry::camera::Camera;
 
 /// A segment's keyframes are so many frames apart, or farther if it would otherwise get more than about so many.
 const KEYFRAME_STEP: usize = 3;

@@ -1,5 +1,9 @@
 //! How far a hop's ground lies above an earlier hop's, before and after alignment.
 
+use hopmap_base::stats::{median, quantile};
+use hopmap_data::cloud::Cloud;
+use hopmap_raster::Raster;
+use hopmap_raster::grid::{Grid, Placement};
 use image::RgbImage;
 use nalgebra::{Isometry3, Point2, Vector2};
 
@@ -7,10 +11,6 @@ use super::bands::{Bands, SMALL_SIDE_PX};
 use super::sheet::{round_length, sheet};
 use super::view::View;
 use super::{NOT_SEEN, SAMPLE_STRIDE};
-use crate::data::cloud::Cloud;
-use crate::raster::Raster;
-use crate::raster::grid::{Grid, Placement};
-use crate::stats::{median, quantile};
 
 /// The cells along each side of the grid on which heights are compared.
 const CELLS: usize = 174;

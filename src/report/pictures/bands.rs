@@ -1,13 +1,13 @@
 //! A map of one quantity, in a few bands of colour.
 
+use hopmap_data::site::Situation;
+use hopmap_raster::grid::Grid;
 use image::{Rgb, RgbImage};
 use nalgebra::Point2;
 
 use super::sheet::{LegendSymbol, round_length, sheet};
 use super::view::View;
 use super::{Colour, NOT_SEEN, WHITE};
-use crate::data::site::Situation;
-use crate::raster::grid::Grid;
 
 pub const SMALL_SIDE_PX: u32 = 520;
 

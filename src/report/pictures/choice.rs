@@ -1,5 +1,9 @@
 //! One method's choice, centred on the hopper with the goal upward.
 
+use hopmap_data::rocks::Rock;
+use hopmap_data::site::{Choice, Decision, Site, Situation};
+use hopmap_data::surface::Orthoimage;
+use hopmap_raster::grid::{NO, UNSEEN, YES};
 use image::RgbImage;
 use imageproc::pixelops::interpolate;
 use nalgebra::{Point2, Vector2};
@@ -7,11 +11,7 @@ use nalgebra::{Point2, Vector2};
 use super::sheet::{LegendSymbol, label, sheet};
 use super::view::{SIDE_PX, View};
 use super::{BLUE, Colour, GREEN, GROUND, NOT_SEEN, PURPLE, SKY_BLUE, VERMILION, WHITE, YELLOW, ground_colours};
-use crate::data::rocks::Rock;
-use crate::data::site::{Choice, Decision, Site, Situation};
-use crate::data::surface::Orthoimage;
-use crate::raster::grid::{NO, UNSEEN, YES};
-use crate::report::text::speed;
+use crate::text::speed;
 
 /// The size of the error ellipse that is drawn for a method that tests none.
 const USUAL_SIGMAS: f64 = 3.0;

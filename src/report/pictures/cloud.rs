@@ -1,12 +1,12 @@
 //! A bare cloud as a camera would see it.
 
+use hopmap_data::cloud::Cloud;
+use hopmap_geometry::camera::Camera;
+use hopmap_raster::Raster;
 use image::RgbImage;
 use nalgebra::Isometry3;
 
 use super::{GROUND, NOT_SEEN, SAMPLE_STRIDE, exposure};
-use crate::data::cloud::Cloud;
-use crate::geometry::camera::Camera;
-use crate::raster::Raster;
 
 const MAX_SIDE_PX: f64 = 1000.0;
 /// A splat's side is this many times the mean spacing of the points, since they are never spread evenly.

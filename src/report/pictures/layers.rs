@@ -1,5 +1,11 @@
 //! Bare images of the mission's map, for the page to lay over each other.
 
+use hopmap_base::stats::median;
+use hopmap_data::site::Choice;
+use hopmap_data::surface::SurfaceMap;
+use hopmap_raster::Raster;
+use hopmap_raster::grid::{Grid, NO, YES};
+use hopmap_raster::shading::hillshade_at;
 use image::{Rgb, RgbImage};
 use nalgebra::{Point2, Vector2};
 
@@ -8,12 +14,6 @@ use super::overview::corners_m;
 use super::sheet::round_length;
 use super::view::View;
 use super::{Colour, NOT_SEEN, SAMPLE_STRIDE, SKY_BLUE, VERMILION, ground_colours};
-use crate::data::site::Choice;
-use crate::data::surface::SurfaceMap;
-use crate::raster::Raster;
-use crate::raster::grid::{Grid, NO, YES};
-use crate::raster::shading::hillshade_at;
-use crate::stats::median;
 
 const MAX_PIXELS: f64 = 1.5e6;
 const MAX_SIDE_PX: f64 = 8000.0;

@@ -1,14 +1,14 @@
 //! Which level of the pyramid each pixel came from, in false colour.
 
+use hopmap_data::site::Situation;
+use hopmap_raster::grid::Grid;
+use hopmap_raster::pyramid::LEVELS;
 use image::{Rgb, RgbImage};
 
 use super::bands::SMALL_SIDE_PX;
 use super::sheet::{LegendSymbol, sheet};
 use super::view::View;
 use super::{NOT_SEEN, WHITE};
-use crate::data::site::Situation;
-use crate::raster::grid::Grid;
-use crate::raster::pyramid::LEVELS;
 
 /// The picture is centred on the hopper with the goal upward, like that of a choice.
 pub fn level_picture(title: &str, level: &Grid<u8>, situation: &Situation) -> RgbImage {

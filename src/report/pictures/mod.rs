@@ -22,21 +22,19 @@ pub use alignment::alignment_pictures;
 pub use bands::{Bands, banded_picture};
 pub use choice::choice_picture;
 pub use cloud::cloud_picture;
+use hopmap_base::stats::quantile;
+use hopmap_data::site::Method;
+use hopmap_data::surface::Orthoimage;
+use hopmap_formats::image::{encode_png, encode_rgb_jpeg};
+use hopmap_formats::{Outcome, indexed_png};
+use hopmap_raster::Raster;
+use image::{Rgb, RgbImage};
 pub use layers::{Base, Layer, mask_layer};
 pub use levels::level_picture;
 pub use overview::{HopTrack, overview_picture};
 pub use rocks::rocks_picture;
 pub use sheet::side_by_side;
 pub use tracks::tracks_picture;
-
-use image::{Rgb, RgbImage};
-
-use crate::data::site::Method;
-use crate::data::surface::Orthoimage;
-use crate::formats::image::{encode_png, encode_rgb_jpeg};
-use crate::formats::{Outcome, indexed_png};
-use crate::raster::Raster;
-use crate::stats::quantile;
 
 pub type Colour = Rgb<u8>;
 

@@ -2,16 +2,16 @@
 
 use std::collections::BTreeSet;
 
+use hopmap_data::site::Method;
+use hopmap_data::surface::Orthoimage;
+use hopmap_map::foreign::bounding_box;
+use hopmap_raster::grid::Grid;
 use image::RgbImage;
 use nalgebra::{Point2, Vector2};
 
 use super::sheet::{LegendSymbol, label, sheet};
 use super::view::View;
 use super::{NOT_SEEN, WHITE, YELLOW, colour_of, ground_colours};
-use crate::data::site::Method;
-use crate::data::surface::Orthoimage;
-use crate::map::foreign::bounding_box;
-use crate::raster::grid::Grid;
 
 pub struct HopTrack {
     pub name: String,

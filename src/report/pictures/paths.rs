@@ -1,12 +1,12 @@
 //! Paths over a cost map.
 
+use hopmap_raster::grid::Grid;
 use image::{Rgb, RgbImage};
 use nalgebra::{Point2, Vector2};
 
 use super::overview::{corners_m, empty_view};
 use super::sheet::{LegendSymbol, label, sheet};
 use super::{BLUE, Colour, GREEN, NOT_SEEN, VERMILION, WHITE, YELLOW};
-use crate::raster::grid::Grid;
 
 const COLOURS: [Colour; 3] = [YELLOW, BLUE, GREEN];
 

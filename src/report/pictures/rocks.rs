@@ -1,15 +1,15 @@
 //! The catalogue's rocks over one frame.
 
+use hopmap_data::rocks::RockSurvey;
+use hopmap_geometry::camera::Camera;
+use hopmap_geometry::pose::MovingPose;
+use hopmap_raster::Raster;
 use image::{Rgb, RgbImage};
 use nalgebra::{Vector2, Vector3};
 
 use super::photo::{photo_view, place_of};
 use super::sheet::{LegendSymbol, sheet};
 use super::{SKY_BLUE, YELLOW};
-use crate::data::rocks::RockSurvey;
-use crate::geometry::camera::Camera;
-use crate::geometry::pose::MovingPose;
-use crate::raster::Raster;
 
 /// So many of the tallest rocks are drawn, and the first of them in another colour.
 const MAX_ROCKS: usize = 200;
@@ -27,7 +27,7 @@ pub fn rocks_picture(
     let reduction = f64::from(1 << halvings);
     let grey_at = |x: f64, y: f64| 255.0 * grey.sample((x / reduction) as f32, (y / reduction) as f32);
     let mut view = photo_view((camera.width, camera.height), |x, y| Rgb([grey_at(x, y) as u8; 3]));
-    let ring = |rock: &crate::data::rocks::Rock| {
+    let ring = |rock: &hopmap_data::rocks::Rock| {
         let middle_m = rock.foot_m + Vector3::z() * rock.height_m / 2.0;
         let pixel = pose.project(camera, &middle_m).filter(|pixel| camera.contains(pixel, 0.0))?;
         let radius_px = rock.width_m.max(rock.height_m) / 2.0 * camera.focal_px() / (middle_m - pose.centre()).norm();

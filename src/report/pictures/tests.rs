@@ -1,17 +1,17 @@
+use hopmap_data::cloud::Cloud;
+use hopmap_data::site::{Choice, Decision, Method, Site, Situation};
+use hopmap_geometry::camera::{Camera, Lens};
+use hopmap_landing::choose::{Chooser, Judge};
+use hopmap_landing::moved::{moved, moved_image};
+use hopmap_raster::Raster;
+use hopmap_raster::grid::{Grid, NO, Placement, UNSEEN, YES};
+use hopmap_testing::ground::sampled;
+use hopmap_testing::hopper::situation;
 use image::RgbImage;
 use nalgebra::{Isometry3, Point2, Point3, Vector3};
 
 use super::sheet::{HEADER_PX, MARGIN_PX};
 use super::*;
-use crate::data::cloud::Cloud;
-use crate::data::site::tests::situation;
-use crate::data::site::{Choice, Decision, Method, Site, Situation};
-use crate::data::test_ground::sampled;
-use crate::geometry::camera::{Camera, Lens};
-use crate::landing::choose::{Chooser, Judge};
-use crate::landing::moved::{moved, moved_image};
-use crate::raster::Raster;
-use crate::raster::grid::{Grid, NO, Placement, UNSEEN, YES};
 
 /// 16 m wide, so that a picture of it has 50 pixels to the metre.
 fn grid<T>(value_at: impl Fn(Point2<f64>) -> T) -> Grid<T> {

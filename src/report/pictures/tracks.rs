@@ -1,12 +1,12 @@
 //! Tracks over one frame.
 
+use hopmap_data::tracks::{Sighting, Track, sighting_in};
+use hopmap_raster::Raster;
 use image::{Rgb, RgbImage};
 
 use super::photo::{photo_view, place_of};
 use super::sheet::{LegendSymbol, sheet};
 use super::{SKY_BLUE, YELLOW};
-use crate::data::tracks::{Sighting, Track, sighting_in};
-use crate::raster::Raster;
 
 const MAX_TRACKS: usize = 350;
 /// A track of this many frames or more is drawn as long.

@@ -2,6 +2,7 @@
 
 use std::f64::consts::TAU;
 
+use hopmap_raster::grid::Grid;
 use image::RgbImage;
 use imageproc::drawing::draw_filled_circle_mut;
 use imageproc::pixelops::interpolate;
@@ -9,7 +10,6 @@ use nalgebra::{Matrix2, Point2, Vector2};
 use rayon::prelude::*;
 
 use super::{Colour, INK};
-use crate::raster::grid::Grid;
 
 pub struct View {
     pub image: RgbImage,

@@ -3,12 +3,12 @@
 
 use std::f64::consts::TAU;
 
+use hopmap_data::limits::within;
+use hopmap_raster::grid::Grid;
 use nalgebra::Point2;
 use serde::Deserialize;
 
-use crate::data::limits::within;
-use crate::raster::grid::Grid;
-use crate::rover::data::Stance;
+use crate::data::Stance;
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -158,9 +158,10 @@ impl Planner<'_> {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_raster::Raster;
+    use hopmap_raster::grid::Placement;
+
     use super::*;
-    use crate::raster::Raster;
-    use crate::raster::grid::Placement;
 
     #[test]
     fn a_turn_and_straight_ends_on_its_target_from_any_side() {

@@ -2,21 +2,21 @@
 
 use std::path::Path;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::limits::within;
+use hopmap_formats::built_in::built_in_or_file;
+use hopmap_formats::crs::{Crs, GivenUnits, MapFrame};
+use hopmap_formats::toml_file::TomlFile;
+use hopmap_formats::{Outcome, elevation, geotiff};
+use hopmap_geometry::camera::{Camera, Lens};
+use hopmap_raster::Raster;
+use hopmap_raster::grid::{Grid, Placement};
 use nalgebra::{Point2, Vector2};
 use serde::Deserialize;
 
 use super::arcs;
-use crate::data::limits::within;
-use crate::error::{Error, Result};
-use crate::formats::built_in::built_in_or_file;
-use crate::formats::crs::{Crs, GivenUnits, MapFrame};
-use crate::formats::toml_file::TomlFile;
-use crate::formats::{Outcome, elevation, geotiff};
-use crate::geometry::camera::{Camera, Lens};
-use crate::raster::Raster;
-use crate::raster::grid::{Grid, Placement};
-use crate::rover::data::{SensorErrors, Stance};
-use crate::rover::ground::oblique::Mount;
+use crate::data::{SensorErrors, Stance};
+use crate::ground::oblique::Mount;
 
 const BUILT_IN: [(&str, &str); 3] = [
     ("deep-grass", include_str!("../../../datasets/courses/deep-grass.toml")),

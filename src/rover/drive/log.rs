@@ -1,8 +1,9 @@
 //! A rover's logged encoders, gyro and accelerometer, as CSV.
 
-use crate::formats::Outcome;
-use crate::formats::table::Table;
-use crate::rover::data::Reading;
+use hopmap_formats::Outcome;
+use hopmap_formats::table::Table;
+
+use crate::data::Reading;
 
 const COLUMNS: [&str; 5] = ["time_s", "left_m", "right_m", "gyro_degps", "accel_mps2"];
 /// Beyond this no number of a log is real, and its squares would overflow.
@@ -22,7 +23,7 @@ pub fn decode(bytes: &[u8]) -> Outcome<Vec<Reading>> {
         let index =
             table.column(name)?.ok_or_else(|| format!("no `{name}` column; a log has {}", COLUMNS.join(", ")))?;
         let cells = table.numbers(index)?.into_iter().zip(&table.rows);
-        let present = |(cell, row): (Option<f64>, &crate::formats::table::Row)| {
+        let present = |(cell, row): (Option<f64>, &hopmap_formats::table::Row)| {
             cell.filter(|value| value.abs() < MAX_VALUE)
                 .ok_or_else(|| format!("line {}: {name} has no usable value", row.line))
         };

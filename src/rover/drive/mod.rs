@@ -9,6 +9,11 @@ pub mod wheels;
 
 use std::path::Path;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_formats::{FORMAT_VERSION, files};
+use hopmap_raster::grid::Grid;
+use hopmap_report::pictures::paths::{Paths, paths_picture};
+use hopmap_report::pictures::png;
 use nalgebra::Point2;
 use rayon::prelude::*;
 use serde::Serialize;
@@ -19,11 +24,6 @@ use self::reckoning::{by_encoders, by_filter};
 use super::data::{Stance, length_of};
 use super::ground::oblique::Mount;
 use super::line;
-use crate::error::{Error, Result};
-use crate::formats::{FORMAT_VERSION, files};
-use crate::raster::grid::Grid;
-use crate::report::pictures::paths::{Paths, paths_picture};
-use crate::report::pictures::png;
 
 /// Target angles to each side of straight ahead.
 const TARGETS: i32 = 10;

@@ -5,7 +5,7 @@
 
 use nalgebra::{SMatrix, SVector};
 
-use crate::rover::data::{Reading, SensorErrors, Stance};
+use crate::data::{Reading, SensorErrors, Stance};
 
 const X: usize = 0;
 const Y: usize = 1;

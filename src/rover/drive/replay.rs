@@ -2,17 +2,17 @@
 
 use std::path::Path;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_formats::{FORMAT_VERSION, files};
+use hopmap_report::pictures::paths::{Paths, paths_picture};
+use hopmap_report::pictures::png;
 use nalgebra::Point2;
 use serde::Serialize;
 
 use super::course::Course;
 use super::log;
 use super::reckoning::{by_encoders, by_filter};
-use crate::error::{Error, Result};
-use crate::formats::{FORMAT_VERSION, files};
-use crate::report::pictures::paths::{Paths, paths_picture};
-use crate::report::pictures::png;
-use crate::rover::data::Stance;
+use crate::data::Stance;
 
 #[derive(Serialize)]
 pub struct Reckoned {
@@ -36,7 +36,7 @@ pub fn reckon(log: &Path, course: &Course, out: Option<&Path>) -> Result<Reckone
         return Err(Error::input(log, "the sensors contradict each other beyond any error; check the columns' units"));
     }
     if let Some(out) = out {
-        let row = |(reading, Stance { place_m, heading_rad }): (&crate::rover::data::Reading, &Stance)| {
+        let row = |(reading, Stance { place_m, heading_rad }): (&crate::data::Reading, &Stance)| {
             format!("{},{:.4},{:.4},{:.3}\n", reading.time_s, place_m.x, place_m.y, heading_rad.to_degrees())
         };
         let rows: String = readings.iter().zip(&filtered).map(row).collect();

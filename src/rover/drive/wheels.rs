@@ -1,7 +1,8 @@
 //! What a rover's encoders, gyro and accelerometer read along a path.
 
-use crate::rover::data::{Reading, SensorErrors, Stance};
-use crate::sim::random::{Purpose, Random};
+use hopmap_sim::random::{Purpose, Random};
+
+use crate::data::{Reading, SensorErrors, Stance};
 
 const SPAN_S: f64 = 0.02;
 const REST_S: f64 = 3.0;

@@ -2,21 +2,21 @@
 
 use std::path::Path;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_formats::crs::Crs;
+use hopmap_formats::{FORMAT_VERSION, elevation, files, geotiff, json};
+use hopmap_geometry::camera::{Camera, Lens};
+use hopmap_mission::read_lone_frame;
+use hopmap_pipeline::stages::map::{HEIGHTS, ORTHOIMAGE, file_or_in_map};
+use hopmap_raster::Raster;
+use hopmap_raster::grid::{Grid, Placement};
+use hopmap_report::pictures::png;
 use serde::Serialize;
 
 use super::oblique::Mount;
 use super::picture::types_picture;
 use super::{Model, Verdict, classify};
-use crate::error::{Error, Result};
-use crate::formats::crs::Crs;
-use crate::formats::{FORMAT_VERSION, elevation, files, geotiff, json};
-use crate::geometry::camera::{Camera, Lens};
-use crate::mission::read_lone_frame;
-use crate::pipeline::stages::map::{HEIGHTS, ORTHOIMAGE, file_or_in_map};
-use crate::raster::Raster;
-use crate::raster::grid::{Grid, Placement};
-use crate::report::pictures::png;
-use crate::rover::data::Stance;
+use crate::data::Stance;
 
 pub(super) fn load_model(path: &Path) -> Result<Model> {
     files::read_as(path, |bytes| json::decode(bytes).and_then(|model: Model| model.check().map(|()| model)))

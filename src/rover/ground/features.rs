@@ -2,9 +2,8 @@
 
 use std::f64::consts::TAU;
 
+use hopmap_raster::Raster;
 use nalgebra::Vector2;
-
-use crate::raster::Raster;
 
 /// In the order of [`NAMES`]. Hue is in turns and the others run from 0 to 1. A grey tile has no hue.
 pub type Features = [Option<f64>; 6];

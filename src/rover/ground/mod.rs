@@ -9,9 +9,10 @@ pub mod oblique;
 pub mod picture;
 pub mod training;
 
+use hopmap_raster::Raster;
+
 pub use self::features::{Features, tile_features};
 pub use self::model::{Class, Model};
-use crate::raster::Raster;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub enum Verdict {

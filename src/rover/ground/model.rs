@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 
+use hopmap_data::limits::within;
 use nalgebra::Vector2;
 use serde::{Deserialize, Serialize};
 
 use super::features::{Features, NAMES, turns_of};
-use crate::data::limits::within;
 
 /// Fewer tiles give no sigma worth the name.
 const MIN_TILES: usize = 5;

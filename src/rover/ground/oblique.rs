@@ -1,11 +1,11 @@
 //! A camera that looks down at level ground from a known height.
 
+use hopmap_geometry::camera::Camera;
+use hopmap_raster::Raster;
+use hopmap_raster::grid::{Grid, Placement};
 use nalgebra::{Point2, Vector2, Vector3};
 
-use crate::geometry::camera::Camera;
-use crate::raster::Raster;
-use crate::raster::grid::{Grid, Placement};
-use crate::rover::data::Stance;
+use crate::data::Stance;
 
 /// Further out, in the camera's heights, a small error of tilt moves the ground too much.
 const MAX_RANGE_HEIGHTS: f64 = 12.0;
@@ -48,8 +48,9 @@ impl Mount {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_geometry::camera::Lens;
+
     use super::*;
-    use crate::geometry::camera::Lens;
 
     #[test]
     fn the_axis_meets_the_ground_at_the_height_over_the_tangent_of_the_tilt() {

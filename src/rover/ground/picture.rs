@@ -1,12 +1,11 @@
 //! The ground types of an image's tiles.
 
+use hopmap_raster::Raster;
+use hopmap_report::pictures::photo::photo_view;
+use hopmap_report::pictures::sheet::{LegendSymbol, sheet};
+use hopmap_report::pictures::{BLUE, Colour, GREEN, GROUND, NOT_SEEN, PURPLE, SKY_BLUE, VERMILION, YELLOW};
 use image::{Rgb, RgbImage};
 use imageproc::pixelops::interpolate;
-
-use crate::raster::Raster;
-use crate::report::pictures::photo::photo_view;
-use crate::report::pictures::sheet::{LegendSymbol, sheet};
-use crate::report::pictures::{BLUE, Colour, GREEN, GROUND, NOT_SEEN, PURPLE, SKY_BLUE, VERMILION, YELLOW};
 
 const HUES: [Colour; 6] = [SKY_BLUE, YELLOW, VERMILION, GREEN, PURPLE, BLUE];
 

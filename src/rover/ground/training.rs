@@ -4,14 +4,14 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::PathBuf;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_formats::toml_file::advice;
+use hopmap_formats::{FORMAT_VERSION, json};
+use hopmap_mission::images_in;
 use rayon::prelude::*;
 
 use super::classify::{load_model, read_colours};
 use super::{Class, Features, Model, tile_features};
-use crate::error::{Error, Result};
-use crate::formats::toml_file::advice;
-use crate::formats::{FORMAT_VERSION, json};
-use crate::mission::images_in;
 
 pub struct Training {
     /// It holds a folder of images for each class.

@@ -1,13 +1,13 @@
 //! What each cell costs a rover.
 
+use hopmap_data::limits::{positive, within};
+use hopmap_data::rover::Rover;
+use hopmap_raster::Raster;
+use hopmap_raster::distance::squared_distances_px;
+use hopmap_raster::grid::Grid;
 use serde::{Deserialize, Serialize};
 
-use crate::data::limits::{positive, within};
-use crate::data::rover::Rover;
-use crate::raster::Raster;
-use crate::raster::distance::squared_distances_px;
-use crate::raster::grid::Grid;
-use crate::rover::data::{CostMap, Going, GoingMap};
+use crate::data::{CostMap, Going, GoingMap};
 
 /// Each cost is for a metre, and level ground in the open costs 1.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -86,8 +86,9 @@ pub fn cost_map(going: &GoingMap, weights: Option<&Grid<f32>>, rover: &Rover, se
 
 #[cfg(test)]
 mod tests {
+    use hopmap_raster::grid::Placement;
+
     use super::*;
-    use crate::raster::grid::Placement;
 
     #[test]
     fn obstacles_slopes_types_and_unknown_ground_each_have_their_cost() {

@@ -2,19 +2,19 @@
 
 use std::collections::BTreeMap;
 
+use hopmap_data::cloud::Cloud;
+use hopmap_data::rover::Rover;
+use hopmap_geometry::neighbours::Neighbours;
+use hopmap_geometry::plane::Plane;
+use hopmap_landing::hazards::{self, Limits};
+use hopmap_raster::Raster;
+use hopmap_raster::gaps::{self, GAP_SPACINGS};
+use hopmap_raster::grid::{Grid, Placement};
+use hopmap_raster::morphology::dilated;
 use nalgebra::{Point3, Vector3};
 use rayon::prelude::*;
 
-use crate::data::cloud::Cloud;
-use crate::data::rover::Rover;
-use crate::geometry::neighbours::Neighbours;
-use crate::geometry::plane::Plane;
-use crate::landing::hazards::{self, Limits};
-use crate::raster::Raster;
-use crate::raster::gaps::{self, GAP_SPACINGS};
-use crate::raster::grid::{Grid, Placement};
-use crate::raster::morphology::dilated;
-use crate::rover::data::{Going, GoingMap};
+use crate::data::{Going, GoingMap};
 
 /// A lone feature above the ground is taken for a false match; this many near each other are an obstacle.
 const CLUSTER: usize = 3;
@@ -108,10 +108,10 @@ fn too_high(cloud: &Cloud, spacing_m: f64, rover: &Rover) -> Vec<Point3<f64>> {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_testing::ground::sampled;
     use nalgebra::Point2;
 
     use super::*;
-    use crate::data::test_ground::sampled;
 
     const WINDOW: Window = Window { placement: Placement { left_m: -6.0, top_m: 6.0, cell_m: 0.05 }, size: (240, 240) };
 

@@ -4,7 +4,7 @@ use nalgebra::Point2;
 
 use super::dstar::Planner;
 use super::turns::{samples, steerable_path};
-use crate::rover::data::{CostMap, Route, length_of};
+use crate::data::{CostMap, Route, length_of};
 
 /// `chance_at` gives that of an obstacle in a cell, or `None` if it was not seen.
 pub fn route(

@@ -7,11 +7,11 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashSet};
 use std::f64::consts::TAU;
 
+use hopmap_raster::Raster;
 use nalgebra::{Point2, Vector2};
 
 use super::dstar::Planner;
-use crate::raster::Raster;
-use crate::rover::data::CostMap;
+use crate::data::CostMap;
 
 const HEADINGS: u8 = 16;
 const TURN_RAD: f64 = TAU / HEADINGS as f64;
@@ -105,9 +105,10 @@ fn way_on(costs: &CostMap, to_goal: &Raster<f32>, place: &Point2<f64>) -> f64 {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_raster::grid::{Grid, Placement};
+
     use super::*;
-    use crate::raster::grid::{Grid, Placement};
-    use crate::rover::data::length_of;
+    use crate::data::length_of;
 
     /// A square of 10 m in which a wall runs from the left along y = 5 to x = 8.
     fn hairpin(is_free: impl Fn(f64, f64) -> bool) -> CostMap {

@@ -1,14 +1,14 @@
 //! Whether the rover's own cloud describes the same ground as the map.
 
+use hopmap_base::stats::median;
+use hopmap_data::rover::Rover;
+use hopmap_formats::Outcome;
+use hopmap_geometry::neighbours::Neighbours;
+use hopmap_map::foreign::sample_model_at;
+use hopmap_tasks::foreign::Surface;
 use nalgebra::{Point2, Point3};
 
 use super::maps::Source;
-use crate::data::rover::Rover;
-use crate::formats::Outcome;
-use crate::geometry::neighbours::Neighbours;
-use crate::map::foreign::sample_model_at;
-use crate::stats::median;
-use crate::tasks::foreign::Surface;
 
 const SAMPLES: usize = 2000;
 /// A point of the map stands for the ground within this many of its spacings.

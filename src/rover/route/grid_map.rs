@@ -2,18 +2,18 @@
 
 use std::path::Path;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_formats::files;
+use hopmap_raster::Raster;
+use hopmap_raster::grid::{Grid, Placement};
 use nalgebra::Point2;
 use rayon::prelude::*;
 use serde::Serialize;
 
 use super::output::write;
 use super::{RouteRequest, moving_ai};
-use crate::error::{Error, Result};
-use crate::formats::files;
-use crate::raster::Raster;
-use crate::raster::grid::{Grid, Placement};
-use crate::rover::data::{CostMap, Route};
-use crate::rover::planning::route::route;
+use crate::data::{CostMap, Route};
+use crate::planning::route::route;
 
 /// Rows run down, so a grid map lies on the ground with y negated.
 fn flipped(place: Point2<f64>) -> Point2<f64> {

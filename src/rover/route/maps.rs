@@ -2,18 +2,18 @@
 
 use std::path::Path;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::rover::Rover;
+use hopmap_formats::Outcome;
+use hopmap_formats::crs::MapFrame;
+use hopmap_map::foreign::{self, bounding_box};
+use hopmap_map::shape;
+use hopmap_raster::grid::Placement;
+use hopmap_tasks::foreign::Surface;
 use nalgebra::{Point2, Vector2};
 
-use crate::data::rover::Rover;
-use crate::error::{Error, Result};
-use crate::formats::Outcome;
-use crate::formats::crs::MapFrame;
-use crate::map::foreign::{self, bounding_box};
-use crate::map::shape;
-use crate::raster::grid::Placement;
-use crate::rover::data::GoingMap;
-use crate::rover::planning::going::{self, Window};
-use crate::tasks::foreign::Surface;
+use crate::data::GoingMap;
+use crate::planning::going::{self, Window};
 
 const MAX_CELLS: f64 = 6e6;
 /// A mesh of large triangles still has sharp edges, so it gets at least this many cells a side.

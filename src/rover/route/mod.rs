@@ -8,6 +8,16 @@ pub mod output;
 
 use std::path::{Path, PathBuf};
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::rover::Rover;
+use hopmap_formats::crs::{Crs, GivenUnits, MapFrame};
+use hopmap_formats::toml_file::TomlFile;
+use hopmap_formats::{FORMAT_VERSION, Outcome, files, geotiff};
+use hopmap_pipeline::request::stored_mission;
+use hopmap_pipeline::stages::map::file_or_in_map;
+use hopmap_raster::Raster;
+use hopmap_raster::grid::Grid;
+use hopmap_tasks::foreign::{ForeignGround, read_bytes};
 use nalgebra::Point2;
 use serde::{Deserialize, Serialize};
 
@@ -17,17 +27,6 @@ use self::output::write;
 use super::data::{CostMap, GoingMap, Route};
 use super::planning::costs::{self, cost_map, merged};
 use super::planning::route::route;
-use crate::data::rover::Rover;
-use crate::error::{Error, Result};
-use crate::formats::crs::{Crs, GivenUnits, MapFrame};
-use crate::formats::toml_file::TomlFile;
-use crate::formats::{FORMAT_VERSION, Outcome, files, geotiff};
-use crate::mission;
-use crate::pipeline::request::stored_mission;
-use crate::pipeline::stages::map::file_or_in_map;
-use crate::raster::Raster;
-use crate::raster::grid::Grid;
-use crate::tasks::foreign::{ForeignGround, read_bytes};
 
 /// A route is warned of if it passes a place with a greater chance of an obstacle than this.
 const NOTABLE_CHANCE: f32 = 0.1;
@@ -135,11 +134,11 @@ fn read_cloud<'a>(path: &'a Path, map_crs: &Crs, frame: &MapFrame, request: &Rou
 /// The rover, the settings of the route, and a warning if any of the rover's figures had to be assumed.
 fn load_settings(request: &RouteRequest) -> Result<(Rover, costs::Settings, Vec<String>)> {
     let (for_mission, for_route): (Vec<_>, Vec<_>) =
-        request.overrides.iter().cloned().partition(|(key, _)| mission::is_mission_key(key));
+        request.overrides.iter().cloned().partition(|(key, _)| hopmap_mission::is_mission_key(key));
     let mission_settings = match &request.mission {
-        Some(file) => mission::load_settings(file, &for_mission)?,
+        Some(file) => hopmap_mission::load_settings(file, &for_mission)?,
         None if request.map.is_dir() => stored_mission(&request.map)?.with_overrides(&for_mission)?.settings,
-        None => mission::settings_from(&for_mission)?,
+        None => hopmap_mission::settings_from(&for_mission)?,
     };
     let (rover, assumed) = mission_settings.rover();
     let overrides = TomlFile::new(Path::new("--set"), b"")?.with_overrides(&for_route);

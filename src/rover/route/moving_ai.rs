@@ -1,7 +1,7 @@
 //! The grid maps and scenarios of the Moving AI benchmarks. x is the column and y the row, from the top left.
 
-use crate::formats::{Outcome, text};
-use crate::raster::Raster;
+use hopmap_formats::{Outcome, text};
+use hopmap_raster::Raster;
 
 const MAX_CELLS: usize = 1 << 26;
 

@@ -2,14 +2,14 @@
 
 use std::path::Path;
 
+use hopmap_base::error::Result;
+use hopmap_formats::files;
+use hopmap_report::pictures::paths::{Paths, paths_picture};
+use hopmap_report::pictures::png;
 use nalgebra::Point2;
 
-use crate::error::Result;
-use crate::formats::files;
-use crate::report::pictures::paths::{Paths, paths_picture};
-use crate::report::pictures::png;
-use crate::rover::data::{CostMap, Route};
-use crate::rover::line;
+use crate::data::{CostMap, Route};
+use crate::line;
 
 /// Writes the route as CSV, GeoJSON and a picture. `user_from_map` takes a place on the cost map to the user's
 /// coordinates.

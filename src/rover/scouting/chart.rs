@@ -1,7 +1,7 @@
 //! What a rover has learnt of the ground, and its plan over that.
 
-use crate::rover::data::CostMap;
-use crate::rover::planning::dstar::{Cell, Planner};
+use crate::data::CostMap;
+use crate::planning::dstar::{Cell, Planner};
 
 pub struct Chart<'a> {
     pub truth: &'a CostMap,

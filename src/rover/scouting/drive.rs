@@ -1,11 +1,12 @@
 //! A rover that sees only what is near and not hidden, and mends its plan as it goes.
 
+use hopmap_raster::grid::Grid;
+use hopmap_sim::world::World;
+
 use super::chart::Chart;
 use super::scout::Scout;
-use crate::raster::grid::Grid;
-use crate::rover::data::{CostMap, Drive, length_of};
-use crate::rover::planning::dstar::{Cell, Planner};
-use crate::sim::world::World;
+use crate::data::{CostMap, Drive, length_of};
+use crate::planning::dstar::{Cell, Planner};
 
 /// The height of the rover's eye.
 const MAST_M: f64 = 0.6;

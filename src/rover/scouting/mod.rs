@@ -6,6 +6,16 @@ mod scout;
 
 use std::path::Path;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::cloud::Cloud;
+use hopmap_formats::{FORMAT_VERSION, files, json};
+use hopmap_raster::Raster;
+use hopmap_raster::grid::{Grid, Placement};
+use hopmap_report::pictures::paths::{Paths, paths_picture};
+use hopmap_report::pictures::{png, side_by_side};
+use hopmap_sim::scene::Scene;
+use hopmap_sim::world::World;
+use hopmap_tasks::seeds::over_seeds;
 use nalgebra::{Point2, Vector2};
 use serde::Serialize;
 
@@ -14,16 +24,6 @@ use self::scout::Scout;
 use super::data::{CostMap, Drive, Going};
 use super::planning::costs::{self, cost_map};
 use super::planning::going::{self, Window};
-use crate::data::cloud::Cloud;
-use crate::error::{Error, Result};
-use crate::formats::{FORMAT_VERSION, files, json};
-use crate::raster::Raster;
-use crate::raster::grid::{Grid, Placement};
-use crate::report::pictures::paths::{Paths, paths_picture};
-use crate::report::pictures::{png, side_by_side};
-use crate::sim::scene::Scene;
-use crate::sim::world::World;
-use crate::tasks::seeds::over_seeds;
 
 #[derive(Serialize)]
 pub struct Trial {

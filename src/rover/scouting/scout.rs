@@ -1,14 +1,14 @@
 //! The hopper that a rover sends toward the first stretch of its plan that it cannot see.
 
+use hopmap_motion::{Launch, Shot};
+use hopmap_sim::flight::Flight;
+use hopmap_sim::scene::Scene;
+use hopmap_sim::sight::Sight;
+use hopmap_sim::world::World;
 use nalgebra::{Point2, Point3};
 
 use super::chart::Chart;
-use crate::motion::{Launch, Shot};
-use crate::rover::planning::dstar::Cell;
-use crate::sim::flight::Flight;
-use crate::sim::scene::Scene;
-use crate::sim::sight::Sight;
-use crate::sim::world::World;
+use crate::planning::dstar::Cell;
 
 const MAX_HOPS: usize = 40;
 /// How far along its plan the rover asks, in the hopper's longest hops.

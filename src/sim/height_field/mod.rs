@@ -2,10 +2,9 @@
 
 use std::ops::ControlFlow;
 
+use hopmap_raster::Raster;
+use hopmap_raster::grid::Grid;
 use nalgebra::{Point2, Point3, Vector3};
-
-use crate::raster::Raster;
-use crate::raster::grid::Grid;
 
 /// Beyond any ground.
 const FAR_M: f64 = 1e5;

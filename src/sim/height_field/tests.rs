@@ -1,8 +1,9 @@
 //! Rays against a closed form and against small steps.
 
+use hopmap_raster::grid::Placement;
+
 use super::*;
-use crate::raster::grid::Placement;
-use crate::sim::random::{Purpose, Random};
+use crate::random::{Purpose, Random};
 
 /// 16 m square, around the origin.
 pub fn sampled(height_m: impl Fn(f64, f64) -> f64) -> Grid<f32> {

@@ -2,6 +2,9 @@
 
 use std::ops::Range;
 
+use hopmap_geometry::camera::Camera;
+use hopmap_geometry::pose::MovingPose;
+use hopmap_raster::Raster;
 use nalgebra::{Isometry3, Matrix3, Point3, Vector2, Vector3};
 use rayon::prelude::*;
 
@@ -13,9 +16,6 @@ use super::photometry::Regolith;
 use super::scene::{Photometry, Scene};
 use super::surface::{SHADOWED, Surface};
 use super::world::World;
-use crate::geometry::camera::Camera;
-use crate::geometry::pose::MovingPose;
-use crate::raster::Raster;
 
 /// Rays skip empty space together in square tiles, and then in blocks, of this many pixels a side.
 const TILE_PX: usize = 16;

@@ -3,10 +3,10 @@
 use nalgebra::Point2;
 
 use super::*;
-use crate::sim::flight::tests::eastward;
-use crate::sim::scene::LensModel;
-use crate::sim::scene::tests::small_scene;
-use crate::sim::world::tests::plain_world;
+use crate::flight::tests::eastward;
+use crate::scene::LensModel;
+use crate::scene::tests::small_scene;
+use crate::world::tests::plain_world;
 
 fn slope_m(x: f64, y: f64) -> f64 {
     0.1 * x - 0.05 * y - 0.12

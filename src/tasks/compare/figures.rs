@@ -2,9 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use hopmap_data::site::Method;
 use serde::Serialize;
-
-use crate::data::site::Method;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Comparison {

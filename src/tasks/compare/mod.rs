@@ -7,21 +7,21 @@ mod truth;
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::site::{Decision, Method, Situation};
+use hopmap_data::summary::{HopSummary, Summary};
+use hopmap_formats::choice::landing_file;
+use hopmap_formats::{FORMAT_VERSION, files, geotiff, json};
+use hopmap_pipeline::stages::classify::SITUATION;
+use hopmap_pipeline::stages::select::{FORECASTS, Forecasts};
+use hopmap_pipeline::{Observer, Request};
+use hopmap_raster::grid::{Grid, YES};
+use hopmap_report::pictures::{png, side_by_side};
 use image::RgbImage;
 
 use self::figures::{Comparison, Row};
 use self::table::comparison_table;
 use self::truth::Truth;
-use crate::data::site::{Decision, Method, Situation};
-use crate::data::summary::{HopSummary, Summary};
-use crate::error::{Error, Result};
-use crate::formats::choice::landing_file;
-use crate::formats::{FORMAT_VERSION, files, geotiff, json};
-use crate::pipeline::stages::classify::SITUATION;
-use crate::pipeline::stages::select::{FORECASTS, Forecasts};
-use crate::pipeline::{self, Observer, Request};
-use crate::raster::grid::{Grid, YES};
-use crate::report::pictures::{png, side_by_side};
 
 /// A setting, and the values to try for it.
 #[derive(Clone)]
@@ -49,10 +49,10 @@ pub fn compare(
     }
     let mut findings = Findings { truth: truth.map(Truth::read).transpose()?, ..Findings::default() };
     for &setting in &swept {
-        let summary = pipeline::run(&with_all_methods(request, Some(setting)), observer)?;
+        let summary = hopmap_pipeline::run(&with_all_methods(request, Some(setting)), observer)?;
         findings.add_run(request, &summary, Some(setting))?;
     }
-    let summary = pipeline::run(&plain_request, observer)?;
+    let summary = hopmap_pipeline::run(&plain_request, observer)?;
     if sweep.is_none() {
         findings.add_run(request, &summary, None)?;
     }
@@ -196,9 +196,10 @@ fn write(folder: &Path, comparison: &Comparison, pictures: &Pictures) -> Result<
 
 #[cfg(test)]
 mod tests {
+    use hopmap_raster::Raster;
+    use hopmap_raster::grid::{NO, Placement};
+
     use super::*;
-    use crate::raster::Raster;
-    use crate::raster::grid::{NO, Placement};
 
     #[test]
     fn masks_of_different_cells_overlap_by_their_areas() {

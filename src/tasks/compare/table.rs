@@ -1,8 +1,9 @@
 //! The methods side by side, as a table.
 
+use hopmap_data::site::Method;
+use hopmap_report::table::{Cell, Table};
+
 use super::figures::{Comparison, Row};
-use crate::data::site::Method;
-use crate::report::table::{Cell, Table};
 
 pub fn comparison_table(comparison: &Comparison) -> Table {
     let overlaps = Method::ALL.map(|method| format!("overlap_{}_pct", method.name()));

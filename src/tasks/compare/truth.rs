@@ -3,19 +3,19 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::site::{Decision, Situation};
+use hopmap_data::summary::HopSummary;
+use hopmap_formats::{files, geotiff, json};
+use hopmap_landing::aim::aimer;
+use hopmap_raster::Raster;
+use hopmap_raster::grid::{Grid, UNSEEN, YES};
+use hopmap_sim::judge::TrueGround;
 use nalgebra::{Point2, Point3};
 use rayon::prelude::*;
 use serde::Deserialize;
 
 use super::figures::Band;
-use crate::data::site::{Decision, Situation};
-use crate::data::summary::HopSummary;
-use crate::error::{Error, Result};
-use crate::formats::{files, geotiff, json};
-use crate::landing::aim::aimer;
-use crate::raster::Raster;
-use crate::raster::grid::{Grid, UNSEEN, YES};
-use crate::sim::judge::TrueGround;
 
 /// A site is flown this often. Of a raster's aim points about so many are flown, each that often.
 const SITE_LAUNCHES: usize = 4000;

@@ -7,11 +7,11 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::error::{Error, Result};
-use crate::formats::files;
-use crate::pipeline::Observer;
-use crate::pipeline::lock::{Access, lock};
-use crate::pipeline::request::stored_mission;
+use hopmap_base::error::{Error, Result};
+use hopmap_formats::files;
+use hopmap_pipeline::Observer;
+use hopmap_pipeline::lock::{Access, lock};
+use hopmap_pipeline::request::stored_mission;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Target {

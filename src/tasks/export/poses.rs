@@ -2,18 +2,19 @@
 
 use std::path::Path;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::cloud::{Cloud, PLAIN_GREY};
+use hopmap_data::model::Model;
+use hopmap_data::placement::HopPlacement;
+use hopmap_formats::colmap_model::{self, Part};
+use hopmap_formats::trajectory;
+use hopmap_geometry::neighbours::Neighbours;
+use hopmap_mission::{Hop, Mission};
+use hopmap_pipeline::stages::{align, dense, scale, tracks};
+use hopmap_pipeline::store::StageResult;
+use hopmap_pipeline::{Event, Observer, Stage};
+
 use super::Encoded;
-use crate::data::cloud::{Cloud, PLAIN_GREY};
-use crate::data::model::Model;
-use crate::data::placement::HopPlacement;
-use crate::error::{Error, Result};
-use crate::formats::colmap_model::{self, Part};
-use crate::formats::trajectory;
-use crate::geometry::neighbours::Neighbours;
-use crate::mission::{Hop, Mission};
-use crate::pipeline::stages::{align, dense, scale, tracks};
-use crate::pipeline::store::StageResult;
-use crate::pipeline::{Event, Observer, Stage};
 
 struct Exported<'a> {
     hop: &'a Hop,

@@ -2,19 +2,19 @@
 
 use std::path::Path;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_base::stats::median;
+use hopmap_data::surface::Orthoimage;
+use hopmap_data::textured::{FlightLine, TexturedGround};
+use hopmap_formats::image::encode_rgb_jpeg;
+use hopmap_formats::{Outcome, geotiff, gltf, textured_obj};
+use hopmap_map::mesh::triangulate;
+use hopmap_pipeline::stages::map::{self, HEIGHT_SIGMAS, HEIGHTS, ORTHOIMAGE};
+use hopmap_pipeline::stored::StoredRun;
+use hopmap_pipeline::{Event, Observer};
 use nalgebra::Point3;
 
 use super::Encoded;
-use crate::data::surface::Orthoimage;
-use crate::data::textured::{FlightLine, TexturedGround};
-use crate::error::{Error, Result};
-use crate::formats::image::encode_rgb_jpeg;
-use crate::formats::{Outcome, geotiff, gltf, textured_obj};
-use crate::map::mesh::triangulate;
-use crate::pipeline::stages::map::{self, HEIGHT_SIGMAS, HEIGHTS, ORTHOIMAGE};
-use crate::pipeline::stored::StoredRun;
-use crate::pipeline::{Event, Observer};
-use crate::stats::median;
 
 /// Graphics cards of every kind take a texture of this size.
 const MAX_TEXTURE_PX: usize = 8192;

@@ -4,8 +4,8 @@ use std::fs;
 use std::io::{ErrorKind, Write};
 use std::path::{Component, Path, PathBuf};
 
-use crate::error::{Error, Result};
-use crate::formats::{Outcome, files, text};
+use hopmap_base::error::{Error, Result};
+use hopmap_formats::{Outcome, files, text};
 
 const LIST: &str = "simulated-files.txt";
 const HEADER: &str = "# Written by hopmap simulate, which removes these files when it runs here again.\n";

@@ -6,19 +6,20 @@ mod video;
 
 use std::path::Path;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_formats::built_in::built_in_or_file;
+use hopmap_formats::image::{encode_jpeg, encode_png};
+use hopmap_formats::toml_file::TomlFile;
+use hopmap_formats::{Outcome, geotiff};
+use hopmap_raster::Raster;
+use hopmap_sim::render::Renderer;
+use hopmap_sim::scene::{ImageFormat, Scene};
+use hopmap_sim::script::{Hop, fly_hops};
+use hopmap_sim::size::resized;
+use hopmap_sim::world::World;
+use hopmap_sim::{inertial, sensor, truth};
+
 use self::ledger::Ledger;
-use crate::error::{Error, Result};
-use crate::formats::built_in::built_in_or_file;
-use crate::formats::image::{encode_jpeg, encode_png};
-use crate::formats::toml_file::TomlFile;
-use crate::formats::{Outcome, geotiff};
-use crate::raster::Raster;
-use crate::sim::render::Renderer;
-use crate::sim::scene::{ImageFormat, Scene};
-use crate::sim::script::{Hop, fly_hops};
-use crate::sim::size::resized;
-use crate::sim::world::World;
-use crate::sim::{inertial, sensor, truth};
 
 const BUILT_IN_SCENES: [(&str, &str); 13] = [
     ("dead-ends", include_str!("../../../datasets/scenes/dead-ends.toml")),

@@ -1,17 +1,17 @@
 //! The text files of a simulated mission and of its truth.
 
+use hopmap_data::hopper::Hopper;
+use hopmap_formats::FORMAT_VERSION;
+use hopmap_geometry::camera::Camera;
+use hopmap_motion::Reading;
+use hopmap_raster::grid::Grid;
+use hopmap_sim::flight::Flight;
+use hopmap_sim::scene::{Imu, LensModel, Scene};
+use hopmap_sim::script::Hop;
+use hopmap_sim::world::World;
 use serde_json::{Map, json};
 
 use super::{frame_names, hop_name};
-use crate::data::hopper::Hopper;
-use crate::formats::FORMAT_VERSION;
-use crate::geometry::camera::Camera;
-use crate::motion::Reading;
-use crate::raster::grid::Grid;
-use crate::sim::flight::Flight;
-use crate::sim::scene::{Imu, LensModel, Scene};
-use crate::sim::script::Hop;
-use crate::sim::world::World;
 
 pub const POSES_HEADER: &str = "hop,file,time_s,x_m,y_m,z_m,qw,qx,qy,qz,ground_share\n";
 

@@ -4,11 +4,19 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::PathBuf;
 
+use hopmap_formats::files;
+use hopmap_formats::image::decode_frame;
+use hopmap_sim::scene::{Altimeter, LensModel};
+
 use super::*;
-use crate::formats::files;
-use crate::formats::image::decode_frame;
-use crate::sim::scene::tests::small_scene;
-use crate::sim::scene::{Altimeter, LensModel};
+
+/// The demo scene with little ground and few pixels.
+fn small_scene() -> Scene {
+    let changes =
+        ["ground.x_m=[-4, 20]", "ground.y_m=[-8, 8]", "camera.width=120", "camera.height=90", "camera.focal_px=70"];
+    let changes = changes.map(|change| change.split_once('=').map(|(key, value)| (key.into(), value.into())).unwrap());
+    load_scene("demo", &changes).unwrap()
+}
 
 fn contents(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
     let mut found = BTreeMap::new();
@@ -85,7 +93,7 @@ fn the_mission_reader_gets_back_what_was_simulated() {
     simulate(&scene, out.path(), &|_, _| ()).unwrap();
 
     let mission =
-        crate::mission::load(&crate::mission::Source::open(&out.path().join("mission")).unwrap(), &[], &[]).unwrap();
+        hopmap_mission::load(&hopmap_mission::Source::open(&out.path().join("mission")).unwrap(), &[], &[]).unwrap();
     assert_eq!((&mission.settings.name, mission.settings.camera()), (&scene.name, Some(scene.camera.camera())));
     assert_eq!(mission.settings.hopper_for("select").unwrap(), scene.hopper);
     let flown = fly_hops(&scene, &World::new(&scene)).unwrap();

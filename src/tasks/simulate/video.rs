@@ -1,13 +1,14 @@
 //! A hop as one video: rest, flight, bounce and rest.
 
+use hopmap_base::error::Fault;
+use hopmap_formats::samples::Shape;
+use hopmap_formats::video::Encoder;
+use hopmap_sim::render::{Renderer, View};
+use hopmap_sim::scene::{Scene, Video};
+use hopmap_sim::script::Hop;
+use hopmap_sim::sensor;
+
 use super::records;
-use crate::error::Fault;
-use crate::formats::samples::Shape;
-use crate::formats::video::Encoder;
-use crate::sim::render::{Renderer, View};
-use crate::sim::scene::{Scene, Video};
-use crate::sim::script::Hop;
-use crate::sim::sensor;
 
 pub const FILE: &str = "flight.mp4";
 

@@ -1,15 +1,15 @@
 //! Ground from elsewhere, cut and sampled around the hopper as the methods of choosing need it.
 
+use hopmap_data::cloud::Cloud;
+use hopmap_data::hopper::Hopper;
+use hopmap_data::mesh::Mesh;
+use hopmap_formats::Outcome;
+use hopmap_map::foreign::{self, bounding_box};
+use hopmap_map::shape::{self, Layers};
+use hopmap_raster::shading::shaded_colours;
 use nalgebra::Point2;
 
-use crate::data::cloud::Cloud;
-use crate::data::hopper::Hopper;
-use crate::data::mesh::Mesh;
-use crate::formats::Outcome;
-use crate::map::foreign::{self, bounding_box};
-use crate::map::shape::{self, Layers};
-use crate::raster::shading::shaded_colours;
-use crate::tasks::foreign::Surface;
+use crate::foreign::Surface;
 
 /// A continuous surface is sampled at least this many times across the ground in reach.
 const MIN_SAMPLES: f64 = 300.0;

@@ -5,26 +5,25 @@ mod stand;
 
 use std::path::{Path, PathBuf};
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::cloud::Cloud;
+use hopmap_data::hopper::Hopper;
+use hopmap_data::site::{Choice, Decision, Situation};
+use hopmap_formats::choice::{encode_choice, landing_file};
+use hopmap_formats::crs::{Crs, GivenUnits};
+use hopmap_formats::{Outcome, files};
+use hopmap_landing::choose::{Chooser, Judge};
+use hopmap_landing::standing::ground_height_m;
+use hopmap_motion::Dynamics;
+use hopmap_pipeline::Pipeline;
+use hopmap_raster::gaps::GAP_SPACINGS;
+use hopmap_report::pictures::{choice_picture, png_with_palette};
 use image::RgbImage;
 
 use self::ground::{Extent, LocalGround};
 pub use self::stand::{Body, Place};
 use self::stand::{Given, Stand};
 use super::foreign::{ForeignGround, Surface};
-use crate::data::cloud::Cloud;
-use crate::data::hopper::Hopper;
-use crate::data::site::{Choice, Decision, Situation};
-use crate::error::{Error, Result};
-use crate::formats::choice::{encode_choice, landing_file};
-use crate::formats::crs::{Crs, GivenUnits};
-use crate::formats::{Outcome, files};
-use crate::landing::choose::{Chooser, Judge};
-use crate::landing::standing::ground_height_m;
-use crate::mission;
-use crate::motion::Dynamics;
-use crate::pipeline::Pipeline;
-use crate::raster::gaps::GAP_SPACINGS;
-use crate::report::pictures::{choice_picture, png_with_palette};
 
 /// A place on a body may be this share of the longest hop, or two of the data's spacings, off the surface.
 const MAX_OFF_SURFACE_HOPS: f64 = 0.05;
@@ -105,10 +104,10 @@ pub fn choose_site(terrain: Terrain, request: &SiteRequest) -> Result<Vec<Decisi
 impl Setup {
     fn load(request: &SiteRequest) -> Result<Self> {
         let (for_mission, for_stages): (Vec<_>, Vec<_>) =
-            request.overrides.iter().cloned().partition(|(key, _)| mission::is_mission_key(key));
+            request.overrides.iter().cloned().partition(|(key, _)| hopmap_mission::is_mission_key(key));
         let settings = match &request.mission {
-            Some(file) => mission::load_settings(file, &for_mission)?,
-            None => mission::settings_from(&for_mission)?,
+            Some(file) => hopmap_mission::load_settings(file, &for_mission)?,
+            None => hopmap_mission::settings_from(&for_mission)?,
         };
         let pipeline = Pipeline::load(&request.pipeline, &for_stages)?;
         let hopper = settings.hopper_for("select")?;

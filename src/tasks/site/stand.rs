@@ -2,14 +2,14 @@
 
 use std::f64::consts::TAU;
 
+use hopmap_data::site::{Decision, OnBody, Site};
+use hopmap_formats::Outcome;
+use hopmap_formats::crs::{Crs, GivenUnits, MapFrame};
+use hopmap_map::shape::plumb_line;
+use hopmap_motion::{Dynamics, Turning, direction};
 use nalgebra::{Isometry3, Matrix3, Point2, Point3, Rotation3, Similarity3, Vector3};
 
-use crate::data::site::{Decision, OnBody, Site};
-use crate::formats::Outcome;
-use crate::formats::crs::{Crs, GivenUnits, MapFrame};
-use crate::map::shape::plumb_line;
-use crate::motion::{Dynamics, Turning, direction};
-use crate::tasks::foreign::{ForeignGround, Surface};
+use crate::foreign::{ForeignGround, Surface};
 
 /// A place in a file's coordinates.
 #[derive(Clone, Copy, Debug)]

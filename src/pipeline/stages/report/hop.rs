@@ -1,29 +1,29 @@
 //! The figures of one hop. Each method of [`FigureWriter`] reads what a figure shows, has it drawn, and writes it.
 
-use nalgebra::{Isometry3, Point3, Similarity3, Vector3};
-use rayon::prelude::*;
-
-use crate::data::cloud::Cloud;
-use crate::data::placement::HopPlacement;
-use crate::data::rocks::Rock;
-use crate::data::site::{Decision, Method, Situation};
-use crate::data::tracks::Track;
-use crate::error::Result;
-use crate::formats::choice::landing_file;
-use crate::formats::{Outcome, geotiff, image};
-use crate::landing::moved::moved_image;
-use crate::pipeline::Stage;
-use crate::pipeline::results::{HopResults, ReconstructedHop};
-use crate::pipeline::run::Run;
-use crate::pipeline::stages::{dense, project, scale, select, tracks};
-use crate::pipeline::store::{StageResult, StageWriter};
-use crate::raster::grid::Grid;
-use crate::report::charts::{parabola_chart, residual_chart};
-use crate::report::page::{Figure, Topic};
-use crate::report::pictures::{
+use hopmap_base::error::Result;
+use hopmap_data::cloud::Cloud;
+use hopmap_data::placement::HopPlacement;
+use hopmap_data::rocks::Rock;
+use hopmap_data::site::{Decision, Method, Situation};
+use hopmap_data::tracks::Track;
+use hopmap_formats::choice::landing_file;
+use hopmap_formats::{Outcome, geotiff, image};
+use hopmap_landing::moved::moved_image;
+use hopmap_raster::grid::Grid;
+use hopmap_report::charts::{parabola_chart, residual_chart};
+use hopmap_report::page::{Figure, Topic};
+use hopmap_report::pictures::{
     Bands, alignment_pictures, banded_picture, choice_picture, cloud_picture, jpeg, level_picture, png,
     png_with_palette, rocks_picture, tracks_picture,
 };
+use nalgebra::{Isometry3, Point3, Similarity3, Vector3};
+use rayon::prelude::*;
+
+use crate::Stage;
+use crate::results::{HopResults, ReconstructedHop};
+use crate::run::Run;
+use crate::stages::{dense, project, scale, select, tracks};
+use crate::store::{StageResult, StageWriter};
 
 pub const FIGURES: &str = "report/figures.json";
 

@@ -1,19 +1,19 @@
 //! The overview, the map's layers and the 3D view's points.
 
+use hopmap_base::error::Result;
+use hopmap_data::placement::HopPlacement;
+use hopmap_data::site::Decision;
+use hopmap_formats::image::encode_png;
+use hopmap_report::pictures::{Base, HopTrack, jpeg, mask_layer, overview_picture, png};
+use hopmap_report::scene::{Hop, MapLayer, PackedCloud, ProposedFlight, Scene};
 use nalgebra::Point3;
 use rayon::prelude::*;
 
-use crate::data::placement::HopPlacement;
-use crate::data::site::Decision;
-use crate::error::Result;
-use crate::formats::image::encode_png;
-use crate::pipeline::Stage;
-use crate::pipeline::results::{HopResults, ReconstructedHop};
-use crate::pipeline::run::Run;
-use crate::pipeline::stages::{map, scale, select};
-use crate::pipeline::store::{StageResult, StageWriter};
-use crate::report::pictures::{Base, HopTrack, jpeg, mask_layer, overview_picture, png};
-use crate::report::scene::{Hop, MapLayer, PackedCloud, ProposedFlight, Scene};
+use crate::Stage;
+use crate::results::{HopResults, ReconstructedHop};
+use crate::run::Run;
+use crate::stages::{map, scale, select};
+use crate::store::{StageResult, StageWriter};
 
 pub const SCENE: &str = "report/scene.json";
 const OVERVIEW: &str = "report/overview.png";

@@ -1,6 +1,6 @@
 //! The `report` stage draws the pictures of each hop and of the mission, and writes the page that holds them.
 //!
-//! It reads the earlier stages' files and calls `crate::report`. A new figure of a hop goes into `hop.rs`, and a new
+//! It reads the earlier stages' files and calls `hopmap_report`. A new figure of a hop goes into `hop.rs`, and a new
 //! layer of the map into `mission.rs`.
 
 mod hop;
@@ -8,17 +8,18 @@ mod mission;
 
 use std::iter::once;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::summary::Summary;
+use hopmap_report::page::{Figure, HopPart, base64, data_url, render_footer, render_head, render_hop};
+use hopmap_report::scene::Scene;
+
 pub use self::hop::draw_hop;
 pub use self::mission::draw_mission;
 use super::select;
-use crate::data::summary::Summary;
-use crate::error::{Error, Result};
-use crate::pipeline::results::{HopResults, result_of};
-use crate::pipeline::run::Run;
-use crate::pipeline::store::StageResult;
-use crate::pipeline::{Stage, ledger};
-use crate::report::page::{Figure, HopPart, base64, data_url, render_footer, render_head, render_hop};
-use crate::report::scene::Scene;
+use crate::results::{HopResults, result_of};
+use crate::run::Run;
+use crate::store::StageResult;
+use crate::{Stage, ledger};
 
 /// The page holds this run's summary, so it is written every time.
 pub fn write_page(run: &Run, summary: &Summary, hops: &[HopResults], mission_stages: &[StageResult]) -> Result<()> {

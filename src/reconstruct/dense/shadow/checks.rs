@@ -1,11 +1,11 @@
 //! Telling a travelling shadow from the other ways in which ground seems to darken.
 
+use hopmap_base::stats::{median, quantile};
+use hopmap_raster::Raster;
 use nalgebra::Point3;
 
 use super::observations::Observation;
 use super::silhouette::{Screen, Tally, grown};
-use crate::raster::Raster;
-use crate::stats::{median, quantile};
 
 /// A smaller shadow is left to fusion, where no second map confirms its points.
 const MIN_CELLS: usize = 16;

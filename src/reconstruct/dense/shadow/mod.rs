@@ -8,6 +8,11 @@ mod checks;
 mod observations;
 mod silhouette;
 
+use hopmap_base::simd::exp;
+use hopmap_base::stats::median;
+use hopmap_data::cloud::Cloud;
+use hopmap_data::doubt::{Code, Doubt};
+use hopmap_raster::Raster;
 use nalgebra::{Matrix3, Point3, Vector3};
 use rayon::prelude::*;
 
@@ -15,11 +20,6 @@ use self::observations::Observation;
 use self::silhouette::{Screen, Tally, grown};
 use super::depth_map::{DepthMap, Patch};
 use super::rig::{Rig, View};
-use crate::data::cloud::Cloud;
-use crate::data::doubt::{Code, Doubt};
-use crate::raster::Raster;
-use crate::simd::exp;
-use crate::stats::median;
 
 /// The silhouette's cells, as a share of the median range.
 const CELL_SHARE: f64 = 1.0 / 60.0;

@@ -1,11 +1,11 @@
 //! Whether each view shows a point of the ground darker than the other views do.
 
+use hopmap_base::stats::{median, quantile};
+use hopmap_data::cloud::Cloud;
 use nalgebra::{Point3, Vector3};
 use rayon::prelude::*;
 
-use crate::data::cloud::Cloud;
-use crate::reconstruct::dense::rig::{Rig, View};
-use crate::stats::{median, quantile};
+use crate::dense::rig::{Rig, View};
 
 /// The most points of the cloud, and the most views, that take part.
 const MAX_PROBES: usize = 10_000;

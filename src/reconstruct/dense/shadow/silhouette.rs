@@ -3,11 +3,11 @@
 //! Its shadow is that outline drawn along the sun's rays, so the darkened observations of all views fall on the same
 //! cells of a plane across those rays, whatever the height and the lie of the ground.
 
+use hopmap_raster::Raster;
+use hopmap_raster::regions::square_around;
 use nalgebra::{Rotation3, Vector3};
 
 use super::observations::Observation;
-use crate::raster::Raster;
-use crate::raster::regions::square_around;
 
 const SIDE_CELLS: usize = 96;
 /// Cells with few observations are drawn towards no shadow, as by this many sunlit observations.

@@ -1,10 +1,10 @@
 //! How well different views agree at each pixel.
 
+use hopmap_raster::Raster;
+use hopmap_raster::filter::{box_blur, mean_of};
 use nalgebra::Vector2;
 
-use crate::raster::Raster;
-use crate::raster::filter::{box_blur, mean_of};
-use crate::reconstruct::frames::views::ReducedView;
+use crate::frames::views::ReducedView;
 
 /// The radius of the window that agreement is averaged over.
 const WINDOW_PX: usize = 2;

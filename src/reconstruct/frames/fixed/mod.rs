@@ -9,12 +9,13 @@ mod scenery;
 #[cfg(test)]
 mod tests;
 
+use hopmap_raster::Raster;
+use hopmap_raster::morphology::{dilated, eroded};
+use hopmap_raster::regions::{Region, regions, square_around, surroundings};
+
 use self::agreement::Agreement;
 use self::scenery::{is_skyline, is_slow_ground};
 use super::views::{COARSE_STEP, Views};
-use crate::raster::Raster;
-use crate::raster::morphology::{dilated, eroded};
-use crate::raster::regions::{Region, regions, square_around, surroundings};
 
 const MIN_VIEWS: usize = 3;
 /// Broad shapes recur by chance in fewer views.

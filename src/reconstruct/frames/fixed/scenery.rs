@@ -1,11 +1,11 @@
 //! Scenery that seems to stay in the image, and must not be taken for a part of the vehicle.
 
+use hopmap_raster::Raster;
+use hopmap_raster::regions::{Region, surroundings};
 use nalgebra::Vector2;
 
 use super::agreement::Agreement;
-use crate::raster::Raster;
-use crate::raster::regions::{Region, surroundings};
-use crate::reconstruct::frames::directions::gradient;
+use crate::frames::directions::gradient;
 
 /// Gradients whose sum keeps this share of their lengths belong to one edge.
 const ONE_EDGE_SHARE: f32 = 0.7;

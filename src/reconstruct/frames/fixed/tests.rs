@@ -1,7 +1,7 @@
+use hopmap_testing::pattern::{frames_of, ground, noise, pattern};
 use nalgebra::Vector2;
 
 use super::*;
-use crate::reconstruct::frames::test_pattern::{frames_of, ground, noise, pattern};
 
 /// What is found in ten noisy frames of changing exposure.
 fn found(usable: Option<&Raster<bool>>, scene: impl Fn(usize, usize, usize) -> f32 + Sync) -> Option<Raster<bool>> {

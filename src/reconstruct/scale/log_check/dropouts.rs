@@ -2,11 +2,10 @@
 
 use std::ops::Range;
 
+use hopmap_base::stats::median;
+use hopmap_data::doubt::{Code, Doubt};
+use hopmap_motion::{InertialLog, Reading};
 use nalgebra::Vector3;
-
-use crate::data::doubt::{Code, Doubt};
-use crate::motion::{InertialLog, Reading};
-use crate::stats::median;
 
 /// A few lost readings are interpolated. A step of more periods than this is a gap.
 const MAX_STEP_PERIODS: f64 = 4.5;

@@ -2,9 +2,8 @@
 
 use std::fmt;
 
+use hopmap_motion::{InertialLog, Reading};
 use nalgebra::{Matrix3, Rotation3, Vector3};
-
-use crate::motion::{InertialLog, Reading};
 
 /// What takes a sensor's axes to the camera's.
 #[derive(Clone, Copy, Debug, PartialEq)]

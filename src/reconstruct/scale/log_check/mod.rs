@@ -7,16 +7,17 @@ mod turns;
 
 use std::ops::Range;
 
+use hopmap_data::doubt::{Code, Doubt};
+use hopmap_data::inertial::{CheckedLog, InertialRecord};
+use hopmap_data::model::Model;
+use hopmap_motion::STANDARD_GRAVITY_MPS2;
+
 use self::dropouts::Dropouts;
 use self::hypotheses::{Axes, Sensor, mended};
 use self::turns::GyroMatch;
 use super::powered::force_misfit;
 use super::samples::Sample;
 use super::{Evidence, Failure};
-use crate::data::doubt::{Code, Doubt};
-use crate::data::inertial::{CheckedLog, InertialRecord};
-use crate::data::model::Model;
-use crate::motion::STANDARD_GRAVITY_MPS2;
 
 /// The push of the launch and the impact may reach this share of the flight into it.
 const CONTACT_SHARE: f64 = 0.02;

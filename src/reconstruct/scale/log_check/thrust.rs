@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
+use hopmap_base::stats::median;
+use hopmap_data::inertial::InertialRecord;
 use nalgebra::Vector3;
 
-use crate::data::inertial::InertialRecord;
-use crate::reconstruct::scale::samples::Sample;
-use crate::stats::median;
+use crate::scale::samples::Sample;
 
 /// A force of this many sigmas is thrust.
 const THRUST_SIGMAS: f64 = 5.0;

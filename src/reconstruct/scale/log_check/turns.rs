@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
+use hopmap_data::inertial::{InertialRecord, is_clear_of};
+use hopmap_motion::InertialLog;
 use nalgebra::{Matrix3, Rotation3, Vector3};
 
 use super::hypotheses::{Axes, Sensor};
-use crate::data::inertial::{InertialRecord, is_clear_of};
-use crate::motion::InertialLog;
-use crate::reconstruct::scale::samples::Sample;
+use crate::scale::samples::Sample;
 
 /// The clock's offset is sought in this many steps to either side, within this share of the flight.
 const CLOCK_STEPS: i32 = 200;

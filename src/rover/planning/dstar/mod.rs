@@ -5,7 +5,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use crate::raster::Raster;
+use hopmap_raster::Raster;
 
 pub type Cell = (usize, usize);
 type Key = (u64, u64);

@@ -52,7 +52,7 @@ fn any_cell() -> impl Strategy<Value = Cell> {
 }
 
 proptest! {
-    #![proptest_config(crate::testing::cases(150))]
+    #![proptest_config(hopmap_testing::cases(150))]
 
     /// Each round has a place to jump to, and the cells that change.
     #[test]

@@ -1,9 +1,8 @@
 //! Clouds of known ground.
 
+use hopmap_data::cloud::Cloud;
+use hopmap_data::mesh::Mesh;
 use nalgebra::{Point3, Vector3};
-
-use super::cloud::Cloud;
-use super::mesh::Mesh;
 
 /// A square lattice about the origin with true normals, leaving out the places where the height is NaN.
 pub fn sampled(half_side_m: f64, spacing_m: [f64; 2], height_m: impl Fn(f64, f64) -> f64) -> Cloud {

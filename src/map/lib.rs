@@ -14,13 +14,13 @@ mod tests;
 mod voxel;
 mod voxel_grid;
 
+use hopmap_base::stats::{median, quantile};
+use hopmap_data::cloud::Cloud;
+use hopmap_data::limits::{positive, within};
+use hopmap_data::surface::SurfaceMap;
 use serde::{Deserialize, Serialize};
 
 use self::voxel_grid::VoxelGrid;
-use crate::data::cloud::Cloud;
-use crate::data::limits::{positive, within};
-use crate::data::surface::SurfaceMap;
-use crate::stats::{median, quantile};
 
 /// A cell is this share of the ground's median distance from the launch: about 4 cm after a hop of 6 m.
 const CELL_SHARE: f64 = 1.0 / 265.0;

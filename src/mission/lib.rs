@@ -28,6 +28,9 @@ mod video;
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_formats::toml_file::TomlFile;
+use hopmap_formats::{FORMAT_VERSION, files};
 use serde::{Deserialize, Serialize};
 
 pub use self::calibration::{Converted, convert_alone};
@@ -45,9 +48,6 @@ pub use self::settings::{Settings, is_mission_key};
 pub use self::source::Source;
 use self::texts::{MAX_TEXT_BYTES, Texts};
 pub use self::video::VideoRecord;
-use crate::error::{Error, Result};
-use crate::formats::toml_file::TomlFile;
-use crate::formats::{self, FORMAT_VERSION, files};
 
 pub const MISSION_FILE: &str = "mission.toml";
 const HOP_FILE: &str = "hop.toml";
@@ -108,7 +108,7 @@ fn survey(source: &Source, overrides: &[(String, String)], earlier: &[Hop]) -> S
         folders.iter().any(|folder| folder.listing.as_ref().is_ok_and(|listing| !listing.videos().is_empty()));
     if has_video
         && problems
-            .note(formats::video::version().map_err(|fault| Error::invalid(fault.to_string()).caused_by(fault)))
+            .note(hopmap_formats::video::version().map_err(|fault| Error::invalid(fault.to_string()).caused_by(fault)))
             .is_none()
     {
         folders.clear();

@@ -4,11 +4,13 @@
 //! they name their vectors. Sums run over a fixed number of lanes and nothing is fused, so every processor gives the
 //! same bits.
 
+use std::cell::Cell;
 use std::ops::{Deref, DerefMut};
 
 use fearless_simd::Level;
 
 /// Runs the block with the widest vector instructions that this processor has. What it calls must be inlined to gain.
+#[macro_export]
 macro_rules! vectorised {
     ($body:block) => {
         $crate::simd::with_widest(
@@ -17,24 +19,26 @@ macro_rules! vectorised {
         )
     };
 }
-pub(crate) use vectorised;
+pub use vectorised;
 
 /// The same for a block that names its vectors. It gets the token that `fearless_simd` makes them from.
+#[macro_export]
 macro_rules! with_vectors {
     ($simd:ident => $body:block) => {
         fearless_simd::dispatch!($crate::simd::level(), $simd => $body)
     };
 }
-pub(crate) use with_vectors;
+pub use with_vectors;
 
 /// The widest vector instructions that this processor has.
 #[inline(always)]
 pub fn level() -> Level {
-    #[cfg(test)]
-    if tests::IS_PLAIN.get() {
-        return Level::baseline();
-    }
-    Level::new()
+    if IS_PLAIN.get() { Level::baseline() } else { Level::new() }
+}
+
+thread_local! {
+    /// Turns the dispatch off on this thread, so that a test can compare the vector kernels with the plain ones.
+    pub static IS_PLAIN: Cell<bool> = const { Cell::new(false) };
 }
 
 /// The dispatch behind `vectorised!`. SSE2 and NEON need none, since every processor of their family has them.
@@ -190,15 +194,8 @@ pub fn rough_inverse_root(x: f32) -> f32 {
 }
 
 #[cfg(test)]
-pub mod tests {
-    use std::cell::Cell;
-
+mod tests {
     use super::*;
-
-    thread_local! {
-        /// Turns the dispatch off on this thread.
-        pub static IS_PLAIN: Cell<bool> = const { Cell::new(false) };
-    }
 
     #[test]
     fn the_quick_functions_agree_with_the_exact_ones() {

@@ -6,18 +6,15 @@
 
 mod bounce;
 mod dynamics;
+pub mod examples;
 mod inertial;
 mod path;
 mod shot;
 mod trajectory;
 
 pub use self::bounce::Body;
-#[cfg(test)]
-pub use self::dynamics::tests::asteroid;
 pub use self::dynamics::{Dynamics, Turning};
 pub use self::inertial::{Delta, InertialErrors, InertialLog, Reading, STANDARD_GRAVITY_MPS2};
 pub use self::path::{Path, State};
-#[cfg(test)]
-pub use self::shot::tests::flown_range_m;
 pub use self::shot::{Clearance, Shot};
 pub use self::trajectory::{Launch, Trajectory, direction};

@@ -35,7 +35,7 @@ pub mod stereographic;
 pub mod table;
 mod table_units;
 #[cfg(test)]
-pub mod testing;
+mod testing;
 pub mod text;
 pub mod textured_obj;
 pub mod time;

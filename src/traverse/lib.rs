@@ -10,22 +10,23 @@ mod tally;
 
 use std::path::PathBuf;
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::site::Method;
+use hopmap_formats::{FORMAT_VERSION, files, json};
+use hopmap_pipeline::{Observer, Pipeline};
+use hopmap_report::pictures::png;
+use hopmap_sim::scene::Scene;
+use hopmap_sim::truth;
+use hopmap_sim::world::World;
+use hopmap_tasks::seeds::over_seeds;
+use hopmap_tasks::simulate::load_scene;
+
 use self::by_images::ByImages;
 use self::by_truth::ByTruth;
 use self::journey::travel;
 use self::picture::journeys_picture;
 use self::study::{Journey, Sensing, Study};
 use self::tables::journey_table;
-use crate::data::site::Method;
-use crate::error::{Error, Result};
-use crate::formats::{FORMAT_VERSION, files, json};
-use crate::pipeline::{Observer, Pipeline};
-use crate::report::pictures::png;
-use crate::sim::scene::Scene;
-use crate::sim::truth;
-use crate::sim::world::World;
-use crate::tasks::seeds::over_seeds;
-use crate::tasks::simulate::load_scene;
 
 pub struct TraverseRequest {
     /// A built-in name or a file, both.

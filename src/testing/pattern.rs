@@ -1,9 +1,8 @@
 //! A texture for tests, and frames of it.
 
+use hopmap_data::frame::Frame;
+use hopmap_raster::Raster;
 use nalgebra::Vector2;
-
-use crate::data::frame::Frame;
-use crate::raster::Raster;
 
 /// A pattern without repeats that is known between pixels.
 pub fn pattern(at: Vector2<f32>) -> f32 {

@@ -17,8 +17,6 @@ pub mod rover;
 pub mod site;
 pub mod summary;
 pub mod surface;
-#[cfg(test)]
-pub mod test_ground;
 pub mod textured;
 pub mod tracks;
 pub mod voxels;

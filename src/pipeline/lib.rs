@@ -22,6 +22,10 @@ mod summary;
 use std::fs::File;
 use std::ops::ControlFlow::{Break, Continue};
 
+use hopmap_base::error::{Error, Result};
+use hopmap_data::summary::Summary;
+use hopmap_mission::Hop;
+
 use self::doubts::DoubtCollector;
 pub use self::explain::explained;
 use self::lock::{Access, lock};
@@ -33,9 +37,6 @@ use self::side_by_side::{in_turns, side_by_side};
 pub use self::stage::Stage;
 use self::stages::Reconstruction;
 use self::store::StageResult;
-use crate::data::summary::Summary;
-use crate::error::{Error, Result};
-use crate::mission::Hop;
 
 /// What a run tells its observer. A stage of the whole mission has no `hop`. Several hops may be in work at once.
 pub enum Event<'a> {
