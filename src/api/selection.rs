@@ -69,9 +69,7 @@ impl Selection {
     /// It fails if a setting is unusable, or there is no ground where the hopper stands. It is no error if no site is
     /// safe.
     pub fn on_points(&self, points_m: &[[f64; 3]]) -> Result<Vec<Choice>, Error> {
-        let finite = points_m.iter().filter(|point| point.iter().all(|at| at.is_finite()));
-        let cloud = Cloud { points: finite.map(|&point| point.into()).collect(), ..Cloud::default() };
-        Ok(self.choose_on(Terrain::Points(cloud)).map_err(DetailedError)?)
+        Ok(self.choose_on(Terrain::Points(Cloud::of_finite(points_m))).map_err(DetailedError)?)
     }
 
     /// The same on a PLY, LAS or LAZ cloud, a PLY or OBJ mesh or a GeoTIFF elevation model, in that file's coordinates.

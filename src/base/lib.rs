@@ -1,5 +1,7 @@
-//! What every layer needs: errors with their causes, medians and quantiles, and the choice of vector instructions.
+//! What every layer needs: errors with their causes, sorting, medians, parallel loops, and the choice of vector instructions.
 
 pub mod error;
+pub mod order;
+pub mod parallel;
 pub mod simd;
 pub mod stats;

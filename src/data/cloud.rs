@@ -1,6 +1,9 @@
 //! Point clouds.
 
+use hopmap_geometry::globe::Location;
 use nalgebra::{Isometry3, Point2, Point3, Rotation3, Similarity3, Vector3};
+
+use super::flight::FlightSigmas;
 
 /// What a cloud without colours looks like.
 pub const PLAIN_GREY: [u8; 3] = [160; 3];
@@ -14,6 +17,10 @@ pub fn check_count(points: u64) -> Result<(), String> {
         return Ok(());
     }
     Err(format!("the cloud has {points} points; the limit is {} million, so crop or thin it", MAX_POINTS / 1_000_000))
+}
+
+pub fn coordinates_of(points: Vec<Point3<f64>>) -> Vec<[f64; 3]> {
+    points.into_iter().map(Into::into).collect()
 }
 
 /// Every attribute that is present has one entry for each point.
@@ -36,6 +43,37 @@ impl Cloud {
         self.points.is_empty()
     }
 
+    /// The points of these coordinates that are finite.
+    pub fn of_finite(coordinates: &[[f64; 3]]) -> Self {
+        let finite = coordinates.iter().filter(|point| point.iter().all(|at| at.is_finite()));
+        Self { points: finite.map(|&point| point.into()).collect(), ..Self::default() }
+    }
+
+    /// The distance of the farthest point from the origin.
+    pub fn radius(&self) -> f64 {
+        self.points.iter().map(|point| point.coords.norm()).fold(0.0, f64::max)
+    }
+
+    pub fn centroid(&self) -> Point3<f64> {
+        let sum: Vector3<f64> = self.points.iter().map(|point| point.coords).sum();
+        Point3::from(sum / self.len() as f64)
+    }
+
+    /// Adds to each height's sigma what the flight's scale and vertical leave open. The cloud is in the hop's frame.
+    pub fn add_flight_sigmas(&mut self, flight_sigmas: &FlightSigmas) {
+        for (sigma_m, point_m) in self.height_sigmas.iter_mut().flatten().zip(&self.points) {
+            *sigma_m = (f64::from(*sigma_m).powi(2) + flight_sigmas.height_m(point_m).powi(2)).sqrt() as f32;
+        }
+    }
+
+    /// Undoes [`Self::add_flight_sigmas`], but leaves a hundredth of each sigma at least.
+    pub fn remove_flight_sigmas(&mut self, flight_sigmas: &FlightSigmas) {
+        for (sigma_m, point_m) in self.height_sigmas.iter_mut().flatten().zip(&self.points) {
+            let variance = sigma_m.powi(2) - flight_sigmas.height_m(point_m).powi(2) as f32;
+            *sigma_m = variance.max(0.0).sqrt().max(0.01 * *sigma_m);
+        }
+    }
+
     pub fn transformed(mut self, new_from_old: &Isometry3<f64>) -> Self {
         let turn = new_from_old.rotation.to_rotation_matrix();
         self.points.iter_mut().for_each(|point| *point = turn * *point + new_from_old.translation.vector);
@@ -51,8 +89,13 @@ impl Cloud {
         self.warped(|point| (similarity * point, turn))
     }
 
+    /// A cloud of the site frame in the stereographic system of its location.
+    pub fn on_map(self, location: &Location) -> Self {
+        self.warped(|place_m| location.to_map(place_m))
+    }
+
     /// `warp` gives each point's new place, and the turn of its normal.
-    pub fn warped(mut self, warp: impl Fn(&Point3<f64>) -> (Point3<f64>, Rotation3<f64>)) -> Self {
+    fn warped(mut self, warp: impl Fn(&Point3<f64>) -> (Point3<f64>, Rotation3<f64>)) -> Self {
         let mut normals = self.normals.iter_mut().flatten();
         for point in &mut self.points {
             let (place, turn) = warp(point);

@@ -19,6 +19,12 @@ impl Frame {
         self.colour.unwrap_or_else(|| self.grey.map(|level| [(255.0 * level).round() as u8; 3]))
     }
 
+    /// Mirrors left and right, or else top and bottom.
+    pub fn flip(&mut self, is_vertical: bool) {
+        self.grey.flip(is_vertical);
+        self.colour.iter_mut().for_each(|colour| colour.flip(is_vertical));
+    }
+
     /// The means of squares of `step` pixels a side. Those that the border cuts are left out.
     pub fn reduced(self, step: usize) -> Self {
         if step == 1 {

@@ -3,6 +3,7 @@
 //! Sorting takes the place of a hash map so that both the order of the voxels and the order of the sums within each are
 //! fixed. The results are then the same bits on any number of threads. What is summed is the caller's business.
 
+use hopmap_base::parallel;
 use nalgebra::Vector3;
 use rayon::prelude::*;
 
@@ -46,11 +47,13 @@ pub struct RecentVoxels<S> {
     latest: [u32; 256],
 }
 
-impl<S: VoxelSums> RecentVoxels<S> {
-    pub fn new() -> Self {
+impl<S> Default for RecentVoxels<S> {
+    fn default() -> Self {
         Self { sums: Vec::new(), latest: [0; 256] }
     }
+}
 
+impl<S: VoxelSums> RecentVoxels<S> {
     #[inline]
     pub fn add(&mut self, point: S) {
         let hash = point.key().iter().fold(0_u32, |hash, &along| (hash ^ along as u32).wrapping_mul(0x9e37_79b1));
@@ -113,7 +116,7 @@ fn sort(points: &mut [KeyedIndex]) {
         return points.sort_unstable();
     }
     let (lower, _, upper) = points.select_nth_unstable(points.len() / 2);
-    rayon::join(|| sort(lower), || sort(upper));
+    parallel::join(|| sort(lower), || sort(upper));
 }
 
 #[cfg(test)]

@@ -1,5 +1,6 @@
 //! The table of an inertial unit's readings, in our spelling or in that of the EuRoC data sets.
 
+use hopmap_base::order::SortByKey;
 use hopmap_motion::{Reading, STANDARD_GRAVITY_MPS2};
 use nalgebra::Vector3;
 
@@ -20,7 +21,7 @@ pub fn decode(bytes: &[u8]) -> Outcome<Vec<Reading>> {
         Some(Reading { time_s: times_s[row]?, force_mps2: forces_mps2[row]?, rate_radps: rates_radps[row]? })
     };
     let mut readings: Vec<Reading> = (0..times_s.len()).filter_map(reading).collect();
-    readings.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
+    readings.sort_by_number(|reading| reading.time_s);
     let complete = readings.len();
     readings.dedup_by(|next, kept| next.time_s == kept.time_s);
     if 2 * readings.len() < complete {

@@ -1,5 +1,6 @@
 //! PNG with a palette, in which a map of few hues takes a third of the room.
 
+use hopmap_base::order::SortByKey;
 use hopmap_raster::Raster;
 
 use super::Outcome;
@@ -35,7 +36,7 @@ fn palette_of(colours: &[[u8; 3]], exact: &[[u8; 3]]) -> (Vec<[u8; 3]>, Vec<u8>)
         sums.iter_mut().zip(colour).for_each(|(sum, &channel)| *sum += u64::from(channel));
     }
     let mut filled: Vec<_> = bins.iter().filter(|(count, _)| *count > 0).collect();
-    filled.sort_by_key(|(count, _)| std::cmp::Reverse(*count));
+    filled.sort_by_number(|&&(count, _)| -(count as f64));
     let means: Vec<[u8; 3]> = filled.iter().map(|(count, sums)| sums.map(|sum| (sum / count) as u8)).collect();
     let common = means.iter().filter(|mean| exact.iter().all(|colour| bin_of(colour) != bin_of(mean)));
     let palette: Vec<[u8; 3]> = exact.iter().chain(common).take(PALETTE_SIZE).copied().collect();

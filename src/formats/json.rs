@@ -7,9 +7,13 @@ use flate2::Compression;
 use flate2::read::GzDecoder;
 use flate2::write::GzEncoder;
 use hopmap_base::error::Result;
+use hopmap_data::model::Model;
+use hopmap_data::rocks::Rock;
+use hopmap_data::tracks::Track;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::rocks::SurveyLists;
 use super::{FORMAT_VERSION, Outcome, files};
 
 #[derive(Serialize, Deserialize)]
@@ -31,19 +35,41 @@ pub fn decode_versioned<T: DeserializeOwned>(bytes: &[u8]) -> Outcome<T> {
     }
 }
 
-/// The same as [`encode_versioned`], in gzip.
-pub fn encode_zipped(content: &impl Serialize) -> Outcome<Vec<u8>> {
-    let text = encode_versioned(content)?;
-    let mut zipped = GzEncoder::new(Vec::new(), Compression::fast());
-    zipped.write_all(&text).and_then(|()| zipped.finish()).map_err(|error| error.to_string())
+/// Content that runs to megabytes. Its coding is compiled here, with optimisation, and not by the caller.
+pub trait Bulk: Sized + Send {
+    /// As [`encode_versioned`].
+    fn encode(&self) -> Outcome<Vec<u8>>;
+    /// As [`decode_versioned`].
+    fn decode(bytes: &[u8]) -> Outcome<Self>;
 }
 
-pub fn decode_zipped<T: DeserializeOwned>(bytes: &[u8]) -> Outcome<T> {
+macro_rules! impl_bulk {
+    ($($content:ty),*) => {$(
+        impl Bulk for $content {
+            fn encode(&self) -> Outcome<Vec<u8>> {
+                encode_versioned(self)
+            }
+
+            fn decode(bytes: &[u8]) -> Outcome<Self> {
+                decode_versioned(bytes)
+            }
+        }
+    )*};
+}
+impl_bulk!(Model, Vec<Track>, Vec<Rock>, SurveyLists);
+
+/// Packs a text in gzip.
+pub fn zipped(text: &[u8]) -> Outcome<Vec<u8>> {
+    let mut zipped = GzEncoder::new(Vec::new(), Compression::fast());
+    zipped.write_all(text).and_then(|()| zipped.finish()).map_err(|error| error.to_string())
+}
+
+pub fn unzipped(bytes: &[u8]) -> Outcome<Vec<u8>> {
     /// Numbers pack about threefold, so a file that grows by more than this is not ours.
     const MAX_GROWTH: u64 = 100;
     let mut text = Vec::new();
     let read = GzDecoder::new(bytes).take(MAX_GROWTH * bytes.len() as u64).read_to_end(&mut text);
-    read.map_err(|error| format!("the file is damaged: {error}")).and_then(|_| decode_versioned(&text))
+    read.map(|_| text).map_err(|error| format!("the file is damaged: {error}"))
 }
 
 /// Writes indented JSON, for values that carry their own `format_version`.
@@ -81,9 +107,9 @@ mod tests {
     #[test]
     fn values_return_exactly_and_a_newer_version_is_refused() {
         assert_eq!(decode_versioned(&encode_versioned(&[0.1 + 0.2]).unwrap()), Ok([0.1 + 0.2]));
-        let zipped = encode_zipped(&[0.1 + 0.2]).unwrap();
-        assert_eq!(decode_zipped(&zipped), Ok([0.1 + 0.2]));
-        assert!(decode_zipped::<[f64; 1]>(&zipped[..zipped.len() - 9]).unwrap_err().contains("damaged"));
+        let zipped = zipped(b"[0.3]").unwrap();
+        assert_eq!(unzipped(&zipped).unwrap(), b"[0.3]");
+        assert!(unzipped(&zipped[..zipped.len() - 9]).unwrap_err().contains("damaged"));
         assert!(
             decode_versioned::<u8>(br#"{"format_version": 99, "content": "new"}"#)
                 .unwrap_err()

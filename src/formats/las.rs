@@ -32,17 +32,20 @@ pub fn site_wkt() -> String {
 }
 
 /// Writes compressed LAS 1.4 in point format 7. The cloud's parts need not be in memory together.
-pub fn encode_parts(parts: impl Iterator<Item = Cloud> + Clone, wkt: &str) -> Outcome<Vec<u8>> {
+pub fn encode_parts(mut parts: impl Iterator<Item = Cloud> + Clone, wkt: &str) -> Outcome<Vec<u8>> {
+    let bounds = bounds_of(&mut parts.clone())?;
+    header_for(bounds, wkt).and_then(|header| write(&mut parts, header)).map_err(|error| error.to_string())
+}
+
+fn bounds_of(parts: &mut dyn Iterator<Item = Cloud>) -> Outcome<(Point3<f64>, Point3<f64>)> {
     let mut bounds: Option<(Point3<f64>, Point3<f64>)> = None;
-    for point in parts.clone().flat_map(|part| part.points) {
+    for point in parts.flat_map(|part| part.points) {
         if !point.iter().all(|value| value.is_finite()) {
             return Err("LAZ cannot hold a point that is not finite".into());
         }
         bounds = Some(bounds.map_or((point, point), |(low, high)| (low.inf(&point), high.sup(&point))));
     }
-    header_for(bounds.unwrap_or_default(), wkt)
-        .and_then(|header| write(parts, header))
-        .map_err(|error| error.to_string())
+    Ok(bounds.unwrap_or_default())
 }
 
 #[cfg(test)]
@@ -86,7 +89,7 @@ pub fn decode_crs(bytes: &[u8]) -> Option<Crs> {
     Some(Crs { system: crs.system.with_z_unit(keyed.z_unit_m), ..crs })
 }
 
-fn write(parts: impl Iterator<Item = Cloud>, header: Header) -> las::Result<Vec<u8>> {
+fn write(parts: &mut dyn Iterator<Item = Cloud>, header: Header) -> las::Result<Vec<u8>> {
     let mut writer = Writer::new(Cursor::new(Vec::new()), header)?;
     for part in parts.filter(|part| !part.is_empty()) {
         let records = (0..part.len()).map(|i| record(&part, i));

@@ -1,5 +1,6 @@
 //! The truth of an expression at every pixel, from an image's brightness or from measured heights.
 
+use hopmap_base::parallel;
 use hopmap_base::stats::median;
 use hopmap_raster::Raster;
 use hopmap_raster::filter::gaussian_blur;
@@ -148,7 +149,7 @@ fn smoothed(values: &Raster<f32>, sigma_px: f32) -> Raster<f32> {
     let blurred = |term_of: fn(f32) -> f32| {
         gaussian_blur(&values.map(|&value| if value.is_nan() { 0.0 } else { term_of(value) }), sigma_px)
     };
-    let (mut sums, seen_shares) = rayon::join(|| blurred(|value| value), || blurred(|_| 1.0));
+    let (mut sums, seen_shares) = parallel::join(|| blurred(|value| value), || blurred(|_| 1.0));
     for (sum, seen_share) in sums.values.iter_mut().zip(seen_shares.values) {
         *sum = if seen_share < MIN_SEEN_SHARE { f32::NAN } else { *sum / seen_share };
     }

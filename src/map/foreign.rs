@@ -1,5 +1,6 @@
 //! Other people's clouds and elevation models, made ready for choosing a hop.
 
+use hopmap_base::parallel::InParallel;
 use hopmap_base::stats::median;
 use hopmap_data::cloud::Cloud;
 use hopmap_data::surface::ElevationModel;
@@ -85,7 +86,7 @@ pub fn upward_normals(cloud: &Cloud) -> (Vec<Vector3<f32>>, bool) {
             return (given.iter().copied().map(upward).collect(), false);
         }
     }
-    (cloud.points.par_iter().map(|point| normal_at(point, NORMAL_NEIGHBOURS)).collect(), given.is_some())
+    (cloud.points.iter().par_map(|point| normal_at(point, NORMAL_NEIGHBOURS)), given.is_some())
 }
 
 /// Each pair is a given normal and that of the points around it.

@@ -2,6 +2,7 @@
 
 use std::ops::{Range, RangeInclusive};
 
+use hopmap_base::parallel;
 use hopmap_data::surface::SurfaceMap;
 use hopmap_data::voxels::Key;
 use hopmap_raster::grid::{Grid, Placement};
@@ -93,7 +94,7 @@ fn band(voxels: &VoxelGrid, extent: &Extent, columns: Range<usize>, max_gap_cell
     let left = columns.start.saturating_sub(BAND_MARGIN_PX);
     let samples = samples(voxels, extent, left..extent.width().min(columns.end + BAND_MARGIN_PX));
     let is_sampled = samples.map(|sample| sample[0] > 0.0);
-    let (covered, pyramid) = rayon::join(|| gaps::covered(&is_sampled, max_gap_cells), || Pyramid::new(samples));
+    let (covered, pyramid) = parallel::join(|| gaps::covered(&is_sampled, max_gap_cells), || Pyramid::new(samples));
     Raster::par_from_fn(columns.len(), extent.height(), |x, y| {
         let cell = (columns.start + x - left, y);
         match covered[cell].then(|| pyramid.means(cell)).flatten() {

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use hopmap_base::order::SortByKey;
 use hopmap_base::stats::median;
 use hopmap_data::cloud::Cloud;
 use hopmap_data::mesh::{Mesh, area_of};
@@ -109,7 +110,7 @@ pub fn layers(cloud: &Cloud, spacing_m: f64) -> Layers {
     let (mut top, mut depths_m) = (Vec::new(), Vec::new());
     let height_m = |index: usize| cloud.points[index].z;
     for column in columns.values_mut() {
-        column.sort_by(|&a, &b| height_m(b).total_cmp(&height_m(a)));
+        column.sort_by_number(|&index| -height_m(index));
         let gaps_m = || column.windows(2).map(|pair| height_m(pair[0]) - height_m(pair[1]));
         let gap = gaps_m().enumerate().find(|(_, gap_m)| *gap_m > GAP_COLUMNS * side_m);
         top.extend(&column[..gap.map_or(column.len(), |(above, _)| above + 1)]);

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use hopmap_base::error::{Error, Fault, Result};
+use hopmap_base::parallel::InParallel;
 use hopmap_data::frame::{Frame, MIN_SIDE_PX};
 use hopmap_formats::image::{self, Format};
 use hopmap_formats::label::Stamp;
@@ -11,7 +12,6 @@ use hopmap_formats::path::inner_path;
 use hopmap_formats::samples::{Samples, Shape};
 use hopmap_formats::{Outcome, files};
 use hopmap_raster::Raster;
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::camera::CameraSettings;
@@ -47,27 +47,18 @@ impl Mask {
         let grey = image::decode_frame(&bytes).map_err(refuse)?.grey;
         // The threshold is relative, because masks come as 0 and 1 as well as 0 and 255, and JPEG leaves ripples
         // in the black.
-        let black = grey.values.iter().copied().fold(0.0, f32::max) / 8.0;
+        let black = grey.greatest() / 8.0;
         if black == 0.0 {
             return Err(refuse("the image is all black, which would hide everything".into()));
         }
-        Ok(grey.map(|&value| value > black))
+        Ok(grey.above(black))
     }
 }
 
 impl Mirrored {
     /// Turns an image as it is stored into the camera's view, or back.
     pub fn flip<T>(self, image: &mut Raster<T>) {
-        // Reversing all pixels and then each row leaves only the order of the rows reversed.
-        if self == Self::Rows {
-            image.values.reverse();
-        }
-        image.values.chunks_mut(image.width.max(1)).for_each(<[T]>::reverse);
-    }
-
-    fn undo(self, frame: &mut Frame) {
-        self.flip(&mut frame.grey);
-        frame.colour.iter_mut().for_each(|colour| self.flip(colour));
+        image.flip(self == Self::Rows);
     }
 }
 
@@ -109,7 +100,7 @@ pub(super) fn read_entries<T: Send>(
         Ok(()) => Ok(read_samples(source, folder, entry)?.and_then(|samples| Ok(keep(index, framing.frame(samples)?)))),
         Err(reason) => Ok(Err(reason)),
     };
-    let mut frames: Vec<Outcome<T>> = entries.par_iter().enumerate().map(read).collect::<Result<_>>()?;
+    let mut frames: Vec<Outcome<T>> = entries.iter().enumerate().par_try_map(read)?;
     skip_copies(entries, &mut frames);
     Ok(frames)
 }
@@ -132,7 +123,7 @@ fn read_video<T: Send>(
         opened.ok_or(CHANGED)?.frames(hop.frames.iter(), Shape::new(width, height, 3)?)
     };
     let all = decode().map_err(|fault: Fault| Error::input(&source.place(&path), fault))?;
-    Ok(all.into_par_iter().enumerate().map(|(index, samples)| Ok(keep(index, framing.frame(samples?)?))).collect())
+    Ok(all.into_iter().enumerate().par_map(|(index, samples)| Ok(keep(index, framing.frame(samples?)?))))
 }
 
 impl Framing {
@@ -146,7 +137,7 @@ impl Framing {
         let first_step = if self.mirrored.is_some() && self.cuts_squares(width, height) { 1 } else { self.step };
         let mut frame = samples.into_reduced_frame(first_step)?;
         if let Some(mirrored) = self.mirrored {
-            mirrored.undo(&mut frame);
+            frame.flip(mirrored == Mirrored::Rows);
         }
         if width.min(height) < MIN_SIDE_PX {
             return Err(format!("the image is {width}x{height}; each side needs {MIN_SIDE_PX} pixels"));

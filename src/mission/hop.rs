@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use hopmap_base::error::{Error, Fault, Result};
+use hopmap_base::parallel::InParallel;
 use hopmap_data::summary::FrameNote;
 use hopmap_formats::label::Stamp;
 use hopmap_formats::path::inner_path;
@@ -13,7 +14,6 @@ use hopmap_formats::toml_file::TomlFile;
 use hopmap_formats::{Outcome, imu};
 use hopmap_motion::{InertialLog, direction};
 use nalgebra::{Vector2, Vector3};
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::camera::CameraSettings;
@@ -347,7 +347,7 @@ impl Hop {
         let examine = |frame: &mut FrameEntry| {
             frame.examine(source, &listing.folder, folder_of(frame).map_or(listing, |folder| &subfolders[&folder]))
         };
-        self.frames.par_iter_mut().map(examine).collect()
+        self.frames.iter_mut().par_map(examine)
     }
 
     /// Some frames may be lost; but if all are, while other images lie there, the names are wrong.

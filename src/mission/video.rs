@@ -68,9 +68,7 @@ impl OpenVideo {
         let side = |pixels: usize| (pixels * THUMBNAIL_SIDE_PX).div_ceil(size.0.max(size.1));
         let (width, height) = (side(size.0), side(size.1));
         let mut meter = MotionMeter::default();
-        let add = |picture: Vec<u8>| {
-            meter.add(&Raster { width, height, values: picture.into_iter().map(f32::from).collect() })
-        };
+        let add = |picture: Vec<u8>| meter.add(&Raster::of_bytes(width, height, &picture));
         let decoded = self.video.stream(Shape::new(width, height, 1)?, add)?;
         let rising = rising(&decoded.stamps_us);
         let stamps_us: Vec<i64> = rising.iter().map(|&number| decoded.stamps_us[number]).collect();

@@ -9,9 +9,10 @@ use std::path::{Component, Path, PathBuf};
 use std::sync::Mutex;
 
 use hopmap_base::error::{Error, Result};
+use hopmap_base::parallel;
+use hopmap_base::parallel::InParallel;
 use hopmap_data::doubt::Doubt;
 use hopmap_formats::{FORMAT_VERSION, Outcome, files, json};
-use rayon::prelude::*;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -78,10 +79,8 @@ impl StageResult {
     }
 
     pub fn is_intact(&self) -> bool {
-        self.record
-            .files
-            .par_iter()
-            .all(|(name, hash)| files::hash_of(&self.root.join(name)).is_ok_and(|now| now == *hash))
+        let matches = |(name, hash): (_, &String)| files::hash_of(&self.root.join(name)).is_ok_and(|now| now == *hash);
+        !self.record.files.iter().par_map(matches).contains(&false)
     }
 
     pub fn has(&self, name: &str) -> bool {
@@ -97,7 +96,7 @@ impl StageResult {
     pub fn read<T: Send>(&self, name: &str, decode: impl FnOnce(&[u8]) -> Outcome<T> + Send) -> Result<T> {
         let path = self.root.join(name);
         let bytes = files::read(&path)?;
-        let (decoded, checked) = rayon::join(|| decode(&bytes), || self.check(name, &bytes));
+        let (decoded, checked) = parallel::join(|| decode(&bytes), || self.check(name, &bytes));
         checked.and(decoded.map_err(|cause| Error::failed(&path, cause)))
     }
 
@@ -109,11 +108,15 @@ impl StageResult {
         Ok(())
     }
 
-    /// A file whose name ends in `.gz` may have been written by an earlier release as plain JSON, without that ending.
     pub fn json<T: DeserializeOwned + Send>(&self, name: &str) -> Result<T> {
+        self.read(name, json::decode_versioned)
+    }
+
+    /// A file whose name ends in `.gz` may have been written by an earlier release as plain JSON, without that ending.
+    pub fn bulk<T: json::Bulk>(&self, name: &str) -> Result<T> {
         match name.strip_suffix(GZIP_ENDING) {
-            Some(_) if self.has(name) => self.read(name, json::decode_zipped),
-            plain => self.read(plain.unwrap_or(name), json::decode_versioned),
+            Some(_) if self.has(name) => self.read(name, |bytes| T::decode(&json::unzipped(bytes)?)),
+            plain => self.read(plain.unwrap_or(name), T::decode),
         }
     }
 
@@ -154,7 +157,7 @@ impl StageWriter {
         let path = self.root.join(name);
         self.check_free(&path)?;
         let bytes = encoded.map_err(|cause| Error::failed(&path, cause))?;
-        let (written, hash) = rayon::join(|| files::write_atomically(&path, &bytes), || files::sha256_hex(&bytes));
+        let (written, hash) = parallel::join(|| files::write_atomically(&path, &bytes), || files::sha256_hex(&bytes));
         written.map(|()| self.note(name, hash))
     }
 
@@ -169,10 +172,13 @@ impl StageWriter {
     }
 
     pub fn json(&self, name: &str, value: &impl Serialize) -> Result<()> {
-        self.write(
-            name,
-            if name.ends_with(GZIP_ENDING) { json::encode_zipped(value) } else { json::encode_versioned(value) },
-        )
+        self.write(name, json::encode_versioned(value))
+    }
+
+    /// A name that ends in `.gz` has the JSON compressed.
+    pub fn bulk(&self, name: &str, value: &impl json::Bulk) -> Result<()> {
+        let text = value.encode();
+        self.write(name, if name.ends_with(GZIP_ENDING) { text.and_then(|text| json::zipped(&text)) } else { text })
     }
 
     /// Keeps all of a stage's doubts. A stage without any has no such file.

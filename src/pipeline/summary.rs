@@ -87,7 +87,7 @@ fn summarise_hop(
     let placement = placements.iter().find(|(name, _)| *name == results.hop.name).map(|(_, placement)| placement);
     let poses = match (&motion, results.get(Stage::Sfm).filter(|_| failure.is_none())) {
         (Some(motion), _) => motion.poses.clone(),
-        (None, Some(posed)) => posed.json::<Model>(sfm::MODEL)?.poses,
+        (None, Some(posed)) => posed.bulk::<Model>(sfm::MODEL)?.poses,
         (None, None) => Vec::new(),
     };
     let (frames_skipped, frames_off_parabola) = frame_notes(results, &poses, flight)?;

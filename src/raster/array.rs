@@ -2,7 +2,7 @@
 
 use std::ops::{Index, IndexMut, Range};
 
-use rayon::prelude::*;
+use hopmap_base::parallel::InParallel;
 
 /// An image or map of any type of value. The `image` crate's buffers hold only numeric channels.
 #[derive(Clone, Debug, PartialEq)]
@@ -34,7 +34,7 @@ impl<T> Raster<T> {
         T: Clone + Default + Send,
     {
         let mut raster = Self::filled(width, height, T::default());
-        raster.values.par_chunks_mut(width.max(1)).enumerate().for_each(|(y, row)| {
+        raster.values.chunks_mut(width.max(1)).enumerate().par_for_each(|(y, row)| {
             row.iter_mut().enumerate().for_each(|(x, value)| *value = value_at(x, y));
         });
         raster
@@ -78,6 +78,15 @@ impl<T> Raster<T> {
         Self { width: self.width, height: rows.len(), values: self.rows(rows).to_vec() }
     }
 
+    /// Mirrors left and right, or else top and bottom.
+    pub fn flip(&mut self, is_vertical: bool) {
+        // Reversing all pixels and then each row leaves only the order of the rows reversed.
+        if is_vertical {
+            self.values.reverse();
+        }
+        self.values.chunks_mut(self.width.max(1)).for_each(<[T]>::reverse);
+    }
+
     /// Copies `part` in, with its top left at this column and row. It must fit.
     pub fn paste(&mut self, part: &Self, (left, top): (usize, usize))
     where
@@ -87,7 +96,39 @@ impl<T> Raster<T> {
     }
 }
 
+impl Raster<bool> {
+    /// Whether all pixels are true in each square of `step` pixels a side. Those that the border cuts are left out.
+    pub fn all_in_squares(&self, step: usize) -> Self {
+        self.map(|&is_true| f32::from(!is_true)).reduced(step).map(|&false_share| false_share == 0.0)
+    }
+
+    /// A picture of this size, white where the mask is true, with `step` pixels a side for each of the mask's.
+    pub fn enlarged_picture(&self, step: usize, (width, height): (usize, usize)) -> Raster<u8> {
+        Raster::from_fn(width, height, |x, y| {
+            u8::MAX * u8::from(self[((x / step).min(self.width - 1), (y / step).min(self.height - 1))])
+        })
+    }
+}
+
 impl Raster<f32> {
+    /// The greatest value, or 0 if none is above that.
+    pub fn greatest(&self) -> f32 {
+        self.values.iter().copied().fold(0.0, f32::max)
+    }
+
+    pub fn above(&self, threshold: f32) -> Raster<bool> {
+        self.map(|&value| value > threshold)
+    }
+
+    /// Each value's whole part, from 0 to 255.
+    pub fn to_bytes(&self) -> Raster<u8> {
+        self.map(|&value| value as u8)
+    }
+
+    pub fn of_bytes(width: usize, height: usize, bytes: &[u8]) -> Self {
+        Self { width, height, values: bytes.iter().copied().map(f32::from).collect() }
+    }
+
     /// The means of squares of `step` pixels a side. Those that the border cuts are left out.
     pub fn reduced(&self, step: usize) -> Self {
         let mut result = Self::filled(self.width / step, self.height / step, 0.0);

@@ -86,6 +86,12 @@ impl Grid<f32> {
         Self { cells: self.cells.map(|&value| if value.is_finite() { round(value) } else { value }), ..*self }
     }
 
+    /// The same, but rounded toward zero.
+    pub fn cut_to_bits(&self, bits: u32) -> Self {
+        let kept = u32::MAX << (f32::MANTISSA_DIGITS - bits);
+        Self { cells: self.cells.map(|value| f32::from_bits(value.to_bits() & kept)), ..*self }
+    }
+
     /// The value at a place, by bilinear interpolation; `None` outside the grid.
     #[inline]
     pub fn interpolated(&self, place_m: &Point2<f64>) -> Option<f64> {

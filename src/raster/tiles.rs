@@ -1,6 +1,6 @@
 //! Grids that are made a tile at a time, so that they need not be in memory whole.
 
-use rayon::prelude::*;
+use hopmap_base::parallel::InParallel;
 
 use super::Raster;
 use super::grid::{Grid, Placement};
@@ -25,7 +25,7 @@ impl<T: Send> Tiled<T> {
     ) -> Self {
         let tile =
             |(left, top): (usize, usize)| tile_at((left, top), (TILE_PX.min(size.0 - left), TILE_PX.min(size.1 - top)));
-        Self { placement, size, tiles: corners(size).collect::<Vec<_>>().into_par_iter().map(tile).collect() }
+        Self { placement, size, tiles: corners(size).par_map(tile) }
     }
 
     /// Cuts a grid into tiles, and converts each.

@@ -1,15 +1,15 @@
 //! Motion blur: each pixel is the mean along the streak that its point draws during the exposure.
 
+use hopmap_base::parallel::InParallel;
 use hopmap_raster::Raster;
 use nalgebra::Vector2;
-use rayon::prelude::*;
 
 const MAX_TAPS: u32 = 64;
 
 /// `streak_px` gives the whole streak of a column and row, which is centred on that pixel.
 pub fn blurred(sharp: &Raster<f32>, streak_px: impl Fn(usize, usize) -> Vector2<f32> + Sync) -> Raster<f32> {
     let mut image = sharp.clone();
-    image.values.par_chunks_mut(sharp.width).enumerate().for_each(|(y, row)| {
+    image.values.chunks_mut(sharp.width).enumerate().par_for_each(|(y, row)| {
         for (x, value) in row.iter_mut().enumerate() {
             // At the image's border both ends are cut alike, or the blur would shift the pixel.
             let streak = streak_px(x, y);

@@ -1,12 +1,12 @@
 //! The true ground around a mission, and which of it the camera saw.
 
+use hopmap_base::parallel::InParallel;
 use hopmap_data::surface::Orthoimage;
 use hopmap_geometry::camera::Camera;
 use hopmap_geometry::pose::MovingPose;
 use hopmap_raster::Raster;
 use hopmap_raster::grid::{Grid, NO, Placement, YES};
 use nalgebra::{Point2, Point3, Vector2};
-use rayon::prelude::*;
 
 use super::height_field::Ray;
 use super::script::Hop;
@@ -64,7 +64,7 @@ pub fn seen(world: &World, elevation: &Grid<f32>, camera: &Camera, hop: &Hop) ->
         .collect();
     let needed = FRAMES_TO_BE_SEEN.min(poses.len().saturating_sub(1)).max(1);
     let mut cells = elevation.cells.map(|_| NO);
-    cells.values.par_chunks_mut(cells.width).enumerate().for_each(|(row, marks)| {
+    cells.values.chunks_mut(cells.width).enumerate().par_for_each(|(row, marks)| {
         for (column, mark) in marks.iter_mut().enumerate() {
             let place_m = elevation.placement.centre_of(column, row);
             let point_m = Point3::new(place_m.x, place_m.y, f64::from(elevation.cells[(column, row)]) + LIFT_M);

@@ -1,5 +1,6 @@
 //! The ground of a scene, in its light.
 
+use hopmap_base::parallel;
 use hopmap_raster::Raster;
 use nalgebra::{Point2, Point3, UnitQuaternion, Vector3};
 
@@ -43,7 +44,7 @@ impl World {
             let rocks = add_rocks(&mut heights, &mut albedo, &scene.ground, scene.seed);
             (heights, albedo, rocks)
         };
-        let ((heights, albedo, rocks), grain) = rayon::join(shape, grain);
+        let ((heights, albedo, rocks), grain) = parallel::join(shape, grain);
         let surface = Surface::new(&heights, &albedo, grain, &sun);
         Self { surface, ground: HeightField::new(heights), albedo: scene.site.map(|_| albedo), rocks: Some(rocks) }
     }

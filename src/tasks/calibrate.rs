@@ -29,7 +29,7 @@ pub fn calibrate(request: &Request, observer: &dyn Observer) -> Result<(LensChec
         let results = stages::Reconstruction::new(&run, hop).finish()?;
         if let Some((tracks, posed)) = results.get(Stage::Tracks).zip(results.get(Stage::Sfm)) {
             names.push(hop.name.clone());
-            models.push(posed.json(sfm::MODEL)?);
+            models.push(posed.bulk(sfm::MODEL)?);
             readings.push(Readings::new(&run, hop, tracks, sfm::imported_camera(&run, posed)?)?);
         }
     }

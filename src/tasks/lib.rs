@@ -2,6 +2,7 @@
 
 pub mod calibrate;
 pub mod compare;
+pub mod describe;
 pub mod export;
 pub mod foreign;
 pub mod seeds;

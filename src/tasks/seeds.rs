@@ -1,7 +1,7 @@
 //! Running a trial for each of many seeds.
 
 use hopmap_base::error::Result;
-use rayon::prelude::*;
+use hopmap_base::parallel::InParallel;
 
 /// Calls `trial` with 0, 1 and so on, in parallel, and gives the results in that order.
 ///
@@ -11,7 +11,7 @@ pub fn over_seeds<T: Send>(count: u32, trial: impl Fn(u32) -> Result<T> + Sync) 
     let mut results = Vec::new();
     for first in (0..count).step_by(batch) {
         let offsets = first..count.min(first.saturating_add(batch as u32));
-        results.extend(offsets.into_par_iter().map(&trial).collect::<Result<Vec<_>>>()?);
+        results.extend(offsets.into_iter().par_try_map(&trial)?);
     }
     Ok(results)
 }

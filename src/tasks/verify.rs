@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use hopmap_base::error::{Error, Result};
+use hopmap_base::parallel::InParallel;
 use hopmap_data::summary::FrameNote as Note;
 use hopmap_formats::{FORMAT_VERSION, Outcome, files};
 use hopmap_mission::Source;
@@ -12,7 +13,6 @@ use hopmap_pipeline::lock::{self, Access};
 use hopmap_pipeline::request::stored_mission;
 use hopmap_pipeline::store::{StageResult, record_path};
 use hopmap_pipeline::{Observer, Stage};
-use rayon::prelude::*;
 use serde::Serialize;
 
 #[derive(Serialize)]
@@ -65,7 +65,7 @@ fn check_records(out: &Path, present: &BTreeSet<String>) -> Result<Checks> {
             let result = StageResult::find(&out.join(&root), stage)?;
             checks.push(check_record(out, &name, result.is_some()));
             let Some(result) = result else { continue };
-            checks.par_extend(result.record.files.par_iter().map(|(file, hash)| {
+            checks.extend(result.record.files.iter().par_map(|(file, hash)| {
                 check_file(out, &name_of(&root.join(file)), |bytes| files::sha256_hex(bytes) == *hash)
             }));
         }
@@ -98,7 +98,7 @@ fn check_inputs(out: &Path, source: &Source) -> Result<Checks> {
         let check = source.sha256_of(&file).and_then(|found| require_same(found == hash));
         (source.place(&file).display().to_string(), check)
     };
-    Ok(stored_mission(out)?.files().into_par_iter().map(check).collect())
+    Ok(stored_mission(out)?.files().into_iter().par_map(check))
 }
 
 fn require_same(is_same: bool) -> Outcome<()> {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use hopmap_base::error::Result;
-use hopmap_hover::guide::{Flight, guide};
+use hopmap_hover::guide::{Flight, guide, load_scene};
 
 use crate::cli::output::print_result;
 use crate::cli::parsers::parse_override;
@@ -31,7 +31,7 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { scene, out, seeds, overrides, json }: Arguments) -> Result<ExitCode> {
-    let guided = guide(&scene, &overrides, seeds, out.as_deref())?;
+    let guided = guide(&load_scene(&scene, &overrides)?, &scene, seeds, out.as_deref())?;
     print_result(&guided, json, || guided.flights.iter().flat_map(lines).collect::<Vec<_>>().join("\n"))
 }
 

@@ -1,5 +1,7 @@
 //! The keys that OpenCV, ROS and Kalibr write.
 
+use hopmap_base::order::SortByKey;
+
 use super::tree::Tree;
 use super::{Calibration, CalibrationFile, Model, exactly, numbers, opencv, size};
 use crate::Outcome;
@@ -12,7 +14,7 @@ const DISTORTION_KEYS: [&str; 6] = ["distortion_coefficients", "distCoeffs", "di
 pub fn read(tree: &Tree) -> Option<CalibrationFile> {
     let mut names: Vec<&str> = tree.keys().filter_map(|key| key.strip_suffix(".intrinsics")).collect();
     // The names come in alphabetical order, in which `cam10` is before `cam2`.
-    names.sort_by_key(|name| name.len());
+    names.sort_by_count(|name| name.len());
     if !names.is_empty() {
         let cameras = names.into_iter().map(|name| (name.to_owned(), kalibr(tree, name))).collect();
         return Some(CalibrationFile { format: "Kalibr", cameras });

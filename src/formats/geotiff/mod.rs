@@ -29,6 +29,8 @@ pub trait Cell: Sized {
     const NO_DATA: Option<&str>;
     fn samples(cells: &[Self]) -> &[<Self::Layout as ColorType>::Inner];
     fn from_samples(samples: DecodingResult) -> Option<Vec<Self>>;
+    /// Each type has this of its own, so that the encoder is compiled once, here, and not by every caller.
+    fn encode_grid(grid: &Grid<Self>, crs: &Crs) -> Outcome<Vec<u8>>;
 }
 
 impl Cell for f32 {
@@ -41,6 +43,10 @@ impl Cell for f32 {
 
     fn from_samples(samples: DecodingResult) -> Option<Vec<f32>> {
         if let DecodingResult::F32(cells) = samples { Some(cells) } else { None }
+    }
+
+    fn encode_grid(grid: &Grid<Self>, crs: &Crs) -> Outcome<Vec<u8>> {
+        encode_strips(grid, crs)
     }
 }
 
@@ -55,6 +61,10 @@ impl Cell for u8 {
     fn from_samples(samples: DecodingResult) -> Option<Vec<u8>> {
         if let DecodingResult::U8(cells) = samples { Some(cells) } else { None }
     }
+
+    fn encode_grid(grid: &Grid<Self>, crs: &Crs) -> Outcome<Vec<u8>> {
+        encode_strips(grid, crs)
+    }
 }
 
 impl Cell for [u8; 4] {
@@ -68,17 +78,22 @@ impl Cell for [u8; 4] {
     fn from_samples(samples: DecodingResult) -> Option<Vec<Self>> {
         Some(u8::from_samples(samples)?.as_chunks().0.to_vec())
     }
+
+    fn encode_grid(grid: &Grid<Self>, crs: &Crs) -> Outcome<Vec<u8>> {
+        encode_strips(grid, crs)
+    }
 }
 
 /// Writes a grid that lies in the site frame.
-pub fn encode<T: Cell>(grid: &Grid<T>) -> Outcome<Vec<u8>>
-where
-    [<T::Layout as ColorType>::Inner]: TiffValue,
-{
+pub fn encode<T: Cell>(grid: &Grid<T>) -> Outcome<Vec<u8>> {
     encode_in(grid, &Crs::site())
 }
 
-pub fn encode_in<T: Cell>(grid: &Grid<T>, crs: &Crs) -> Outcome<Vec<u8>>
+pub fn encode_in<T: Cell>(grid: &Grid<T>, crs: &Crs) -> Outcome<Vec<u8>> {
+    T::encode_grid(grid, crs)
+}
+
+fn encode_strips<T: Cell>(grid: &Grid<T>, crs: &Crs) -> Outcome<Vec<u8>>
 where
     [<T::Layout as ColorType>::Inner]: TiffValue,
 {
@@ -127,7 +142,7 @@ fn write_no_data<T: Cell>(tags: &mut Tags) -> TiffResult<()> {
 
 /// Reads what was written here for the same type of cell.
 pub fn decode<T: Cell>(bytes: &[u8]) -> Outcome<Grid<T>> {
-    let (mut file, placement) = open::<T>(bytes)?;
+    let (mut file, placement) = open(bytes, T::NO_DATA)?;
     Ok(Grid { placement, cells: decode_image(&mut file)? })
 }
 
@@ -135,11 +150,11 @@ fn damaged(error: TiffError) -> String {
     format!("the GeoTIFF is damaged or cut short ({error})")
 }
 
-fn open<T: Cell>(bytes: &[u8]) -> Outcome<(Decoder<Cursor<&[u8]>>, Placement)> {
+fn open<'a>(bytes: &'a [u8], expected_no_data: Option<&str>) -> Outcome<(Decoder<Cursor<&'a [u8]>>, Placement)> {
     let mut file = Decoder::new(Cursor::new(bytes)).map_err(damaged)?;
     let placement = read_placement(&mut file).ok_or("the TIFF is not placed north-up with square cells")?;
     if let Ok(no_data) = file.get_tag_ascii_string(Tag::GdalNodata)
-        && Some(no_data.as_str()) != T::NO_DATA
+        && Some(no_data.as_str()) != expected_no_data
     {
         return Err(format!("the GeoTIFF marks empty cells with {no_data}, which is not supported for this raster"));
     }
@@ -147,12 +162,16 @@ fn open<T: Cell>(bytes: &[u8]) -> Outcome<(Decoder<Cursor<&[u8]>>, Placement)> {
 }
 
 fn decode_image<T: Cell>(file: &mut Decoder<Cursor<&[u8]>>) -> Outcome<Raster<T>> {
-    let (width, height) = file.dimensions().map_err(damaged)?;
-    let (width, height) = (width as usize, height as usize);
-    let values = T::from_samples(file.read_image().map_err(damaged)?)
+    let (width, height, samples) = read_samples(file).map_err(damaged)?;
+    let values = T::from_samples(samples)
         .filter(|values| values.len() == width * height)
         .ok_or("the GeoTIFF holds another type of cell than this raster should")?;
     Ok(Raster { width, height, values })
+}
+
+fn read_samples(file: &mut Decoder<Cursor<&[u8]>>) -> TiffResult<(usize, usize, DecodingResult)> {
+    let (width, height) = file.dimensions()?;
+    Ok((width as usize, height as usize, file.read_image()?))
 }
 
 fn read_placement(file: &mut Decoder<Cursor<&[u8]>>) -> Option<Placement> {

@@ -28,18 +28,28 @@ pub struct PackedTile<T> {
     halved: Raster<T>,
 }
 
-pub fn encode_with_overviews<T: TileCell>(grid: &Grid<T>, crs: &Crs) -> Outcome<Vec<u8>> {
-    encode_tiles(Tiled::of(grid, tile_packer()), crs)
+type Rgba = [u8; 4];
+
+pub fn encode_with_overviews(grid: &Grid<f32>, crs: &Crs) -> Outcome<Vec<u8>> {
+    encode_levels(Tiled::of(grid, packer()), crs)
 }
 
 /// The function that packs a tile for [`encode_tiles`].
-pub fn tile_packer<T: TileCell>() -> impl Fn(Raster<T>) -> PackedTile<T> + Sync {
+pub fn tile_packer() -> Box<dyn Fn(Raster<Rgba>) -> PackedTile<Rgba> + Sync> {
+    Box::new(packer())
+}
+
+pub fn encode_tiles(image: Tiled<PackedTile<Rgba>>, crs: &Crs) -> Outcome<Vec<u8>> {
+    encode_levels(image, crs)
+}
+
+fn packer<T: TileCell>() -> impl Fn(Raster<T>) -> PackedTile<T> + Sync {
     let compress = compressor(T::USUAL_PREDICTOR);
     move |cells| PackedTile { bytes: compress(&cells), halved: halved(&cells) }
 }
 
 /// Each overview halves the one before, down to a single tile.
-pub fn encode_tiles<T: TileCell>(grid: Tiled<PackedTile<T>>, crs: &Crs) -> Outcome<Vec<u8>> {
+fn encode_levels<T: TileCell>(grid: Tiled<PackedTile<T>>, crs: &Crs) -> Outcome<Vec<u8>> {
     let (mut images, mut next) = (Vec::new(), Some(grid));
     while let Some(level) = next {
         next = (level.tiles.len() > 1).then(|| overview_of(&level));
@@ -51,7 +61,7 @@ pub fn encode_tiles<T: TileCell>(grid: Tiled<PackedTile<T>>, crs: &Crs) -> Outco
 
 fn overview_of<T: TileCell>(finer: &Tiled<PackedTile<T>>) -> Tiled<PackedTile<T>> {
     let placement = Placement { cell_m: 2.0 * finer.placement.cell_m, ..finer.placement };
-    let pack = tile_packer();
+    let pack = packer();
     Tiled::from_fn(placement, (finer.size.0.div_ceil(2), finer.size.1.div_ceil(2)), |(left, top), (width, height)| {
         let mut cells = Raster::filled(width, height, T::EMPTY);
         for y in (0..height).step_by(TILE_PX / 2) {
@@ -71,8 +81,12 @@ pub fn encode_packed(grid: &Grid<f32>) -> Outcome<Vec<u8>> {
 }
 
 /// The grid, halved until no side is over `max_side_px`. Overviews are used where the file has them.
-pub fn decode_reduced<T: TileCell>(bytes: &[u8], max_side_px: usize) -> Outcome<Grid<T>> {
-    let (mut file, mut placement) = open::<T>(bytes)?;
+pub fn decode_reduced(bytes: &[u8], max_side_px: usize) -> Outcome<Grid<Rgba>> {
+    decode_level(bytes, max_side_px)
+}
+
+fn decode_level<T: TileCell>(bytes: &[u8], max_side_px: usize) -> Outcome<Grid<T>> {
+    let (mut file, mut placement) = open(bytes, T::NO_DATA)?;
     let is_too_large = |(width, height): (u32, u32)| width.max(height) as usize > max_side_px;
     while file.more_images() && file.dimensions().is_ok_and(is_too_large) {
         file.next_image().map_err(super::damaged)?;
@@ -152,13 +166,13 @@ mod tests {
             assert!(back.cells.map(|value| value.to_bits()) == heights.cells.map(|value| value.to_bits()));
         }
         let colours = grid(|x, y| [x as u8, y as u8, (x * y) as u8, 255]);
-        assert!(decode(&encode_with_overviews(&colours, &Crs::site()).unwrap()) == Ok(colours));
+        assert!(decode(&encode_tiles(Tiled::of(&colours, tile_packer()), &Crs::site()).unwrap()) == Ok(colours));
     }
 
     #[test]
     fn overviews_made_of_tiles_are_the_whole_grid_halved() {
         let colours = grid(|x, y| if x < 300 { [0; 4] } else { [x as u8, y as u8, (x * y) as u8, 255] });
-        let bytes = encode_with_overviews(&colours, &Crs::site()).unwrap();
+        let bytes = encode_tiles(Tiled::of(&colours, tile_packer()), &Crs::site()).unwrap();
         let once = halved(&colours.cells);
         assert!(decode_reduced(&bytes, 200).unwrap().cells == halved(&once));
         assert!(decode_reduced(&bytes, 400).unwrap().cells == once);
@@ -169,7 +183,7 @@ mod tests {
         let ramp = grid(|x, _| if x < 5 { f32::NAN } else { x as f32 });
         // A file without overviews gives the same.
         for bytes in [encode_with_overviews(&ramp, &Crs::site()), encode_packed(&ramp)] {
-            let Grid { placement, cells } = decode_reduced::<f32>(&bytes.unwrap(), 400).unwrap();
+            let Grid { placement, cells } = decode_level::<f32>(&bytes.unwrap(), 400).unwrap();
             assert_eq!((cells.width, cells.height, placement), (301, 145, Placement { cell_m: 0.1, ..ramp.placement }));
             assert!(cells[(1, 0)].is_nan());
             assert_eq!([cells[(2, 0)], cells[(3, 144)], cells[(300, 7)]], [5.0, 6.5, 600.0]);

@@ -1,5 +1,7 @@
 //! Writing PNG and JPEG.
 
+use std::borrow::Cow;
+
 use hopmap_raster::Raster;
 use image::codecs::jpeg::JpegEncoder;
 use image::codecs::png::PngEncoder;
@@ -11,48 +13,44 @@ use crate::Outcome;
 /// Grey as `u8` or `u16`, RGB as `[u8; 3]` or RGBA as `[u8; 4]`.
 pub trait Pixel: Copy {
     const KIND: ExtendedColorType;
-    fn native_bytes(self) -> impl IntoIterator<Item = u8>;
+    fn native_bytes(pixels: &[Self]) -> Cow<'_, [u8]>;
 }
 
 impl Pixel for u8 {
     const KIND: ExtendedColorType = ExtendedColorType::L8;
-    fn native_bytes(self) -> impl IntoIterator<Item = u8> {
-        [self]
+    fn native_bytes(pixels: &[Self]) -> Cow<'_, [u8]> {
+        pixels.into()
     }
 }
 
 impl Pixel for u16 {
     const KIND: ExtendedColorType = ExtendedColorType::L16;
-    fn native_bytes(self) -> impl IntoIterator<Item = u8> {
-        self.to_ne_bytes()
+    fn native_bytes(pixels: &[Self]) -> Cow<'_, [u8]> {
+        pixels.iter().flat_map(|pixel| pixel.to_ne_bytes()).collect()
     }
 }
 
 impl Pixel for [u8; 3] {
     const KIND: ExtendedColorType = ExtendedColorType::Rgb8;
-    fn native_bytes(self) -> impl IntoIterator<Item = u8> {
-        self
+    fn native_bytes(pixels: &[Self]) -> Cow<'_, [u8]> {
+        pixels.as_flattened().into()
     }
 }
 
 impl Pixel for [u8; 4] {
     const KIND: ExtendedColorType = ExtendedColorType::Rgba8;
-    fn native_bytes(self) -> impl IntoIterator<Item = u8> {
-        self
+    fn native_bytes(pixels: &[Self]) -> Cow<'_, [u8]> {
+        pixels.as_flattened().into()
     }
 }
 
 pub fn encode_png<P: Pixel>(image: &Raster<P>) -> Outcome<Vec<u8>> {
-    let mut bytes = Vec::new();
-    write(image, PngEncoder::new(&mut bytes))?;
-    Ok(bytes)
+    encode(&P::native_bytes(&image.values), (image.width, image.height), P::KIND, None)
 }
 
 /// The `quality` runs from 1 to 100. JPEG holds no 16-bit pixels.
 pub fn encode_jpeg<P: Pixel>(image: &Raster<P>, quality: u8) -> Outcome<Vec<u8>> {
-    let mut bytes = Vec::new();
-    write(image, JpegEncoder::new_with_quality(&mut bytes, quality))?;
-    Ok(bytes)
+    encode(&P::native_bytes(&image.values), (image.width, image.height), P::KIND, Some(quality))
 }
 
 /// The same for the report's many pictures, by an encoder that is several times faster. Rendered frames keep the other,
@@ -74,7 +72,17 @@ fn encode_fast_jpeg(samples: &[u8], (width, height): (u32, u32), kind: ColorType
     Ok(bytes)
 }
 
-fn write<P: Pixel>(image: &Raster<P>, encoder: impl ImageEncoder) -> Outcome<()> {
-    let samples: Vec<u8> = image.values.iter().flat_map(|pixel| pixel.native_bytes()).collect();
-    encoder.write_image(&samples, image.width as u32, image.height as u32, P::KIND).map_err(|error| error.to_string())
+/// PNG, or with a quality JPEG.
+fn encode(
+    samples: &[u8],
+    (width, height): (usize, usize),
+    kind: ExtendedColorType,
+    quality: Option<u8>,
+) -> Outcome<Vec<u8>> {
+    let (mut bytes, width, height) = (Vec::new(), width as u32, height as u32);
+    let written = match quality {
+        Some(quality) => JpegEncoder::new_with_quality(&mut bytes, quality).write_image(samples, width, height, kind),
+        None => PngEncoder::new(&mut bytes).write_image(samples, width, height, kind),
+    };
+    written.map(|()| bytes).map_err(|error| error.to_string())
 }

@@ -1,11 +1,12 @@
 //! Block matching. Blocks are first brought to one mean and contrast, so their least squared error is their highest
 //! correlation, and a change of exposure does not matter.
 
+use hopmap_base::order::SortByKey;
+use hopmap_base::parallel::InParallel;
 use hopmap_base::simd::{dot, lanes};
 use hopmap_raster::Raster;
 use hopmap_raster::filter::{decimate, gaussian_blur, halved};
 use nalgebra::{Rotation2, Vector2};
-use rayon::prelude::*;
 
 use super::BLOCK_PX;
 
@@ -98,14 +99,13 @@ impl Block {
     /// no other comes near it.
     pub fn find(&self, sight: &Sight, guess: &Fix, reach_px: Option<f32>) -> Option<Fix> {
         let (turns, zooms) = if reach_px.is_some() { (1, 1) } else { (TURNS_DEG.len(), ZOOMS.len()) };
-        let shapes = (0..turns * zooms).into_par_iter().map(|k| Fix {
+        let shapes = (0..turns * zooms).map(|k| Fix {
             turn_rad: guess.turn_rad + TURNS_DEG[k % turns].to_radians(),
             zoom: guess.zoom * ZOOMS[k / turns],
             ..*guess
         });
-        let mut rough: Vec<(f32, Fix)> =
-            shapes.flat_map_iter(|shape| self.candidates(sight, shape, reach_px)).collect();
-        rough.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let mut rough: Vec<(f32, Fix)> = shapes.par_flat_map(|shape| self.candidates(sight, shape, reach_px));
+        rough.sort_by_number(|&(score, _)| -score);
         let is_apart = |a: &Fix, b: &Fix| (a.pixel - b.pixel).norm() > BLOCK_PX as f32 / 4.0;
         let first = rough.first()?.1;
         let rival = rough.iter().find(|other| is_apart(&other.1, &first)).map(|other| self.refined(sight, other.1));

@@ -1,5 +1,6 @@
 //! Wide ground in cells of a metre, with craters, mounds and ridges at known places and plains between them.
 
+use hopmap_base::order::SortByKey;
 use hopmap_raster::Raster;
 use hopmap_raster::grid::{Grid, Placement};
 use hopmap_sim::height_field::HeightField;
@@ -94,7 +95,7 @@ fn scatter(ground: &Landscape, random: &mut Random) -> Vec<Landform> {
     let wanted =
         kinds.into_iter().flat_map(|(kind, per_km2)| vec![kind; (per_km2 * (ground.side_m / 1000.0).powi(2)) as usize]);
     let (mut wanted, mut placed) = (wanted.map(draw).collect::<Vec<_>>(), Vec::<Landform>::new());
-    wanted.sort_by(|a, b| b.reach_m().total_cmp(&a.reach_m()));
+    wanted.sort_by_number(|landform| -landform.reach_m());
     for form in wanted {
         let mut tries = (0..10).map(|_| Point2::from([(); 2].map(|()| ground.side_m * random.between([-0.5, 0.5]))));
         let is_free = |at_m: &Point2<f64>| {

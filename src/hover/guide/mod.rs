@@ -39,11 +39,18 @@ pub struct Flight {
     pub legs: Vec<Leg>,
 }
 
-/// The files, but for `guide.json`, are of the first seed.
-pub fn guide(name_or_file: &Path, overrides: &[(String, String)], seeds: u32, out: Option<&Path>) -> Result<Guided> {
+/// A built-in scene or a scene file, with pairs of `table.key` and a value set over it.
+// Inlining leaves the large parser to the callers, which are compiled without optimisation.
+#[inline]
+pub fn load_scene(name_or_file: &Path, overrides: &[(String, String)]) -> Result<HoverScene> {
     let bytes = built_in_or_file(name_or_file, &BUILT_IN, "scene")?;
     let scene: HoverScene = TomlFile::new(name_or_file, &bytes)?.with_overrides(overrides).parse()?;
     scene.check().map_err(|cause| Error::input(name_or_file, cause))?;
+    Ok(scene)
+}
+
+/// `name_or_file` names the scene in errors. The files, but for `guide.json`, are of the first seed.
+pub fn guide(scene: &HoverScene, name_or_file: &Path, seeds: u32, out: Option<&Path>) -> Result<Guided> {
     let parsed = (1..).zip(&scene.plan).map(|(number, step)| {
         parse(&step.find).map_err(|fault| Error::input(name_or_file, format!("find of step {number}: {fault}")))
     });

@@ -6,13 +6,13 @@
 
 use std::f64::consts::TAU;
 
+use hopmap_base::parallel::InParallel;
 use hopmap_base::simd::vectorised;
 use hopmap_data::site::Situation;
 use hopmap_data::surface::HazardMap;
 use hopmap_raster::Raster;
 use hopmap_raster::grid::Grid;
 use nalgebra::Point3;
-use rayon::prelude::*;
 
 use super::contacts::{Contacts, Speeds};
 use super::flights::Flights;
@@ -46,7 +46,7 @@ pub struct AimRisk {
 pub fn risks_of_aims(map: &HazardMap, situation: &Situation) -> Vec<AimRisk> {
     let commands = commands(&map.heights_m, &map.chances.cells, situation);
     let Some(table) = ContactTable::new(&commands, map, situation) else { return Vec::new() };
-    commands.into_par_iter().map(|command| table.risk_of(command)).collect()
+    commands.into_iter().par_map(|command| table.risk_of(command))
 }
 
 fn commands(heights_m: &Grid<f32>, chances: &Raster<f32>, situation: &Situation) -> Vec<Command> {
@@ -69,7 +69,7 @@ fn commands(heights_m: &Grid<f32>, chances: &Raster<f32>, situation: &Situation)
         })
     };
     let row = move |y| (0..chances.width).filter_map(move |x| command((x, y)));
-    (0..chances.height).into_par_iter().flat_map_iter(row).collect()
+    (0..chances.height).par_flat_map(row)
 }
 
 /// The first contacts of exact launches. It has a row for each heading and a column for each speed, which land about a
@@ -103,10 +103,10 @@ impl ContactTable {
 
         let mut ranges_m = Raster::filled(speeds.count, headings, f32::INFINITY);
         let mut chances = Raster::filled(speeds.count, headings, 1.0);
-        let rows = ranges_m.values.par_chunks_mut(speeds.count).zip(chances.values.par_chunks_mut(speeds.count));
+        let rows = ranges_m.values.chunks_mut(speeds.count).zip(chances.values.chunks_mut(speeds.count));
         let clearance = situation.dynamics.clearance(situation.hopper.launch_angle_deg.to_radians());
         let flights = Flights::new(map, situation);
-        rows.enumerate().for_each(|(row, (ranges_m, chances))| {
+        rows.enumerate().par_for_each(|(row, (ranges_m, chances))| {
             let contacts = Contacts { heading_rad: TAU * row as f64 / headings as f64, speeds, ranges_m, chances };
             match clearance {
                 Some(clearance) => contacts.walk_out(map, situation, clearance),
@@ -170,7 +170,7 @@ fn blurred_over_headings(chances: &Raster<f32>, speeds: Speeds, situation: &Situ
     let totals: Vec<f32> =
         (0..speeds.count).map(|column| weights.iter().filter_map(|row| row.get(column)).sum()).collect();
     let mut blurred = chances.map(|_| 0.0);
-    blurred.values.par_chunks_mut(speeds.count).enumerate().for_each(|(row, sums)| {
+    blurred.values.chunks_mut(speeds.count).enumerate().par_for_each(|(row, sums)| {
         vectorised!({
             for (offset, weights) in weights.iter().enumerate() {
                 let other = chances.row((row + headings + offset - reach) % headings);

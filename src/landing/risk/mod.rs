@@ -10,6 +10,8 @@ mod outlook;
 #[cfg(test)]
 mod tests;
 
+use hopmap_base::order::SortByKey;
+use hopmap_base::parallel;
 use hopmap_data::site::{Choice, Decision, Forecast, Method, Site, Situation};
 use hopmap_data::surface::HazardMap;
 use hopmap_raster::Raster;
@@ -54,7 +56,7 @@ struct Candidate {
 pub fn select(known: &Knowledge, situation: &Situation, settings: &Settings) -> Choice {
     let map = known.near;
     let (aim_risks, outlook) =
-        rayon::join(|| risks_of_aims(map, situation), || Outlook::new(known.wide, known.visited_m, situation));
+        parallel::join(|| risks_of_aims(map, situation), || Outlook::new(known.wide, known.visited_m, situation));
     let candidates = candidates(&aim_risks, known, &outlook, situation, settings);
     let mut choice = choice_without_site(map, &aim_risks, &candidates, situation, settings);
     choice.decision.warnings.extend(coarse_map_warning(map, situation));
@@ -121,7 +123,7 @@ fn candidates(
         Candidate { cell, cost: outlook.cost_from(&place_m, situation) + risk_cost - interest_bonus }
     };
     let mut candidates: Vec<Candidate> = aim_risks.iter().filter(is_safe).map(candidate).collect();
-    candidates.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+    candidates.sort_by_number(|candidate| candidate.cost);
     candidates
 }
 
@@ -219,7 +221,7 @@ fn best_sites(
             break;
         }
     }
-    kept.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+    kept.sort_by_number(|candidate| candidate.cost);
     (kept.into_iter().map(|flown| flown.site).collect(), resting_badly.iter().map(|bad| bad.1).reduce(f64::min))
 }
 

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
+use hopmap_base::order::SortByKey;
+use hopmap_base::parallel::InParallel;
 use hopmap_geometry::plane::Plane;
 use hopmap_raster::Raster;
 use nalgebra::{Point3, Vector3};
-use rayon::prelude::*;
 
 use super::pictures::{Batch, colour_at};
 use super::sight::Scene;
@@ -55,7 +56,7 @@ impl Blocks {
     /// Fills in the levels of the batch's views.
     pub fn measure(&mut self, scene: &Scene, batch: &Batch) {
         let width = self.0.width;
-        self.0.values.par_iter_mut().enumerate().for_each(|(index, candidates)| {
+        self.0.values.iter_mut().enumerate().par_for_each(|(index, candidates)| {
             for Candidate { view, levels, .. } in candidates {
                 let Some(picture) = batch.picture_of(*view) else { continue };
                 let level_at = |cell| {
@@ -110,7 +111,7 @@ fn candidates_of(scene: &Scene, block: (usize, usize)) -> Vec<Candidate> {
     let plane = Plane::fit(ground_m.iter().copied()).unwrap_or(level).facing(&Vector3::z());
     let size_m = |view| scene.pixel_size_m(view, &plane.point, &plane.normal);
     let mut ranked: Vec<(usize, f64)> = (0..scene.view_count()).map(|view| (view, size_m(view))).collect();
-    ranked.sort_by(|a, b| a.1.total_cmp(&b.1));
+    ranked.sort_by_number(|&(_, size_m)| size_m);
     let probes = || ground_m.iter().step_by(ground_m.len().div_ceil(PROBES));
     let holding = ranked.into_iter().filter(|&(view, _)| probes().any(|at_m| scene.pixel_of(view, at_m).is_some()));
     let candidate = |(view, pixel_size_m)| Candidate { view, pixel_size_m, levels: [0; SAMPLES], gain: 1.0 };

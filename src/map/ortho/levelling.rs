@@ -5,9 +5,10 @@
 
 use std::collections::BTreeMap;
 
+use hopmap_base::order::SortByKey;
+use hopmap_base::parallel::InParallel;
 use hopmap_base::stats::median;
 use hopmap_raster::regions::square_around;
-use rayon::prelude::*;
 
 use super::blocks::{Blocks, Candidate, LATTICE_SIDE, SAMPLES};
 
@@ -26,12 +27,12 @@ pub fn level(blocks: &mut Blocks, view_count: usize) {
     let gains = exposure_gains(blocks, view_count);
     blocks.0.values.iter_mut().flatten().for_each(|candidate| candidate.gain = gains[candidate.view]);
     let shadowed = blocks.0.map(|candidates| shadowed_views(candidates));
-    blocks.0.values.par_iter_mut().enumerate().for_each(|(index, candidates)| {
+    blocks.0.values.iter_mut().enumerate().par_for_each(|(index, candidates)| {
         let (x, y) = (index % shadowed.width, index / shadowed.width);
         level_block(candidates, &shadowed[(x, y)]);
         // The shadow's edge may reach into the next block.
         let blocks = || square_around(&shadowed, (x, y), 1);
-        candidates.sort_by_cached_key(|candidate| blocks().any(|block| shadowed[block].contains(&candidate.view)));
+        candidates.sort_by_count(|candidate| blocks().any(|block| shadowed[block].contains(&candidate.view)).into());
     });
 }
 

@@ -13,6 +13,8 @@ mod sight;
 #[cfg(test)]
 mod tests;
 
+use hopmap_base::order::SortByKey;
+use hopmap_base::parallel::InParallel;
 use hopmap_base::stats::quantile;
 use hopmap_data::surface::Orthoimage;
 use hopmap_geometry::globe::Location;
@@ -20,7 +22,6 @@ use hopmap_raster::Raster;
 use hopmap_raster::grid::{Grid, Placement};
 use hopmap_raster::tiles::{self, Tiled};
 use rayon::iter::Either;
-use rayon::prelude::*;
 
 use self::blocks::Blocks;
 use self::paint::{Painter, Tile};
@@ -49,8 +50,8 @@ pub fn orthoimage<P: Send, E: Send>(
 ) -> Result<Tiled<P>, E> {
     let batches = || {
         (0..views.len()).step_by(FRAMES_AT_ONCE).map(|first_view| {
-            let indices = (first_view..views.len().min(first_view + FRAMES_AT_ONCE)).into_par_iter();
-            indices.map(&load).collect::<Result<_, E>>().map(|pictures| Batch { first_view, pictures })
+            let indices = first_view..views.len().min(first_view + FRAMES_AT_ONCE);
+            indices.par_try_map(&load).map(|pictures| Batch { first_view, pictures })
         })
     };
     let scene = Scene::new(heights_m, location, views);
@@ -72,13 +73,13 @@ pub fn orthoimage<P: Send, E: Send>(
             painter.paint(&mut tile, &batch);
             if tile.views.end <= batch.end_view() { Either::Left(finish(tile)) } else { Either::Right(tile) }
         };
-        let (done, rest): (Vec<_>, _) = in_work.into_par_iter().with_max_len(1).partition_map(advance);
-        finished.extend(done);
-        in_work = rest;
+        for tile in std::mem::take(&mut in_work).into_iter().par_map(advance) {
+            tile.either(|done| finished.push(done), |unfinished| in_work.push(unfinished));
+        }
     }
     // Tiles are left only if there are no views.
-    finished.par_extend(in_work.into_par_iter().map(finish));
-    finished.sort_by_key(|&((left, top), _)| (top, left));
+    finished.extend(in_work.into_iter().par_map(finish));
+    finished.sort_by_count(|&((left, top), _)| top * size.0 + left);
     let placement = Placement { cell_m: colour.placement.cell_m / split as f64, ..colour.placement };
     Ok(Tiled { placement, size, tiles: finished.into_iter().map(|(_, tile)| tile).collect() })
 }

@@ -4,6 +4,7 @@
 //! trajectory. For each hop, [`write_cloud`] then writes its cloud in the site frame.
 
 use hopmap_base::error::{Error, Result};
+use hopmap_base::parallel::InParallel;
 use hopmap_data::cloud::Cloud;
 use hopmap_data::flight::Flight;
 use hopmap_data::placement::HopPlacement;
@@ -11,9 +12,8 @@ use hopmap_formats::{ply, trajectory};
 use hopmap_mission::Hop;
 use hopmap_reconstruct::align::{Leg, Survey, Unlevelled, place_hops};
 use hopmap_reconstruct::checks::contacts;
-use hopmap_reconstruct::scale::touchdown_time_s;
-use nalgebra::{Isometry3, Point3};
-use rayon::prelude::*;
+use hopmap_reconstruct::scale::{ground_under_track_m, touchdown_time_s};
+use nalgebra::Isometry3;
 use serde::Serialize;
 
 use super::{dense, scale, tracks};
@@ -25,9 +25,6 @@ use crate::store::StageResult;
 const PLACEMENTS: &str = "align/placements.json";
 pub const TRAJECTORY: &str = "trajectory.csv";
 pub const CLOUD: &str = "cloud.ply";
-
-/// A touchdown is sought in a wedge about the ground track, whose half angle has this tangent.
-const TOUCHDOWN_WEDGE_TANGENT: f64 = 0.25;
 
 /// A reconstructed hop's name and placement.
 pub type NamedPlacement = (String, HopPlacement);
@@ -64,8 +61,7 @@ fn inputs_of(reconstructed: &ReconstructedHop) -> impl Serialize {
 
 /// Unless all hops have a scale, each stays in its own frame.
 fn place(run: &Run, hops: &[ReconstructedHop]) -> Result<Vec<HopPlacement>> {
-    let legs: Vec<Option<Leg>> =
-        (0..hops.len()).into_par_iter().map(|index| leg(run, hops, index)).collect::<Result<_>>()?;
+    let legs: Vec<Option<Leg>> = (0..hops.len()).par_try_map(|index| leg(run, hops, index))?;
     Ok(match legs.into_iter().collect::<Option<Vec<Leg>>>() {
         Some(mut legs) => place_hops(&mut legs, &run.pipeline.align),
         None => (0..hops.len()).map(HopPlacement::alone).collect(),
@@ -154,10 +150,11 @@ fn touchdown_on_cloud_s(run: &Run, flight: &Flight, cloud: &Cloud) -> Option<f64
     if flight.is_powered() {
         return None;
     }
-    let is_under_track = |point: &Point3<f64>| point.y.abs() < TOUCHDOWN_WEDGE_TANGENT * point.x.abs();
-    let ground_m: Vec<Point3<f64>> = cloud.points.iter().copied().filter(is_under_track).collect();
-    let on_ground_s =
-        touchdown_time_s(&flight.trajectory, &ground_m, run.mission.settings.hopper.radius_m.unwrap_or(0.0));
+    let on_ground_s = touchdown_time_s(
+        &flight.trajectory,
+        &ground_under_track_m(cloud),
+        run.mission.settings.hopper.radius_m.unwrap_or(0.0),
+    );
     // A recording shows when the fall had ended, which a hand may bring about far above the ground.
     let Some(landed_by_s) = flight.contacts.and_then(|contacts| contacts.landed_by_s) else { return on_ground_s };
     Some(on_ground_s.unwrap_or(landed_by_s).min(landed_by_s))

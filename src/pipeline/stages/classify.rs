@@ -4,6 +4,7 @@
 //! the errors of the map, and each such method's flag for every point.
 
 use hopmap_base::error::{Error, Result};
+use hopmap_base::parallel::InParallel;
 use hopmap_data::cloud::Cloud;
 use hopmap_data::hopper::Hopper;
 use hopmap_data::site::{Method, Situation};
@@ -12,7 +13,6 @@ use hopmap_landing::classify::{Rule, classify};
 use hopmap_landing::scatter::MapSigmas;
 use hopmap_landing::standing::{clearance_m, launch_after_bounce_m};
 use nalgebra::{Point3, Vector3};
-use rayon::prelude::*;
 
 use super::surroundings::Surroundings;
 use crate::Stage;
@@ -50,7 +50,7 @@ pub fn run(run: &Run, surroundings: &Surroundings) -> Result<Option<StageResult>
             let is_flat = classify(cloud, rule, &situation, settings);
             writer.write(&flags_file(method), Ok(flags::encode(&is_flat)))
         };
-        Ok(methods.par_iter().try_for_each(write_flags)?)
+        Ok(methods.iter().par_try_for_each(write_flags)?)
     })
 }
 

@@ -7,11 +7,11 @@ use hopmap_base::error::Result;
 use hopmap_data::cloud::Cloud;
 use hopmap_data::flight::{Flight, FlightSigmas};
 use hopmap_data::model::Model;
-use hopmap_data::rocks::{Pit, Rock, RockSurvey};
+use hopmap_data::rocks::RockSurvey;
+use hopmap_formats::rocks::SurveyLists;
 use hopmap_formats::{geotiff, packed_cloud, ply};
 use hopmap_reconstruct::dense::{Reconstruction, densify};
 use hopmap_reconstruct::rocks::find_rocks;
-use nalgebra::Vector3;
 use serde::{Deserialize, Serialize};
 
 use super::frames::{Frames, reduction};
@@ -29,13 +29,6 @@ const ROCKS: &str = "dense/rocks.json";
 const SMALLEST_ROCKS: &str = "dense/smallest_rock.tif";
 
 #[derive(Serialize, Deserialize)]
-struct StoredRocks {
-    toward_sun: Vector3<f64>,
-    rocks: Vec<Rock>,
-    pits: Vec<Pit>,
-}
-
-#[derive(Serialize, Deserialize)]
 pub struct Extent {
     pub points: usize,
     /// The distance of the farthest point from the hop's origin.
@@ -49,7 +42,7 @@ pub fn run(run: &Run, frames: &Frames, tracks: &StageResult, scale: &StageResult
     let reduction = reduction(run, frames.hop, Stage::Dense);
     let inputs = (frames.identity(), scale, &run.pipeline.dense, frames.hop.toward_sun(), reduction.step);
     run.stage(Stage::Dense, Some(frames.hop), &inputs, |writer| {
-        let mut model = reduction.model(scale.json(scale::MODEL)?);
+        let mut model = reduction.model(scale.bulk(scale::MODEL)?);
         let flight = scale::motion(scale)?.flight;
         if let Some(flight) = &flight {
             drop_poses_outside_flight(&mut model, flight);
@@ -64,7 +57,7 @@ pub fn run(run: &Run, frames: &Frames, tracks: &StageResult, scale: &StageResult
             survey.flatten().map_or(Ok(()), |survey| write_survey(writer, survey))?;
             views::write(writer, footage, &model, &references)?;
         }
-        let radius_m = cloud.points.iter().map(|point| point.coords.norm()).fold(0.0, f64::max);
+        let radius_m = cloud.radius();
         writer.doubts(Stage::Dense, &doubts)?;
         writer.json(EXTENT, &Extent { points: cloud.len(), radius_m, flight_sigmas: flight.map(|it| it.sigmas) })?;
         Ok(writer.write(CLOUD, Ok(packed_cloud::encode(&cloud)))?)
@@ -73,7 +66,7 @@ pub fn run(run: &Run, frames: &Frames, tracks: &StageResult, scale: &StageResult
 
 fn write_survey(writer: &StageWriter, RockSurvey { toward_sun, rocks, pits, smallest_m }: RockSurvey) -> Result<()> {
     writer.write(SMALLEST_ROCKS, geotiff::encode(&smallest_m))?;
-    writer.json(ROCKS, &StoredRocks { toward_sun, rocks, pits })
+    writer.bulk(ROCKS, &SurveyLists { toward_sun, rocks, pits })
 }
 
 /// The rocks in the hop's own frame; `None` if none were sought, or the sun could not be told.
@@ -81,7 +74,7 @@ pub fn survey(dense: &StageResult) -> Result<Option<RockSurvey>> {
     if !dense.has(ROCKS) {
         return Ok(None);
     }
-    let StoredRocks { toward_sun, rocks, pits } = dense.json(ROCKS)?;
+    let SurveyLists { toward_sun, rocks, pits } = dense.bulk(ROCKS)?;
     Ok(Some(RockSurvey { toward_sun, rocks, pits, smallest_m: dense.read(SMALLEST_ROCKS, geotiff::decode)? }))
 }
 
@@ -94,13 +87,6 @@ fn drop_poses_outside_flight(model: &mut Model, flight: &Flight) {
     }
 }
 
-/// Adds the errors of the scale and the vertical to each point's sigma of height.
-fn add_flight_sigmas(cloud: &mut Cloud, flight_sigmas: &FlightSigmas) {
-    for (sigma_m, point_m) in cloud.height_sigmas.iter_mut().flatten().zip(&cloud.points) {
-        *sigma_m = (f64::from(*sigma_m).powi(2) + flight_sigmas.height_m(point_m).powi(2)).sqrt() as f32;
-    }
-}
-
 /// The hop's cloud in its own frame.
 pub fn cloud(dense: &StageResult) -> Result<Cloud> {
     if dense.has(PLY_CLOUD) {
@@ -108,7 +94,7 @@ pub fn cloud(dense: &StageResult) -> Result<Cloud> {
     }
     let mut cloud = dense.read(CLOUD, packed_cloud::decode)?;
     if let Some(flight_sigmas) = extent(dense)?.flight_sigmas {
-        add_flight_sigmas(&mut cloud, &flight_sigmas);
+        cloud.add_flight_sigmas(&flight_sigmas);
     }
     Ok(cloud)
 }
@@ -120,12 +106,8 @@ pub fn cloud_with_stereo_sigmas(dense: &StageResult, scale: &StageResult) -> Res
         return dense.read(CLOUD, packed_cloud::decode);
     }
     let mut cloud = cloud(dense)?;
-    if let (Some(flight), Some(sigmas_m)) = (scale::motion(scale)?.flight, &mut cloud.height_sigmas) {
-        for (sigma_m, point_m) in sigmas_m.iter_mut().zip(&cloud.points) {
-            let variance = sigma_m.powi(2) - flight.sigmas.height_m(point_m).powi(2) as f32;
-            // Rounding must not leave a point exact.
-            *sigma_m = variance.max(0.0).sqrt().max(0.01 * *sigma_m);
-        }
+    if let Some(flight) = scale::motion(scale)?.flight {
+        cloud.remove_flight_sigmas(&flight.sigmas);
     }
     Ok(cloud)
 }

@@ -8,7 +8,6 @@ use hopmap_data::frame::Frame;
 use hopmap_data::reduction::Reduction;
 use hopmap_data::summary::FrameNote;
 use hopmap_mission::{FrameEntry, Hop, Mirrored, Source};
-use hopmap_raster::Raster;
 use hopmap_reconstruct::frames::flaws::{Flaws, remove_flaws};
 use hopmap_reconstruct::frames::footage::Footage;
 use hopmap_reconstruct::tracks::GyroAttitudes;
@@ -144,10 +143,7 @@ fn decode(run: &Run, hop: &Hop, source: &Source, reduction: Reduction) -> Result
     if let (Some(mask), Some(mirrored)) = (&mut mask, camera.mirrored) {
         mirrored.flip(mask);
     }
-    let reduced_mask = |mask: Raster<bool>| {
-        mask.map(|&is_usable| f32::from(!is_usable)).reduced(reduction.step).map(|&masked_share| masked_share == 0.0)
-    };
-    let flaws = remove_flaws(&mut frames, mask.map(reduced_mask));
+    let flaws = remove_flaws(&mut frames, mask.map(|mask| mask.all_in_squares(reduction.step)));
     let footage = Footage::new(frames, flaws.usable.as_ref());
     Ok(Loaded { frame_list, footage, flaws, reduction })
 }

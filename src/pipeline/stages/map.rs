@@ -7,6 +7,7 @@
 use std::path::{Path, PathBuf};
 
 use hopmap_base::error::{Error, Result};
+use hopmap_base::parallel;
 use hopmap_data::cloud::Cloud;
 use hopmap_data::placement::HopPlacement;
 use hopmap_data::rocks::Catalogue;
@@ -80,7 +81,7 @@ fn write_map(
         }
         Ok(())
     };
-    let (laz_written, ply_written) = rayon::join(write_laz, write_ply);
+    let (laz_written, ply_written) = parallel::join(write_laz, write_ply);
     laz_written.and(ply_written)?;
     // Without a vertical there are no heights to map.
     if run.pipeline.is_metric()
@@ -125,7 +126,7 @@ fn merge(run: &Run, clouds: &[PlacedCloud], location: Option<Location>) -> Resul
             .get_or_insert_with(|| MapBuilder::new(settings, settings.cell_for(&cloud, run.pipeline.is_metric())));
         let mut cloud = cloud.levelled(*levelled_from_own).transformed(site_from_hop);
         if let Some(location) = location {
-            cloud = cloud.warped(|place_m| location.to_map(place_m));
+            cloud = cloud.on_map(&location);
         }
         builder.add(&cloud);
     }

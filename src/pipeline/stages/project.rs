@@ -6,13 +6,14 @@
 use std::sync::LazyLock;
 
 use hopmap_base::error::Result;
+use hopmap_base::parallel;
+use hopmap_base::parallel::InParallel;
 use hopmap_data::rocks::Rock;
 use hopmap_data::site::Method;
 use hopmap_data::surface::HazardMap;
 use hopmap_formats::geotiff;
 use hopmap_landing::hazards;
 use hopmap_landing::project::Projector;
-use rayon::prelude::*;
 
 use super::classify;
 use super::surroundings::Surroundings;
@@ -58,7 +59,7 @@ pub fn run(run: &Run, surroundings: &Surroundings, classes: &StageResult) -> Res
         let is_near =
             |rock: &Rock| (rock.foot_m - situation.launch_m).xy().amax() < settings.half_side_m(&situation.hopper);
         let rocks: Vec<Rock> = provenance.catalogue.rocks().into_iter().map(|(_, rock)| rock).filter(is_near).collect();
-        writer.json(ROCKS, &rocks)?;
+        writer.bulk(ROCKS, &rocks)?;
         let projector = LazyLock::new(|| Projector::new(cloud, &situation, settings));
         let write_image = || {
             let image = projector.image();
@@ -68,7 +69,7 @@ pub fn run(run: &Run, surroundings: &Surroundings, classes: &StageResult) -> Res
         };
         let write_ground = |&method: &Method| {
             if let Some(horizon) = horizon.filter(|_| method == Method::Risk) {
-                let (near, wide) = rayon::join(
+                let (near, wide) = parallel::join(
                     || write_map(writer, NEAR_MAP, &hazards::within_reach(cloud, provenance, &situation, settings)),
                     || write_map(writer, WIDE_MAP, &horizon.hazards(&situation.hopper, settings)),
                 );
@@ -78,7 +79,7 @@ pub fn run(run: &Run, surroundings: &Surroundings, classes: &StageResult) -> Res
             writer.write(&flat_file(method), geotiff::encode(&mask))
         };
         let (image_written, grounds_written) =
-            rayon::join(write_image, || methods.par_iter().try_for_each(write_ground));
+            parallel::join(write_image, || methods.iter().par_try_for_each(write_ground));
         Ok(image_written.and(grounds_written)?)
     })
 }

@@ -51,7 +51,7 @@ pub fn run(run: &Run, hop: &Hop, tracks: &StageResult, sfm: &StageResult) -> Res
     let of_siblings: Vec<&StageResult> = siblings.iter().map(|(_, [_, sfm])| sfm).collect();
     let inputs = (sfm, &evidence, settings, of_siblings);
     run.stage(Stage::Scale, Some(hop), &inputs, |writer| {
-        let unscaled: Model = sfm.json(sfm::MODEL)?;
+        let unscaled: Model = sfm.bulk(sfm::MODEL)?;
         let shared = shared_lens::prior(run, &siblings)?;
         let evidence = Evidence { lens: shared.clone().unwrap_or_else(|| evidence.lens.clone()), ..evidence };
         // One hop's frames tell the lens less well than those of all, so they do not overrule it.
@@ -68,7 +68,7 @@ pub fn run(run: &Run, hop: &Hop, tracks: &StageResult, sfm: &StageResult) -> Res
         if is_camera_estimated {
             write_calibration(writer, &lens)?;
         }
-        writer.json(MODEL, &model)?;
+        writer.bulk(MODEL, &model)?;
         let motion = Motion {
             landmarks: model.landmarks.len(),
             reprojection_error_px: model.mean_error_px(),

@@ -7,6 +7,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use hopmap_base::error::Result;
+use hopmap_base::parallel::InParallel;
 use hopmap_data::doubt::Doubt;
 use hopmap_data::placement::HopPlacement;
 use hopmap_data::site::{Choice, Decision, Forecast, Method, Site, Situation};
@@ -22,7 +23,6 @@ use hopmap_landing::risk;
 use hopmap_mission::Hop;
 use hopmap_raster::grid::Grid;
 use nalgebra::Point2;
-use rayon::prelude::*;
 
 use super::{classify, project};
 use crate::Stage;
@@ -76,7 +76,7 @@ pub fn run(
             doubts,
             arrival_mps,
         };
-        let choose = |&method: &Method| {
+        let choose = |&method: &Method| -> Result<Decision> {
             let ground = judged_ground(projected, method, near_map.as_ref(), &heights_m)?;
             let (choice, criteria) = chooser.choose(ground);
             if let Some(criteria) = criteria {
@@ -86,7 +86,7 @@ pub fn run(
             write_choice(writer, &moved(&choice, &placement.now_from_then(), &situation.goal_m))?;
             Ok(choice.decision)
         };
-        let decisions: Vec<Decision> = methods.par_iter().map(choose).collect::<Result<_>>()?;
+        let decisions = methods.iter().par_try_map(choose)?;
         if let Some(near_map) = &near_map {
             writer.json(FORECASTS, &forecasts(&decisions, near_map, &situation))?;
         }
@@ -127,10 +127,9 @@ fn write_criteria(
     Criteria { clearance_m, direction, distance }: Criteria,
 ) -> Result<()> {
     let grids = [("clearance", clearance_m), ("direction", direction), ("distance", distance)];
-    grids.into_iter().try_for_each(|(name, mut grid)| {
+    grids.into_iter().try_for_each(|(name, grid)| {
         // These serve only the report's bands of colour, and values of seven bits pack several times smaller.
-        grid.cells.values.iter_mut().for_each(|value| *value = f32::from_bits(value.to_bits() & 0xfffe_0000));
-        writer.write(&criterion_file(method, name), geotiff::encode_packed(&grid))
+        writer.write(&criterion_file(method, name), geotiff::encode_packed(&grid.cut_to_bits(7)))
     })
 }
 

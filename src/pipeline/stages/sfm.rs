@@ -44,7 +44,7 @@ pub fn run(run: &Run, frames: &Frames, tracks: &StageResult) -> Result<Option<St
     let inputs = (inputs, evidence.as_ref().map(|evidence| (evidence, &run.pipeline.scale)));
     run.stage(Stage::Sfm, Some(frames.hop), &inputs, |writer| {
         let refusal = |failure| run.refusal_of(frames.hop, failure);
-        let tracks = reduction.tracks(tracks.json(tracks::TRACKS)?);
+        let tracks = reduction.tracks(tracks.bulk(tracks::TRACKS)?);
         let first_model = match is_lens_held {
             true => reconstruct(&tracks, &Setup { camera: &prior.camera, lens: None, times_s: &times_s }),
             false => reconstruct_any_lens(&tracks, &first_prior(frames.hop, &prior), &times_s),
@@ -70,7 +70,7 @@ pub fn run(run: &Run, frames: &Frames, tracks: &StageResult) -> Result<Option<St
             model.landmarks.clone()
         };
         let model = refine(model, landmarks, &setup).map_err(refusal)?;
-        Ok(writer.json(MODEL, &reduction.restored_model(model, &whole_prior.camera))?)
+        Ok(writer.bulk(MODEL, &reduction.restored_model(model, &whole_prior.camera))?)
     })
 }
 
@@ -82,7 +82,7 @@ fn first_prior(hop: &Hop, prior: &CameraPrior) -> CameraPrior {
 
 /// The camera that an imported model brings.
 pub fn imported_camera(run: &Run, sfm: &StageResult) -> Result<Option<Camera>> {
-    run.pipeline.sfm.import.as_ref().map(|_| Ok(sfm.json::<Model>(MODEL)?.camera)).transpose()
+    run.pipeline.sfm.import.as_ref().map(|_| Ok(sfm.bulk::<Model>(MODEL)?.camera)).transpose()
 }
 
 /// Takes the hop's COLMAP model from `folder` in place of a reconstruction.
@@ -105,6 +105,6 @@ fn import(
         let optics: Optics = tracks.json(tracks::OPTICS)?;
         let model = imported.model(hop_name, &frame_list.usable, &optics.camera).map_err(refused)?;
         let model = prepare_imported(model, times_s).map_err(|cause| refused(Error::input(&hop_folder, cause)))?;
-        Ok(writer.json(MODEL, &model)?)
+        Ok(writer.bulk(MODEL, &model)?)
     })
 }

@@ -52,7 +52,7 @@ pub fn prior(run: &Run, posed: &[Posed]) -> Result<Option<CameraPrior>> {
     }
     let readings: Vec<Readings> =
         posed.iter().map(|(hop, [tracks, _])| Readings::new(run, hop, tracks, None)).collect::<Result<_>>()?;
-    let model = |(_, [_, sfm]): &Posed| Ok(sfm.json::<Model>(sfm::MODEL)?.thinned(LANDMARKS));
+    let model = |(_, [_, sfm]): &Posed| Ok(sfm.bulk::<Model>(sfm::MODEL)?.thinned(LANDMARKS));
     let models: Vec<Model> = posed.iter().map(model).collect::<Result<_>>()?;
     let hops: Vec<_> = models.into_iter().zip(readings.iter().map(Readings::evidence)).collect();
     let (check, failures) = calibrate_hops(&hops, &run.pipeline.scale);

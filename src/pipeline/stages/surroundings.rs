@@ -4,6 +4,8 @@
 use std::cell::OnceCell;
 
 use hopmap_base::error::Result;
+use hopmap_base::parallel;
+use hopmap_base::parallel::InParallel;
 use hopmap_data::cloud::Cloud;
 use hopmap_data::hopper::Hopper;
 use hopmap_data::placement::{HopPlacement, drifts_m};
@@ -13,7 +15,6 @@ use hopmap_landing::project;
 use hopmap_landing::scatter::MapSigmas;
 use hopmap_mission::Hop;
 use nalgebra::{Isometry3, Point3, Similarity3, Vector3};
-use rayon::prelude::*;
 
 use super::{dense, scale};
 use crate::results::ReconstructedHop;
@@ -125,13 +126,13 @@ impl<'a> Surroundings<'a> {
         let mut horizon = self.look_ahead.map(|(hopper, settings)| Horizon::around(&centre_m, &hopper, settings));
         let mut counts = Vec::new();
         for pair in self.clouds.chunks(2) {
-            let clouds: Vec<Cloud> = pair.par_iter().map(read_if_in_reach).collect::<Result<_>>()?;
+            let clouds: Vec<Cloud> = pair.iter().par_try_map(read_if_in_reach)?;
             let append = |cloud: &Cloud| {
                 let part = cloud.within_square(&centre_m, radius_m);
                 counts.push(part.len());
                 near.append(part);
             };
-            rayon::join(
+            parallel::join(
                 || clouds.iter().for_each(append),
                 || horizon.iter_mut().for_each(|horizon| clouds.iter().for_each(|cloud| horizon.add(cloud))),
             );

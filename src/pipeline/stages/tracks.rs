@@ -4,13 +4,13 @@
 //! starting camera, the tracks, a mask if it found flaws, and one frame for the report.
 
 use hopmap_base::error::{Error, Result};
+use hopmap_base::parallel;
 use hopmap_data::reduction::Reduction;
 use hopmap_data::tracks::Track;
 use hopmap_formats::Outcome;
 use hopmap_formats::image::{encode_jpeg, encode_png};
 use hopmap_geometry::camera::{Camera, GUESSED_FOCAL_SHARE, Lens};
 use hopmap_mission::{Hop, LensModel};
-use hopmap_raster::Raster;
 use hopmap_reconstruct::frames::flaws::Flaws;
 use hopmap_reconstruct::sfm;
 use hopmap_reconstruct::tracks::{VehicleTracks, drop_vehicle_tracks, find_tracks, frames_with_motion};
@@ -88,7 +88,7 @@ pub fn run(run: &Run, frames: &Frames) -> Result<Option<StageResult>> {
 
         let tracks = reduction.restored_tracks(tracks);
         let (tracks_written, preview_written) =
-            rayon::join(|| writer.json(TRACKS, &tracks), || write_preview(writer, loaded, &tracks));
+            parallel::join(|| writer.bulk(TRACKS, &tracks), || write_preview(writer, loaded, &tracks));
         Ok(tracks_written.and(preview_written)?)
     })
 }
@@ -120,12 +120,10 @@ fn check_moving_ground(
 }
 
 /// Writes the mask as `camera.mask` takes it, if anything was added to the given one.
-fn write_mask(run: &Run, writer: &StageWriter, loaded: &Loaded, (width, height): (usize, usize)) -> Result<()> {
+fn write_mask(run: &Run, writer: &StageWriter, loaded: &Loaded, whole_size: (usize, usize)) -> Result<()> {
     let Loaded { flaws, reduction: Reduction { step }, .. } = loaded;
     let Some(usable) = flaws.usable.as_ref().filter(|_| flaws.masked_pct > 0.0) else { return Ok(()) };
-    let mut image = Raster::from_fn(width, height, |x, y| {
-        u8::MAX * u8::from(usable[((x / step).min(usable.width - 1), (y / step).min(usable.height - 1))])
-    });
+    let mut image = usable.enlarged_picture(*step, whole_size);
     if let Some(mirrored) = run.mission.settings.camera.mirrored {
         mirrored.flip(&mut image);
     }
@@ -139,7 +137,7 @@ fn write_preview(writer: &StageWriter, Loaded { footage, reduction, .. }: &Loade
     let frame = (0..counts.len()).max_by_key(|&frame| counts[frame]).unwrap_or(0);
     let levels = &footage.pictures[frame].levels;
     let halvings = levels[..levels.len() - 1].partition_point(|level| level.width.max(level.height) > PREVIEW_SIDE_PX);
-    let image = levels[halvings].to_raster().map(|&grey| grey as u8);
+    let image = levels[halvings].to_raster().to_bytes();
     writer.write(PREVIEW_IMAGE, encode_jpeg(&image, PREVIEW_JPEG_QUALITY))?;
     writer.json(PREVIEW, &Preview { frame, halvings: halvings as u8 + reduction.step.ilog2() as u8 })
 }

@@ -1,14 +1,14 @@
 //! The frames that `dense` keeps for the orthoimage, so that maps can be made again without the mission.
 
 use hopmap_base::error::Result;
+use hopmap_base::parallel::InParallel;
 use hopmap_data::model::Model;
 use hopmap_formats::Outcome;
 use hopmap_formats::image::{decode, decode_frame, encode_grey_jpeg, encode_png, encode_rgb_jpeg};
 use hopmap_map::ortho::View;
 use hopmap_raster::Raster;
 use hopmap_reconstruct::frames::footage::{Footage, FramePyramid};
-use nalgebra::{Similarity3, Vector2};
-use rayon::prelude::*;
+use nalgebra::Similarity3;
 
 use crate::store::{StageResult, StageWriter};
 
@@ -27,23 +27,20 @@ fn picture_file(frame: usize) -> String {
 pub fn write(writer: &StageWriter, footage: &Footage, model: &Model, frames: &[usize]) -> Result<()> {
     let size = footage.size();
     let write_picture = |&frame: &usize| writer.write(&picture_file(frame), jpeg(&footage.pictures[frame], size));
-    frames.par_iter().try_for_each(write_picture)?;
+    frames.iter().par_try_for_each(write_picture)?;
     if footage.has_mask() {
-        let is_usable = |x: usize, y: usize| footage.is_clear(&Vector2::new(x as f32, y as f32), MASK_MARGIN_PX);
-        writer.write(MASK, encode_png(&Raster::from_fn(size.0, size.1, |x, y| 255 * u8::from(is_usable(x, y)))))?;
+        writer.write(MASK, encode_png(&footage.picture_of_clear(MASK_MARGIN_PX)))?;
     }
     let poses = model.poses.iter().enumerate().map(|(frame, pose)| pose.filter(|_| frames.contains(&frame))).collect();
-    writer.json(MODEL, &Model { camera: model.camera.clone(), poses, landmarks: Vec::new() })
+    writer.bulk(MODEL, &Model { camera: model.camera.clone(), poses, landmarks: Vec::new() })
 }
 
 fn jpeg(picture: &FramePyramid, (width, height): (usize, usize)) -> Outcome<Vec<u8>> {
     let size = (width as u32, height as u32);
-    if picture.has_colour() {
-        let colours = Raster::from_fn(width, height, |x, y| picture.colour_at(x, y));
-        return encode_rgb_jpeg(colours.values.as_flattened(), size, JPEG_QUALITY);
+    match picture.colour() {
+        Some(colours) => encode_rgb_jpeg(colours.values.as_flattened(), size, JPEG_QUALITY),
+        None => encode_grey_jpeg(&picture.grey_bytes(), size, JPEG_QUALITY),
     }
-    let levels: Vec<u8> = picture.levels[0].run(0..width * height, 0).map(|level| (level + 0.5) as u8).collect();
-    encode_grey_jpeg(&levels, size, JPEG_QUALITY)
 }
 
 /// One hop's kept frames, posed in the site frame.
@@ -59,10 +56,10 @@ impl<'a> HopViews<'a> {
         if !dense.has(MODEL) {
             return Ok(None);
         }
-        let mut model: Model = dense.json(MODEL)?;
+        let mut model: Model = dense.bulk(MODEL)?;
         model.transform(site_from_own);
         let mask = dense.has(MASK).then(|| dense.read(MASK, decode_frame)).transpose()?;
-        Ok(Some(Self { dense, model, usable: mask.map(|mask| mask.grey.map(|&level| level > 0.5)) }))
+        Ok(Some(Self { dense, model, usable: mask.map(|mask| mask.grey.above(0.5)) }))
     }
 
     /// Each view with the number of its frame.

@@ -124,12 +124,14 @@ pub struct Samples<const N: usize> {
     lower: [u32; N],
 }
 
-impl<const N: usize> Samples<N> {
+impl<const N: usize> Default for Samples<N> {
     #[inline(always)]
-    pub fn new() -> Self {
+    fn default() -> Self {
         Self { across: [0.0; N], down: [0.0; N], index: [0; N], upper: [0; N], lower: [0; N] }
     }
+}
 
+impl<const N: usize> Samples<N> {
     /// Fetches the pixels around each `place(i)`. Border values continue outwards.
     #[inline(always)]
     pub fn take_clamped(&mut self, image: &Texture, place: impl Fn(usize) -> (f32, f32)) {
@@ -190,8 +192,8 @@ mod tests {
         let image = Raster::from_fn(9, 7, |x, y| ((x * 31 + y * 17) % 40) as f32);
         let place = |i: usize| (i as f32 * 0.25 - 3.1, (i * 5 % 19) as f32 * 0.5 - 1.1);
         let texture = Texture::new(&image);
-        let mut clamped = Samples::<64>::new();
-        let mut plain = Samples::<64>::new();
+        let mut clamped = Samples::<64>::default();
+        let mut plain = Samples::<64>::default();
         vectorised!({
             clamped.take_clamped(&texture, place);
             plain.take(&texture, place);

@@ -1,5 +1,6 @@
 //! Aligning any two clouds that are roughly in place already, coarse to fine.
 
+use hopmap_base::parallel;
 use hopmap_base::stats::median;
 use hopmap_data::cloud::Cloud;
 use hopmap_data::placement::{Fit, WeakDirection};
@@ -29,9 +30,9 @@ pub fn align_clouds(source: &Cloud, target: &Cloud) -> Result<(Isometry3<f64>, F
     let (coarse_m, fine_m) = (COARSE_SHARE * size_m, FINE_SHARE * size_m);
     let samples = (source.len() / 20).clamp(3000, 20_000);
     let thinned = |cloud| OrientedCloud::thinned(cloud, &middle_m, fine_m);
-    let (source, target) = rayon::join(|| thinned(source), || thinned(target));
-    let (coarse_source, coarse_target) = rayon::join(|| source.coarser(coarse_m), || target.coarser(coarse_m));
-    let (coarse, fine) = rayon::join(|| Level::new(&coarse_target, coarse_m), || Level::new(&target, fine_m));
+    let (source, target) = parallel::join(|| thinned(source), || thinned(target));
+    let (coarse_source, coarse_target) = parallel::join(|| source.coarser(coarse_m), || target.coarser(coarse_m));
+    let (coarse, fine) = parallel::join(|| Level::new(&coarse_target, coarse_m), || Level::new(&target, fine_m));
     let fine = fine.filter(|_| source.points.len() >= MIN_MATCHES).ok_or(Failure::TooFewPoints)?;
     let solve = |held: &[WeakDirection]| match coarse.as_ref().filter(|_| coarse_source.points.len() >= MIN_MATCHES) {
         Some(coarse) => {

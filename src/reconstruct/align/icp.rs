@@ -4,11 +4,12 @@
 
 use std::ops::Add;
 
+use hopmap_base::parallel;
+use hopmap_base::parallel::InParallel;
 use hopmap_base::stats::median;
 use hopmap_data::placement::{Fit, Motion, WeakDirection};
 use hopmap_geometry::neighbours::Neighbours;
 use nalgebra::{Isometry3, Matrix3, Matrix6, Point2, Point3, UnitQuaternion, Vector3, Vector6};
-use rayon::prelude::*;
 
 use super::appearance::Contrast;
 use super::oriented::OrientedCloud;
@@ -100,7 +101,7 @@ impl NormalEquations {
             Self { information: weighted * jacobian.transpose(), gradient: weighted * *value }
         };
         let sum_of = |chunk: &[Residual]| chunk.iter().map(term_of).fold(zero, Self::add);
-        let chunks: Vec<_> = residuals.par_chunks(CHUNK).map(sum_of).collect();
+        let chunks: Vec<_> = residuals.chunks(CHUNK).par_map(sum_of);
         chunks.into_iter().fold(zero, Self::add)
     }
 
@@ -133,7 +134,7 @@ impl Problem<'_> {
         let mut clearings = vec![Clearing::default(); self.source.len()];
         loop {
             let (shape, (image, image_correlation)) =
-                rayon::join(|| self.shape_residuals(&pose, reach_m, &mut clearings), || self.image_residuals(&pose));
+                parallel::join(|| self.shape_residuals(&pose, reach_m, &mut clearings), || self.image_residuals(&pose));
             if shape.len() < MIN_MATCHES {
                 return Err(Failure::NoOverlap);
             }
@@ -176,7 +177,7 @@ impl Problem<'_> {
             let value = normal.dot(&(moved - self.target.points[nearest]));
             Some(Residual { value, jacobian: jacobian(&(pose * point.coords), &normal) })
         };
-        let residuals: Vec<Option<Residual>> = self.source.par_iter().zip(clearings).map(residual_of).collect();
+        let residuals: Vec<Option<Residual>> = self.source.iter().zip(clearings).par_map(residual_of);
         residuals.into_iter().flatten().collect()
     }
 

@@ -22,11 +22,12 @@ mod weights;
 
 use std::f64::consts::{PI, TAU};
 
+use hopmap_base::order::SortByKey;
+use hopmap_base::parallel::InParallel;
 use hopmap_data::flight::FlightSigmas;
 use hopmap_data::limits::within;
 use hopmap_data::placement::{HopPlacement, Link};
 use nalgebra::{Isometry3, Point3, Similarity3, Vector2, Vector3};
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 pub use self::clouds::align_clouds;
@@ -219,7 +220,7 @@ fn loop_closures(
     let others = (0..hop).filter(|&earlier| earlier != linked);
     let mut ranked: Vec<_> = others.map(|earlier| (overlap_with(earlier), earlier)).collect();
     ranked.retain(|&(overlap, _)| overlap > MIN_OVERLAP);
-    ranked.sort_by(|(a, _), (b, _)| b.total_cmp(a));
+    ranked.sort_by_number(|&(overlap, _)| -overlap);
     let mut candidates: Vec<usize> = ranked.into_iter().map(|(_, earlier)| earlier).collect();
     // The oldest closes the longest loop, so it is always tried.
     if let Some(oldest) = (0..candidates.len()).min_by_key(|&k| candidates[k]) {
@@ -227,7 +228,7 @@ fn loop_closures(
     }
     candidates.truncate(settings.max_links - 1);
     let link = |earlier: usize, window: Option<&SearchWindow>| link_to(graph, legs, hop, earlier, window, settings);
-    candidates.par_iter().filter_map(|&earlier| link(earlier, None).or_else(|| link(earlier, Some(window)))).collect()
+    candidates.iter().par_filter_map(|&earlier| link(earlier, None).or_else(|| link(earlier, Some(window))))
 }
 
 /// Measures a hop against an earlier one, starting from their poses in the graph. With a `window` it searches first.

@@ -1,5 +1,7 @@
 //! The best-seen squares of the ground that two hops share.
 
+use hopmap_base::order::SortByKey;
+use hopmap_base::parallel;
 use hopmap_data::cloud::Cloud;
 use nalgebra::{Isometry3, Point2, Point3};
 
@@ -57,14 +59,14 @@ pub fn best_squares(
     let source = GriddedCloud { cloud: source, grid_from_cloud: grid_from_source, side_m: side_m as f32 };
     let target = GriddedCloud { cloud: target, grid_from_cloud: grid_from_target, side_m: side_m as f32 };
 
-    let (ours, theirs) = rayon::join(|| source.tallies(), || target.tallies());
+    let (ours, theirs) = parallel::join(|| source.tallies(), || target.tallies());
     let covered = (0..GRID_AREA).filter(|&i| ours[i].points.min(theirs[i].points) >= MIN_POINTS);
     let mut ranked: Vec<_> = covered.map(|i| (ours[i].mean_variance_m2() + theirs[i].mean_variance_m2(), i)).collect();
-    ranked.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+    ranked.sort_by_number(|&(variance_m2, _)| variance_m2);
     ranked.truncate(MAX_SQUARES);
 
     let chosen: Vec<usize> = ranked.iter().map(|&(_, i)| i).collect();
-    let (mut ours, mut theirs) = rayon::join(|| source.samples_in(&chosen), || target.samples_in(&chosen));
+    let (mut ours, mut theirs) = parallel::join(|| source.samples_in(&chosen), || target.samples_in(&chosen));
     let square = |&(variance_m2, i): &(f64, usize)| Square {
         corner_m: Point2::new(i % GRID_SIDE, i / GRID_SIDE).map(|at| (at as f64 - REACH_SQUARES as f64) * side_m),
         source: ours[i].take().unwrap_or_default(),

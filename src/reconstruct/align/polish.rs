@@ -4,9 +4,9 @@
 //! too near. That does not average out: it draws each hop back towards the one before. So only the most exact patches
 //! of the overlap count here, and within them the plain ground on whose heights and finest detail the two hops agree.
 
+use hopmap_base::parallel::InParallel;
 use hopmap_base::stats::median;
 use nalgebra::{Matrix2, Matrix2x3, Matrix3, Matrix4, Vector2, Vector3, Vector4};
-use rayon::prelude::*;
 
 use super::graph::{heading_of, level_pose};
 use super::overlap::{CompactCloud, Square, best_squares};
@@ -119,7 +119,7 @@ impl<'a> Level<'a> {
         };
         let middles_m: Vec<_> = squares.iter().map(|square| square.corner_m.coords.add_scalar(side_m / 2.0)).collect();
         let jacobians = middles_m.iter().map(|at| Matrix2x3::new(1.0, 0.0, -at.y, 0.0, 1.0, at.x) / cell_m).collect();
-        Self { squares, cell_m, patches: squares.par_iter().map(patch_of).collect(), middles_m, jacobians }
+        Self { squares, cell_m, patches: squares.iter().par_map(patch_of), middles_m, jacobians }
     }
 
     /// Runs Gauss-Newton over all patches at once. It also returns the sums of its last step.
@@ -129,7 +129,7 @@ impl<'a> Level<'a> {
             let matches_of = |(patch, by): (&Patch, &Matrix2x3<f64>)| {
                 patch.matches((by * correction.planar).cast(), (correction.lift_m / self.cell_m) as f32)
             };
-            let matches: Vec<_> = self.patches.par_iter().zip(&self.jacobians).map(matches_of).collect();
+            let matches: Vec<_> = self.patches.iter().zip(&self.jacobians).par_map(matches_of);
             let sums = weighted_sums(self.squares, &matches)?;
             let damped = self.normal_matrix(&sums, |sums| sums.hessian + DAMPING * sums.full_hessian).cholesky();
             let change = damped

@@ -2,12 +2,12 @@
 
 use std::f64::consts::PI;
 
+use hopmap_base::parallel::InParallel;
 use hopmap_base::simd::vectorised;
 use hopmap_base::stats::quantile;
 use hopmap_raster::Raster;
 use hopmap_raster::grid::Grid;
 use nalgebra::{Isometry3, Matrix4, Point2, Rotation2, Vector2, Vector4};
-use rayon::prelude::*;
 
 use super::appearance::Contrast;
 use super::graph::{heading_of, level_pose};
@@ -68,7 +68,7 @@ pub fn search(
         let (score, shift) = best_shift(&channels, Rotation2::new(heading_rad), guess.translation.vector.xy(), reach);
         (score, level_pose(guess.translation.vector + (shift * cell_m).push(0.0), heading_rad))
     };
-    let found: Vec<_> = (-turns..=turns).into_par_iter().map(best_at).collect();
+    let found: Vec<_> = (-turns..=turns).par_map(best_at);
     let (score, target_from_source) = found.into_iter().max_by(|(a, _), (b, _)| a.total_cmp(b))?;
     (score > MIN_SCORE).then_some(target_from_source)
 }

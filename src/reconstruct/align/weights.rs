@@ -1,8 +1,8 @@
 //! What each patch says of a link, weighed by how far it can be trusted.
 
+use hopmap_base::parallel::InParallel;
 use hopmap_base::stats::quantile;
 use nalgebra::{Matrix2, Vector2};
-use rayon::prelude::*;
 
 use super::overlap::Square;
 use super::patch::Match;
@@ -57,5 +57,5 @@ pub fn weighted_sums(squares: &[Square], matches: &[Vec<Match>]) -> Option<Vec<P
         }
         sums
     };
-    Some(squares.par_iter().zip(matches).map(sums_of).collect())
+    Some(squares.iter().zip(matches).par_map(sums_of))
 }

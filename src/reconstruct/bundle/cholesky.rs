@@ -5,10 +5,10 @@
 
 use std::ops::Range;
 
+use hopmap_base::parallel::InParallel;
 use hopmap_base::simd::vectorised;
 use hopmap_raster::Raster;
 use nalgebra::DVector;
-use rayon::prelude::*;
 
 const BLOCK: usize = 6;
 const LANES: usize = 8;
@@ -27,9 +27,13 @@ impl Cholesky {
             // The panel's columns to the left of it depend only on the rows above it.
             let (done, rest) = matrix.values.split_at_mut(panel_first * side);
             let panel_rows = PANEL.min(side - panel_first);
-            let blocks = rest[..panel_rows * side].par_chunks_mut(BLOCK * side);
-            let least_share = if panel_first < LEAST_SHARED_ROW { PANEL } else { 1 };
-            blocks.with_min_len(least_share).for_each(|rows| solve_columns(rows, done, side, 0..panel_first));
+            let blocks = rest[..panel_rows * side].chunks_mut(BLOCK * side);
+            let solve = |rows: &mut [f64]| solve_columns(rows, done, side, 0..panel_first);
+            if panel_first < LEAST_SHARED_ROW {
+                blocks.for_each(solve)
+            } else {
+                blocks.par_for_each(solve)
+            }
             for first in (panel_first..panel_first + panel_rows).step_by(BLOCK) {
                 let (done, rest) = matrix.values.split_at_mut(first * side);
                 let rows = &mut rest[..BLOCK * side];

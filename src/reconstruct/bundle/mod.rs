@@ -22,11 +22,11 @@ mod uncertainty;
 
 use std::ops::{Range, RangeInclusive};
 
+use hopmap_base::parallel::InParallel;
 use hopmap_data::calibration::CameraPrior;
 use hopmap_data::model::{Landmark, Model};
 use hopmap_geometry::intrinsics::COUNT;
 use nalgebra::{DVector, UnitQuaternion, Vector2, Vector3, Vector6};
-use rayon::prelude::*;
 
 pub use self::calibrate::{check_lens, join_lenses};
 pub use self::flight::FlightTie;
@@ -108,12 +108,12 @@ impl Bundle {
     }
 
     /// The landmarks' indices, in batches.
-    fn batches(&self) -> impl IndexedParallelIterator<Item = Range<usize>> {
+    fn batches(&self) -> impl Iterator<Item = Range<usize>> {
         let blocks = self.model.posed().count().pow(2) / 2;
         let batches = (BATCHES_BLOCKS / blocks.max(1)).clamp(*BATCHES.start(), *BATCHES.end());
         let count = self.model.landmarks.len();
         let size = count.div_ceil(batches).max(LEAST_BATCH);
-        (0..count).into_par_iter().step_by(size).map(move |first| first..count.min(first + size))
+        (0..count).step_by(size).map(move |first| first..count.min(first + size))
     }
 
     #[inline(always)]
@@ -132,9 +132,9 @@ impl Bundle {
             });
             cauchy_loss(squared_sigmas)
         };
-        let batches = self.batches().map(|batch| batch.map(of_landmark).sum());
+        let batches: Vec<f64> = self.batches().par_map(|batch| batch.map(of_landmark).sum());
         let priors = priors::priors(self).iter().map(|prior| prior.residual.norm_squared()).sum::<f64>();
-        batches.collect::<Vec<f64>>().iter().sum::<f64>() + priors
+        batches.iter().sum::<f64>() + priors
     }
 
     /// The bundle after a step of the blocks and of the landmarks.

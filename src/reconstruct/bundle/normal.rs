@@ -1,8 +1,8 @@
 //! The normal equations, reduced to the blocks by the Schur complement.
 
+use hopmap_base::parallel::InParallel;
 use hopmap_raster::Raster;
 use nalgebra::{DVector, Matrix6, Vector3, Vector6};
-use rayon::prelude::*;
 
 use super::cholesky::Cholesky;
 use super::eliminated::Eliminated;
@@ -94,7 +94,7 @@ impl ReducedSystem {
     pub fn solve(self, bundle: &Bundle) -> Option<(DVector<f64>, Vec<Vector3<f64>>)> {
         let in_slots = -Cholesky::new(self.matrix)?.solve(&self.gradient);
         let of_blocks = over_all_blocks(&self.blocks, &in_slots);
-        let points: Vec<_> = self.batches.par_iter().map(|batch| batch.steps(bundle, &in_slots, &of_blocks)).collect();
+        let points: Vec<_> = self.batches.iter().par_map(|batch| batch.steps(bundle, &in_slots, &of_blocks));
         Some((of_blocks, points.concat()))
     }
 }

@@ -1,5 +1,6 @@
 //! The velocity and spin of each frame, from its neighbours in time.
 
+use hopmap_base::order::SortByKey;
 use hopmap_data::model::Model;
 use hopmap_geometry::pose::MovingPose;
 use nalgebra::Vector3;
@@ -23,7 +24,7 @@ struct Step {
 pub fn set_rates(model: &mut Model, times_s: &[Option<f64>]) {
     let mut timed: Vec<(usize, f64, MovingPose)> =
         model.posed().filter_map(|(frame, pose)| Some((frame, times_s[frame]?, *pose))).collect();
-    timed.sort_by(|a, b| a.1.total_cmp(&b.1));
+    timed.sort_by_number(|&(_, time_s, _)| time_s);
     for (k, &(frame, time_s, pose)) in timed.iter().enumerate() {
         let step_to = |&(_, other_s, other): &(usize, f64, MovingPose)| {
             let turn = pose.world_from_camera.rotation.inverse() * other.world_from_camera.rotation;
@@ -34,7 +35,7 @@ pub fn set_rates(model: &mut Model, times_s: &[Option<f64>]) {
         };
         let mut near: Vec<Step> =
             timed[k.saturating_sub(3)..timed.len().min(k + 4)].iter().filter_map(step_to).collect();
-        near.sort_by(|a, b| a.span_s.abs().total_cmp(&b.span_s.abs()));
+        near.sort_by_number(|step| step.span_s.abs());
         near.dedup_by(|a, b| a.span_s == b.span_s);
         let Step { velocity, spin_radps, .. } = match near[..] {
             [] => continue,

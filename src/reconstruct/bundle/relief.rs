@@ -8,10 +8,11 @@
 
 use std::sync::Arc;
 
+use hopmap_base::order::SortByKey;
+use hopmap_base::parallel::InParallel;
 use hopmap_data::model::{Landmark, Model};
 use hopmap_data::tracks::Sighting;
 use nalgebra::{Matrix2, Vector2, Vector3};
-use rayon::prelude::*;
 
 /// The place of the two unknowns, after the intrinsics.
 pub const INDEX: usize = hopmap_geometry::intrinsics::COUNT;
@@ -30,7 +31,7 @@ pub struct ReliefShift {
 impl ReliefShift {
     /// The model's z must be up.
     pub fn new(model: &Model, amounts_px: Vector2<f64>) -> Self {
-        let shifts = model.landmarks.par_iter().map(|landmark| unit_shifts(model, landmark)).collect();
+        let shifts = model.landmarks.iter().par_map(|landmark| unit_shifts(model, landmark));
         Self { amounts_px, shifts: Arc::new(shifts) }
     }
 
@@ -57,7 +58,7 @@ fn unit_shifts(model: &Model, landmark: &Landmark) -> Vec<Matrix2<f32>> {
     };
     let views: Vec<Option<View>> = landmark.sightings.iter().map(view).collect();
     let mut by_range: Vec<Vector3<f64>> = views.iter().flatten().map(|view| view.ray).collect();
-    by_range.sort_by(|a, b| a.norm().total_cmp(&b.norm()));
+    by_range.sort_by_number(|ray| ray.norm());
     // Without retracking no one view is the patch's own, and the one at the middle range stands in.
     let cut_from = landmark.sightings.iter().zip(&views).find(|(seen, _)| seen.is_patch_origin());
     let patch_ray =

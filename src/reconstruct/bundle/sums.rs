@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f64x2, f64x4, f64x8};
+use hopmap_base::parallel::InParallel;
 use hopmap_base::simd::{Aligned, vectorised, with_vectors};
 use nalgebra::{Matrix3, Matrix6, Matrix6x3, Vector3, Vector6};
-use rayon::prelude::*;
 
 use super::Bundle;
 use super::eliminated::{Coupling, Eliminated};
@@ -38,7 +38,7 @@ pub fn reduce(bundle: &Bundle, slots: &[usize], count: usize, damping: f64) -> (
     let (mut total, mut eliminated) = (None::<Sums>, Vec::new());
     for batches in batches.chunks(at_once) {
         let of_batch = |batch: &Range<usize>| reduce_batch(bundle, batch.clone(), slots, count, damping);
-        let (sums, of_batches): (Vec<_>, Vec<_>) = batches.par_iter().map(of_batch).unzip();
+        let (sums, of_batches): (Vec<_>, Vec<_>) = batches.iter().par_map(of_batch).into_iter().unzip();
         total = total.into_iter().chain(sums).reduce(Sums::joined);
         eliminated.extend(of_batches);
     }

@@ -5,13 +5,14 @@
 //! (sandwich) estimate, with patches of ground as the clusters: it adds up how far each patch's own residuals pull on
 //! the result. An error that all patches share leaves no such residuals, so the relief's shift is added apart.
 
+use hopmap_base::order::SortByKey;
+use hopmap_base::parallel::InParallel;
 use hopmap_base::stats::{median, quantile};
 use hopmap_data::flight::FlightSigmas;
 use hopmap_data::model::Landmark;
 use hopmap_data::tracks::Sighting;
 use hopmap_geometry::intrinsics::{COUNT, Intrinsics, IntrinsicsMatrix};
 use nalgebra::{DMatrix, Matrix3, SMatrix, SVector, Vector3};
-use rayon::prelude::*;
 
 use super::normal::ReducedSystem;
 use super::sighting::linearise;
@@ -185,8 +186,7 @@ fn by_priors(gains: &Gains, priors: &[priors::Prior]) -> Covariance {
 /// The scatter of the clusters' influences.
 fn by_clusters(bundle: &Bundle, gains: &Gains) -> Covariance {
     let landmarks = &bundle.model.landmarks;
-    let influences: Vec<Values> =
-        (0..landmarks.len()).into_par_iter().map(|index| influence(bundle, gains, index)).collect();
+    let influences: Vec<Values> = (0..landmarks.len()).par_map(|index| influence(bundle, gains, index));
     let clusters = split((0..landmarks.len()).collect(), landmarks, HALVINGS);
     let sums = clusters.iter().map(|members| members.iter().map(|&index| influences[index]).sum::<Values>());
     let count = clusters.len() as f64;
@@ -220,7 +220,7 @@ fn split(mut members: Vec<usize>, landmarks: &[Landmark], halvings: u32) -> Vec<
     }
     let at = |axis: usize, share| quantile(members.iter().map(|&index| landmarks[index].position[axis]), share);
     let axis = Vector3::from_fn(|axis, _| at(axis, 0.75).unwrap_or(0.0) - at(axis, 0.25).unwrap_or(0.0)).imax();
-    members.sort_by(|&a, &b| landmarks[a].position[axis].total_cmp(&landmarks[b].position[axis]));
+    members.sort_by_number(|&member| landmarks[member].position[axis]);
     let upper = members.split_off(members.len() / 2);
     [members, upper].into_iter().flat_map(|half| split(half, landmarks, halvings - 1)).collect()
 }

@@ -1,5 +1,6 @@
 //! Checking the pixels of one depth map against the other depth maps.
 
+use hopmap_base::order::SortByKey;
 use hopmap_base::simd::{at_least, at_most, exp, lanes, nearest, only_if, prefetch, vectorised};
 use nalgebra::{Point3, Vector3};
 
@@ -115,7 +116,7 @@ fn checking_maps<'a>(
     };
     let others = maps.iter().filter(|other| other.view.frame != map.view.frame);
     let mut ranked: Vec<_> = others.map(|other| (score_of(other), other)).filter(|(score, _)| *score > 0.0).collect();
-    ranked.sort_by(|(a, _), (b, _)| b.total_cmp(a));
+    ranked.sort_by_number(|&(score, _)| -score);
     ranked.into_iter().take(MAX_CHECKING_MAPS).map(|(_, other)| other).collect()
 }
 

@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
+use hopmap_base::parallel::InParallel;
 use hopmap_base::simd::{at_least, at_most, cross, exp, lanes, nearest, vectorised};
 use hopmap_raster::Raster;
 use hopmap_raster::blur::Blur;
 use hopmap_raster::filter::{box_blur, gaussian_blur};
 use nalgebra::Vector2;
-use rayon::prelude::*;
 
 use super::refine::Evidence;
 use super::rig::{DARK_LEVEL, Rig, View};
@@ -77,7 +77,7 @@ impl<'a> DepthMap<'a> {
         if rows.len() > 2 * BORDER_PX && surface.width >= RUN_PX + 2 * BORDER_PX {
             let fields = Fields::new(rig, view, &surface, evidence, &rows);
             let inner = patches.rows_mut(&(rows.start + BORDER_PX..rows.end - BORDER_PX));
-            inner.par_chunks_mut(surface.width).enumerate().for_each(|(k, row)| fields.judge_row(k + BORDER_PX, row));
+            inner.chunks_mut(surface.width).enumerate().par_for_each(|(k, row)| fields.judge_row(k + BORDER_PX, row));
         }
         Self { view, surface, patches }
     }

@@ -3,6 +3,7 @@
 //! A pixel becomes a point if other maps confirm it. It moves to their weighted mean, and is dropped if a much more
 //! exact map covers the same ground. Points are then averaged in voxels about as large as a typical pixel.
 
+use hopmap_base::parallel::InParallel;
 use hopmap_base::simd::vectorised;
 use hopmap_base::stats::median;
 use hopmap_data::cloud::Cloud;
@@ -69,8 +70,7 @@ pub fn fuse(rig: &Rig, maps: &[DepthMap], typical_range: f64) -> Cloud {
         .iter()
         .flat_map(|map| Tile::covering(map.surface.width, map.surface.height).map(move |tile| (map, tile)))
         .collect();
-    let by_tile: Vec<_> =
-        tiles.par_iter().map(|(map, tile)| confirmed_points(rig, map, tile, maps, &sampling)).collect();
+    let by_tile: Vec<_> = tiles.iter().par_map(|(map, tile)| confirmed_points(rig, map, tile, maps, &sampling));
     cloud_of(&voxels::merged(by_tile), voxel_side)
 }
 
@@ -97,7 +97,7 @@ fn confirmed_points(rig: &Rig, map: &DepthMap, tile: &Tile, maps: &[DepthMap], s
         let is_crowded = is_within(crowded_range) | !is_within(GRAZING_RANGE_RATIO * typical_range);
         !(is_crowded & ((x + y) % 2 == 1)) & is_within(MAX_RANGE_RATIO * typical_range)
     };
-    let mut points = RecentVoxels::new();
+    let mut points = RecentVoxels::default();
     let votes = gather_votes(&rays, map, tile, maps, is_wanted);
     let mut accepted = Vec::with_capacity(WIDTH);
     vectorised!({

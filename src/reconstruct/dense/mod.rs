@@ -28,11 +28,11 @@ mod tile;
 mod transfer;
 mod variance;
 
+use hopmap_base::parallel::InParallel;
 use hopmap_data::cloud::Cloud;
 use hopmap_data::doubt::Doubt;
 use hopmap_data::limits::within;
 use hopmap_data::model::Model;
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 #[cfg(feature = "kernels")]
@@ -117,8 +117,7 @@ fn match_and_fuse(
         on_map(2 * references.len());
         found
     };
-    let (mut maps, correlations): (Vec<_>, Vec<_>) =
-        references.par_iter().with_max_len(1).filter_map(coarse_map).unzip();
+    let (mut maps, correlations): (Vec<_>, Vec<_>) = references.iter().par_filter_map(coarse_map).into_iter().unzip();
     let typical_range = fuse::median_range(coarse_rig, &maps).ok_or(Failure(0))?;
 
     // Small frames have only one level.
@@ -130,7 +129,7 @@ fn match_and_fuse(
             on_map(2 * references.len());
             found
         };
-        maps = maps.par_iter().zip(correlations).with_max_len(1).map(fine_map).collect();
+        maps = maps.iter().zip(correlations).par_map(fine_map);
     }
     let rig = &finest.rig;
     let mut cloud = fuse::fuse(rig, &maps, typical_range);

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
+use hopmap_base::parallel::InParallel;
 use hopmap_raster::Raster;
 use nalgebra::{Point3, Vector2, Vector3};
-use rayon::prelude::*;
 
 use super::rig::{DARK_LEVEL, Rig, TYPICAL_PARALLAX_RAD, View};
 use super::tile::{BAND_ROWS, Tile};
@@ -52,9 +52,9 @@ impl<'a> Plan<'a> {
     }
 
     /// The tiles of each band of those rows.
-    pub fn bands(&self) -> impl IndexedParallelIterator<Item = &[TilePlan<'a>]> {
+    pub fn bands(&self) -> impl Iterator<Item = &[TilePlan<'a>]> {
         let first_from = |row: usize| self.0.partition_point(|plan| plan.tile.rows.start < row);
-        self.rows().into_par_iter().step_by(BAND_ROWS).map(move |top| &self.0[first_from(top)..first_from(top + 1)])
+        self.rows().step_by(BAND_ROWS).map(move |top| &self.0[first_from(top)..first_from(top + 1)])
     }
 }
 
@@ -80,7 +80,7 @@ pub fn plan_tiles<'a>(
         (!sweep_partners.is_empty()).then_some(TilePlan { tile, sweep_partners, refine_partners })
     };
     let tiles: Vec<Tile> = Tile::covering(surface.width, surface.height).collect();
-    Plan(tiles.into_par_iter().filter_map(plan).collect())
+    Plan(tiles.into_iter().par_filter_map(plan))
 }
 
 /// The first and the last row of a tile that are not all dark, judged by every fifth pixel.

@@ -3,6 +3,7 @@
 //! The landmarks stand for the ground. Views are added greedily, each time the one that adds the most close views of
 //! it.
 
+use hopmap_base::order::SortByKey;
 use hopmap_base::stats::median;
 use hopmap_data::model::Model;
 
@@ -56,7 +57,7 @@ pub fn choose<'a>(model: &Model, views: &'a [View<'a>], count: usize) -> Vec<&'a
         }
         chosen.push(view);
     }
-    chosen.sort_by_key(|view| view.frame);
+    chosen.sort_by_count(|view| view.frame);
     chosen
 }
 

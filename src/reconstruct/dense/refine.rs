@@ -1,9 +1,9 @@
 //! Refining the surface to a small fraction of a step, by Gauss-Newton on the grey levels of all partners at once.
 
+use hopmap_base::parallel::InParallel;
 use hopmap_base::simd::{at_least, at_most, lanes, only_if, vectorised};
 use hopmap_raster::Raster;
 use hopmap_raster::texture::Samples;
-use rayon::prelude::*;
 
 use super::partners::{Partner, Plan, TilePlan};
 use super::rig::{Rig, View};
@@ -45,9 +45,9 @@ pub fn refine(
     for (round, &partners) in partners_by_round.iter().enumerate().filter(|_| !rows.is_empty()) {
         let is_last_round = round + 1 == partners_by_round.len();
         let results = [evidence.weight.rows_mut(&rows), &mut pull, evidence.correlation.rows_mut(&rows)];
-        let [weights, pulls, correlations] = results.map(|values| values.par_chunks_mut(BAND_ROWS * width));
-        (plan.bands(), weights, pulls, correlations).into_par_iter().for_each(
-            |(tiles, weights, pulls, correlations)| {
+        let [weights, pulls, correlations] = results.map(|values| values.chunks_mut(BAND_ROWS * width));
+        plan.bands().zip(weights).zip(pulls.zip(correlations)).par_for_each(
+            |((tiles, weights), (pulls, correlations))| {
                 let mut rays = Rays::new(rig, view);
                 let mut comparison = Comparison::new();
                 let [mut weight, mut pull, mut correlation] = [BLANK; 3];
@@ -137,7 +137,7 @@ impl Comparison {
             wide: [Windows::new(), Windows::new(), Windows::new()],
             narrow: Windows::new(),
             transfer: Transfer::new(),
-            samples: Samples::new(),
+            samples: Samples::default(),
         }
     }
 

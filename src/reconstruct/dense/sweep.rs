@@ -4,10 +4,10 @@
 
 use std::ops::Range;
 
+use hopmap_base::parallel::InParallel;
 use hopmap_base::simd::{Aligned, LANES, at_most, lanes, nearest, rough_inverse_root, vectorised};
 use hopmap_raster::Raster;
 use hopmap_raster::texture::{Samples, Texture};
-use rayon::prelude::*;
 
 use super::partners::{Plan, TilePlan};
 use super::rig::{Rig, View};
@@ -43,8 +43,8 @@ pub fn sweep<const RADIUS: usize>(
     // Points are projected once for each run of steps, at its middle, and moved from there along straight lines.
     let run_count = (steps as f32 * rig.step / STRAIGHT_SPAN).ceil() as usize;
     let run_length = steps.div_ceil(run_count);
-    let bands = rows.values.par_chunks_mut(BAND_ROWS * steps * surface.width).zip(plan.bands());
-    bands.for_each(|(band, tiles)| {
+    let bands = rows.values.chunks_mut(BAND_ROWS * steps * surface.width).zip(plan.bands());
+    bands.par_for_each(|(band, tiles)| {
         let mut rays = Rays::new(rig, view);
         let mut transfer = Transfer::new();
         let mut matcher = Matcher::<RADIUS>::new(run_length);
@@ -115,7 +115,7 @@ impl<const RADIUS: usize> Matcher<RADIUS> {
     fn new(steps: usize) -> Self {
         const { assert!(2 * RADIUS < MAX_SIDE) };
         let rows = StepRows { theirs: Aligned([[0.0; _]; _]), columns: Aligned([[0.0; _]; _]) };
-        Self { ours: BLANK, our_means: BLANK, our_scales: BLANK, steps: vec![rows; steps], samples: Samples::new() }
+        Self { ours: BLANK, our_means: BLANK, our_scales: BLANK, steps: vec![rows; steps], samples: Samples::default() }
     }
 
     /// Computes the reference's moments. Call it when `ours` has changed.

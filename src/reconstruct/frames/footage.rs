@@ -1,5 +1,6 @@
 //! A hop's frames as Gaussian pyramids with one common brightness scale.
 
+use hopmap_base::parallel::InParallel;
 use hopmap_data::frame::Frame;
 use hopmap_raster::Raster;
 use hopmap_raster::filter::{gaussian_blur, halved};
@@ -7,7 +8,6 @@ use hopmap_raster::inpaint::Inpainter;
 use hopmap_raster::texture::Texture;
 use imageproc::distance_transform::{Norm, distance_transform};
 use nalgebra::Vector2;
-use rayon::prelude::*;
 
 use super::brightness::bright_level;
 
@@ -46,6 +46,16 @@ impl FramePyramid {
         self.colour.is_some()
     }
 
+    pub fn colour(&self) -> Option<&Raster<[u8; 3]>> {
+        self.colour.as_ref()
+    }
+
+    /// The frame's grey levels, rounded.
+    pub fn grey_bytes(&self) -> Vec<u8> {
+        let whole = &self.levels[0];
+        whole.run(0..whole.width * whole.height, 0).map(|level| (level + 0.5) as u8).collect()
+    }
+
     pub fn colour_at(&self, x: usize, y: usize) -> [u8; 3] {
         self.colour.as_ref().map_or_else(|| [self.levels[0].pixel(x, y) as u8; 3], |colour| colour[(x, y)])
     }
@@ -64,13 +74,21 @@ impl Footage {
         let gain = common_gain(&frames, mask);
         let clearance_px = mask.map(clearance_px);
         let inpainter = mask.map(Inpainter::new);
-        let pictures = frames.into_par_iter().map(|frame| FramePyramid::new(frame, gain, inpainter.as_ref())).collect();
+        let pictures = frames.into_iter().par_map(|frame| FramePyramid::new(frame, gain, inpainter.as_ref()));
         Self { pictures, clearance_px }
     }
 
     /// The frames' width and height. There must be a picture.
     pub fn size(&self) -> (usize, usize) {
         (self.pictures[0].levels[0].width, self.pictures[0].levels[0].height)
+    }
+
+    /// White where [`Self::is_clear`] holds, and black elsewhere.
+    pub fn picture_of_clear(&self, margin_px: f32) -> Raster<u8> {
+        let (width, height) = self.size();
+        Raster::from_fn(width, height, |x, y| {
+            255 * u8::from(self.is_clear(&Vector2::new(x as f32, y as f32), margin_px))
+        })
     }
 
     pub fn has_mask(&self) -> bool {

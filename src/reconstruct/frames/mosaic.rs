@@ -3,11 +3,11 @@
 //! The four pixels of each 2 x 2 cell have gains of their own, which a tracker takes for texture that never moves.
 //! A pixel's place in its cell, from 0 to 3 row by row, is called its phase.
 
+use hopmap_base::parallel::InParallel;
 use hopmap_base::stats::median;
 use hopmap_data::frame::Frame;
 use hopmap_raster::Raster;
 use hopmap_raster::filter::gaussian_blur;
-use rayon::prelude::*;
 
 use super::views::evenly_spaced;
 
@@ -34,7 +34,7 @@ impl Mosaic {
             let rows = evenly_spaced(frame.grey.height.saturating_sub(3) / 2, SAMPLED_ROWS);
             rows.into_iter().map(|row| CellRow::of(&frame.grey, 2 * row + 2)).collect::<Vec<_>>()
         };
-        let rows: Vec<CellRow> = frames.par_iter().flat_map_iter(rows_of).collect();
+        let rows: Vec<CellRow> = frames.iter().par_flat_map(rows_of);
         let mean_level = rows.iter().map(|row| row.level).sum::<f32>() / rows.len() as f32;
         let lit_rows = || rows.iter().filter(|row| row.level > 0.5 * mean_level);
         // The median is needed because a horizontal edge sets the two rows at it apart, as a mosaic does.
@@ -53,7 +53,7 @@ impl Mosaic {
 
     /// Evens out the gains. Unlike demosaicing, this keeps the full resolution.
     pub fn level(&self, frames: &mut [Frame]) {
-        frames.par_iter_mut().for_each(|frame| {
+        frames.iter_mut().par_for_each(|frame| {
             let gains = PHASES.map(|phase| self.local_gains(&frame.grey, phase));
             for y in 0..frame.grey.height {
                 for (x, value) in frame.grey.row_mut(y).iter_mut().enumerate() {

@@ -3,12 +3,12 @@
 //! They are found as specks in the mean of different views that also stand out in most single views, and are repaired
 //! from their neighbours.
 
+use hopmap_base::parallel::InParallel;
 use hopmap_base::stats::median;
 use hopmap_data::frame::Frame;
 use hopmap_raster::Raster;
 use hopmap_raster::filter::{box_blur, mean_of};
 use hopmap_raster::regions::square_around;
-use rayon::prelude::*;
 
 use super::views::{MAX_VIEWS, Views, evenly_spaced};
 
@@ -49,7 +49,7 @@ pub fn find_stuck(frames: &[Frame], views: &Views, usable: Option<&Raster<bool>>
         let mut candidates = specks(&mean, min_contrast);
         candidates.retain(|&at| !is_stuck[at] && usable.is_none_or(|usable| usable[at]));
         let persists = |&at: &Pixel| stands_out_in_most(&images, at, min_contrast, min_sharpness);
-        let found: Vec<_> = candidates.into_par_iter().filter(persists).collect();
+        let found: Vec<_> = candidates.into_iter().par_filter(persists);
         let are_pebbles =
             view_changes && stuck.is_empty() && are_far_pebbles(&found, &images, &mean, views.bright_level);
         if found.len() < MIN_COUNT || are_pebbles {
@@ -68,7 +68,7 @@ pub fn repair(frames: &mut [Frame], stuck: &[Pixel]) {
     let mut is_stuck = first.grey.map(|_| false);
     stuck.iter().for_each(|&at| is_stuck[at] = true);
     let sources: Vec<_> = stuck.iter().map(|&at| sound_neighbours(&is_stuck, at)).collect();
-    frames.par_iter_mut().for_each(|frame| {
+    frames.iter_mut().par_for_each(|frame| {
         for (&at, sources) in stuck.iter().zip(&sources) {
             interpolate(&mut frame.grey, at, sources);
             if let (Some(colour), Some(&source)) = (&mut frame.colour, sources.first()) {

@@ -3,10 +3,11 @@
 //! Only what stays while the view changes is fixed to the camera. Frames at rest, and repeated exposures from one
 //! station, therefore count once.
 
+use hopmap_base::order::SortByKey;
+use hopmap_base::parallel::InParallel;
 use hopmap_base::stats::median;
 use hopmap_data::frame::Frame;
 use hopmap_raster::Raster;
-use rayon::prelude::*;
 
 use super::brightness::bright_level;
 use super::directions::{Directions, directions};
@@ -46,7 +47,7 @@ impl Views {
         let fine_step = fine_step(&frames[0].grey);
         let coarse_step = fine_step * COARSE_STEP;
         let sampled = evenly_spaced(frames.len(), MAX_CANDIDATES);
-        let images: Vec<_> = sampled.par_iter().map(|&frame| frames[frame].grey.reduced(coarse_step)).collect();
+        let images: Vec<_> = sampled.iter().par_map(|&frame| frames[frame].grey.reduced(coarse_step));
         let bright_level =
             bright_level(images.iter().map(|image| image.values.iter().step_by(BRIGHTNESS_STRIDE).copied()));
 
@@ -58,13 +59,13 @@ impl Views {
             let view = ReducedView::new(image, faint_gradient(frame, 1.5 / coarse_step as f32));
             Candidate { frame, view }
         };
-        let candidates = images.into_par_iter().zip(&sampled).map(candidate).collect();
+        let candidates = images.into_iter().zip(&sampled).par_map(candidate);
         let chosen = thinned(distinct(candidates), MAX_VIEWS);
 
         let at_fine_scale = |&Candidate { frame, .. }: &Candidate| {
             ReducedView::new(frames[frame].grey.reduced(fine_step), faint_gradient(frame, 1.0 / fine_step as f32))
         };
-        let fine = chosen.par_iter().map(at_fine_scale).collect();
+        let fine = chosen.iter().par_map(at_fine_scale);
         let (frames, coarse) = chosen.into_iter().map(|Candidate { frame, view }| (frame, view)).unzip();
         Self { frames, bright_level, fine_step, fine, coarse }
     }
@@ -136,14 +137,14 @@ fn thinned(candidates: Vec<Candidate>, most: usize) -> Vec<Candidate> {
 /// Candidates that all differ from each other, in frame order.
 fn distinct(mut candidates: Vec<Candidate>) -> Vec<Candidate> {
     // The most textured are tried first, since a view without texture differs from none.
-    candidates.sort_by_cached_key(|candidate| std::cmp::Reverse(candidate.view.texture() as u32));
+    candidates.sort_by_number(|candidate| -f64::from(candidate.view.texture() as u32));
     let mut kept: Vec<Candidate> = Vec::new();
     for candidate in candidates {
         if kept.iter().all(|other| candidate.view.differs_from(&other.view)) {
             kept.push(candidate);
         }
     }
-    kept.sort_by_key(|candidate| candidate.frame);
+    kept.sort_by_count(|candidate| candidate.frame);
     kept
 }
 

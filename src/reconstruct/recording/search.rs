@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
+use hopmap_base::order::SortByKey;
+use hopmap_base::parallel::InParallel;
 use hopmap_data::calibration::CameraPrior;
 use hopmap_data::frame::Frame;
 use hopmap_motion::{Dynamics, STANDARD_GRAVITY_MPS2};
-use rayon::prelude::*;
 
 use super::timeline::Timeline;
 use crate::frames::footage::Footage;
@@ -46,7 +47,7 @@ pub fn find_flights<E>(
                 let (frames, times_s): (Vec<_>, Vec<_>) = window.clone().filter_map(timed).unzip();
                 arcs_in(frames, &times_s, lens)
             };
-            arcs_s.par_extend(batch.par_iter().flat_map_iter(of_window));
+            arcs_s.extend(batch.iter().par_flat_map(of_window));
         }
     }
     Ok(flights_of(arcs_s))
@@ -67,7 +68,7 @@ fn arcs_in(frames: Vec<Frame>, times_s: &[Option<f64>], lens: &CameraPrior) -> V
 /// flight, or after the bounce before it, than that flight lasted.
 fn flights_of(mut arcs_s: Vec<Range<f64>>) -> Vec<Range<f64>> {
     let span_s = |arc_s: &Range<f64>| arc_s.end - arc_s.start;
-    arcs_s.sort_by(|a, b| a.start.total_cmp(&b.start));
+    arcs_s.sort_by_number(|arc_s| arc_s.start);
     arcs_s.dedup_by(|next, kept| {
         // A bounce may share a frame or two with the flight before it.
         let is_same = kept.end - next.start > 0.2 * span_s(next).min(span_s(kept));

@@ -1,5 +1,6 @@
 //! From the fits, of which several may explain the same pixels, to one entry for each rock.
 
+use hopmap_base::order::SortByKey;
 use hopmap_data::rocks::{Pit, Rock, Source};
 
 use super::dome::{Form, Light};
@@ -60,7 +61,7 @@ fn best_of(mut fits: Vec<Fit>, strictness: f32, stands_for: impl Fn(&Fit, &Fit) 
             && strictness * fit.unexplained < MAX_UNEXPLAINED
             && fit.dome.height_m > strictness * MIN_HEIGHT_PX * fit.pixel_m as f32
     });
-    fits.sort_by(|a, b| b.gain.total_cmp(&a.gain));
+    fits.sort_by_number(|fit| -fit.gain);
     let mut kept: Vec<Fit> = Vec::new();
     for fit in fits {
         if !kept.iter().any(|better| stands_for(better, &fit)) {

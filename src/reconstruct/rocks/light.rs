@@ -4,8 +4,9 @@
 
 use std::f32::consts::TAU;
 
+use hopmap_base::order::SortByKey;
+use hopmap_base::parallel::InParallel;
 use nalgebra::{Vector2, Vector3};
-use rayon::prelude::*;
 
 use super::dome::{Dome, Form, Light};
 use super::fit::{self, Fit, Problem};
@@ -78,16 +79,16 @@ pub fn estimate(scenery: &Scenery, summits: &[Summit], toward_sun: Option<Vector
         let (shares, domes): (Vec<f32>, Vec<Dome>) = sample.iter().map(|judge| judge.best_match(&light)).unzip();
         (shares.iter().sum::<f32>(), light, domes)
     };
-    let mut starts: Vec<_> = lights.into_par_iter().map(matched).collect();
-    starts.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let mut starts: Vec<_> = lights.into_iter().par_map(matched);
+    starts.sort_by_number(|&(score, ..)| -score);
     let fitted = |(_, light, domes): (f32, Light, Vec<Dome>)| {
         let fit = |(judge, dome): (&'_ Judge, Dome)| judge.problem.solve(&light, &dome, fit::ITERATIONS / 2);
-        (light, sample.par_iter().zip(domes).map(fit).collect::<Vec<_>>())
+        (light, sample.iter().zip(domes).par_map(fit))
     };
     let (light, fits) =
         starts.into_iter().take(STARTS).map(fitted).max_by(|a, b| merit(&a.1).total_cmp(&merit(&b.1)))?;
     let mut judges: Vec<_> = sample.iter().zip(fits).filter_map(|(judge, fit)| Some((&judge.problem, fit?))).collect();
-    judges.sort_by(|a, b| b.1.share.total_cmp(&a.1.share));
+    judges.sort_by_number(|(_, fit)| -fit.share);
     judges.truncate(JUDGES);
     let (light, fits) = refined(light, judges, knobs);
     let clear = fits.iter().filter(|fit| fit.unexplained < CLEAR_UNEXPLAINED).count();
@@ -105,8 +106,8 @@ fn sample(scenery: &Scenery, summits: &[Summit]) -> Vec<Judge> {
         let oddness = (summit.height_m / views.first()?.pixel_m() / IDEAL_HEIGHT_PX).ln().abs();
         Some((oddness, spot, views, summit.height_m))
     };
-    let mut all: Vec<_> = summits.par_iter().filter_map(seen).collect();
-    all.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let mut all: Vec<_> = summits.iter().par_filter_map(seen);
+    all.sort_by_number(|&(oddness, ..)| oddness);
     let judge = |(_, spot, views, height_m): (f64, Spot, Vec<View>, f64)| {
         let cut = |view: &View| {
             let window =
@@ -146,7 +147,7 @@ impl Judge {
 fn refined(mut light: Light, judges: Vec<(&Problem, Fit)>, knobs: &[Knob]) -> (Light, Vec<Fit>) {
     let (problems, mut fits): (Vec<&Problem>, Vec<Fit>) = judges.into_iter().unzip();
     let fits_under = |fits: &[Fit], light: &Light| -> Vec<Option<Fit>> {
-        problems.par_iter().zip(fits).map(|(problem, fit)| problem.solve(light, &fit.dome, 1)).collect()
+        problems.iter().zip(fits).par_map(|(problem, fit)| problem.solve(light, &fit.dome, 1))
     };
     for round in 0..ROUNDS {
         for &(value_of, step, [least, most]) in knobs {

@@ -16,11 +16,11 @@ mod template;
 mod terrain;
 mod views;
 
+use hopmap_base::parallel::InParallel;
 use hopmap_data::cloud::Cloud;
 use hopmap_data::model::Model;
 use hopmap_data::rocks::RockSurvey;
 use nalgebra::Vector3;
-use rayon::prelude::*;
 
 use self::terrain::Terrain;
 use self::views::Scenery;
@@ -50,12 +50,12 @@ fn survey(footage: &Footage, model: &Model, cloud: &Cloud, toward_sun: Option<Ve
     let summits = terrain.summits();
     let light = light::estimate(&scenery, &summits, toward_sun)?;
     let candidates = scan::candidates(&scenery, &light);
-    let starts = candidates.into_par_iter().chain(summits.par_iter().map(scan::Candidate::at_summit));
+    let starts = candidates.into_iter().chain(summits.iter().map(scan::Candidate::at_summit));
     let stands_up = |fit: &fit::Fit| !catalogue::is_flat(fit, &terrain);
-    let trials = starts.filter_map(|candidate| fit::try_out(&scenery, &light, &candidate)).filter(stands_up).collect();
+    let trials = starts.par_filter_map(|candidate| fit::try_out(&scenery, &light, &candidate).filter(stands_up));
     let promising = catalogue::promising(trials);
-    let fits = promising.par_iter().filter_map(|trial| fit::measure(&scenery, &light, trial)).filter(stands_up);
-    let (of_rocks, of_pits): (Vec<_>, _) = fits.partition(|fit| fit.dome.form == dome::Form::Rock);
+    let fits = promising.iter().par_filter_map(|trial| fit::measure(&scenery, &light, trial).filter(stands_up));
+    let (of_rocks, of_pits): (Vec<_>, _) = fits.into_iter().partition(|fit| fit.dome.form == dome::Form::Rock);
     Some(RockSurvey {
         toward_sun: light.toward_sun().cast(),
         pits: catalogue::pits_of(of_pits, &of_rocks, terrain.pixel_m),

@@ -4,10 +4,11 @@
 
 use std::ops::Range;
 
+use hopmap_base::order::SortByKey;
+use hopmap_base::parallel::InParallel;
 use hopmap_raster::Raster;
 use hopmap_raster::grid::{Grid, Placement};
 use nalgebra::{Point2, Vector2};
-use rayon::prelude::*;
 
 use super::dome::{Dome, Form, Light};
 use super::patch::{CORRELATED_PIXELS, Patch, Window};
@@ -64,9 +65,9 @@ pub fn candidates(scenery: &Scenery, light: &Light) -> Vec<Candidate> {
         let (tiles, width, height) = tiling(scenery, TILE_HEIGHTS * dome.size_m());
         let of_tile =
             move |index: usize| in_tile(scenery, light, &tiles.centre_of(index % width, index / width), &dome);
-        (0..width * height).into_par_iter().flat_map_iter(of_tile)
+        (0..width * height).par_flat_map(of_tile)
     };
-    domes.collect::<Vec<_>>().into_par_iter().flat_map(of_dome).collect()
+    domes.par_flat_map(of_dome)
 }
 
 fn in_tile(scenery: &Scenery, light: &Light, centre_m: &Point2<f64>, dome: &Dome) -> Vec<Candidate> {
@@ -80,7 +81,7 @@ fn in_tile(scenery: &Scenery, light: &Light, centre_m: &Point2<f64>, dome: &Dome
     let resolved = views.iter().filter(|view| dome.size_m() > RESOLVED_PX * view.pixel_m());
     let of_view = |view| matches(scenery, light, view, &spot, centre_m, dome).unwrap_or_default();
     let mut found: Vec<Candidate> = resolved.flat_map(of_view).collect();
-    found.sort_by(|a, b| b.correlation.total_cmp(&a.correlation));
+    found.sort_by_number(|candidate| -candidate.correlation);
     let mut kept: Vec<Candidate> = Vec::new();
     for candidate in found {
         if kept.iter().all(|other| (other.place_m - candidate.place_m).norm() > 1.5 * dome.size_m()) {

@@ -1,5 +1,6 @@
 //! The ground that the rocks stand on, from the dense cloud.
 
+use hopmap_base::parallel::InParallel;
 use hopmap_base::stats::median;
 use hopmap_data::cloud::Cloud;
 use hopmap_data::model::Model;
@@ -9,7 +10,6 @@ use hopmap_raster::grid::{Grid, Placement};
 use hopmap_raster::inpaint::Inpainter;
 use hopmap_raster::morphology::{dilated, opened};
 use nalgebra::{Point2, Point3, Vector2, Vector3};
-use rayon::prelude::*;
 
 /// All lengths here are in the size of a pixel at the typical range. Ground beyond this many such ranges is not searched.
 const MAX_RANGES: f64 = 2.3;
@@ -135,7 +135,7 @@ impl Terrain {
                 .then(|| self.surface_m.placement.centre_of(index % relief_m.width, index / relief_m.width))?;
             Some(Summit { foot_m: self.spot(&place_m)?.foot_m, height_m })
         };
-        (0..relief_m.values.len()).into_par_iter().filter_map(summit).collect()
+        (0..relief_m.height).par_flat_map(|y| (y * relief_m.width..(y + 1) * relief_m.width).filter_map(&summit))
     }
 }
 

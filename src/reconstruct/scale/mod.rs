@@ -37,7 +37,7 @@ use self::altimeter::Correction;
 pub use self::falling::falling_arcs_s;
 use self::forces::Forces;
 pub use self::joint::calibrate_hops;
-pub use self::touchdown::touchdown_time_s;
+pub use self::touchdown::{ground_under_track_m, touchdown_time_s};
 
 /// A bounce ends within this share of the hop from its path.
 const MAX_BOUNCE_SHARE: f64 = 0.4;

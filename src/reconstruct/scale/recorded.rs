@@ -1,5 +1,6 @@
 //! What a recording shows around its flight: the launch, the bounces, and where the camera came to rest.
 
+use hopmap_base::order::SortByKey;
 use hopmap_data::flight::{Contacts, Flight, Misfit};
 use hopmap_data::model::Model;
 use hopmap_geometry::plane::Plane;
@@ -197,10 +198,10 @@ fn launch_time_s(model: &Model, flight: &Flight, evidence: &Evidence) -> Option<
 /// so the slope matters. Rocks are left out as the third that fits worst.
 fn ground_height_m(model: &Model, place_m: &Point3<f64>) -> Option<f64> {
     let mut points: Vec<Point3<f64>> = model.landmarks.iter().map(|landmark| landmark.position).collect();
-    points.sort_by(|a, b| (a - place_m).xy().norm().total_cmp(&(b - place_m).xy().norm()));
+    points.sort_by_number(|point| (point - place_m).xy().norm());
     points.truncate(GROUND_POINTS);
     let rough = Plane::fit(points.iter().copied())?;
-    points.sort_by(|a, b| rough.height_of(a).abs().total_cmp(&rough.height_of(b).abs()));
+    points.sort_by_number(|point| rough.height_of(point).abs());
     let plane = Plane::fit(points[..2 * points.len() / 3].iter().copied())?;
     Some(place_m.z - plane.height_of(place_m) / plane.normal.z)
 }

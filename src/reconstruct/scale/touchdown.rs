@@ -1,11 +1,20 @@
 //! Where a flight meets the mapped ground.
 
+use hopmap_data::cloud::Cloud;
 use hopmap_geometry::neighbours::Neighbours;
 use hopmap_motion::Trajectory;
 use nalgebra::{Point3, Vector3};
 
 /// The ground under touchdown must be mapped within this share of the hop's length.
 const MAX_GAP_SHARE: f64 = 0.2;
+/// A touchdown is sought in a wedge about the ground track, whose half angle has this tangent.
+const TOUCHDOWN_WEDGE_TANGENT: f64 = 0.25;
+
+/// The points along the ground track. The cloud is in the hop's frame.
+pub fn ground_under_track_m(cloud: &Cloud) -> Vec<Point3<f64>> {
+    let is_under_track = |point: &Point3<f64>| point.y.abs() < TOUCHDOWN_WEDGE_TANGENT * point.x.abs();
+    cloud.points.iter().copied().filter(is_under_track).collect()
+}
 
 /// When the falling centre of mass comes within `radius_m` of the ground below it; `None` if that ground is not mapped.
 pub fn touchdown_time_s(trajectory: &Trajectory, ground_m: &[Point3<f64>], radius_m: f64) -> Option<f64> {

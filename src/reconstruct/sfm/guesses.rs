@@ -1,9 +1,9 @@
 //! Trying poses that were guessed from elsewhere against the tracks.
 
+use hopmap_base::parallel::InParallel;
 use hopmap_data::model::{Landmark, Model};
 use hopmap_data::tracks::{Track, sighting_in};
 use hopmap_geometry::pose::MovingPose;
-use rayon::prelude::*;
 
 use super::MIN_SIGHTINGS;
 use super::triangulate::triangulate;
@@ -34,7 +34,7 @@ pub fn with_better_guesses(model: Model, guesses: &[(usize, MovingPose)], tracks
 }
 
 fn landmarks_of(model: &Model, tracks: &[Track]) -> Vec<Option<Landmark>> {
-    tracks.par_iter().map(|track| triangulate(model, track, MAX_ERROR_PX)).collect()
+    tracks.iter().par_map(|track| triangulate(model, track, MAX_ERROR_PX))
 }
 
 #[cfg(test)]

@@ -1,11 +1,12 @@
 //! A model that grows one frame at a time, by registration, triangulation and bundle adjustment.
 
+use hopmap_base::order::SortByKey;
+use hopmap_base::parallel::InParallel;
 use hopmap_data::calibration::CameraPrior;
 use hopmap_data::model::{Landmark, Model};
 use hopmap_data::tracks::{Track, sighting_in};
 use hopmap_geometry::p3p::{Correspondence, fit_pose};
 use hopmap_geometry::pose::MovingPose;
-use rayon::prelude::*;
 
 use super::MIN_SIGHTINGS;
 use super::triangulate::triangulate;
@@ -147,15 +148,14 @@ impl<'a> IncrementalModel<'a> {
         let renew = |&track: &usize| {
             (track, with_sighting(track).or_else(|| triangulate(model, &self.tracks[track], MAX_ERROR_PX)))
         };
-        let renewed: Vec<_> = self.tracks_in_frame[frame].par_iter().map(renew).collect();
+        let renewed: Vec<_> = self.tracks_in_frame[frame].iter().par_map(renew);
         for (track, landmark) in renewed {
             self.landmarks[track] = landmark;
         }
     }
 
     fn triangulate_all(&mut self) {
-        self.landmarks =
-            self.tracks.par_iter().map(|track| triangulate(&self.bundle.model, track, MAX_ERROR_PX)).collect();
+        self.landmarks = self.tracks.iter().par_map(|track| triangulate(&self.bundle.model, track, MAX_ERROR_PX));
     }
 
     /// The truncated squared error of all sightings in `frames`; those without a pose or a landmark cost the most.
@@ -175,7 +175,7 @@ impl<'a> IncrementalModel<'a> {
 fn enough_for_poses(mut landmarks: Vec<Landmark>, frame_count: usize) -> Vec<Landmark> {
     // Tracks start in reading order, so they are taken by the bits of their index from the lowest up.
     let mut order: Vec<usize> = (0..landmarks.len()).collect();
-    order.sort_by_key(|index| index.reverse_bits());
+    order.sort_by_count(|index| index.reverse_bits());
     let mut counts = vec![0; frame_count];
     for index in order {
         let sightings = &mut landmarks[index].sightings;

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use hopmap_base::order::SortByKey;
+use hopmap_base::parallel::InParallel;
 use hopmap_base::stats::median;
 use hopmap_data::tracks::{Track, sighting_in};
 use hopmap_geometry::BearingPair;
 use hopmap_geometry::camera::Camera;
 use nalgebra::Matrix3;
-use rayon::prelude::*;
 
 use super::{Failure, Setup};
 
@@ -49,11 +50,11 @@ pub fn ranked_pairs(tracks: &[Track], setup: &Setup) -> Result<Vec<FramePair>, F
         let score = (tracks.len() as f64).sqrt() * parallax_rad.min(ample_parallax_rad);
         (parallax_rad > min_parallax_rad).then_some((score, pair))
     };
-    let mut scored: Vec<_> = shared.par_iter().filter_map(with_score).collect();
+    let mut scored: Vec<_> = shared.iter().par_filter_map(with_score);
     if scored.is_empty() {
         return Err(Failure::NoParallax);
     }
-    scored.sort_by(|(a, _), (b, _)| b.total_cmp(a));
+    scored.sort_by_number(|&(score, _)| -score);
     Ok(scored.into_iter().map(|(_, pair)| pair).collect())
 }
 

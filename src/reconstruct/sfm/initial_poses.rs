@@ -5,6 +5,8 @@
 
 use std::collections::BTreeMap;
 
+use hopmap_base::order::SortByKey;
+use hopmap_base::parallel::InParallel;
 use hopmap_data::model::Model;
 use hopmap_data::tracks::{Track, sighting_in};
 use hopmap_geometry::BearingPair;
@@ -13,7 +15,6 @@ use hopmap_geometry::essential::fit_epipolar;
 use hopmap_geometry::homography::{decompose_homography, fit_homography};
 use hopmap_geometry::pose::MovingPose;
 use nalgebra::{Isometry3, Vector3};
-use rayon::prelude::*;
 
 use super::incremental::IncrementalModel;
 use super::initial_pair::{FramePair, thinned};
@@ -41,7 +42,7 @@ pub fn initial_poses(tracks: &[Track], setup: &Setup, pair: FramePair) -> Option
         }
         (model.misfit_px2(&frames), model.into_poses())
     };
-    let mut validated: Vec<_> = candidates.into_par_iter().map(validate).collect();
+    let mut validated: Vec<_> = candidates.into_iter().par_map(validate);
     validated.retain(|(_, model)| model.posed().count() >= MIN_FRAMES);
     let (_, best) = validated.into_iter().min_by(|(a, _), (b, _)| a.total_cmp(b))?;
     Some(best)
@@ -67,7 +68,7 @@ fn validation_frames(tracks: &[Track], pair: FramePair) -> Vec<usize> {
     let mut chosen: Vec<usize> =
         (0..VALIDATION_FRAMES).filter_map(|k| eligible.get(k * last / (VALIDATION_FRAMES - 1)).copied()).collect();
     chosen.dedup();
-    chosen.sort_by_key(|frame| std::cmp::Reverse(counts[frame]));
+    chosen.sort_by_number(|frame| -(counts[frame] as f64));
     chosen
 }
 

@@ -2,12 +2,12 @@
 //!
 //! Only errors that would spoil the tracks' remeasurement are sought here. The scale stage finds the small ones.
 
+use hopmap_base::parallel::InParallel;
 use hopmap_data::calibration::CameraPrior;
 use hopmap_data::model::Model;
 use hopmap_data::tracks::Track;
 use hopmap_geometry::camera::{Camera, Lens};
 use nalgebra::{Vector2, Vector3};
-use rayon::prelude::*;
 
 use super::triangulate::triangulate;
 use super::{Failure, Setup, reconstruct};
@@ -127,7 +127,7 @@ fn misfit_px2(tracks: &[Track], model: &Model) -> f64 {
         track.iter().map(|seen| error_px(seen).unwrap_or(MAX_ERROR_PX).min(MAX_ERROR_PX).powi(2)).sum::<f64>()
     };
     // The tracks' sums are added in order, so that the threads do not change the result.
-    let sums: Vec<f64> = tracks.par_iter().map(of_track).collect();
+    let sums: Vec<f64> = tracks.iter().par_map(of_track);
     let sighting_count: usize = tracks.iter().map(Vec::len).sum();
     sums.iter().sum::<f64>() / sighting_count.max(1) as f64
 }

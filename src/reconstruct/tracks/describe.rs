@@ -77,7 +77,7 @@ impl Gradients {
         const MIDDLE: f32 = (SIDE + 1) as f32 / 2.0;
         let mut gradients = Self { magnitudes: [[0.0; SIDE]; SIDE], turns: [[0.0; SIDE]; SIDE] };
         vectorised!({
-            let mut samples = Samples::<{ RIMMED * RIMMED }>::new();
+            let mut samples = Samples::<{ RIMMED * RIMMED }>::default();
             samples.take_clamped(image, |i| {
                 let (x, y) = ((i as u16 % RIMMED as u16) as f32 - MIDDLE, (i as u16 / RIMMED as u16) as f32 - MIDDLE);
                 (centre.x + step.x * x - step.y * y, centre.y + step.y * x + step.x * y)

@@ -5,11 +5,12 @@
 
 use std::ops::Range;
 
+use hopmap_base::parallel;
+use hopmap_base::parallel::InParallel;
 use hopmap_data::tracks::{Sighting, Track};
 use hopmap_geometry::camera::Camera;
 use nalgebra::Matrix3;
 use rayon::iter::Either;
-use rayon::prelude::*;
 
 use super::corners::{CornerResponse, find_corners};
 use super::describe::FeatureCache;
@@ -44,8 +45,10 @@ pub fn follow_patches(
         active.extend(start_tracks(footage, frame - 1, &response, cell_px, &active));
         let step = Step { footage, camera, frame, active: &active };
         // The next step's corner response is found meanwhile, on another thread.
-        let (outcome, next_response) =
-            rayon::join(|| step.attempt_with_gyro(&homography, gyro), || CornerResponse::of(&footage.pictures[frame]));
+        let (outcome, next_response) = parallel::join(
+            || step.attempt_with_gyro(&homography, gyro),
+            || CornerResponse::of(&footage.pictures[frame]),
+        );
         let outcome = step.retry_if_wide(outcome, features);
         if outcome.is_wide {
             segments.push(segment_start..frame);
@@ -53,12 +56,10 @@ pub fn follow_patches(
         }
         homography = outcome.homography;
         response = next_response;
-        let (continued, ended): (Vec<_>, Vec<_>) = active
-            .into_par_iter()
-            .zip(outcome.alignments)
-            .partition_map(|(track, alignment)| extend_track(track, alignment, footage, frame));
-        active = continued;
-        tracks.extend(ended);
+        let aligned = std::mem::take(&mut active).into_iter().zip(outcome.alignments);
+        for extended in aligned.par_map(|(track, alignment)| extend_track(track, alignment, footage, frame)) {
+            extended.either(|continued| active.push(continued), |ended| tracks.push(ended));
+        }
     }
     segments.push(segment_start..footage.pictures.len());
     tracks.extend(active.into_iter().map(|track| track.sightings));
@@ -81,7 +82,7 @@ fn start_tracks(
         let sightings = vec![Sighting { frame, pixel, sigma_px: FOLLOWED_SIGMA_PX }];
         Some(ActiveTrack { sightings, patch, warp: Warp::upright(pixel) })
     };
-    corners.into_par_iter().filter(|pixel| footage.is_clear(pixel, AFFINE_RADIUS_PX)).filter_map(start_at).collect()
+    corners.into_iter().filter(|pixel| footage.is_clear(pixel, AFFINE_RADIUS_PX)).par_filter_map(start_at)
 }
 
 /// The track as it goes on from `frame` (left), or its sightings if it has ended (right).

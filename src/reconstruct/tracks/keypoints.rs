@@ -2,6 +2,7 @@
 //!
 //! The code is our own because the crates `sift-features` and `akaze` need older versions of `imageproc` and `image`.
 
+use hopmap_base::order::SortByKey;
 use hopmap_base::simd::{at_least, at_most, vectorised};
 use hopmap_raster::Raster;
 use hopmap_raster::filter::{decimate, gaussian_blur};
@@ -156,7 +157,7 @@ fn spread_over_image(mut keypoints: Vec<Keypoint>, image: &Raster<f32>, count: u
     const CELLS: usize = 12;
     // Large blobs survive a change of scale, so size counts as well as contrast.
     let score = |keypoint: &Keypoint| keypoint.contrast * keypoint.sigma * (1 << keypoint.octave) as f32;
-    keypoints.sort_by(|a, b| score(b).total_cmp(&score(a)));
+    keypoints.sort_by_number(|keypoint| -score(keypoint));
     let mut counts = Raster::filled(CELLS, CELLS, 0);
     let with_rank_in_cell = |keypoint: Keypoint| {
         let pixel = keypoint.pixel();
@@ -165,6 +166,6 @@ fn spread_over_image(mut keypoints: Vec<Keypoint>, image: &Raster<f32>, count: u
         (counts[cell], keypoint)
     };
     let mut ranked: Vec<(usize, Keypoint)> = keypoints.into_iter().map(with_rank_in_cell).collect();
-    ranked.sort_by_key(|(rank, _)| *rank);
+    ranked.sort_by_count(|(rank, _)| *rank);
     ranked.into_iter().take(count).map(|(_, keypoint)| keypoint).collect()
 }

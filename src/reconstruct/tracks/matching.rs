@@ -2,10 +2,10 @@
 
 use fearless_simd::prelude::*;
 use fearless_simd::{i16x32, i32x16};
+use hopmap_base::parallel::InParallel;
 use hopmap_base::simd::with_vectors;
 use hopmap_geometry::camera::Camera;
 use hopmap_geometry::essential::fit_epipolar;
-use rayon::prelude::*;
 
 use super::describe::{DESCRIPTOR_NORM, Feature};
 
@@ -40,7 +40,7 @@ pub fn match_descriptors(first: &[Feature], second: &[Feature]) -> Vec<(usize, u
         let is_mutual = || best_match(&second[j], first).is_some_and(|(back, _)| back == i);
         (ratio < MAX_RATIO && is_mutual()).then_some((i, j))
     };
-    first.par_iter().enumerate().filter_map(mutual).collect()
+    first.iter().enumerate().par_filter_map(mutual)
 }
 
 /// The nearest candidate's index, and its distance over the second nearest's.

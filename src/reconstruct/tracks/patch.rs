@@ -200,7 +200,7 @@ impl<const N: usize, const P: usize> Patch<N, P> {
     pub fn align(&self, image: &Texture, mut warp: Warp, tolerance_px: f32) -> Option<Alignment> {
         vectorised!({
             let mut total_step = SVector::<f32, P>::zeros();
-            let mut samples = Samples::new();
+            let mut samples = Samples::default();
             for _ in 0..MAX_STEPS {
                 Self::sample(&mut samples, image, &warp);
                 let (seen, norm) = Self::centred(lanes(|i| samples.level(i)))?;

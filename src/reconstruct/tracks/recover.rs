@@ -4,6 +4,8 @@
 //! still predicts such a frame's pose well enough to look for the landmarks in it. Only what is found there poses it.
 //! A gyro gives the attitude across a long gap too, as when the camera has turned through the sky.
 
+use hopmap_base::order::SortByKey;
+use hopmap_base::parallel::InParallel;
 use hopmap_data::model::{Landmark, Model};
 use hopmap_data::tracks::Sighting;
 use hopmap_geometry::neighbours::Neighbours;
@@ -11,7 +13,6 @@ use hopmap_geometry::p3p::fit_pose;
 use hopmap_geometry::plane::Plane;
 use hopmap_geometry::pose::MovingPose;
 use nalgebra::{UnitQuaternion, Vector3};
-use rayon::prelude::*;
 
 use super::follow::FOLLOWED_SIGMA_PX;
 use super::footprint::{Footprint, PLANE_NEIGHBOURS};
@@ -70,7 +71,7 @@ pub fn recover_frames(footage: &Footage, mut model: Model, times_s: &[Option<f64
                 Some(Match { landmark: index, seen })
             };
             if model.poses[frame].is_none() {
-                let matches: Vec<Match> = model.landmarks.par_iter().enumerate().filter_map(find).collect();
+                let matches: Vec<Match> = model.landmarks.iter().enumerate().par_filter_map(find);
                 register(&mut model, frame, guess, &matches);
             }
         }
@@ -90,7 +91,7 @@ fn take_nearest_to_posed(lost: &mut Vec<usize>, model: &Model) -> Option<(usize,
 fn predicted_pose(model: &Model, times_s: &[Option<f64>], frame: usize) -> Option<MovingPose> {
     let now_s = times_s[frame]?;
     let mut by_time: Vec<_> = model.posed().filter_map(|(other, pose)| Some((times_s[other]? - now_s, pose))).collect();
-    by_time.sort_by(|(a, _), (b, _)| a.abs().total_cmp(&b.abs()));
+    by_time.sort_by_number(|&(gap_s, _)| gap_s.abs());
     let nearest = by_time.first_chunk::<3>()?;
     let weights = lagrange_weights(nearest.map(|(offset_s, _)| offset_s));
     let poses = nearest.map(|(_, pose)| pose);

@@ -5,13 +5,14 @@
 
 use std::collections::BTreeSet;
 
+use hopmap_base::order::SortByKey;
+use hopmap_base::parallel::InParallel;
 use hopmap_base::stats::median;
 use hopmap_data::model::{Landmark, Model};
 use hopmap_data::tracks::Sighting;
 use hopmap_geometry::neighbours::Neighbours;
 use hopmap_geometry::plane::Plane;
 use nalgebra::{Point3, Vector2};
-use rayon::prelude::*;
 
 use super::footprint::{Footprint, PLANE_NEIGHBOURS};
 use super::patch::{AFFINE_RADIUS_PX, AffinePatch, RatingPatch, Warp};
@@ -67,7 +68,7 @@ pub fn retrack(footage: &Footage, model: &Model, rating: Rating) -> Vec<Landmark
             .filter(|landmark| landmark.sightings.len() >= MIN_MOVED_SIGHTINGS)
             .or_else(|| measure_from(&seed.reference))
     };
-    seeds.par_iter().enumerate().filter_map(remeasure).collect()
+    seeds.iter().enumerate().par_filter_map(remeasure)
 }
 
 /// A seed for each landmark, but only the first in each cell of a reference frame.
@@ -87,7 +88,7 @@ fn distinct_seeds(model: &Model) -> Vec<Seed> {
 fn reference_sighting(model: &Model, landmark: &Landmark) -> Option<Sighting> {
     let with_range = |seen: &Sighting| Some(((model.poses[seen.frame]?.centre() - landmark.position).norm(), *seen));
     let mut by_range: Vec<_> = landmark.sightings.iter().filter_map(with_range).collect();
-    by_range.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+    by_range.sort_by_number(|&(range, _)| range);
     by_range.get(by_range.len() / 2).map(|&(_, seen)| seen)
 }
 
@@ -149,7 +150,7 @@ fn measure(
 
     let least_sigma_px = sightings.iter().map(|seen| seen.sigma_px).min_by(f32::total_cmp)?;
     sightings.push(Sighting { frame: reference.frame, pixel, sigma_px: least_sigma_px });
-    sightings.sort_by_key(|seen| seen.frame);
+    sightings.sort_by_count(|seen| seen.frame);
     footage.is_clear(&pixel, AFFINE_RADIUS_PX).then_some(Landmark { position: footprint.centre(), sightings })
 }
 

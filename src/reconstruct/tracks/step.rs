@@ -3,12 +3,13 @@
 //! A homography of the ground, between the two frames' bearings, predicts where a patch goes and how it deforms. A
 //! search down the pyramid finds the patch, and an affine alignment measures it.
 
+use hopmap_base::parallel;
+use hopmap_base::parallel::InParallel;
 use hopmap_data::tracks::Track;
 use hopmap_geometry::BearingPair;
 use hopmap_geometry::camera::Camera;
 use hopmap_geometry::homography::fit_homography;
 use nalgebra::{Matrix2, Matrix3, Vector2};
-use rayon::prelude::*;
 
 use super::describe::FeatureCache;
 use super::gyro::GyroAttitudes;
@@ -92,10 +93,10 @@ impl Step<'_> {
         // The first round may find only the distant ground; its homography then reaches the near ground.
         let homography = self.homography_by_patches(&rough, 2.min(levels - 1)).unwrap_or(rough);
 
-        let predictions: Vec<_> = self.active.par_iter().map(|track| self.predict(track, &homography)).collect();
+        let predictions: Vec<_> = self.active.iter().par_map(|track| self.predict(track, &homography));
         let top_level = levels.saturating_sub(3).max(1);
         let find = |(track, predicted): (&ActiveTrack, &Option<Warp>)| self.find(track, predicted.as_ref()?, top_level);
-        let alignments: Vec<_> = self.active.par_iter().zip(&predictions).map(find).collect();
+        let alignments: Vec<_> = self.active.iter().zip(&predictions).par_map(find);
 
         let followed = alignments.iter().flatten().count();
         let in_view = predictions.iter().flatten().count();
@@ -117,12 +118,12 @@ impl Step<'_> {
             let found = self.find(track, &self.predict(track, guess)?, top_level)?;
             self.bearings(&track.warp.centre, &found.warp.centre)
         };
-        let sample = self.active.par_iter().step_by(self.active.len().div_ceil(SAMPLE_SIZE).max(1));
-        self.ground_homography(&sample.filter_map(bearings).collect::<Vec<_>>())
+        let sample = self.active.iter().step_by(self.active.len().div_ceil(SAMPLE_SIZE).max(1));
+        self.ground_homography(&sample.par_filter_map(bearings))
     }
 
     fn homography_by_descriptors(&self, features: &FeatureCache) -> Option<Matrix3<f64>> {
-        let (before, after) = rayon::join(|| features.of(self.frame - 1), || features.of(self.frame));
+        let (before, after) = parallel::join(|| features.of(self.frame - 1), || features.of(self.frame));
         let by_strongest = |count: usize| {
             let [before, after] = [before, after].map(|features| &features[..features.len().min(count)]);
             let matches = match_frames(before, after, self.camera);

@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
+use hopmap_base::parallel::InParallel;
 use hopmap_data::tracks::{Sighting, Track};
 use hopmap_geometry::camera::Camera;
-use rayon::prelude::*;
 
 use super::describe::FeatureCache;
 use super::matching::{match_descriptors, match_frames};
@@ -41,7 +41,7 @@ pub fn join_segments(segments: &[Range<usize>], camera: &Camera, features: &Feat
         let matches = match_frames(features.of(first), features.of(second), camera);
         matches.into_iter().map(move |(i, j)| ((first, i), (second, j)))
     };
-    let matches: Vec<_> = pairs.into_par_iter().flat_map_iter(match_pair).collect();
+    let matches: Vec<_> = pairs.into_iter().par_flat_map(match_pair);
     let sighting = |&(frame, index): &FeatureId| {
         let feature = &features.of(frame)[index];
         // The larger a blob is, the less exact is its centre.
@@ -57,7 +57,7 @@ fn choose_keyframes(segments: &[Range<usize>], features: &FeatureCache) -> Vec<K
     for (segment, frames) in segments.iter().enumerate() {
         keyframes.extend(keyframes_of(frames, frame_count).into_iter().map(|frame| Keyframe { frame, segment }));
     }
-    keyframes.into_par_iter().filter(|keyframe| features.of(keyframe.frame).len() >= MIN_KEYFRAME_FEATURES).collect()
+    keyframes.into_iter().par_filter(|keyframe| features.of(keyframe.frame).len() >= MIN_KEYFRAME_FEATURES)
 }
 
 fn keyframes_of(segment: &Range<usize>, frame_count: usize) -> BTreeSet<usize> {
@@ -79,7 +79,7 @@ fn choose_pairs(keyframes: &[Keyframe], features: &FeatureCache) -> Vec<(usize, 
         let partners = next.chain(most_similar(keyframes, index, features));
         partners.map(move |other| (frame.min(other), frame.max(other)))
     };
-    let mut pairs: Vec<_> = keyframes.par_iter().enumerate().flat_map_iter(pairs_of).collect();
+    let mut pairs: Vec<_> = keyframes.iter().enumerate().par_flat_map(pairs_of);
     pairs.sort_by_key(|&(first, second)| (second - first, first));
     pairs.dedup();
     pairs

@@ -1,5 +1,6 @@
 //! How far a hop's ground lies above an earlier hop's, before and after alignment.
 
+use hopmap_base::parallel;
 use hopmap_base::stats::{median, quantile};
 use hopmap_data::cloud::Cloud;
 use hopmap_raster::Raster;
@@ -41,7 +42,7 @@ pub fn alignment_pictures(
         view.paint(|place_m| gaps_cm.at(place_m).map_or(NOT_SEEN, |&gap_cm| bands.colour(gap_cm)));
         sheet(view, title, &caption(&gaps_cm), "m", &bands.keys("not in both"))
     };
-    Some(rayon::join(|| draw("Before alignment", &before), || draw("After alignment", &after)).into())
+    Some(parallel::join(|| draw("Before alignment", &before), || draw("After alignment", &after)).into())
 }
 
 /// The mean height of the points in each cell. It is NaN in a cell that has none.

@@ -1,5 +1,6 @@
 //! The catalogue's rocks over one frame.
 
+use hopmap_base::order::SortByKey;
 use hopmap_data::rocks::RockSurvey;
 use hopmap_geometry::camera::Camera;
 use hopmap_geometry::pose::MovingPose;
@@ -34,7 +35,7 @@ pub fn rocks_picture(
         Some((rock.height_m, place_of(pixel), RING_FACTOR * radius_px))
     };
     let mut rings: Vec<_> = survey.rocks.iter().filter_map(ring).collect();
-    rings.sort_by(|a, b| b.0.total_cmp(&a.0));
+    rings.sort_by_number(|ring| -ring.0);
     rings.truncate(MAX_ROCKS);
     for (rank, &(_, centre, radius_px)) in rings.iter().enumerate().rev() {
         let colour = if rank < TALLEST { YELLOW } else { SKY_BLUE };

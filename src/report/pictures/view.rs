@@ -2,12 +2,12 @@
 
 use std::f64::consts::TAU;
 
+use hopmap_base::parallel::InParallel;
 use hopmap_raster::grid::Grid;
 use image::RgbImage;
 use imageproc::drawing::draw_filled_circle_mut;
 use imageproc::pixelops::interpolate;
 use nalgebra::{Matrix2, Point2, Vector2};
-use rayon::prelude::*;
 
 use super::{Colour, INK};
 
@@ -43,7 +43,7 @@ impl View {
         let centre_m = self.centre_m;
         let ground_from_picture = self.axes * self.pixel_m;
         let row_bytes = 3 * self.image.width().max(1) as usize;
-        self.image.par_chunks_mut(row_bytes).enumerate().for_each(|(y, row)| {
+        self.image.chunks_mut(row_bytes).enumerate().par_for_each(|(y, row)| {
             for (x, pixel) in row.as_chunks_mut().0.iter_mut().enumerate() {
                 let place_m = centre_m + ground_from_picture * (Point2::new(x as f64, y as f64) - middle_px);
                 *pixel = colour_at(&place_m).0;

@@ -87,6 +87,8 @@ impl Default for Course {
 
 impl Course {
     /// A built-in name, a course file, or a GeoTIFF of weights. Without one, all keys have their usual values.
+    // Inlining leaves the large parser to the callers, which are compiled without optimisation.
+    #[inline]
     pub fn load(name_or_file: Option<&Path>, overrides: &[(String, String)]) -> Result<Self> {
         let path = name_or_file.unwrap_or(Path::new("--set"));
         let bytes =

@@ -10,12 +10,12 @@ pub mod wheels;
 use std::path::Path;
 
 use hopmap_base::error::{Error, Result};
+use hopmap_base::parallel::InParallel;
 use hopmap_formats::{FORMAT_VERSION, files};
 use hopmap_raster::grid::Grid;
 use hopmap_report::pictures::paths::{Paths, paths_picture};
 use hopmap_report::pictures::png;
 use nalgebra::Point2;
-use rayon::prelude::*;
 use serde::Serialize;
 
 use self::arcs::Planner;
@@ -75,7 +75,7 @@ pub fn drive(course: &Course, seeds: u32, out: Option<&Path>) -> Result<Driven> 
         let [by_encoders_m, by_filter_m] = ways.each_ref().map(|way| (way[way.len() - 1].place_m - end.place_m).norm());
         ([by_encoders_m, by_filter_m, sigma_m], (offset == 0).then_some((readings, ways)))
     };
-    let reckoned: Vec<_> = (0..seeds).into_par_iter().map(reckon).collect();
+    let reckoned: Vec<_> = (0..seeds).par_map(reckon);
     let [encoder_error_m, filter_error_m, filter_sigma_m] =
         [0, 1, 2].map(|k| reckoned.iter().map(|it| it.0[k]).sum::<f64>() / f64::from(seeds));
     let (arrived, length_m) = ((path_m[path_m.len() - 1] - goal_m).norm() < 1e-3, length_of(&path_m));

@@ -5,10 +5,10 @@ use std::fs;
 use std::path::PathBuf;
 
 use hopmap_base::error::{Error, Result};
+use hopmap_base::parallel::InParallel;
 use hopmap_formats::toml_file::advice;
 use hopmap_formats::{FORMAT_VERSION, json};
 use hopmap_mission::images_in;
-use rayon::prelude::*;
 
 use super::classify::{load_model, read_colours};
 use super::{Class, Features, Model, tile_features};
@@ -37,9 +37,10 @@ pub fn train(Training { samples, joins, weights, tile_px, out }: &Training) -> R
     for (name, folder) in &folders {
         let class =
             images.entry(joins.iter().rfind(|join| join.0 == *name).map_or(name, |join| &join.1).clone()).or_default();
-        let tiles =
-            |path: &PathBuf| Ok(tile_features(&read_colours(path)?.0, *tile_px).values.into_iter().flatten().collect());
-        for read in images_in(folder)?.par_iter().map(tiles).collect::<Vec<Result<_>>>() {
+        let tiles = |path: &PathBuf| -> Result<Vec<Features>> {
+            Ok(tile_features(&read_colours(path)?.0, *tile_px).values.into_iter().flatten().collect())
+        };
+        for read in images_in(folder)?.iter().par_map(tiles) {
             read.map_or_else(|error| warnings.push(format!("{error}; it is left out")), |tiles| class.push(tiles));
         }
     }

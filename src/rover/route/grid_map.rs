@@ -3,11 +3,11 @@
 use std::path::Path;
 
 use hopmap_base::error::{Error, Result};
+use hopmap_base::parallel::InParallel;
 use hopmap_formats::files;
 use hopmap_raster::Raster;
 use hopmap_raster::grid::{Grid, Placement};
 use nalgebra::Point2;
-use rayon::prelude::*;
 use serde::Serialize;
 
 use super::output::write;
@@ -69,5 +69,5 @@ pub fn solve_scenarios(map: &Path, scenarios: &Path, stride: usize) -> Result<Ve
         let matches = length.is_some_and(|length| (length - scenario.length).abs() <= 1e-5 * length);
         Solved { line: scenario.line, optimal_length: scenario.length, length, matches }
     };
-    Ok(listed.par_iter().step_by(stride).map(solve).collect())
+    Ok(listed.iter().step_by(stride).par_map(solve))
 }

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
+use hopmap_base::parallel::InParallel;
 use hopmap_geometry::camera::Camera;
 use hopmap_geometry::pose::MovingPose;
 use hopmap_raster::Raster;
 use nalgebra::{Isometry3, Matrix3, Point3, Vector2, Vector3};
-use rayon::prelude::*;
 
 use super::blur::blurred;
 use super::flight::Flight;
@@ -82,11 +82,11 @@ impl<'a> Renderer<'a> {
         let exposure = Exposure { renderer: self, surface, rows };
 
         let mut samples = Raster::filled(width, height, Sample::default());
-        let bands = samples.values.par_chunks_mut(TILE_PX * width).enumerate();
-        bands.for_each(|(band, samples)| exposure.fill_band(band * TILE_PX, samples));
+        let bands = samples.values.chunks_mut(TILE_PX * width).enumerate();
+        bands.par_for_each(|(band, samples)| exposure.fill_band(band * TILE_PX, samples));
 
         let mut brightness = samples.map(|sample| sample.brightness);
-        brightness.values.par_chunks_mut(width).enumerate().for_each(|(y, row)| {
+        brightness.values.chunks_mut(width).enumerate().par_for_each(|(y, row)| {
             (0..width).filter(|&x| on_outline(&samples, x, y)).for_each(|x| row[x] = exposure.resample(x, y, &samples));
         });
         if self.exposure_s > 0.0 {

@@ -15,6 +15,7 @@ use hopmap_formats::{FORMAT_VERSION, files, geotiff, json};
 use hopmap_pipeline::stages::classify::SITUATION;
 use hopmap_pipeline::stages::select::{FORECASTS, Forecasts};
 use hopmap_pipeline::{Observer, Request};
+use hopmap_raster::Raster;
 use hopmap_raster::grid::{Grid, YES};
 use hopmap_report::pictures::{png, side_by_side};
 use image::RgbImage;
@@ -160,7 +161,9 @@ impl Findings {
 
     fn add_pictures(&mut self, folder: &Path, hop: &HopSummary, setting: Option<Setting>) -> Result<()> {
         let decode = |bytes: &[u8]| {
-            image::load_from_memory(bytes).map(|image| image.to_rgb8()).map_err(|error| error.to_string())
+            let Raster { width, height, values } = hopmap_formats::image::decode(bytes)?.into_colours()?;
+            RgbImage::from_raw(width as u32, height as u32, values.into_flattened())
+                .ok_or("the picture is too large".into())
         };
         let read_picture =
             |decision: &Decision| files::read_as(&folder.join(landing_file(decision.method, "map.png")), decode);

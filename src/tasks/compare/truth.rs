@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use hopmap_base::error::{Error, Result};
+use hopmap_base::parallel::InParallel;
 use hopmap_data::site::{Decision, Situation};
 use hopmap_data::summary::HopSummary;
 use hopmap_formats::{files, geotiff, json};
@@ -12,7 +13,6 @@ use hopmap_raster::Raster;
 use hopmap_raster::grid::{Grid, UNSEEN, YES};
 use hopmap_sim::judge::TrueGround;
 use nalgebra::{Point2, Point3};
-use rayon::prelude::*;
 use serde::Deserialize;
 
 use super::figures::Band;
@@ -135,7 +135,7 @@ impl Trial<'_> {
             let command = aimer(&self.situation)(ground_m.into())?.to_site(&self.situation);
             Some((grid.cells.values[index], self.ground.contacts_m(&command, &self.situation, AIM_LAUNCHES)))
         };
-        wanted.par_iter().step_by(wanted.len().div_ceil(AIMS).max(1)).filter_map(fly).collect()
+        wanted.iter().step_by(wanted.len().div_ceil(AIMS).max(1)).par_filter_map(fly)
     }
 
     fn risk_pct(&self, contacts_m: &[Option<Point2<f64>>]) -> f64 {

@@ -79,7 +79,7 @@ fn read_hop<'a>(
         return Ok(None);
     };
     let frames = tracks::frame_list(&tracked)?;
-    let mut model: Model = scaled.json(scale::MODEL)?;
+    let mut model: Model = scaled.bulk(scale::MODEL)?;
     if frames.usable.len() != model.poses.len() {
         return Err(Error::input(root, "its tracks and its poses are of different frames; run the mission again"));
     }

@@ -41,6 +41,8 @@ const BUILT_IN_SCENES: [(&str, &str); 13] = [
 const TRUTH_REACH: f64 = 1.6;
 
 /// A built-in scene or a scene file, with pairs of `table.key` and a value set over it.
+// Inlining leaves the large parser to the callers, which are compiled without optimisation.
+#[inline]
 pub fn load_scene(name_or_file: &str, overrides: &[(String, String)]) -> Result<Scene> {
     let path = Path::new(name_or_file);
     let bytes = built_in_or_file(path, &BUILT_IN_SCENES, "scene")?;

@@ -1,6 +1,8 @@
 //! The figures of one hop. Each method of [`FigureWriter`] reads what a figure shows, has it drawn, and writes it.
 
 use hopmap_base::error::Result;
+use hopmap_base::parallel;
+use hopmap_base::parallel::InParallel;
 use hopmap_data::cloud::Cloud;
 use hopmap_data::placement::HopPlacement;
 use hopmap_data::rocks::Rock;
@@ -16,8 +18,7 @@ use hopmap_report::pictures::{
     Bands, alignment_pictures, banded_picture, choice_picture, cloud_picture, jpeg, level_picture, png,
     png_with_palette, rocks_picture, tracks_picture,
 };
-use nalgebra::{Isometry3, Point3, Similarity3, Vector3};
-use rayon::prelude::*;
+use nalgebra::{Isometry3, Similarity3, Vector3};
 
 use crate::Stage;
 use crate::results::{HopResults, ReconstructedHop};
@@ -57,9 +58,9 @@ pub fn draw_hop(
         ([&reconstructed.tracks, &reconstructed.scale, &reconstructed.dense], link, choosing_stages, select_key);
     run.stage(Stage::Report, Some(reconstructed.hop), &inputs, |writer| {
         let figure_writer = FigureWriter { run, writer, reconstructed };
-        let (next_hop, (tracks, flight_and_ground)) = rayon::join(
+        let (next_hop, (tracks, flight_and_ground)) = parallel::join(
             || figure_writer.next_hop(placement, choosing_stages),
-            || rayon::join(|| figure_writer.tracks(), || figure_writer.flight_and_ground(link)),
+            || parallel::join(|| figure_writer.tracks(), || figure_writer.flight_and_ground(link)),
         );
         let figures: Vec<Figure> = [next_hop?, tracks?, flight_and_ground?].into_iter().flatten().collect();
         Ok(writer.json(FIGURES, &figures)?)
@@ -88,7 +89,7 @@ impl FigureWriter<'_> {
         let [Some(classes), Some(projected), Some(selected)] = choosing_stages else { return Ok(Vec::new()) };
         // This is in the site frame as it was known then, like the criteria. The decisions have been moved since.
         let then = select::situation(self.run, classes)?;
-        let (choices, criteria) = rayon::join(
+        let (choices, criteria) = parallel::join(
             || self.choices(placement, &then, projected, selected),
             || self.criteria(&then, projected, selected),
         );
@@ -104,7 +105,7 @@ impl FigureWriter<'_> {
     ) -> Figures {
         let ortho = projected.read(project::COLOUR, geotiff::decode)?;
         let now_from_then = Similarity3::from_isometry(placement.now_from_then(), 1.0);
-        let rocks: Vec<Rock> = projected.json(project::ROCKS)?;
+        let rocks: Vec<Rock> = projected.bulk(project::ROCKS)?;
         let rocks: Vec<Rock> = rocks.iter().map(|rock| rock.transformed(&now_from_then)).collect();
         let draw = |decision: Decision| {
             let method = decision.method;
@@ -123,7 +124,7 @@ impl FigureWriter<'_> {
             self.writer.write(&source, png_with_palette(&picture))?;
             Ok(Figure { topic: Topic::Choices, source, caption: format!("The choice by {name}.") })
         };
-        select::decisions(self.run, selected)?.into_par_iter().map(draw).collect()
+        select::decisions(self.run, selected)?.into_iter().par_try_map(draw)
     }
 
     fn criteria(&self, then: &Situation, projected: &StageResult, selected: &StageResult) -> Figures {
@@ -157,7 +158,7 @@ impl FigureWriter<'_> {
     fn clearance_map(&self, selected: &StageResult, method: Method, then: &Situation) -> Result<Figure> {
         let name = method.name();
         let grid: Grid<f32> = selected.read(&select::criterion_file(method, "clearance"), geotiff::decode)?;
-        let bands = Bands::up_to(grid.cells.values.iter().copied().fold(0.0, f32::max).into(), " m");
+        let bands = Bands::up_to(grid.cells.greatest().into(), " m");
         let words = [&format!("Distance transform: {name}"), "The goal is upward", "not safe"];
         let picture = banded_picture(words, &grid, positive_or_nan, &bands, then);
         let caption = format!("By {name}: the distance to the nearest place that is not safe to aim at.");
@@ -185,7 +186,7 @@ impl FigureWriter<'_> {
         let grey = tracked.read(tracks::PREVIEW_IMAGE, image::decode_frame)?.grey;
         let frame_list = tracks::frame_list(tracked)?;
         let file = frame_list.usable.get(preview.frame).map_or("", String::as_str);
-        let tracks: Vec<Track> = tracked.json(tracks::TRACKS)?;
+        let tracks: Vec<Track> = tracked.bulk(tracks::TRACKS)?;
         let picture = tracks_picture(&format!("Tracks in {file}"), &grey, preview.halvings, preview.frame, &tracks);
         let mut figures = vec![self.figure(
             Topic::Frames,
@@ -253,8 +254,7 @@ fn positive_or_nan(value: f32) -> f32 {
 
 /// A pose behind and above the camera that best faces the cloud in the middle third of the flight, so that depth shows.
 fn viewpoint(cloud: &Cloud, poses: &[Isometry3<f64>]) -> Option<Isometry3<f64>> {
-    let sum: Vector3<f64> = cloud.points.iter().map(|point| point.coords).sum();
-    let centroid = Point3::from(sum / cloud.len() as f64);
+    let centroid = cloud.centroid();
     let facing = |pose: &Isometry3<f64>| pose.inverse_transform_point(&centroid).coords.normalize().z;
     let middle_third = &poses[poses.len() / 3..poses.len() - poses.len() / 3];
     let pose = middle_third.iter().max_by(|a, b| facing(a).total_cmp(&facing(b)))?;

@@ -1,13 +1,14 @@
 //! The overview, the map's layers and the 3D view's points.
 
 use hopmap_base::error::Result;
+use hopmap_base::parallel;
+use hopmap_base::parallel::InParallel;
 use hopmap_data::placement::HopPlacement;
 use hopmap_data::site::Decision;
 use hopmap_formats::image::encode_png;
 use hopmap_report::pictures::{Base, HopTrack, jpeg, mask_layer, overview_picture, png};
 use hopmap_report::scene::{Hop, MapLayer, PackedCloud, ProposedFlight, Scene};
 use nalgebra::Point3;
-use rayon::prelude::*;
 
 use crate::Stage;
 use crate::results::{HopResults, ReconstructedHop};
@@ -48,7 +49,7 @@ pub fn draw_mission(
             let (points, bytes) = PackedCloud::packed(map::thinned_cloud(map)?, POINTS);
             writer.write(POINTS, Ok(bytes)).map(|()| points)
         };
-        let (points, layers) = rayon::join(write_points, || draw_maps(run, writer, map, &hops, next));
+        let (points, layers) = parallel::join(write_points, || draw_maps(run, writer, map, &hops, next));
         let goal_m = mission.goal_for("report").ok();
         let scene = Scene { is_metric, layers: layers?, hops, has_next_hop: next.is_some(), goal_m, points: points? };
         Ok(writer.json(SCENE, &scene)?)
@@ -96,7 +97,7 @@ fn draw_maps(
         let file = format!("report/{}.jpg", base.name());
         writer.write(&file, jpeg(&layer.image)).map(|()| MapLayer::new(base.name(), false, file, layer))
     };
-    let mut layers: Vec<MapLayer> = Base::ALL.into_par_iter().map(base).collect::<Result<_>>()?;
+    let mut layers: Vec<MapLayer> = Base::ALL.into_iter().par_try_map(base)?;
     let Some(selected) = next else { return Ok(layers) };
     let mask = |decision: Decision| {
         let name = decision.method.name();
@@ -104,6 +105,6 @@ fn draw_maps(
         let file = format!("report/{name}_mask.png");
         writer.write(&file, encode_png(&layer.image)).map(|()| MapLayer::new(name, true, file, layer))
     };
-    layers.extend(select::decisions(run, selected)?.into_par_iter().map(mask).collect::<Result<Vec<_>>>()?);
+    layers.extend(select::decisions(run, selected)?.into_iter().par_try_map(mask)?);
     Ok(layers)
 }

@@ -8,13 +8,14 @@ mod checks;
 mod observations;
 mod silhouette;
 
+use hopmap_base::order::SortByKey;
+use hopmap_base::parallel::InParallel;
 use hopmap_base::simd::exp;
 use hopmap_base::stats::median;
 use hopmap_data::cloud::Cloud;
 use hopmap_data::doubt::{Code, Doubt};
 use hopmap_raster::Raster;
 use nalgebra::{Matrix3, Point3, Vector3};
-use rayon::prelude::*;
 
 use self::observations::Observation;
 use self::silhouette::{Screen, Tally, grown};
@@ -57,7 +58,7 @@ impl Shadow {
     /// Leaves the pixels that it covers without a match.
     pub fn erase_from(&self, rig: &Rig, maps: &mut [DepthMap]) -> Option<Doubt> {
         let pixels: usize = maps.iter().map(|map| map.patches.values.len()).sum();
-        let covered: usize = maps.par_iter_mut().map(|map| self.erase_from_one(rig, map)).sum();
+        let covered: usize = maps.iter_mut().par_map(|map| self.erase_from_one(rig, map)).iter().sum();
         let covered_pct = 100.0 * covered as f64 / pixels as f64;
         (covered_pct >= DOUBTED_PCT).then(|| {
             Doubt::new(
@@ -99,7 +100,7 @@ impl Shadow {
         let on_screen = rays.filter(|ray| self.screen.cell_of(ray).is_some());
         let mut by_distance: Vec<_> =
             on_screen.map(|ray| ((self.screen.screen_from_world * ray).xy().norm(), ray)).collect();
-        by_distance.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+        by_distance.sort_by_number(|&(distance, _)| distance);
         let covered_count = by_distance.iter().filter(|(_, ray)| self.covers(ray)).count();
         let nearest = by_distance.iter().take(PLANE_POINTS.max(3 * covered_count));
         let rays: Vec<Vector3<f64>> = nearest.map(|(_, ray)| ray.cast()).collect();

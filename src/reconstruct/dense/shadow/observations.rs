@@ -1,9 +1,9 @@
 //! Whether each view shows a point of the ground darker than the other views do.
 
+use hopmap_base::parallel::InParallel;
 use hopmap_base::stats::{median, quantile};
 use hopmap_data::cloud::Cloud;
 use nalgebra::{Point3, Vector3};
-use rayon::prelude::*;
 
 use crate::dense::rig::{Rig, View};
 
@@ -61,8 +61,8 @@ pub fn observe(rig: &Rig, cloud: &Cloud) -> Vec<Observation> {
         levels: views.iter().map(|&view| grey_levels(rig, cloud, index, view, &views)).collect(),
     };
     let is_well_seen = |probe: &Probe| probe.levels.iter().flatten().count() >= MIN_VIEWS;
-    let indices: Vec<usize> = probe_indices(cloud).collect();
-    let mut probes: Vec<Probe> = indices.into_par_iter().map(probe_at).filter(is_well_seen).collect();
+    let mut probes: Vec<Probe> =
+        probe_indices(cloud).par_filter_map(|index| Some(probe_at(index)).filter(is_well_seen));
     equalise_exposures(&mut probes, views.len());
 
     let mut observations = Vec::new();

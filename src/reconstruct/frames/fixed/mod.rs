@@ -9,6 +9,7 @@ mod scenery;
 #[cfg(test)]
 mod tests;
 
+use hopmap_base::parallel;
 use hopmap_raster::Raster;
 use hopmap_raster::morphology::{dilated, eroded};
 use hopmap_raster::regions::{Region, regions, square_around, surroundings};
@@ -45,7 +46,7 @@ pub fn find_fixed(views: &Views, size: (usize, usize), usable: Option<&Raster<bo
         return None;
     }
     let dark_level = DARK_SHARE * views.bright_level;
-    let (fine, coarse) = rayon::join(|| Agreement::of(&views.fine), || Agreement::of(&views.coarse));
+    let (fine, coarse) = parallel::join(|| Agreement::of(&views.fine), || Agreement::of(&views.coarse));
     let regions_at_scale = |agreement: &Agreement, step: usize| {
         fixed_regions(agreement, dark_level, &hidden_at_scale(usable, &agreement.texture, step))
     };

@@ -7,6 +7,7 @@ mod turns;
 
 use std::ops::Range;
 
+use hopmap_base::order::SortByKey;
 use hopmap_data::doubt::{Code, Doubt};
 use hopmap_data::inertial::{CheckedLog, InertialRecord};
 use hopmap_data::model::Model;
@@ -142,7 +143,7 @@ fn match_accelerometer(
         let in_units = |(k, axes)| [1.0, STANDARD_GRAVITY_MPS2].map(|factor| (k, Sensor { axes, factor }));
         let scored = |(k, sensor): (usize, Sensor)| Some((misfit(&matches[k], &sensor)?, k, sensor));
         let mut all: Vec<_> = pairs.into_iter().flat_map(in_units).filter_map(scored).collect();
-        all.sort_by(|a, b| a.0.total_cmp(&b.0));
+        all.sort_by_number(|&(misfit, ..)| misfit);
         all
     };
     // One unit has one set of axes, so the two sensors' are first taken to be alike.
