@@ -75,6 +75,7 @@ mod tests {
     #[test]
     fn an_opening_takes_a_rock_off_a_slope() {
         let ground = opened(&Raster::from_fn(30, 30, |x, y| x + 50 * usize::from((x, y) == (15, 15))), 3.0);
-        assert!(ground[(8, 8)] == 8 && ground[(15, 15)].abs_diff(15) <= 1);
+        // The disc that stands on the rock with its lowest pixel rests on the next one, which is 1 higher.
+        assert_eq!([ground[(8, 8)], ground[(15, 15)]], [8, 16]);
     }
 }

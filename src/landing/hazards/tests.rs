@@ -20,15 +20,18 @@ fn rock(height_m: f64) -> impl Fn(f64, f64) -> f64 {
 
 #[test]
 fn a_pebble_is_harmless_and_a_rock_is_a_hazard_within_the_hoppers_radius() {
-    assert!(chances(0.002, rock(0.05))(0.0, 0.0) < 0.02);
+    assert!(chances(0.002, rock(0.05))(0.0, 0.0) < 0.001);
     let at = chances(0.002, rock(0.15));
     assert!(at(0.0, 0.0) > 0.99 && at(0.2, 0.0) > 0.99 && at(0.35, 0.0) < 0.001);
 }
 
 #[test]
 fn the_same_pebble_is_a_risk_on_an_uncertain_surface() {
-    let [sure, doubtful] = [0.002, 0.02].map(|sigma_m| chances(sigma_m, rock(0.05))(0.0, 0.0));
-    assert!(sure < 0.02 && (0.05..0.95).contains(&doubtful), "{doubtful}");
+    let by_sigma = [0.002, 0.01, 0.02, 0.04].map(|sigma_m| chances(sigma_m, rock(0.05))(0.0, 0.0));
+    assert!(by_sigma[0] < 0.001 && by_sigma.is_sorted_by(|less, more| 2.0 * less < *more), "{by_sigma:?}");
+    // At a sigma of 2 cm stereo flattens a rock over the limit to such a bump. Those rocks are rarer than pebbles,
+    // so the chance is large enough to rule the place out, but well under a half.
+    assert!((0.05..0.2).contains(&by_sigma[2]), "{by_sigma:?}");
 }
 
 #[test]

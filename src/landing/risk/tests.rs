@@ -61,6 +61,14 @@ fn the_risk_beside_an_edge_is_the_tail_of_the_normal_distribution() {
 }
 
 #[test]
+fn a_site_just_short_of_a_hazard_has_a_risk_above_zero_and_under_the_limit() {
+    // The band can be crossed by the hop after this one, so the best site lies as near to it as is safe.
+    let site = choose(|place| (0.0, f32::from((6.0..7.5).contains(&place.x)))).decision.site.unwrap();
+    let risk = site.forecast.unwrap().risk;
+    assert!((5.0..6.0).contains(&site.x_m) && risk > 0.0 && risk < 0.01, "{site:?}");
+}
+
+#[test]
 fn the_map_of_risks_agrees_with_flown_launches_on_slopes() {
     for slope in [-0.3, 0.0, 0.3] {
         let ground = |place: Place| (slope * place.x, f32::from((place - Point2::new(5.0, 1.0)).norm() > 0.35));
@@ -144,9 +152,14 @@ fn a_hazard_where_the_hopper_would_stop_is_reported_apart_and_avoided() {
     let ground = |place: Place| (0.0, f32::from(place.x > 7.6 && place.x < 9.5 && place.y.abs() < 1.0));
     let [heedless, careful] = [0.0, 1.0].map(|bounce_cost_hops| {
         let settings = Settings { bounce_cost_hops, max_rest_risk_pct: 100.0, ..Settings::default() };
-        choose_with(&now, &settings, &[], ground).decision.site.unwrap().forecast.unwrap()
+        choose_with(&now, &settings, &[], ground).decision.site.unwrap()
     });
-    assert!(heedless.risk < 0.001 && heedless.bounce_risk > 0.5 && heedless.rest_m.x > 7.6, "{heedless:?}");
+    let scatter_share = heedless.sigma_along_m / heedless.distance_m;
+    let [heedless, careful] = [heedless, careful].map(|site| site.forecast.unwrap());
+    // The bounces lengthen the hop and its scatter alike, so some launches stop short of the hazard.
+    let expected = normal_cdf(((heedless.rest_m.x - 7.6) / (scatter_share * heedless.rest_m.x)) as f32);
+    assert!(heedless.risk < 0.001 && heedless.rest_m.x > 7.6, "{heedless:?}");
+    assert!(heedless.bounce_risk > 0.5 && (heedless.bounce_risk - f64::from(expected)).abs() < 0.1, "{heedless:?}");
     assert!(careful.bounce_risk < 0.1, "{careful:?}");
 }
 
