@@ -2,32 +2,8 @@
 
 #![no_main]
 
-#[path = "../../src/error.rs"]
-mod error;
-#[path = "../../src/stats.rs"]
-mod stats;
-
-#[path = "../../src/data"]
-mod data {
-    pub mod cloud;
-    pub mod mesh;
-}
-
-#[path = "../../src/formats"]
-mod formats {
-    pub mod archive;
-    pub mod colmap_images;
-    pub mod colmap_points;
-    pub mod packed_cloud;
-    pub mod path;
-    pub mod ply;
-    pub mod text;
-    pub type Outcome<T> = Result<T, String>;
-    pub const FORMAT_VERSION: u32 = 1;
-}
-
-use formats::archive::Archive;
-use formats::{colmap_images, colmap_points, packed_cloud, ply};
+use hopmap_formats::archive::Archive;
+use hopmap_formats::{colmap_images, colmap_points, packed_cloud, ply};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Ok(archive) = Archive::open(std::io::Cursor::new(bytes)) {

@@ -2,28 +2,7 @@
 
 #![no_main]
 
-#[path = "../../src/data"]
-mod data {
-    pub mod frame;
-}
-
-#[path = "../../src/raster"]
-mod raster {
-    mod array;
-    pub use array::Raster;
-}
-
-#[path = "../../src/formats"]
-mod formats {
-    pub mod image;
-    pub mod label;
-    pub mod samples;
-    pub mod text;
-    pub mod time;
-    pub type Outcome<T> = Result<T, String>;
-}
-
-use formats::image;
+use hopmap_formats::image;
 
 /// Larger images only take longer.
 const MAX_PIXELS: usize = 1 << 18;

@@ -2,47 +2,10 @@
 
 #![no_main]
 
-#[path = "../../src/data"]
-mod data {
-    pub mod cloud;
-    pub mod frame;
-    pub mod mesh;
-    pub mod surface;
-}
-
-#[path = "../../src/raster"]
-mod raster {
-    mod array;
-    pub mod grid;
-    pub mod tiles;
-    pub use array::Raster;
-}
-
-#[path = "../../src/rover/route/moving_ai.rs"]
-mod moving_ai;
-
-#[path = "../../src/formats"]
-mod formats {
-    pub mod crs;
-    pub mod elevation;
-    pub mod gdal;
-    pub mod geotiff;
-    mod guards;
-    pub mod image;
-    pub mod label;
-    pub mod las;
-    mod las_checks;
-    pub mod obj;
-    pub mod samples;
-    pub mod text;
-    pub mod time;
-    pub type Outcome<T> = Result<T, String>;
-    const SITE_CRS_NAME: &str = "site";
-}
-
-use formats::crs::{Crs, GivenUnits, MapFrame};
-use formats::gdal::Metadata;
-use formats::{elevation, geotiff, image, las, obj};
+use hopmap_formats::crs::{Crs, GivenUnits, MapFrame};
+use hopmap_formats::gdal::Metadata;
+use hopmap_formats::{elevation, geotiff, image, las, obj};
+use hopmap_rover::route::moving_ai;
 
 /// Larger rasters only take longer.
 const MAX_CELLS: usize = 1 << 18;

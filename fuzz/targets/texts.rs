@@ -2,64 +2,13 @@
 
 #![no_main]
 
-#[path = "../../src/error.rs"]
-mod error;
-
-#[path = "../../src/data"]
-mod data {
-    pub mod frame;
-    pub mod limits;
-}
-
-#[path = "../../src/motion"]
-mod motion {
-    mod inertial;
-    pub use inertial::{Reading, STANDARD_GRAVITY_MPS2};
-}
-
-#[path = "../../src/raster"]
-mod raster {
-    mod array;
-    pub mod grid;
-    pub use array::Raster;
-}
-
-#[path = "../../src/rover"]
-mod rover {
-    pub mod data;
-    pub mod drive {
-        pub mod log;
-    }
-}
-
-#[path = "../../src/landforms"]
-mod landforms {
-    pub mod expression;
-    mod forms;
-    mod normals;
-}
-
-#[path = "../../src/formats"]
-mod formats {
-    pub mod calibration;
-    pub mod imu;
-    pub mod label;
-    pub mod samples;
-    pub mod table;
-    mod table_units;
-    pub mod text;
-    pub mod time;
-    pub mod toml_file;
-    pub type Outcome<T> = Result<T, String>;
-    pub const FORMAT_VERSION: u32 = 1;
-}
-
-use formats::table::Table;
-use formats::toml_file::TomlFile;
-use formats::{calibration, imu, time};
+use hopmap_formats::table::Table;
+use hopmap_formats::toml_file::TomlFile;
+use hopmap_formats::{calibration, imu, time};
 
 #[derive(serde::Deserialize)]
 #[serde(deny_unknown_fields)]
+#[expect(dead_code, reason = "only its parsing is tried")]
 struct Settings {
     name: Option<String>,
     numbers: Option<Vec<f64>>,
@@ -70,8 +19,8 @@ struct Settings {
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     assert!(!calibration::decode(bytes).is_ok_and(|file| file.cameras.is_empty()));
-    landforms::expression::parse(&String::from_utf8_lossy(bytes)).map(|found| found.largest_scale()).ok();
-    assert!(rover::drive::log::decode(bytes).iter().all(|readings| readings.len() >= 2));
+    hopmap_landforms::expression::parse(&String::from_utf8_lossy(bytes)).map(|found| found.largest_scale()).ok();
+    assert!(hopmap_rover::drive::log::decode(bytes).iter().all(|readings| readings.len() >= 2));
     if let Ok(table) = Table::decode(bytes, "file") {
         for column in 0..table.columns.len().min(3) {
             assert!(table.numbers(column).iter().flatten().flatten().all(|number| number.is_finite()));

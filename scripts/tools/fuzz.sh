@@ -8,17 +8,14 @@ seconds=${1:-600}
 targets=("${@:2}")
 [ ${#targets[@]} -gt 0 ] || targets=(images texts containers maps)
 
-# Only the target's own crate is instrumented, so its dependencies are built once and run at full speed.
-coverage=(-Cpasses=sancov-module -Ccodegen-units=1 -Cllvm-args=-sanitizer-coverage-level=4)
-for counter in inline-8bit-counters pc-table trace-compares; do
-    coverage+=("-Cllvm-args=-sanitizer-coverage-$counter")
-done
+# Only hopmap's own crates are instrumented, so their dependencies run at full speed.
+export RUSTC_WORKSPACE_WRAPPER=$PWD/instrument.sh
 
 for target in "${targets[@]}"; do
-    cargo rustc --release --target-dir target --bin "$target" -- "${coverage[@]}"
+    cargo build --profile fuzz --bin "$target"
     mkdir -p "corpus/$target" artifacts
     seeds=("seeds/$target")
     [ "$target" != images ] || seeds+=(../tests/fixtures/images)
-    "target/release/$target" "corpus/$target" "${seeds[@]}" -max_total_time="$seconds" -max_len=8192 -timeout=20 \
+    "../target/fuzz/$target" "corpus/$target" "${seeds[@]}" -max_total_time="$seconds" -max_len=8192 -timeout=20 \
         -len_control=0 -close_fd_mask=2 -artifact_prefix="artifacts/$target-" -print_final_stats=1
 done

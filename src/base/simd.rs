@@ -54,6 +54,12 @@ pub fn with_widest<T>(kernel: impl FnOnce() -> T) -> T {
             return avx2.vectorize(kernel);
         }
     }
+    plain(kernel)
+}
+
+/// Few x86 processors come here, so there the kernel is not copied into each of its callers.
+#[cfg_attr(any(target_arch = "x86", target_arch = "x86_64"), inline(never))]
+fn plain<T>(kernel: impl FnOnce() -> T) -> T {
     kernel()
 }
 

@@ -11,6 +11,7 @@ use rayon::prelude::*;
 pub type Key = [i32; 3];
 
 /// The key of the voxel that holds a position. It saturates far from the origin, and NaN gives zero.
+#[inline]
 pub fn key_of(position: &Vector3<f64>, side: f64) -> Key {
     // `floor` is a call where the processor is not known to have the instruction.
     let floor = |value: f64| (value as i32).saturating_sub(i32::from(f64::from(value as i32) > value));

@@ -90,16 +90,18 @@ impl VoxelGrid {
 
     /// The merged cloud, a strip at a time.
     pub fn parts(&self) -> impl Iterator<Item = Cloud> + Clone {
-        self.strips.values().map(|strip| {
-            let kept: Vec<&PackedVoxel> = columns_of(strip).flat_map(without_inexact).collect();
-            let normal = |voxel: &&PackedVoxel| voxel.normal().try_normalize(0.0).unwrap_or_default();
-            Cloud {
-                points: kept.iter().map(|voxel| voxel.position_m(self.cell_m).into()).collect(),
-                normals: self.has_normals.then(|| kept.iter().map(normal).collect()),
-                colours: self.has_colours.then(|| kept.iter().map(|voxel| voxel.colour).collect()),
-                height_sigmas: self.has_sigmas.then(|| kept.iter().map(|voxel| voxel.sigma_m).collect()),
-            }
-        })
+        self.strips.values().map(|strip| self.cloud_of(strip))
+    }
+
+    fn cloud_of(&self, strip: &[PackedVoxel]) -> Cloud {
+        let kept: Vec<&PackedVoxel> = columns_of(strip).flat_map(without_inexact).collect();
+        let normal = |voxel: &&PackedVoxel| voxel.normal().try_normalize(0.0).unwrap_or_default();
+        Cloud {
+            points: kept.iter().map(|voxel| voxel.position_m(self.cell_m).into()).collect(),
+            normals: self.has_normals.then(|| kept.iter().map(normal).collect()),
+            colours: self.has_colours.then(|| kept.iter().map(|voxel| voxel.colour).collect()),
+            height_sigmas: self.has_sigmas.then(|| kept.iter().map(|voxel| voxel.sigma_m).collect()),
+        }
     }
 
     /// Returns `None` for a point that is NaN, or too far out for a key.

@@ -2,6 +2,8 @@
 //!
 //! zune-jpeg is called directly because the image crate turns its strict mode off.
 
+use std::borrow::Cow;
+
 use zune_jpeg::JpegDecoder;
 use zune_jpeg::zune_core::bytestream::ZCursor;
 use zune_jpeg::zune_core::colorspace::ColorSpace;
@@ -24,7 +26,8 @@ pub fn decode(bytes: &[u8]) -> Outcome<Samples> {
         .set_max_height(shape.height)
         .jpeg_set_out_colorspace(colours);
     let marked = jpeg_segments::lacks_code_tables(bytes).then(|| [&bytes[..2], MOTION_JPEG_MARK, &bytes[2..]].concat());
-    let bytes = marked.as_deref().unwrap_or(bytes);
+    // For a plain slice the compiler would reuse the decoder's inner loop from `image`, which is not optimised.
+    let bytes = marked.map_or(Cow::Borrowed(bytes), Cow::Owned);
     let values = JpegDecoder::new_with_options(ZCursor::new(bytes), options).decode().map_err(damaged)?;
     if values.len() != shape.samples() {
         return Err(damaged("too few samples"));

@@ -17,8 +17,10 @@ mod tiff_blocks;
 use std::io::Cursor;
 
 use hopmap_data::frame::Frame;
+use image::codecs::png::PngDecoder;
 use image::codecs::pnm::PnmDecoder;
-use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader, Limits};
+use image::codecs::tiff::TiffDecoder;
+use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageResult, Limits};
 use serde::Serialize;
 
 pub use self::encode::{encode_grey_jpeg, encode_jpeg, encode_png, encode_rgb_jpeg};
@@ -83,7 +85,7 @@ pub fn label_of(bytes: &[u8]) -> Outcome<Option<Label>> {
 
 /// Width and height, from the header alone; `None` if it is damaged or past the limits.
 pub fn size_of(bytes: &[u8]) -> Option<(usize, usize)> {
-    let by_image_crate = |format| ImageReader::with_format(Cursor::new(bytes), format).into_dimensions().ok();
+    let by_image_crate = |format| decoder_of(bytes, format, Limits::default()).ok().map(|decoder| decoder.dimensions());
     let of_shape = |shape: Shape| (shape.width as u32, shape.height as u32);
     let (width, height) = match format_of(bytes).ok()? {
         Format::Jpeg => of_shape(jpeg_segments::shape_of(bytes)?),
@@ -135,12 +137,20 @@ fn decode_pnm(bytes: &[u8]) -> Outcome<Samples> {
     Ok(samples)
 }
 
+/// `ImageReader` would do the same, but with it the decoder of JPEG would be compiled once more.
+fn decoder_of(bytes: &[u8], format: ImageFormat, limits: Limits) -> ImageResult<Box<dyn ImageDecoder + '_>> {
+    let mut decoder: Box<dyn ImageDecoder> = match format {
+        ImageFormat::Png => Box::new(PngDecoder::with_limits(Cursor::new(bytes), limits.clone())?),
+        ImageFormat::Tiff => Box::new(TiffDecoder::new(Cursor::new(bytes))?),
+        _ => Box::new(PnmDecoder::new(bytes)?),
+    };
+    decoder.set_limits(limits).map(|()| decoder)
+}
+
 fn decode_by_image_crate(bytes: &[u8], format: ImageFormat) -> Outcome<Samples> {
-    let mut reader = ImageReader::with_format(Cursor::new(bytes), format);
     let mut limits = Limits::default();
     limits.max_alloc = Some(MAX_FILE_BYTES);
-    reader.limits(limits);
-    let decoder = reader.into_decoder().map_err(explain)?;
+    let decoder = decoder_of(bytes, format, limits).map_err(explain)?;
     let (width, height) = decoder.dimensions();
     let kind = decoder.color_type();
     let shape = Shape::new(width as usize, height as usize, kind.channel_count().into())?;

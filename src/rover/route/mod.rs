@@ -3,7 +3,7 @@
 mod agreement;
 pub mod grid_map;
 pub mod maps;
-mod moving_ai;
+pub mod moving_ai;
 pub mod output;
 
 use std::path::{Path, PathBuf};
