@@ -7,15 +7,17 @@ reference=$1
 out=${2:-outputs/accept}
 hopmap=${HOPMAP:-target/release/hopmap}
 [ -n "${HOPMAP:-}" ] || cargo build --release
-missed=()
-scoring=()
+source "$(dirname "$0")/jobs.sh"
+
+# score MISSION RESULTS TARGETS...
+score() {
+    python3 -m scripts.acceptance.score "$reference" "$reference/truth/$1" "$out/$2" "${@:3}"
+}
 
 # accept MISSION PIPELINE TARGETS...
-# The scorer takes one core for a minute, so it works while the next mission is processed.
 accept() {
     "$hopmap" run "$reference/missions/$1" -o "$out/$1-$2" --pipeline "$2" --force --quiet
-    python3 "$reference/tools/score.py" "$reference/truth/$1" "$out/$1-$2" --targets "${@:3}" >"$out/$1-$2.score" 2>&1 &
-    scoring+=("$!:$1-$2")
+    score "$1" "$1-$2" "${@:3}"
 }
 
 # thin MISSION STEP
@@ -23,47 +25,60 @@ thin() {
     rm -rf "$out/$1-thin-mission"
     python3 "$reference/tools/derive.py" "$reference/missions/$1" "$out/$1-thin-mission" thin "$2"
     "$hopmap" run "$out/$1-thin-mission" -o "$out/$1-thin" --until align --force --quiet
-    python3 "$reference/tools/score.py" "$reference/truth/$1" "$out/$1-thin" --targets thin honest >"$out/$1-thin.score" 2>&1 &
-    scoring+=("$!:$1-thin")
+    score "$1" "$1-thin" thin honest
 }
 
-accept mare default first exact risk honest joined sound keen
-accept plateau default first exact risk honest joined sound
-accept polar default exact honest joined sound
-accept worn default honest sound keen-poor
-accept mare quick first
-accept plateau quick first
-accept loop default loop
-accept tumble default tumble sound
-accept mars default mars
-accept rubble default rubble honest sound
-accept powered default powered honest
-accept yard default yard honest sound
-thin mare 6
-thin plateau 6
-accept fountain photos photos photos-exact
-accept vesta photos photos-exact
+# check MODULE ARGUMENT...
+check() {
+    python3 -m "scripts.$1" "${@:2}" --hopmap "$hopmap"
+}
 
-for job in "${scoring[@]}"; do
-    wait "${job%%:*}" || missed+=("${job#*:}")
-    echo "== ${job#*:}"
-    cat "$out/${job#*:}.score"
-done
+# Real frames with a real inertial log. The drone is no hopper, so no hop is chosen.
+hall() {
+    "$hopmap" run "$reference/missions/hall" -o "$out/hall" --set 'methods=[]' --force --quiet
+    score hall hall real
+}
 
-python3 -m scripts.acceptance.check_mesh "$out/mare-default" "$reference/missions/mare" "$out/mesh" \
-    --truth "$reference/truth/mare" --hopmap "$hopmap" || missed+=(mesh)
-python3 -m scripts.acceptance.check_unscored "$reference" "$out" --hopmap "$hopmap" || missed+=(unscored)
-python3 -m scripts.acceptance.check_faults "$reference" "$out/faults" --hopmap "$hopmap" || missed+=(faults)
-python3 -m scripts.acceptance.check_video "$reference" "$out/video" --hopmap "$hopmap" || missed+=(video)
-python3 -m scripts.acceptance.check_inputs "$reference" "$out/inputs" --hopmap "$hopmap" --only info damaged dark ||
-    missed+=(inputs)
+# Each mission is processed once, and the checks that need its results follow in the same job.
+mare_and_mars() {
+    accept mare default first exact risk honest joined sound keen
+    accept mars default mars
+    check acceptance.check_mesh "$out/mare-default" "$reference/missions/mare" "$out/mesh" --truth "$reference/truth/mare"
+    check acceptance.check_routes "$reference" mare="$out/mare-default" mars="$out/mars-default"
+    rm -rf "$out/altimeter"
+    cp -r "$out/mars-default" "$out/altimeter"
+    check acceptance.check_unscored "$reference" "$out" --only altimeter
+}
 
-python3 -m scripts.acceptance.check_routes "$reference" mare="$out/mare-default" mars="$out/mars-default" --hopmap "$hopmap" ||
-    missed+=(routes)
-python3 -m scripts.studies.ground_study "$reference" "$out/ground" --hopmap "$hopmap" || missed+=(ground)
-python3 -m scripts.studies.topo_study "$reference" "$out/topo" --hopmap "$hopmap" || missed+=(topo)
+worn() {
+    accept worn default honest sound keen-poor
+    rm -rf "$out/worn-lens"
+    mkdir "$out/worn-lens"
+    cp -r "$out/worn-default" "$out/worn-lens/worn"
+    check acceptance.check_faults "$reference" "$out/worn-lens" --only joint_lens
+}
 
-if [ ${#missed[@]} -gt 0 ]; then
-    echo "targets missed: ${missed[*]}"
-    exit 1
-fi
+# The longest jobs come first, so that no core is left alone with one at the end.
+start "mare and mars" mare_and_mars
+start faults check acceptance.check_faults "$reference" "$out/faults" --only wrong_lenses wrong_scales flawed_frames real_frames
+start inputs check acceptance.check_inputs "$reference" "$out/inputs" --only info damaged dark
+start plateau accept plateau default first exact risk honest joined sound
+start yard accept yard default yard honest sound
+start worn worn
+start polar accept polar default exact honest joined sound
+start rubble accept rubble default rubble honest sound
+start video check acceptance.check_video "$reference" "$out/video"
+start unscored check acceptance.check_unscored "$reference" "$out" --only descent dunes uncalibrated align
+start loop accept loop default loop
+start tumble accept tumble default tumble sound
+start "mare, quick" accept mare quick first
+start "plateau, quick" accept plateau quick first
+start landforms check studies.topo_study "$reference" "$out/topo"
+start "ground types" check studies.ground_study "$reference" "$out/ground"
+start powered accept powered default powered honest
+start "mare, thinned" thin mare 6
+start "plateau, thinned" thin plateau 6
+start hall hall
+start fountain accept fountain photos photos photos-exact
+start vesta accept vesta photos photos-exact
+finish

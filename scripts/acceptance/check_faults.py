@@ -100,7 +100,9 @@ def wrong_lenses(bench: Bench) -> Checks:
 
 def joint_lens(bench: Bench) -> Checks:
     source, mission = bench.reference / "missions/worn", bench.out / "missions/worn-calibrated"
-    table = subprocess.run([bench.hopmap, "calibrate", source], capture_output=True, text=True, check=True).stdout
+    # The tracks and poses of an earlier run in that folder are reused.
+    calibrate: list[str | Path] = [bench.hopmap, "calibrate", source, "-o", bench.out / "worn"]
+    table = subprocess.run(calibrate, capture_output=True, text=True, check=True).stdout
     shutil.copytree(source, mission, copy_function=shutil.copyfile, dirs_exist_ok=True)
     settings = mission / "mission.toml"
     settings.write_text(re.sub(r"(?ms)^\[camera\].*?(?=^\[)", table, settings.read_text()))

@@ -8,13 +8,14 @@ import csv
 import json
 import shutil
 import subprocess
-import sys
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from PIL import Image
+
+from scripts.acceptance.score import meets
 
 LAUNCH = datetime(2031, 7, 20, 14, 5, 9)
 
@@ -34,8 +35,8 @@ class Bench:
             shutil.copyfile(path, copy / path.relative_to(mare))
         return copy
 
-    def meets(self, truth: Path, out: Path, *options: str | Path) -> bool:
-        return subprocess.run([sys.executable, self.reference / "tools/score.py", truth, out, *options]).returncode == 0
+    def meets(self, truth: Path, out: Path, target: str, mission: Path | None = None) -> bool:
+        return meets(self.reference, truth, out, [target], mission)
 
 
 def read_rows(path: Path) -> list[dict[str, str]]:
@@ -78,7 +79,7 @@ def damaged(bench: Bench) -> bool:
     hops = json.loads((out / "summary.json").read_text())["hops"]
     named = spoiled & {(hop["name"], note["file"]) for hop in hops for note in hop["frames_skipped"]}
     print(f"the summary names {len(named)} of {len(spoiled)} bad frames", flush=True)
-    return bench.meets(bench.reference / "truth/mare", out, "--targets", "damaged") and named == spoiled
+    return bench.meets(bench.reference / "truth/mare", out, "damaged") and named == spoiled
 
 
 def pds3(bench: Bench) -> bool:
@@ -102,7 +103,7 @@ def pds3(bench: Bench) -> bool:
         with (table.parent / "hop.toml").open("a") as file:
             file.write(f"\nlaunch_time_utc = {LAUNCH.isoformat()}Z\n")
     bench.call("run", mission, "-o", out)
-    return bench.meets(bench.reference / "truth/mare", out, "--targets", "exact")
+    return bench.meets(bench.reference / "truth/mare", out, "exact")
 
 
 def dark(bench: Bench) -> bool:
@@ -114,7 +115,7 @@ def dark(bench: Bench) -> bool:
         bench.call("simulate", "terraces", "-o", folder, *(word for key in scene for word in ("--set", key)))
         bench.call("run", folder / "mission", "-o", folder / "out")
         settings = folder / "mission/mission.toml"
-        met.append(bench.meets(folder / "truth", folder / "out", "--mission", settings, "--targets", "exact"))
+        met.append(bench.meets(folder / "truth", folder / "out", "exact", settings))
     return all(met)
 
 
