@@ -5,7 +5,7 @@ use std::hint::black_box;
 use std::time::Duration;
 
 use criterion::Criterion;
-use hopmap_formats::image::decode_frame;
+use hopmap_codecs::image::decode_frame;
 use hopmap_geometry::camera::{Camera, Lens};
 use hopmap_raster::filter::gaussian_blur;
 use hopmap_reconstruct::bundle::Bundle;

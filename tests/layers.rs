@@ -18,6 +18,7 @@ const LAYERS: [(&str, &[&str]); 3] = [
             "tasks",
             "pipeline",
             "mission report",
+            "codecs",
             "formats",
             "reconstruct map landing sim",
             "landforms",

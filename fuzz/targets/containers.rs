@@ -2,8 +2,8 @@
 
 #![no_main]
 
+use hopmap_codecs::{colmap_images, colmap_points, packed_cloud, ply};
 use hopmap_formats::archive::Archive;
-use hopmap_formats::{colmap_images, colmap_points, packed_cloud, ply};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Ok(archive) = Archive::open(std::io::Cursor::new(bytes)) {

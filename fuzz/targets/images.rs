@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use hopmap_formats::image;
+use hopmap_codecs::image;
 
 /// Larger images only take longer.
 const MAX_PIXELS: usize = 1 << 18;
@@ -12,7 +12,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if size.is_some_and(|(width, height)| width * height > MAX_PIXELS) {
         return;
     }
-    image::exif_focal_px(bytes, (640, 480));
+    hopmap_formats::exif::exif_focal_px(bytes, (640, 480));
     // A detached label gets its own bytes as pixels.
     if let Ok(samples) = image::decode_detached(bytes, bytes) {
         assert_eq!(size, Some((samples.shape.width, samples.shape.height)));

@@ -2,9 +2,9 @@
 
 #![no_main]
 
+use hopmap_codecs::{elevation, geotiff, image, las, obj};
 use hopmap_formats::crs::{Crs, GivenUnits, MapFrame};
 use hopmap_formats::gdal::Metadata;
-use hopmap_formats::{elevation, geotiff, image, las, obj};
 use hopmap_rover::route::moving_ai;
 
 /// Larger rasters only take longer.

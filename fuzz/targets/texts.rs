@@ -2,9 +2,10 @@
 
 #![no_main]
 
-use hopmap_formats::table::Table;
+use hopmap_codecs::imu;
+use hopmap_codecs::table::Table;
 use hopmap_formats::toml_file::TomlFile;
-use hopmap_formats::{calibration, imu, time};
+use hopmap_formats::{calibration, time};
 
 #[derive(serde::Deserialize)]
 #[serde(deny_unknown_fields)]

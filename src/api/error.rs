@@ -42,8 +42,8 @@ mod tests {
     use std::io::{self, ErrorKind};
     use std::path::Path;
 
+    use hopmap_codecs::image::encode_png;
     use hopmap_formats::files;
-    use hopmap_formats::image::encode_png;
     use hopmap_raster::Raster;
 
     use super::*;

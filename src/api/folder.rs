@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use hopmap_base::error;
-use hopmap_formats::choice::landing_file;
+use hopmap_codecs::choice::landing_file;
+use hopmap_codecs::{geotiff, ply};
 use hopmap_formats::toml_file::advice;
-use hopmap_formats::{geotiff, ply};
 use hopmap_pipeline::stages::{align, map};
 use hopmap_pipeline::stored::StoredRun;
 use hopmap_pipeline::{Stage, on_threads};

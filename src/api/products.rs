@@ -1,7 +1,7 @@
 //! The poses, clouds and rasters of an output folder.
 
+use hopmap_codecs::trajectory::Row;
 use hopmap_data::cloud;
-use hopmap_formats::trajectory::Row;
 use hopmap_raster::grid::{Grid, Placement};
 
 /// Where the camera was at one frame.

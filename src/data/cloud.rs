@@ -19,6 +19,12 @@ pub fn check_count(points: u64) -> Result<(), String> {
     Err(format!("the cloud has {points} points; the limit is {} million, so crop or thin it", MAX_POINTS / 1_000_000))
 }
 
+/// The lower left and the upper right corner of the box around some places.
+pub fn bounding_box(places_m: impl Iterator<Item = Point2<f64>>) -> Option<(Point2<f64>, Point2<f64>)> {
+    let boxes = places_m.map(|place_m| (place_m, place_m));
+    boxes.reduce(|(low, high), (other_low, other_high)| (low.inf(&other_low), high.sup(&other_high)))
+}
+
 pub fn coordinates_of(points: Vec<Point3<f64>>) -> Vec<[f64; 3]> {
     points.into_iter().map(Into::into).collect()
 }
@@ -52,6 +58,11 @@ impl Cloud {
     /// The distance of the farthest point from the origin.
     pub fn radius(&self) -> f64 {
         self.points.iter().map(|point| point.coords.norm()).fold(0.0, f64::max)
+    }
+
+    /// The lowest and the highest corner as seen from above.
+    pub fn bounds(&self) -> Option<(Point2<f64>, Point2<f64>)> {
+        bounding_box(self.points.iter().map(|point| point.xy()))
     }
 
     pub fn centroid(&self) -> Point3<f64> {

@@ -14,6 +14,7 @@ pub mod placement;
 pub mod reduction;
 pub mod rocks;
 pub mod rover;
+pub mod samples;
 pub mod site;
 pub mod summary;
 pub mod surface;

@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use hopmap_base::error::{Error, Result};
-use hopmap_formats::{FORMAT_VERSION, json};
+use hopmap_codecs::json;
+use hopmap_formats::FORMAT_VERSION;
 use hopmap_mission::{images_in, read_lone_frame};
 use nalgebra::{Point2, Vector2};
 use serde::Serialize;

@@ -3,8 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use hopmap_base::error::{Error, Result};
+use hopmap_codecs::foreign::{ForeignGround, Surface, read_bytes};
+use hopmap_codecs::{elevation, geotiff, json};
 use hopmap_formats::crs::{Crs, GivenUnits};
-use hopmap_formats::{FORMAT_VERSION, Outcome, elevation, files, geotiff, json};
+use hopmap_formats::{FORMAT_VERSION, Outcome, files};
 use hopmap_landforms::expression::parse;
 use hopmap_landforms::recognise::{Settings, Terrain, level_brightness};
 use hopmap_landforms::shading::Light;
@@ -15,7 +17,6 @@ use hopmap_raster::Raster;
 use hopmap_raster::grid::{Grid, Placement};
 use hopmap_raster::shading::shaded_relief;
 use hopmap_report::pictures::png;
-use hopmap_tasks::foreign::{ForeignGround, Surface, read_bytes};
 use nalgebra::{Point2, Vector2};
 use serde::Serialize;
 

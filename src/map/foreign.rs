@@ -20,12 +20,6 @@ const MAX_UNDERSTATED_DEG: f64 = 3.0;
 const SPACING_NEIGHBOURS: usize = 24;
 const SPACING_SAMPLES: usize = 500;
 
-/// The lower left and the upper right corner of the box around some places.
-pub fn bounding_box(places_m: impl Iterator<Item = Point2<f64>>) -> Option<(Point2<f64>, Point2<f64>)> {
-    let boxes = places_m.map(|place_m| (place_m, place_m));
-    boxes.reduce(|(low, high), (other_low, other_high)| (low.inf(&other_low), high.sup(&other_high)))
-}
-
 /// The longer side of a cell.
 pub fn model_spacing_m(model: &ElevationModel) -> f64 {
     (model.map_from_pixel * Vector2::x()).norm().max((model.map_from_pixel * Vector2::y()).norm())

@@ -4,12 +4,10 @@ use std::collections::BTreeMap;
 
 use hopmap_base::order::SortByKey;
 use hopmap_base::stats::median;
-use hopmap_data::cloud::Cloud;
+use hopmap_data::cloud::{Cloud, bounding_box};
 use hopmap_data::mesh::{Mesh, area_of};
 use hopmap_raster::Raster;
 use nalgebra::{Point2, Point3, Vector2, Vector3};
-
-use super::foreign::bounding_box;
 
 /// A cloud's layers are told apart in columns of this many spacings a side, by a gap of this many sides.
 const COLUMN_SPACINGS: f64 = 4.0;

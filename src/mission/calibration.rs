@@ -1,8 +1,8 @@
 //! From a calibration file to a camera.
 
+use hopmap_data::samples::Shape;
 use hopmap_formats::Outcome;
 use hopmap_formats::calibration::{self, Calibration, CalibrationFile, Model};
-use hopmap_formats::samples::Shape;
 use hopmap_geometry::cahvor::Cahvor;
 use hopmap_geometry::camera::{Camera, Lens};
 use nalgebra::Vector3;

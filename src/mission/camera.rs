@@ -1,7 +1,7 @@
 //! The `[camera]` table.
 
 use hopmap_data::calibration::{LensCheck, StatedSigmas};
-use hopmap_formats::samples::MAX_SIDE_PX;
+use hopmap_data::samples::MAX_SIDE_PX;
 use hopmap_geometry::camera::{Camera, Lens};
 use nalgebra::Vector3;
 use serde::{Deserialize, Serialize};

@@ -1,8 +1,9 @@
 //! A frame's files, and what their headers say.
 
 use hopmap_base::error::Fault;
+use hopmap_codecs::image;
+use hopmap_formats::files;
 use hopmap_formats::label::{Label, MAX_LABEL_BYTES, Stamp};
-use hopmap_formats::{files, image};
 use serde::{Deserialize, Serialize};
 
 use super::Source;

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use hopmap_base::error::{Error, Fault, Result};
-use hopmap_formats::image::{self, Format};
+use hopmap_codecs::image::{self, Format};
 use hopmap_formats::label::MAX_LABEL_BYTES;
 use hopmap_formats::path::split_extension;
 use hopmap_formats::video::is_video;

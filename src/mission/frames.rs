@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 
 use hopmap_base::error::{Error, Fault, Result};
 use hopmap_base::parallel::InParallel;
+use hopmap_codecs::image::{self, Format};
 use hopmap_data::frame::{Frame, MIN_SIDE_PX};
-use hopmap_formats::image::{self, Format};
+use hopmap_data::samples::{Samples, Shape};
 use hopmap_formats::label::Stamp;
 use hopmap_formats::path::inner_path;
-use hopmap_formats::samples::{Samples, Shape};
 use hopmap_formats::{Outcome, files};
 use hopmap_raster::Raster;
 use serde::{Deserialize, Serialize};
@@ -160,7 +160,7 @@ fn skip_copies<T>(entries: &[FrameEntry], frames: &mut [Outcome<T>]) {
 
 /// The focal length that a frame's EXIF gives, if any.
 pub fn exif_focal_px(source: &Source, hop: &Hop, file: &str, size: (usize, usize)) -> Option<f64> {
-    image::exif_focal_px(&read_file(source, &hop.folder(), file).ok()?, size)
+    hopmap_formats::exif::exif_focal_px(&read_file(source, &hop.folder(), file).ok()?, size)
 }
 
 /// An image outside any mission, given by its label or by its pixels. A file that describes itself is read alone.

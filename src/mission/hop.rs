@@ -5,13 +5,14 @@ use std::path::Path;
 
 use hopmap_base::error::{Error, Fault, Result};
 use hopmap_base::parallel::InParallel;
+use hopmap_codecs::imu;
+use hopmap_codecs::table::Table;
 use hopmap_data::summary::FrameNote;
+use hopmap_formats::Outcome;
 use hopmap_formats::label::Stamp;
 use hopmap_formats::path::inner_path;
-use hopmap_formats::table::Table;
 use hopmap_formats::time::parse_utc;
 use hopmap_formats::toml_file::TomlFile;
-use hopmap_formats::{Outcome, imu};
 use hopmap_motion::{InertialLog, direction};
 use nalgebra::{Vector2, Vector3};
 use serde::{Deserialize, Serialize};

@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use hopmap_base::error::Result;
+use hopmap_codecs::colmap_images::{self, Image};
+use hopmap_codecs::colmap_points;
 use hopmap_data::model::{Landmark, Model};
 use hopmap_data::tracks::Sighting;
-use hopmap_formats::colmap_images::{self, Image};
-use hopmap_formats::{Outcome, calibration, colmap_points, files};
+use hopmap_formats::{Outcome, calibration, files};
 use hopmap_geometry::camera::Camera;
 use hopmap_geometry::pose::MovingPose;
 
@@ -138,7 +139,7 @@ fn one_camera(bytes: &[u8], ids: impl Iterator<Item = u32>, ours: &Camera) -> Ou
 
 #[cfg(test)]
 mod tests {
-    use hopmap_formats::colmap_model::{Part, encode};
+    use hopmap_codecs::colmap_model::{Part, encode};
     use hopmap_geometry::examples::every_lens;
     use hopmap_testing::hop::synthetic_hop;
 

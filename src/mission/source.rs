@@ -5,10 +5,11 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 use hopmap_base::error::{Error, Fault, Result};
+use hopmap_codecs::image;
 use hopmap_formats::archive::Archive;
 use hopmap_formats::path::{inner_path, split_extension};
 use hopmap_formats::video::is_video;
-use hopmap_formats::{Outcome, files, image, video};
+use hopmap_formats::{Outcome, files, video};
 use tempfile::NamedTempFile;
 
 use super::MISSION_FILE;

@@ -1,5 +1,5 @@
+use hopmap_codecs::image::encode_png;
 use hopmap_formats::files::write_atomically;
-use hopmap_formats::image::encode_png;
 use hopmap_geometry::camera::Lens;
 use hopmap_raster::Raster;
 use hopmap_testing::archives::archives;

@@ -4,10 +4,10 @@
 use std::collections::BTreeSet;
 
 use chrono::{DateTime, Utc};
+use hopmap_codecs::table::Table;
 use hopmap_data::summary::FrameNote;
 use hopmap_formats::Outcome;
 use hopmap_formats::label::Stamp;
-use hopmap_formats::table::Table;
 use hopmap_formats::time::parse_utc;
 
 use super::{FrameEntry, Hop};

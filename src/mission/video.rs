@@ -2,7 +2,7 @@
 
 use hopmap_base::error::Fault;
 use hopmap_data::frame::Frame;
-use hopmap_formats::samples::{Samples, Shape};
+use hopmap_data::samples::{Samples, Shape};
 use hopmap_formats::video::{self, Decoded, FrameRate, Video};
 use hopmap_formats::{Outcome, files};
 use hopmap_raster::Raster;

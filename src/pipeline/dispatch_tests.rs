@@ -1,7 +1,7 @@
 //! The vector kernels against their scalar twins, through whole stages.
 
 use hopmap_base::simd::IS_PLAIN;
-use hopmap_formats::image::decode_frame;
+use hopmap_codecs::image::decode_frame;
 use hopmap_geometry::camera::{Camera, Lens};
 use hopmap_reconstruct::frames::footage::Footage;
 use hopmap_reconstruct::{dense, sfm, tracks};

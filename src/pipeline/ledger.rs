@@ -5,7 +5,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use hopmap_base::error::{Error, Result};
-use hopmap_formats::{FORMAT_VERSION, files, json};
+use hopmap_codecs::json;
+use hopmap_formats::{FORMAT_VERSION, files};
 use serde::{Deserialize, Serialize};
 
 use super::lock::lock_briefly;

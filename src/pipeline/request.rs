@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use hopmap_base::error::{Error, Result};
+use hopmap_codecs::json;
+use hopmap_formats::files;
 use hopmap_formats::toml_file::advice;
-use hopmap_formats::{files, json};
 use hopmap_mission::{Hop, Mission, Source};
 use hopmap_reconstruct::scale;
 use serde::Serialize;

@@ -11,8 +11,9 @@ use std::sync::Mutex;
 use hopmap_base::error::{Error, Result};
 use hopmap_base::parallel;
 use hopmap_base::parallel::InParallel;
+use hopmap_codecs::json;
 use hopmap_data::doubt::Doubt;
-use hopmap_formats::{FORMAT_VERSION, Outcome, files, json};
+use hopmap_formats::{FORMAT_VERSION, Outcome, files};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 

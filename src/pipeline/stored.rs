@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use hopmap_base::error::{Error, Result};
+use hopmap_codecs::{json, trajectory};
 use hopmap_data::doubt::Doubt;
 use hopmap_data::flight::FlightSigmas;
 use hopmap_data::site::Decision;
 use hopmap_data::summary::{Failure, Summary};
-use hopmap_formats::{files, json, trajectory};
+use hopmap_formats::files;
 use nalgebra::Point3;
 use serde::Deserialize;
 use serde::de::IgnoredAny;

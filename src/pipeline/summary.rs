@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use hopmap_base::error::{Error, Result};
+use hopmap_codecs::json;
 use hopmap_data::doubt::Doubt;
 use hopmap_data::flight::Flight;
 use hopmap_data::model::Model;
@@ -11,7 +12,7 @@ use hopmap_data::summary::{
     AlignmentSummary, Failure, FrameNote, HopSummary, LensSummary, LinkSummary, RecordingSummary, ScaleSummary, Status,
     Summary,
 };
-use hopmap_formats::{FORMAT_VERSION, json};
+use hopmap_formats::FORMAT_VERSION;
 use hopmap_geometry::pose::MovingPose;
 use hopmap_mission::Recording;
 

@@ -1,6 +1,6 @@
 //! Pictures and pages for people.
 //!
-//! The files in `web/` are copied into `report.html` as they are, comments and all.
+//! The files in `templates/` are copied into `report.html` as they are, comments and all.
 
 pub mod charts;
 mod doubts;

@@ -1,7 +1,7 @@
 //! One table, for the terminal or a spreadsheet.
 
+use hopmap_codecs::table::defuse_formula;
 use hopmap_formats::Outcome;
-use hopmap_formats::table::defuse_formula;
 
 pub enum Cell {
     Text(String),

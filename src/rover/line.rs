@@ -1,6 +1,7 @@
 //! A path on a map, as CSV and as GeoJSON.
 
-use hopmap_formats::{FORMAT_VERSION, Outcome, json};
+use hopmap_codecs::json;
+use hopmap_formats::{FORMAT_VERSION, Outcome};
 use nalgebra::Point2;
 use serde_json::{Value, json};
 

@@ -9,8 +9,8 @@ use hopmap_data::site::{Site, Situation};
 use hopmap_geometry::plane::Plane;
 use hopmap_motion::{Launch, Trajectory};
 use hopmap_raster::Raster;
-use hopmap_raster::grid::Grid;
-use nalgebra::{Point2, Point3};
+use hopmap_raster::grid::{Grid, UNSEEN};
+use nalgebra::{Point2, Point3, Vector2};
 
 use super::random::{Purpose, Random};
 
@@ -28,12 +28,35 @@ pub struct TrueGround<'a> {
     pub bare_m: Option<&'a Raster<f32>>,
 }
 
+/// The share of the contacts that are on a hazard or off the map, or that never came.
+pub fn share_on_hazards(contacts_m: &[Option<Point2<f64>>], hazards: &Grid<bool>) -> f64 {
+    let is_good =
+        |contact_m: &&Option<Point2<f64>>| contact_m.is_some_and(|place_m| hazards.at(&place_m) == Some(&false));
+    1.0 - contacts_m.iter().filter(is_good).count() as f64 / contacts_m.len() as f64
+}
+
+/// Whether a mask has seen the ground of every contact. `shift_m` leads from the mask's frame to the true one.
+pub fn are_all_seen(contacts_m: &[Option<Point2<f64>>], mask: &Grid<u8>, shift_m: &Vector2<f64>) -> bool {
+    let is_seen = |place_m: &Point2<f64>| mask.at(&(place_m - shift_m)).is_some_and(|&mark| mark != UNSEEN);
+    contacts_m.iter().all(|contact_m| contact_m.as_ref().is_some_and(is_seen))
+}
+
 impl TrueGround<'_> {
+    /// Whether each cell is a hazard. Those beyond `reach_m` of the centre all count as hazards.
+    pub fn hazards_within(&self, centre_m: &Point2<f64>, reach_m: f64, hopper: &Hopper) -> Grid<bool> {
+        let Grid { placement, cells } = self.heights_m;
+        let is_hazard = |x: usize, y: usize| {
+            let place_m = placement.centre_of(x, y);
+            (place_m - centre_m).norm() > reach_m || self.is_hazard(&place_m, hopper)
+        };
+        Grid { placement: *placement, cells: Raster::par_from_fn(cells.width, cells.height, is_hazard) }
+    }
+
     /// Whether a rock, a pit or a step under the body exceeds `max_rock_m`, or the ground there is too steep.
     pub fn is_hazard(&self, place_m: &Point2<f64>, hopper: &Hopper) -> bool {
         let reach_m = hopper.radius_m.max(1.5 * self.heights_m.placement.cell_m);
         let under = self.heights_m.cells_around(place_m, reach_m).filter(|(_, step_m)| step_m.norm() <= reach_m);
-        let at = |(cell, step_m): (_, nalgebra::Vector2<f64>)| {
+        let at = |(cell, step_m): (_, Vector2<f64>)| {
             let bare_m = self.bare_height_m(cell, hopper);
             (Point3::from(step_m.push(bare_m)), f64::from(self.heights_m.cells[cell]) - bare_m)
         };

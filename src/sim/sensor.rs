@@ -66,6 +66,11 @@ pub fn read_out(scene: &Scene, shot: &Shot, brightness: &Raster<f32>) -> Vec<u16
     numbers
 }
 
+/// The digital numbers of a sensor of 8 bits, as bytes.
+pub fn as_bytes(numbers: &[u16]) -> Vec<u8> {
+    numbers.iter().map(|&number| number as u8).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

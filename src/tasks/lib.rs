@@ -2,9 +2,7 @@
 
 pub mod calibrate;
 pub mod compare;
-pub mod describe;
 pub mod export;
-pub mod foreign;
 pub mod seeds;
 pub mod simulate;
 pub mod site;

@@ -1,6 +1,7 @@
 //! What the tests of several layers share. No part of the program uses it.
 
 pub mod archives;
+pub mod damage;
 pub mod ground;
 pub mod hop;
 pub mod hopper;

@@ -11,8 +11,9 @@ mod tally;
 use std::path::PathBuf;
 
 use hopmap_base::error::{Error, Result};
+use hopmap_codecs::json;
 use hopmap_data::site::Method;
-use hopmap_formats::{FORMAT_VERSION, files, json};
+use hopmap_formats::{FORMAT_VERSION, files};
 use hopmap_pipeline::{Observer, Pipeline};
 use hopmap_report::pictures::png;
 use hopmap_sim::scene::Scene;

@@ -5,12 +5,12 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use hopmap_base::error::{Error, Result};
+use hopmap_codecs::foreign::ForeignGround;
 use hopmap_data::cloud::Cloud;
 use hopmap_data::placement::Fit;
 use hopmap_formats::FORMAT_VERSION;
 use hopmap_formats::crs::{Crs, GivenUnits, MapFrame, System};
 use hopmap_reconstruct::align::align_clouds;
-use hopmap_tasks::foreign::ForeignGround;
 use nalgebra::Point2;
 use serde::Serialize;
 

@@ -4,16 +4,17 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use hopmap_base::error::{Error, Result};
+use hopmap_codecs::cloud::decode_cloud;
+use hopmap_codecs::describe::{of_cloud, of_elevation, of_image, of_units};
+use hopmap_codecs::foreign::{ForeignGround, Surface, read_bytes};
+use hopmap_codecs::image::Format;
+use hopmap_codecs::{colmap_points, las, obj, packed_cloud, ply};
 use hopmap_formats::calibration::{self, CalibrationFile};
-use hopmap_formats::cloud::decode_cloud;
 use hopmap_formats::crs::Crs;
-use hopmap_formats::image::Format;
 use hopmap_formats::path::split_extension;
 use hopmap_formats::video::{Video, is_video};
-use hopmap_formats::{FORMAT_VERSION, Outcome, colmap_points, files, las, obj, packed_cloud, ply};
+use hopmap_formats::{FORMAT_VERSION, Outcome, files};
 use hopmap_mission::Converted;
-use hopmap_tasks::describe::{of_cloud, of_elevation, of_image, of_units};
-use hopmap_tasks::foreign::{ForeignGround, Surface, read_bytes};
 use serde_json::{Value, json};
 
 use crate::cli::output::print_json;

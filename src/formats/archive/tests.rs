@@ -2,6 +2,7 @@ use std::io::{Cursor, Write};
 
 use hopmap_testing::archives::{archives, gzipped};
 use hopmap_testing::cases;
+use hopmap_testing::damage::damage;
 use proptest::array::uniform2;
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -9,7 +10,6 @@ use proptest::sample::{Index, select};
 use zip::write::{SimpleFileOptions, ZipWriter};
 
 use super::*;
-use crate::testing::damage;
 
 /// Four files, with names and lengths on both sides of what one tar block holds.
 fn files() -> impl Strategy<Value = Vec<(String, Vec<u8>)>> {

@@ -1,10 +1,10 @@
 use hopmap_testing::cases;
+use hopmap_testing::damage::damage;
 use proptest::array::{uniform2, uniform4, uniform8};
 use proptest::prelude::*;
 use proptest::sample::select;
 
 use super::*;
-use crate::testing::damage;
 
 #[derive(Clone, Copy, Debug)]
 struct TestCamera {

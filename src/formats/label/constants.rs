@@ -1,6 +1,6 @@
 //! The special constants by which a label marks pixels that hold no measurement.
 
-use crate::samples::{Element, Kind, Scaling};
+use hopmap_data::samples::{Element, Kind, Scaling};
 
 /// The names in PDS3, VICAR and PDS4, in lower case and without a prefix `core_` or an ending `_constant`.
 const NAMES: [&str; 16] = [

@@ -1,12 +1,12 @@
 //! The first image of a FITS file (FITS Standard 4.0, sections 3 to 5, 7.1 and 9).
 
 use chrono::{DateTime, Utc};
+use hopmap_data::samples::{Element, Kind, Scaling, Shape};
 
 use super::array::{Array, BAND_SEQUENTIAL};
 use super::keywords::{Keywords, take_quoted};
 use super::{Exposure, Label, MAX_LABEL_BYTES, Stamp, too_long, unsupported};
 use crate::Outcome;
-use crate::samples::{Element, Kind, Scaling, Shape};
 use crate::time::parse_utc;
 
 const BLOCK_BYTES: usize = 2880;

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use chrono::{DateTime, Utc};
+use hopmap_data::samples::{Element, Scaling};
 
 use super::{Exposure, clock_s, constants, seconds};
 use crate::Outcome;
-use crate::samples::{Element, Scaling};
 use crate::time::parse_utc;
 
 /// A value is a list of words without their quotes. A unit follows its number as a word of its own.

@@ -10,8 +10,6 @@ mod keywords;
 pub mod odl;
 mod pds3;
 mod pds4;
-#[cfg(test)]
-mod tests;
 mod vicar;
 
 use chrono::{DateTime, TimeDelta, Utc};

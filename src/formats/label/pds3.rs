@@ -1,10 +1,11 @@
 //! The `IMAGE` object of a PDS3 label (PDS Standards Reference 3.8, chapters 3, 5 and 14, and appendix A).
 
+use hopmap_data::samples::{Element, Kind, Scaling, Shape};
+
 use super::array::{Array, BAND_SEQUENTIAL, LINE_INTERLEAVED, SAMPLE_INTERLEAVED};
 use super::keywords::Keywords;
 use super::{Label, odl, unsupported};
 use crate::Outcome;
-use crate::samples::{Element, Kind, Scaling, Shape};
 
 /// Reads the label; `None` if it is of something other than an image.
 pub fn read(bytes: &[u8]) -> Outcome<Option<Label>> {

@@ -1,10 +1,10 @@
 //! The first image array of a PDS4 label (PDS4 Standards Reference, sections 4A and 5C).
 
+use hopmap_data::samples::{Element, Kind, Scaling, Shape};
 use roxmltree::{Document, Node};
 
 use super::array::{Array, BAND_SEQUENTIAL, LINE_INTERLEAVED, Order, SAMPLE_INTERLEAVED};
 use super::{Exposure, Label, MAX_LABEL_BYTES, clock_s, constants, seconds, too_long, unsupported};
-use crate::samples::{Element, Kind, Scaling, Shape};
 use crate::time::parse_utc;
 use crate::{Outcome, text};
 

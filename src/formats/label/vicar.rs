@@ -1,10 +1,11 @@
 //! VICAR labels (JPL's "The VICAR file format").
 
+use hopmap_data::samples::{Element, Kind, Shape};
+
 use super::array::{Array, BAND_SEQUENTIAL, LINE_INTERLEAVED, SAMPLE_INTERLEAVED};
 use super::keywords::{Keywords, take_quoted};
 use super::{Label, MAX_LABEL_BYTES, too_long, unsupported};
 use crate::Outcome;
-use crate::samples::{Element, Kind, Shape};
 
 pub fn read(bytes: &[u8]) -> Outcome<Label> {
     // The system items describe the array. They end where the first property or history task begins.

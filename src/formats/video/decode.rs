@@ -5,9 +5,9 @@ use std::io::{BufRead, BufReader, Read};
 use std::thread;
 
 use hopmap_base::error::Fault;
+use hopmap_data::samples::{Samples, Shape, Values};
 
 use super::{MAX_FRAMES, Video, probe, program};
-use crate::samples::{Samples, Shape, Values};
 
 /// A seek goes this far before the first frame that is wanted, and is made only if it saves as much again.
 const SEEK_MARGIN_S: f64 = 1.0;

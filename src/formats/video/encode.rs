@@ -4,10 +4,10 @@ use std::io::Write;
 use std::process::{Child, Stdio};
 
 use hopmap_base::error::Fault;
+use hopmap_data::samples::Shape;
 use tempfile::TempDir;
 
 use super::program;
-use crate::samples::Shape;
 
 const FILE: &str = "video.mp4";
 

@@ -9,9 +9,10 @@ pub mod scene;
 use std::path::Path;
 
 use hopmap_base::error::{Error, Result};
+use hopmap_codecs::json;
 use hopmap_formats::built_in::built_in_or_file;
 use hopmap_formats::toml_file::TomlFile;
-use hopmap_formats::{FORMAT_VERSION, files, json};
+use hopmap_formats::{FORMAT_VERSION, files};
 use hopmap_landforms::expression::{Expression, parse};
 use hopmap_report::pictures::paths::{Paths, paths_picture};
 use hopmap_report::pictures::png;

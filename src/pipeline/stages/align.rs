@@ -5,10 +5,10 @@
 
 use hopmap_base::error::{Error, Result};
 use hopmap_base::parallel::InParallel;
+use hopmap_codecs::{ply, trajectory};
 use hopmap_data::cloud::Cloud;
 use hopmap_data::flight::Flight;
 use hopmap_data::placement::HopPlacement;
-use hopmap_formats::{ply, trajectory};
 use hopmap_mission::Hop;
 use hopmap_reconstruct::align::{Leg, Survey, Unlevelled, place_hops};
 use hopmap_reconstruct::checks::contacts;

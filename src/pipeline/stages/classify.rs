@@ -5,10 +5,10 @@
 
 use hopmap_base::error::{Error, Result};
 use hopmap_base::parallel::InParallel;
+use hopmap_codecs::flags;
 use hopmap_data::cloud::Cloud;
 use hopmap_data::hopper::Hopper;
 use hopmap_data::site::{Method, Situation};
-use hopmap_formats::flags;
 use hopmap_landing::classify::{Rule, classify};
 use hopmap_landing::scatter::MapSigmas;
 use hopmap_landing::standing::{clearance_m, launch_after_bounce_m};

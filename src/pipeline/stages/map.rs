@@ -8,12 +8,13 @@ use std::path::{Path, PathBuf};
 
 use hopmap_base::error::{Error, Result};
 use hopmap_base::parallel;
+use hopmap_codecs::{geotiff, las, packed_cloud, ply, rocks};
 use hopmap_data::cloud::Cloud;
 use hopmap_data::placement::HopPlacement;
 use hopmap_data::rocks::Catalogue;
 use hopmap_data::surface::{Orthoimage, SurfaceMap};
 use hopmap_formats::crs::Crs;
-use hopmap_formats::{geotiff, las, packed_cloud, ply, rocks, stereographic};
+use hopmap_formats::stereographic;
 use hopmap_geometry::globe::Location;
 use hopmap_map::{MapBuilder, ortho};
 use hopmap_raster::grid::Grid;

@@ -8,10 +8,10 @@ use std::sync::LazyLock;
 use hopmap_base::error::Result;
 use hopmap_base::parallel;
 use hopmap_base::parallel::InParallel;
+use hopmap_codecs::geotiff;
 use hopmap_data::rocks::Rock;
 use hopmap_data::site::Method;
 use hopmap_data::surface::HazardMap;
-use hopmap_formats::geotiff;
 use hopmap_landing::hazards;
 use hopmap_landing::project::Projector;
 

@@ -8,13 +8,13 @@ use std::collections::BTreeMap;
 
 use hopmap_base::error::Result;
 use hopmap_base::parallel::InParallel;
+use hopmap_codecs::choice::{encode_choice, landing_file};
+use hopmap_codecs::{geotiff, json};
 use hopmap_data::doubt::Doubt;
 use hopmap_data::placement::HopPlacement;
 use hopmap_data::site::{Choice, Decision, Forecast, Method, Site, Situation};
 use hopmap_data::surface::HazardMap;
-use hopmap_formats::choice::{encode_choice, landing_file};
 use hopmap_formats::crs::Crs;
-use hopmap_formats::{geotiff, json};
 use hopmap_landing::choose::{Chooser, JudgedGround};
 use hopmap_landing::interest::interest;
 use hopmap_landing::moved::moved;

@@ -5,10 +5,10 @@
 
 use hopmap_base::error::{Error, Result};
 use hopmap_base::parallel;
+use hopmap_codecs::image::{encode_jpeg, encode_png};
 use hopmap_data::reduction::Reduction;
 use hopmap_data::tracks::Track;
 use hopmap_formats::Outcome;
-use hopmap_formats::image::{encode_jpeg, encode_png};
 use hopmap_geometry::camera::{Camera, GUESSED_FOCAL_SHARE, Lens};
 use hopmap_mission::{Hop, LensModel};
 use hopmap_reconstruct::frames::flaws::Flaws;

@@ -2,9 +2,9 @@
 
 use hopmap_base::error::Result;
 use hopmap_base::parallel::InParallel;
+use hopmap_codecs::image::{decode, decode_frame, encode_grey_jpeg, encode_png, encode_rgb_jpeg};
 use hopmap_data::model::Model;
 use hopmap_formats::Outcome;
-use hopmap_formats::image::{decode, decode_frame, encode_grey_jpeg, encode_png, encode_rgb_jpeg};
 use hopmap_map::ortho::View;
 use hopmap_raster::Raster;
 use hopmap_reconstruct::frames::footage::{Footage, FramePyramid};

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
+use hopmap_data::cloud::bounding_box;
 use hopmap_data::site::Method;
 use hopmap_data::surface::Orthoimage;
-use hopmap_map::foreign::bounding_box;
 use hopmap_raster::grid::Grid;
 use image::RgbImage;
 use nalgebra::{Point2, Vector2};

@@ -3,11 +3,12 @@
 use std::path::Path;
 
 use hopmap_base::error::{Error, Result};
+use hopmap_codecs::{elevation, geotiff};
 use hopmap_data::limits::within;
+use hopmap_formats::Outcome;
 use hopmap_formats::built_in::built_in_or_file;
 use hopmap_formats::crs::{Crs, GivenUnits, MapFrame};
 use hopmap_formats::toml_file::TomlFile;
-use hopmap_formats::{Outcome, elevation, geotiff};
 use hopmap_geometry::camera::{Camera, Lens};
 use hopmap_raster::Raster;
 use hopmap_raster::grid::{Grid, Placement};

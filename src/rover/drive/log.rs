@@ -1,7 +1,7 @@
 //! A rover's logged encoders, gyro and accelerometer, as CSV.
 
+use hopmap_codecs::table::Table;
 use hopmap_formats::Outcome;
-use hopmap_formats::table::Table;
 
 use crate::data::Reading;
 
@@ -23,7 +23,7 @@ pub fn decode(bytes: &[u8]) -> Outcome<Vec<Reading>> {
         let index =
             table.column(name)?.ok_or_else(|| format!("no `{name}` column; a log has {}", COLUMNS.join(", ")))?;
         let cells = table.numbers(index)?.into_iter().zip(&table.rows);
-        let present = |(cell, row): (Option<f64>, &hopmap_formats::table::Row)| {
+        let present = |(cell, row): (Option<f64>, &hopmap_codecs::table::Row)| {
             cell.filter(|value| value.abs() < MAX_VALUE)
                 .ok_or_else(|| format!("line {}: {name} has no usable value", row.line))
         };

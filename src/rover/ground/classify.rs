@@ -3,8 +3,9 @@
 use std::path::Path;
 
 use hopmap_base::error::{Error, Result};
+use hopmap_codecs::{elevation, geotiff, json};
 use hopmap_formats::crs::Crs;
-use hopmap_formats::{FORMAT_VERSION, elevation, files, geotiff, json};
+use hopmap_formats::{FORMAT_VERSION, files};
 use hopmap_geometry::camera::{Camera, Lens};
 use hopmap_mission::read_lone_frame;
 use hopmap_pipeline::stages::map::{HEIGHTS, ORTHOIMAGE, file_or_in_map};

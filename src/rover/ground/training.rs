@@ -6,8 +6,9 @@ use std::path::PathBuf;
 
 use hopmap_base::error::{Error, Result};
 use hopmap_base::parallel::InParallel;
+use hopmap_codecs::json;
+use hopmap_formats::FORMAT_VERSION;
 use hopmap_formats::toml_file::advice;
-use hopmap_formats::{FORMAT_VERSION, json};
 use hopmap_mission::images_in;
 
 use super::classify::{load_model, read_colours};

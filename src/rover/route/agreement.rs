@@ -1,11 +1,11 @@
 //! Whether the rover's own cloud describes the same ground as the map.
 
 use hopmap_base::stats::median;
+use hopmap_codecs::foreign::Surface;
 use hopmap_data::rover::Rover;
 use hopmap_formats::Outcome;
 use hopmap_geometry::neighbours::Neighbours;
 use hopmap_map::foreign::sample_model_at;
-use hopmap_tasks::foreign::Surface;
 use nalgebra::{Point2, Point3};
 
 use super::maps::Source;

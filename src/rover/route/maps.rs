@@ -3,13 +3,13 @@
 use std::path::Path;
 
 use hopmap_base::error::{Error, Result};
+use hopmap_codecs::foreign::Surface;
+use hopmap_data::cloud::bounding_box;
 use hopmap_data::rover::Rover;
 use hopmap_formats::Outcome;
 use hopmap_formats::crs::MapFrame;
-use hopmap_map::foreign::{self, bounding_box};
-use hopmap_map::shape;
+use hopmap_map::{foreign, shape};
 use hopmap_raster::grid::Placement;
-use hopmap_tasks::foreign::Surface;
 use nalgebra::{Point2, Vector2};
 
 use crate::data::GoingMap;

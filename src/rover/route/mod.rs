@@ -9,15 +9,16 @@ pub mod output;
 use std::path::{Path, PathBuf};
 
 use hopmap_base::error::{Error, Result};
+use hopmap_codecs::foreign::{ForeignGround, read_bytes};
+use hopmap_codecs::geotiff;
 use hopmap_data::rover::Rover;
 use hopmap_formats::crs::{Crs, GivenUnits, MapFrame};
 use hopmap_formats::toml_file::TomlFile;
-use hopmap_formats::{FORMAT_VERSION, Outcome, files, geotiff};
+use hopmap_formats::{FORMAT_VERSION, Outcome, files};
 use hopmap_pipeline::request::stored_mission;
 use hopmap_pipeline::stages::map::file_or_in_map;
 use hopmap_raster::Raster;
 use hopmap_raster::grid::Grid;
-use hopmap_tasks::foreign::{ForeignGround, read_bytes};
 use nalgebra::Point2;
 use serde::{Deserialize, Serialize};
 

@@ -7,8 +7,9 @@ mod scout;
 use std::path::Path;
 
 use hopmap_base::error::{Error, Result};
+use hopmap_codecs::json;
 use hopmap_data::cloud::Cloud;
-use hopmap_formats::{FORMAT_VERSION, files, json};
+use hopmap_formats::{FORMAT_VERSION, files};
 use hopmap_raster::Raster;
 use hopmap_raster::grid::{Grid, Placement};
 use hopmap_report::pictures::paths::{Paths, paths_picture};

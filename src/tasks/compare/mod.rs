@@ -8,10 +8,11 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use hopmap_base::error::{Error, Result};
+use hopmap_codecs::choice::landing_file;
+use hopmap_codecs::{geotiff, json};
 use hopmap_data::site::{Decision, Method, Situation};
 use hopmap_data::summary::{HopSummary, Summary};
-use hopmap_formats::choice::landing_file;
-use hopmap_formats::{FORMAT_VERSION, files, geotiff, json};
+use hopmap_formats::{FORMAT_VERSION, files};
 use hopmap_pipeline::stages::classify::SITUATION;
 use hopmap_pipeline::stages::select::{FORECASTS, Forecasts};
 use hopmap_pipeline::{Observer, Request};
@@ -161,7 +162,7 @@ impl Findings {
 
     fn add_pictures(&mut self, folder: &Path, hop: &HopSummary, setting: Option<Setting>) -> Result<()> {
         let decode = |bytes: &[u8]| {
-            let Raster { width, height, values } = hopmap_formats::image::decode(bytes)?.into_colours()?;
+            let Raster { width, height, values } = hopmap_codecs::image::decode(bytes)?.into_colours()?;
             RgbImage::from_raw(width as u32, height as u32, values.into_flattened())
                 .ok_or("the picture is too large".into())
         };

@@ -5,13 +5,14 @@ use std::path::Path;
 
 use hopmap_base::error::{Error, Result};
 use hopmap_base::parallel::InParallel;
+use hopmap_codecs::{geotiff, json};
 use hopmap_data::site::{Decision, Situation};
 use hopmap_data::summary::HopSummary;
-use hopmap_formats::{files, geotiff, json};
+use hopmap_formats::files;
 use hopmap_landing::aim::aimer;
 use hopmap_raster::Raster;
-use hopmap_raster::grid::{Grid, UNSEEN, YES};
-use hopmap_sim::judge::TrueGround;
+use hopmap_raster::grid::{Grid, YES};
+use hopmap_sim::judge::{TrueGround, are_all_seen, share_on_hazards};
 use nalgebra::{Point2, Point3};
 use serde::Deserialize;
 
@@ -70,13 +71,7 @@ impl Truth {
         let launch_m =
             Point3::from(place_m.coords.push(self.heights_m.interpolated(&place_m)? + assumed.hopper.radius_m));
         let ground = TrueGround { heights_m: &self.heights_m, bare_m: self.bare_m.as_ref() };
-        let Grid { placement, cells } = &self.heights_m;
-        let is_hazard = |x: usize, y: usize| {
-            let place_m = placement.centre_of(x, y);
-            (place_m - launch_m.xy()).norm() > 1.5 * assumed.hopper.max_hop_m
-                || ground.is_hazard(&place_m, &assumed.hopper)
-        };
-        let hazards = Grid { placement: *placement, cells: Raster::par_from_fn(cells.width, cells.height, is_hazard) };
+        let hazards = ground.hazards_within(&launch_m.xy(), 1.5 * assumed.hopper.max_hop_m, &assumed.hopper);
         Some(Trial { ground, situation: Situation { launch_m, ..*assumed }, shift_m, hazards })
     }
 }
@@ -96,9 +91,8 @@ impl Trial<'_> {
     /// The aim points by their claimed risk. Those whose launches may reach unseen ground have bands of their own, since
     /// the claim counts that ground as a hazard.
     pub fn bands(&self, risk: &Grid<f32>, ground: &Grid<u8>) -> Vec<Band> {
-        let is_seen = |place_m: &Point2<f64>| ground.at(&(place_m - self.shift_m)).is_some_and(|&mark| mark != UNSEEN);
         let judged = |(claim, contacts_m): (f32, Vec<Option<Point2<f64>>>)| {
-            let is_all_seen = contacts_m.iter().all(|contact_m| contact_m.as_ref().is_some_and(is_seen));
+            let is_all_seen = are_all_seen(&contacts_m, ground, &self.shift_m);
             (is_all_seen, 100.0 * f64::from(claim), self.risk_pct(&contacts_m))
         };
         let aims: Vec<_> = self.fly_to_sample(risk, |&claim| claim < 1.0).into_iter().map(judged).collect();
@@ -139,9 +133,6 @@ impl Trial<'_> {
     }
 
     fn risk_pct(&self, contacts_m: &[Option<Point2<f64>>]) -> f64 {
-        let is_good = |contact_m: &&Option<Point2<f64>>| {
-            contact_m.is_some_and(|place_m| self.hazards.at(&place_m) == Some(&false))
-        };
-        100.0 * (1.0 - contacts_m.iter().filter(is_good).count() as f64 / contacts_m.len() as f64)
+        100.0 * share_on_hazards(contacts_m, &self.hazards)
     }
 }

@@ -3,11 +3,11 @@
 use std::path::Path;
 
 use hopmap_base::error::{Error, Result};
+use hopmap_codecs::colmap_model::{self, Part};
+use hopmap_codecs::trajectory;
 use hopmap_data::cloud::{Cloud, PLAIN_GREY};
 use hopmap_data::model::Model;
 use hopmap_data::placement::HopPlacement;
-use hopmap_formats::colmap_model::{self, Part};
-use hopmap_formats::trajectory;
 use hopmap_geometry::neighbours::Neighbours;
 use hopmap_mission::{Hop, Mission};
 use hopmap_pipeline::stages::{align, dense, scale, tracks};

@@ -3,11 +3,10 @@
 use std::path::Path;
 
 use hopmap_base::error::{Error, Result};
-use hopmap_base::stats::median;
+use hopmap_codecs::image::encode_texture;
+use hopmap_codecs::{geotiff, gltf, textured_obj};
 use hopmap_data::surface::Orthoimage;
 use hopmap_data::textured::{FlightLine, TexturedGround};
-use hopmap_formats::image::encode_rgb_jpeg;
-use hopmap_formats::{Outcome, geotiff, gltf, textured_obj};
 use hopmap_map::mesh::triangulate;
 use hopmap_pipeline::stages::map::{self, HEIGHT_SIGMAS, HEIGHTS, ORTHOIMAGE};
 use hopmap_pipeline::stored::StoredRun;
@@ -19,8 +18,6 @@ use super::Encoded;
 /// Graphics cards of every kind take a texture of this size.
 const MAX_TEXTURE_PX: usize = 8192;
 const JPEG_QUALITY: u8 = 88;
-/// The typical colour is taken from one pixel in so many.
-const COLOUR_STRIDE: usize = 101;
 
 pub fn gltf_files(out: &Path, stem: &str, observer: &dyn Observer) -> Result<Encoded> {
     let bytes = gltf::encode(&textured_ground(out, observer)?).map_err(|cause| Error::failed(out, cause))?;
@@ -46,19 +43,10 @@ fn textured_ground(out: &Path, observer: &dyn Observer) -> Result<TexturedGround
     };
     Ok(TexturedGround {
         texture_places: mesh.vertices.iter().map(in_texture).collect(),
-        texture_jpeg: texture_jpeg(&ortho).map_err(|cause| Error::failed(out, cause))?,
+        texture_jpeg: encode_texture(&ortho, JPEG_QUALITY).map_err(|cause| Error::failed(out, cause))?,
         flights: flights(&stored, observer)?,
         mesh,
     })
-}
-
-/// Unseen pixels get the ground's typical colour. Black would bleed into the edges of holes as a viewer zooms out.
-fn texture_jpeg(ortho: &Orthoimage) -> Outcome<Vec<u8>> {
-    let pixels = &ortho.cells;
-    let seen = || pixels.values.iter().step_by(COLOUR_STRIDE).filter(|pixel| pixel[3] > 0);
-    let typical = [0, 1, 2].map(|band| median(seen().map(|pixel| pixel[band].into())).unwrap_or(0.0) as u8);
-    let colours = pixels.map(|&[colour @ .., alpha]| if alpha > 0 { colour } else { typical });
-    encode_rgb_jpeg(colours.values.as_flattened(), (pixels.width as u32, pixels.height as u32), JPEG_QUALITY)
 }
 
 /// Each line runs from the launch through the cameras to the touchdown.

@@ -7,10 +7,11 @@ mod video;
 use std::path::Path;
 
 use hopmap_base::error::{Error, Result};
+use hopmap_codecs::geotiff;
+use hopmap_codecs::image::{encode_jpeg, encode_png};
+use hopmap_formats::Outcome;
 use hopmap_formats::built_in::built_in_or_file;
-use hopmap_formats::image::{encode_jpeg, encode_png};
 use hopmap_formats::toml_file::TomlFile;
-use hopmap_formats::{Outcome, geotiff};
 use hopmap_raster::Raster;
 use hopmap_sim::render::Renderer;
 use hopmap_sim::scene::{ImageFormat, Scene};
@@ -41,8 +42,6 @@ const BUILT_IN_SCENES: [(&str, &str); 13] = [
 const TRUTH_REACH: f64 = 1.6;
 
 /// A built-in scene or a scene file, with pairs of `table.key` and a value set over it.
-// Inlining leaves the large parser to the callers, which are compiled without optimisation.
-#[inline]
 pub fn load_scene(name_or_file: &str, overrides: &[(String, String)]) -> Result<Scene> {
     let path = Path::new(name_or_file);
     let bytes = built_in_or_file(path, &BUILT_IN_SCENES, "scene")?;
@@ -159,8 +158,8 @@ fn frame_names(scene: &Scene, hop: &Hop) -> impl Iterator<Item = String> {
 fn encode_frame(scene: &Scene, samples: Vec<u16>) -> Outcome<Vec<u8>> {
     let sensor = &scene.sensor;
     let (width, height) = (scene.camera.width, scene.camera.height);
-    let colour = || Raster::from_fn(width, height, |x, y| [0, 1, 2].map(|i| samples[3 * (y * width + x) + i] as u8));
-    let grey = || Raster::from_fn(width, height, |x, y| samples[y * width + x] as u8);
+    let colour = || Raster { width, height, values: sensor::as_bytes(&samples).as_chunks::<3>().0.to_vec() };
+    let grey = || Raster { width, height, values: sensor::as_bytes(&samples) };
     match (sensor.format, sensor.colour) {
         (ImageFormat::Jpeg, true) => encode_jpeg(&colour(), sensor.jpeg_quality),
         (ImageFormat::Jpeg, false) => encode_jpeg(&grey(), sensor.jpeg_quality),

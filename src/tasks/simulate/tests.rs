@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::PathBuf;
 
+use hopmap_codecs::image::decode_frame;
 use hopmap_formats::files;
-use hopmap_formats::image::decode_frame;
 use hopmap_sim::scene::{Altimeter, LensModel};
 
 use super::*;

@@ -1,7 +1,7 @@
 //! A hop as one video: rest, flight, bounce and rest.
 
 use hopmap_base::error::Fault;
-use hopmap_formats::samples::Shape;
+use hopmap_data::samples::Shape;
 use hopmap_formats::video::Encoder;
 use hopmap_sim::render::{Renderer, View};
 use hopmap_sim::scene::{Scene, Video};
@@ -33,8 +33,7 @@ pub fn record(
         let shown_s = hop.flight.while_moving_s(shot.time_s, scene.camera.readout_s);
         let view = latest.take().filter(|(time_s, _)| *time_s == shown_s).map(|(_, view)| view);
         let (_, view) = latest.insert((shown_s, view.unwrap_or_else(|| renderer.render(&hop.flight, shown_s))));
-        let picture: Vec<u8> =
-            sensor::read_out(scene, shot, &view.brightness).into_iter().map(|level| level as u8).collect();
+        let picture = sensor::as_bytes(&sensor::read_out(scene, shot, &view.brightness));
         let slots_filled = slots.get(number + 1).map_or(1, |next| next - slots[number]);
         (0..slots_filled).for_each(|_| encoder.add(&picture));
         if (0.0..hop.flight.duration_s).contains(&shot.time_s) {

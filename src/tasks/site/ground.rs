@@ -1,15 +1,14 @@
 //! Ground from elsewhere, cut and sampled around the hopper as the methods of choosing need it.
 
+use hopmap_codecs::foreign::Surface;
 use hopmap_data::cloud::Cloud;
 use hopmap_data::hopper::Hopper;
 use hopmap_data::mesh::Mesh;
 use hopmap_formats::Outcome;
-use hopmap_map::foreign::{self, bounding_box};
+use hopmap_map::foreign;
 use hopmap_map::shape::{self, Layers};
 use hopmap_raster::shading::shaded_colours;
 use nalgebra::Point2;
-
-use crate::foreign::Surface;
 
 /// A continuous surface is sampled at least this many times across the ground in reach.
 const MIN_SAMPLES: f64 = 300.0;
@@ -98,7 +97,7 @@ impl LocalGround {
             (near, spacing_m) = top;
         }
         let Layers { doubled_share, depth_m, .. } = shape::layers(&near, spacing_m);
-        let (low, high) = bounding_box(wide.points.iter().map(|point| point.xy())).unwrap_or_default();
+        let (low, high) = wide.bounds().unwrap_or_default();
         if doubled_share > BODY_SHARE && depth_m > BODY_DEPTH_WIDTHS * (high - low).max() {
             return Err(WHOLE_BODY.into());
         } else if doubled_share > NOTABLE_SHARE {

@@ -6,10 +6,11 @@ mod stand;
 use std::path::{Path, PathBuf};
 
 use hopmap_base::error::{Error, Result};
+use hopmap_codecs::choice::{encode_choice, landing_file};
+use hopmap_codecs::foreign::{ForeignGround, Surface};
 use hopmap_data::cloud::Cloud;
 use hopmap_data::hopper::Hopper;
 use hopmap_data::site::{Choice, Decision, Situation};
-use hopmap_formats::choice::{encode_choice, landing_file};
 use hopmap_formats::crs::{Crs, GivenUnits};
 use hopmap_formats::{Outcome, files};
 use hopmap_landing::choose::{Chooser, Judge};
@@ -23,7 +24,6 @@ use image::RgbImage;
 use self::ground::{Extent, LocalGround};
 pub use self::stand::{Body, Place};
 use self::stand::{Given, Stand};
-use super::foreign::{ForeignGround, Surface};
 
 /// A place on a body may be this share of the longest hop, or two of the data's spacings, off the surface.
 const MAX_OFF_SURFACE_HOPS: f64 = 0.05;

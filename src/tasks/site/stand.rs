@@ -2,14 +2,13 @@
 
 use std::f64::consts::TAU;
 
+use hopmap_codecs::foreign::{ForeignGround, Surface};
 use hopmap_data::site::{Decision, OnBody, Site};
 use hopmap_formats::Outcome;
 use hopmap_formats::crs::{Crs, GivenUnits, MapFrame};
 use hopmap_map::shape::plumb_line;
 use hopmap_motion::{Dynamics, Turning, direction};
 use nalgebra::{Isometry3, Matrix3, Point2, Point3, Rotation3, Similarity3, Vector3};
-
-use crate::foreign::{ForeignGround, Surface};
 
 /// A place in a file's coordinates.
 #[derive(Clone, Copy, Debug)]
@@ -75,7 +74,7 @@ impl Stand {
         let (unit_m, _) = ground.crs.system.units_m(GivenUnits { z_m: Some(1.0), ..given.units })?;
         let axis = body.axis.unwrap_or_else(Vector3::z).normalize();
         let rate_radps = body.period_s.or(given.period_s).map_or(0.0, |period_s| TAU / period_s);
-        let surface = ground.surface.moved(false, |point| point * unit_m);
+        let surface = ground.surface.scaled(unit_m);
         let (place_m, spin_radps, gravity_mps2) = (at * unit_m, axis * rate_radps, given.dynamics.gravity_mps2);
         let up = match (body.up, &surface) {
             (Some(up), _) => up.normalize(),
@@ -87,16 +86,15 @@ impl Stand {
             axis.cross(&up).try_normalize(1e-9).unwrap_or_else(|| up.cross(&Vector3::ith(up.iamin(), 1.0)).normalize());
         let axes = Rotation3::from_matrix_unchecked(Matrix3::from_columns(&[east, up.cross(&east), up]));
         let body_from_level = Isometry3::from_parts(place_m.into(), axes.into());
-        let surface = surface.moved(false, |point| body_from_level.inverse_transform_point(point));
+        let surface = surface.seen_from(&body_from_level);
         let way_m = body_from_level.inverse_transform_point(&(goal * unit_m)).coords;
         let goal_m = (way_m.xy().try_normalize(0.0).unwrap_or_default() * way_m.norm()).into();
 
-        let finite = || surface.points().iter().map(|point| point.coords).filter(|point| point.sum().is_finite());
-        let middle_m = finite().sum::<Vector3<f64>>() / finite().count() as f64;
+        let middle_m = surface.middle();
         // A patch of ground has its middle nearby, and its body's centre at the origin. A whole body may lie anywhere.
         let origin_m = body_from_level.inverse_transform_point(&Point3::origin()).coords;
         let lies_apart = matches!(&surface, Surface::Mesh(mesh) if mesh.is_closed())
-            && finite().all(|point_m| (point_m - middle_m).norm() < (origin_m - middle_m).norm());
+            && surface.lies_within(&middle_m, (origin_m - middle_m).norm());
         let body_radius_m = middle_m.norm().max(if lies_apart { 0.0 } else { origin_m.norm() }).max(given.reach_m);
         let turning = Turning { spin_radps: axes.inverse() * spin_radps, body_radius_m, reference_m: Point3::origin() };
         let mut notes = vec![format!(

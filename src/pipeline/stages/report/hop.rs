@@ -3,13 +3,14 @@
 use hopmap_base::error::Result;
 use hopmap_base::parallel;
 use hopmap_base::parallel::InParallel;
+use hopmap_codecs::choice::landing_file;
+use hopmap_codecs::{geotiff, image};
 use hopmap_data::cloud::Cloud;
 use hopmap_data::placement::HopPlacement;
 use hopmap_data::rocks::Rock;
 use hopmap_data::site::{Decision, Method, Situation};
 use hopmap_data::tracks::Track;
-use hopmap_formats::choice::landing_file;
-use hopmap_formats::{Outcome, geotiff, image};
+use hopmap_formats::Outcome;
 use hopmap_landing::moved::moved_image;
 use hopmap_raster::grid::Grid;
 use hopmap_report::charts::{parabola_chart, residual_chart};

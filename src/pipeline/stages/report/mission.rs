@@ -3,9 +3,9 @@
 use hopmap_base::error::Result;
 use hopmap_base::parallel;
 use hopmap_base::parallel::InParallel;
+use hopmap_codecs::image::encode_png;
 use hopmap_data::placement::HopPlacement;
 use hopmap_data::site::Decision;
-use hopmap_formats::image::encode_png;
 use hopmap_report::pictures::{Base, HopTrack, jpeg, mask_layer, overview_picture, png};
 use hopmap_report::scene::{Hop, MapLayer, PackedCloud, ProposedFlight, Scene};
 use nalgebra::Point3;
