@@ -6,6 +6,7 @@ pub mod ground;
 pub mod hop;
 pub mod hopper;
 pub mod pattern;
+pub mod points;
 
 use proptest::test_runner::{Config as ProptestConfig, RngSeed};
 

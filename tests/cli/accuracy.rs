@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 
+use hopmap_testing::points::read_points;
 use nalgebra::Vector3;
 use serde_json::{Value, from_value};
 use tempfile::TempDir;
 
-use crate::common::{edit, hopmap, printed, read_json, stderr};
-use crate::truth::{Heights, quantile, read_points, read_poses, worst_errors_m_deg};
+use crate::common::{edit, hopmap, printed, read_json, retouch, stderr};
+use crate::truth::{Heights, quantile, read_poses, worst_errors_m_deg};
 
 /// One hop of a built-in scene at 480 x 360, as `mission` and `truth`.
 fn small_hop(scene: &str, settings: &[&str]) -> TempDir {
@@ -165,14 +166,13 @@ fn the_hoppers_body_its_shadow_and_glare_give_no_points() {
     let (mission, is_body) = (folder.path().join("mission"), |x: u32, y: u32| x < 150 && y > 220);
     for frame in 1..=20 {
         let path = mission.join(format!("hop_01/{frame:04}.jpg"));
-        let mut image = image::open(&path).unwrap().into_luma8();
-        for (x, y, pixel) in image.enumerate_pixels_mut() {
-            let glare = 400.0 - 6.0 * (f64::from(x) - 380.0 + 2.0 * f64::from(frame)).hypot(f64::from(y) - 200.0);
-            pixel.0[0] = if is_body(x, y) { (x * y * 37 % 200) as u8 } else { pixel.0[0].saturating_add(glare as u8) };
-        }
-        image::codecs::jpeg::JpegEncoder::new_with_quality(fs::File::create(path).unwrap(), 95)
-            .encode_image(&image)
-            .unwrap();
+        retouch(&path, 95, |image| {
+            for (x, y, pixel) in image.enumerate_pixels_mut() {
+                let glare = 400.0 - 6.0 * (f64::from(x) - 380.0 + 2.0 * f64::from(frame)).hypot(f64::from(y) - 200.0);
+                pixel.0[0] =
+                    if is_body(x, y) { (x * y * 37 % 200) as u8 } else { pixel.0[0].saturating_add(glare as u8) };
+            }
+        });
     }
     let mask = image::GrayImage::from_fn(480, 360, |x, y| image::Luma([if is_body(x, y) { 0 } else { 255 }]));
     mask.save(mission.join("mask.png")).unwrap();

@@ -6,6 +6,9 @@ use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
 use assert_cmd::assert::Assert;
+use image::ExtendedColorType::L8;
+use image::GrayImage;
+use image::codecs::jpeg::JpegEncoder;
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -77,6 +80,14 @@ pub fn files_in(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
 
 pub fn read_json(path: impl AsRef<Path>) -> Value {
     serde_json::from_slice(&fs::read(path).unwrap()).unwrap()
+}
+
+/// Changes a grey frame, and saves it as a JPEG again.
+pub fn retouch(path: &Path, quality: u8, change: impl FnOnce(&mut GrayImage)) {
+    let (mut frame, mut bytes) = (image::open(path).unwrap().into_luma8(), Vec::new());
+    change(&mut frame);
+    JpegEncoder::new_with_quality(&mut bytes, quality).encode(&frame, frame.width(), frame.height(), L8).unwrap();
+    fs::write(path, bytes).unwrap();
 }
 
 /// Replaces text that the file must hold.

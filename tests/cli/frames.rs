@@ -7,7 +7,7 @@ use image::{GrayImage, Luma, imageops};
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::common::{SAMPLE, copy_folder, hopmap, printed, read_json, stderr, stdout, with_sample};
+use crate::common::{SAMPLE, copy_folder, hopmap, printed, read_json, retouch, stderr, stdout, with_sample};
 
 /// The sample's first hop as `mission`, with each frame changed.
 fn spoilt(spoil: impl Fn(&mut GrayImage)) -> TempDir {
@@ -15,11 +15,7 @@ fn spoilt(spoil: impl Fn(&mut GrayImage)) -> TempDir {
     fs::remove_dir_all(folder.path().join("mission/hop_02")).unwrap();
     for k in 1..=20 {
         let path = folder.path().join(format!("mission/hop_01/{k:04}.jpg"));
-        let mut frame = image::open(&path).unwrap().into_luma8();
-        spoil(&mut frame);
-        image::codecs::jpeg::JpegEncoder::new_with_quality(fs::File::create(path).unwrap(), 98)
-            .encode_image(&frame)
-            .unwrap();
+        retouch(&path, 98, &spoil);
     }
     folder
 }

@@ -1,13 +1,13 @@
 //! The ground that stereo leaves, and the links that are made of it, against the simulator's truth.
 
-use std::fs::File;
 use std::path::Path;
 
+use hopmap_testing::points::read_points;
 use nalgebra::Vector3;
 use tempfile::TempDir;
 
-use crate::common::{hopmap, read_json};
-use crate::truth::{Heights, quantile, read_points, read_poses, worst_errors_m_deg};
+use crate::common::{hopmap, read_json, retouch};
+use crate::truth::{Heights, quantile, read_poses, worst_errors_m_deg};
 
 const ONE_HOP: &str = "hops=[{heading_deg=0.0, distance_m=6.0}]";
 
@@ -52,18 +52,16 @@ fn a_lattices_shadow_leaves_no_points_and_raises_a_doubt_where_the_hoppers_own_r
     let shift_per_height = 1.0 / 40f64.to_radians().tan();
     for ((hop, file), pose) in read_poses(folder.path().join("truth/poses.csv")) {
         let path = folder.path().join("mission").join(hop).join(file);
-        let mut image = image::open(&path).unwrap().into_luma8();
-        for (x, y, pixel) in image.enumerate_pixels_mut() {
-            let way = pose * Vector3::new(f64::from(x) - 239.5, f64::from(y) - 179.5, 260.0);
-            let across_m =
-                (way.xy() / (-way.z).max(1e-3) - Vector3::x().xy() * shift_per_height) * (pose.translation.z + 0.12);
-            if across_m.norm() < 0.9 && across_m.iter().any(|at_m| at_m.rem_euclid(0.25) < 0.08) {
-                pixel.0[0] /= 4;
+        retouch(&path, 95, |image| {
+            for (x, y, pixel) in image.enumerate_pixels_mut() {
+                let way = pose * Vector3::new(f64::from(x) - 239.5, f64::from(y) - 179.5, 260.0);
+                let across_m = (way.xy() / (-way.z).max(1e-3) - Vector3::x().xy() * shift_per_height)
+                    * (pose.translation.z + 0.12);
+                if across_m.norm() < 0.9 && across_m.iter().any(|at_m| at_m.rem_euclid(0.25) < 0.08) {
+                    pixel.0[0] /= 4;
+                }
             }
-        }
-        image::codecs::jpeg::JpegEncoder::new_with_quality(File::create(path).unwrap(), 95)
-            .encode_image(&image)
-            .unwrap();
+        });
     }
     let errors_m = reconstruct(folder.path());
     let astray = errors_m.iter().filter(|error| error.0 > 0.5).count();

@@ -5,8 +5,7 @@ use std::fs::File;
 use std::io::BufReader;
 use std::path::Path;
 
-use nalgebra::{Isometry3, Point3, Quaternion, UnitQuaternion, Vector3};
-use ply_rs_bw::ply::{DefaultElement, Property};
+use nalgebra::{Isometry3, Quaternion, UnitQuaternion, Vector3};
 use tiff::decoder::{Decoder, DecodingResult};
 use tiff::tags::Tag;
 
@@ -53,21 +52,6 @@ impl Heights {
         let height_m = *self.values_m.get(row as usize * self.width + column as usize)?;
         (is_inside && height_m.abs() < 1e3).then_some(f64::from(height_m))
     }
-}
-
-/// Every tenth point, with its height's sigma.
-pub fn read_points(path: impl AsRef<Path>) -> Vec<(Point3<f64>, f64)> {
-    let mut file = BufReader::new(File::open(path).unwrap());
-    let ply = ply_rs_bw::parser::Parser::<DefaultElement>::new().read_ply(&mut file).unwrap();
-    let point = |vertex: &DefaultElement| {
-        let [x, y, z, sigma] = ["x", "y", "z", "scalar_height_sigma_m"].map(|key| match vertex[key] {
-            Property::Float(value) => f64::from(value),
-            Property::Double(value) => value,
-            _ => panic!("{key} is no real number"),
-        });
-        (Point3::new(x, y, z), sigma)
-    };
-    ply.payload["vertex"].iter().map(point).collect()
 }
 
 pub fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> f64 {
