@@ -8,13 +8,11 @@ use flate2::read::GzDecoder;
 use flate2::write::GzEncoder;
 use hopmap_base::error::Result;
 use hopmap_data::model::Model;
-use hopmap_data::rocks::Rock;
+use hopmap_data::rocks::{Rock, SurveyLists};
 use hopmap_data::tracks::Track;
 use hopmap_formats::{FORMAT_VERSION, Outcome, files};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-
-use super::rocks::SurveyLists;
 
 #[derive(Serialize, Deserialize)]
 struct Versioned<T> {

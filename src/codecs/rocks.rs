@@ -1,9 +1,7 @@
 //! The catalogue of rocks, as CSV and as GeoJSON.
 
-use hopmap_data::rocks::{Pit, Rock, Source};
+use hopmap_data::rocks::{Rock, Source};
 use hopmap_formats::{FORMAT_VERSION, Outcome};
-use nalgebra::Vector3;
-use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::json;
@@ -31,14 +29,6 @@ impl<'a> Row<'a> {
                 .map(|length_m| (length_m * 1e5).round() / 1e5);
         Self { x_m, y_m, z_m, height_m, height_sigma_m, width_m, source, hop }
     }
-}
-
-/// A hop's survey as `dense` stores it in JSON. Its raster has a file of its own.
-#[derive(Serialize, Deserialize)]
-pub struct SurveyLists {
-    pub toward_sun: Vector3<f64>,
-    pub rocks: Vec<Rock>,
-    pub pits: Vec<Pit>,
 }
 
 /// Each rock comes with the name of the hop that measured it.

@@ -59,6 +59,14 @@ pub struct RockSurvey {
     pub smallest_m: Grid<f32>,
 }
 
+/// A hop's survey as `dense` stores it in JSON. Its raster has a file of its own.
+#[derive(Serialize, Deserialize)]
+pub struct SurveyLists {
+    pub toward_sun: Vector3<f64>,
+    pub rocks: Vec<Rock>,
+    pub pits: Vec<Pit>,
+}
+
 impl RockSurvey {
     /// The survey with every length multiplied by `factor`.
     pub fn scaled(self, factor: f64) -> Self {

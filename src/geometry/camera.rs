@@ -197,10 +197,15 @@ fn equidistant(k: &[f64; 4], p: &Vector3<f64>) -> Option<(Vector2<f64>, Matrix2x
     Some((outward * radius, Matrix2x3::new(xy.m11, xy.m12, z.x, xy.m21, xy.m22, z.y)))
 }
 
+/// A camera of 640 x 480 pixels with each model of lens, for the tests of every layer.
+pub fn every_lens() -> [Camera; 3] {
+    [Lens::Pinhole, Lens::OpenCv([-0.15, 0.03, 0.001, -0.002, 0.001]), Lens::Fisheye([0.02, -0.005, 0.001, 0.0])]
+        .map(|lens| Camera::centred(lens, 640, 480, 350.0))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::examples::every_lens;
 
     #[test]
     fn bearing_inverts_projection() {

@@ -101,7 +101,7 @@ impl Camera {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::examples::every_lens;
+    use crate::camera::every_lens;
 
     #[test]
     fn steps_add_up_and_the_jacobian_matches_finite_differences() {

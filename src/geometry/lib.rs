@@ -3,7 +3,6 @@
 pub mod cahvor;
 pub mod camera;
 pub mod essential;
-pub mod examples;
 mod five_point;
 pub mod globe;
 pub mod homography;

@@ -68,7 +68,7 @@ impl MovingPose {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::examples::every_lens;
+    use crate::camera::every_lens;
 
     #[test]
     fn a_rolling_shutter_projects_a_ray_onto_its_own_pixel() {

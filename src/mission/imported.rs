@@ -140,7 +140,7 @@ fn one_camera(bytes: &[u8], ids: impl Iterator<Item = u32>, ours: &Camera) -> Ou
 #[cfg(test)]
 mod tests {
     use hopmap_codecs::colmap_model::{Part, encode};
-    use hopmap_geometry::examples::every_lens;
+    use hopmap_geometry::camera::every_lens;
     use hopmap_testing::hop::synthetic_hop;
 
     use super::*;

@@ -1,8 +1,7 @@
 //! A reduction against a synthetic hop. Those are built on this crate, so its unit tests cannot use them.
 
 use hopmap_data::reduction::Reduction;
-use hopmap_geometry::camera::Camera;
-use hopmap_geometry::examples::every_lens;
+use hopmap_geometry::camera::{Camera, every_lens};
 use hopmap_testing::hop::synthetic_hop;
 
 #[test]

@@ -4,12 +4,11 @@
 //! extent and the rocks, in the hop's own frame, and keeps the frames that the orthoimage needs.
 
 use hopmap_base::error::Result;
-use hopmap_codecs::rocks::SurveyLists;
 use hopmap_codecs::{geotiff, packed_cloud, ply};
 use hopmap_data::cloud::Cloud;
 use hopmap_data::flight::{Flight, FlightSigmas};
 use hopmap_data::model::Model;
-use hopmap_data::rocks::RockSurvey;
+use hopmap_data::rocks::{RockSurvey, SurveyLists};
 use hopmap_reconstruct::dense::{Reconstruction, densify};
 use hopmap_reconstruct::rocks::find_rocks;
 use serde::{Deserialize, Serialize};

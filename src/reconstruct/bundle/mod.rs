@@ -201,7 +201,7 @@ mod tests {
 
     #[test]
     fn disturbed_poses_return_to_zero_error_in_a_few_steps() {
-        for camera in hopmap_geometry::examples::every_lens() {
+        for camera in hopmap_geometry::camera::every_lens() {
             let truth = synthetic_hop(Camera { readout_s: 0.02, ..camera }, 0.3, 0.0).model;
             let mut bundle = Bundle::new(disturbed(truth));
             assert!(bundle.model.mean_error_px() > 0.5);

@@ -90,7 +90,7 @@ fn bearings_of(camera: &Camera) -> [Raster<f32>; 3] {
 
 #[cfg(test)]
 mod tests {
-    use hopmap_geometry::examples::every_lens;
+    use hopmap_geometry::camera::every_lens;
 
     use super::*;
 

@@ -226,8 +226,7 @@ impl RelativeMotion {
 #[cfg(test)]
 mod tests {
     use hopmap_data::frame::Frame;
-    use hopmap_geometry::camera::Camera;
-    use hopmap_geometry::examples::every_lens;
+    use hopmap_geometry::camera::{Camera, every_lens};
     use hopmap_testing::hop::synthetic_hop;
     use nalgebra::Vector2;
 

@@ -164,8 +164,7 @@ fn drop_weak_frames(model: &mut Model) {
 #[cfg(test)]
 mod tests {
     use hopmap_data::tracks::Sighting;
-    use hopmap_geometry::camera::Lens;
-    use hopmap_geometry::examples::every_lens;
+    use hopmap_geometry::camera::{Lens, every_lens};
     use hopmap_testing::hop::synthetic_hop;
     use nalgebra::{UnitQuaternion, Vector3};
 
