@@ -2,6 +2,7 @@
 
 use hopmap_data::rocks::{Rock, Source};
 use hopmap_formats::{FORMAT_VERSION, Outcome};
+use serde::Serialize;
 use serde_json::json;
 
 use super::json;

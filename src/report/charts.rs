@@ -1,4 +1,6 @@
 //! Charts of a hop's flight, as SVG.
+//!
+//! `#[inline]` leaves the plotting to be compiled by the caller, without optimisation.
 
 use std::error::Error;
 use std::ops::Range;
@@ -15,6 +17,7 @@ const FITTED: RGBColor = RGBColor(213, 94, 0);
 type Points = Vec<(f64, f64)>;
 
 /// The camera centres and the fitted trajectory, seen from the side. `centres_m` are in the hop's own frame.
+#[inline]
 pub fn parabola_chart(flight: &Flight, centres_m: &[Point3<f64>]) -> Outcome<Vec<u8>> {
     let side_view = |place_m: &Point3<f64>| (place_m.x, place_m.z);
     let times_s = (0..=60).map(|step| flight.last_time_s() * f64::from(step) / 60.0);
@@ -27,6 +30,7 @@ pub fn parabola_chart(flight: &Flight, centres_m: &[Point3<f64>]) -> Outcome<Vec
 }
 
 /// Each camera centre's distance from the fitted trajectory, over time.
+#[inline]
 pub fn residual_chart(flight: &Flight) -> Outcome<Vec<u8>> {
     let residuals = flight.residuals_m.iter().map(|&(time_s, gap_m)| (time_s, 1000.0 * gap_m)).collect();
     chart(["time from the launch, s", &format!("distance from the {}, mm", flight.shape())], residuals, Vec::new())
@@ -38,6 +42,7 @@ fn axis_range(values: impl Iterator<Item = f64>) -> Range<f64> {
     1.05 * low..high + 0.08 * (high - low)
 }
 
+#[inline]
 fn chart(axis_labels: [&str; 2], mut dots: Points, mut line: Points) -> Outcome<Vec<u8>> {
     let is_finite = |(x, y): &(f64, f64)| (x + y).is_finite();
     dots.retain(is_finite);
@@ -47,6 +52,7 @@ fn chart(axis_labels: [&str; 2], mut dots: Points, mut line: Points) -> Outcome<
     Ok(svg.into_bytes())
 }
 
+#[inline]
 fn draw(svg: &mut String, [x_label, y_label]: [&str; 2], dots: &Points, line: &Points) -> Result<(), Box<dyn Error>> {
     let x_range = axis_range(dots.iter().chain(line).map(|&(x, _)| x));
     let y_range = axis_range(dots.iter().chain(line).map(|&(_, y)| y));

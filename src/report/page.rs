@@ -2,6 +2,8 @@
 //!
 //! It is rendered in pieces, since each hop's pictures take some megabytes. The sources of all pictures must come from
 //! [`data_url`] or [`base64`].
+//!
+//! `#[inline]` leaves the templates to be compiled by the caller, without optimisation.
 
 use std::collections::BTreeMap;
 
@@ -69,14 +71,17 @@ struct Footer<'a> {
 }
 
 /// The page up to the hops' sections. `last` is the last hop's part.
+#[inline]
 pub fn render_head(summary: &Summary, scene: Option<&Scene>, last: Option<&HopPart>) -> Outcome<String> {
     rendered(Head { summary, doubts: doubts(summary), scene, last_hop: summary.hops.last().zip(last) })
 }
 
+#[inline]
 pub fn render_hop(summary: &Summary, index: usize, part: &HopPart) -> Outcome<String> {
     rendered(HopSection { hop: &summary.hops[index], part, is_last: index + 1 == summary.hops.len() })
 }
 
+#[inline]
 pub fn render_footer(summary: &Summary, scene: Option<&Scene>) -> Outcome<String> {
     // With `<` escaped, no name can end the script element that holds the JSON.
     let scene_json = serde_json::to_string(&scene).map_err(|error| error.to_string())?.replace('<', "\\u003c");

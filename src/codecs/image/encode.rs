@@ -9,7 +9,7 @@ use hopmap_raster::Raster;
 use image::codecs::jpeg::JpegEncoder;
 use image::codecs::png::PngEncoder;
 use image::{ExtendedColorType, ImageEncoder};
-use jpeg_encoder::ColorType;
+use jpeg_encoder::{ImageBuffer, JpegColorType, rgb_to_ycbcr};
 
 /// Grey as `u8` or `u16`, RGB as `[u8; 3]` or RGBA as `[u8; 4]`.
 pub trait Pixel: Copy {
@@ -57,11 +57,11 @@ pub fn encode_jpeg<P: Pixel>(image: &Raster<P>, quality: u8) -> Outcome<Vec<u8>>
 /// The same for the report's many pictures, by an encoder that is several times faster. Rendered frames keep the other,
 /// so that a scene and its seed always give the same mission.
 pub fn encode_rgb_jpeg(samples: &[u8], size: (u32, u32), quality: u8) -> Outcome<Vec<u8>> {
-    encode_fast_jpeg(samples, size, ColorType::Rgb, quality)
+    encode_fast_jpeg(samples, size, 3, quality)
 }
 
 pub fn encode_grey_jpeg(levels: &[u8], size: (u32, u32), quality: u8) -> Outcome<Vec<u8>> {
-    encode_fast_jpeg(levels, size, ColorType::Luma, quality)
+    encode_fast_jpeg(levels, size, 1, quality)
 }
 
 /// An orthoimage as the JPEG of a mesh.
@@ -77,12 +77,48 @@ pub fn encode_texture(ortho: &Orthoimage, quality: u8) -> Outcome<Vec<u8>> {
     encode_rgb_jpeg(colours.values.as_flattened(), (pixels.width as u32, pixels.height as u32), quality)
 }
 
-fn encode_fast_jpeg(samples: &[u8], (width, height): (u32, u32), kind: ColorType, quality: u8) -> Outcome<Vec<u8>> {
+/// Grey or RGB samples. The encoder's own entry for plain samples would compile it for eighteen kinds of image.
+struct Rows<'a> {
+    samples: &'a [u8],
+    width: u16,
+    height: u16,
+    bands: usize,
+}
+
+impl ImageBuffer for Rows<'_> {
+    fn get_jpeg_color_type(&self) -> JpegColorType {
+        if self.bands == 1 { JpegColorType::Luma } else { JpegColorType::Ycbcr }
+    }
+
+    fn width(&self) -> u16 {
+        self.width
+    }
+
+    fn height(&self) -> u16 {
+        self.height
+    }
+
+    fn fill_buffers(&self, y: u16, [luma, blue, red, _]: &mut [Vec<u8>; 4]) {
+        let length = usize::from(self.width) * self.bands;
+        let row = &self.samples[usize::from(y) * length..][..length];
+        if self.bands == 1 {
+            return luma.extend_from_slice(row);
+        }
+        let converted = || row.as_chunks().0.iter().map(|&[red, green, blue]| rgb_to_ycbcr(red, green, blue));
+        luma.extend(converted().map(|pixel| pixel.0));
+        blue.extend(converted().map(|pixel| pixel.1));
+        red.extend(converted().map(|pixel| pixel.2));
+    }
+}
+
+fn encode_fast_jpeg(samples: &[u8], (width, height): (u32, u32), bands: usize, quality: u8) -> Outcome<Vec<u8>> {
     let side = |pixels: u32| u16::try_from(pixels).map_err(|_| "the picture is too large for a JPEG");
     let mut bytes = Vec::new();
     let mut encoder = jpeg_encoder::Encoder::new(&mut bytes, quality);
     encoder.set_sampling_factor(jpeg_encoder::SamplingFactor::R_4_4_4);
-    encoder.encode(samples, side(width)?, side(height)?, kind).map_err(|error| error.to_string())?;
+    encoder
+        .encode_image(Rows { samples, width: side(width)?, height: side(height)?, bands })
+        .map_err(|error| error.to_string())?;
     Ok(bytes)
 }
 

@@ -3,10 +3,10 @@
 use hopmap_base::parallel::InParallel;
 use hopmap_data::frame::Frame;
 use hopmap_raster::Raster;
+use hopmap_raster::distance::chessboard_distances_px;
 use hopmap_raster::filter::{gaussian_blur, halved};
 use hopmap_raster::inpaint::Inpainter;
 use hopmap_raster::texture::Texture;
-use imageproc::distance_transform::{Norm, distance_transform};
 use nalgebra::Vector2;
 
 use super::brightness::bright_level;
@@ -65,14 +65,14 @@ impl FramePyramid {
 pub struct Footage {
     pub pictures: Vec<FramePyramid>,
     /// Each pixel's distance to the nearest masked one; absent without a mask.
-    clearance_px: Option<image::GrayImage>,
+    clearance_px: Option<Raster<u8>>,
 }
 
 impl Footage {
     /// The frames and the mask, which is false where pixels are to be ignored, must share one size.
     pub fn new(frames: Vec<Frame>, mask: Option<&Raster<bool>>) -> Self {
         let gain = common_gain(&frames, mask);
-        let clearance_px = mask.map(clearance_px);
+        let clearance_px = mask.map(chessboard_distances_px);
         let inpainter = mask.map(Inpainter::new);
         let pictures = frames.into_iter().par_map(|frame| FramePyramid::new(frame, gain, inpainter.as_ref()));
         Self { pictures, clearance_px }
@@ -99,8 +99,8 @@ impl Footage {
     pub fn is_clear(&self, pixel: &Vector2<f32>, radius_px: f32) -> bool {
         let (width, height) = self.size();
         let is_inside = |at: f32, size: usize| at >= radius_px && at <= size as f32 - 1.0 - radius_px;
-        let is_unmasked = |clearance_px: &image::GrayImage| {
-            let image::Luma([to_mask_px]) = *clearance_px.get_pixel(pixel.x.round() as u32, pixel.y.round() as u32);
+        let is_unmasked = |clearance_px: &Raster<u8>| {
+            let to_mask_px = clearance_px[(pixel.x.round() as usize, pixel.y.round() as usize)];
             f32::from(to_mask_px) > radius_px + 1.0
         };
         is_inside(pixel.x, width) && is_inside(pixel.y, height) && self.clearance_px.as_ref().is_none_or(is_unmasked)
@@ -116,10 +116,4 @@ fn common_gain(frames: &[Frame], mask: Option<&Raster<bool>>) -> f32 {
     });
     let bright = bright_level(samples);
     if bright > 0.0 { BRIGHT_LEVEL / bright } else { 1.0 }
-}
-
-fn clearance_px(mask: &Raster<bool>) -> image::GrayImage {
-    let is_masked = |x, y| image::Luma([u8::from(!mask[(x as usize, y as usize)])]);
-    let masked = image::GrayImage::from_fn(mask.width as u32, mask.height as u32, is_masked);
-    distance_transform(&masked, Norm::LInf)
 }
