@@ -27,7 +27,7 @@ fn unused(texts: &[String]) -> Vec<&str> {
 #[test]
 fn every_public_item_of_a_layer_is_named_elsewhere() {
     let top = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let mut texts = ["src", "benches"].map(|folder| texts_below(&top.join(folder))).concat();
+    let mut texts = ["src", "benches", "tests/cli"].map(|folder| texts_below(&top.join(folder))).concat();
     // The library's items are there for other programs, so they count as named.
     texts.extend(texts_below(&top.join("src/api")));
     assert!(texts.len() > 300, "the sources were not found");
