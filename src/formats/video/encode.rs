@@ -28,7 +28,8 @@ impl Encoder {
         command.args(["-s", &format!("{width}x{height}"), "-framerate", &fps.to_string(), "-i", "pipe:0"]);
         command.args(["-vf", &format!("select='not({})',format=yuv420p", program::any_of("n", dropped))]);
         command.args([if is_old { "-vsync" } else { "-fps_mode" }, "vfr", "-c:v", "libx264", "-preset", "veryfast"]);
-        // One thread gives the same bytes on every machine with this encoder.
+        // With this and one thread, the encoder gives the same bytes on every processor.
+        command.args(["-x264-params", "cpu-independent=1"]);
         command.args(["-crf", &crf.to_string(), "-threads", "1", "-bitexact", "-movflags", "+faststart"]);
         command.arg(program::address(&folder.path().join(FILE))).stdin(Stdio::piped());
         Ok(Self { child: program::start(&mut command)?, folder })
