@@ -104,9 +104,8 @@ mod tests {
 
     #[test]
     fn values_return_exactly_and_a_newer_version_is_refused() {
-        assert_eq!(decode_versioned(&encode_versioned(&[0.1 + 0.2]).unwrap()), Ok([0.1 + 0.2]));
-        let zipped = zipped(b"[0.3]").unwrap();
-        assert_eq!(unzipped(&zipped).unwrap(), b"[0.3]");
+        let zipped = zipped(&encode_versioned(&[0.1 + 0.2]).unwrap()).unwrap();
+        assert_eq!(decode_versioned(&unzipped(&zipped).unwrap()), Ok([0.1 + 0.2]));
         assert!(unzipped(&zipped[..zipped.len() - 9]).unwrap_err().contains("damaged"));
         assert!(
             decode_versioned::<u8>(br#"{"format_version": 99, "content": "new"}"#)
