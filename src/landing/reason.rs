@@ -16,6 +16,8 @@ pub enum NoSite {
     NothingInReach,
     #[error("there is fit ground in reach, but too many launches toward it meet something on the way")]
     Obstructed,
+    #[error("every hop whose risk is within the limit may land on or beside something that could be a hazard")]
+    OnlySuspectGround,
     #[error("every hop has a risk above the limit of {limit_pct}%; the least is about {least_pct:.1}%")]
     TooRisky { limit_pct: f64, least_pct: f64 },
     #[error("every safe hop has a risk at rest above the limit of {limit_pct:.1}%; the least is about {least_pct:.0}%")]

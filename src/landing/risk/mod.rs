@@ -47,6 +47,11 @@ const MANY_FAILURES: usize = 100;
 /// Until then, a site that fails in flight rules out the aim points within this many cells of it.
 const FAILURE_RADIUS_CELLS: f64 = 2.0;
 
+/// A cell is suspect if its chance of a hazard is over this many times the limit of the risk.
+const SUSPECT_LIMITS: f64 = 2.0;
+/// An aim point is safe only if its risk would stay under this many times the limit, were all suspect cells hazards.
+const MAX_EXPOSURE_LIMITS: f64 = 4.0;
+
 /// An aim point whose risk is under the limit. Its cost is in lengths of the longest hop.
 struct Candidate {
     cell: (usize, usize),
@@ -64,7 +69,7 @@ pub fn select(known: &Knowledge, situation: &Situation, settings: &Settings) -> 
     let mut sites = sites.into_iter();
     let why_none = || match least_rest_risk {
         Some(least) => NoSite::RiskyRest { limit_pct: 100.0 * settings.max_rest_risk(), least_pct: 100.0 * least },
-        None => why_none(&aim_risks, settings),
+        None => why_none(&aim_risks, &candidates, settings),
     };
     match NoSite::at_goal(situation).and_then(|()| sites.next().ok_or_else(why_none)) {
         Ok(site) => {
@@ -122,9 +127,20 @@ fn candidates(
         let risk_cost = settings.risk_cost_hops as f32 * aim.risk;
         Candidate { cell, cost: outlook.cost_from(&place_m, situation) + risk_cost - interest_bonus }
     };
-    let mut candidates: Vec<Candidate> = aim_risks.iter().filter(is_safe).map(candidate).collect();
+    let exposures = risks_of_aims(&with_suspects_as_hazards(map, settings), situation);
+    let is_exposed = |exposure: &AimRisk| f64::from(exposure.risk) > MAX_EXPOSURE_LIMITS * settings.max_risk();
+    let unexposed = aim_risks.iter().zip(&exposures).filter(|(_, exposure)| !is_exposed(exposure)).map(|(aim, _)| aim);
+    let mut candidates: Vec<Candidate> = unexposed.filter(is_safe).map(candidate).collect();
     candidates.sort_by_number(|candidate| candidate.cost);
     candidates
+}
+
+/// A risk is a mean over what the ground may be. But a rock is either too tall or not, so a small chance of that may hide a
+/// large risk. This map shows how large.
+fn with_suspects_as_hazards(map: &HazardMap, settings: &Settings) -> HazardMap {
+    let least = (SUSPECT_LIMITS * settings.max_risk()) as f32;
+    let cells = map.chances.cells.map(|&chance| if chance > least { 1.0 } else { chance });
+    HazardMap { heights_m: map.heights_m.clone(), chances: Grid { placement: map.chances.placement, cells } }
 }
 
 /// The rasters of the choice, as they are before any candidate is flown.
@@ -230,13 +246,14 @@ fn rule_out(choice: &mut Choice, cell: (usize, usize)) {
     choice.score.cells[cell] = 0.0;
 }
 
-fn why_none(aim_risks: &[AimRisk], settings: &Settings) -> NoSite {
+fn why_none(aim_risks: &[AimRisk], candidates: &[Candidate], settings: &Settings) -> NoSite {
     let least = aim_risks.iter().filter(|aim| aim.arrives).map(|aim| aim.risk).reduce(f32::min);
     match least.map(|least| 100.0 * f64::from(least)) {
         None => NoSite::NothingInReach,
         Some(least_pct) if least_pct > settings.max_risk_pct => {
             NoSite::TooRisky { limit_pct: settings.max_risk_pct, least_pct }
         }
+        Some(_) if candidates.is_empty() => NoSite::OnlySuspectGround,
         Some(_) => NoSite::Obstructed,
     }
 }

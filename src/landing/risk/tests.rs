@@ -61,6 +61,19 @@ fn the_risk_beside_an_edge_is_the_tail_of_the_normal_distribution() {
 }
 
 #[test]
+fn an_aim_point_on_a_rock_that_is_probably_harmless_has_a_low_risk_but_is_not_safe() {
+    let rock_m = Point2::new(5.025, 0.025);
+    for (chance, safe) in [(0.015, YES), (0.025, NO)] {
+        let choice = choose(|place| (0.0, if (place - rock_m).norm() < 0.12 { chance } else { 0.0 }));
+        assert!(risk_at(&choice, rock_m.x, rock_m.y) < 0.01);
+        assert_eq!([rock_m, Point2::new(5.0, 1.0)].map(|place| *choice.safe.at(&place).unwrap()), [safe, YES]);
+    }
+    let is_on_rock = |place: Place| [place.x, place.y].iter().all(|at_m| at_m.rem_euclid(0.3) < 0.1);
+    let reason = choose(|place| (0.0, if is_on_rock(place) { 0.03 } else { 0.0 })).decision.reason;
+    assert_eq!(reason, Some(NoSite::OnlySuspectGround.to_string()));
+}
+
+#[test]
 fn a_site_just_short_of_a_hazard_has_a_risk_above_zero_and_under_the_limit() {
     // The band can be crossed by the hop after this one, so the best site lies as near to it as is safe.
     let site = choose(|place| (0.0, f32::from((6.0..7.5).contains(&place.x)))).decision.site.unwrap();
