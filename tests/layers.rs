@@ -28,7 +28,7 @@ const LAYERS: [(&str, &[&str]); 3] = [
             "base",
         ],
     ),
-    ("reconstruct", &["recording", "tracks sfm scale dense rocks align checks", "bundle frames"]),
+    ("reconstruct", &["recording", "tracks sfm scale dense rocks align checks", "bundle frames", "adjust"]),
     (
         "landing",
         &[

@@ -4,10 +4,9 @@ use std::ops::Range;
 
 use hopmap_geometry::camera::{Camera, Lens};
 use hopmap_geometry::intrinsics::{ASPECT, CENTRE, DISTORTION, FOCAL, Intrinsics, READOUT};
+use nalgebra::Similarity3;
 use serde::{Deserialize, Serialize};
 
-/// A part of the calibration that lies further than this from its prior was misstated.
-const MISSTATED_SIGMAS: f64 = 3.0;
 /// The intrinsics that go wrong together.
 const GROUPS: [Range<usize>; 5] = [FOCAL..FOCAL + 1, ASPECT..ASPECT + 1, CENTRE, READOUT..READOUT + 1, DISTORTION];
 
@@ -94,23 +93,16 @@ impl CameraPrior {
         self
     }
 
-    /// How many sigmas each of a camera's intrinsics lies from the prior; zero for those that are held.
-    pub fn deviations(&self, camera: &Camera) -> Intrinsics {
-        let offsets = camera.intrinsics() - self.camera.intrinsics();
-        offsets.zip_map(&self.sigmas, |offset, sigma| if sigma > 0.0 { offset / sigma } else { 0.0 })
+    /// Whether this is a calibration that results can rest on, where the frames have given `camera`.
+    pub fn may_be_kept_for(&self, camera: &Camera) -> bool {
+        self.is_stated && camera.lens.is_fisheye() == self.camera.lens.is_fisheye()
     }
 
-    /// Widens each part that `estimate` shows to be misstated, so that it no longer drags the others along. This gives
-    /// the prior heavy tails. Returns whether there was such a part.
-    pub fn widen_for(&mut self, estimate: &Camera) -> bool {
-        let (deviations, before) = (self.deviations(estimate), self.sigmas);
-        for group in GROUPS {
-            let worst = deviations.rows_range(group.clone()).amax();
-            if worst > MISSTATED_SIGMAS {
-                self.sigmas.rows_range_mut(group).scale_mut(worst);
-            }
-        }
-        self.sigmas != before
+    /// The sigmas of mistakes, as when frames were resized or cropped. What is held has none.
+    pub fn gross_sigmas(&self) -> Intrinsics {
+        let mut gross = Self { is_stated: true, ..self.clone() }.loosened_for(&self.camera).sigmas;
+        gross[READOUT] = self.camera.readout_s.abs().max(3.0 * self.sigmas[READOUT]);
+        gross.zip_map(&self.sigmas, |gross, sigma| if sigma > 0.0 { gross } else { 0.0 })
     }
 }
 
@@ -125,6 +117,26 @@ fn distortion_sigmas(camera: &Camera, share: f64) -> [f64; 5] {
     } else {
         [radial(1), radial(2), tangential, tangential, radial(3)]
     }
+}
+
+/// What one hop's frames tell of the lens, and how its results would move with another.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LensResponse {
+    /// The lens's errors count from this prior's camera. Those that it holds are left out.
+    pub prior: CameraPrior,
+    pub may_be_kept: bool,
+    pub is_estimate_used: bool,
+    /// A normal distribution under a wide prior: of the lens's errors; of the poses' scale and their tilts about x and
+    /// y; and of the ground's shift, rotation vector and scale. Scales are logarithms.
+    pub mean: Vec<f64>,
+    pub covariance: Vec<f64>,
+}
+
+/// What takes a hop's own results to those under another lens.
+#[derive(Clone, Copy)]
+pub struct LensCorrection {
+    pub of_poses: Similarity3<f64>,
+    pub of_ground: Similarity3<f64>,
 }
 
 /// How the camera in use came about.

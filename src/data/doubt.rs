@@ -46,6 +46,12 @@ pub enum Code {
     UnlikelySize,
     Stabilised,
     LaunchPointUnknown,
+    FocalChange,
+    OffsetConflict,
+    DragConflict,
+    FrameRateConflict,
+    LaunchPlace,
+    LinkConflict,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -3,11 +3,13 @@
 use std::f64::consts::FRAC_1_SQRT_2;
 
 use hopmap_base::stats::median;
-use hopmap_motion::{Path, State, Trajectory};
+use hopmap_motion::{Dynamics, Path, State, Trajectory};
 use nalgebra::{Point3, Vector3};
 use serde::{Deserialize, Serialize};
 
+use super::calibration::LensResponse;
 use super::inertial::InertialFit;
+use super::stated::Contradiction;
 
 /// One-sigma errors.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -89,6 +91,18 @@ pub struct Flight {
     pub misfits: Vec<(usize, Misfit)>,
     /// How much larger the altimeter's scale is, where it contradicts the parabola's and was therefore not used.
     pub altimeter_conflict_pct: Option<f64>,
+    /// The stated numbers that the frames contradict.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub contradictions: Vec<Contradiction>,
+    /// The error of the trajectory's drag, also where that is taken as zero.
+    #[serde(default)]
+    pub drag_sigma_per_m: f64,
+    /// The forces that the adjustment started from, in the site frame's axes. Release 0.2 did not change or store them.
+    #[serde(default)]
+    pub stated_dynamics: Option<Dynamics>,
+    /// It is absent where the lens is to stay as it is.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lens_response: Option<LensResponse>,
 }
 
 impl Heading {
@@ -113,7 +127,23 @@ impl Flight {
             residuals_m: Vec::new(),
             misfits: Vec::new(),
             altimeter_conflict_pct: None,
+            contradictions: Vec::new(),
+            drag_sigma_per_m: 0.0,
+            stated_dynamics: None,
+            lens_response: None,
         }
+    }
+
+    /// The weighted mean of the drags that these flights show, if any does, and its sigma. Otherwise the sigma is the
+    /// least that a flight leaves open. The hops share much of their error, so the mean is no surer than the best.
+    pub fn mean_drag_per_m<'a>(flights: impl Iterator<Item = &'a Self>) -> (Option<f64>, f64) {
+        let all: Vec<(f64, f64)> = flights.map(|it| (it.trajectory.dynamics.drag_per_m, it.drag_sigma_per_m)).collect();
+        let with_sigma = || all.iter().filter(|(_, sigma)| *sigma > 0.0);
+        let shown = || with_sigma().filter(|(drag_per_m, _)| *drag_per_m > 0.0);
+        let weight: f64 = shown().map(|(_, sigma)| sigma.powi(-2)).sum();
+        let mean_per_m =
+            (weight > 0.0).then(|| shown().map(|(drag, sigma)| drag * sigma.powi(-2)).sum::<f64>() / weight);
+        (mean_per_m, with_sigma().map(|(_, sigma)| *sigma).reduce(f64::min).unwrap_or(0.0))
     }
 
     pub fn is_powered(&self) -> bool {
@@ -140,9 +170,10 @@ impl Flight {
         track_deg.map(|track_deg| track_deg - end_m.y.atan2(end_m.x).to_degrees()).or(estimate_deg)
     }
 
-    /// The body's spin that the flight was fitted under, in the site frame's axes.
-    pub fn site_spin_radps(&self) -> Vector3<f64> {
-        self.trajectory.dynamics.facing(self.heading.map_or(0.0, |heading| -heading.launch_rad)).spin_radps()
+    /// The forces that the flight was fitted under, before it corrected any, in the site frame's axes.
+    pub fn site_dynamics(&self) -> Dynamics {
+        let fitted = || self.trajectory.dynamics.facing(self.heading.map_or(0.0, |heading| -heading.launch_rad));
+        self.stated_dynamics.unwrap_or_else(fitted)
     }
 
     /// Whether no fourth frame checks the flight. Frames that follow each other closely count as one.
@@ -212,12 +243,6 @@ impl Flight {
 }
 
 impl FlightSigmas {
-    /// The sigmas with a further relative error of the scale, on a hop of `reach_m`.
-    pub fn widened(self, scale_pct: f64, reach_m: f64) -> Self {
-        let touchdown_m = self.touchdown_m.hypot(reach_m * scale_pct / 100.0);
-        Self { scale_pct: self.scale_pct.hypot(scale_pct), touchdown_m, ..self }
-    }
-
     /// What the vertical and the scale leave open of the height of a point in the hop's frame.
     #[inline]
     pub fn height_m(&self, point_m: &Point3<f64>) -> f64 {

@@ -20,7 +20,7 @@ pub struct InertialUnit {
     /// The densities of white noise.
     pub accel_noise_mps2_rthz: f64,
     pub gyro_noise_radps_rthz: f64,
-    /// These are constant over a hop.
+    /// These are the biases at the first frame, from which they may walk.
     pub accel_bias_mps2: f64,
     pub gyro_bias_radps: f64,
     pub scale_sigma_pct: f64,
@@ -38,7 +38,7 @@ impl Default for InertialUnit {
             gyro_noise_radps_rthz: 2e-4,
             accel_bias_mps2: 0.02,
             gyro_bias_radps: 0.01,
-            scale_sigma_pct: 0.2,
+            scale_sigma_pct: 0.5,
             mounting_sigma_deg: 0.5,
             clock_sigma_s: 0.02,
             offset_m: Vector3::zeros(),
@@ -63,11 +63,14 @@ impl InertialUnit {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct InertialFit {
     pub errors: InertialErrors,
-    /// The prior's sigmas: the stated ones, widened where the frames contradict them.
+    /// The prior's sigmas: the stated ones, widened for a clock or a mounting that had to be found.
     pub sigmas: InertialErrors,
     /// How many times the stated noise the residuals of the gyro are, and those of the accelerometer. Each is 1 or more.
     pub gyro_noise_factor: f64,
     pub accel_noise_factor: f64,
+    /// How many times its stated sigma the accelerometer's bias walks in flight, and the gyro's.
+    #[serde(default)]
+    pub walk_factors: [f64; 2],
 }
 
 /// A log that has been compared with the frames and mended where they show how.
@@ -87,7 +90,8 @@ impl CheckedLog {
     /// A log that is whole and shows no thrust.
     pub fn as_stated(record: InertialRecord) -> Self {
         let (errors, sigmas) = (InertialErrors::default(), record.unit.sigmas());
-        let start = InertialFit { errors, sigmas, gyro_noise_factor: 1.0, accel_noise_factor: 1.0 };
+        let start =
+            InertialFit { errors, sigmas, gyro_noise_factor: 1.0, accel_noise_factor: 1.0, walk_factors: [0.0; 2] };
         Self { record, without_rate_s: Vec::new(), without_force_s: Vec::new(), is_powered: false, start }
     }
 

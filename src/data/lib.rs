@@ -16,6 +16,7 @@ pub mod rocks;
 pub mod rover;
 pub mod samples;
 pub mod site;
+pub mod stated;
 pub mod summary;
 pub mod surface;
 pub mod textured;

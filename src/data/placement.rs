@@ -3,6 +3,9 @@
 use nalgebra::{Isometry3, Matrix4, Point3, Similarity3, Vector3};
 use serde::{Deserialize, Serialize};
 
+/// The sigma of a hop's stated heading.
+pub const HEADING_SIGMA_RAD: f64 = 4.0f64.to_radians();
+
 /// How well two clouds fit after alignment.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Fit {
@@ -42,16 +45,22 @@ pub struct Link {
     /// The inverse covariance of its x, y, z and heading.
     pub information: Matrix4<f64>,
     pub fit: Fit,
+    /// How many of its sigmas it lay from the poses that all links gave, when the hop had landed.
+    #[serde(default)]
+    pub misfit_sigmas: f64,
 }
 
 /// Where one hop lies, now and as it was known when it had landed. Hops are numbered among those that were
 /// reconstructed.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct HopPlacement {
-    /// On a turning body: the small turn and change of scale that make the hop level in the site frame. The other
-    /// fields are of the hop after them.
+    /// The small similarity that corrects the hop for the lens of the hops so far, for its first link, and for the plumb
+    /// line of a turning body. The other fields are of the hop after it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub levelled_from_own: Option<Similarity3<f64>>,
+    /// Another lens moves the poses otherwise than the ground, and this is then theirs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub poses_from_own: Option<Similarity3<f64>>,
     /// The hop's pose with all hops taken into account.
     pub site_from_hop: Isometry3<f64>,
     /// Whether links lead to the first hop. If not, dead reckoning placed it, and it stays out of the merged map.
@@ -60,6 +69,12 @@ pub struct HopPlacement {
     pub heading_sigma_deg: f64,
     /// The distance of its launch from where dead reckoning put it.
     pub correction_m: f64,
+    /// What that distance was expected to be along each axis: the sigma of the bounce, and of any hops that were lost.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reckoned_sigma_m: Option<f64>,
+    /// Its heading on the first hop's ground when it had landed, less the one that is stated.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub heading_miss_deg: Option<f64>,
     pub links: Vec<Link>,
     /// What dead reckoning gave for the first link's `earlier_from_hop`.
     pub earlier_from_reckoned: Option<Isometry3<f64>>,
@@ -83,6 +98,9 @@ impl HopPlacement {
             position_sigma_m: 0.0,
             heading_sigma_deg: 0.0,
             correction_m: 0.0,
+            reckoned_sigma_m: None,
+            heading_miss_deg: None,
+            poses_from_own: None,
             links: Vec::new(),
             earlier_from_reckoned: None,
             known_then: vec![(hop, Isometry3::identity())],

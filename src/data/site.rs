@@ -44,6 +44,11 @@ pub struct Situation {
 }
 
 impl Situation {
+    /// `None` in a vacuum.
+    pub fn drag_per_m(&self) -> Option<f64> {
+        Some(self.dynamics.drag_per_m).filter(|drag_per_m| *drag_per_m > 0.0)
+    }
+
     /// The level unit vector toward the goal; +x for a hopper that stands on its goal.
     pub fn goal_direction(&self) -> Vector2<f64> {
         (self.goal_m - self.launch_m.xy()).try_normalize(0.0).unwrap_or_else(Vector2::x)
@@ -99,6 +104,9 @@ pub struct Decision {
     pub format_version: u32,
     pub method: Method,
     pub launch_from_m: Point3<f64>,
+    /// The drag that the commands allow for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub drag_per_m: Option<f64>,
     /// The published methods' limit: the size of the ellipse that had to be clear.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sigmas: Option<f64>,
@@ -139,6 +147,7 @@ impl Decision {
             format_version: Self::FORMAT_VERSION,
             method,
             launch_from_m: situation.launch_m,
+            drag_per_m: situation.drag_per_m(),
             sigmas: None,
             max_risk: None,
             site: None,

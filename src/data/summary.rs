@@ -109,6 +109,11 @@ pub struct ScaleSummary {
     /// The median distance of the free poses from the parabola.
     pub parabola_residual_m: f64,
     pub is_powered: bool,
+    /// Where there can be air: the drag, which is zero unless the frames show it, and its sigma.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub drag_per_m: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub drag_sigma_per_m: Option<f64>,
     /// On a turning body: the heading that the Coriolis force shows, together with the stated one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub launch_heading_deg: Option<f64>,

@@ -20,7 +20,6 @@ pub const READOUT: usize = 4;
 pub const DISTORTION: Range<usize> = 5..10;
 
 pub type Intrinsics = SVector<f64, COUNT>;
-pub type IntrinsicsMatrix = SMatrix<f64, COUNT, COUNT>;
 
 impl Lens {
     pub fn coefficients(&self) -> [f64; 5] {

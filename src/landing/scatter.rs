@@ -133,11 +133,18 @@ pub struct MapSigmas {
     pub vertical_sigma_deg: f64,
     #[serde(default)]
     pub gravity_sigma_pct: f64,
+    #[serde(default)]
+    pub drag_sigma_per_m: f64,
 }
 
 impl MapSigmas {
-    pub fn new(flight: &FlightSigmas, gravity_sigma_pct: f64) -> Self {
-        Self { scale_sigma_pct: flight.scale_pct, vertical_sigma_deg: flight.vertical_deg, gravity_sigma_pct }
+    pub fn new(flight: &FlightSigmas, gravity_sigma_pct: f64, drag_sigma_per_m: f64) -> Self {
+        Self {
+            scale_sigma_pct: flight.scale_pct,
+            vertical_sigma_deg: flight.vertical_deg,
+            gravity_sigma_pct,
+            drag_sigma_per_m,
+        }
     }
 
     /// A wrong scale moves the ground under a hop, so it counts as an error of position at the longest one. A wrong
@@ -146,7 +153,8 @@ impl MapSigmas {
         // An error of gravity acts twice in the same direction, on the map and on the command's speed, so its variance
         // counts four times. The scale's sigma already holds one of the four.
         let range_sigma_pct = self.scale_sigma_pct.hypot(3f64.sqrt() * self.gravity_sigma_pct);
-        let by_scale_m = range_sigma_pct / 100.0 * hopper.max_hop_m;
+        // Drag shortens a hop by about its own value times the hop's length, as a share.
+        let by_scale_m = (range_sigma_pct / 100.0).hypot(self.drag_sigma_per_m * hopper.max_hop_m) * hopper.max_hop_m;
         let rise_m = self.vertical_sigma_deg.to_radians() * FRAC_1_SQRT_2 * hopper.max_hop_m;
         let by_map_m = by_scale_m.hypot(rise_m / hopper.launch_angle_deg.to_radians().tan());
         Hopper { position_sigma_m: hopper.position_sigma_m.hypot(by_map_m), ..hopper }

@@ -14,6 +14,7 @@ mod frames;
 mod hop;
 mod imported;
 mod inertial;
+mod order;
 mod parts;
 mod recording;
 mod review;
@@ -29,8 +30,10 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use hopmap_base::error::{Error, Result};
+use hopmap_data::doubt::Doubt;
 use hopmap_formats::toml_file::TomlFile;
 use hopmap_formats::{FORMAT_VERSION, files};
+use hopmap_reconstruct::checks::{recording as checks_of_video, stated};
 use serde::{Deserialize, Serialize};
 
 pub use self::calibration::{Converted, convert_alone};
@@ -41,6 +44,7 @@ pub use self::entry::FrameEntry;
 pub use self::frames::{Mask, exif_focal_px, images_in, read_frames, read_lone_frame, read_lone_image};
 pub use self::hop::Hop;
 pub use self::imported::Imported;
+pub use self::order::absent_before;
 use self::recording::Cutter;
 pub use self::recording::Recording;
 pub use self::review::{Review, review};
@@ -124,6 +128,7 @@ fn survey(source: &Source, overrides: &[(String, String)], earlier: &[Hop]) -> S
         warnings.extend(recording.warnings.iter().map(|warning| format!("{}{file}: {warning}", recording.folder)));
     }
     warnings.extend(hops.iter().filter_map(|hop| Some(format!("{}; the log is not used", hop.imu_fault.as_ref()?))));
+    warnings.extend(order::warnings(&hops));
 
     let mission = Mission { format_version: FORMAT_VERSION, settings, mask, hops, text_files: texts.sha256, warnings };
     Survey { mission, problems, hop_problems }
@@ -180,6 +185,18 @@ impl Mission {
             return Err(file.error_at(key, "changing this needs the mission's folder"));
         }
         Ok(Self { settings: Settings::checked(&file)?, ..self })
+    }
+
+    /// What the settings say against each other, or against a hop's video. That needs no reconstruction.
+    pub fn doubts_of_settings(&self, hop: &Hop) -> Vec<Doubt> {
+        let Settings { camera, hopper, .. } = &self.settings;
+        let offset =
+            hopper.radius_m.and_then(|radius_m| stated::offset_beyond_hopper(camera.offset_m().norm(), radius_m));
+        let rates_fps = camera.fps.zip(hop.recording.as_ref().and_then(|recording| recording.file_fps));
+        offset
+            .into_iter()
+            .chain(rates_fps.and_then(|(stated, file)| checks_of_video::frame_rate(stated, file)))
+            .collect()
     }
 
     /// Whether it is only video, with no word of a hopper, as when someone has thrown a camera.

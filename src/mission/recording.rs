@@ -17,7 +17,7 @@ use super::video::{OpenVideo, Scan, VideoRecord};
 use super::{FrameEntry, Hop, Settings, Source};
 
 /// Raise it when a change of code changes how a recording is cut, so that stored cuts are made again.
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 /// A folder of fewer frames is one flight, and so is one of up to the second number that shows no rest.
 const MIN_FOLDER_FRAMES: usize = 12;
 const PLAIN_FOLDER_FRAMES: usize = 96;
@@ -37,6 +37,9 @@ pub struct Recording {
     pub folder: String,
     pub video: Option<VideoRecord>,
     pub frames_in_all: usize,
+    /// The rate at which a video is stored, where `camera.fps` overrules it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub file_fps: Option<f64>,
     /// The time of the last frame of the rest before the flight.
     pub rest_ends_s: Option<f64>,
     /// Whether free fall was sought in vain.
@@ -87,7 +90,7 @@ impl Cutter<'_> {
             return Ok(cuts);
         }
         let size = opened.decoded_size(self.settings)?;
-        let Scan { frames, timeline, warnings } = opened.scan(file, size, self.settings.camera.fps)?;
+        let Scan { frames, timeline, stored_fps, warnings } = opened.scan(file, size, self.settings.camera.fps)?;
         let load = |numbers: &[usize], size| opened.small_frames(numbers.iter().map(|&number| &frames[number]), size);
         let flights_s = match flights {
             Flights::Stated(flight_s) => vec![flight_s.clone()],
@@ -100,6 +103,7 @@ impl Cutter<'_> {
             folder: folder.into(),
             video: Some(video),
             frames_in_all: frames.len(),
+            file_fps: self.settings.camera.fps.map(|_| stored_fps),
             rest_ends_s: None,
             lacks_flight,
             warnings,
@@ -137,6 +141,7 @@ impl Cutter<'_> {
             folder,
             video: None,
             frames_in_all,
+            file_fps: None,
             rest_ends_s: None,
             lacks_flight: false,
             warnings: Vec::new(),

@@ -67,7 +67,8 @@ fn review_hop(source: &Source, mission: &Mission, hop: &Hop, min_frames: usize) 
         errors.extend(mask.read(source, hop.frame_size(camera)).err().map(|error| error.to_string()));
     }
 
-    let mut warnings = Vec::new();
+    let mut warnings: Vec<String> =
+        mission.doubts_of_settings(hop).iter().map(|doubt| format!("{name}: {doubt}")).collect();
     if hop.recording.as_ref().is_some_and(|recording| recording.lacks_flight) {
         warnings.push(format!("{name}: no free fall was found in the recording"));
     }

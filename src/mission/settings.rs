@@ -63,6 +63,8 @@ pub struct HopperSettings {
     pub position_sigma_m: Option<f64>,
     pub restitution: Option<f64>,
     pub friction: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub drag_per_m: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -120,7 +122,11 @@ impl Settings {
 
     /// The law of free flight in the site frame.
     pub fn dynamics_for(&self, stage: &str) -> Result<Dynamics> {
-        Ok(Dynamics { gravity_mps2: self.gravity_for(stage)?, turning: self.turning() })
+        Ok(Dynamics {
+            gravity_mps2: self.gravity_for(stage)?,
+            turning: self.turning(),
+            drag_per_m: self.hopper.drag_per_m.unwrap_or(0.0),
+        })
     }
 
     pub fn rotation_period_s(&self) -> Option<f64> {
@@ -229,6 +235,7 @@ impl Settings {
             ("hopper.position_sigma_m", hopper.position_sigma_m, NotNegative),
             ("hopper.restitution", hopper.restitution, Within(0.0, 1.0)),
             ("hopper.friction", hopper.friction, NotNegative),
+            ("hopper.drag_per_m", hopper.drag_per_m, Within(0.0, 10.0)),
             ("rover.max_step_m", rover.max_step_m, Positive),
             ("rover.max_slope_deg", rover.max_slope_deg, Within(0.0, 90.0)),
             ("rover.track_m", rover.track_m, Positive),

@@ -36,6 +36,7 @@ pub struct OpenVideo {
 pub struct Scan {
     pub frames: Vec<FrameEntry>,
     pub timeline: Timeline,
+    pub stored_fps: f64,
     pub warnings: Vec<String>,
 }
 
@@ -86,6 +87,7 @@ impl OpenVideo {
         meter.keep_only(&rising);
         Ok(Scan {
             frames: rising.iter().zip(&times_s).map(entry).collect(),
+            stored_fps: rate.stored_fps,
             warnings,
             timeline: Timeline::new(meter, times_s),
         })

@@ -12,15 +12,30 @@ use super::State;
 const MAX_STEP_RAD: f64 = 0.05;
 /// Only a flight of many orbits would need more steps.
 const MAX_STEPS: f64 = 4096.0;
+/// Drag follows the speed, which changes over a flight however slight the drag is.
+const LEAST_STEPS_IN_AIR: usize = 8;
+/// The gravity in m/s² and the air's density in kg/m³ on Titan, Mars, Venus and the Earth.
+const ATMOSPHERES: [(f64, f64); 4] = [(1.35, 5.3), (3.71, 0.02), (8.87, 65.0), (9.81, 1.2)];
+/// A gravity within this share of a body's is taken to be that body's.
+const SAME_BODY_SHARE: f64 = 0.04;
+/// Half the drag coefficient times the area over the mass, for a ball 24 cm wide that weighs 0.75 kg.
+const USUAL_AREA_M2_PER_KG: f64 = 0.015;
 
 /// The forces on a body in free flight, in a frame with z up that is fixed to the ground.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Dynamics {
     /// What a plumb line feels: everywhere, or on a turning body at its reference point.
     pub gravity_mps2: f64,
-    /// Without it gravity is uniform, and a flight is a parabola.
+    /// Without it gravity is uniform.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub turning: Option<Turning>,
+    /// Still air slows the body by this times the square of its speed.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub drag_per_m: f64,
+}
+
+fn is_zero(value: &f64) -> bool {
+    *value == 0.0
 }
 
 /// A body that turns, and whose gravity is that of a point mass.
@@ -46,7 +61,24 @@ impl Turning {
 
 impl Dynamics {
     pub fn uniform(gravity_mps2: f64) -> Self {
-        Self { gravity_mps2, turning: None }
+        Self { gravity_mps2, turning: None, drag_per_m: 0.0 }
+    }
+
+    /// The same forces with a drag that was measured, if there is one.
+    pub fn with_drag(self, drag_per_m: Option<f64>) -> Self {
+        Self { drag_per_m: drag_per_m.unwrap_or(self.drag_per_m), ..self }
+    }
+
+    /// Whether every free flight is a parabola, so that the closed forms hold.
+    #[inline]
+    pub fn is_parabolic(&self) -> bool {
+        self.turning.is_none() && self.drag_per_m == 0.0
+    }
+
+    /// The drag to expect of a hopper on the body that has this gravity. It is zero where there is no air.
+    pub fn usual_drag_per_m(&self) -> f64 {
+        let is_here = |(gravity_mps2, _): &(f64, f64)| (self.gravity_mps2 / gravity_mps2 - 1.0).abs() < SAME_BODY_SHARE;
+        ATMOSPHERES.into_iter().find(is_here).map_or(0.0, |(_, density_kgpm3)| density_kgpm3 * USUAL_AREA_M2_PER_KG)
     }
 
     /// The spin of the ground, which is zero if it does not turn.
@@ -72,69 +104,62 @@ impl Dynamics {
 
     #[inline]
     pub fn acceleration_mps2(&self, position_m: &Point3<f64>, velocity_mps: &Vector3<f64>) -> Vector3<f64> {
+        let drag_mps2 = velocity_mps * (-self.drag_per_m * velocity_mps.norm());
         let Some(Turning { spin_radps, body_radius_m, reference_m }) = self.turning else {
-            return Vector3::z() * -self.gravity_mps2;
+            return Vector3::z() * -self.gravity_mps2 + drag_mps2;
         };
         let offset_m = position_m - reference_m;
         let outward = offset_m / body_radius_m + Vector3::z();
         let up = outward / (outward.norm_squared() * outward.norm());
-        up * -self.gravity_mps2 - spin_radps.cross(&(2.0 * velocity_mps + spin_radps.cross(&offset_m)))
+        up * -self.gravity_mps2 - spin_radps.cross(&(2.0 * velocity_mps + spin_radps.cross(&offset_m))) + drag_mps2
     }
 
     /// The derivatives of the acceleration: by the position, and by the velocity.
-    pub fn acceleration_by_state(&self, position_m: &Point3<f64>) -> (Matrix3<f64>, Matrix3<f64>) {
-        let Some(Turning { spin_radps, body_radius_m, reference_m }) = self.turning else { return Default::default() };
+    fn acceleration_by_state(&self, position_m: &Point3<f64>, velocity_mps: &Vector3<f64>) -> [Matrix3<f64>; 2] {
+        let along = velocity_mps.try_normalize(0.0).unwrap_or_default();
+        let of_drag = (Matrix3::identity() + along * along.transpose()) * (-self.drag_per_m * velocity_mps.norm());
+        let Some(Turning { spin_radps, body_radius_m, reference_m }) = self.turning else {
+            return [Matrix3::zeros(), of_drag];
+        };
         let outward = (position_m - reference_m) / body_radius_m + Vector3::z();
         let tidal = outward * outward.transpose() * (3.0 / outward.norm_squared()) - Matrix3::identity();
         let gradient = tidal * (self.gravity_mps2 / body_radius_m / outward.norm().powi(3));
         let spin = spin_radps.cross_matrix();
-        (gradient - spin * spin, spin * -2.0)
+        [gradient - spin * spin, spin * -2.0 + of_drag]
     }
 
-    /// The derivative of the acceleration by the heading of [`Self::facing`], for a reference point on the z axis.
-    pub fn acceleration_by_heading(&self, position_m: &Point3<f64>, velocity_mps: &Vector3<f64>) -> Vector3<f64> {
-        let Some(Turning { spin_radps, reference_m, .. }) = self.turning else { return Vector3::zeros() };
-        let offset_m = position_m - reference_m;
-        let change_radps = spin_radps.cross(&Vector3::z());
-        -change_radps.cross(&(2.0 * velocity_mps + spin_radps.cross(&offset_m)))
-            - spin_radps.cross(&change_radps.cross(&offset_m))
-    }
-
-    /// The number of equal steps in which to integrate over a span.
-    pub(super) fn steps_over(&self, span_s: f64) -> usize {
+    /// The number of equal steps in which to integrate over a span that starts at this speed.
+    pub(super) fn steps_over(&self, span_s: f64, speed_mps: f64) -> usize {
         let radius_m = self.turning.map_or(f64::INFINITY, |turning| turning.body_radius_m);
-        let frequency_radps = (2.0 * self.spin_radps().norm()).max((2.0 * self.gravity_mps2 / radius_m).sqrt());
-        ((span_s.abs() * frequency_radps / MAX_STEP_RAD).ceil().min(MAX_STEPS) as usize).max(1)
+        let of_body_radps = (2.0 * self.spin_radps().norm()).max((2.0 * self.gravity_mps2 / radius_m).sqrt());
+        let frequency_radps = of_body_radps.max(2.0 * self.drag_per_m.abs() * speed_mps);
+        let least = if self.drag_per_m == 0.0 { 1 } else { LEAST_STEPS_IN_AIR };
+        ((span_s.abs() * frequency_radps / MAX_STEP_RAD).ceil().min(MAX_STEPS) as usize).max(least)
     }
 
     /// The state after a free flight of `span_s`, which may be negative.
     pub fn advanced(&self, state: &State, span_s: f64) -> State {
-        self.advanced_with::<0>(state, Default::default(), span_s, None).0
+        self.advanced_with::<0>(state, Default::default(), span_s).0
     }
 
-    /// Integrates the state and its derivatives by Runge and Kutta's method of the fourth order. The column
-    /// `heading_column` is the derivative by the heading. The crates for this allocate, and aiming calls it for each cell.
+    /// Integrates the state and its derivatives by Runge and Kutta's method of the fourth order. The crates for this
+    /// allocate, and aiming calls it for each cell.
     pub(super) fn advanced_with<const N: usize>(
         &self,
         state: &State,
         derivatives: Derivatives<N>,
         span_s: f64,
-        heading_column: Option<usize>,
     ) -> (State, Derivatives<N>) {
         let rates =
             |position_m: &Point3<f64>, velocity_mps: &Vector3<f64>, (of_position, of_velocity): &Derivatives<N>| {
                 let mut of_acceleration = SMatrix::<f64, 3, N>::zeros();
                 if N > 0 {
-                    let (by_position, by_velocity) = self.acceleration_by_state(position_m);
+                    let [by_position, by_velocity] = self.acceleration_by_state(position_m, velocity_mps);
                     of_acceleration = by_position * of_position + by_velocity * of_velocity;
-                }
-                if let Some(column) = heading_column {
-                    let mut column = of_acceleration.column_mut(column);
-                    column += self.acceleration_by_heading(position_m, velocity_mps);
                 }
                 (*velocity_mps, self.acceleration_mps2(position_m, velocity_mps), *of_velocity, of_acceleration)
             };
-        let steps = self.steps_over(span_s);
+        let steps = self.steps_over(span_s, state.velocity_mps.norm());
         let step_s = span_s / steps as f64;
         let mut now = (state.position_m, state.velocity_mps, derivatives);
         for _ in 0..steps {
@@ -157,7 +182,7 @@ impl Dynamics {
         (State { time_s: state.time_s + span_s, position_m, velocity_mps }, derivatives)
     }
 
-    // The rest are the closed forms of uniform gravity. On a turning body they serve as first guesses and as measures.
+    // The rest are the closed forms of a parabola. For other flights they serve as first guesses and as measures.
 
     /// The time that a body takes to fall this far from rest.
     pub fn fall_time_s(&self, fall_m: f64) -> f64 {
@@ -217,10 +242,27 @@ mod tests {
     }
 
     #[test]
+    fn a_body_that_is_thrown_down_through_air_follows_the_closed_form() {
+        let dynamics = Dynamics { drag_per_m: 0.05, ..Dynamics::uniform(9.81) };
+        let (terminal_mps, start_mps, span_s) = ((9.81_f64 / 0.05).sqrt(), 6.0, 1.5);
+        let start = State { velocity_mps: Vector3::z() * -start_mps, ..State::default() };
+        let [first, last] = [0.0, span_s].map(|at_s| (start_mps / terminal_mps).atanh() + 9.81 * at_s / terminal_mps);
+        let end = dynamics.advanced(&start, span_s);
+        assert!((end.velocity_mps.z + terminal_mps * last.tanh()).abs() < 1e-5);
+        assert!((end.position_m.z + (last.cosh() / first.cosh()).ln() / 0.05).abs() < 1e-5);
+    }
+
+    #[test]
+    fn only_bodies_with_air_are_expected_to_have_drag() {
+        let [moon, asteroid, mars, earth] = [1.62, 1e-4, 3.72, 9.78].map(|g| Dynamics::uniform(g).usual_drag_per_m());
+        assert!(moon == 0.0 && asteroid == 0.0 && (earth / mars - 60.0).abs() < 1e-9);
+    }
+
+    #[test]
     fn a_body_that_falls_on_the_equator_lands_to_the_east() {
         // With +x to the east, the deflection is w g t³ / 3.
         let turning = Turning::at_site(86164.0, 0.0, 90_f64.to_radians(), 6.378e6);
-        let dynamics = Dynamics { gravity_mps2: 9.78, turning: Some(turning) };
+        let dynamics = Dynamics { turning: Some(turning), ..Dynamics::uniform(9.78) };
         let end_m = dynamics.advanced(&State::default(), 5.0).position_m;
         assert!((end_m.x / (TAU / 86164.0 * 9.78 * 125.0 / 3.0) - 1.0).abs() < 1e-4);
     }

@@ -5,7 +5,7 @@ use crate::{Dynamics, Turning};
 /// A body of Ryugu's size, gravity and period.
 pub fn asteroid(latitude_deg: f64, period_s: f64) -> Dynamics {
     let turning = Turning::at_site(period_s, latitude_deg.to_radians(), 65_f64.to_radians(), 450.0);
-    Dynamics { gravity_mps2: 1.2e-4, turning: Some(turning) }
+    Dynamics { turning: Some(turning), ..Dynamics::uniform(1.2e-4) }
 }
 
 /// The range at which a flight, integrated in small steps, comes down through a height.

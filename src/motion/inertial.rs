@@ -1,7 +1,5 @@
 //! An inertial unit's readings, and their preintegration between two times (Forster and others, 2017).
 
-use std::ops::Range;
-
 use nalgebra::{Matrix3, SVector, UnitQuaternion, Vector3};
 use serde::{Deserialize, Serialize};
 
@@ -68,11 +66,6 @@ impl Delta {
 
 impl InertialErrors {
     pub const COUNT: usize = 12;
-    /// An error that lies this many sigmas from zero was misstated.
-    pub const MISSTATED_SIGMAS: f64 = 4.0;
-
-    /// The rows of [`Self::to_vector`] that each field takes.
-    pub const GROUPS: [Range<usize>; 6] = [0..3, 3..6, 6..9, 9..10, 10..11, 11..12];
 
     /// The fields in their order, for adjustments.
     pub fn to_vector(self) -> SVector<f64, { Self::COUNT }> {

@@ -1,8 +1,8 @@
 //! How a body flies and bounces. All that needs a law of motion asks [`Dynamics`], and nothing else holds one.
 //!
-//! The body is a point mass in a vacuum. Free fall, a turning ground and thrust are one equation:
-//! r'' = gravity(r) + frame terms(r, r') + R f(t). [`Dynamics`] holds the first two terms, and [`InertialLog`] the
-//! attitude's rate and the specific force f, which is zero in free fall.
+//! The body is a point mass. Free fall, a turning ground, air and thrust are one equation:
+//! r'' = gravity(r) + frame terms(r, r') + drag(r') + R f(t). [`Dynamics`] holds the first three terms, and
+//! [`InertialLog`] the attitude's rate and the specific force f, which is zero in free fall.
 
 mod bounce;
 mod dynamics;

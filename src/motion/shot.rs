@@ -35,7 +35,7 @@ impl Dynamics {
     #[inline]
     pub fn shot(&self, from_m: &Point3<f64>, to_m: &Point3<f64>, elevation_rad: f64) -> Option<Shot> {
         let uniform = self.uniform_shot(&(to_m - from_m), elevation_rad)?;
-        if self.turning.is_some() { self.corrected(uniform, from_m, to_m, elevation_rad) } else { Some(uniform) }
+        if self.is_parabolic() { Some(uniform) } else { self.corrected(uniform, from_m, to_m, elevation_rad) }
     }
 
     #[inline]
@@ -67,7 +67,7 @@ impl Dynamics {
             let leftward = Vector3::new(-direction.y, direction.x, 0.0) * cos;
             let launch = State { time_s: 0.0, position_m: *from_m, velocity_mps: along * speed_mps };
             let of_velocity = Matrix3::from_columns(&[along, upward * speed_mps, leftward * speed_mps]);
-            let (end, (by, _)) = self.advanced_with(&launch, (Matrix3::zeros(), of_velocity), flight_s, None);
+            let (end, (by, _)) = self.advanced_with(&launch, (Matrix3::zeros(), of_velocity), flight_s);
             let miss_m = to_m - end.position_m;
             if miss_m.norm() < HIT_SHARE * (to_m - from_m).norm() {
                 // A flight that is raised goes on until it has fallen as far again.
@@ -85,16 +85,10 @@ impl Dynamics {
         None
     }
 
-    /// The speed that passes through a point, climbing or falling. `None` if the point is above the line of launch.
-    pub fn speed_through_mps(&self, distance_m: f64, rise_m: f64, elevation_rad: f64) -> Option<f64> {
-        let fall_m = distance_m * elevation_rad.tan() - rise_m;
-        (fall_m > 0.0).then(|| distance_m / elevation_rad.cos() * (self.gravity_mps2 / (2.0 * fall_m)).sqrt())
-    }
-
-    /// `None` on a turning body, where the flights of one heading do not stay in one plane.
+    /// `None` unless the flights are parabolas.
     pub fn clearance(&self, elevation_rad: f64) -> Option<Clearance> {
         let fall_mps2 = self.gravity_mps2 / 2.0 / elevation_rad.cos().powi(2);
-        self.turning.is_none().then(|| Clearance { climb: elevation_rad.tan() as f32, fall_mps2: fall_mps2 as f32 })
+        self.is_parabolic().then(|| Clearance { climb: elevation_rad.tan() as f32, fall_mps2: fall_mps2 as f32 })
     }
 }
 
@@ -118,9 +112,8 @@ mod tests {
             for rise_m in [-2.0, 0.0, 1.2] {
                 let shot =
                     Dynamics::uniform(1.62).shot(&Point3::origin(), &Point3::new(6.0, 0.0, rise_m), angle).unwrap();
-                let through_mps = Dynamics::uniform(1.62).speed_through_mps(6.0, rise_m, angle).unwrap();
                 let clearing_mps = Dynamics::uniform(1.62).clearance(angle).unwrap().speed_mps(6.0, rise_m as f32);
-                assert!((through_mps - shot.speed_mps).abs() + (f64::from(clearing_mps) - shot.speed_mps).abs() < 1e-5);
+                assert!((f64::from(clearing_mps) - shot.speed_mps).abs() < 1e-5);
                 let range = |faster, higher| flown_range_m(shot.speed_mps + faster, angle + higher, rise_m, 1.62);
                 assert!((range(0.0, 0.0) - 6.0).abs() < 1e-6);
                 assert!(((range(1e-4, 0.0) - range(-1e-4, 0.0)) / 2e-4 - shot.by_speed_s.x).abs() < 1e-2);
@@ -140,9 +133,10 @@ mod tests {
     }
 
     #[test]
-    fn a_shot_on_a_turning_body_hits_and_its_derivatives_match_finite_differences() {
+    fn a_shot_on_a_turning_body_or_through_air_hits_and_its_derivatives_match_finite_differences() {
         let (from_m, to_m) = (Point3::new(6.0, -1.0, 0.1), Point3::new(3.0, 5.0, 0.8));
-        for dynamics in [asteroid(-22.0, 27470.0), asteroid(90.0, 9000.0), asteroid(10.0, -9000.0)] {
+        let in_air = Dynamics { drag_per_m: 0.04, ..Dynamics::uniform(9.81) };
+        for dynamics in [asteroid(-22.0, 27470.0), asteroid(90.0, 9000.0), asteroid(10.0, -9000.0), in_air] {
             let shot = dynamics.shot(&from_m, &to_m, 1.0).unwrap();
             let landing_m = |[faster, higher, left]: [f64; 3]| {
                 let heading_rad = shot.direction.y.atan2(shot.direction.x) + left;

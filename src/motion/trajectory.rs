@@ -1,9 +1,9 @@
 //! The flight that follows from a launch.
 
-use nalgebra::{Matrix3, Point3, SMatrix, Vector3};
+use nalgebra::{Matrix3x6, Point3, Vector3};
 use serde::{Deserialize, Serialize};
 
-use super::{Dynamics, Path, State, Turning};
+use super::{Dynamics, Path, State};
 
 const NEWTON_STEPS: usize = 6;
 
@@ -31,23 +31,15 @@ pub struct Trajectory {
     pub dynamics: Dynamics,
 }
 
-/// The derivatives of a position in flight.
-pub struct ByLaunch {
-    pub point: Matrix3<f64>,
-    pub velocity: Matrix3<f64>,
-    /// By the heading of the frame on a turning body, as in [`Dynamics::facing`].
-    pub heading: Vector3<f64>,
-}
-
 impl Trajectory {
     pub fn new(launch: &Launch, dynamics: Dynamics) -> Self {
         let velocity_mps = direction(launch.heading_rad, launch.elevation_rad) * launch.speed_mps;
         Self { launch_m: launch.from_m, velocity_mps, dynamics }
     }
 
-    /// On a turning body each call integrates from the launch; [`Self::path`] serves many calls.
+    /// Unless the flight is a parabola, each call integrates from the launch; [`Self::path`] serves many calls.
     pub fn at(&self, time_s: f64) -> State {
-        if self.dynamics.turning.is_some() {
+        if !self.dynamics.is_parabolic() {
             return self.dynamics.advanced(&self.launch(), time_s);
         }
         let gravity_mps2 = self.dynamics.gravity_mps2;
@@ -73,20 +65,16 @@ impl Trajectory {
 
     /// The flight from its launch over `span_s`, which must be positive.
     pub fn path(&self, span_s: f64) -> Path {
-        let steps = self.dynamics.steps_over(span_s);
+        let steps = self.dynamics.steps_over(span_s, self.velocity_mps.norm());
         let next = |state: &State| Some(self.dynamics.advanced(state, span_s / steps as f64));
         Path::through(std::iter::successors(Some(self.launch()), next).take(steps + 1).collect())
     }
 
-    /// The derivatives of the position at a time.
-    pub fn position_by_launch(&self, time_s: f64) -> ByLaunch {
-        let start = (SMatrix::<f64, 3, 7>::identity(), SMatrix::from_fn(|row, column| f64::from(column == row + 3)));
-        let (_, (by, _)) = self.dynamics.advanced_with(&self.launch(), start, time_s, Some(6));
-        ByLaunch {
-            point: by.fixed_columns::<3>(0).into(),
-            velocity: by.fixed_columns::<3>(3).into(),
-            heading: by.column(6).into(),
-        }
+    /// The derivatives of the position at a time: by the launch point, and by the launch velocity.
+    pub fn position_by_launch(&self, time_s: f64) -> Matrix3x6<f64> {
+        let start = (Matrix3x6::identity(), Matrix3x6::from_fn(|row, column| f64::from(column == row + 3)));
+        let (_, (of_position, _)) = self.dynamics.advanced_with(&self.launch(), start, time_s);
+        of_position
     }
 
     pub fn apex_time_s(&self) -> f64 {
@@ -117,7 +105,7 @@ impl Trajectory {
 
     /// Newton's method from the time that uniform gravity gives. `late_s` is by how much a state is past the event.
     fn refined_s(&self, uniform_s: f64, late_s: impl Fn(&State) -> f64) -> f64 {
-        let steps = if self.dynamics.turning.is_some() { NEWTON_STEPS } else { 0 };
+        let steps = if self.dynamics.is_parabolic() { 0 } else { NEWTON_STEPS };
         let refined_s = (0..steps).fold(uniform_s, |time_s, _| time_s - late_s(&self.at(time_s)));
         // A flight that escapes has no such event.
         if refined_s.is_finite() { refined_s } else { uniform_s }
@@ -126,14 +114,6 @@ impl Trajectory {
     /// The level distance from the launch point at a time.
     pub fn range_at_m(&self, time_s: f64) -> f64 {
         (self.position_m(time_s) - self.launch_m).xy().norm()
-    }
-
-    /// The same flight in the same time, with all lengths multiplied by `factor`. It must start at the origin.
-    pub fn scaled(self, factor: f64) -> Self {
-        let scale = |turning: Turning| Turning { body_radius_m: turning.body_radius_m * factor, ..turning };
-        let dynamics =
-            Dynamics { gravity_mps2: self.dynamics.gravity_mps2 * factor, turning: self.dynamics.turning.map(scale) };
-        Self { velocity_mps: self.velocity_mps * factor, dynamics, ..self }
     }
 }
 
@@ -161,20 +141,20 @@ mod tests {
     }
 
     #[test]
-    fn the_derivatives_on_a_turning_body_match_finite_differences() {
-        let (flight, time_s) = (on_asteroid(), 400.0);
-        let by = flight.position_by_launch(time_s);
-        let difference = |moved: &dyn Fn(f64) -> Trajectory, step: f64| {
-            (moved(step).position_m(time_s) - moved(-step).position_m(time_s)) / (2.0 * step)
-        };
-        for axis in 0..3 {
-            let shifted = |by| Trajectory { launch_m: flight.launch_m + Vector3::ith(axis, by), ..flight };
-            let faster = |by| Trajectory { velocity_mps: flight.velocity_mps + Vector3::ith(axis, by), ..flight };
-            assert!((difference(&shifted, 1e-3) - by.point.column(axis)).norm() < 1e-8);
-            assert!((difference(&faster, 1e-6) - by.velocity.column(axis)).norm() < 1e-5);
+    fn the_derivatives_on_a_turning_body_and_in_air_match_finite_differences() {
+        for drag_per_m in [0.0, 0.047] {
+            let flight = Trajectory { dynamics: Dynamics { drag_per_m, ..on_asteroid().dynamics }, ..on_asteroid() };
+            let by = flight.position_by_launch(400.0);
+            let difference = |moved: &dyn Fn(f64) -> Trajectory, step: f64| {
+                (moved(step).position_m(400.0) - moved(-step).position_m(400.0)) / (2.0 * step)
+            };
+            for axis in 0..3 {
+                let shifted = |by| Trajectory { launch_m: flight.launch_m + Vector3::ith(axis, by), ..flight };
+                let faster = |by| Trajectory { velocity_mps: flight.velocity_mps + Vector3::ith(axis, by), ..flight };
+                assert!((difference(&shifted, 1e-3) - by.column(axis)).norm() < 1e-8);
+                assert!((difference(&faster, 1e-6) - by.column(3 + axis)).norm() < 1e-5);
+            }
         }
-        let turned = |by| Trajectory { dynamics: flight.dynamics.facing(by), ..flight };
-        assert!(by.heading.norm() > 0.3 && (difference(&turned, 1e-4) - by.heading).norm() < 1e-7);
     }
 
     #[test]

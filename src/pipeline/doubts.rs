@@ -6,7 +6,9 @@
 use hopmap_base::error::Result;
 use hopmap_data::doubt::Doubt;
 use hopmap_data::placement::HopPlacement;
-use hopmap_reconstruct::checks::{flight, frames, lens, motion as motion_checks, placement, recording};
+use hopmap_mission::Hop;
+use hopmap_reconstruct::checks::placement::Arrival;
+use hopmap_reconstruct::checks::{flight, frames, lens, motion as motion_checks, placement, recording, stated};
 
 use super::Stage;
 use super::results::HopResults;
@@ -40,9 +42,14 @@ impl<'a> DoubtCollector<'a> {
             self.own_doubts.push(waive_accepted(self.run, doubts));
         }
         let mut doubts = self.own_doubts[earlier.len()].clone();
-        if let Some((_, placement)) = placements.iter().find(|(name, _)| *name == results.hop.name) {
-            let names: Vec<&str> = placements.iter().map(|(name, _)| name.as_str()).collect();
+        if let Some(index) = placements.iter().position(|(name, _)| *name == results.hop.name) {
+            let (names, placed): (Vec<&str>, Vec<_>) = placements.iter().map(|(name, it)| (name.as_str(), it)).unzip();
+            let placement = placed[index];
             let mut of_placement = placement::alignment(placement, &names);
+            let before = index.checked_sub(1).and_then(|before| earlier.iter().find(|it| it.hop.name == names[before]));
+            of_placement
+                .extend(before.and_then(|it| placement::launch_place(placement, &it.hop.name, arrival(it.hop))));
+            of_placement.extend(placement::headings(&placed[..=index], &names));
             let flight = results.get(Stage::Scale).map(scale::motion).transpose()?.and_then(|motion| motion.flight);
             of_placement.extend(flight.and_then(|flight| motion_checks::against_placement(&flight, placement)));
             of_placement.extend(self.of_goal_frame(placement, names[0], earlier));
@@ -59,13 +66,20 @@ impl<'a> DoubtCollector<'a> {
         }
         let names = mission.hops.iter().map(|hop| hop.name.as_str());
         let lost: Vec<&str> = names.take_while(|&name| name != first_placed).collect();
-        placement::goal_frame(&lost).or_else(|| {
-            // An aligned hop rests on the first alone, and dead reckoning on all.
-            let count = if placement.was_aligned_then() { 1 } else { earlier.len() };
-            let mut relied_on = earlier.iter().zip(&self.own_doubts).take(count);
-            let (wrong, _) = relied_on.find(|(_, doubts)| doubts.iter().any(|doubt| doubt.withholds_command))?;
-            Some(placement::placed_through_wrong_hop(&wrong.hop.name))
+        let unaligned = || (!placement.was_aligned_then()).then(placement::place_unknown);
+        placement::goal_frame(&lost).or_else(unaligned).or_else(|| {
+            // An aligned hop rests on the first alone.
+            let is_wrong = self.own_doubts[0].iter().any(|doubt| doubt.withholds_command);
+            earlier.first().filter(|_| is_wrong).map(|first| placement::placed_through_wrong_hop(&first.hop.name))
         })
+    }
+}
+
+fn arrival(before: &Hop) -> Arrival {
+    match before.rest_offset_m {
+        Some(_) => Arrival::StatedRest,
+        None if before.video().is_some() => Arrival::Carried,
+        None => Arrival::Bounce,
     }
 }
 
@@ -89,8 +103,10 @@ fn of_own_results(run: &Run, results: &HopResults, earlier: &[HopResults]) -> Re
             let is_reach_stated = run.mission.settings.hopper.max_hop_m.is_some();
             let of_video = |_| recording::of_video(fitted, motion.reprojection_error_px / step, is_reach_stated);
             doubts.extend(results.hop.video().into_iter().flat_map(of_video));
-            let record = run.mission.settings.inertial_record(results.hop);
-            doubts.extend(motion_checks::doubts(fitted, record.as_ref().map(|record| &record.unit)));
+            doubts.extend(motion_checks::doubts(fitted));
+            doubts.extend(stated::doubts(fitted, &motion.camera));
+            doubts.extend(run.mission.doubts_of_settings(results.hop));
+            stated::refer_lens_to_other_causes(&mut doubts, fitted);
         }
     }
     doubts.extend(stored(results, &[Stage::Dense, Stage::Align])?);
@@ -130,7 +146,7 @@ fn of_lens_change(motion: &Motion, earlier: &[HopResults]) -> Result<Option<Doub
 
 fn stated_flight(run: &Run, results: &HopResults) -> flight::Stated {
     let mission = &run.mission.settings;
-    let unused_gravity_mps2 = mission.gravity_mps2.filter(|_| run.pipeline.scale.is_by_altimeter_alone());
+    let unused_gravity_mps2 = mission.gravity_mps2.filter(|_| run.pipeline.scale.source.is_altimeter_alone());
     flight::Stated {
         is_launch_known: results.hop.times_from_launch,
         flight_time_s: results.hop.flight_time_s,
@@ -138,5 +154,6 @@ fn stated_flight(run: &Run, results: &HopResults) -> flight::Stated {
         launch_angle_deg: mission.hopper.launch_angle_deg,
         min_hop_m: mission.hopper.min_hop_m,
         max_hop_m: mission.hopper.max_hop_m,
+        speed_sigma_mps: mission.hopper.speed_sigma_mps,
     }
 }

@@ -141,6 +141,7 @@ pub(super) fn reconstruction_hash(mission: &Mission, pipeline: &Pipeline) -> Opt
     if of_motion != (None, &None) {
         bytes.extend(serde_json::to_vec(&of_motion).ok()?);
     }
+    bytes.extend(mission.settings.hopper.drag_per_m.iter().flat_map(|drag_per_m| drag_per_m.to_le_bytes()));
     if tracks.max_side_px != Pipeline::default().tracks.max_side_px {
         bytes.extend(tracks.max_side_px.to_string().bytes());
     }

@@ -48,13 +48,13 @@ impl Stage {
     pub fn version(self) -> u32 {
         match self {
             Self::Tracks => 3,
-            Self::Sfm => 4,
-            Self::Scale => 4,
+            Self::Sfm => 5,
+            Self::Scale => 5,
             Self::Dense => 7,
-            Self::Align => 3,
+            Self::Align => 4,
             Self::Classify => 4,
             Self::Project => 5,
-            Self::Select => 4,
+            Self::Select => 5,
             Self::Map => 4,
             Self::Report => 3,
         }

@@ -172,6 +172,8 @@ fn summarise_scale(flight: &Flight) -> ScaleSummary {
         launch_angle_deg: flight.launch_angle_deg(),
         parabola_residual_m: flight.typical_miss_m(),
         is_powered: flight.is_powered(),
+        drag_per_m: (flight.drag_sigma_per_m > 0.0).then_some(flight.trajectory.dynamics.drag_per_m),
+        drag_sigma_per_m: (flight.drag_sigma_per_m > 0.0).then_some(flight.drag_sigma_per_m),
         launch_heading_deg: flight
             .heading
             .map(|heading| (heading.launch_rad.to_degrees() + 180.0).rem_euclid(360.0) - 180.0),

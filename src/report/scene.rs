@@ -85,7 +85,7 @@ impl ProposedFlight {
             elevation_rad: site.launch_angle_deg.to_radians(),
             speed_mps: site.speed_mps,
         };
-        let trajectory = Trajectory::new(&launch, dynamics);
+        let trajectory = Trajectory::new(&launch, dynamics.with_drag(decision.drag_per_m));
         let flight_s = trajectory.time_at_range_s(site.distance_m);
         let place_m = |share: f64| trajectory.position_m(share * flight_s);
         let in_flight = (0..=24).map(|step| place_m(f64::from(step) / 24.0));

@@ -182,6 +182,7 @@ fn motion(motion: &Motion) -> Checked {
     if let Some(axis) = motion.spin_axis {
         within("the length of motion.spin_axis", Vector3::from(axis).norm(), 0.001..=1000.0)?;
     }
+    within("motion.drag_per_m", motion.drag_per_m, 0.0..=1.0)?;
     span("motion.bounce_m", motion.bounce_m, 0.0..=10.0)?;
     within("motion.heading_sigma_deg", motion.heading_sigma_deg, 0.0..=180.0)
 }

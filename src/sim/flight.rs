@@ -2,7 +2,7 @@
 
 use hopmap_data::hopper::Hopper;
 use hopmap_geometry::pose::MovingPose;
-use hopmap_motion::{Dynamics, Launch, State, Trajectory, direction};
+use hopmap_motion::{Launch, State, Trajectory, direction};
 use nalgebra::{Isometry3, Matrix3, Point3, Rotation3, UnitQuaternion, Vector3};
 
 use super::random::{Purpose, Random};
@@ -83,9 +83,15 @@ impl Flight {
     /// The same flight with one bounce to `rest_m`. It lies still before its launch and after that.
     pub fn bouncing_to(self, rest_m: Point3<f64>) -> Self {
         let (span_s, from_m) = (BOUNCE_SHARE * self.duration_s, self.touchdown_m());
-        let dynamics = Dynamics::uniform(self.trajectory.dynamics.gravity_mps2);
-        let velocity_mps = (rest_m - from_m) / span_s + Vector3::z() * (dynamics.gravity_mps2 * span_s / 2.0);
-        Self { bounce: Some((Trajectory { launch_m: from_m, velocity_mps, dynamics }, span_s)), ..self }
+        let (dynamics, step_m) = (self.trajectory.dynamics, rest_m - from_m);
+        let velocity_mps = step_m / span_s + Vector3::z() * (dynamics.gravity_mps2 * span_s / 2.0);
+        // The parabola is corrected for the other forces, which do little in so short a time.
+        let aimed = |arc: Trajectory, _| Trajectory {
+            velocity_mps: arc.velocity_mps + (rest_m - arc.position_m(span_s)) / span_s,
+            ..arc
+        };
+        let arc = (0..4).fold(Trajectory { launch_m: from_m, velocity_mps, dynamics }, aimed);
+        Self { bounce: Some((arc, span_s)), ..self }
     }
 
     /// The time at which its motion ends.

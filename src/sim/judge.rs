@@ -100,7 +100,7 @@ impl TrueGround<'_> {
     fn contact_m(&self, launch: &Launch, Situation { hopper, dynamics, .. }: &Situation) -> Option<Point2<f64>> {
         let belly = Trajectory::new(launch, *dynamics);
         let span_s = PATH_CLIMBS * belly.velocity_mps.z / dynamics.gravity_mps2;
-        let path = dynamics.turning.filter(|_| span_s > 0.0).map(|_| belly.path(span_s));
+        let path = (!dynamics.is_parabolic() && span_s > 0.0).then(|| belly.path(span_s));
         let mut time_s = hopper.lift_off_m() / belly.velocity_mps.xy().norm();
         loop {
             let state = path.as_ref().map_or_else(|| belly.at(time_s), |path| path.at(time_s));

@@ -54,7 +54,11 @@ impl Scene {
             let (latitude_rad, azimuth_rad) = (site.latitude_deg.to_radians(), site.azimuth_deg.to_radians());
             Turning::at_site(site.rotation_period_s, latitude_rad, azimuth_rad, site.body_radius_m / self.size)
         });
-        Dynamics { gravity_mps2: self.gravity_mps2 / self.size, turning }
+        Dynamics {
+            gravity_mps2: self.gravity_mps2 / self.size,
+            turning,
+            drag_per_m: self.motion.drag_per_m * self.size,
+        }
     }
 }
 
@@ -312,6 +316,8 @@ pub struct Motion {
     /// In camera axes, at launch; drawn anew for each hop if absent.
     pub spin_axis: Option<[f64; 3]>,
     pub precession_degps: f64,
+    /// The mission is not told of it.
+    pub drag_per_m: f64,
     pub bounce_m: [f64; 2],
     pub heading_priors: bool,
     pub heading_sigma_deg: f64,
@@ -325,6 +331,7 @@ impl Default for Motion {
             spin_degps: 3.0,
             spin_axis: None,
             precession_degps: 0.0,
+            drag_per_m: 0.0,
             bounce_m: [0.3, 0.8],
             heading_priors: true,
             heading_sigma_deg: 2.0,

@@ -93,19 +93,12 @@ pub fn first_launch(scene: &Scene, world: &World) -> Result<Launch, String> {
 
 /// The launch that comes down at the planned distance, unless something is in the way.
 fn aim(scene: &Scene, world: &World, place_m: &Point2<f64>, planned: &PlannedHop) -> Result<Launch, String> {
-    let (heading_rad, elevation_rad) = (planned.heading_deg.to_radians(), scene.hopper.launch_angle_deg.to_radians());
+    let elevation_rad = scene.hopper.launch_angle_deg.to_radians();
     let [from_m, to_m] = ends_m(scene, world, place_m, planned)?;
-    let dynamics = scene.dynamics();
-    let aimed = match dynamics.turning {
-        None => dynamics
-            .speed_through_mps(planned.distance_m, to_m.z - from_m.z, elevation_rad)
-            .map(|speed_mps| (heading_rad, speed_mps)),
-        Some(_) => dynamics
-            .shot(&from_m, &to_m, elevation_rad)
-            .map(|shot| (shot.direction.y.atan2(shot.direction.x), shot.speed_mps)),
-    };
-    let (heading_rad, speed_mps) = aimed.ok_or("aims at ground too high for hopper.launch_angle_deg")?;
-    Ok(Launch { from_m, heading_rad, elevation_rad, speed_mps })
+    let shot = scene.dynamics().shot(&from_m, &to_m, elevation_rad);
+    let shot = shot.ok_or("aims at ground too high for hopper.launch_angle_deg")?;
+    let heading_rad = shot.direction.y.atan2(shot.direction.x);
+    Ok(Launch { from_m, heading_rad, elevation_rad, speed_mps: shot.speed_mps })
 }
 
 /// The centre of mass at the planned launch and touchdown.

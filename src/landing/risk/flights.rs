@@ -17,7 +17,7 @@ const LAUNCHES: usize = 2048;
 const BOUNCES: usize = 192;
 /// A flight crosses this many cells at a time where it is above them all.
 const BLOCK_CELLS: usize = 8;
-/// On a turning body a flight is integrated for this many times its climb, which takes it far below its launch.
+/// A flight that is no parabola is integrated for this many times its climb, which takes it far below its launch.
 const PATH_CLIMBS: f64 = 3.0;
 
 static ERRORS: LazyLock<Vec<LaunchErrors>> = LazyLock::new(|| LaunchErrors::sample(LAUNCHES));
@@ -108,7 +108,7 @@ impl<'a> Flights<'a> {
     pub fn first_contact(&self, launch: &Launch) -> Contact {
         let belly = Trajectory::new(launch, self.situation.dynamics);
         let climb_s = belly.velocity_mps.z / belly.dynamics.gravity_mps2;
-        let end = if belly.dynamics.turning.is_some() && climb_s > 0.0 {
+        let end = if !belly.dynamics.is_parabolic() && climb_s > 0.0 {
             let path = belly.path(PATH_CLIMBS * climb_s);
             let level_mps = path.states().iter().map(|state| state.velocity_mps.xy().norm()).fold(0.0, f64::max);
             self.contact_state(|time_s| path.at(time_s), level_mps)

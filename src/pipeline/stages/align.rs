@@ -3,16 +3,18 @@
 //! For the mission, [`run`] reads every hop's cloud and flight, calls [`place_hops`], and writes the placements and the
 //! trajectory. For each hop, [`write_cloud`] then writes its cloud in the site frame.
 
+use std::cell::Cell;
+
 use hopmap_base::error::{Error, Result};
 use hopmap_base::parallel::InParallel;
 use hopmap_codecs::{ply, trajectory};
 use hopmap_data::cloud::Cloud;
 use hopmap_data::flight::Flight;
 use hopmap_data::placement::HopPlacement;
-use hopmap_mission::Hop;
-use hopmap_reconstruct::align::{Leg, Survey, Unlevelled, place_hops};
+use hopmap_mission::{Hop, absent_before};
+use hopmap_reconstruct::align::{Leg, PlumbLine, Survey, place_hops};
 use hopmap_reconstruct::checks::contacts;
-use hopmap_reconstruct::scale::{ground_under_track_m, touchdown_time_s};
+use hopmap_reconstruct::scale::{ground_under_track_m, lens_correction, touchdown_time_s};
 use nalgebra::Isometry3;
 use serde::Serialize;
 
@@ -61,9 +63,17 @@ fn inputs_of(reconstructed: &ReconstructedHop) -> impl Serialize {
 
 /// Unless all hops have a scale, each stays in its own frame.
 fn place(run: &Run, hops: &[ReconstructedHop]) -> Result<Vec<HopPlacement>> {
-    let legs: Vec<Option<Leg>> = (0..hops.len()).par_try_map(|index| leg(run, hops, index))?;
-    Ok(match legs.into_iter().collect::<Option<Vec<Leg>>>() {
-        Some(mut legs) => place_hops(&mut legs, &run.pipeline.align),
+    let flights: Vec<Option<Flight>> =
+        (0..hops.len()).par_try_map(|index| scale::motion(&hops[index].scale).map(|motion| motion.flight))?;
+    Ok(match flights.into_iter().collect::<Option<Vec<Flight>>>() {
+        Some(flights) => {
+            let mut legs: Vec<Leg> = (0..hops.len()).par_try_map(|index| leg(run, hops, &flights, index))?;
+            let fault = Cell::new(None);
+            let own_cloud =
+                |hop: usize| dense::cloud(&hops[hop].dense).map_err(|error| fault.set(Some(error))).unwrap_or_default();
+            let placements = place_hops(&mut legs, &own_cloud, &run.pipeline.align);
+            fault.take().map_or(Ok(placements), Err)?
+        }
         None => (0..hops.len()).map(HopPlacement::alone).collect(),
     })
 }
@@ -115,20 +125,20 @@ pub fn write_cloud(
     })
 }
 
-/// One hop as the alignment takes it; `None` if it has no scale.
-fn leg(run: &Run, hops: &[ReconstructedHop], index: usize) -> Result<Option<Leg>> {
-    let reconstructed = &hops[index];
+/// One hop as the alignment takes it.
+fn leg(run: &Run, hops: &[ReconstructedHop], flights: &[Flight], index: usize) -> Result<Leg> {
+    let (reconstructed, flight) = (&hops[index], &flights[index]);
     let hop = reconstructed.hop;
-    let Some(flight) = scale::motion(&reconstructed.scale)?.flight else { return Ok(None) };
+    let earlier_lenses: Vec<_> = flights[..index].iter().filter_map(|flight| flight.lens_response.as_ref()).collect();
     let cloud = dense::cloud(&reconstructed.dense)?;
     let stated_touchdown_s = hop.flight_time_s.filter(|_| hop.times_from_launch);
-    let touchdown_s = stated_touchdown_s.or_else(|| touchdown_on_cloud_s(run, &flight, &cloud));
+    let touchdown_s = stated_touchdown_s.or_else(|| touchdown_on_cloud_s(run, flight, &cloud));
     let touchdown_m = touchdown_s.map(|time_s| flight.position_m(time_s));
     let last_seen_m = flight.position_m(flight.last_time_s());
-    let is_scaled_by_gravity = !flight.is_powered() && !run.pipeline.scale.is_by_altimeter_alone();
+    let is_scaled_by_gravity = !flight.is_powered() && !run.pipeline.scale.source.is_altimeter_alone();
     // The first hop's plumb line is the site's.
     let dynamics = run.mission.settings.dynamics_for("align").ok().filter(|it| it.turning.is_some() && index > 0);
-    Ok(Some(Leg {
+    Ok(Leg {
         survey: Survey::new(&cloud),
         sigmas: flight.sigmas,
         touchdown_m,
@@ -137,11 +147,19 @@ fn leg(run: &Run, hops: &[ReconstructedHop], index: usize) -> Result<Option<Leg>
         size_m: flight.size_m().max(touchdown_m.unwrap_or_default().coords.norm()),
         heading_deg: flight
             .frame_heading_deg(hop.heading_deg.or((index == 0).then_some(0.0)), &touchdown_m.unwrap_or(last_seen_m)),
-        unlevelled: dynamics.map(|dynamics| Unlevelled { cloud, dynamics, is_scaled_by_gravity }),
+        plumb_line: dynamics.map(|dynamics| PlumbLine { dynamics, is_scaled_by_gravity }),
+        by_lens: flight.lens_response.as_ref().and_then(|own| lens_correction(own, &earlier_lenses)),
+        poses_from_own: None,
         levelled_from_own: None,
         rest_offset_m: hop.rest_offset_m,
-        lost_before: index.checked_sub(1).map_or(0, |before| reconstructed.index - hops[before].index - 1),
-    }))
+        lost_before: index.checked_sub(1).map_or(0, |before| lost_between(run, &hops[before], reconstructed)),
+    })
+}
+
+/// The hops that failed between two, and those that have not arrived.
+fn lost_between(run: &Run, before: &ReconstructedHop, after: &ReconstructedHop) -> usize {
+    let absent = (before.index + 1..=after.index).map(|index| absent_before(&run.mission.hops, index));
+    after.index - before.index - 1 + absent.sum::<usize>()
 }
 
 /// The time at which the flight meets the mapped ground under its track, which runs along x. Under thrust the
@@ -185,7 +203,8 @@ fn trajectory_rows(
     let mut rows = Vec::new();
     for ((file, time_s), pose) in frame_list.usable.into_iter().zip(times_s).zip(poses) {
         if let Some(pose) = pose {
-            let levelled = placement.levelled_from_own.map(|similarity| (similarity * pose.world_from_camera).isometry);
+            let correction = placement.poses_from_own.or(placement.levelled_from_own);
+            let levelled = correction.map(|similarity| (similarity * pose.world_from_camera).isometry);
             let site_from_camera: Isometry3<f64> = placement.site_from_hop * levelled.unwrap_or(pose.world_from_camera);
             rows.push(trajectory::Row { hop: hop.name.clone(), file, time_s, site_from_camera });
         }

@@ -33,7 +33,7 @@ pub fn run(run: &Run, surroundings: &Surroundings) -> Result<Option<StageResult>
     let settings = &run.pipeline.classify;
     let inputs = (
         &surroundings.clouds,
-        (surroundings.rest_m, surroundings.has_bounced, surroundings.sigmas),
+        (surroundings.rest_m, surroundings.has_bounced, surroundings.sigmas, surroundings.drag_per_m),
         (surroundings.radius_m, surroundings.arrival_mps, &surroundings.drifts_m),
         (mission.hopper, mission.goal, mission.gravity_mps2, mission.turning()),
         &methods,
@@ -63,7 +63,7 @@ fn situation_at_rest(run: &Run, surroundings: &Surroundings) -> std::result::Res
     Ok(Situation {
         launch_m: launch_point_m(surroundings, rest_m, &hopper)?,
         goal_m: mission.goal_for("select")?,
-        dynamics: mission.dynamics_for("select")?,
+        dynamics: mission.dynamics_for("select")?.with_drag(surroundings.drag_per_m),
         hopper,
     })
 }

@@ -97,9 +97,10 @@ pub fn check_kept(run: &Run, hop: &Hop, scale: &StageResult) -> Result<()> {
     let by_gravity = matches!(run.pipeline.scale.source, Source::Both | Source::Parabola);
     let stated_mps2 = run.mission.settings.gravity_mps2.filter(|_| by_gravity);
     let kept = motion(scale)?.flight;
-    let kept_mps2 = kept.as_ref().map(|flight| flight.trajectory.dynamics.gravity_mps2);
+    let kept_mps2 = kept.as_ref().map(|flight| flight.site_dynamics().gravity_mps2);
     let spin_radps = run.mission.settings.turning().map(|turning| turning.spin_radps).unwrap_or_default();
-    let is_other_spin = |flight: &Flight| (flight.site_spin_radps() - spin_radps).norm() > 1e-3 * spin_radps.norm();
+    let is_other_spin =
+        |flight: &Flight| (flight.site_dynamics().spin_radps() - spin_radps).norm() > 1e-3 * spin_radps.norm();
     // An altimeter may have moved the gravity by as much as the mission leaves open, here five sigmas.
     let tolerance = GRAVITY_TOLERANCE + (5.0 * run.mission.settings.scale_sigma_pct() / 100.0).exp_m1();
     let cause = match (kept_mps2, stated_mps2) {

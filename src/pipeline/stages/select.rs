@@ -146,9 +146,10 @@ pub fn situation(run: &Run, classes: &StageResult) -> Result<Situation> {
     let mission = &run.mission.settings;
     let hopper = mission.hopper_for("select")?;
     let goal_m = mission.goal_for("select")?;
-    let dynamics = mission.dynamics_for("select")?;
+    let stored = classify::situation(classes)?;
+    let dynamics = mission.dynamics_for("select")?.with_drag(stored.drag_per_m());
     let hopper = classify::map_sigmas(classes)?.widen(hopper);
-    Ok(Situation { hopper, goal_m, dynamics, ..classify::situation(classes)? })
+    Ok(Situation { hopper, goal_m, dynamics, ..stored })
 }
 
 pub fn decisions(run: &Run, selected: &StageResult) -> Result<Vec<Decision>> {

@@ -7,6 +7,7 @@ use hopmap_base::error::Result;
 use hopmap_base::parallel;
 use hopmap_base::parallel::InParallel;
 use hopmap_data::cloud::Cloud;
+use hopmap_data::flight::Flight;
 use hopmap_data::hopper::Hopper;
 use hopmap_data::placement::{HopPlacement, drifts_m};
 use hopmap_data::site::Method;
@@ -38,6 +39,8 @@ pub struct Surroundings<'a> {
     /// Half the side of the square whose points are gathered.
     pub radius_m: f64,
     pub sigmas: MapSigmas,
+    /// What the hops up to this one have measured.
+    pub drag_per_m: Option<f64>,
     /// The velocity at touchdown, unless the place of rest is known.
     pub arrival_mps: Option<Vector3<f64>>,
     /// For each of the clouds, the sigma of its level place against the last one's.
@@ -58,7 +61,11 @@ impl<'a> Surroundings<'a> {
         let (reconstructed, placement) = (&hops[index], &placements[index]);
         let mission = &run.mission.settings;
         let flight = scale::motion(&reconstructed.scale)?.flight;
-        let sigmas = flight.as_ref().map(|flight| MapSigmas::new(&flight.sigmas, mission.gravity_sigma_pct()));
+        let flights =
+            hops[..=index].iter().map(|hop| Ok(scale::motion(&hop.scale)?.flight)).collect::<Result<Vec<_>>>()?;
+        let (drag_per_m, drag_sigma_per_m) = Flight::mean_drag_per_m(flights.iter().flatten());
+        let sigmas =
+            flight.as_ref().map(|it| MapSigmas::new(&it.sigmas, mission.gravity_sigma_pct(), drag_sigma_per_m));
         let offset_m = reconstructed.hop.rest_offset_m.unwrap_or_default().push(0.0);
         let hopper = mission.hopper_for("classify").ok();
         let looks_ahead = run.pipeline.methods.contains(&Method::Risk);
@@ -77,6 +84,7 @@ impl<'a> Surroundings<'a> {
                 .or(placement.touchdown_m)
                 .map(|end_m| placement.site_from_hop_then() * end_m + offset_m),
             has_bounced,
+            drag_per_m,
             arrival_mps: arrival
                 .map(|(flight, end_m)| placement.site_from_hop_then() * flight.velocity_near_mps(&end_m)),
             drifts_m: drifts_m(placements, index, hopper.map_or(0.0, |hopper| hopper.max_hop_m)),

@@ -63,6 +63,7 @@ pub fn measure(
         target_from_source: fine.target_from_source,
         covariance: covariance_of(&fine)?,
         middle_m: middle_of_overlap(&fine.target_from_source, &points, target),
+        deformation: None,
     };
     let polished = polish(&source.ground, &target.ground, rough, target.typical_distance_m(), use_images);
     Some((polished, fine.fit))

@@ -2,14 +2,14 @@
 //!
 //! Each hop starts where the last came down. A correlation search finds its heading and bounce, point-to-plane ICP
 //! (Chen and Medioni, 1992) corrects them, the ground that both hops saw best settles them, and a pose graph (Lu and
-//! Milios, 1997) reconciles the links to all earlier hops that it overlaps. Tilt and scale are known from the flight,
-//! and on a turning body from the hop's place as well.
+//! Milios, 1997) reconciles the links to all earlier hops that it overlaps. Tilt and scale come from the flight,
+//! and then get the corrections that the hops so far call for.
 
 mod appearance;
 mod clouds;
+mod corrections;
 mod graph;
 mod icp;
-mod levelling;
 mod link;
 mod oriented;
 mod overlap;
@@ -24,20 +24,23 @@ use std::f64::consts::{PI, TAU};
 
 use hopmap_base::order::SortByKey;
 use hopmap_base::parallel::InParallel;
+use hopmap_data::calibration::LensCorrection;
+use hopmap_data::cloud::Cloud;
 use hopmap_data::flight::FlightSigmas;
 use hopmap_data::limits::within;
-use hopmap_data::placement::{HopPlacement, Link};
+use hopmap_data::placement::{HEADING_SIGMA_RAD, HopPlacement, Link};
 use nalgebra::{Isometry3, Point3, Similarity3, Vector2, Vector3};
 use serde::{Deserialize, Serialize};
 
 pub use self::clouds::align_clouds;
-use self::graph::{Edge, Graph, heading_of, level_pose};
-pub use self::levelling::Unlevelled;
+pub use self::corrections::PlumbLine;
+use self::graph::{Edge, Graph, heading_of, level_pose, wrapped};
 use self::search::SearchWindow;
+use self::sigmas::Deformation;
 pub use self::survey::Survey;
+use crate::adjust::Ending;
 
-/// The sigma of a stated heading, and that of a heading which is uniform over the circle.
-const HEADING_SIGMA_RAD: f64 = 4.0f64.to_radians();
+/// The sigma of a heading that is uniform over the circle.
 const UNKNOWN_HEADING_SIGMA_RAD: f64 = PI / 1.732;
 /// Unless it is set, the sigma of a bounce is this share of the largest hop so far.
 const BOUNCE_SHARE: f64 = 0.1;
@@ -45,6 +48,8 @@ const BOUNCE_SHARE: f64 = 0.1;
 const LONG_BOUNCE_FACTOR: f64 = 3.0;
 /// On a turning body a hop without a heading is levelled for this many, one after another, until one fits.
 const LEVELLED_HEADINGS: u32 = 8;
+/// A large error of scale shows only in part at first, so a hop is corrected and linked again up to so many times.
+const MAX_CORRECTIONS: usize = 3;
 /// An earlier hop must share this much of a hop's ground to be tried for a loop closure.
 const MIN_OVERLAP: f64 = 0.08;
 
@@ -89,9 +94,27 @@ pub struct Leg {
     pub rest_offset_m: Option<Vector2<f64>>,
     /// The number of hops since the previous leg that were not reconstructed.
     pub lost_before: usize,
-    /// Only a hop on a turning body has these.
-    pub unlevelled: Option<Unlevelled>,
+    /// Only a later hop on a turning body has it.
+    pub plumb_line: Option<PlumbLine>,
+    /// What the lens of all hops so far changes.
+    pub by_lens: Option<LensCorrection>,
+    /// What has been applied to the survey, and what has to the points of the flight.
     pub levelled_from_own: Option<Similarity3<f64>>,
+    pub poses_from_own: Option<Similarity3<f64>>,
+}
+
+/// Gives a hop's cloud in its own frame once more, for a hop that is corrected.
+pub type OwnCloud<'a> = &'a dyn Fn(usize) -> Cloud;
+
+impl Leg {
+    /// Applies further corrections to the ground and to the poses.
+    fn correct(&mut self, of_ground: Similarity3<f64>, of_poses: Similarity3<f64>, own_cloud: Cloud) {
+        self.levelled_from_own = Some(of_ground * self.levelled_from_own.unwrap_or_default());
+        self.poses_from_own = Some(of_poses * self.poses_from_own.unwrap_or_default());
+        self.survey = Survey::new(&own_cloud.levelled(self.levelled_from_own));
+        let points_m = self.touchdown_m.iter_mut().chain(&mut self.rest_m).chain([&mut self.last_seen_m]);
+        points_m.for_each(|point_m| *point_m = of_poses * *point_m);
+    }
 }
 
 /// What was known about a hop when it had landed. The fields are those of [`HopPlacement`].
@@ -100,25 +123,30 @@ struct Landed {
     links: Vec<Link>,
     known_then: Vec<(usize, Isometry3<f64>)>,
     correction_m: f64,
+    reckoned_sigma_m: Option<f64>,
+    heading_miss_deg: Option<f64>,
     earlier_from_reckoned: Option<Isometry3<f64>>,
 }
 
 /// Places the hops one after another. What is known about a hop never depends on later ones, but for its final pose.
-pub fn place_hops(legs: &mut [Leg], settings: &Settings) -> Vec<HopPlacement> {
+pub fn place_hops(legs: &mut [Leg], own_cloud: OwnCloud, settings: &Settings) -> Vec<HopPlacement> {
     let Some(first) = legs.first() else { return Vec::new() };
     let mut graph = Graph::new(level_pose(Vector3::zeros(), first.heading_deg.unwrap_or(0.0).to_radians()));
     let mut history = vec![Landed { known_then: graph.group_of(0), ..Landed::default() }];
-    history.extend((1..legs.len()).map(|hop| add_hop(&mut graph, legs, hop, settings)));
+    history.extend((1..legs.len()).map(|hop| add_hop(&mut graph, legs, hop, own_cloud, settings)));
 
     let sigmas = graph.sigmas();
     let aligned = graph.group_of(0);
     let placement = |(hop, landed): (usize, Landed)| HopPlacement {
         levelled_from_own: legs[hop].levelled_from_own,
+        poses_from_own: legs[hop].poses_from_own.filter(|poses| Some(*poses) != legs[hop].levelled_from_own),
         site_from_hop: graph.poses[hop],
         is_aligned: aligned.iter().any(|&(other, _)| other == hop),
         position_sigma_m: sigmas[hop].position_m,
         heading_sigma_deg: sigmas[hop].heading_rad.to_degrees(),
         correction_m: landed.correction_m,
+        reckoned_sigma_m: landed.reckoned_sigma_m,
+        heading_miss_deg: landed.heading_miss_deg,
         links: landed.links,
         earlier_from_reckoned: landed.earlier_from_reckoned,
         known_then: landed.known_then,
@@ -129,27 +157,65 @@ pub fn place_hops(legs: &mut [Leg], settings: &Settings) -> Vec<HopPlacement> {
 }
 
 /// Adds a hop to the graph by dead reckoning, then corrects it by its links to earlier hops.
-fn add_hop(graph: &mut Graph, legs: &mut [Leg], hop: usize, settings: &Settings) -> Landed {
+fn add_hop(graph: &mut Graph, legs: &mut [Leg], hop: usize, own_cloud: OwnCloud, settings: &Settings) -> Landed {
+    if let Some(by_lens) = legs[hop].by_lens {
+        legs[hop].correct(by_lens.of_ground, by_lens.of_poses, own_cloud(hop));
+    }
     let (site_from_reckoned, window) = dead_reckoning(graph, legs, hop, settings);
     let previous_from_reckoned = graph.poses[hop - 1].inv_mul(&site_from_reckoned);
     graph.push(site_from_reckoned, Edge::reckoned(hop - 1, hop, previous_from_reckoned, window.information()));
 
     let mut links = Vec::new();
-    if let Some(first) = first_link_when_levelled(graph, legs, hop, &window, settings) {
-        graph.poses[hop] = graph.poses[first.earlier] * first.earlier_from_hop;
+    if let Some(first) = first_link_when_levelled(graph, legs, hop, &window, own_cloud, settings) {
+        let first = with_scale_and_tilt(first, graph, legs, hop, own_cloud, settings);
         let closures = loop_closures(graph, legs, hop, first.earlier, &window, settings);
         links.push(first);
         links.extend(closures);
         let edge_of = |link: &Link| Edge::measured(link.earlier, hop, link.earlier_from_hop, link.information);
         graph.edges.extend(links.iter().map(edge_of));
-        graph.optimise();
+        let ending = graph.optimise();
+        for link in &mut links {
+            link.misfit_sigmas = graph.misfit_sigmas(&edge_of(link));
+            link.fit.is_converged &= ending == Ending::Converged;
+        }
     }
+    let known_then = graph.group_of(hop);
+    let heading_miss_rad = |stated_deg: f64| wrapped(heading_of(&graph.poses[hop]) - stated_deg.to_radians());
     Landed {
-        known_then: graph.group_of(hop),
         correction_m: (graph.poses[hop].translation.vector - site_from_reckoned.translation.vector).norm(),
+        reckoned_sigma_m: Some(window.sigma_m),
+        heading_miss_deg: legs[hop]
+            .heading_deg
+            .filter(|_| known_then[0].0 == 0)
+            .map(|it| heading_miss_rad(it).to_degrees()),
         earlier_from_reckoned: links.first().map(|link| graph.poses[link.earlier].inv_mul(&site_from_reckoned)),
+        known_then,
         links,
     }
+}
+
+/// Puts the hop where its first link has it, and corrects its scale and tilt for as long as that link shows others.
+fn with_scale_and_tilt(
+    (mut link, mut deformation): Measured,
+    graph: &mut Graph,
+    legs: &mut [Leg],
+    hop: usize,
+    own_cloud: OwnCloud,
+    settings: &Settings,
+) -> Link {
+    let mut applied = Vector3::zeros();
+    for _ in 0..MAX_CORRECTIONS {
+        graph.poses[hop] = graph.poses[link.earlier] * link.earlier_from_hop;
+        let sigmas = [hop, link.earlier].map(|hop| legs[hop].sigmas);
+        let Some(step) = deformation.and_then(|it| corrections::by_link(&it, &applied, &sigmas)) else { break };
+        applied += step;
+        let similarity = Similarity3::new(Vector3::zeros(), step.xy().push(0.0), step.z.exp());
+        legs[hop].correct(similarity, similarity, own_cloud(hop));
+        let Some(again) = link_to(graph, legs, hop, link.earlier, None, settings) else { break };
+        (link, deformation) = again;
+    }
+    graph.poses[hop] = graph.poses[link.earlier] * link.earlier_from_hop;
+    link
 }
 
 /// Guesses `site_from_hop` from where the hop before came to rest, and says how uncertain the guess is.
@@ -173,24 +239,31 @@ fn first_link_when_levelled(
     legs: &mut [Leg],
     hop: usize,
     window: &SearchWindow,
+    own_cloud: OwnCloud,
     settings: &Settings,
-) -> Option<Link> {
-    if legs[hop].unlevelled.is_none() {
-        return first_link(graph, legs, hop, window, settings);
-    }
-    let reckoned = graph.poses[hop];
+) -> Option<Measured> {
+    let Some(plumb_line) = legs[hop].plumb_line else { return first_link(graph, legs, hop, window, settings) };
+    let (reckoned, cloud, mut applied) = (graph.poses[hop], own_cloud(hop), Similarity3::identity());
+    let mut level_at = |leg: &mut Leg, site_from_hop: &Isometry3<f64>| {
+        let levelling = plumb_line.levelling(site_from_hop);
+        let change = levelling * std::mem::replace(&mut applied, levelling).inverse();
+        leg.correct(change, change, cloud.clone());
+    };
     let headings = if legs[hop].heading_deg.is_some() { 1 } else { LEVELLED_HEADINGS };
     let rough = (0..headings).find_map(|step| {
-        legs[hop].level_at(&(reckoned * level_pose(Vector3::zeros(), TAU * f64::from(step) / f64::from(headings))));
+        level_at(
+            &mut legs[hop],
+            &(reckoned * level_pose(Vector3::zeros(), TAU * f64::from(step) / f64::from(headings))),
+        );
         first_link(graph, legs, hop, window, settings)
     });
-    graph.poses[hop] = rough.as_ref().map_or(reckoned, |link| graph.poses[link.earlier] * link.earlier_from_hop);
-    legs[hop].level_at(&graph.poses[hop]);
-    rough.map(|rough| link_to(graph, legs, hop, rough.earlier, None, settings).unwrap_or(rough))
+    graph.poses[hop] = rough.as_ref().map_or(reckoned, |(link, _)| graph.poses[link.earlier] * link.earlier_from_hop);
+    level_at(&mut legs[hop], &graph.poses[hop]);
+    rough.map(|(rough, _)| link_to(graph, legs, hop, rough.earlier, None, settings).unwrap_or((rough, None)))
 }
 
 /// Links a hop to the latest of the hops just before it that fits.
-fn first_link(graph: &Graph, legs: &[Leg], hop: usize, window: &SearchWindow, settings: &Settings) -> Option<Link> {
+fn first_link(graph: &Graph, legs: &[Leg], hop: usize, window: &SearchWindow, settings: &Settings) -> Option<Measured> {
     // A heading that is plainly wrong must not cost the link.
     let any_heading = SearchWindow { heading_sigma_rad: UNKNOWN_HEADING_SIGMA_RAD, ..*window };
     let mut windows = vec![*window, any_heading];
@@ -228,8 +301,11 @@ fn loop_closures(
     }
     candidates.truncate(settings.max_links - 1);
     let link = |earlier: usize, window: Option<&SearchWindow>| link_to(graph, legs, hop, earlier, window, settings);
-    candidates.iter().par_filter_map(|&earlier| link(earlier, None).or_else(|| link(earlier, Some(window))))
+    candidates.iter().par_filter_map(|&earlier| Some(link(earlier, None).or_else(|| link(earlier, Some(window)))?.0))
 }
+
+/// A link, and how the two hops differ in scale and tilt.
+type Measured = (Link, Option<Deformation>);
 
 /// Measures a hop against an earlier one, starting from their poses in the graph. With a `window` it searches first.
 fn link_to(
@@ -239,7 +315,7 @@ fn link_to(
     earlier: usize,
     window: Option<&SearchWindow>,
     settings: &Settings,
-) -> Option<Link> {
+) -> Option<Measured> {
     let (source, target) = (&legs[hop].survey, &legs[earlier].survey);
     let mut guess = graph.poses[earlier].inv_mul(&graph.poses[hop]);
     if let Some(window) = window {
@@ -247,7 +323,8 @@ fn link_to(
     }
     let (measurement, fit) = link::measure(source, target, &guess, settings.use_images)?;
     let information = measurement.information(&legs[hop].sigmas, &legs[earlier].sigmas)?;
-    Some(Link { earlier, earlier_from_hop: measurement.target_from_source, information, fit })
+    let link = Link { earlier, earlier_from_hop: measurement.target_from_source, information, fit, misfit_sigmas: 0.0 };
+    Some((link, measurement.deformation))
 }
 
 #[cfg(test)]

@@ -6,12 +6,12 @@
 
 use hopmap_base::parallel::InParallel;
 use hopmap_base::stats::median;
-use nalgebra::{Matrix2, Matrix2x3, Matrix3, Matrix4, Vector2, Vector3, Vector4};
+use nalgebra::{Isometry3, Matrix2, Matrix2x3, Matrix3, Matrix4, Vector2, Vector3, Vector4};
 
 use super::graph::{heading_of, level_pose};
 use super::overlap::{CompactCloud, Square, best_squares};
 use super::patch::{Patch, Sample};
-use super::sigmas::Measurement;
+use super::sigmas::{Deformation, Measurement};
 use super::weights::{PatchSums, weighted_sums};
 
 /// The side of a patch, as a share of the ground's typical distance.
@@ -74,6 +74,7 @@ pub fn polish(
             correction = found;
             best.covariance = covariance;
             best.middle_m = from_target_m.push(rough.middle_m.z).into();
+            best.deformation = level.deformation(&sums, remoteness, &start);
         }
     }
     let shift_m = correction.planar.xy().push(correction.lift_m);
@@ -182,19 +183,70 @@ impl<'a> Level<'a> {
             // The heading is the fourth unknown here, and the third of the planar ones.
             _ => planar[(row.min(2), column.min(2))],
         });
-        // Clouds that agree exactly are still no finer than a small share of a cell.
-        let difference_m = self.cell_m * (total(sums, |sums| sums.rise_variance) / rise_weight).sqrt().max(0.02);
-        // Farther ground is seen both more coarsely and at a lower angle, which turns a rise into a longer shift.
-        let shift_m = SHARED_SHIFT_RATIO * difference_m * remoteness.powi(2);
+        let SharedErrors { shift_m, rise_m, radius_m } = self.shared_errors(sums, remoteness);
         let middle_m = self.middle_m(sums);
-        let radius_m = self.weighted_mean(sums, |at_m, share| (at_m - middle_m).norm_squared() * share).sqrt();
         let shared = [
             Vector4::x() * shift_m,
             Vector4::y() * shift_m,
-            Vector4::z() * (SHARED_RISE_RATIO * difference_m),
+            Vector4::z() * rise_m,
             // The shift may differ by its own size from one side of the ground to the other.
             Vector4::new(middle_m.y, -middle_m.x, 0.0, 1.0) * (shift_m / (2.0 * radius_m)),
         ];
         Some(shared.iter().fold(scattered, |sum, error| sum + error * error.transpose()))
     }
+
+    fn shared_errors(&self, sums: &[PatchSums], remoteness: f64) -> SharedErrors {
+        // Clouds that agree exactly are still no finer than a small share of a cell.
+        let difference_cells = (total(sums, |sums| sums.rise_variance) / total(sums, |sums| sums.rise_weight)).sqrt();
+        let (difference_m, middle_m) = (self.cell_m * difference_cells.max(0.02), self.middle_m(sums));
+        SharedErrors {
+            // Farther ground is seen both more coarsely and at a lower angle, which turns a rise into a longer shift.
+            shift_m: SHARED_SHIFT_RATIO * difference_m * remoteness.powi(2),
+            rise_m: SHARED_RISE_RATIO * difference_m,
+            radius_m: self.weighted_mean(sums, |at_m, share| (at_m - middle_m).norm_squared() * share).sqrt(),
+        }
+    }
+
+    /// The scale comes from the patches' shifts that remain, and the tilt from their rises. The shared errors change
+    /// with the range, and so by their own size over the ground's radius.
+    fn deformation(
+        &self,
+        sums: &[PatchSums],
+        remoteness: f64,
+        target_from_source: &Isometry3<f64>,
+    ) -> Option<Deformation> {
+        let middle_m = self.middle_m(sums);
+        let in_cells = || self.middles_m.iter().map(|at_m| (at_m - middle_m) / self.cell_m).zip(sums);
+        let of_shifts = in_cells().map(|(at, sums)| {
+            let by = Matrix2x3::new(1.0, 0.0, at.x, 0.0, 1.0, at.y);
+            (by.transpose() * sums.hessian * by, -by.transpose() * sums.cost_gradient)
+        });
+        let (shifts, shift_variances) = fit_with_scatter(of_shifts.collect())?;
+        let source_from_target = target_from_source.rotation.inverse();
+        let of_rises = in_cells().map(|(at, sums)| {
+            let at = source_from_target * at.push(0.0);
+            let by = Vector3::new(at.y, -at.x, 1.0);
+            (by * by.transpose() * sums.rise_weight, by * sums.rise)
+        });
+        let (rises, rise_variances) = fit_with_scatter(of_rises.collect())?;
+        let SharedErrors { shift_m, rise_m, radius_m } = self.shared_errors(sums, remoteness);
+        let scattered = rise_variances.xy().push(shift_variances.z).map(f64::sqrt);
+        let sigmas = scattered.zip_map(&(Vector3::new(rise_m, rise_m, shift_m) / radius_m), f64::hypot);
+        Some(Deformation { values: rises.xy().push(shifts.z), sigmas })
+    }
+}
+
+/// The errors that all patches share, and the radius of the ground that they lie on.
+struct SharedErrors {
+    shift_m: f64,
+    rise_m: f64,
+    radius_m: f64,
+}
+
+/// Solves the sum of the patches' normal equations. The variances come from how far each patch is from that solution.
+fn fit_with_scatter(patches: Vec<(Matrix3<f64>, Vector3<f64>)>) -> Option<(Vector3<f64>, Vector3<f64>)> {
+    let inverse = patches.iter().map(|(normal, _)| normal).sum::<Matrix3<f64>>().cholesky()?.inverse();
+    let solution = inverse * patches.iter().map(|(_, right_side)| right_side).sum::<Vector3<f64>>();
+    let pulls = patches.iter().map(|(normal, right_side)| inverse * (right_side - normal * solution));
+    Some((solution, pulls.map(|pull| pull.component_mul(&pull)).sum()))
 }

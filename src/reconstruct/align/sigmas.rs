@@ -13,6 +13,16 @@ pub struct Measurement {
     pub covariance: Matrix4<f64>,
     /// The middle of the ground that was compared, in the target's frame.
     pub middle_m: Point3<f64>,
+    /// It is absent unless the link was polished.
+    pub deformation: Option<Deformation>,
+}
+
+/// What the source would need to fit the target's tilt and scale too.
+#[derive(Clone, Copy)]
+pub struct Deformation {
+    /// The turns about the source's x and y in radians, and the logarithm of the scale.
+    pub values: Vector3<f64>,
+    pub sigmas: Vector3<f64>,
 }
 
 impl Measurement {
@@ -40,6 +50,7 @@ mod tests {
             target_from_source: Isometry3::translation(6.0, 0.0, 0.0),
             covariance: Matrix4::identity() * 1e-12,
             middle_m: Point3::new(8.0, 0.0, 0.0),
+            deformation: None,
         };
         let source = FlightSigmas { scale_pct: 1.5, vertical_deg: 0.0, touchdown_m: 0.0 };
         let target = FlightSigmas { scale_pct: 0.5, vertical_deg: 0.01f64.to_degrees(), touchdown_m: 0.0 };

@@ -1,4 +1,3 @@
-use hopmap_data::cloud::Cloud;
 use hopmap_data::placement::Motion;
 use hopmap_testing::pattern::pattern;
 use nalgebra::Point2;
@@ -32,15 +31,34 @@ fn leg(site_from_hop: &Isometry3<f64>, relief_m: f64) -> Leg {
         rest_offset_m: None,
         lost_before: 0,
         size_m: 6.0,
-        unlevelled: None,
+        plumb_line: None,
+        by_lens: None,
+        poses_from_own: None,
         levelled_from_own: None,
     }
+}
+
+fn placed(legs: &mut [Leg]) -> Vec<HopPlacement> {
+    place_hops(legs, &|_| unreachable!("a hop without errors is not corrected"), &Settings::default())
+}
+
+#[test]
+fn a_link_corrects_the_scale_and_tilt_of_a_hop_that_is_less_sure_of_them() {
+    let truth = level_pose(Vector3::new(4.3, 0.2, 0.1), 0.7);
+    let own_from_true = Similarity3::new(Vector3::zeros(), Vector3::new(0.004, -0.003, 0.0), 1.008);
+    let own_cloud = |_| ground(&truth, 0.2).levelled(Some(own_from_true));
+    let sigmas = FlightSigmas { scale_pct: 1.0, vertical_deg: 0.5, touchdown_m: 0.1 };
+    let second = Leg { survey: Survey::new(&own_cloud(1)), sigmas, ..leg(&truth, 0.2) };
+    let found = place_hops(&mut [leg(&Isometry3::identity(), 0.2), second], &own_cloud, &Settings::default());
+    let left = found[1].levelled_from_own.unwrap() * own_from_true;
+    assert!((left.scaling() - 1.0).abs() < 5e-4 && left.isometry.rotation.angle() < 3e-4, "{left}");
+    assert!((found[1].site_from_hop.translation.vector - truth.translation.vector).norm() < 0.005);
 }
 
 #[test]
 fn a_bounce_and_an_unknown_heading_are_found_on_perfectly_level_ground() {
     let truth = level_pose(Vector3::new(4.5, -0.6, 0.1), 0.9);
-    let placed = place_hops(&mut [leg(&Isometry3::identity(), 0.0), leg(&truth, 0.0)], &Settings::default());
+    let placed = placed(&mut [leg(&Isometry3::identity(), 0.0), leg(&truth, 0.0)]);
     let error = placed[1].site_from_hop.inv_mul(&truth);
     assert!(placed[1].is_aligned && error.translation.vector.norm() < 0.01 && error.rotation.angle() < 2e-3, "{error}");
     let weak: Vec<_> =
@@ -65,8 +83,7 @@ fn leg_with_grazing_bias(site_from_hop: &Isometry3<f64>) -> Leg {
 #[test]
 fn far_ground_that_lies_too_near_does_not_draw_the_next_hop_back() {
     let truth = level_pose(Vector3::new(4.3, 0.21, 0.0), 0.1);
-    let placed =
-        place_hops(&mut [Isometry3::identity(), truth].map(|pose| leg_with_grazing_bias(&pose)), &Settings::default());
+    let placed = placed(&mut [Isometry3::identity(), truth].map(|pose| leg_with_grazing_bias(&pose)));
     let error_m = placed[1].site_from_hop.translation.vector - truth.translation.vector;
     // The far ground lies several centimetres too near.
     assert!(error_m.norm() < 0.008, "{error_m}");
@@ -75,7 +92,7 @@ fn far_ground_that_lies_too_near_does_not_draw_the_next_hop_back() {
 #[test]
 fn other_ground_is_not_forced_to_fit() {
     let elsewhere = level_pose(Vector3::new(60.0, 45.0, 0.0), 0.3);
-    let placed = place_hops(&mut [leg(&Isometry3::identity(), 0.3), leg(&elsewhere, 0.3)], &Settings::default());
+    let placed = placed(&mut [leg(&Isometry3::identity(), 0.3), leg(&elsewhere, 0.3)]);
     assert!(!placed[1].is_aligned && placed[1].links.is_empty() && placed[1].known_then.len() == 1);
     assert_eq!(placed[1].site_from_hop.translation.vector, Vector3::new(4.0, 0.0, 0.0));
     assert!(placed[1].position_sigma_m > 0.6 && placed[1].heading_sigma_deg > 90.0);

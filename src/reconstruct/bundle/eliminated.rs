@@ -1,16 +1,15 @@
 //! Finding the steps of the eliminated landmarks from those of the blocks.
 
-use std::ops::Range;
-
 use nalgebra::{DVector, Matrix3, Matrix6x3, Vector3};
 
 use super::Bundle;
-use super::sighting::{Linearised, linearise};
+use super::sighting::{Linearised, SHARED, linearise};
+use super::slots::Slots;
 
 /// A batch of landmarks. With a landmark's own matrix `L Lᵀ`, its gradient is kept as `L⁻¹ g` and its couplings as
 /// `W L⁻ᵀ`.
 pub struct Eliminated {
-    pub landmarks: Range<usize>,
+    pub landmarks: Vec<usize>,
     /// `L⁻ᵀ`, the gradient, and where its couplings end.
     pub points: Vec<(Matrix3<f64>, Vector3<f64>, usize)>,
     /// A long hop's would take more memory than all else in the adjustment, so they are not kept.
@@ -21,8 +20,8 @@ pub struct Eliminated {
 pub type Coupling = (usize, Matrix6x3<f64>);
 
 impl Eliminated {
-    /// The blocks' steps are given twice: by their slots, and over all blocks.
-    pub fn steps(&self, bundle: &Bundle, in_slots: &DVector<f64>, of_blocks: &DVector<f64>) -> Vec<Vector3<f64>> {
+    /// The step of the other unknowns is given by their slots.
+    pub fn steps(&self, bundle: &Bundle, slots: &Slots, in_slots: &DVector<f64>) -> Vec<Vector3<f64>> {
         let mut start = 0;
         let step = |(landmark, &(root, gradient, end)): (usize, &(Matrix3<f64>, Vector3<f64>, usize))| {
             let coupled = match &self.couplings {
@@ -30,23 +29,21 @@ impl Eliminated {
                     let own = &couplings[std::mem::replace(&mut start, end)..end];
                     own.iter().map(|(slot, by)| by.tr_mul(&in_slots.fixed_rows::<6>(6 * slot))).sum()
                 }
-                None => root.tr_mul(&gradient_change(bundle, landmark, of_blocks)),
+                None => root.tr_mul(&gradient_change(bundle, slots, landmark, in_slots)),
             };
             -root * (gradient + coupled)
         };
-        self.landmarks.clone().zip(&self.points).map(step).collect()
+        self.landmarks.iter().copied().zip(&self.points).map(step).collect()
     }
 }
 
 /// What the blocks' steps add to a landmark's gradient, `Wᵀ step`, from its sightings linearised again.
-fn gradient_change(bundle: &Bundle, landmark: usize, of_blocks: &DVector<f64>) -> Vector3<f64> {
-    let step = |block: usize| of_blocks.fixed_rows::<6>(6 * block);
-    let lens = bundle.lens_block();
+fn gradient_change(bundle: &Bundle, slots: &Slots, landmark: usize, in_slots: &DVector<f64>) -> Vector3<f64> {
     let sightings = bundle.model.landmarks[landmark].sightings.iter().enumerate();
     let changes = sightings.filter_map(|(k, seen)| {
-        let Linearised { by_point, by_pose, by_lens, .. } = linearise(bundle, landmark, k)?;
-        let of_lens = by_lens.map(|[first, second]| first * step(lens) + second * step(lens + 1)).unwrap_or_default();
-        Some(by_point.tr_mul(&(by_pose * step(seen.frame) + of_lens)))
+        let Linearised { by_point, by_pose, by_shared, .. } = linearise(bundle, landmark, k, slots.has_shared())?;
+        let of_shared = by_shared.map(|by| by * in_slots.fixed_rows::<SHARED>(6 * slots.poses)).unwrap_or_default();
+        Some(by_point.tr_mul(&(by_pose * in_slots.fixed_rows::<6>(6 * slots.of_frames[seen.frame]) + of_shared)))
     });
     changes.sum()
 }

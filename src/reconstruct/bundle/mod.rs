@@ -1,110 +1,136 @@
-//! Bundle adjustment: Levenberg-Marquardt over poses and landmarks, with the landmarks eliminated.
+//! Bundle adjustment: poses and landmarks from their sightings, together with all else that is known of a hop.
 //!
-//! The unknowns that remain come in blocks of six: one for each frame (a rotation in camera axes, a translation in world axes),
-//! then two for the intrinsics and the relief's shift, and one for the flight (launch point, launch velocity).
-//! A turning body adds one for the heading, and an inertial log two for the unit's errors.
-//! Each pose's rates, which give its rows their own poses, are held as they are.
-//!
-//! The least-squares crates either need an older nalgebra or solve densely, without the Schur complement.
+//! A vectorised kernel sums the sightings and eliminates the landmarks. Every other measurement is a file in
+//! [`factors`], and the errors of the mission's stated numbers are unknowns like any other. [`Review`] tells how well
+//! the result is known. Each pose's rates, which give its rows their own poses, are held as they are.
 
-mod calibrate;
-mod cholesky;
 mod eliminated;
-mod flight;
-mod inertial;
+pub mod factors;
+mod ground;
 mod normal;
-mod priors;
 mod rates;
+mod regions;
 mod relief;
+mod review;
 mod sighting;
+mod slots;
 mod sums;
-mod uncertainty;
+mod zoom;
 
 use std::ops::{Range, RangeInclusive};
+use std::sync::Arc;
 
 use hopmap_base::parallel::InParallel;
 use hopmap_data::calibration::CameraPrior;
 use hopmap_data::model::{Landmark, Model};
-use hopmap_geometry::intrinsics::COUNT;
-use nalgebra::{DVector, UnitQuaternion, Vector2, Vector3, Vector6};
+use hopmap_data::stated::{Number, Numbers};
+use hopmap_geometry::camera::Camera;
+use nalgebra::{DVector, UnitQuaternion, Vector2, Vector3};
 
-pub use self::calibrate::{check_lens, join_lenses};
-pub use self::flight::FlightTie;
+use self::factors::{Measurement, State};
+pub use self::ground::SIMILARITY;
 pub use self::rates::set_rates;
 pub use self::relief::ReliefShift;
-pub use self::uncertainty::Uncertainty;
+pub use self::review::{Quantity, Review};
+pub use self::zoom::Zoom;
+use crate::adjust::components::Noises;
+use crate::adjust::{Ending, Key, Layout, Problem, ROBUST_SIGMAS, Step, Variables, solve};
 
-/// Errors beyond this many sigmas count less and less (Cauchy's loss).
-const ROBUST_SIGMAS: f64 = 2.5;
 /// Landmarks go to threads in fixed batches of at least so many, so that sums do not depend on the thread count.
 const LEAST_BATCH: usize = 200;
 /// Each batch has a matrix of its own. Their number is within these bounds, and they have about so many blocks in all.
 const BATCHES: RangeInclusive<usize> = 4..=32;
 const BATCHES_BLOCKS: usize = 20_000;
-const SETTLING_STEPS: usize = 4;
+/// The steps in which the poses may recover from a step that has raised the cost.
+const REPAIR_STEPS: usize = 4;
+/// A landmark with little parallax could step to behind its cameras, so none moves by more than this share of its range.
+const MAX_STEP_SHARE: f64 = 0.3;
 
 /// What is adjusted.
 #[derive(Clone)]
 pub struct Bundle {
+    /// Its camera is the stated one with the errors.
     pub model: Model,
-    /// The intrinsics are free under this prior, and held without one.
-    pub lens: Option<CameraPrior>,
-    /// How many times the sightings' sigmas understate their joint error. The lens's prior gains as much weight.
-    pub inflation: f64,
-    /// The flight that the poses are tied to.
-    pub flight: Option<FlightTie>,
+    stated_camera: Camera,
+    errors: Numbers,
+    /// The sigmas of the stated numbers. A number with a sigma of zero keeps the error that it has.
+    pub sigmas: Numbers,
+    pub(crate) variables: Variables,
+    pub(crate) noises: Noises,
+    /// What is known besides the sightings. It puts the model in metres, and in the hop's own frame.
+    pub(crate) measurements: Vec<Arc<dyn Measurement>>,
+    /// The variance component of the sightings: how many times their joint error exceeds what their sigmas say.
+    pub image_variance: f64,
     pub relief: Option<ReliefShift>,
+    pub zoom: Option<Zoom>,
+    /// While a step is repaired, all stated numbers are held.
+    is_being_repaired: bool,
 }
 
 impl Bundle {
     /// The lens is held and the poses are free.
     pub fn new(model: Model) -> Self {
-        Self { model, lens: None, inflation: 1.0, flight: None, relief: None }
-    }
-
-    /// Stops after `max_steps`, or when a step lowers the cost by less than the share `tolerance`.
-    pub fn adjust(&mut self, max_steps: usize, tolerance: f64) {
-        let mut cost = self.cost();
-        let mut damping = if self.lens.is_some() { 1e-9 } else { 1e-7 };
-        for _ in 0..max_steps {
-            let trial = normal::ReducedSystem::new(self, damping)
-                .solve(self)
-                .map(|(blocks, points)| self.moved(&blocks, &points));
-            match trial.map(|trial| trial.settled_under(cost)) {
-                Some((lower, trial)) if lower <= cost * (1.0 + 1e-9) => {
-                    let is_settled = cost - lower < tolerance * cost;
-                    *self = trial;
-                    cost = lower;
-                    damping = (damping / 10.0).max(1e-10);
-                    if is_settled {
-                        return;
-                    }
-                }
-                _ => damping *= 100.0,
-            }
+        Self {
+            stated_camera: model.camera.clone(),
+            model,
+            errors: Numbers::ZERO,
+            sigmas: Numbers::ZERO,
+            variables: Variables::default(),
+            noises: Noises::default(),
+            measurements: Vec::new(),
+            image_variance: 1.0,
+            relief: None,
+            zoom: None,
+            is_being_repaired: false,
         }
     }
 
-    /// The cost of a trial, and the trial. A free lens moves along a curved valley, where a good step lands on the wall;
-    /// so with the lens held, the rest may first settle.
-    fn settled_under(mut self, cost_to_beat: f64) -> (f64, Self) {
-        let cost = self.cost();
-        let Some(lens) = self.lens.take_if(|_| cost > cost_to_beat) else { return (cost, self) };
-        self.adjust(SETTLING_STEPS, 1e-2);
-        self.lens = Some(lens);
-        (self.cost(), self)
+    /// Frees the lens under a prior, whose camera must be of the same kind as the model's.
+    pub fn free_lens(&mut self, prior: &CameraPrior) {
+        let (camera, stated) = (&self.model.camera, &prior.camera);
+        self.errors = self.errors.with_lens(&(camera.intrinsics() - stated.intrinsics()));
+        self.errors[Number::CameraOffset].copy_from_slice((camera.offset_m - stated.offset_m).as_slice());
+        self.sigmas = self.sigmas.with_lens(&prior.sigmas);
+        self.stated_camera = stated.clone();
     }
 
-    fn lens_block(&self) -> usize {
-        self.model.poses.len()
+    pub fn errors(&self) -> &Numbers {
+        &self.errors
     }
 
-    fn flight_block(&self) -> usize {
-        self.lens_block() + 2
+    pub fn set_errors(&mut self, errors: Numbers) {
+        if errors.lens() != self.errors.lens() {
+            self.model.camera = self.stated_camera.stepped(&errors.lens());
+        }
+        self.model.camera.offset_m = self.stated_camera.offset_m + errors.vector(Number::CameraOffset);
+        self.errors = errors;
     }
 
-    fn block_count(&self) -> usize {
-        self.flight_block() + self.flight.as_ref().map_or(1, FlightTie::block_count)
+    /// The same model with only its sightings, and with every number held.
+    pub fn without_measurements(&self) -> Self {
+        let (variables, measurements) = Default::default();
+        Self { sigmas: Numbers::ZERO, variables, measurements, ..self.clone() }
+    }
+
+    /// Also stops when a step lowers the cost by less than the share `cost_share`.
+    pub(crate) fn adjust(&mut self, max_steps: usize, cost_share: f64) -> Ending {
+        solve(self, max_steps, cost_share)
+    }
+
+    /// An adjustment that only prepares a later one, and so need not converge.
+    pub fn improve(&mut self, max_steps: usize, cost_share: f64) {
+        _ = self.adjust(max_steps, cost_share);
+    }
+
+    /// The places of the stated numbers that are unknowns now.
+    fn free_rows(&self) -> Vec<usize> {
+        if self.is_being_repaired { Vec::new() } else { self.sigmas.rows_in_use() }
+    }
+
+    fn layout(&self) -> Layout {
+        let poses = self.model.posed().map(|(frame, _)| (Key::Pose(frame), 6));
+        let relief = self.relief.as_ref().map(|_| (Key::Relief, relief::AMOUNTS));
+        Layout::new(poses.chain(self.variables.sizes()).chain(relief).chain([(Key::Stated, self.free_rows().len())]))
     }
 
     /// The landmarks' indices, in batches.
@@ -116,49 +142,113 @@ impl Bundle {
         (0..count).step_by(size).map(move |first| first..count.min(first + size))
     }
 
+    /// How far a sighting lies from the pixel that the model's camera predicts, for the relief and the zoom.
     #[inline(always)]
-    fn relief_shift_px(&self, landmark: usize, sighting: usize) -> Vector2<f64> {
-        self.relief
-            .as_ref()
-            .map_or(Vector2::zeros(), |relief| relief.by_amounts(landmark, sighting) * relief.amounts_px)
+    fn shift_px(&self, landmark: usize, sighting: usize, frame: usize, pixel: &Vector2<f64>) -> Vector2<f64> {
+        let of_relief = |relief: &ReliefShift| relief.by_amounts(landmark, sighting) * relief.amounts_px;
+        let of_zoom = |zoom: &Zoom| self.off_axis_px(pixel) * zoom.growth(frame, &self.errors);
+        self.relief.as_ref().map_or(Vector2::zeros(), of_relief) + self.zoom.as_ref().map_or(Vector2::zeros(), of_zoom)
     }
 
-    pub fn cost(&self) -> f64 {
+    #[inline(always)]
+    fn off_axis_px(&self, pixel: &Vector2<f64>) -> Vector2<f64> {
+        pixel - Vector2::new(self.model.camera.cx, self.model.camera.cy)
+    }
+
+    fn moved(&self, layout: &Layout, step: &DVector<f64>, points: &[Vector3<f64>]) -> Self {
+        let of_pose = |frame: usize| {
+            let (turn, shift) = layout.part(Key::Pose(frame), step).split_at(3);
+            (Vector3::from_column_slice(turn), Vector3::from_column_slice(shift))
+        };
+        // The whole model may turn and grow. Its points then follow that similarity to second order, so that it keeps
+        // its shape.
+        let (turn_rad, growth) = common_motion(&self.model, &of_pose);
+        let curved = |shift: Vector3<f64>| shift + (turn_rad.cross(&shift) + shift * growth) / 2.0;
+        let mut moved = self.clone();
+        for (frame, pose) in moved.model.poses.iter_mut().enumerate() {
+            if let Some(pose) = pose {
+                let (turn, shift) = of_pose(frame);
+                pose.world_from_camera.rotation *= UnitQuaternion::from_scaled_axis(turn);
+                pose.world_from_camera.translation.vector += curved(shift);
+                pose.velocity *= if self.measurements.is_empty() { 1.0 } else { growth.exp() };
+            }
+        }
+        for (Landmark { position, sightings }, step) in moved.model.landmarks.iter_mut().zip(points) {
+            let camera =
+                sightings.first().and_then(|seen| Some((self.model.poses[seen.frame]?, of_pose(seen.frame).1)));
+            let Some((pose, with_camera)) = camera else { continue };
+            let own = (step - with_camera).cap_magnitude(MAX_STEP_SHARE * (*position - pose.centre()).norm());
+            *position += curved(with_camera + own);
+        }
+        moved.variables.step(layout, step);
+        if let Some(relief) = &mut moved.relief {
+            relief.amounts_px += Vector2::from_column_slice(layout.part(Key::Relief, step));
+        }
+        let mut errors = self.errors;
+        self.free_rows().into_iter().zip(layout.part(Key::Stated, step)).for_each(|(row, by)| errors.0[row] += by);
+        moved.set_errors(errors);
+        moved
+    }
+}
+
+impl Problem for Bundle {
+    fn cost(&self) -> f64 {
         let of_landmark = |index: usize| {
             let Landmark { position, sightings } = &self.model.landmarks[index];
             let squared_sigmas = sightings.iter().enumerate().map(|(k, seen)| {
-                let residual = self.model.residual_px(position, seen).map(|px| px + self.relief_shift_px(index, k));
+                let shifted = |px: Vector2<f64>| px + self.shift_px(index, k, seen.frame, &(px + seen.at()));
+                let residual = self.model.residual_px(position, seen).map(shifted);
                 residual.map_or(1e4, |residual| residual.norm_squared() / f64::from(seen.sigma_px).powi(2))
             });
             cauchy_loss(squared_sigmas)
         };
         let batches: Vec<f64> = self.batches().par_map(|batch| batch.map(of_landmark).sum());
-        let priors = priors::priors(self).iter().map(|prior| prior.residual.norm_squared()).sum::<f64>();
-        batches.iter().sum::<f64>() + priors
+        let of_factors: f64 = State::of(self, &[]).factors().iter().map(|factor| factor.cost).sum();
+        batches.iter().sum::<f64>() / self.image_variance + of_factors
     }
 
-    /// The bundle after a step of the blocks and of the landmarks.
-    fn moved(&self, blocks: &DVector<f64>, points: &[Vector3<f64>]) -> Self {
-        let block = |index: usize| -> Vector6<f64> { blocks.fixed_rows::<6>(6 * index).into() };
-        let mut moved = self.clone();
-        for (frame, pose) in moved.model.poses.iter_mut().enumerate() {
-            if let Some(pose) = pose {
-                pose.world_from_camera.rotation *= UnitQuaternion::from_scaled_axis(block(frame).xyz());
-                pose.world_from_camera.translation.vector += block(frame).fixed_rows::<3>(3);
-            }
+    /// A model that is just starting has landmarks with little parallax. With a flight, damping would hold the scale against
+    /// the measurements, and only rounding needs any.
+    fn dampings(&self) -> [f64; 2] {
+        match self.measurements.is_empty() {
+            true if self.free_rows().is_empty() => [1e-7, 1e-10],
+            true => [1e-9, 1e-10],
+            false => [1e-14; 2],
         }
-        moved.model.landmarks.iter_mut().zip(points).for_each(|(landmark, step)| landmark.position += step);
-        if self.lens.is_some() {
-            moved.model.camera = self.model.camera.stepped(&blocks.fixed_rows::<COUNT>(6 * self.lens_block()).into());
-        }
-        if let Some(relief) = &mut moved.relief {
-            relief.amounts_px += blocks.fixed_rows::<2>(6 * self.lens_block() + relief::INDEX);
-        }
-        if let Some(flight) = &mut moved.flight {
-            flight.step(blocks, self.flight_block(), &mut moved.model.camera.offset_m);
-        }
-        moved
     }
+
+    fn stepped(&self, damping: f64) -> Option<Step<Self>> {
+        let (mut system, landmarks) = normal::of_sightings(self, damping);
+        State::of(self, &self.free_rows()).factors().iter().for_each(|factor| system.add(factor));
+        let factorised = system.factorise()?;
+        let (step, squared_sigmas) = factorised.step();
+        let problem = self.moved(&factorised.layout, &step, &landmarks.steps(self, &step));
+        Some(Step { problem, squared_sigmas, unknowns: factorised.layout.unknowns })
+    }
+
+    /// The lens and the vertical move along curved valleys, which a straight step leaves. So the poses are optimised
+    /// again before such a step is rejected.
+    fn repaired(&self) -> Option<Self> {
+        if self.is_being_repaired || self.measurements.is_empty() && self.free_rows().is_empty() {
+            return None;
+        }
+        let mut repaired = Self { is_being_repaired: true, ..self.clone() };
+        repaired.improve(REPAIR_STEPS, 1e-2);
+        Some(Self { is_being_repaired: false, ..repaired })
+    }
+}
+
+/// The mean rotation vector of the poses' steps in world axes, and the share by which those steps spread the poses.
+fn common_motion(model: &Model, step_of: &dyn Fn(usize) -> (Vector3<f64>, Vector3<f64>)) -> (Vector3<f64>, f64) {
+    let count = model.posed().count() as f64;
+    let middle = model.posed().map(|(_, pose)| pose.centre().coords).sum::<Vector3<f64>>() / count;
+    let (mut turn_rad, mut outward, mut spread) = (Vector3::zeros(), 0.0, f64::MIN_POSITIVE);
+    for (frame, pose) in model.posed() {
+        let ((turn, shift), from_middle) = (step_of(frame), pose.centre().coords - middle);
+        turn_rad += pose.world_from_camera.rotation * turn / count;
+        (outward, spread) = (outward + shift.dot(&from_middle), spread + from_middle.norm_squared());
+    }
+    (turn_rad, outward / spread)
 }
 
 /// The sum of the losses of errors, given as squared sigmas. They share a logarithm, which is the costly part.
@@ -177,7 +267,7 @@ fn cauchy_loss(squared_sigmas: impl Iterator<Item = f64>) -> f64 {
 #[cfg(test)]
 mod tests {
     use hopmap_data::calibration::StatedSigmas;
-    use hopmap_geometry::camera::{Camera, Lens};
+    use hopmap_geometry::camera::Lens;
     use hopmap_testing::hop::synthetic_hop;
     use nalgebra::Isometry3;
 
@@ -205,7 +295,7 @@ mod tests {
             let truth = synthetic_hop(Camera { readout_s: 0.02, ..camera }, 0.3, 0.0).model;
             let mut bundle = Bundle::new(disturbed(truth));
             assert!(bundle.model.mean_error_px() > 0.5);
-            bundle.adjust(8, 0.0);
+            assert_eq!(bundle.adjust(8, 0.0), Ending::Converged);
             assert!(bundle.model.mean_error_px() < 2e-3, "{}", bundle.model.mean_error_px());
         }
     }
@@ -216,8 +306,9 @@ mod tests {
         let mut model = synthetic_hop(camera, 0.5, 0.0).model;
         model.camera = Camera::centred(Lens::Pinhole, 640, 480, 410.0);
         let prior = CameraPrior::guessed(model.camera.clone(), 100.0, &StatedSigmas::default()).with_readout_held();
-        let mut bundle = Bundle { lens: Some(prior), ..Bundle::new(model) };
-        bundle.adjust(40, 1e-9);
+        let mut bundle = Bundle::new(model);
+        bundle.free_lens(&prior);
+        assert_eq!(bundle.adjust(40, 1e-9), Ending::Converged);
         let Lens::OpenCv([k1, ..]) = bundle.model.camera.lens else { panic!("the lens gained no distortion") };
         assert!((bundle.model.camera.fx - 400.0).abs() < 0.5 && (k1 + 0.1).abs() < 2e-3);
     }

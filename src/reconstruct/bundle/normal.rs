@@ -1,119 +1,102 @@
-//! The normal equations, reduced to the blocks by the Schur complement.
+//! The sightings' normal equations, reduced to the other unknowns by the Schur complement.
 
 use hopmap_base::parallel::InParallel;
-use hopmap_raster::Raster;
-use nalgebra::{DVector, Matrix6, Vector3, Vector6};
+use hopmap_data::model::Model;
+use nalgebra::{DVector, Matrix6, Vector1, Vector3, Vector6};
 
-use super::cholesky::Cholesky;
+use super::Bundle;
 use super::eliminated::Eliminated;
+use super::factors::GAUGE_SHARE;
+use super::slots::Slots;
 use super::sums::{lower, reduce};
-use super::{Bundle, priors};
+use crate::adjust::{Factor, Key, Layout, System};
 
-/// The reduced camera system. It holds only the blocks in use, each in a *slot*, since a model that is just starting has few of a hop's frames.
-pub struct ReducedSystem {
-    /// Only the lower triangle is filled.
-    matrix: Raster<f64>,
-    gradient: DVector<f64>,
+/// A pose that its sightings do not fix is held with this weight: in radians, and in the model's size.
+const LEAST_WEIGHT: f64 = 1e-6;
+
+/// What gives the landmarks their steps once the other unknowns have theirs.
+pub struct EliminatedLandmarks {
+    slots: Slots,
     batches: Vec<Eliminated>,
-    /// The block in each slot.
-    blocks: Vec<usize>,
 }
 
-/// The factorised system, for covariances.
-pub struct Factor {
-    cholesky: Cholesky,
-    blocks: Vec<usize>,
+pub fn of_sightings(bundle: &Bundle, damping: f64) -> (System, EliminatedLandmarks) {
+    let mut system = System::new(bundle.layout());
+    let slots = Slots::new(bundle, &system.layout);
+    let (sums, batches) = reduce(bundle, &slots, damping);
+    let weight = bundle.image_variance.recip();
+    let free = || slots.rows.iter().enumerate().filter_map(|(place, row)| Some((place / 6, place % 6, (*row)?)));
+    for (count, (slot, r, row)) in free().enumerate() {
+        for (other, c, column) in free().take(count + 1) {
+            system.add_entry(row, column, weight * sums.blocks[lower(slot, other)][(r, c)]);
+        }
+        system.add_entry(row, row, weight * damping * sums.diagonal[slot][r]);
+        system.gradient[row] = weight * sums.gradient[slot][r];
+    }
+    if let Some(Growth { direction, amount }) = Growth::of(bundle, &system.layout, system.gradient.len()) {
+        system.ignore(&direction, &amount);
+    }
+    let per_size2 = bundle.model.extent().powi(-2);
+    for (frame, _) in bundle.model.posed() {
+        for (k, row) in system.layout.rows(Key::Pose(frame)).enumerate() {
+            system.add_entry(row, row, LEAST_WEIGHT * if k < 3 { 1.0 } else { per_size2 });
+        }
+    }
+    if bundle.measurements.is_empty() {
+        gauge(&bundle.model).iter().flatten().for_each(|factor| system.add(factor));
+    }
+    (system, EliminatedLandmarks { slots, batches })
 }
 
-impl ReducedSystem {
-    pub fn new(bundle: &Bundle, damping: f64) -> Self {
-        let posed = bundle.model.posed().map(|(frame, _)| frame);
-        let blocks: Vec<usize> = posed.chain(bundle.lens_block()..bundle.block_count()).collect();
-        let count = blocks.len();
-        let mut slots = vec![usize::MAX; bundle.block_count()];
-        blocks.iter().enumerate().for_each(|(slot, &block)| slots[block] = slot);
-        let (sums, batches) = reduce(bundle, &slots, count, damping);
-        let matrix = Raster::filled(6 * count, 6 * count, 0.0);
-        let mut reduced = Self { matrix, gradient: DVector::zeros(6 * count), batches, blocks };
-        for row in 0..count {
-            (0..=row).for_each(|column| reduced.add(row, column, &sums.blocks[lower(row, column)]));
-            reduced.add(row, row, &Matrix6::from_diagonal(&(sums.diagonal[row] * damping)));
-            reduced.add_gradient(row, &sums.gradient[row]);
+/// The step by which the whole model grows.
+///
+/// The rows' poses come from velocities that are held, so a rolling shutter would seem to measure metres. The velocities
+/// grow with the model, and the sightings must not see that step.
+pub struct Growth {
+    pub direction: DVector<f64>,
+    /// Its product with any step is the share by which that spreads the poses.
+    pub amount: DVector<f64>,
+}
+
+impl Growth {
+    /// `None` where the sightings do not see it anyway, or the gauge holds the size.
+    pub fn of(bundle: &Bundle, layout: &Layout, side: usize) -> Option<Self> {
+        let model = Some(&bundle.model).filter(|it| it.camera.readout_s != 0.0 && !bundle.measurements.is_empty())?;
+        let middle =
+            model.posed().map(|(_, pose)| pose.centre().coords).sum::<Vector3<f64>>() / model.posed().count() as f64;
+        let mut direction = DVector::zeros(side);
+        for (frame, pose) in model.posed() {
+            direction
+                .fixed_rows_mut::<3>(layout.rows(Key::Pose(frame)).start + 3)
+                .copy_from(&(pose.centre().coords - middle));
         }
-        reduced.add_priors(bundle, &slots);
-        reduced.regularise(bundle);
-        reduced
-    }
-
-    /// Unknowns that nothing touches, such as those of a fixed lens, take no step. Poses without a flight can move all
-    /// together, so each is held very weakly, in proportion to the model's size.
-    fn regularise(&mut self, bundle: &Bundle) {
-        let side = self.matrix.width;
-        let poses = self.blocks.partition_point(|&block| block < bundle.lens_block());
-        let per_size2 = bundle.model.extent().powi(-2);
-        for (i, value) in self.matrix.values.iter_mut().step_by(side + 1).enumerate() {
-            let is_of_pose = i / 6 < poses;
-            let is_rotation = i % 6 < 3;
-            *value += match (is_of_pose, is_rotation) {
-                _ if *value == 0.0 => 1.0,
-                (true, true) => 1e-6,
-                (true, false) => 1e-6 * per_size2,
-                (false, _) => 0.0,
-            };
-        }
-    }
-
-    fn add(&mut self, row: usize, column: usize, block: &Matrix6<f64>) {
-        for r in 0..6 {
-            let line = &mut self.matrix.row_mut(6 * row + r)[6 * column..][..6];
-            line.iter_mut().enumerate().for_each(|(c, value)| *value += block[(r, c)]);
-        }
-    }
-
-    fn add_gradient(&mut self, row: usize, gradient: &Vector6<f64>) {
-        let mut view = self.gradient.fixed_rows_mut::<6>(6 * row);
-        view += gradient;
-    }
-
-    fn add_priors(&mut self, bundle: &Bundle, slots: &[usize]) {
-        for prior in priors::priors(bundle) {
-            for (row, by_row) in &prior.jacobians {
-                self.add_gradient(slots[*row], &by_row.tr_mul(&prior.residual));
-                for (column, by_column) in prior.jacobians.iter().filter(|(column, _)| column <= row) {
-                    self.add(slots[*row], slots[*column], &by_row.tr_mul(by_column));
-                }
-            }
-        }
-    }
-
-    pub fn factor(self) -> Option<Factor> {
-        Some(Factor { cholesky: Cholesky::new(self.matrix)?, blocks: self.blocks })
-    }
-
-    /// The steps of the blocks and of the landmarks.
-    pub fn solve(self, bundle: &Bundle) -> Option<(DVector<f64>, Vec<Vector3<f64>>)> {
-        let in_slots = -Cholesky::new(self.matrix)?.solve(&self.gradient);
-        let of_blocks = over_all_blocks(&self.blocks, &in_slots);
-        let points: Vec<_> = self.batches.iter().par_map(|batch| batch.steps(bundle, &in_slots, &of_blocks));
-        Some((of_blocks, points.concat()))
+        Some(Self { amount: &direction / direction.norm_squared(), direction })
     }
 }
 
-impl Factor {
-    /// The inverse of the normal matrix times a vector over all blocks.
-    pub fn solve(&self, right: &DVector<f64>) -> DVector<f64> {
-        let in_slots = DVector::from_fn(6 * self.blocks.len(), |i, _| right[6 * self.blocks[i / 6] + i % 6]);
-        over_all_blocks(&self.blocks, &self.cholesky.solve(&in_slots))
-    }
+/// Sightings fix neither the model's pose nor its size. So the frame that has the most of them stays where it is, and a
+/// well-seen frame far from it keeps its distance.
+fn gauge(model: &Model) -> Option<[Factor; 2]> {
+    let counts = model.sighting_counts();
+    let (best, pose) = model.posed().max_by_key(|&(frame, _)| counts[frame])?;
+    let others = model.posed().map(|(frame, other)| (frame, other.centre() - pose.centre()));
+    let exactness = |(frame, step): &(usize, Vector3<f64>)| counts[*frame] as f64 * step.norm_squared();
+    let (far, step) = others.max_by(|a, b| exactness(a).total_cmp(&exactness(b)))?;
+    let per_length = Vector3::repeat(step.norm().recip());
+    let weights =
+        Vector6::from_iterator([Vector3::repeat(1.0), per_length].iter().flatten().map(|it| it / GAUGE_SHARE));
+    let along = Vector6::from_iterator([Vector3::zeros(), step.try_normalize(0.0)?].iter().flatten().copied());
+    Some([
+        Factor::new(&Vector6::zeros()).by(Key::Pose(best), &Matrix6::from_diagonal(&weights)),
+        Factor::new(&Vector1::zeros()).by(Key::Pose(far), &along.component_mul(&weights).transpose()),
+    ])
 }
 
-/// Spreads the slots' values out, with zeros for the blocks that are not in use.
-fn over_all_blocks(blocks: &[usize], in_slots: &DVector<f64>) -> DVector<f64> {
-    let mut spread = DVector::zeros(blocks.last().map_or(0, |last| 6 * (last + 1)));
-    for (slot, block) in blocks.iter().enumerate() {
-        spread.fixed_rows_mut::<6>(6 * block).copy_from(&in_slots.fixed_rows::<6>(6 * slot));
+impl EliminatedLandmarks {
+    pub fn steps(&self, bundle: &Bundle, step: &DVector<f64>) -> Vec<Vector3<f64>> {
+        let in_slots = DVector::from_vec(self.slots.gathered(step.as_slice()).collect());
+        self.batches.iter().par_map(|batch| batch.steps(bundle, &self.slots, &in_slots)).concat()
     }
-    spread
 }
 
 #[cfg(test)]
@@ -129,12 +112,14 @@ mod tests {
         let mut model = synthetic_hop(Camera::centred(Lens::Pinhole, 640, 480, 400.0), 0.5, 0.0).model;
         model.camera = Camera::centred(Lens::Pinhole, 640, 480, 410.0);
         model.poses[2] = None;
-        let prior = CameraPrior::guessed(model.camera.clone(), 100.0, &StatedSigmas::default());
-        let bundle = Bundle { lens: Some(prior), ..Bundle::new(model) };
-        let (_, kept) = ReducedSystem::new(&bundle, 1e-6).solve(&bundle).unwrap();
-        let mut system = ReducedSystem::new(&bundle, 1e-6);
-        assert!(system.batches.iter_mut().all(|batch| batch.couplings.take().is_some()));
-        let (_, found_again) = system.solve(&bundle).unwrap();
+        let prior = CameraPrior::guessed(model.camera.clone(), 100.0, &StatedSigmas::default()).with_readout_held();
+        let mut bundle = Bundle::new(model);
+        bundle.free_lens(&prior);
+        let (system, mut landmarks) = of_sightings(&bundle, 1e-6);
+        let (step, _) = system.factorise().unwrap().step();
+        let kept = landmarks.steps(&bundle, &step);
+        assert!(landmarks.batches.iter_mut().all(|batch| batch.couplings.take().is_some()));
+        let found_again = landmarks.steps(&bundle, &step);
         let longest = kept.iter().map(|step| step.norm()).fold(0.0, f64::max);
         assert!(longest > 1e-3 && kept.len() == found_again.len());
         assert!(kept.iter().zip(found_again).all(|(kept, again)| (kept - again).norm() < 1e-8 * longest));

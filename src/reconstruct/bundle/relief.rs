@@ -14,10 +14,11 @@ use hopmap_data::model::{Landmark, Model};
 use hopmap_data::tracks::Sighting;
 use nalgebra::{Matrix2, Vector2, Vector3};
 
-/// The place of the two unknowns, after the intrinsics.
-pub const INDEX: usize = hopmap_geometry::intrinsics::COUNT;
+use crate::adjust::{Factor, Key};
+
+pub const AMOUNTS: usize = 2;
 /// Pebbles that shape a patch are a few pixels across.
-pub const SIGMA_PX: f64 = 1.5;
+const SIGMA_PX: f64 = 1.5;
 
 #[derive(Clone)]
 pub struct ReliefShift {
@@ -33,6 +34,10 @@ impl ReliefShift {
     pub fn new(model: &Model, amounts_px: Vector2<f64>) -> Self {
         let shifts = model.landmarks.iter().par_map(|landmark| unit_shifts(model, landmark));
         Self { amounts_px, shifts: Arc::new(shifts) }
+    }
+
+    pub(super) fn prior(&self) -> Factor {
+        Factor::prior(Key::Relief, self.amounts_px.as_slice(), &|_| SIGMA_PX)
     }
 
     #[inline(always)]
@@ -91,7 +96,7 @@ mod tests {
             }
         }
         let mut bundle = Bundle { relief: Some(unit), ..Bundle::new(model) };
-        bundle.adjust(10, 1e-9);
+        bundle.improve(10, 1e-9);
         assert!((bundle.relief.unwrap().amounts_px - true_px).norm() < 0.02);
     }
 }

@@ -1,46 +1,57 @@
 //! One sighting's error, and its derivatives.
 
 use hopmap_data::model::Landmark;
+use hopmap_data::stated::Number;
 use hopmap_geometry::intrinsics::{COUNT, READOUT};
-use nalgebra::{Matrix2x3, Matrix2x6, Vector2};
+use nalgebra::{Matrix2x3, Matrix2x6, SMatrix, Vector2};
 
-use super::{Bundle, ROBUST_SIGMAS, relief};
+use super::{Bundle, relief};
+use crate::adjust::ROBUST_SIGMAS;
+
+/// The unknowns that all frames share are the first stated numbers, and then those of the relief.
+pub const SHARED_NUMBERS: usize = Number::FocalStep.rows().end;
+pub const SHARED: usize = SHARED_NUMBERS + relief::AMOUNTS;
 
 /// A sighting's error and Jacobians. All are in sigmas, and weighted down if the error is large.
 pub struct Linearised {
     pub error: Vector2<f64>,
     pub by_point: Matrix2x3<f64>,
     pub by_pose: Matrix2x6<f64>,
-    /// The derivatives by the two blocks that all frames share, where any of their unknowns is free.
-    pub by_lens: Option<[Matrix2x6<f64>; 2]>,
+    /// The derivatives by the unknowns that all frames share, if they were asked for.
+    pub by_shared: Option<SMatrix<f64, 2, SHARED>>,
 }
 
 /// `None` if the frame has no pose or cannot see the point.
 #[inline(always)]
-pub fn linearise(bundle: &Bundle, landmark: usize, sighting: usize) -> Option<Linearised> {
+pub fn linearise(bundle: &Bundle, landmark: usize, sighting: usize, with_shared: bool) -> Option<Linearised> {
     let Landmark { position, sightings } = &bundle.model.landmarks[landmark];
     let seen = &sightings[sighting];
     let camera = &bundle.model.camera;
     let pose = bundle.model.poses[seen.frame].as_ref()?;
     let local = pose.to_camera(position, camera.row_delay_s(seen.at().y));
     let (pixel, by_local) = camera.project_with_jacobian(&local)?;
-    let error = pixel - seen.at() + bundle.relief_shift_px(landmark, sighting);
+    let error = pixel - seen.at() + bundle.shift_px(landmark, sighting, seen.frame, &pixel);
     let weight = 1.0 / (f64::from(seen.sigma_px).powi(2) + error.norm_squared() / ROBUST_SIGMAS.powi(2)).sqrt();
-    let by_local = by_local * weight;
+    let zoomed_weight = weight * (1.0 + bundle.zoom.as_ref().map_or(0.0, |it| it.growth(seen.frame, &bundle.errors)));
+    let by_local = by_local * zoomed_weight;
     let by_point: Matrix2x3<f64> = by_local * pose.world_from_camera.rotation.inverse().to_rotation_matrix();
     let mut by_pose = Matrix2x6::zeros();
     by_pose.fixed_columns_mut::<3>(0).copy_from(&(by_local * local.cross_matrix()));
     by_pose.fixed_columns_mut::<3>(3).copy_from(&-by_point);
-    let mut by_lens = bundle.lens.as_ref().map(|prior| {
-        let mut by = camera.pixel_by_intrinsics(&local, &pixel) * weight;
+    let by_shared = with_shared.then(|| {
+        let mut by = SMatrix::<f64, 2, SHARED>::zeros();
+        by.fixed_columns_mut::<COUNT>(0).copy_from(&(camera.pixel_by_intrinsics(&local, &pixel) * zoomed_weight));
         let flow = -by_point * pose.velocity - by_local * pose.spin_radps.cross(&local);
         by.set_column(READOUT, &(flow * camera.row_share(seen.at().y)));
-        let is_free = |k: usize| k < COUNT && prior.sigmas[k] > 0.0;
-        [0, 6].map(|first| Matrix2x6::from_fn(|r, c| if is_free(first + c) { by[(r, first + c)] } else { 0.0 }))
+        if let Some(zoom) = &bundle.zoom {
+            let by_zoom = bundle.off_axis_px(&pixel) * weight * zoom.by_errors(seen.frame).transpose();
+            by.fixed_columns_mut::<2>(COUNT).copy_from(&by_zoom);
+        }
+        if let Some(relief) = &bundle.relief {
+            by.fixed_columns_mut::<{ relief::AMOUNTS }>(SHARED_NUMBERS)
+                .copy_from(&(relief.by_amounts(landmark, sighting) * weight));
+        }
+        by
     });
-    if let Some(shift) = &bundle.relief {
-        let [_, second] = by_lens.get_or_insert_default();
-        second.fixed_columns_mut::<2>(relief::INDEX % 6).copy_from(&(shift.by_amounts(landmark, sighting) * weight));
-    }
-    Some(Linearised { error: error * weight, by_point, by_pose, by_lens })
+    Some(Linearised { error: error * weight, by_point, by_pose, by_shared })
 }

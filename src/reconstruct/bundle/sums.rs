@@ -10,7 +10,8 @@ use nalgebra::{Matrix3, Matrix6, Matrix6x3, Vector3, Vector6};
 
 use super::Bundle;
 use super::eliminated::{Coupling, Eliminated};
-use super::sighting::{Linearised, linearise};
+use super::sighting::{Linearised, SHARED, linearise};
+use super::slots::{SHARED_SLOTS, Slots};
 
 /// With more slots than this, memory is spared: no more batches have their matrices at once than there are threads, and
 /// the couplings are not kept.
@@ -31,13 +32,14 @@ pub fn lower(row: usize, column: usize) -> usize {
     row * (row + 1) / 2 + column
 }
 
-/// Sums all sightings over `count` slots, and eliminates the landmarks, batch by batch.
-pub fn reduce(bundle: &Bundle, slots: &[usize], count: usize, damping: f64) -> (Sums, Vec<Eliminated>) {
+/// Sums all sightings, and eliminates the landmarks, batch by batch.
+pub fn reduce(bundle: &Bundle, slots: &Slots, damping: f64) -> (Sums, Vec<Eliminated>) {
+    let count = slots.count();
     let batches: Vec<_> = bundle.batches().collect();
     let at_once = if count > FEW_SLOTS { rayon::current_num_threads() } else { batches.len().max(1) };
     let (mut total, mut eliminated) = (None::<Sums>, Vec::new());
     for batches in batches.chunks(at_once) {
-        let of_batch = |batch: &Range<usize>| reduce_batch(bundle, batch.clone(), slots, count, damping);
+        let of_batch = |batch: &Range<usize>| reduce_batch(bundle, batch.clone().collect(), slots, damping);
         let (sums, of_batches): (Vec<_>, Vec<_>) = batches.iter().par_map(of_batch).into_iter().unzip();
         total = total.into_iter().chain(sums).reduce(Sums::joined);
         eliminated.extend(of_batches);
@@ -45,22 +47,16 @@ pub fn reduce(bundle: &Bundle, slots: &[usize], count: usize, damping: f64) -> (
     (total.unwrap_or_else(|| Sums::zeros(count)), eliminated)
 }
 
-fn reduce_batch(
-    bundle: &Bundle,
-    batch: Range<usize>,
-    slots: &[usize],
-    count: usize,
-    damping: f64,
-) -> (Sums, Eliminated) {
+pub fn reduce_batch(bundle: &Bundle, batch: Vec<usize>, slots: &Slots, damping: f64) -> (Sums, Eliminated) {
+    let (count, lens_slot) = (slots.count(), slots.poses);
     let mut sums = Sums::zeros(count);
-    let lens_slot = slots[bundle.lens_block()];
-    let mut lens_sums = (bundle.lens.is_some() || bundle.relief.is_some()).then(|| LensSums::new(lens_slot));
+    let mut lens_sums = slots.has_shared().then(|| LensSums::new(lens_slot));
     let keeps_couplings = count <= FEW_SLOTS;
-    let coupling_count = bundle.model.landmarks[batch.clone()].iter().map(|it| it.sightings.len() + 2).sum();
+    let coupling_count = batch.iter().map(|&it| bundle.model.landmarks[it].sightings.len() + SHARED_SLOTS).sum();
     let mut points = Vec::with_capacity(batch.len());
     let mut couplings = Vec::with_capacity(if keeps_couplings { coupling_count } else { count });
     let mut sightings = Vec::new();
-    for landmark in batch.clone() {
+    for &landmark in &batch {
         linearise_all(bundle, slots, landmark, &mut sightings);
         let start = couplings.len();
         let (own, gradient) = with_vectors!(simd => {
@@ -71,7 +67,7 @@ fn reduce_batch(
             of_landmark
         });
         // A landmark that its sightings do not fix stays where it is.
-        let damped = own + Matrix3::identity() * (own.trace() * (damping + 1e-10));
+        let damped = own + Matrix3::identity() * (own.trace() * damping);
         let root = damped.cholesky().and_then(|factor| factor.l().try_inverse()).unwrap_or_else(Matrix3::zeros);
         sums.eliminate(&mut couplings[start..], &root.transpose(), &(root * gradient));
         points.push((root.transpose(), root * gradient, couplings.len()));
@@ -91,9 +87,9 @@ fn reduce_batch(
 struct Equations {
     /// The derivatives by the pose, and two zeros.
     pose: [[f64; 8]; 2],
-    /// The derivatives by the twelve unknowns that all frames share.
+    /// The derivatives by the unknowns that all frames share.
     lens_front: [[f64; 8]; 2],
-    lens_back: [[f64; 4]; 2],
+    lens_back: [[f64; 8]; 2],
     /// The derivatives by the landmark, and the error.
     point: [[f64; 4]; 2],
     slot: usize,
@@ -103,24 +99,24 @@ struct Equations {
 const ERROR: usize = 3;
 
 /// Leaves the equations of a landmark's sightings in `all`, in the order of their frames.
-fn linearise_all(bundle: &Bundle, slots: &[usize], landmark: usize, all: &mut Vec<Equations>) {
+fn linearise_all(bundle: &Bundle, slots: &Slots, landmark: usize, all: &mut Vec<Equations>) {
     let sightings = &bundle.model.landmarks[landmark].sightings;
     all.resize_with(sightings.len(), Equations::default);
-    let mut count = 0;
+    let (mut count, with_shared) = (0, slots.has_shared());
     vectorised!({
         for (k, seen) in sightings.iter().enumerate() {
-            let Some(Linearised { error, by_point, by_pose, by_lens }) = linearise(bundle, landmark, k) else {
+            let Some(Linearised { error, by_point, by_pose, by_shared }) = linearise(bundle, landmark, k, with_shared)
+            else {
                 continue;
             };
             let Equations { pose, lens_front, lens_back, point, slot } = &mut all[count];
-            (*slot, count) = (slots[seen.frame], count + 1);
+            (*slot, count) = (slots.of_frames[seen.frame], count + 1);
             for r in 0..2 {
                 point[r] = [by_point[(r, 0)], by_point[(r, 1)], by_point[(r, 2)], error[r]];
                 (0..6).for_each(|c| pose[r][c] = by_pose[(r, c)]);
-                if let Some([first, second]) = &by_lens {
-                    (0..6).for_each(|c| lens_front[r][c] = first[(r, c)]);
-                    (0..2).for_each(|c| lens_front[r][6 + c] = second[(r, c)]);
-                    (0..4).for_each(|c| lens_back[r][c] = second[(r, 2 + c)]);
+                if let Some(by_shared) = &by_shared {
+                    (0..8).for_each(|c| lens_front[r][c] = by_shared[(r, c)]);
+                    (8..SHARED).for_each(|c| lens_back[r][c - 8] = by_shared[(r, c)]);
                 }
             }
         }
@@ -193,16 +189,16 @@ impl Sums {
         (Matrix3::from_fn(|r, c| own[c][r]), Vector3::from_fn(|r, _| own[r][ERROR]))
     }
 
-    /// `lens` is the slot of the first of the two blocks.
+    /// `lens` is the slot of the first of the shared blocks.
     fn add_lens(&mut self, sums: &LensSums, lens: usize) {
-        for half in 0..2 {
-            let block_of = |columns: &[LensColumn]| Matrix6::from_fn(|r, c| columns[c].at(6 * half + r));
-            let columns = sums.with_poses.iter().chain(&sums.own.as_chunks().0[..=half]);
+        for part in 0..SHARED_SLOTS {
+            let block_of = |columns: &[LensColumn]| Matrix6::from_fn(|r, c| columns[c].at(6 * part + r));
+            let columns = sums.with_poses.iter().chain(&sums.own.as_chunks().0[..=part]);
             for (slot, columns) in columns.enumerate() {
-                self.blocks[lower(lens + half, slot)] += block_of(columns);
+                self.blocks[lower(lens + part, slot)] += block_of(columns);
             }
-            self.diagonal[lens + half] += block_of(&sums.own[6 * half..]).diagonal();
-            self.gradient[lens + half] += Vector6::from_fn(|r, _| sums.gradient.at(6 * half + r));
+            self.diagonal[lens + part] += block_of(&sums.own[6 * part..]).diagonal();
+            self.gradient[lens + part] += Vector6::from_fn(|r, _| sums.gradient.at(6 * part + r));
         }
     }
 
@@ -237,16 +233,16 @@ fn add_combination(sums: &mut [f64; 6], [a, b, c]: &[[f64; 6]; 3], by: &[f64; 3]
     }
 }
 
-/// A value for each of the twelve unknowns that all frames share.
+/// A value for each of the unknowns that all frames share.
 #[derive(Clone, Copy, Default)]
 struct LensColumn {
     front: Aligned<[f64; 8]>,
-    back: [f64; 4],
+    back: Aligned<[f64; 8]>,
 }
 
 impl LensColumn {
     fn at(&self, row: usize) -> f64 {
-        if row < 8 { self.front[row] } else { self.back[row - 8] }
+        if row < 8 { self.front[row] } else { self.back.get(row - 8).copied().unwrap_or(0.0) }
     }
 
     /// Adds column `c` of the products of the lens's derivatives and `other`.
@@ -254,15 +250,15 @@ impl LensColumn {
     fn add<S: Simd, const N: usize>(&mut self, (front, back): ByLens<S>, other: &[[f64; N]; 2], c: usize) {
         let simd = front[0].simd;
         add(simd, &mut self.front.0, product(front, other, c));
-        add(simd, &mut self.back, product(back, other, c));
+        add(simd, &mut self.back.0, product(back, other, c));
     }
 }
 
-type ByLens<S> = ([f64x8<S>; 2], [f64x4<S>; 2]);
+type ByLens<S> = ([f64x8<S>; 2], [f64x8<S>; 2]);
 
-/// The sums over sightings for the two blocks that all frames share.
+/// The sums over sightings for the blocks that all frames share.
 struct LensSums {
-    own: [LensColumn; 12],
+    own: [LensColumn; 6 * SHARED_SLOTS],
     gradient: LensColumn,
     /// For each pose's slot.
     with_poses: Vec<[LensColumn; 6]>,
@@ -273,16 +269,16 @@ impl LensSums {
         Self { own: Default::default(), gradient: Default::default(), with_poses: vec![Default::default(); poses] }
     }
 
-    /// Returns the landmark's couplings with the two blocks.
+    /// Returns the landmark's couplings with those blocks.
     #[inline(always)]
-    fn add_sightings<S: Simd>(&mut self, simd: S, sightings: &[Equations]) -> [Matrix6x3<f64>; 2] {
+    fn add_sightings<S: Simd>(&mut self, simd: S, sightings: &[Equations]) -> [Matrix6x3<f64>; SHARED_SLOTS] {
         let mut with_point = [LensColumn::default(); 3];
         for Equations { pose, lens_front, lens_back, point, slot } in sightings {
             let by_lens = (load(simd, lens_front), load(simd, lens_back));
             for c in 0..8 {
                 self.own[c].add(by_lens, lens_front, c);
             }
-            for c in 0..4 {
+            for c in 0..SHARED - 8 {
                 self.own[8 + c].add(by_lens, lens_back, c);
             }
             for (c, column) in self.with_poses[*slot].iter_mut().enumerate() {
@@ -293,6 +289,6 @@ impl LensSums {
             }
             self.gradient.add(by_lens, point, ERROR);
         }
-        [0, 6].map(|first| Matrix6x3::from_fn(|r, c| with_point[c].at(first + r)))
+        [0, 6, 12].map(|first| Matrix6x3::from_fn(|r, c| with_point[c].at(first + r)))
     }
 }

@@ -3,13 +3,10 @@
 use hopmap_data::doubt::{Code, Doubt};
 use hopmap_data::flight::{Flight, Misfit};
 
+use super::{CONFLICTING_SIGMAS, UNSAFE_MISS_PCT};
+
 /// A scale this uncertain moves the far sites by a noticeable part of their scatter.
 const NOTABLE_SCALE_SIGMA_PCT: f64 = 0.5;
-/// If the altimeter is right about a conflict this large, a command misses by more than the hopper's own scatter.
-const UNSAFE_CONFLICT_PCT: f64 = 3.0;
-const CONFLICTING_SIGMAS: f64 = 4.0;
-/// A hop may exceed the hopper's reach by this factor, on a slope or by its errors.
-const REACH_MARGIN: f64 = 1.3;
 /// No change of plan explains a hop that is off by this factor.
 const UNSAFE_REACH_FACTOR: f64 = 3.0;
 /// A hopper that stands on a slope or a stone launches this far off its angle.
@@ -25,6 +22,7 @@ pub struct Stated {
     pub launch_angle_deg: Option<f64>,
     pub min_hop_m: Option<f64>,
     pub max_hop_m: Option<f64>,
+    pub speed_sigma_mps: Option<f64>,
 }
 
 pub fn doubts(flight: &Flight, stated: &Stated) -> Vec<Doubt> {
@@ -53,7 +51,9 @@ fn uncertain_scale(flight: &Flight) -> Option<Doubt> {
     let sigma_pct = flight.sigmas.scale_pct;
     let finding = format!("the scale has a sigma of {sigma_pct:.1}%, which widens the landing scatter");
     let advice = "more frames of the flight, or a calibration with small sigmas, would narrow it";
-    (sigma_pct > NOTABLE_SCALE_SIGMA_PCT).then(|| Doubt::new(Code::ScaleUncertain, sigma_pct, finding, advice))
+    // The altimeter's own doubt gives the cause of the sigma that it leaves.
+    (sigma_pct > NOTABLE_SCALE_SIGMA_PCT && flight.altimeter_conflict_pct.is_none())
+        .then(|| Doubt::new(Code::ScaleUncertain, sigma_pct, finding, advice))
 }
 
 fn altimeter(flight: &Flight) -> Option<Doubt> {
@@ -61,11 +61,11 @@ fn altimeter(flight: &Flight) -> Option<Doubt> {
     let gravity_mps2 = flight.trajectory.dynamics.gravity_mps2 * (1.0 + conflict_pct / 100.0);
     let finding = format!(
         "the altimeter's scale differs from the parabola's by {conflict_pct:+.1}% and was not used; it would mean a \
-         gravity of {gravity_mps2:.4} m/s²"
+         gravity of {gravity_mps2:.4} m/s², and the scale's sigma covers that"
     );
     let advice = "check the readings, the clock and gravity_mps2; scale.source = \"parabola\" leaves the altimeter out";
     let doubt = Doubt::new(Code::AltimeterConflict, conflict_pct, finding, advice);
-    Some(doubt.withholding_if(conflict_pct.abs() > UNSAFE_CONFLICT_PCT))
+    Some(doubt.withholding_if(conflict_pct.abs() > UNSAFE_MISS_PCT))
 }
 
 /// A command rests on the stated gravity, also where the map does not.
@@ -79,7 +79,7 @@ fn unused_gravity(flight: &Flight, stated: &Stated) -> Option<Doubt> {
         Doubt::new(Code::AltimeterConflict, conflict_pct, finding, "check the readings, the clock and gravity_mps2");
     let allowed_pct = CONFLICTING_SIGMAS * flight.sigmas.scale_pct.hypot(stated_sigma_pct);
     let is_conflict = 100.0 * (measured_mps2 / stated_mps2).ln().abs() > allowed_pct;
-    is_conflict.then(|| doubt.withholding_if(conflict_pct.abs() > UNSAFE_CONFLICT_PCT))
+    is_conflict.then(|| doubt.withholding_if(conflict_pct.abs() > UNSAFE_MISS_PCT))
 }
 
 /// The frames in free fall must fit into the flight, and the flight must not end far below where it began.
@@ -111,11 +111,16 @@ fn reach(flight: &Flight, stated: &Stated) -> Option<Doubt> {
         .map_or(level_m, |angle_deg| trajectory.dynamics.level_range_m(speed_mps, angle_deg.to_radians()));
     let length_m = stated.flight_time_s.map_or(by_speed_m, |flight_s| trajectory.range_at_m(flight_s));
     let (least_m, most_m) = (length_m.min(by_speed_m), length_m.max(by_speed_m));
+    // The range goes with the square of the speed. A hopper that states no error may be off by a twentieth of it.
+    let speed_sigma = stated.speed_sigma_mps.map_or(0.05, |sigma_mps| sigma_mps / speed_mps);
+    // A larger sigma of the scale covers a mistake, of which this check is further evidence.
+    let scale_sigma = flight.sigmas.scale_pct.min(UNSAFE_MISS_PCT) / 100.0;
+    let margin = 1.0 + CONFLICTING_SIGMAS * (2.0 * speed_sigma).hypot(scale_sigma);
     let (code, factor, limit) = match (stated.min_hop_m, stated.max_hop_m) {
-        (_, Some(max_m)) if least_m > REACH_MARGIN * max_m => {
+        (_, Some(max_m)) if least_m > margin * max_m => {
             (Code::HopTooLong, least_m / max_m, format!("max_hop_m is {max_m}"))
         }
-        (Some(min_m), _) if most_m * REACH_MARGIN < min_m => {
+        (Some(min_m), _) if most_m * margin < min_m => {
             (Code::HopTooShort, min_m / most_m, format!("min_hop_m is {min_m}"))
         }
         _ => return None,
@@ -165,6 +170,7 @@ pub mod tests {
         launch_angle_deg: Some(60.0),
         min_hop_m: Some(2.0),
         max_hop_m: Some(7.0),
+        speed_sigma_mps: Some(0.03),
     };
 
     fn found(flight: &Flight, stated: Stated) -> Vec<(Code, bool)> {
@@ -174,6 +180,7 @@ pub mod tests {
     #[test]
     fn a_wrong_gravity_gives_a_hop_that_the_hopper_cannot_make() {
         assert_eq!(found(&flight(1.0), STATED), []);
+        assert_eq!(found(&flight(1.36), STATED), [(Code::HopTooLong, false)]);
         assert_eq!(found(&flight(2.3), STATED), [(Code::HopTooLong, false)]);
         assert_eq!(found(&flight(6.05), STATED), [(Code::HopTooLong, true)]);
         assert_eq!(found(&flight(0.1), STATED), [(Code::HopTooShort, true)]);

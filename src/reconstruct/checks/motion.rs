@@ -4,10 +4,10 @@ use std::f64::consts::{PI, TAU};
 
 use hopmap_data::doubt::{Code, Doubt};
 use hopmap_data::flight::Flight;
-use hopmap_data::inertial::InertialUnit;
 use hopmap_data::placement::HopPlacement;
-use hopmap_motion::InertialErrors;
 use nalgebra::Vector3;
+
+use super::CONFLICTING_SIGMAS;
 
 /// A body with less gravity than this may be a pile of rubble, and turn as fast as one can without flying apart.
 const SMALL_BODY_MPS2: f64 = 0.5;
@@ -19,14 +19,9 @@ const NOTABLE_EFFECT_PCT: f64 = 0.5;
 /// Under the right spin, poses miss their flight by about a tenth of this share of its height.
 const NOTABLE_MISS_PCT: f64 = 0.1;
 
-pub fn doubts(flight: &Flight, unit: Option<&InertialUnit>) -> Vec<Doubt> {
-    let all = [
-        thrust(flight),
-        unknown_spin(flight),
-        spin_conflict(flight),
-        heading_conflict(flight),
-        unit.and_then(|unit| unit_errors(flight, unit)),
-    ];
+pub fn doubts(flight: &Flight) -> Vec<Doubt> {
+    let all =
+        [thrust(flight), unknown_spin(flight), spin_conflict(flight), heading_conflict(flight), unit_noise(flight)];
     all.into_iter().flatten().collect()
 }
 
@@ -83,7 +78,7 @@ pub fn against_placement(flight: &Flight, placement: &HopPlacement) -> Option<Do
     let heading = flight.heading.filter(|_| !placement.links.is_empty() && placement.was_aligned_then())?;
     let ahead = placement.site_from_hop_then() * Vector3::x();
     let conflict_rad = (ahead.y.atan2(ahead.x) - heading.launch_rad + PI).rem_euclid(TAU) - PI;
-    let change_radps = flight.site_spin_radps().xy().norm() * 2.0 * (conflict_rad / 2.0).sin().abs();
+    let change_radps = flight.site_dynamics().spin_radps().xy().norm() * 2.0 * (conflict_rad / 2.0).sin().abs();
     let effect_pct = coriolis_pct(flight, change_radps);
     let conflict_deg = conflict_rad.to_degrees();
     let finding = format!(
@@ -100,28 +95,19 @@ fn coriolis_pct(flight: &Flight, spin_radps: f64) -> f64 {
     100.0 * 2.0 * spin_radps * level_mps / flight.trajectory.dynamics.gravity_mps2
 }
 
-/// The adjustment widens the sigma of an error that lies far beyond it.
-fn unit_errors(flight: &Flight, unit: &InertialUnit) -> Option<Doubt> {
+/// The adjustment takes the unit's noise from its residuals where they show more than is stated.
+fn unit_noise(flight: &Flight) -> Option<Doubt> {
     let fit = flight.inertial?;
-    let keys = [
-        "accel_bias_mps2",
-        "gyro_bias_radps",
-        "mounting_sigma_deg",
-        "clock_sigma_s",
-        "scale_sigma_pct",
-        "scale_sigma_pct",
+    let noises = [
+        (fit.gyro_noise_factor, "the gyro's noise is", "gyro_noise_radps_rthz"),
+        (fit.accel_noise_factor, "the accelerometer's noise is", "accel_noise_mps2_rthz"),
+        (fit.walk_factors[0], "the accelerometer's bias drifts in flight, by", "accel_bias_mps2"),
+        (fit.walk_factors[1], "the gyro's bias drifts in flight, by", "gyro_bias_radps"),
     ];
-    let in_sigmas = fit
-        .errors
-        .to_vector()
-        .component_div(&unit.sigmas().to_vector())
-        .map(|it| if it.is_finite() { it } else { 0.0 });
-    let of_errors = InertialErrors::GROUPS.map(|rows| in_sigmas.rows_range(rows).amax()).into_iter().zip(keys);
-    let of_noise =
-        [(fit.gyro_noise_factor, "gyro_noise_radps_rthz"), (fit.accel_noise_factor, "accel_noise_mps2_rthz")];
-    let (factor, key) = of_errors.chain(of_noise).max_by(|a, b| a.0.total_cmp(&b.0))?;
-    let finding = format!("the inertial unit errs by {factor:.0} times imu.{key}, which was allowed for");
-    (factor > InertialErrors::MISSTATED_SIGMAS).then(|| Doubt::new(Code::ImuErrors, factor, finding, "correct [imu]"))
+    let (factor, what, key) = noises.into_iter().max_by(|a, b| a.0.total_cmp(&b.0))?;
+    let finding = format!("{what} {factor:.0} times imu.{key}, which was allowed for");
+    let advice = "state what the unit does in flight, where vibration and warming make it worse than at rest";
+    (factor > CONFLICTING_SIGMAS).then(|| Doubt::new(Code::ImuErrors, factor, finding, advice))
 }
 
 #[cfg(test)]
@@ -133,11 +119,11 @@ mod tests {
 
     #[test]
     fn a_slow_hop_without_a_period_is_doubted_by_its_coriolis_share() {
-        assert_eq!(doubts(&flight(1.0), None), []);
+        assert_eq!(doubts(&flight(1.0)), []);
         let mut slow = flight(1.0);
         slow.trajectory.dynamics.gravity_mps2 = 1.2e-4;
         slow.trajectory.velocity_mps *= 0.0145 / 1.7;
-        let mut found = doubts(&slow, None);
+        let mut found = doubts(&slow);
         assert!(
             found[0].code == Code::SpinUnknown && (found[0].figure - 19.17).abs() < 0.01 && !found[0].withholds_command
         );
@@ -146,8 +132,8 @@ mod tests {
         assert!(found[0].withholds_command);
         slow.trajectory.dynamics = asteroid(0.0, 27470.0);
         slow.residuals_m = vec![(400.0, 3e-4)];
-        assert_eq!(doubts(&slow, None), []);
+        assert_eq!(doubts(&slow), []);
         slow.residuals_m = vec![(400.0, 0.01)];
-        assert_eq!(doubts(&slow, None)[0].code, Code::SpinConflict);
+        assert_eq!(doubts(&slow)[0].code, Code::SpinConflict);
     }
 }

@@ -3,7 +3,6 @@
 use hopmap_base::stats::median;
 use hopmap_data::flight::Flight;
 use hopmap_data::model::Model;
-use hopmap_geometry::pose::MovingPose;
 use nalgebra::Vector3;
 
 use super::Evidence;
@@ -12,60 +11,38 @@ use super::Evidence;
 const MAX_SIGMAS: f64 = 4.0;
 const REFITS: usize = 4;
 
-/// What a model's scale should be multiplied by.
-#[derive(Clone, Copy)]
-pub struct Correction {
+/// The line through the readings over the model's heights, which starts the adjustment.
+pub struct AltimeterFit {
+    /// What the model's scale should be multiplied by.
     pub factor: f64,
-    pub relative_sigma: f64,
+    /// The posed frames whose readings are no glitches, with those readings.
+    pub readings_m: Vec<(usize, f64)>,
+    pub scatter_m: f64,
 }
 
-impl Correction {
-    /// Whether it is too large for the two sigmas, so that a mean would be wrong and sure of itself.
-    pub fn contradicts(self, present_sigma: f64) -> bool {
-        self.factor.ln().abs() > MAX_SIGMAS * present_sigma.hypot(self.relative_sigma)
-    }
-
-    /// The weighted mean of this correction and none, where the present scale has the given relative sigma.
-    pub fn weighed_with(self, present_sigma: f64) -> Self {
-        let share = present_sigma.powi(2) / (present_sigma.powi(2) + self.relative_sigma.powi(2));
-        Self { factor: 1.0 + share * (self.factor - 1.0), relative_sigma: present_sigma * (1.0 - share).sqrt() }
-    }
-}
-
-/// A frame's height in the model, and what the altimeter read then.
-#[derive(Clone, Copy)]
-struct Reading {
-    height: f64,
-    altitude_m: f64,
-}
-
-/// One scale for all readings: the slope of a line through altitude over height. The model's z must be up.
-pub fn fit_scale(model: &Model, evidence: &Evidence) -> Option<Correction> {
-    let reading = |(frame, pose): (usize, &MovingPose)| {
-        Some(Reading { height: pose.centre().z, altitude_m: evidence.altitudes_m[frame]? })
-    };
-    let all: Vec<Reading> = model.posed().filter_map(reading).collect();
+/// `None` unless the readings give a scale. The model's z must be up.
+pub fn fit(model: &Model, evidence: &Evidence) -> Option<AltimeterFit> {
+    let all: Vec<(usize, f64)> = model.posed().filter_map(|(it, _)| Some((it, evidence.altitudes_m[it]?))).collect();
+    let height = |&(frame, _): &(usize, f64)| model.poses[frame].map_or(0.0, |pose| pose.centre().z);
     let mut inliers = all.clone();
     let mut found = None;
     for _ in 0..REFITS {
         let count = inliers.len() as f64;
-        let mean = |of: fn(&Reading) -> f64| inliers.iter().fold(0.0, |sum, reading| sum + of(reading) / count);
-        let mean_height = mean(|reading| reading.height);
-        let mean_altitude_m = mean(|reading| reading.altitude_m);
-        let spread: f64 = inliers.iter().map(|reading| (reading.height - mean_height).powi(2)).sum();
-        let products =
-            inliers.iter().map(|reading| (reading.height - mean_height) * (reading.altitude_m - mean_altitude_m));
-        let factor = products.sum::<f64>() / spread;
-        let miss_m =
-            |reading: &Reading| (reading.altitude_m - mean_altitude_m - factor * (reading.height - mean_height)).abs();
+        let mean_height = inliers.iter().map(height).sum::<f64>() / count;
+        let mean_m = inliers.iter().map(|(_, reading_m)| reading_m).sum::<f64>() / count;
+        let spread: f64 = inliers.iter().map(|reading| (height(reading) - mean_height).powi(2)).sum();
+        let factor = inliers.iter().map(|it| (height(it) - mean_height) * (it.1 - mean_m)).sum::<f64>() / spread;
+        let miss_m = |reading: &(usize, f64)| (reading.1 - mean_m - factor * (height(reading) - mean_height)).abs();
         let scatter_m = (inliers.iter().map(|reading| miss_m(reading).powi(2)).sum::<f64>() / (count - 2.0)).sqrt();
-        let sigma_m = scatter_m.max(evidence.altimeter_sigma_m.unwrap_or(0.0));
-        found = (inliers.len() >= 3).then(|| Correction { factor, relative_sigma: sigma_m / spread.sqrt() / factor });
+        let sigma = scatter_m.max(evidence.altimeter_sigma_m.unwrap_or(0.0)) / spread.sqrt();
+        let is_clear = inliers.len() >= 3 && factor > 2.0 * sigma;
         let robust_sigma_m = 1.5 * median(all.iter().map(miss_m))?;
         let limit_m = MAX_SIGMAS * robust_sigma_m.max(evidence.altimeter_sigma_m.unwrap_or(1e-9));
-        inliers = all.iter().filter(|reading| miss_m(reading) <= limit_m).copied().collect();
+        let next = all.iter().filter(|reading| miss_m(reading) <= limit_m).copied().collect();
+        let readings_m = std::mem::replace(&mut inliers, next);
+        found = is_clear.then_some(AltimeterFit { factor, readings_m, scatter_m });
     }
-    found.filter(|found| (0.0..0.5).contains(&found.relative_sigma) && found.factor > 0.0)
+    found
 }
 
 /// Paudel's odometry: each step is scaled by its change of reading over its change of height, and the steps are added

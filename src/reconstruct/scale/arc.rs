@@ -1,6 +1,5 @@
 //! The least-squares parabola through the centre of mass. It is linear and needs no scale.
 
-use hopmap_data::flight::FlightSigmas;
 use nalgebra::{Matrix3, Rotation3, Similarity3, Vector3};
 
 use super::samples::Sample;
@@ -11,8 +10,6 @@ pub struct Parabola {
     terms: Matrix3<f64>,
     middle_s: f64,
     pub units_per_m: f64,
-    /// The covariance of the three terms, for unit errors.
-    covariance: Matrix3<f64>,
 }
 
 impl Parabola {
@@ -38,7 +35,6 @@ impl Parabola {
             terms: centres - arms * units_per_m,
             middle_s,
             units_per_m,
-            covariance,
         })
     }
 
@@ -94,19 +90,5 @@ impl Parabola {
             turn.into(),
             1.0 / self.units_per_m,
         )
-    }
-
-    /// The sigmas by the scatter about the arc. Neighbouring poses err together, so about six of them are independent.
-    pub fn sigmas(&self, samples: &[Sample]) -> FlightSigmas {
-        let count = samples.len() as f64;
-        let variance = samples.iter().map(|sample| self.error(sample).powi(2)).sum::<f64>() / (count - 3.0).max(1.0)
-            * (count / 6.0).max(1.0);
-        let relative = (variance * self.covariance.m33).sqrt() / self.terms.column(2).norm();
-        let reach_m = (samples[samples.len() - 1].centre - samples[0].centre).norm() / self.units_per_m;
-        FlightSigmas {
-            scale_pct: 100.0 * relative,
-            vertical_deg: (relative * 2f64.sqrt()).to_degrees(),
-            touchdown_m: relative * 2f64.sqrt() * reach_m,
-        }
     }
 }

@@ -27,7 +27,7 @@ fn spin_radps(time_s: f64, span_s: f64) -> Vector3<f64> {
 }
 
 /// The true model of a flight of `span_s`, and its frames' times.
-fn flown(position_m: impl Fn(f64) -> Point3<f64>, span_s: f64) -> (Model, Vec<Option<f64>>) {
+pub fn flown(position_m: impl Fn(f64) -> Point3<f64>, span_s: f64) -> (Model, Vec<Option<f64>>) {
     let camera = hop().model.camera;
     let centre_m = |time_s: f64| position_m(time_s) + attitude(time_s, span_s) * camera.offset_m;
     let pose = |&time_s: &f64| MovingPose {
@@ -42,7 +42,7 @@ fn flown(position_m: impl Fn(f64) -> Point3<f64>, span_s: f64) -> (Model, Vec<Op
 }
 
 /// Scales the model after hiding its frame and unit. Also gives the largest error of a camera's centre.
-fn scaled(truth: &Model, evidence: &Evidence) -> Result<(Scaled, f64), Failure> {
+pub fn scaled(truth: &Model, evidence: &Evidence) -> Result<(Scaled, f64), Failure> {
     let mut model = truth.clone();
     model.transform(&Similarity3::new(Vector3::new(3.0, -1.0, 2.0), Vector3::new(0.5, 1.0, -0.7), 0.37));
     let scaled = scale_hop(model, evidence, &Settings::default())?;
@@ -94,15 +94,15 @@ fn four_frames_give_the_scale_unless_one_is_mistimed_and_three_need_the_contacts
     assert!(error_m < 1e-3 && found.flight.unwrap().rests_on_three_frames());
 }
 
-const POWERED_S: f64 = 8.0;
+pub const POWERED_S: f64 = 8.0;
 
-fn powered_m(time_s: f64) -> Point3<f64> {
+pub fn powered_m(time_s: f64) -> Point3<f64> {
     let phase = std::f64::consts::PI * time_s / POWERED_S;
     Point3::new(2.5 * (1.0 - phase.cos()), 0.3 * (4.0 * phase).sin(), 2.5 * phase.sin())
 }
 
 /// A log with constant biases, after `spoil` has changed its readings.
-fn powered_log(spoil: impl Fn(&mut Vec<Reading>)) -> InertialRecord {
+pub fn powered_log(spoil: impl Fn(&mut Vec<Reading>)) -> InertialRecord {
     let reading = |k: i32| {
         let time_s = 0.01 * f64::from(k);
         let change_m = (powered_m(time_s + 1e-3) - powered_m(time_s)) - (powered_m(time_s) - powered_m(time_s - 1e-3));

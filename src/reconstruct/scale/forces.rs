@@ -16,13 +16,14 @@ use super::parabola::{Tolerance, fit_parabola};
 use super::powered::fit_powered;
 use super::recorded::set_rates_outside_flight;
 use super::samples::{in_flight, samples};
-use super::{Evidence, Failure, Settings, altimeter};
+use super::{Evidence, Failure, Settings, Source, altimeter};
 
 #[derive(Clone)]
 pub struct Forces {
     /// They are in the site frame's axes, about the hop's own launch.
-    dynamics: Dynamics,
+    pub dynamics: Dynamics,
     pub log: Option<Arc<CheckedLog>>,
+    pub source: Source,
 }
 
 impl Forces {
@@ -41,16 +42,18 @@ impl Forces {
             Some((record, gravity_mps2)) => check_log(record, model, &flying, evidence, gravity_mps2)?,
             None => (None, Vec::new()),
         };
-        let is_gravity_used = !settings.is_by_altimeter_alone() || log.as_ref().is_some_and(|log| log.is_powered);
+        let is_gravity_used = !settings.source.is_altimeter_alone() || log.as_ref().is_some_and(|log| log.is_powered);
         let stated_mps2 = evidence.gravity_mps2.filter(|_| is_gravity_used);
         let gravity_mps2 = stated_mps2.map_or_else(|| gravity_by_altimeter_mps2(model, evidence), Ok)?;
-        Ok((Self { dynamics: Dynamics { gravity_mps2, turning: evidence.turning }, log: log.map(Arc::new) }, doubts))
+        let dynamics =
+            Dynamics { gravity_mps2, turning: evidence.turning, drag_per_m: evidence.drag_per_m.unwrap_or(0.0) };
+        Ok((Self { dynamics, log: log.map(Arc::new), source: settings.source }, doubts))
     }
 
-    /// The same forces, with the unit's errors as an adjustment has found them.
-    pub fn starting_from(&self, fit: Option<InertialFit>) -> Self {
+    /// The forces and the unit's errors as an adjustment has found them.
+    pub fn as_found(&self, dynamics: Dynamics, fit: Option<InertialFit>) -> Self {
         let log = self.log.as_deref().zip(fit).map(|(log, start)| Arc::new(CheckedLog { start, ..log.clone() }));
-        Self { log, ..*self }
+        Self { dynamics, log, ..*self }
     }
 
     /// Fits the flight to the free poses, and moves the model into the hop's own frame, in metres.
@@ -61,7 +64,7 @@ impl Forces {
         tolerance: Tolerance,
     ) -> Result<(Model, Flight), Failure> {
         let (model, flight) = match self.log.as_deref().filter(|log| log.is_powered) {
-            Some(log) => self.fit_under_thrust(model, evidence, log, tolerance)?,
+            Some(log) => self.fit_under_thrust(model, evidence, log)?,
             None => fit_parabola(model, evidence, self.dynamics, tolerance)?,
         };
         Ok((model, Flight { inertial: self.log.as_ref().map(|log| log.start), ..flight }))
@@ -84,12 +87,13 @@ impl Forces {
         model: Model,
         evidence: &Evidence,
         log: &CheckedLog,
-        tolerance: Tolerance,
     ) -> Result<(Model, Flight), Failure> {
         let stated =
             evidence.heading_deg.map(|heading_deg| Heading::stated(heading_deg.to_radians(), STATED_SIGMA_RAD));
         let heading = stated.unwrap_or(Heading::stated(0.0, PI));
-        let (model, flight) = fit_powered(model, evidence, self.dynamics.facing(heading.launch_rad), log, tolerance)?;
+        // The accelerometer feels the air as it feels thrust.
+        let dynamics = Dynamics { drag_per_m: 0.0, ..self.dynamics.facing(heading.launch_rad) };
+        let (model, flight) = fit_powered(model, evidence, dynamics, log)?;
         Ok((model, Flight { heading: self.dynamics.turning.map(|_| heading), ..flight }))
     }
 }
@@ -100,5 +104,5 @@ fn gravity_by_altimeter_mps2(model: &Model, evidence: &Evidence) -> Result<f64, 
     // The offset is in metres, which mean nothing yet.
     model.camera.offset_m.fill(0.0);
     let (model, _) = fit_parabola(model, evidence, Dynamics::uniform(1.0), Tolerance::BentPath)?;
-    Ok(altimeter::fit_scale(&model, evidence).ok_or(Failure::NoAltitudes)?.factor)
+    Ok(altimeter::fit(&model, evidence).ok_or(Failure::NoAltitudes)?.factor)
 }

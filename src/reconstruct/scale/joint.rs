@@ -4,48 +4,51 @@ use hopmap_data::calibration::{CameraPrior, LensCheck};
 use hopmap_data::model::Model;
 use hopmap_geometry::camera::Camera;
 
+use super::adjustment::{self, Adjusted, LensIs};
+use super::beliefs::Beliefs;
 use super::forces::Forces;
-use super::lens::{Calibrated, fit_with_flight, fit_without_flight, with_camera};
-use super::{Evidence, Failure, Settings, Source};
-use crate::bundle::{check_lens, join_lenses};
-
-/// The hops' own lenses may lie far apart, so the joint step is repeated with each hop held near the last result.
-const ROUNDS: usize = 3;
+use super::results::lens_check;
+use super::{Evidence, Failure, Settings, Source, with_camera};
+use crate::bundle::Review;
 
 /// The joint lens, unless no hop gives one; and for each hop, why it took no part.
 pub fn calibrate_hops(hops: &[(Model, Evidence)], settings: &Settings) -> (Option<LensCheck>, Vec<Option<Failure>>) {
-    let fit = |model: Model, prior: &CameraPrior, evidence: &Evidence| match settings.source {
-        Source::None => fit_without_flight(model, prior),
+    let fit = |model: Model, prior: &CameraPrior, lens: LensIs, evidence: &Evidence| match settings.source {
+        Source::None => adjustment::without_flight(model, prior, lens),
         _ => {
             let (forces, _) = Forces::of(&model, evidence, settings)?;
-            Ok(fit_with_flight(forces.prepared(model, evidence)?, prior, evidence, &forces)?.0)
+            Ok(adjustment::with_flight(forces.prepared(model, evidence)?, prior, lens, evidence, &forces)?.adjusted)
         }
     };
-    let mut fits: Vec<Result<Calibrated, Failure>> =
-        hops.iter().map(|(model, evidence)| fit(model.clone(), &evidence.lens, evidence)).collect();
+    let mut fits: Vec<Result<Adjusted, Failure>> =
+        hops.iter().map(|(model, evidence)| fit(model.clone(), &evidence.lens, LensIs::Judged, evidence)).collect();
     let Some(typical) = leave_out_other_cameras(&mut fits) else { return (None, failures(fits)) };
     let stated = &hops[typical].1.lens;
-    let mut prior = fits[typical].as_ref().ok().and_then(|it| it.bundle.lens.clone()).unwrap_or_else(|| stated.clone());
-    let mut check = None;
-    for round in 1..=ROUNDS {
-        let fitted: Vec<_> = fits.iter().flatten().map(|it| (&it.bundle, &it.uncertainty)).collect();
-        let Some((camera, covariance)) = join_lenses(&fitted, &prior).filter(|_| !fitted.is_empty()) else { break };
-        let found = check.insert(check_lens(stated, camera.clone(), &covariance));
-        if round == ROUNDS || fitted.len() == 1 {
-            break;
-        }
-        prior.widen_for(&camera);
-        let near = CameraPrior { camera, sigmas: found.sigmas, is_stated: true };
-        let refit = |(fitted, (_, evidence)): (Result<Calibrated, Failure>, &(Model, Evidence))| {
-            fit(with_camera(fitted?.bundle.model, &near.camera), &near, evidence)
+    let mut check = joint_lens(&fits, stated, typical);
+    // The hops' own lenses may lie far apart, so their estimates are taken again at the joint one.
+    if let Some(first) = check.as_ref().filter(|_| fits.iter().flatten().count() > 1) {
+        let refit = |(fitted, (_, evidence)): (Result<Adjusted, Failure>, &(Model, Evidence))| {
+            let model = fitted?.bundle.model;
+            let camera = Camera { offset_m: model.camera.offset_m, ..first.estimate };
+            fit(with_camera(model, &camera), stated, LensIs::Held, evidence)
         };
         fits = fits.into_iter().zip(hops).map(refit).collect();
+        check = fits.iter().position(Result::is_ok).and_then(|first| joint_lens(&fits, stated, first));
     }
     (check, failures(fits))
 }
 
+/// What the hops tell together whose errors count from the same prior as those of the hop `typical`.
+fn joint_lens(fits: &[Result<Adjusted, Failure>], stated: &CameraPrior, typical: usize) -> Option<LensCheck> {
+    let prior = &fits[typical].as_ref().ok()?.prior;
+    let alike = fits.iter().flatten().filter(|fit| fit.prior == *prior);
+    let review = Review::of_shared_lens(&alike.map(|fit| (&fit.review, &fit.judgement.allowing)).collect::<Vec<_>>())?;
+    let judgement = Beliefs::of_lens(prior, stated.may_be_kept_for(&prior.camera)).judge(&review)?;
+    Some(lens_check([stated, prior], &review, &judgement, None))
+}
+
 /// Keeps the hops of the commonest size of frame and kind of lens, and returns one of them.
-fn leave_out_other_cameras(fits: &mut [Result<Calibrated, Failure>]) -> Option<usize> {
+fn leave_out_other_cameras(fits: &mut [Result<Adjusted, Failure>]) -> Option<usize> {
     let kind = |camera: &Camera| (camera.width, camera.height, camera.lens.is_fisheye());
     let kinds: Vec<_> = fits.iter().map(|fit| Some(kind(&fit.as_ref().ok()?.bundle.model.camera))).collect();
     let alike = |&k: &usize| kinds.iter().filter(|&&other| other == kinds[k]).count();
@@ -56,6 +59,6 @@ fn leave_out_other_cameras(fits: &mut [Result<Calibrated, Failure>]) -> Option<u
     Some(typical)
 }
 
-fn failures(fits: Vec<Result<Calibrated, Failure>>) -> Vec<Option<Failure>> {
+fn failures(fits: Vec<Result<Adjusted, Failure>>) -> Vec<Option<Failure>> {
     fits.into_iter().map(Result::err).collect()
 }

@@ -1,43 +1,47 @@
 //! Metric scale and the vertical, from the flight of the centre of mass (after Kovacs, Kunii and Hashimoto).
 //!
 //! The acceleration of a parabola fitted to the poses is gravity, which gives the scale by its size and the vertical by its
-//! direction. A bundle adjustment that ties the poses to the flight then refines both, and checks the lens. On a turning
-//! body the flight has the frame terms as well, and under thrust an inertial log gives what is not gravity.
+//! direction. On a turning body and in air the flight has further forces, and under thrust an inertial log gives what is not
+//! gravity. That fit starts one adjustment of the poses, the flight and the errors of every stated number.
 
+mod adjustment;
 mod altimeter;
 mod arc;
-mod ballistic;
+mod beliefs;
 mod falling;
 mod forces;
 mod heading;
 mod joint;
-mod lens;
-mod lens_choice;
 mod log_check;
-mod offset;
+mod measurements;
 mod parabola;
 mod powered;
 mod recorded;
+mod results;
 mod samples;
+mod shared_lens;
 mod touchdown;
 mod trace;
 mod turning;
 
-use hopmap_data::calibration::{CameraPrior, LensCheck};
+use hopmap_data::calibration::{CameraPrior, LensCheck, Verdict};
 use hopmap_data::doubt::{Code, Doubt};
 use hopmap_data::flight::{Flight, Misfit};
 use hopmap_data::inertial::InertialRecord;
 use hopmap_data::model::Model;
+use hopmap_geometry::camera::Camera;
 use hopmap_geometry::pose::MovingPose;
 use hopmap_motion::Turning;
 use nalgebra::Similarity3;
 use serde::{Deserialize, Serialize};
 
-use self::altimeter::Correction;
+use self::adjustment::{AdjustedFlight, LensIs};
 pub use self::falling::falling_arcs_s;
 use self::forces::Forces;
 pub use self::joint::calibrate_hops;
+pub use self::shared_lens::lens_correction;
 pub use self::touchdown::{ground_under_track_m, touchdown_time_s};
+use crate::bundle::Bundle;
 
 /// A bounce ends within this share of the hop from its path.
 const MAX_BOUNCE_SHARE: f64 = 0.4;
@@ -58,6 +62,12 @@ pub enum Source {
     None,
 }
 
+impl Source {
+    pub fn is_altimeter_alone(self) -> bool {
+        matches!(self, Self::Altimeter | Self::Odometry)
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
@@ -75,17 +85,13 @@ impl Default for Settings {
 }
 
 impl Settings {
-    pub fn is_by_altimeter_alone(&self) -> bool {
-        matches!(self.source, Source::Altimeter | Source::Odometry)
-    }
-
     /// Whether a stated lens is used as it is. The estimate comes from the ballistic adjustment, so it needs that.
     pub fn holds_lens(&self) -> bool {
         !(self.refine_lens && self.ballistic_adjustment)
     }
 }
 
-#[derive(Debug, PartialEq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Failure {
     #[error("only {0} posed frames have a time in flight; a parabola needs {min} to be checked, or 3 with the launch time and flight_time_s", min = parabola::MIN_FRAMES)]
     TooFewFrames(usize),
@@ -103,6 +109,15 @@ pub enum Failure {
     NoAltitudes,
     #[error("the frames do not determine the flight; more of them, with more textured ground in view, are needed")]
     Undetermined,
+    #[error(
+        "the adjustment of the frames and the flight did not converge; check the calibration and the frames' times"
+    )]
+    NotConverged,
+    #[error(
+        "the accelerometer's noise and bias leave the scale too uncertain (sigma {0:.1}%); it needs a quieter unit, or a \
+         flight with larger changes of speed"
+    )]
+    NoisyLog(f64),
     #[error(
         "the frames do not tell the lens well enough for a scale (sigma {0:.1}%); give a calibration, with its sigmas \
          if it is better than a percent"
@@ -130,8 +145,9 @@ pub struct Evidence<'a> {
     pub altitudes_m: &'a [Option<f64>],
     pub altimeter_sigma_m: Option<f64>,
     pub lens: CameraPrior,
-    /// One sigma of the scale from those of gravity and of the clock's rate.
-    pub stated_scale_sigma_pct: f64,
+    pub gravity_sigma_pct: f64,
+    pub clock_sigma_pct: f64,
+    pub drag_per_m: Option<f64>,
     /// The body's spin is in the site frame's axes.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub turning: Option<Turning>,
@@ -166,7 +182,7 @@ pub struct Scaled {
 
 pub fn scale_hop(model: Model, evidence: &Evidence, settings: &Settings) -> Result<Scaled, Failure> {
     if settings.source == Source::None {
-        let (model, lens) = lens_choice::without_flight(model, &evidence.lens, settings)?;
+        let (model, lens) = calibrate_photographs(model, &evidence.lens, settings)?;
         return Ok(Scaled { model: without_scale(model), flight: None, lens, doubts: Vec::new() });
     }
     match scale_by_flight(model.clone(), evidence, settings) {
@@ -195,26 +211,60 @@ pub fn calibrated_by_flight(
     const LANDMARKS: usize = 3000;
     let (forces, _) = Forces::of(model, evidence, settings).ok()?;
     let prepared = forces.prepared(model.clone().thinned(LANDMARKS), evidence).ok()?;
-    let (calibrated, flight) = lens::fit_with_flight(prepared, &evidence.lens, evidence, &forces).ok()?;
-    let guesses = recorded::poses_if_in_flight(&calibrated.bundle.model, &flight, evidence);
-    Some((calibrated.bundle.model, guesses))
+    let fit = adjustment::with_flight(prepared, &evidence.lens, LensIs::Judged, evidence, &forces).ok()?;
+    let guesses = recorded::poses_if_in_flight(&fit.adjusted.bundle.model, &fit.flight, evidence);
+    Some((fit.adjusted.bundle.model, guesses))
 }
 
 fn scale_by_flight(model: Model, evidence: &Evidence, settings: &Settings) -> Result<Scaled, Failure> {
     let (forces, doubts) = Forces::of(&model, evidence, settings)?;
-    let (mut model, mut flight, lens) =
-        lens_choice::with_flight(forces.prepared(model, evidence)?, evidence, settings, &forces)?;
-    if !settings.is_by_altimeter_alone() {
-        flight.sigmas = flight.sigmas.widened(evidence.stated_scale_sigma_pct, evidence.reach_m(&flight));
+    let model = forces.prepared(model, evidence)?;
+    let adjust = |model: Model, lens: LensIs| adjustment::with_flight(model, &evidence.lens, lens, evidence, &forces);
+    let mut fit = adjust(model.clone(), LensIs::Judged)?;
+    let mut lens = fit.adjusted.lens_check(&evidence.lens);
+    if lens.verdict == Verdict::Corrected && settings.holds_lens() {
+        lens.verdict = Verdict::Held;
+        let held = adjust(with_camera(model, &evidence.lens.camera), LensIs::Held);
+        fit = held.ok().filter(AdjustedFlight::has_scale).ok_or_else(|| Failure::WrongLens(lens.changes()))?;
     }
+    if !settings.source.is_altimeter_alone() {
+        fit.require_scale()?;
+    }
+    let (mut model, mut flight) = fit.into_flight(evidence, settings.ballistic_adjustment);
+    flight.lens_response.take_if(|_| settings.holds_lens() || settings.source == Source::Odometry);
     drop_unconfirmed_poses(&mut model, &flight);
-    weigh_in_altimeter(&mut model, &mut flight, evidence, settings)?;
+    if settings.source == Source::Odometry {
+        altimeter::chain_steps(&mut model, &mut flight, evidence);
+    }
     if evidence.recording.is_some() && !flight.is_powered() {
-        flight.sigmas = offset::widened_sigmas(&model, &flight, evidence);
         recorded::find_contacts(&mut model, &mut flight, evidence);
         recorded::drop_poses_of_unknown_motion(&mut model, &flight, evidence);
     }
     Ok(Scaled { model, flight: Some(flight), lens, doubts })
+}
+
+/// The model of photographs under the lens that the frames and the settings call for, at the model's own scale.
+fn calibrate_photographs(
+    model: Model,
+    prior: &CameraPrior,
+    settings: &Settings,
+) -> Result<(Model, LensCheck), Failure> {
+    let adjusted = adjustment::without_flight(model.clone(), prior, LensIs::Judged)?;
+    let mut lens = adjusted.lens_check(prior);
+    if lens.verdict == Verdict::Corrected && settings.holds_lens() {
+        lens.verdict = Verdict::Held;
+    }
+    Ok((if lens.is_estimate_used() { adjusted.bundle.model } else { with_camera(model, &prior.camera) }, lens))
+}
+
+/// The model adjusted to another camera.
+fn with_camera(model: Model, camera: &Camera) -> Model {
+    if model.camera == *camera {
+        return model;
+    }
+    let mut bundle = Bundle::new(Model { camera: camera.clone(), ..model });
+    bundle.improve(30, 1e-4);
+    bundle.model
 }
 
 /// A frame of the flight that lies off its path has a false pose. So has one before or after it that lies further from
@@ -235,32 +285,6 @@ fn drop_unconfirmed_poses(model: &mut Model, flight: &Flight) {
     model.drop_unposed_sightings();
 }
 
-fn weigh_in_altimeter(
-    model: &mut Model,
-    flight: &mut Flight,
-    evidence: &Evidence,
-    settings: &Settings,
-) -> Result<(), Failure> {
-    let by_altimeter = altimeter::fit_scale(model, evidence);
-    let correction = match settings.source {
-        Source::Both => {
-            let relative_sigma = flight.sigmas.scale_pct / 100.0;
-            let conflicting = by_altimeter.filter(|found| found.contradicts(relative_sigma));
-            flight.altimeter_conflict_pct = conflicting.map(|found| 100.0 * (found.factor - 1.0));
-            by_altimeter.filter(|_| conflicting.is_none()).map(|found| found.weighed_with(relative_sigma))
-        }
-        Source::Altimeter | Source::Odometry => Some(by_altimeter.ok_or(Failure::NoAltitudes)?),
-        Source::Parabola | Source::None => None,
-    };
-    if let Some(correction) = correction {
-        rescale(model, flight, correction, evidence);
-    }
-    if settings.source == Source::Odometry {
-        altimeter::chain_steps(model, flight, evidence);
-    }
-    Ok(())
-}
-
 /// The model in its first camera's frame, with the cameras' spread as the unit.
 fn without_scale(mut model: Model) -> Model {
     let Some((_, first)) = model.posed().next() else { return model };
@@ -269,28 +293,7 @@ fn without_scale(mut model: Model) -> Model {
     model
 }
 
-fn rescale(
-    model: &mut Model,
-    flight: &mut Flight,
-    Correction { factor, relative_sigma }: Correction,
-    evidence: &Evidence,
-) {
-    model.transform(&Similarity3::from_scaling(factor));
-    flight.scale *= factor;
-    flight.trajectory = flight.trajectory.scaled(factor);
-    flight.powered_path = flight.powered_path.as_ref().map(|path| path.transformed(&Similarity3::from_scaling(factor)));
-    let reach_m = evidence.reach_m(flight);
-    let added_variance = (relative_sigma.powi(2) - (flight.sigmas.scale_pct / 100.0).powi(2)).max(0.0);
-    flight.sigmas.touchdown_m = flight.sigmas.touchdown_m.hypot(reach_m * added_variance.sqrt());
-    flight.sigmas.scale_pct = 100.0 * relative_sigma;
-}
-
 impl Evidence<'_> {
-    /// The distance from launch to touchdown.
-    fn reach_m(&self, flight: &Flight) -> f64 {
-        flight.position_m(self.touchdown_s(flight)).coords.norm()
-    }
-
     /// The time of touchdown on the flight's clock. The last frame stands in where the flight time is not given.
     fn touchdown_s(&self, flight: &Flight) -> f64 {
         self.flight_time_s.filter(|_| self.is_launch_known).unwrap_or(flight.last_time_s())
@@ -299,5 +302,7 @@ impl Evidence<'_> {
 
 #[cfg(test)]
 mod flown_tests;
+#[cfg(test)]
+mod stated_tests;
 #[cfg(test)]
 mod tests;

@@ -1,10 +1,10 @@
 //! A robust fit of free flight to the centre of mass, and the frames that do not lie on it.
 //!
 //! The fit starts the adjustment. Outliers are found by a least quantile of squares over random triples of frames. On a
-//! turning body the flight's departure from a parabola is taken off the poses first.
+//! turning body and in air, the flight's departure from a parabola is taken off the poses first.
 
 use hopmap_base::stats::{median, quantile};
-use hopmap_data::flight::{Flight, Misfit};
+use hopmap_data::flight::{Flight, FlightSigmas, Misfit};
 use hopmap_data::model::Model;
 use hopmap_motion::{Dynamics, Trajectory};
 use nalgebra::Point3;
@@ -27,6 +27,8 @@ const ROBUST_FRAMES: usize = 5;
 const MAX_ERRORS: f64 = 6.0;
 /// An error under this share of the sag, the arc's height over its chord, is always accepted.
 const ACCEPTED_SHARE: f64 = 0.004;
+/// So is one under this share while the path may be broken.
+const BROKEN_SHARE: f64 = 0.1;
 /// The typical error may be at most this share of the sag.
 const MAX_TYPICAL_SHARE: f64 = 0.01;
 /// It may be this share while the lens is still in doubt.
@@ -39,6 +41,8 @@ pub enum Tolerance {
     Strict,
     /// A wrong lens may have bent the path.
     BentPath,
+    /// A jump of the focal length may have broken it in two.
+    BrokenPath,
 }
 
 /// Moves the model into the hop's own frame, in metres.
@@ -54,7 +58,7 @@ pub fn fit_parabola(
     let all_samples = samples.clone();
     keep_free_fall(&mut samples, &model, evidence)?;
     let mut heading = None;
-    if dynamics.turning.is_some() {
+    if !dynamics.is_parabolic() {
         let departure_of = |on_path: &[Sample]| {
             Departure::find(on_path, origin_time_s(on_path), dynamics, evidence.heading_deg).ok_or_else(straight)
         };
@@ -68,7 +72,7 @@ pub fn fit_parabola(
             flying.into_iter().filter(|it| inliers.iter().any(|inlier| inlier.frame == it.frame)).collect();
         let (departure, found_heading) = departure_of(&on_path)?;
         samples = departure.taken_off(&samples);
-        heading = Some(found_heading);
+        heading = found_heading;
     }
     let (arc, inliers, limit) = fit(&samples, tolerance)?;
     let origin_time_s = origin_time_s(&inliers);
@@ -100,7 +104,7 @@ pub fn fit_parabola(
             .map(|sample| (sample.time_s - origin_time_s, arc.error(sample) / arc.units_per_m))
             .collect(),
         misfits: model.posed().filter_map(|(frame, _)| misfit(frame)).collect(),
-        ..Flight::new(trajectory, arc.sigmas(&inliers))
+        ..Flight::new(trajectory, FlightSigmas::default())
     };
     model.transform(&hop_from_model);
     Ok((model, flight))
@@ -132,7 +136,7 @@ fn fit_in_flight(
     let flying = in_flight(samples, evidence);
     let has_contacts = evidence.is_launch_known && evidence.flight_time_s.is_some();
     let (fitted, typical) = match flying.len() {
-        ROBUST_FRAMES.. => robust_fit(&flying, gravity_mps2)?,
+        ROBUST_FRAMES.. => robust_fit(&flying, gravity_mps2, tolerance)?,
         MIN_FRAMES => plain_fit(flying, gravity_mps2)?,
         MIN_FRAMES_WITH_CONTACTS if has_contacts => plain_fit(flying, gravity_mps2)?,
         count => return Err(Failure::TooFewFrames(count)),
@@ -156,7 +160,8 @@ fn plain_fit(samples: Vec<Sample>, gravity_mps2: f64) -> Result<(Fitted, f64), F
 }
 
 /// The fit to the samples that agree, and their typical error.
-fn robust_fit(samples: &[Sample], gravity_mps2: f64) -> Result<(Fitted, f64), Failure> {
+fn robust_fit(samples: &[Sample], gravity_mps2: f64, tolerance: Tolerance) -> Result<(Fitted, f64), Failure> {
+    let accepted_share = if tolerance == Tolerance::BrokenPath { BROKEN_SHARE } else { ACCEPTED_SHARE };
     // The quantile is under a half, so that the larger group wins when all times after some frame are shifted.
     let share = ((ROBUST_FRAMES - 1) as f64 / (samples.len() - 1) as f64).max(0.4);
     let mut rng = ChaCha8Rng::seed_from_u64(0);
@@ -172,7 +177,7 @@ fn robust_fit(samples: &[Sample], gravity_mps2: f64) -> Result<(Fitted, f64), Fa
     let mut inliers = samples.to_vec();
     let mut limit = 0.0;
     for _ in 0..REFITS {
-        limit = (MAX_ERRORS * typical).max(ACCEPTED_SHARE * arc.sag(&inliers));
+        limit = (MAX_ERRORS * typical).max(accepted_share * arc.sag(&inliers));
         inliers = samples.iter().filter(|sample| arc.error(sample) <= limit * sample.error_factor).copied().collect();
         arc = Parabola::fit(&inliers, gravity_mps2).ok_or_else(straight)?;
         typical = median(inliers.iter().map(|sample| arc.error(sample))).ok_or_else(straight)?;

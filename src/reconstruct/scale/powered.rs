@@ -10,7 +10,6 @@ use hopmap_data::model::Model;
 use hopmap_motion::{Dynamics, InertialErrors, Trajectory};
 use nalgebra::{Matrix3, Point3, SMatrix, SVector, Similarity3, UnitQuaternion, Vector3};
 
-use super::parabola::Tolerance;
 use super::samples::{Sample, in_flight, outside_flight, samples};
 use super::trace::trace_path;
 use super::{Evidence, Failure};
@@ -19,12 +18,8 @@ use super::{Evidence, Failure};
 const TRIPLE_SHARE: f64 = 1.0 / 12.0;
 const MIN_TRIPLES: usize = 2;
 const ROUNDS: usize = 6;
-/// A frame is left out if it misses by this many typical errors, and by this share of gravity.
+/// A frame is left out if it misses by this many times both the typical error and the unit's own.
 const MAX_ERRORS: f64 = 10.0;
-const ACCEPTED_SHARE: f64 = 0.02;
-/// The typical miss may be at most this share of gravity, and the second while the lens is still in doubt.
-const MAX_TYPICAL_SHARE: f64 = 0.02;
-const MAX_BENT_SHARE: f64 = 0.15;
 
 /// Three frames, as mean accelerations in the model's axes.
 struct Triple {
@@ -33,6 +28,8 @@ struct Triple {
     /// What the force and the camera's lever arm add.
     forced_mps2: Vector3<f64>,
     span_s: f64,
+    /// The miss that the accelerometer's stated noise gives, as a root mean square.
+    noise_mps2: f64,
 }
 
 struct Fit {
@@ -59,6 +56,7 @@ impl Triple {
             seen: second_difference(&|sample| sample.centre),
             forced_mps2: gained_mps / span_s + second_difference(&|sample| sample.world_from_camera * lever_arm_m),
             span_s,
+            noise_mps2: log.record.unit.accel_noise_mps2_rthz * (2.0 / span_s).sqrt(),
         })
     }
 }
@@ -90,11 +88,6 @@ impl Fit {
         // A negative scale would mirror the scene, so it counts as none.
         (triple.seen * self.m_per_unit.max(0.0) - triple.forced_mps2 - self.gravity_mps2).norm()
     }
-
-    /// The typical miss, as a share of gravity.
-    fn misfit(&self, triples: &[Triple]) -> Option<f64> {
-        Some(median(triples.iter().map(|triple| self.miss_mps2(triple)))? / self.gravity_mps2.norm())
-    }
 }
 
 /// Triples of frames that lie well apart, or of neighbours where dropouts leave too few of those.
@@ -109,10 +102,25 @@ fn wide_triples(flying: &[Sample], log: &CheckedLog, errors: &InertialErrors, of
     if wide.len() >= 4 * MIN_TRIPLES { wide } else { with_stride(1) }
 }
 
-/// The share of gravity that a log's forces leave unexplained; `None` if it covers too few frames.
-pub fn force_misfit(log: &CheckedLog, flying: &[Sample], offset_m: &Vector3<f64>, gravity_mps2: f64) -> Option<f64> {
+/// How far a log's forces typically miss the motion, as shares of gravity.
+#[derive(Clone, Copy)]
+pub struct ForceMisfit {
+    pub share: f64,
+    /// What the stated noise accounts for.
+    pub of_noise: f64,
+}
+
+/// `None` if the log covers too few frames.
+pub fn force_misfit(
+    log: &CheckedLog,
+    flying: &[Sample],
+    offset_m: &Vector3<f64>,
+    gravity_mps2: f64,
+) -> Option<ForceMisfit> {
     let triples = wide_triples(flying, log, &log.start.errors, offset_m);
-    Fit::new(&triples, gravity_mps2)?.misfit(&triples)
+    let fit = Fit::new(&triples, gravity_mps2)?;
+    let share = median(triples.iter().map(|triple| fit.miss_mps2(triple)))? / gravity_mps2;
+    Some(ForceMisfit { share, of_noise: median(triples.iter().map(|triple| triple.noise_mps2))? / gravity_mps2 })
 }
 
 /// Moves the model into the hop's own frame, in metres.
@@ -121,22 +129,16 @@ pub fn fit_powered(
     evidence: &Evidence,
     dynamics: Dynamics,
     log: &CheckedLog,
-    tolerance: Tolerance,
 ) -> Result<(Model, Flight), Failure> {
     let too_few = || Failure::WrongLog("it covers too few of the posed frames".into());
     let (errors, offset_m) = (&log.start.errors, model.camera.offset_m);
     let mut flying = in_flight(&samples(&model, evidence), evidence);
-    let fit_to = |flying: &[Sample]| {
-        let triples = wide_triples(flying, log, errors, &offset_m);
-        let fit = Fit::new(&triples, dynamics.gravity_mps2).ok_or_else(too_few)?;
-        Ok((fit.misfit(&triples).ok_or_else(too_few)?, fit))
-    };
-    let (_, first_fit) = fit_to(&flying)?;
+    let fit_to = |flying: &[Sample]| Fit::new(&wide_triples(flying, log, errors, &offset_m), dynamics.gravity_mps2);
+    let first_fit = fit_to(&flying).ok_or_else(too_few)?;
     let misses_m = without_outliers(&mut flying, &first_fit, log, &offset_m);
-    let (misfit, fit) = fit_to(&flying)?;
-    let max_misfit = if tolerance == Tolerance::Strict { MAX_TYPICAL_SHARE } else { MAX_BENT_SHARE };
-    if misfit > max_misfit || fit.m_per_unit <= 0.0 {
-        return Err(Failure::WrongLog(format!("its forces miss the motion by {:.1}% of gravity", 100.0 * misfit)));
+    let fit = fit_to(&flying).ok_or_else(too_few)?;
+    if fit.m_per_unit <= 0.0 {
+        return Err(Failure::WrongLog("its forces do not follow the motion, or its noise hides that they do".into()));
     }
 
     let origin_time_s = if evidence.is_launch_known { 0.0 } else { flying[0].time_s };
@@ -174,7 +176,8 @@ fn without_outliers(flying: &mut Vec<Sample>, fit: &Fit, log: &CheckedLog, offse
         let miss_m = |triple: &Triple| fit.miss_mps2(triple) * triple.span_s.powi(2) / 2.0;
         let typical_m = median(triples.iter().flatten().map(miss_m)).unwrap_or(0.0);
         let is_wrong = |triple: &Triple| {
-            miss_m(triple) > MAX_ERRORS * typical_m && fit.miss_mps2(triple) > ACCEPTED_SHARE * fit.gravity_mps2.norm()
+            let of_unit_mps2 = triple.noise_mps2.hypot(log.record.unit.accel_bias_mps2);
+            miss_m(triple) > MAX_ERRORS * typical_m && fit.miss_mps2(triple) > MAX_ERRORS * of_unit_mps2
         };
         let wrong_m = |k: usize| Some(miss_m(triples.get(k)?.as_ref().filter(|triple| is_wrong(triple))?));
         let worst = (0..triples.len()).filter_map(|k| Some((wrong_m(k)?, k))).max_by(|a, b| a.0.total_cmp(&b.0));

@@ -20,7 +20,9 @@ pub fn evidence(times_s: &[Option<f64>]) -> Evidence<'_> {
         altitudes_m: &[None; 16],
         altimeter_sigma_m: None,
         lens: CameraPrior::stated(hop().model.camera, &StatedSigmas::default()),
-        stated_scale_sigma_pct: 0.0,
+        gravity_sigma_pct: 0.0,
+        clock_sigma_pct: 0.0,
+        drag_per_m: None,
         turning: None,
         heading_deg: None,
         inertial: None,
@@ -142,20 +144,22 @@ fn frames_that_fall_on_after_the_stated_touchdown_count_as_falling() {
 
 #[test]
 fn the_sigmas_of_gravity_and_clock_join_the_scales() {
-    let hop = hop();
-    let sigma_pct = |stated_scale_sigma_pct| {
-        let evidence = Evidence { stated_scale_sigma_pct, ..evidence(&hop.times_s) };
+    // A camera that swings about the centre of mass would measure metres by its offset.
+    let hop = synthetic_hop(Camera { offset_m: Vector3::zeros(), ..hop().model.camera }, 0.2, 0.0);
+    let sigma_pct = |gravity_sigma_pct, clock_sigma_pct| {
+        let lens = CameraPrior::stated(hop.model.camera.clone(), &StatedSigmas::default());
+        let evidence = Evidence { gravity_sigma_pct, clock_sigma_pct, lens, ..evidence(&hop.times_s) };
         scaled(&hop, &evidence, Source::Both).unwrap().0.sigmas.scale_pct
     };
-    assert!((sigma_pct(3.0) - sigma_pct(0.0).hypot(3.0)).abs() < 1e-9);
+    assert!((sigma_pct(3.0, 2.0) - sigma_pct(0.0, 0.0).hypot(5.0)).abs() < 1e-2);
 }
 
 /// The hop's sightings by the true camera, with poses and landmarks adjusted to the stated one.
-fn misstated(noise_px: f64, change: impl Fn(&mut Camera)) -> (SyntheticHop, Model, CameraPrior) {
+pub fn misstated(noise_px: f64, change: impl Fn(&mut Camera)) -> (SyntheticHop, Model, CameraPrior) {
     let truth = synthetic_hop(hop().model.camera, 0.5, noise_px);
     let mut stated = truth.model.camera.clone();
     change(&mut stated);
-    let model = lens::with_camera(truth.model.clone(), &stated);
+    let model = with_camera(truth.model.clone(), &stated);
     (truth, model, CameraPrior::stated(stated, &StatedSigmas::default()))
 }
 
@@ -214,20 +218,6 @@ fn a_lens_that_the_frames_cannot_tell_is_named_as_the_cause() {
     let refusal = scale_hop(truth.model, &Evidence { lens: unknown, ..evidence(&truth.times_s) }, &Settings::default());
     let cause = refusal.err();
     assert!(matches!(cause, Some(Failure::LensUnknown(_))), "{cause:?}");
-}
-
-#[test]
-fn photographs_that_barely_turn_claim_no_exact_focal_length() {
-    let mut model = hop().model;
-    let sigma_with = |model: &Model| {
-        let prior = CameraPrior::guessed(model.camera.clone(), 70.0, &StatedSigmas::default());
-        crate::bundle::Bundle::new(model.clone()).with_free_lens(&prior).least_focal_sigma()
-    };
-    assert!(sigma_with(&model) < 0.05);
-    for (k, pose) in model.poses.iter_mut().flatten().enumerate() {
-        pose.world_from_camera.rotation = UnitQuaternion::from_euler_angles(0.02 * (k % 2) as f64, 0.0, 0.0);
-    }
-    assert!((sigma_with(&model) - 1.28 / 400.0 / 0.01).abs() < 1e-3);
 }
 
 #[test]

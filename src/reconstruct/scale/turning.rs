@@ -1,7 +1,7 @@
-//! How a flight on a turning body departs from the parabola of the same launch.
+//! How a flight on a turning body, or through air, departs from the parabola of the same launch.
 //!
 //! With that departure taken off the poses, they lie on a parabola, and its linear fit gives the launch. The departure
-//! depends on the launch in turn, but only by the share that the frame terms have of gravity, so the two are repeated.
+//! depends on the launch in turn, but only by the share that these forces have of gravity, so the two are repeated.
 
 use hopmap_data::flight::Heading;
 use hopmap_motion::{Dynamics, Trajectory};
@@ -27,15 +27,18 @@ impl Departure {
         origin_time_s: f64,
         dynamics: Dynamics,
         stated_deg: Option<f64>,
-    ) -> Option<(Self, Heading)> {
+    ) -> Option<(Self, Option<Heading>)> {
         let fit = |heading_rad: f64| Self::fit(samples, origin_time_s, dynamics.facing(heading_rad));
+        if dynamics.turning.is_none() {
+            return Some((fit(0.0)?.0, None));
+        }
         let miss_and_track = |heading_rad: f64| {
             let (Self { flight, .. }, miss) = fit(heading_rad)?;
             let landing_m = flight.position_m(flight.time_falling_through_s(0.0).max(flight.apex_time_s().abs()));
             Some((miss, heading_rad + landing_m.y.atan2(landing_m.x)))
         };
         let heading = heading::find(stated_deg.map(f64::to_radians), samples.len(), miss_and_track);
-        Some((fit(heading.launch_rad)?.0, heading))
+        Some((fit(heading.launch_rad)?.0, Some(heading)))
     }
 
     /// The departure under the `dynamics` of the hop's own frame, and the samples' mean miss in the model's unit.

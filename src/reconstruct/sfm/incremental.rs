@@ -122,14 +122,15 @@ impl<'a> IncrementalModel<'a> {
 
     /// Runs a bundle adjustment, and triangulates every track from the adjusted poses.
     pub fn adjust(&mut self) {
-        self.bundle.lens = self.lens.filter(|_| self.posed_count() >= FRAMES_TO_FREE_LENS).cloned();
-        let (max_steps, tolerance) = if self.bundle.lens.is_some() { (20, 1e-3) } else { (8, 1e-2) };
+        let lens = self.lens.filter(|_| self.posed_count() >= FRAMES_TO_FREE_LENS);
+        let (max_steps, cost_share) = if lens.is_some() { (20, 1e-3) } else { (8, 1e-2) };
         let landmarks = self.landmarks.drain(..).flatten().collect();
-        self.bundle.model.landmarks = match self.bundle.lens {
+        self.bundle.model.landmarks = match lens {
             Some(_) => landmarks,
             None => enough_for_poses(landmarks, self.tracks_in_frame.len()),
         };
-        self.bundle.adjust(max_steps, tolerance);
+        lens.inspect(|prior| self.bundle.free_lens(prior));
+        self.bundle.improve(max_steps, cost_share);
         self.bundle.model.landmarks.clear();
         self.triangulate_all();
     }

@@ -11,6 +11,7 @@ use nalgebra::{Vector2, Vector3};
 
 use super::triangulate::triangulate;
 use super::{Failure, Setup, reconstruct};
+use crate::adjust::Problem;
 use crate::bundle::Bundle;
 
 /// Another lens replaces a stated one if it leaves at most this share of the misfit.
@@ -53,13 +54,16 @@ pub fn reconstruct_any_lens(tracks: &[Track], prior: &CameraPrior, times_s: &[Op
         if prior.is_stated && !prior.is_readout_free() { Start::Held(camera) } else { Start::Free(camera) };
     let mut best = try_start(&first_start);
     let further_starts = further_starts(&best, prior);
-    // The flights of one recording, whose readout is free, must not get lenses of different kinds by chance.
-    if (prior.is_stated || prior.is_readout_free())
-        && let Ok(first) = &mut best
-    {
+    // The flights of one recording, whose readout is free, must not get lenses of different kinds by chance. Nor must a
+    // stated lens, which a fisheye's model may fit a little better than its own.
+    let is_kind_preferred = prior.is_stated || prior.is_readout_free();
+    if is_kind_preferred && let Ok(first) = &mut best {
         first.misfit_px2 *= BETTER_SHARE;
     }
-    for trial in further_starts.iter().filter_map(|start| try_start(start).ok()) {
+    for mut trial in further_starts.iter().filter_map(|start| try_start(start).ok()) {
+        if prior.is_stated && !prior.may_be_kept_for(&trial.model.camera) {
+            trial.misfit_px2 /= BETTER_SHARE;
+        }
         if !best.as_ref().is_ok_and(|best| best.misfit_px2 <= trial.misfit_px2) {
             best = Ok(trial);
         }
@@ -88,10 +92,10 @@ fn further_starts(first: &Result<Trial, Failure>, prior: &CameraPrior) -> Vec<St
 /// The camera that an adjustment with a free lens finds, if it fits clearly better than the model's own.
 fn better_lens(model: &Model, prior: &CameraPrior) -> Option<Camera> {
     let mut bundle = Bundle::new(sample_of(model));
-    bundle.adjust(3, 1e-3);
+    bundle.improve(3, 1e-3);
     let held_cost = bundle.cost();
-    bundle.lens = Some(prior.loosened_for(&model.camera));
-    bundle.adjust(12, 1e-3);
+    bundle.free_lens(&prior.loosened_for(&model.camera));
+    bundle.improve(12, 1e-3);
     (bundle.cost() < BETTER_SHARE * held_cost).then_some(bundle.model.camera)
 }
 

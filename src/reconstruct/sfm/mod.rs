@@ -22,6 +22,7 @@ use self::incremental::IncrementalModel;
 use self::initial_pair::ranked_pairs;
 use self::initial_poses::initial_poses;
 pub use self::lens::reconstruct_any_lens;
+use super::adjust::Ending;
 use super::bundle::{Bundle, set_rates};
 
 /// The fewest frames that make a model: two cannot choose between the two decompositions of a plane's homography.
@@ -31,6 +32,8 @@ const MIN_SIGHTINGS: usize = 15;
 /// So many initial pairs are tried once there is a model, and so many while there is none.
 const MAX_STARTS: usize = 4;
 const MAX_FAILED_STARTS: usize = 12;
+/// The last adjustment takes two or three steps, unless the tracks fit no rigid scene.
+const MAX_FINAL_STEPS: usize = 50;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -106,10 +109,13 @@ pub fn reconstruct(tracks: &[Track], setup: &Setup) -> Result<Model, Failure> {
 
 /// Adjusts a model to new sightings, drops those that do not fit, and scales the sigmas to the errors that remain.
 pub fn refine(model: Model, landmarks: Vec<Landmark>, setup: &Setup) -> Result<Model, Failure> {
-    let mut bundle = Bundle { lens: setup.lens.cloned(), ..Bundle::new(Model { landmarks, ..model }) };
-    for max_steps in [4, 6] {
+    let mut bundle = Bundle::new(Model { landmarks, ..model });
+    setup.lens.inspect(|prior| bundle.free_lens(prior));
+    for (max_steps, must_converge) in [(4, false), (MAX_FINAL_STEPS, true)] {
         drop_weak_frames(&mut bundle.model);
-        bundle.adjust(max_steps, 1e-3);
+        if bundle.adjust(max_steps, 1e-3) != Ending::Converged && must_converge {
+            return Err(Failure::Inconsistent);
+        }
         set_rates(&mut bundle.model, setup.times_s);
         drop_outliers(&mut bundle.model);
     }

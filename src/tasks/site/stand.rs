@@ -106,7 +106,7 @@ impl Stand {
         );
         notes.extend((rate_radps == 0.0).then(|| "the body is taken not to turn; --period gives its spin".into()));
         let file_from_level = Similarity3::from_scaling(unit_m.recip()) * body_from_level;
-        let dynamics = Dynamics { gravity_mps2, turning: Some(turning) };
+        let dynamics = Dynamics { gravity_mps2, turning: Some(turning), ..given.dynamics };
         let frame = Frame::Body(file_from_level);
         Ok((Self { at_m: Point2::origin(), goal_m, dynamics, crs: Crs::site(), notes, frame }, surface))
     }

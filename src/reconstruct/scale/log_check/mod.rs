@@ -16,13 +16,13 @@ use hopmap_motion::STANDARD_GRAVITY_MPS2;
 use self::dropouts::Dropouts;
 use self::hypotheses::{Axes, Sensor, mended};
 use self::turns::GyroMatch;
-use super::powered::force_misfit;
+use super::powered::{ForceMisfit, force_misfit};
 use super::samples::Sample;
 use super::{Evidence, Failure};
 
 /// The push of the launch and the impact may reach this share of the flight into it.
 const CONTACT_SHARE: f64 = 0.02;
-/// The forces explain the poses if they leave under this share of gravity.
+/// The forces explain the poses if they leave under this share of gravity, beyond twice what the stated noise leaves.
 const MAX_FORCE_MISFIT: f64 = 0.05;
 /// A reading of the log that is mended must fit this many times better than the one that is stated.
 const CLEARLY_BETTER: f64 = 3.0;
@@ -137,13 +137,13 @@ fn checked(
 /// The reading of the accelerometer that explains the poses. It also settles which of the gyro's matches is right.
 fn match_accelerometer(
     matches: &[GyroMatch],
-    misfit: impl Fn(&GyroMatch, &Sensor) -> Option<f64>,
+    misfit: impl Fn(&GyroMatch, &Sensor) -> Option<ForceMisfit>,
 ) -> Result<(&GyroMatch, Sensor), Failure> {
     let ranked = |pairs: Vec<(usize, Axes)>| {
         let in_units = |(k, axes)| [1.0, STANDARD_GRAVITY_MPS2].map(|factor| (k, Sensor { axes, factor }));
         let scored = |(k, sensor): (usize, Sensor)| Some((misfit(&matches[k], &sensor)?, k, sensor));
         let mut all: Vec<_> = pairs.into_iter().flat_map(in_units).filter_map(scored).collect();
-        all.sort_by_number(|&(misfit, ..)| misfit);
+        all.sort_by_number(|&(misfit, ..)| misfit.share);
         all
     };
     // One unit has one set of axes, so the two sensors' are first taken to be alike.
@@ -152,15 +152,17 @@ fn match_accelerometer(
         return Err(Failure::WrongLog("it covers too little of the flight between gaps and saturation".into()));
     };
     let apart = ranked(Axes::all_swaps().map(|axes| (0, axes)).collect());
-    let is_apart = matches.len() == 1 && apart.first().is_some_and(|best| CLEARLY_BETTER * best.0 < alike_misfit);
+    let is_apart =
+        matches.len() == 1 && apart.first().is_some_and(|best| CLEARLY_BETTER * best.0.share < alike_misfit.share);
     let ranking = if is_apart { apart } else { alike };
-    let (least, k, sensor) = ranking[0];
+    let (ForceMisfit { share: least, of_noise }, k, sensor) = ranking[0];
+    let fits = least < MAX_FORCE_MISFIT + 2.0 * of_noise;
     let is_as_stated = matches[k].sensor.axes == Axes::Stated && sensor == Sensor::AS_STATED;
-    let is_alone = ranking.get(1).is_none_or(|second| second.0 > CLEARLY_BETTER * least);
-    if least < MAX_FORCE_MISFIT && (is_as_stated || is_alone) {
+    let is_alone = ranking.get(1).is_none_or(|second| second.0.share > CLEARLY_BETTER * least);
+    if fits && (is_as_stated || is_alone) {
         return Ok((&matches[k], sensor));
     }
-    Err(Failure::WrongLog(match least < MAX_FORCE_MISFIT {
+    Err(Failure::WrongLog(match fits {
         true => "its units or axes are not those stated, and the flight is too even to tell what they are".into(),
         false => format!("its forces miss the motion by {:.0}% of gravity, whatever the units and axes", 100.0 * least),
     }))

@@ -10,7 +10,7 @@ use hopmap_base::simd::vectorised;
 use hopmap_raster::Raster;
 use nalgebra::DVector;
 
-const BLOCK: usize = 6;
+pub const BLOCK: usize = 6;
 const LANES: usize = 8;
 /// The blocks of so many rows are worked on side by side, from the row on where that is worth a task.
 const PANEL: usize = 16 * BLOCK;
@@ -56,13 +56,25 @@ impl Cholesky {
             let row = self.0.row(i);
             values[i] = (values[i] - row.iter().zip(&values[..i]).map(|(a, b)| a * b).sum::<f64>()) / row[i];
         }
+        self.solve_upper(values);
+        solution
+    }
+
+    /// Replaces each of these vectors, which come in whole blocks, by L⁻¹ times itself.
+    pub fn solve_lower(&self, vectors: &mut [f64]) {
+        let side = self.0.width;
+        let blocks = vectors.chunks_mut(BLOCK * side.max(1));
+        blocks.par_for_each(|block| solve_columns(block, &self.0.values, side, 0..side));
+    }
+
+    /// Replaces a vector by L⁻ᵀ times itself.
+    pub fn solve_upper(&self, values: &mut [f64]) {
         for i in (0..values.len()).rev() {
             let row = self.0.row(i);
             let found = values[i] / row[i];
             values[..i].iter_mut().zip(row).for_each(|(value, factor)| *value -= factor * found);
             values[i] = found;
         }
-        solution
     }
 }
 

@@ -1,0 +1,165 @@
+//! The stated numbers that the adjustment contradicts, in words.
+
+use hopmap_data::doubt::{Code, Doubt};
+use hopmap_data::flight::Flight;
+use hopmap_data::stated::{Cause, Number};
+use hopmap_geometry::camera::Camera;
+
+use super::UNSAFE_MISS_PCT;
+
+/// Stereo takes one focal length for all frames, and finds its matches to about this.
+const MATCHED_PX: f64 = 0.5;
+/// A camera may stand on a mast, but not this many radii from the centre of mass.
+const MAX_OFFSET_RADII: f64 = 4.0;
+
+/// One doubt for each contradiction. The altimeter's has its own check.
+pub fn doubts(flight: &Flight, camera: &Camera) -> Vec<Doubt> {
+    let is_of_altimeter = |causes: &[Cause]| causes.iter().any(|cause| cause.number == Number::AltimeterScale);
+    flight.contradictions.iter().filter(|causes| !is_of_altimeter(causes)).filter_map(|it| doubt(it, camera)).collect()
+}
+
+fn doubt(causes: &[Cause], camera: &Camera) -> Option<Doubt> {
+    // Gravity and the clock can be contradicted only by an instrument, which is the accelerometer here.
+    let (code, figure) = causes.iter().find_map(code_and_figure).unwrap_or((Code::ImuErrors, 1.0));
+    let mut named: Vec<&Cause> = Vec::new();
+    for cause in causes {
+        named.extend(named.iter().all(|other| key(other.number) != key(cause.number)).then_some(cause));
+    }
+    let mut finding = format!("the frames show that {}, which was allowed for", words(named[0]));
+    if let others @ [_, ..] = &named[1..] {
+        let others: Vec<String> = others.iter().map(|cause| words(cause)).collect();
+        finding += &format!("; it may also be that {}, and the sigmas cover that", others.join(", or that "));
+    }
+    let keys: Vec<&str> = named.iter().map(|cause| key(cause.number)).collect();
+    let mut advice = format!("check {}", keys.join(", and "));
+    let mut is_unsafe = code == Code::HeadingConflict || causes.iter().any(|cause| cause.miss_pct > UNSAFE_MISS_PCT);
+    if causes[0].number.is_change_of_focal_length() {
+        // The first and the last frame lie half the change from the mean.
+        let corner_px = camera.corner_radius() * camera.focal_px();
+        is_unsafe = Some(causes[0].error.abs() / 2.0 * corner_px > MATCHED_PX).filter(|is_notable| *is_notable)?;
+        advice += "; the poses allow for it, but stereo cannot, so the ground is less exact than its sigmas say";
+    }
+    Some(Doubt::new(code, figure, finding, advice).withholding_if(is_unsafe))
+}
+
+/// `None` for a cause that is named only beside others.
+fn code_and_figure(&Cause { number, error, stated_sigma, .. }: &Cause) -> Option<(Code, f64)> {
+    use Number::*;
+    Some(match number {
+        FocalDrift | FocalStep => (Code::FocalChange, 100.0 * error),
+        Spin | Latitude | BodyRadius => (Code::SpinConflict, 100.0 * error.abs()),
+        Heading => (Code::HeadingConflict, error.to_degrees()),
+        Drag => (Code::DragConflict, error),
+        CameraOffset | ImuOffset => (Code::OffsetConflict, error.abs()),
+        AccelBias | GyroBias | Mounting | ImuClock | AccelScale | GyroScale => {
+            (Code::ImuErrors, error.abs() / stated_sigma)
+        }
+        Lens | Focal | Aspect | Centre | Readout | Distortion | Gravity | ClockRate | AltimeterScale | AccelAxes => {
+            return None;
+        }
+    })
+}
+
+/// Where the user can mend a number.
+fn key(number: Number) -> &'static str {
+    use Number::*;
+    match number {
+        Lens | Focal | Aspect | Centre | Readout | Distortion => "the calibration",
+        FocalDrift | FocalStep => "that the camera's focus and zoom are locked",
+        Gravity => "gravity_mps2",
+        ClockRate => "the rate of the frames' clock",
+        Spin => "site.rotation_period_s",
+        Latitude => "site.latitude_deg",
+        Heading => "heading_deg with site.azimuth_deg",
+        BodyRadius => "site.body_radius_m",
+        Drag => "hopper.drag_per_m",
+        CameraOffset => "camera.offset_m",
+        ImuOffset => "imu.offset_m",
+        AccelBias => "imu.accel_bias_mps2",
+        GyroBias => "imu.gyro_bias_radps",
+        Mounting => "imu.camera_from_imu",
+        ImuClock => "imu.clock_offset_s",
+        AccelScale | GyroScale | AccelAxes => "imu.scale_sigma_pct",
+        AltimeterScale => "the altimeter's readings",
+    }
+}
+
+fn words(&Cause { number, error, .. }: &Cause) -> String {
+    use Number::*;
+    let (pct, size) = (100.0 * error.exp_m1(), error.abs());
+    match number {
+        Lens | Focal | Aspect | Centre | Readout | Distortion => "the lens differs from its calibration".into(),
+        FocalDrift => format!("the focal length changes by {pct:+.2}% during the hop"),
+        FocalStep => format!("the focal length jumps by {pct:+.2}% during the hop"),
+        Gravity => format!("gravity is {pct:+.1}% off the stated one"),
+        ClockRate => format!("the true times are {pct:+.1}% off the clock's"),
+        Spin => format!("the body turns at a rate {pct:+.1}% off the stated one"),
+        Latitude => format!("the site is {:.1}° off the stated latitude", size.to_degrees()),
+        Heading => format!("the heading is {:+.0}° off the stated one", error.to_degrees()),
+        BodyRadius => format!("the body's radius is {pct:+.0}% off the stated one"),
+        Drag => format!("the drag is {error:+.4} per metre off the stated one"),
+        CameraOffset => format!("the camera is {size:.3} m off its stated place"),
+        ImuOffset => format!("the inertial unit is {size:.3} m off its stated place"),
+        AccelBias => format!("the accelerometer has a bias of {size:.3} m/s²"),
+        GyroBias => format!("the gyro has a bias of {size:.4} rad/s"),
+        Mounting => format!("the inertial unit is turned by {:.1}°", size.to_degrees()),
+        ImuClock => format!("the inertial log's clock is {error:+.3} s off"),
+        AccelScale => format!("the accelerometer's readings are {pct:+.1}% off"),
+        AccelAxes => format!("the accelerometer's axes differ by {:.1}%", 100.0 * size),
+        GyroScale => format!("the gyro's readings are {pct:+.1}% off"),
+        AltimeterScale => format!("the altimeter's readings are {pct:+.1}% off"),
+    }
+}
+
+/// A lens that had to change is not the frames' fault where another doubt gives a cause for that.
+pub fn refer_lens_to_other_causes(doubts: &mut [Doubt], flight: &Flight) {
+    let has_lens =
+        |causes: &&Vec<Cause>| causes.iter().any(|it| it.number.is_of_lens() || it.number.is_change_of_focal_length());
+    let codes = flight.contradictions.iter().filter(has_lens).flatten().filter_map(code_and_figure);
+    let Some((code, _)) = codes.into_iter().find(|(code, _)| doubts.iter().any(|doubt| doubt.code == *code)) else {
+        return;
+    };
+    for doubt in doubts.iter_mut().filter(|doubt| doubt.code == Code::LensCorrected) {
+        doubt.advice = format!("the calibration may be right all the same, so first see the doubt {code}");
+    }
+}
+
+/// A slow spin hides a wrong offset from the frames, but the hopper's size bounds it.
+pub fn offset_beyond_hopper(offset_m: f64, radius_m: f64) -> Option<Doubt> {
+    let finding = format!(
+        "the camera is stated to be {offset_m:.2} m from the centre of mass, but hopper.radius_m is {radius_m}"
+    );
+    let doubt = Doubt::new(Code::OffsetConflict, offset_m, finding, "check that camera.offset_m is in metres");
+    (offset_m > MAX_OFFSET_RADII * radius_m).then(|| doubt.withholding_if(true))
+}
+
+#[cfg(test)]
+mod tests {
+    use hopmap_geometry::camera::Lens;
+
+    use super::*;
+    use crate::checks::flight::tests::flight;
+
+    fn doubts_of(causes: &[(Number, f64, f64)]) -> Vec<Doubt> {
+        let cause =
+            |&(number, error, miss_pct): &(Number, f64, f64)| Cause { number, error, stated_sigma: 0.005, miss_pct };
+        let flight = Flight { contradictions: vec![causes.iter().map(cause).collect()], ..flight(1.0) };
+        doubts(&flight, &Camera::centred(Lens::Pinhole, 800, 600, 430.0))
+    }
+
+    #[test]
+    fn every_cause_is_named_and_one_that_would_spoil_the_command_withholds_it() {
+        for (miss_pct, is_unsafe) in [(2.0, false), (5.0, true)] {
+            let found = &doubts_of(&[(Number::AccelScale, -0.05, 0.0), (Number::Gravity, -0.05, miss_pct)])[0];
+            assert_eq!((found.code, found.figure, found.withholds_command), (Code::ImuErrors, 10.0, is_unsafe));
+            assert_eq!(found.advice, "check imu.scale_sigma_pct, and gravity_mps2");
+        }
+    }
+
+    #[test]
+    fn a_change_of_focal_length_is_a_doubt_if_it_moves_the_corners_by_half_a_pixel() {
+        assert_eq!(doubts_of(&[(Number::FocalDrift, 0.0019, 0.0)]), []);
+        let found = &doubts_of(&[(Number::FocalStep, -0.0021, 0.0)])[0];
+        assert!(found.code == Code::FocalChange && found.withholds_command);
+    }
+}

@@ -1,0 +1,155 @@
+//! The adjustment of one hop: a review of its stated numbers and its noises, in turn with the least squares under them.
+
+use hopmap_data::calibration::CameraPrior;
+use hopmap_data::flight::Flight;
+use hopmap_data::model::Model;
+use hopmap_data::stated::{Number, Numbers};
+
+use super::beliefs::{Beliefs, Judgement};
+use super::forces::Forces;
+use super::measurements::FlightMeasurements;
+use super::parabola::Tolerance;
+use super::{Evidence, Failure};
+use crate::adjust::Ending;
+use crate::bundle::{Bundle, Review};
+
+const MAX_REVIEWS: usize = 8;
+const MAX_STEPS: usize = 30;
+/// The rounds end when another would move no result by more than this share of its sigma.
+const SETTLED_SIGMAS: f64 = 0.5;
+/// A better lens may show that other frames belong to the flight. The adjustment then starts again, so often at most.
+const MAX_STARTS: usize = 3;
+const MAX_OFF_PATH_SHARE: f64 = 0.1;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum LensIs {
+    /// It is estimated unless the frames agree with the stated one.
+    Judged,
+    /// It stays as the model has it.
+    Held,
+}
+
+/// A bundle at its minimum, and what is known of its errors.
+pub struct Adjusted {
+    pub bundle: Bundle,
+    /// The prior that the lens's errors count from.
+    pub prior: CameraPrior,
+    pub beliefs: Beliefs,
+    pub review: Review,
+    pub judgement: Judgement,
+}
+
+/// A hop that was adjusted with its flight, in its own frame.
+pub struct AdjustedFlight {
+    pub adjusted: Adjusted,
+    pub flight: Flight,
+    /// The poses that the images alone give with the same lens, and the flight through them.
+    pub free: (Model, Flight),
+    /// The forces as they were stated.
+    pub forces: Forces,
+}
+
+/// Adjusts photographs, which tell less of their lens than a flight does.
+pub fn without_flight(model: Model, stated: &CameraPrior, lens: LensIs) -> Result<Adjusted, Failure> {
+    let prior = stated.suited_to(&model.camera).with_readout_held();
+    let beliefs = Beliefs::of_lens(&prior, stated.may_be_kept_for(&model.camera));
+    let mut bundle = Bundle::new(model);
+    bundle.free_lens(&prior);
+    settle(bundle, prior, beliefs, lens, None)
+}
+
+pub fn with_flight(
+    model: Model,
+    stated: &CameraPrior,
+    lens: LensIs,
+    evidence: &Evidence,
+    forces: &Forces,
+) -> Result<AdjustedFlight, Failure> {
+    let adjust = |first_fit| from_first_fit(first_fit, stated, lens, evidence, forces);
+    let bent = forces.fit_flight(model.clone(), evidence, Tolerance::BentPath);
+    // Many frames off the path may be the sign of a lens that changed, which the adjustment finds only if it has them.
+    if !bent.as_ref().is_ok_and(|(_, flight)| is_whole(flight))
+        && let Ok(adjusted) = forces.fit_flight(model, evidence, Tolerance::BrokenPath).and_then(adjust)
+    {
+        return Ok(adjusted);
+    }
+    adjust(bent?)
+}
+
+fn is_whole(flight: &Flight) -> bool {
+    let off_path = flight.misfits.iter().filter(|(_, misfit)| !misfit.is_outside_flight()).count();
+    off_path as f64 <= MAX_OFF_PATH_SHARE * flight.residuals_m.len() as f64
+}
+
+fn from_first_fit(
+    (mut model, mut first_flight): (Model, Flight),
+    stated: &CameraPrior,
+    lens: LensIs,
+    evidence: &Evidence,
+    forces: &Forces,
+) -> Result<AdjustedFlight, Failure> {
+    let (prior, may_be_kept) = (stated.suited_to(&model.camera), stated.may_be_kept_for(&model.camera));
+    let mut errors = Numbers::ZERO;
+    for start in 1.. {
+        let mut bundle = Bundle::new(model.clone());
+        bundle.set_errors(errors);
+        bundle.free_lens(&prior);
+        let mut measurements = FlightMeasurements::new(&mut bundle, first_flight, evidence, forces)?;
+        let beliefs = measurements.beliefs(Beliefs::of_lens(&prior, may_be_kept));
+        // A path that is no free flight is the likeliest reason for an adjustment to fail.
+        let adjusted = settle(bundle, prior.clone(), beliefs, lens, Some(&mut measurements))
+            .map_err(|failure| forces.fit_flight(model, evidence, Tolerance::Strict).err().unwrap_or(failure))?;
+
+        let mut images_alone = adjusted.bundle.without_measurements();
+        images_alone.improve(6, 3e-4);
+        let (found_forces, flight) = measurements.into_results(&adjusted.bundle);
+        let fit_free = |tolerance| found_forces.fit_flight(images_alone.model.clone(), evidence, tolerance);
+        let strict = fit_free(Tolerance::Strict);
+        let is_strict = strict.as_ref().map(drop).map_err(Failure::clone);
+        let (free_model, mut free_flight) = strict.or_else(|_| fit_free(Tolerance::BentPath))?;
+        free_flight.scale *= flight.scale;
+        let left_out = |flight: &Flight| flight.misfits.iter().map(|(frame, _)| *frame).collect::<Vec<_>>();
+        if start == MAX_STARTS || left_out(&free_flight) == left_out(&flight) {
+            is_strict?;
+            let flight = Flight { residuals_m: free_flight.residuals_m.clone(), ..flight };
+            return Ok(AdjustedFlight { adjusted, flight, free: (free_model, free_flight), forces: forces.clone() });
+        }
+        // The next bundle counts the camera's own errors anew.
+        errors = adjusted.bundle.errors().with_lens(&Numbers::ZERO.lens());
+        errors[Number::CameraOffset].fill(0.0);
+        (model, first_flight) = (free_model, free_flight);
+    }
+    unreachable!("the last start returns")
+}
+
+fn settle(
+    mut bundle: Bundle,
+    prior: CameraPrior,
+    beliefs: Beliefs,
+    lens: LensIs,
+    mut flight: Option<&mut FlightMeasurements>,
+) -> Result<Adjusted, Failure> {
+    let (wide, mut ending) = (beliefs.wide(), Ending::OutOfSteps);
+    for round in 1..=MAX_REVIEWS {
+        let flying = flight.as_mut().map_or(Vec::new(), |flight| flight.linearise(&mut bundle));
+        let review = Review::of(&mut bundle, &wide, &flying).ok_or(Failure::Undetermined)?;
+        let judgement = beliefs.judge(&review).ok_or(Failure::Undetermined)?;
+        let (mut sigmas, mut errors) = (judgement.sigmas, *bundle.errors());
+        review.rows.iter().filter(|&&row| sigmas.0[row] == 0.0).for_each(|&row| errors.0[row] = 0.0);
+        if lens == LensIs::Held {
+            (sigmas, errors) = (sigmas.with_lens(&Numbers::ZERO.lens()), errors.with_lens(&bundle.errors().lens()));
+        }
+        let is_settled = sigmas == bundle.sigmas && review.next_step_sigmas(&bundle) < SETTLED_SIGMAS;
+        // A judgement that wavers leaves a result whose sigmas allow for either side.
+        if ending == Ending::Converged && (is_settled || round == MAX_REVIEWS) {
+            return Ok(Adjusted { bundle, prior, beliefs, review, judgement });
+        }
+        bundle.sigmas = sigmas;
+        bundle.set_errors(errors);
+        let before = std::mem::replace(&mut ending, bundle.adjust(MAX_STEPS, 0.0));
+        if round > 1 && [before, ending] == [Ending::OutOfSteps; 2] {
+            break;
+        }
+    }
+    Err(Failure::NotConverged)
+}
