@@ -7,27 +7,31 @@ use hopmap_geometry::pose::MovingPose;
 
 use super::MIN_SIGHTINGS;
 use super::triangulate::triangulate;
+use crate::bundle::resect;
 
 const MAX_ERROR_PX: f64 = 3.0;
 
 /// Gives each frame its guessed pose if that explains more sightings than the pose that it has, and triangulates all
-/// tracks anew. The landmarks that judge come from the other frames alone.
+/// tracks anew. A guess's rates may be right where its attitude is not, so it is also tried as the sightings pose it.
+/// The landmarks that judge come from the other frames alone.
 pub fn with_better_guesses(model: Model, guesses: &[(usize, MovingPose)], tracks: &[Track]) -> Model {
     let mut own = Model { landmarks: Vec::new(), ..model };
-    let (mut without, mut guessed) = (own.clone(), own.clone());
-    for &(frame, pose) in guesses {
-        (without.poses[frame], guessed.poses[frame]) = (None, Some(pose));
-    }
+    let mut without = own.clone();
+    guesses.iter().for_each(|&(frame, _)| without.poses[frame] = None);
     let judges = landmarks_of(&without, tracks);
-    let explained = |model: &Model, frame: usize| {
-        let error_px = |(track, judge): (&Track, &Option<Landmark>)| {
-            Some(model.residual_px(&judge.as_ref()?.position, sighting_in(track, frame)?)?.norm())
-        };
-        tracks.iter().zip(&judges).filter_map(error_px).filter(|&error_px| error_px < MAX_ERROR_PX).count()
-    };
-    for &(frame, pose) in guesses {
-        if explained(&guessed, frame) > explained(&own, frame).max(MIN_SIGHTINGS) {
-            own.poses[frame] = Some(pose);
+    for &(frame, guess) in guesses {
+        let judged =
+            |(track, judge): (&Track, &Option<Landmark>)| Some((judge.as_ref()?.position, *sighting_in(track, frame)?));
+        let sightings: Vec<_> = tracks.iter().zip(&judges).filter_map(judged).collect();
+        let resected = resect(&own.camera, &guess, &sightings, MAX_ERROR_PX).map(|(pose, _)| pose);
+        let mut most = MIN_SIGHTINGS;
+        for pose in [own.poses[frame], Some(guess), resected] {
+            without.poses[frame] = pose;
+            let errors_px = sightings.iter().filter_map(|(position, seen)| without.residual_px(position, seen));
+            let explained = errors_px.filter(|error_px| error_px.norm() < MAX_ERROR_PX).count();
+            if explained > most {
+                (most, own.poses[frame]) = (explained, pose);
+            }
         }
     }
     Model { landmarks: landmarks_of(&own, tracks).into_iter().flatten().collect(), ..own }

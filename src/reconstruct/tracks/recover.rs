@@ -9,7 +9,6 @@ use hopmap_base::parallel::InParallel;
 use hopmap_data::model::{Landmark, Model};
 use hopmap_data::tracks::Sighting;
 use hopmap_geometry::neighbours::Neighbours;
-use hopmap_geometry::p3p::fit_pose;
 use hopmap_geometry::plane::Plane;
 use hopmap_geometry::pose::MovingPose;
 use nalgebra::{UnitQuaternion, Vector3};
@@ -19,6 +18,7 @@ use super::footprint::{Footprint, PLANE_NEIGHBOURS};
 use super::gyro::GyroAttitudes;
 use super::patch::{AFFINE_RADIUS_PX, AffinePatch, Warp};
 use super::step::search_pyramid;
+use crate::bundle::resect;
 use crate::frames::footage::Footage;
 
 /// Without a gyro, the most frames from a lost one to a posed one.
@@ -139,20 +139,12 @@ fn find_landmark(
 
 /// Gives the frame the pose that its matches agree on, if they do, and adds the inliers to their landmarks.
 fn register(model: &mut Model, frame: usize, guess: MovingPose, matches: &[Match]) {
-    let camera = &model.camera;
-    let with_correspondence = |&found: &Match| {
-        // Undoing the row's own motion leaves a view at the frame's time.
-        let (origin, direction) = guess.ray(camera, &found.seen.at())?;
-        let position = model.landmarks[found.landmark].position - (origin - guess.centre());
-        let bearing = guess.world_from_camera.inverse_transform_vector(&direction);
-        Some((found, (position, bearing)))
-    };
-    let (matches, correspondences): (Vec<_>, Vec<_>) = matches.iter().filter_map(with_correspondence).unzip();
-    let needed = MIN_INLIERS.max((MIN_INLIER_SHARE * correspondences.len() as f64) as usize);
-    let fit = fit_pose(&correspondences, MAX_ERROR_PX / camera.focal_px());
-    let Some(fit) = fit.filter(|fit| fit.inliers.len() >= needed) else { return };
-    model.poses[frame] = Some(MovingPose { world_from_camera: fit.model.inverse(), ..guess });
-    for Match { landmark, seen } in fit.inliers.iter().map(|&k| matches[k]) {
+    let sightings: Vec<_> = matches.iter().map(|it| (model.landmarks[it.landmark].position, it.seen)).collect();
+    let needed = MIN_INLIERS.max((MIN_INLIER_SHARE * matches.len() as f64) as usize);
+    let fit = resect(&model.camera, &guess, &sightings, MAX_ERROR_PX);
+    let Some((pose, inliers)) = fit.filter(|(_, inliers)| inliers.len() >= needed) else { return };
+    model.poses[frame] = Some(pose);
+    for Match { landmark, seen } in inliers.into_iter().map(|k| matches[k]) {
         let sightings = &mut model.landmarks[landmark].sightings;
         sightings.insert(sightings.partition_point(|other| other.frame < frame), seen);
     }
