@@ -33,10 +33,10 @@ check() {
     python3 -m "scripts.$1" "${@:2}" --hopmap "$hopmap"
 }
 
-# Real frames with a real inertial log. The drone is no hopper, so no hop is chosen.
-hall() {
-    "$hopmap" run "$reference/missions/hall" -o "$out/hall" --set 'methods=[]' --force --quiet
-    score hall hall real
+# real MISSION, of real frames with a real inertial log. The drone is no hopper, so no hop is chosen.
+real() {
+    "$hopmap" run "$reference/missions/$1" -o "$out/$1" --set 'methods=[]' --force --quiet
+    score "$1" "$1" real
 }
 
 # Each mission is processed once, and the checks that need its results follow in the same job.
@@ -62,6 +62,7 @@ worn() {
 start "mare and mars" mare_and_mars
 start faults check acceptance.check_faults "$reference" "$out/faults" --only wrong_lenses wrong_scales flawed_frames real_frames
 start inputs check acceptance.check_inputs "$reference" "$out/inputs" --only info damaged dark
+start stated check acceptance.check_stated "$reference" "$out/stated"
 start plateau accept plateau default first exact risk honest joined sound
 start yard accept yard default yard honest sound
 start worn worn
@@ -78,7 +79,9 @@ start "ground types" check studies.ground_study "$reference" "$out/ground"
 start powered accept powered default powered honest
 start "mare, thinned" thin mare 6
 start "plateau, thinned" thin plateau 6
-start hall hall
+start breeze accept breeze default honest
+start hall real hall
+start room real room
 start fountain accept fountain photos photos photos-exact
 start vesta accept vesta photos photos-exact
 finish
