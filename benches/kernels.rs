@@ -40,7 +40,7 @@ fn visit(files: &[Vec<u8>], focal_px: f64, visitor: Visitor) -> Result<(), Box<d
         visitor("blur a frame", &mut || _ = black_box(gaussian_blur(&grey, 1.1)));
         tracks::visit_kernels(&footage, visitor);
         let bundle = Bundle::new(model.clone());
-        visitor("one step of bundle adjustment", &mut || black_box(bundle.clone()).adjust(1, 0.0));
+        visitor("one step of bundle adjustment", &mut || black_box(bundle.clone()).improve(1, 0.0));
         dense::visit_kernels(&footage, &model, visitor);
         Ok(())
     })?)
