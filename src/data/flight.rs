@@ -134,15 +134,14 @@ impl Flight {
         }
     }
 
-    /// The weighted mean of the drags that these flights show, if any does, and its sigma. Otherwise the sigma is the
-    /// least that a flight leaves open. The hops share much of their error, so the mean is no surer than the best.
+    /// The weighted mean of these flights' drags, unless all have held theirs at zero, and its sigma. The hops share much
+    /// of their error, so the mean is no surer than the best.
     pub fn mean_drag_per_m<'a>(flights: impl Iterator<Item = &'a Self>) -> (Option<f64>, f64) {
         let all: Vec<(f64, f64)> = flights.map(|it| (it.trajectory.dynamics.drag_per_m, it.drag_sigma_per_m)).collect();
         let with_sigma = || all.iter().filter(|(_, sigma)| *sigma > 0.0);
-        let shown = || with_sigma().filter(|(drag_per_m, _)| *drag_per_m > 0.0);
-        let weight: f64 = shown().map(|(_, sigma)| sigma.powi(-2)).sum();
-        let mean_per_m =
-            (weight > 0.0).then(|| shown().map(|(drag, sigma)| drag * sigma.powi(-2)).sum::<f64>() / weight);
+        let weight: f64 = with_sigma().map(|(_, sigma)| sigma.powi(-2)).sum();
+        let sum: f64 = with_sigma().map(|(drag_per_m, sigma)| drag_per_m * sigma.powi(-2)).sum();
+        let mean_per_m = (sum != 0.0).then(|| (sum / weight).max(0.0));
         (mean_per_m, with_sigma().map(|(_, sigma)| *sigma).reduce(f64::min).unwrap_or(0.0))
     }
 

@@ -101,6 +101,7 @@ pub fn check_kept(run: &Run, hop: &Hop, scale: &StageResult) -> Result<()> {
     let spin_radps = run.mission.settings.turning().map(|turning| turning.spin_radps).unwrap_or_default();
     let is_other_spin =
         |flight: &Flight| (flight.site_dynamics().spin_radps() - spin_radps).norm() > 1e-3 * spin_radps.norm();
+    let drag_per_m = run.mission.settings.hopper.drag_per_m.unwrap_or(0.0);
     // An altimeter may have moved the gravity by as much as the mission leaves open, here five sigmas.
     let tolerance = GRAVITY_TOLERANCE + (5.0 * run.mission.settings.scale_sigma_pct() / 100.0).exp_m1();
     let cause = match (kept_mps2, stated_mps2) {
@@ -110,6 +111,9 @@ pub fn check_kept(run: &Run, hop: &Hop, scale: &StageResult) -> Result<()> {
             format!("is scaled for a gravity of {kept:.4} m/s², not {stated}")
         }
         _ if kept.as_ref().is_some_and(is_other_spin) => "is scaled for another spin than [site] gives".into(),
+        _ if kept.is_some_and(|flight| flight.site_dynamics().drag_per_m != drag_per_m) => {
+            "is scaled for another drag than hopper.drag_per_m".into()
+        }
         _ => return Ok(()),
     };
     Err(Error::invalid(format!("the stored reconstruction of {} {cause}; run it from the scale stage", hop.name)))

@@ -147,7 +147,7 @@ pub fn situation(run: &Run, classes: &StageResult) -> Result<Situation> {
     let hopper = mission.hopper_for("select")?;
     let goal_m = mission.goal_for("select")?;
     let stored = classify::situation(classes)?;
-    let dynamics = mission.dynamics_for("select")?.with_drag(stored.drag_per_m());
+    let dynamics = mission.dynamics_for("select")?.with_drag(Some(stored.dynamics.drag_per_m));
     let hopper = classify::map_sigmas(classes)?.widen(hopper);
     Ok(Situation { hopper, goal_m, dynamics, ..stored })
 }

@@ -14,6 +14,8 @@ use super::sigmas::Deformation;
 
 /// A link corrects the scale or the tilt only if it measures a difference of this many of its own sigmas.
 const SIGNIFICANT_SIGMAS: f64 = 3.0;
+/// A difference of this many of the two hops' sigmas is a mistake in one of them, which the other must not share.
+const MISTAKE_SIGMAS: f64 = 4.0;
 
 /// What the plumb line's change over a turning body does to a hop.
 #[derive(Clone, Copy)]
@@ -48,8 +50,10 @@ pub(super) fn by_link(
     });
     let step = Vector3::from_fn(|k, _| {
         let (whole, sigma) = (measured.values[k] + applied[k], measured.sigmas[k]);
-        let step = whole * own[k] / (own[k] + earlier[k] + sigma * sigma) - applied[k];
-        if whole.abs() > SIGNIFICANT_SIGMAS * sigma && step.abs() > sigma { step } else { 0.0 }
+        let variance = own[k] + earlier[k] + sigma * sigma;
+        let step = whole * own[k] / variance - applied[k];
+        let is_shared = (SIGNIFICANT_SIGMAS * sigma..MISTAKE_SIGMAS * variance.sqrt()).contains(&whole.abs());
+        if is_shared && step.abs() > sigma { step } else { 0.0 }
     });
     (step != Vector3::zeros()).then_some(step)
 }

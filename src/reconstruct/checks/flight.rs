@@ -111,16 +111,19 @@ fn reach(flight: &Flight, stated: &Stated) -> Option<Doubt> {
         .map_or(level_m, |angle_deg| trajectory.dynamics.level_range_m(speed_mps, angle_deg.to_radians()));
     let length_m = stated.flight_time_s.map_or(by_speed_m, |flight_s| trajectory.range_at_m(flight_s));
     let (least_m, most_m) = (length_m.min(by_speed_m), length_m.max(by_speed_m));
-    // The range goes with the square of the speed. A hopper that states no error may be off by a twentieth of it.
-    let speed_sigma = stated.speed_sigma_mps.map_or(0.05, |sigma_mps| sigma_mps / speed_mps);
     // A larger sigma of the scale covers a mistake, of which this check is further evidence.
     let scale_sigma = flight.sigmas.scale_pct.min(UNSAFE_MISS_PCT) / 100.0;
-    let margin = 1.0 + CONFLICTING_SIGMAS * (2.0 * speed_sigma).hypot(scale_sigma);
+    // The range goes with the square of the speed. A hopper that states no error may be off by a twentieth of it.
+    let margin_at = |limit_m: f64| {
+        let limit_mps = speed_mps * (limit_m / by_speed_m).sqrt();
+        let speed_sigma = stated.speed_sigma_mps.map_or(0.05, |sigma_mps| sigma_mps / limit_mps);
+        1.0 + CONFLICTING_SIGMAS * (2.0 * speed_sigma).hypot(scale_sigma)
+    };
     let (code, factor, limit) = match (stated.min_hop_m, stated.max_hop_m) {
-        (_, Some(max_m)) if least_m > margin * max_m => {
+        (_, Some(max_m)) if least_m > margin_at(max_m) * max_m => {
             (Code::HopTooLong, least_m / max_m, format!("max_hop_m is {max_m}"))
         }
-        (Some(min_m), _) if most_m * margin < min_m => {
+        (Some(min_m), _) if most_m * margin_at(min_m) < min_m => {
             (Code::HopTooShort, min_m / most_m, format!("min_hop_m is {min_m}"))
         }
         _ => return None,

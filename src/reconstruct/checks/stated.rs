@@ -5,7 +5,7 @@ use hopmap_data::flight::Flight;
 use hopmap_data::stated::{Cause, Number};
 use hopmap_geometry::camera::Camera;
 
-use super::UNSAFE_MISS_PCT;
+use super::{CONFLICTING_SIGMAS, UNSAFE_MISS_PCT};
 
 /// Stereo takes one focal length for all frames, and finds its matches to about this.
 const MATCHED_PX: f64 = 0.5;
@@ -15,7 +15,16 @@ const MAX_OFFSET_RADII: f64 = 4.0;
 /// One doubt for each contradiction. The altimeter's has its own check.
 pub fn doubts(flight: &Flight, camera: &Camera) -> Vec<Doubt> {
     let is_of_altimeter = |causes: &[Cause]| causes.iter().any(|cause| cause.number == Number::AltimeterScale);
-    flight.contradictions.iter().filter(|causes| !is_of_altimeter(causes)).filter_map(|it| doubt(it, camera)).collect()
+    let of_others = flight.contradictions.iter().filter(|causes| !is_of_altimeter(causes));
+    of_others.filter_map(|causes| doubt(causes, camera)).chain(pushing_air(flight)).collect()
+}
+
+/// Still air can only slow a flight.
+fn pushing_air(flight: &Flight) -> Option<Doubt> {
+    let drag_per_m = flight.trajectory.dynamics.drag_per_m;
+    let finding = format!("the frames show a drag of {drag_per_m:.4} per metre, so something pushed the flight");
+    let doubt = Doubt::new(Code::DragConflict, drag_per_m, finding, "check for wind, stabilisation and a wrong lens");
+    (drag_per_m < -CONFLICTING_SIGMAS * flight.drag_sigma_per_m).then(|| doubt.withholding_if(true))
 }
 
 fn doubt(causes: &[Cause], camera: &Camera) -> Option<Doubt> {
@@ -33,11 +42,15 @@ fn doubt(causes: &[Cause], camera: &Camera) -> Option<Doubt> {
     let keys: Vec<&str> = named.iter().map(|cause| key(cause.number)).collect();
     let mut advice = format!("check {}", keys.join(", and "));
     let mut is_unsafe = code == Code::HeadingConflict || causes.iter().any(|cause| cause.miss_pct > UNSAFE_MISS_PCT);
-    if causes[0].number.is_change_of_focal_length() {
-        // The first and the last frame lie half the change from the mean.
-        let corner_px = camera.corner_radius() * camera.focal_px();
-        is_unsafe = Some(causes[0].error.abs() / 2.0 * corner_px > MATCHED_PX).filter(|is_notable| *is_notable)?;
-        advice += "; the poses allow for it, but stereo cannot, so the ground is less exact than its sigmas say";
+    // The first and the last frame lie half the change from the mean.
+    let corner_px = camera.corner_radius() * camera.focal_px();
+    let spoils_stereo =
+        |cause: &Cause| cause.number.is_change_of_focal_length() && cause.error.abs() / 2.0 * corner_px > MATCHED_PX;
+    if causes.iter().any(spoils_stereo) {
+        is_unsafe = true;
+        advice += "; stereo cannot allow for a changing focal length, so the ground is less exact than its sigmas say";
+    } else if code == Code::FocalChange && !is_unsafe {
+        return None;
     }
     Some(Doubt::new(code, figure, finding, advice).withholding_if(is_unsafe))
 }
@@ -161,5 +174,27 @@ mod tests {
         assert_eq!(doubts_of(&[(Number::FocalDrift, 0.0019, 0.0)]), []);
         let found = &doubts_of(&[(Number::FocalStep, -0.0021, 0.0)])[0];
         assert!(found.code == Code::FocalChange && found.withholds_command);
+        for causes in [
+            [(Number::FocalDrift, 0.0019, 0.0), (Number::Spin, 0.3, 5.0)],
+            [(Number::Focal, 0.05, 0.0), (Number::FocalStep, 0.01, 0.0)],
+        ] {
+            assert!(doubts_of(&causes)[0].withholds_command);
+        }
+    }
+
+    fn with_drag((drag_per_m, drag_sigma_per_m): (f64, f64)) -> Flight {
+        let mut flight = Flight { drag_sigma_per_m, ..flight(1.0) };
+        flight.trajectory.dynamics.drag_per_m = drag_per_m;
+        flight
+    }
+
+    #[test]
+    fn a_drag_under_zero_counts_as_none_or_withholds_the_command() {
+        assert_eq!(pushing_air(&with_drag((-0.003, 0.001))), None);
+        assert!(pushing_air(&with_drag((-0.005, 0.001))).unwrap().withholds_command);
+        let mean = |drags: [(f64, f64); 2]| Flight::mean_drag_per_m(drags.map(with_drag).iter());
+        assert_eq!(mean([(0.0, 0.5), (0.0, 0.25)]), (None, 0.25));
+        assert_eq!(mean([(-0.1, 0.5), (0.0, 0.25)]), (Some(0.0), 0.25));
+        assert_eq!(mean([(1.25, 0.5), (0.0, 0.25)]), (Some(0.25), 0.25));
     }
 }
