@@ -5,8 +5,10 @@
 
 use std::ops::Range;
 
+use fearless_simd::f64x8;
+use fearless_simd::prelude::*;
 use hopmap_base::parallel::InParallel;
-use hopmap_base::simd::vectorised;
+use hopmap_base::simd::with_vectors;
 use hopmap_raster::Raster;
 use nalgebra::DVector;
 
@@ -40,7 +42,8 @@ impl Cholesky {
                 solve_columns(rows, done, side, panel_first..first);
                 let start = leading_zeros(rows, side, first);
                 for (own, j) in (first..first + BLOCK).enumerate() {
-                    let sums = six_dots(&rows[start..], side, &rows[own * side..][start..j]);
+                    let own_row = &rows[own * side..][start..j];
+                    let sums = with_vectors!(simd => { six_dots(simd, &rows[start..], side, own_row) });
                     let pivot = Some((rows[own * side + j] - sums[own]).sqrt()).filter(|pivot| pivot.is_normal())?;
                     (own..BLOCK).for_each(|r| rows[r * side + j] = (rows[r * side + j] - sums[r]) / pivot);
                 }
@@ -86,10 +89,10 @@ fn leading_zeros(rows: &[f64], side: usize, most: usize) -> usize {
 /// Finds these columns of a block's rows from the rows that are done. Its earlier columns must be done too.
 fn solve_columns(rows: &mut [f64], done: &[f64], side: usize, columns: Range<usize>) {
     let start = leading_zeros(rows, side, columns.end);
-    vectorised!({
+    with_vectors!(simd => {
         for j in start.max(columns.start)..columns.end {
             let earlier = &done[j * side..][..=j];
-            let sums = six_dots(&rows[start..], side, &earlier[start..j]);
+            let sums = six_dots(simd, &rows[start..], side, &earlier[start..j]);
             for (r, sum) in sums.into_iter().enumerate() {
                 rows[r * side + j] = (rows[r * side + j] - sum) / earlier[j];
             }
@@ -99,20 +102,25 @@ fn solve_columns(rows: &mut [f64], done: &[f64], side: usize, columns: Range<usi
 
 /// The dot product of `other` with each of six rows that lie `stride` apart.
 #[inline(always)]
-fn six_dots(rows: &[f64], stride: usize, other: &[f64]) -> [f64; BLOCK] {
-    let rows: [&[f64]; BLOCK] = std::array::from_fn(|r| &rows[r * stride..][..other.len()]);
+fn six_dots<S: Simd>(simd: S, rows: &[f64], stride: usize, other: &[f64]) -> [f64; BLOCK] {
     let (whole, rest) = other.as_chunks::<LANES>();
-    let mut lanes = [[0.0; LANES]; BLOCK];
+    let mut lanes = [f64x8::splat(simd, 0.0); BLOCK];
+    let mut chunks: [&[[f64; LANES]]; BLOCK] = [&[]; BLOCK];
+    for (r, chunks) in chunks.iter_mut().enumerate() {
+        *chunks = &rows[r * stride..].as_chunks().0[..whole.len()];
+    }
     for (k, other) in whole.iter().enumerate() {
-        for (lanes, row) in lanes.iter_mut().zip(rows) {
-            let row = &row.as_chunks::<LANES>().0[k];
-            for lane in 0..LANES {
-                lanes[lane] += row[lane] * other[lane];
-            }
+        let other = f64x8::load_array_ref(simd, other);
+        for r in 0..BLOCK {
+            lanes[r] += f64x8::load_array_ref(simd, &chunks[r][k]) * other;
         }
     }
-    let tail = |r: usize| rest.iter().zip(&rows[r][other.len() - rest.len()..]).map(|(a, b)| a * b).sum::<f64>();
-    std::array::from_fn(|r| lanes[r].iter().sum::<f64>() + tail(r))
+    let mut sums = [0.0; BLOCK];
+    for (r, sum) in sums.iter_mut().enumerate() {
+        let tail = rest.iter().zip(&rows[r * stride + whole.len() * LANES..]).map(|(a, b)| a * b);
+        *sum = lanes[r].to_array().iter().sum::<f64>() + tail.sum::<f64>();
+    }
+    sums
 }
 
 #[cfg(test)]
