@@ -19,8 +19,9 @@ struct Step {
 }
 
 /// Differentiates the parabola through each frame and its two nearest, which is exact for free fall and for a steady
-/// angular acceleration. Frames without a time, or without neighbours, keep their rates. So do those whose third
-/// neighbour contradicts the other two, since one of their timestamps is wrong.
+/// angular acceleration. The spin takes two neighbours on each side where it has them. Frames without a time, or without
+/// neighbours, keep their rates. So do those whose third neighbour contradicts the other two, since one of their
+/// timestamps is wrong.
 pub fn set_rates(model: &mut Model, times_s: &[Option<f64>]) {
     let mut timed: Vec<(usize, f64, MovingPose)> =
         model.posed().filter_map(|(frame, pose)| Some((frame, times_s[frame]?, *pose))).collect();
@@ -41,6 +42,9 @@ pub fn set_rates(model: &mut Model, times_s: &[Option<f64>]) {
             [] => continue,
             [only] => only,
             [a, b, third, ..] if contradicts(&third, &a, &b) => continue,
+            [a, b, c, d, ..] if is_two_a_side([a, b, c, d]) && !contradicts(&d, &a, &b) => {
+                Step { spin_radps: spin_between([a, b, c, d]), ..extrapolated(&a, &b, 0.0) }
+            }
             [a, b, ..] => extrapolated(&a, &b, 0.0),
         };
         model.poses[frame] = Some(MovingPose { velocity, spin_radps, ..pose });
@@ -57,6 +61,19 @@ fn extrapolated(a: &Step, b: &Step, span_s: f64) -> Step {
     }
 }
 
+fn is_two_a_side(steps: [Step; 4]) -> bool {
+    steps.iter().filter(|step| step.span_s > 0.0).count() == 2
+}
+
+/// The spin of a body that wobbles: Lagrange's polynomial through the mean spins, at a span of zero.
+fn spin_between(steps: [Step; 4]) -> Vector3<f64> {
+    let weight = |own: &Step| -> f64 {
+        let others = steps.iter().filter(|other| other.span_s != own.span_s);
+        others.map(|other| other.span_s / (other.span_s - own.span_s)).product()
+    };
+    steps.iter().map(|step| step.spin_radps * weight(step)).sum()
+}
+
 fn contradicts(third: &Step, a: &Step, b: &Step) -> bool {
     let miss = extrapolated(a, b, third.span_s).velocity - third.velocity;
     miss.norm() > MAX_VELOCITY_SHARE * a.velocity.norm().max(b.velocity.norm())
@@ -66,6 +83,7 @@ fn contradicts(third: &Step, a: &Step, b: &Step) -> bool {
 mod tests {
     use hopmap_geometry::camera::{Camera, Lens};
     use hopmap_testing::hop::synthetic_hop;
+    use nalgebra::UnitQuaternion;
 
     use super::*;
 
@@ -81,6 +99,17 @@ mod tests {
         };
         assert!((0..16).all(|frame| is_true(frame) || model.poses[frame].unwrap().velocity == Vector3::zeros()));
         assert!(is_true(0) && is_true(11) && !is_true(12));
+    }
+
+    #[test]
+    fn the_spin_of_a_wobble_is_exact_to_the_fourth_power_of_time() {
+        let mut hop = synthetic_hop(Camera::centred(Lens::Pinhole, 640, 480, 400.0), 0.0, 0.0);
+        for (pose, time_s) in hop.model.poses.iter_mut().flatten().zip(hop.times_s.iter().flatten()) {
+            pose.world_from_camera.rotation = UnitQuaternion::from_scaled_axis(Vector3::x() * 0.01 * time_s.powi(4));
+        }
+        set_rates(&mut hop.model, &hop.times_s);
+        let true_radps = Vector3::x() * 0.04 * hop.times_s[8].unwrap().powi(3);
+        assert!((hop.model.poses[8].unwrap().spin_radps - true_radps).norm() < 1e-12);
     }
 
     #[test]
