@@ -10,6 +10,8 @@ const STEP_PX: f64 = 1.5;
 /// A view is a rest if it has this many frames, and lasts as long as this many such steps of the motion beside it.
 const REST_FRAMES: usize = 3;
 const REST_STEPS: f64 = 3.0;
+/// A rest that the end of the recording cuts short needs only so many steps.
+const CUT_REST_STEPS: f64 = 1.0;
 /// A rest is shown by two frames that lie up to this far inside it.
 const REST_DEPTH_FRAMES: usize = 10;
 /// No flight goes on through a rest of this many steps. A shorter one may be a frozen frame.
@@ -71,7 +73,11 @@ impl Timeline {
     }
 
     fn is_rest(&self, view: usize) -> bool {
-        self.views[view].last + 1 - self.views[view].first >= REST_FRAMES && self.steps_of(view) >= REST_STEPS
+        self.is_still_for(view, REST_STEPS)
+    }
+
+    fn is_still_for(&self, view: usize, steps: f64) -> bool {
+        self.views[view].last + 1 - self.views[view].first >= REST_FRAMES && self.steps_of(view) >= steps
     }
 
     /// The frames to search, for each stretch between long rests. They are at least `min_step_s` apart.
@@ -103,7 +109,8 @@ impl Timeline {
         let before = rests()
             .rfind(|&view| (flight_s.start - LAUNCH_SHARE * span_s..=flight_s.start).contains(&self.end_s(view)));
         let latest_s = (flight_s.end + SETTLING_SHARE * span_s).min(next_flight_s);
-        let after = rests().find(|&view| (flight_s.end..latest_s).contains(&self.start_s(view)));
+        let cut_rest = self.views.len().checked_sub(1).filter(|&last| self.is_still_for(last, CUT_REST_STEPS));
+        let after = rests().chain(cut_rest).find(|&view| (flight_s.end..latest_s).contains(&self.start_s(view)));
         let view_at = |time_s: f64| self.views.partition_point(|view| self.times_s[view.first] < time_s);
         let first = before.map_or(view_at(flight_s.start - MARGIN_SHARE * span_s), |rest| rest + 1);
         let end = after.unwrap_or(view_at((flight_s.end + 2.0 * MARGIN_SHARE * span_s).min(next_flight_s)));
@@ -170,6 +177,14 @@ mod tests {
         ];
         let views = [rests[0]].into_iter().chain(moving).chain([rests[1]]).collect();
         Timeline { views, times_s: (0..=4 * fps).map(|frame| frame as f64 / fps as f64).collect() }
+    }
+
+    #[test]
+    fn a_recording_that_ends_just_after_the_landing_keeps_two_frames_of_rest() {
+        let mut timeline = throw(30);
+        timeline.views[61] = View { first: 90, last: 94, travel_px: 120.5 };
+        assert!(!timeline.is_rest(61));
+        assert!(timeline.around(&(1.05..2.3), f64::INFINITY).frames.ends_with(&[89, 92, 93]));
     }
 
     #[test]
