@@ -2,7 +2,7 @@
 
 use hopmap_geometry::camera::Camera;
 use hopmap_geometry::pose::MovingPose;
-use nalgebra::{Point3, Similarity3, Vector2};
+use nalgebra::{Isometry3, Point3, Similarity3, Vector2};
 use serde::{Deserialize, Serialize};
 
 use super::tracks::{Sighting, Track};
@@ -14,15 +14,45 @@ pub struct Landmark {
     pub sightings: Track,
 }
 
+/// A further camera on the same body.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct MountedCamera {
+    pub camera: Camera,
+    /// Its translation is in the model's unit of length.
+    pub camera_from_body: Isometry3<f64>,
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Model {
+    /// The main camera. The body has its axes and its centre.
     pub camera: Camera,
-    /// One for each usable frame; `None` where no pose was found.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub mounted: Vec<MountedCamera>,
+    /// The body's pose at each usable frame; `None` where none was found.
     pub poses: Vec<Option<MovingPose>>,
     pub landmarks: Vec<Landmark>,
 }
 
 impl Model {
+    /// The model of a body with one camera.
+    pub fn new(camera: Camera, poses: Vec<Option<MovingPose>>, landmarks: Vec<Landmark>) -> Self {
+        Self { camera, mounted: Vec::new(), poses, landmarks }
+    }
+
+    /// The camera that made a sighting, and its `camera_from_body` unless it is the main one.
+    #[inline(always)]
+    pub fn camera_of(&self, sighting: &Sighting) -> (&Camera, Option<&Isometry3<f64>>) {
+        match usize::from(sighting.camera).checked_sub(1).and_then(|index| self.mounted.get(index)) {
+            Some(MountedCamera { camera, camera_from_body }) => (camera, Some(camera_from_body)),
+            None => (&self.camera, None),
+        }
+    }
+
+    /// Whether the cameras lie apart, so that the sightings tell the model's size.
+    pub fn has_baseline(&self) -> bool {
+        self.mounted.iter().any(|mounted| mounted.camera_from_body.translation.vector.norm() > 0.0)
+    }
+
     pub fn posed(&self) -> impl Iterator<Item = (usize, &MovingPose)> {
         self.poses.iter().enumerate().filter_map(|(frame, pose)| Some((frame, pose.as_ref()?)))
     }
@@ -30,9 +60,10 @@ impl Model {
     /// The predicted pixel less the measured one; `None` if the frame has no pose or cannot see the point.
     #[inline]
     pub fn residual_px(&self, position: &Point3<f64>, sighting: &Sighting) -> Option<Vector2<f64>> {
-        let delay_s = self.camera.row_delay_s(sighting.at().y);
-        let local = self.poses[sighting.frame].as_ref()?.to_camera(position, delay_s);
-        Some(self.camera.project(&local)? - sighting.at())
+        let (camera, camera_from_body) = self.camera_of(sighting);
+        let in_body = self.poses[sighting.frame].as_ref()?.to_camera(position, camera.row_delay_s(sighting.at().y));
+        let local = camera_from_body.map_or(in_body, |mounting| (mounting * Point3::from(in_body)).coords);
+        Some(camera.project(&local)? - sighting.at())
     }
 
     /// The size of every residual, with its sighting.
@@ -91,6 +122,9 @@ impl Model {
             pose.world_from_camera.translation = (new_from_old * pose.centre()).into();
             pose.world_from_camera.rotation = new_from_old.isometry.rotation * pose.world_from_camera.rotation;
             pose.velocity = new_from_old * pose.velocity;
+        }
+        for mounted in &mut self.mounted {
+            mounted.camera_from_body.translation.vector *= new_from_old.scaling();
         }
         for landmark in &mut self.landmarks {
             landmark.position = new_from_old * landmark.position;

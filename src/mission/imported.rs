@@ -75,7 +75,7 @@ impl Imported {
             poses[frame] = Some(MovingPose::still(image.camera_from_world.inverse()));
             add_sightings(&mut landmarks, frame, image, &camera);
         }
-        Ok(Model { camera, poses, landmarks: landmarks.into_values().collect() })
+        Ok(Model::new(camera, poses, landmarks.into_values().collect()))
     }
 
     fn decode_images(&self) -> Outcome<Vec<Image>> {
@@ -109,7 +109,7 @@ fn add_sightings(landmarks: &mut BTreeMap<u64, Landmark>, frame: usize, image: &
     let is_new = |landmark: &&mut Landmark| landmark.sightings.last().is_none_or(|last| last.frame != frame);
     for (pixel, id) in image.sightings.iter().filter(|(pixel, _)| camera.contains(pixel, -0.5)) {
         if let Some(landmark) = landmarks.get_mut(id).filter(is_new) {
-            landmark.sightings.push(Sighting { frame, pixel: pixel.cast(), sigma_px: 1.0 });
+            landmark.sightings.push(Sighting::new(frame, pixel.cast(), 1.0));
         }
     }
 }

@@ -45,10 +45,10 @@ pub fn seen_from(camera: Camera, poses: Vec<MovingPose>, relief_m: f64, noise_px
         let mut sighting = |(frame, pose): (usize, &MovingPose)| {
             let pixel = pose.project(&camera, &position).filter(|pixel| camera.contains(pixel, 0.0))?;
             let noise = Vector2::from_fn(|_, _| noise_px * rng.sample::<f64, _>(StandardNormal));
-            Some(Sighting { frame, pixel: (pixel + noise).cast(), sigma_px: noise_px.max(0.1) as f32 })
+            Some(Sighting::new(frame, (pixel + noise).cast(), noise_px.max(0.1) as f32))
         };
         Landmark { position, sightings: poses.iter().enumerate().filter_map(&mut sighting).collect() }
     };
     let landmarks = (0..500).map(|_| landmark()).filter(|landmark| landmark.sightings.len() >= 3).collect();
-    Model { camera, poses: poses.into_iter().map(Some).collect(), landmarks }
+    Model::new(camera, poses.into_iter().map(Some).collect(), landmarks)
 }

@@ -32,7 +32,7 @@ pub fn write(writer: &StageWriter, footage: &Footage, model: &Model, frames: &[u
         writer.write(MASK, encode_png(&footage.picture_of_clear(MASK_MARGIN_PX)))?;
     }
     let poses = model.poses.iter().enumerate().map(|(frame, pose)| pose.filter(|_| frames.contains(&frame))).collect();
-    writer.bulk(MODEL, &Model { camera: model.camera.clone(), poses, landmarks: Vec::new() })
+    writer.bulk(MODEL, &Model::new(model.camera.clone(), poses, Vec::new()))
 }
 
 fn jpeg(picture: &FramePyramid, (width, height): (usize, usize)) -> Outcome<Vec<u8>> {

@@ -25,8 +25,9 @@ use hopmap_base::parallel::InParallel;
 use hopmap_data::calibration::CameraPrior;
 use hopmap_data::model::{Landmark, Model};
 use hopmap_data::stated::{Number, Numbers};
+use hopmap_data::tracks::{MAIN_CAMERA, Sighting};
 use hopmap_geometry::camera::Camera;
-use nalgebra::{DVector, UnitQuaternion, Vector2, Vector3};
+use nalgebra::{DVector, Point3, UnitQuaternion, Vector2, Vector3};
 
 use self::factors::{Measurement, State};
 pub use self::ground::SIMILARITY;
@@ -65,6 +66,8 @@ pub struct Bundle {
     pub image_variance: f64,
     pub relief: Option<ReliefShift>,
     pub zoom: Option<Zoom>,
+    /// For each frame, the acceleration that bends its path while its rows are read. It is empty until a flight is known.
+    pub accelerations_mps2: Vec<Vector3<f64>>,
     /// While a step is repaired, all stated numbers are held.
     is_being_repaired: bool,
 }
@@ -83,6 +86,7 @@ impl Bundle {
             image_variance: 1.0,
             relief: None,
             zoom: None,
+            accelerations_mps2: Vec::new(),
             is_being_repaired: false,
         }
     }
@@ -144,12 +148,25 @@ impl Bundle {
         (0..count).step_by(size).map(move |first| first..count.min(first + size))
     }
 
+    /// Where a landmark would be for this sighting, if the camera kept its velocity during the readout. On Earth a camera
+    /// falls by 0.3 mm in half a readout, which is over half a pixel near the ground.
+    #[inline(always)]
+    fn without_fall(&self, position: &Point3<f64>, seen: &Sighting) -> Point3<f64> {
+        let delay_s = self.model.camera_of(seen).0.row_delay_s(seen.at().y);
+        self.accelerations_mps2.get(seen.frame).map_or(*position, |mps2| position - mps2 * (delay_s * delay_s / 2.0))
+    }
+
     /// How far a sighting lies from the pixel that the model's camera predicts, for the relief and the zoom.
     #[inline(always)]
-    fn shift_px(&self, landmark: usize, sighting: usize, frame: usize, pixel: &Vector2<f64>) -> Vector2<f64> {
+    fn shift_px(&self, landmark: usize, sighting: usize, seen: &Sighting, pixel: &Vector2<f64>) -> Vector2<f64> {
         let of_relief = |relief: &ReliefShift| relief.by_amounts(landmark, sighting) * relief.amounts_px;
-        let of_zoom = |zoom: &Zoom| self.off_axis_px(pixel) * zoom.growth(frame, &self.errors);
-        self.relief.as_ref().map_or(Vector2::zeros(), of_relief) + self.zoom.as_ref().map_or(Vector2::zeros(), of_zoom)
+        let of_zoom = |zoom: &Zoom| self.off_axis_px(pixel) * zoom.growth(seen.frame, &self.errors);
+        self.relief.as_ref().map_or(Vector2::zeros(), of_relief) + self.zoom_of(seen).map_or(Vector2::zeros(), of_zoom)
+    }
+
+    #[inline(always)]
+    fn zoom_of(&self, seen: &Sighting) -> Option<&Zoom> {
+        self.zoom.as_ref().filter(|_| seen.camera == MAIN_CAMERA)
     }
 
     #[inline(always)]
@@ -198,8 +215,8 @@ impl Problem for Bundle {
         let of_landmark = |index: usize| {
             let Landmark { position, sightings } = &self.model.landmarks[index];
             let squared_sigmas = sightings.iter().enumerate().map(|(k, seen)| {
-                let shifted = |px: Vector2<f64>| px + self.shift_px(index, k, seen.frame, &(px + seen.at()));
-                let residual = self.model.residual_px(position, seen).map(shifted);
+                let shifted = |px: Vector2<f64>| px + self.shift_px(index, k, seen, &(px + seen.at()));
+                let residual = self.model.residual_px(&self.without_fall(position, seen), seen).map(shifted);
                 residual.map_or(1e4, |residual| residual.norm_squared() / f64::from(seen.sigma_px).powi(2))
             });
             cauchy_loss(squared_sigmas)
@@ -269,9 +286,11 @@ fn cauchy_loss(squared_sigmas: impl Iterator<Item = f64>) -> f64 {
 #[cfg(test)]
 mod tests {
     use hopmap_data::calibration::StatedSigmas;
+    use hopmap_data::model::MountedCamera;
     use hopmap_geometry::camera::Lens;
+    use hopmap_geometry::pose::MovingPose;
     use hopmap_testing::hop::synthetic_hop;
-    use nalgebra::Isometry3;
+    use nalgebra::{Isometry3, Similarity3};
 
     use super::*;
 
@@ -300,6 +319,31 @@ mod tests {
             assert_eq!(bundle.adjust(8, 0.0), Ending::Converged);
             assert!(bundle.model.mean_error_px() < 2e-3, "{}", bundle.model.mean_error_px());
         }
+    }
+
+    /// Every landmark as a further camera sees it, which is mounted 30 cm aside and turned by 20°.
+    fn with_second_camera(mut model: Model, camera: Camera) -> Model {
+        let camera_from_body = Isometry3::new(Vector3::new(-0.3, 0.02, 0.0), Vector3::new(0.1, 0.3, -0.15));
+        for Landmark { position, sightings } in &mut model.landmarks {
+            let by_second = |seen: &Sighting| {
+                let pose = MovingPose::still(model.poses[seen.frame]?.world_from_camera * camera_from_body.inverse());
+                Some(Sighting { camera: 1, pixel: pose.project(&camera, position)?.cast(), ..*seen })
+            };
+            *sightings = sightings.iter().flat_map(|seen| [Some(*seen), by_second(seen)]).flatten().collect();
+        }
+        Model { mounted: vec![MountedCamera { camera, camera_from_body }], ..model }
+    }
+
+    #[test]
+    fn a_second_camera_shares_the_poses_and_its_baseline_gives_the_size() {
+        let main = synthetic_hop(Camera::centred(Lens::Pinhole, 640, 480, 400.0), 0.3, 0.0).model;
+        let truth = with_second_camera(main, Camera::centred(Lens::Fisheye([0.0; 4]), 320, 240, 150.0));
+        let mut model = disturbed(truth.clone());
+        model.transform(&Similarity3::from_scaling(1.05));
+        let mut bundle = Bundle::new(Model { mounted: truth.mounted.clone(), ..model });
+        assert_eq!(bundle.adjust(8, 0.0), Ending::Converged);
+        assert!(bundle.model.mean_error_px() < 2e-3, "{}", bundle.model.mean_error_px());
+        assert!((bundle.model.extent() / truth.extent() - 1.0).abs() < 1e-5);
     }
 
     #[test]

@@ -43,7 +43,8 @@ pub fn of_sightings(bundle: &Bundle, damping: f64) -> (System, EliminatedLandmar
         }
     }
     if bundle.measurements.is_empty() {
-        gauge(&bundle.model).iter().flatten().for_each(|factor| system.add(factor));
+        let held = if bundle.model.has_baseline() { 1 } else { 2 };
+        gauge(&bundle.model).iter().flatten().take(held).for_each(|factor| system.add(factor));
     }
     (system, EliminatedLandmarks { slots, batches })
 }
@@ -59,23 +60,30 @@ pub struct Growth {
 }
 
 impl Growth {
-    /// `None` where the sightings do not see it anyway, or the gauge holds the size.
+    /// `None` where the sightings do not see it anyway, or where the gauge or a baseline holds the size.
     pub fn of(bundle: &Bundle, layout: &Layout, side: usize) -> Option<Self> {
-        let model = Some(&bundle.model).filter(|it| it.camera.readout_s != 0.0 && !bundle.measurements.is_empty())?;
-        let middle =
-            model.posed().map(|(_, pose)| pose.centre().coords).sum::<Vector3<f64>>() / model.posed().count() as f64;
-        let mut direction = DVector::zeros(side);
-        for (frame, pose) in model.posed() {
-            direction
-                .fixed_rows_mut::<3>(layout.rows(Key::Pose(frame)).start + 3)
-                .copy_from(&(pose.centre().coords - middle));
+        let model = &bundle.model;
+        if model.camera.readout_s == 0.0 || bundle.measurements.is_empty() || model.has_baseline() {
+            return None;
         }
-        Some(Self { amount: &direction / direction.norm_squared(), direction })
+        // Each pose counts by its sightings. One that has none would otherwise move to explain the others' growth.
+        let counts = model.sighting_counts();
+        let weighted = || model.posed().map(|(frame, pose)| (frame, pose.centre().coords, counts[frame] as f64));
+        let total: f64 = weighted().map(|(_, _, count)| count).sum();
+        let middle = weighted().map(|(_, centre, count)| centre * count / total).sum::<Vector3<f64>>();
+        let (mut direction, mut amount) = (DVector::zeros(side), DVector::zeros(side));
+        for (frame, centre, count) in weighted() {
+            let row = layout.rows(Key::Pose(frame)).start + 3;
+            direction.fixed_rows_mut::<3>(row).copy_from(&(centre - middle));
+            amount.fixed_rows_mut::<3>(row).copy_from(&((centre - middle) * count));
+        }
+        let product = Some(amount.dot(&direction)).filter(|product| *product > 0.0)?;
+        Some(Self { amount: amount / product, direction })
     }
 }
 
-/// Sightings fix neither the model's pose nor its size. So the frame that has the most of them stays where it is, and a
-/// well-seen frame far from it keeps its distance.
+/// One camera's sightings fix neither the model's pose nor its size. So the frame that has the most of them stays where
+/// it is, and a well-seen frame far from it keeps its distance.
 fn gauge(model: &Model) -> Option<[Factor; 2]> {
     let counts = model.sighting_counts();
     let (best, pose) = model.posed().max_by_key(|&(frame, _)| counts[frame])?;

@@ -55,11 +55,12 @@ struct View {
 
 fn unit_shifts(model: &Model, landmark: &Landmark) -> Vec<Matrix2<f32>> {
     let view = |seen: &Sighting| {
-        let pose = &model.poses[seen.frame].as_ref()?.world_from_camera;
+        let (world_from_body, (camera, mounting)) = (model.poses[seen.frame]?.world_from_camera, model.camera_of(seen));
+        let pose = mounting.map_or(world_from_body, |camera_from_body| world_from_body * camera_from_body.inverse());
         let ray = landmark.position.coords - pose.translation.vector;
-        let (_, by_local) = model.camera.project_with_jacobian(&pose.inverse_transform_vector(&ray))?;
+        let (_, by_local) = camera.project_with_jacobian(&pose.inverse_transform_vector(&ray))?;
         let up = by_local * pose.inverse_transform_vector(&Vector3::z());
-        Some(View { ray, up: up / up.norm().max(0.3 * model.camera.focal_px() / ray.norm()) })
+        Some(View { ray, up: up / up.norm().max(0.3 * camera.focal_px() / ray.norm()) })
     };
     let views: Vec<Option<View>> = landmark.sightings.iter().map(view).collect();
     let mut by_range: Vec<Vector3<f64>> = views.iter().flatten().map(|view| view.ray).collect();

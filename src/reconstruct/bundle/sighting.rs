@@ -3,7 +3,7 @@
 use hopmap_data::model::Landmark;
 use hopmap_data::stated::Number;
 use hopmap_geometry::intrinsics::{COUNT, READOUT};
-use nalgebra::{Matrix2x3, Matrix2x6, SMatrix, Vector2};
+use nalgebra::{Matrix2x3, Matrix2x6, Point3, SMatrix, Vector2};
 
 use super::{Bundle, relief};
 use crate::adjust::ROBUST_SIGMAS;
@@ -26,24 +26,30 @@ pub struct Linearised {
 pub fn linearise(bundle: &Bundle, landmark: usize, sighting: usize, with_shared: bool) -> Option<Linearised> {
     let Landmark { position, sightings } = &bundle.model.landmarks[landmark];
     let seen = &sightings[sighting];
-    let camera = &bundle.model.camera;
+    let (camera, camera_from_body) = bundle.model.camera_of(seen);
     let pose = bundle.model.poses[seen.frame].as_ref()?;
-    let local = pose.to_camera(position, camera.row_delay_s(seen.at().y));
+    let in_body = pose.to_camera(&bundle.without_fall(position, seen), camera.row_delay_s(seen.at().y));
+    let local = camera_from_body.map_or(in_body, |mounting| (mounting * Point3::from(in_body)).coords);
     let (pixel, by_local) = camera.project_with_jacobian(&local)?;
-    let error = pixel - seen.at() + bundle.shift_px(landmark, sighting, seen.frame, &pixel);
+    let error = pixel - seen.at() + bundle.shift_px(landmark, sighting, seen, &pixel);
     let weight = 1.0 / (f64::from(seen.sigma_px).powi(2) + error.norm_squared() / ROBUST_SIGMAS.powi(2)).sqrt();
-    let zoomed_weight = weight * (1.0 + bundle.zoom.as_ref().map_or(0.0, |it| it.growth(seen.frame, &bundle.errors)));
+    let zoom = bundle.zoom_of(seen);
+    let zoomed_weight = weight * (1.0 + zoom.map_or(0.0, |zoom| zoom.growth(seen.frame, &bundle.errors)));
     let by_local = by_local * zoomed_weight;
-    let by_point: Matrix2x3<f64> = by_local * pose.world_from_camera.rotation.inverse().to_rotation_matrix();
+    let by_body = camera_from_body.map_or(by_local, |mounting| by_local * mounting.rotation.to_rotation_matrix());
+    let by_point: Matrix2x3<f64> = by_body * pose.world_from_camera.rotation.inverse().to_rotation_matrix();
     let mut by_pose = Matrix2x6::zeros();
-    by_pose.fixed_columns_mut::<3>(0).copy_from(&(by_local * local.cross_matrix()));
+    by_pose.fixed_columns_mut::<3>(0).copy_from(&(by_body * in_body.cross_matrix()));
     by_pose.fixed_columns_mut::<3>(3).copy_from(&-by_point);
     let by_shared = with_shared.then(|| {
         let mut by = SMatrix::<f64, 2, SHARED>::zeros();
-        by.fixed_columns_mut::<COUNT>(0).copy_from(&(camera.pixel_by_intrinsics(&local, &pixel) * zoomed_weight));
-        let flow = -by_point * pose.velocity - by_local * pose.spin_radps.cross(&local);
-        by.set_column(READOUT, &(flow * camera.row_share(seen.at().y)));
-        if let Some(zoom) = &bundle.zoom {
+        // The lens's unknowns are the main camera's. A mounted camera is taken as it is stated.
+        if camera_from_body.is_none() {
+            by.fixed_columns_mut::<COUNT>(0).copy_from(&(camera.pixel_by_intrinsics(&local, &pixel) * zoomed_weight));
+            let flow = -by_point * pose.velocity - by_local * pose.spin_radps.cross(&local);
+            by.set_column(READOUT, &(flow * camera.row_share(seen.at().y)));
+        }
+        if let Some(zoom) = zoom {
             let by_zoom = bundle.off_axis_px(&pixel) * weight * zoom.by_errors(seen.frame).transpose();
             by.fixed_columns_mut::<2>(COUNT).copy_from(&by_zoom);
         }

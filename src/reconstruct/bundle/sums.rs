@@ -171,6 +171,7 @@ impl Sums {
     ) -> (Matrix3<f64>, Vector3<f64>) {
         // Each column of the landmark's matrix has that row of the gradient under it.
         let mut own = [f64x4::splat(simd, 0.0); 3];
+        let first = couplings.len();
         for &Equations { ref pose, ref point, slot, .. } in sightings {
             let (by_pose, by_point): ([f64x8<S>; 2], [f64x4<S>; 2]) = (load(simd, pose), load(simd, point));
             let mut coupling = Matrix6x3::zeros();
@@ -178,7 +179,11 @@ impl Sums {
                 *own += product(by_point, point, c);
                 coupling.data.0[c].copy_from_slice(&product(by_pose, point, c).as_slice()[..6]);
             }
-            couplings.push((slot, coupling));
+            // Cameras that see the landmark at one time share a pose.
+            match couplings[first..].last_mut() {
+                Some((last_slot, sum)) if *last_slot == slot => *sum += coupling,
+                _ => couplings.push((slot, coupling)),
+            }
             for (c, column) in self.blocks[lower(slot, slot)].data.0.iter_mut().enumerate() {
                 add_six(simd, column, product(by_pose, pose, c));
             }

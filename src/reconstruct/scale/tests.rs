@@ -72,7 +72,7 @@ fn a_bounce_is_left_out_with_or_without_a_flight_time() {
     for flight_time_s in [Some(3.0), None] {
         let (flight, error_m) =
             scaled(&hop, &Evidence { flight_time_s, ..evidence(&hop.times_s) }, Source::Both).unwrap();
-        assert!(error_m < 1e-3);
+        assert!(error_m < 1e-3, "{flight_time_s:?}: {error_m}");
         assert_eq!(flight.misfits, [(14, Misfit::AfterTouchdown), (15, Misfit::AfterTouchdown)]);
     }
 }
@@ -207,7 +207,7 @@ fn a_lens_that_the_frames_cannot_tell_is_named_as_the_cause() {
         pose.world_from_camera.rotation = UnitQuaternion::from_euler_angles(std::f64::consts::PI, 0.0, 0.0);
         pose.spin_radps = Vector3::zeros();
     }
-    let Model { camera, poses, landmarks } = &mut truth.model;
+    let Model { camera, poses, landmarks, .. } = &mut truth.model;
     for Landmark { position, sightings } in landmarks {
         position.z = -12.0;
         sightings

@@ -90,5 +90,5 @@ fn two_view_model(setup: &Setup, pair: FramePair, second_from_first: Isometry3<f
     let mut poses = vec![None; setup.times_s.len()];
     poses[pair.first] = Some(MovingPose::still(Isometry3::identity()));
     poses[pair.second] = Some(MovingPose::still(second_from_first.inverse()));
-    Model { camera: setup.camera.clone(), poses, landmarks: Vec::new() }
+    Model::new(setup.camera.clone(), poses, Vec::new())
 }

@@ -213,7 +213,7 @@ mod tests {
             let point = Vector3::new(x, y, -(1.0 - x * x - y * y).sqrt());
             let turned = |frame: usize| UnitQuaternion::from_euler_angles(0.0, 0.026 * frame as f64, 0.0) * point;
             let pixel = |frame| camera.project(&(turned(frame) + Vector3::z() * 25.0)).unwrap().cast();
-            (0..4).map(|frame| Sighting { frame, pixel: pixel(frame), sigma_px: 0.3 }).collect()
+            (0..4).map(|frame| Sighting::new(frame, pixel(frame), 0.3)).collect()
         };
         let setup = Setup { camera: &camera, lens: None, times_s: &[None; 4] };
         let model = reconstruct(&(0..400).map(track).collect::<Vec<_>>(), &setup).unwrap();
@@ -229,7 +229,7 @@ mod tests {
             let pixel = |frame| {
                 camera.project(&(UnitQuaternion::from_euler_angles(0.01 * frame, 0.03 * frame, 0.0) * direction))
             };
-            (0..6).map(|frame| Sighting { frame, pixel: pixel(frame as f64).unwrap().cast(), sigma_px: 0.3 }).collect()
+            (0..6).map(|frame| Sighting::new(frame, pixel(frame as f64).unwrap().cast(), 0.3)).collect()
         };
         let setup = Setup { camera, lens: None, times_s: &[None; 6] };
         assert_eq!(reconstruct(&(0..300).map(track).collect::<Vec<_>>(), &setup), Err(Failure::NoParallax));

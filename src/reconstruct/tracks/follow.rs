@@ -79,7 +79,7 @@ fn start_tracks(
     let corners = find_corners(response, cell_px, &taken);
     let start_at = |pixel| {
         let patch = Box::new(AffinePatch::cut(&footage.pictures[frame].levels[0], pixel)?);
-        let sightings = vec![Sighting { frame, pixel, sigma_px: FOLLOWED_SIGMA_PX }];
+        let sightings = vec![Sighting::new(frame, pixel, FOLLOWED_SIGMA_PX)];
         Some(ActiveTrack { sightings, patch, warp: Warp::upright(pixel) })
     };
     corners.into_iter().filter(|pixel| footage.is_clear(pixel, AFFINE_RADIUS_PX)).par_filter_map(start_at)
@@ -93,7 +93,7 @@ fn extend_track(
     frame: usize,
 ) -> Either<ActiveTrack, Track> {
     let Some(Alignment { warp, correlation, .. }) = alignment else { return Either::Right(track.sightings) };
-    track.sightings.push(Sighting { frame, pixel: warp.centre, sigma_px: FOLLOWED_SIGMA_PX });
+    track.sightings.push(Sighting::new(frame, warp.centre, FOLLOWED_SIGMA_PX));
     track.warp = warp;
     let (least, most) = warp.stretches();
     if least < MIN_KEPT_STRETCH || most > MAX_KEPT_STRETCH || correlation < MIN_KEPT_CORRELATION {

@@ -134,7 +134,7 @@ fn find_landmark(
     let patch = AffinePatch::cut(&source.levels[0], seen.pixel)?;
     let found = patch.align(&target.levels[0], start, ALIGN_TOLERANCE_PX)?;
     let is_sound = found.correlation > MIN_CORRELATION && footage.is_clear(&found.warp.centre, AFFINE_RADIUS_PX);
-    is_sound.then_some(Sighting { frame, pixel: found.warp.centre, sigma_px: FOLLOWED_SIGMA_PX })
+    is_sound.then_some(Sighting::new(frame, found.warp.centre, FOLLOWED_SIGMA_PX))
 }
 
 /// Gives the frame the pose that its matches agree on, if they do, and adds the inliers to their landmarks.

@@ -149,7 +149,7 @@ fn measure(
     let mut sightings: Vec<_> = warps.iter().enumerate().filter_map(find).collect();
 
     let least_sigma_px = sightings.iter().map(|seen| seen.sigma_px).min_by(f32::total_cmp)?;
-    sightings.push(Sighting { frame: reference.frame, pixel, sigma_px: least_sigma_px });
+    sightings.push(Sighting::new(reference.frame, pixel, least_sigma_px));
     sightings.sort_by_count(|seen| seen.frame);
     footage.is_clear(&pixel, AFFINE_RADIUS_PX).then_some(Landmark { position: footprint.centre(), sightings })
 }
@@ -171,5 +171,5 @@ fn find_patch(
     // Where all patches are pebbles, the faint ones are no truer than the clear ones.
     let relief_sigma_px = (1.0 - blandness) * CONTRAST_SIGMA_PX * patch.contrast;
     let sigma_px = found.sigma_px.hypot(SIGMA_FLOOR_PX + relief_sigma_px) * (1.0 + view_change.powi(3));
-    (is_sound && footage.is_clear(&pixel, AFFINE_RADIUS_PX * most)).then_some(Sighting { frame, pixel, sigma_px })
+    (is_sound && footage.is_clear(&pixel, AFFINE_RADIUS_PX * most)).then_some(Sighting::new(frame, pixel, sigma_px))
 }

@@ -109,7 +109,7 @@ mod tests {
         let track = |i: usize| -> Track {
             let pixel =
                 |frame| Vector2::new((i % 10 * side_px / 10 + 2 * frame) as f32, (i / 10 * side_px / 10) as f32);
-            (0..4).map(|frame| Sighting { frame, pixel: pixel(frame), sigma_px: 0.4 }).collect()
+            (0..4).map(|frame| Sighting::new(frame, pixel(frame), 0.4)).collect()
         };
         let mut tracks: Vec<Track> = (0..100).map(track).collect();
         let on_vehicle = drop_vehicle_tracks(&Footage::new(frames, None), &mut tracks);

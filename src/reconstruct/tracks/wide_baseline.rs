@@ -45,7 +45,7 @@ pub fn join_segments(segments: &[Range<usize>], camera: &Camera, features: &Feat
     let sighting = |&(frame, index): &FeatureId| {
         let feature = &features.of(frame)[index];
         // The larger a blob is, the less exact is its centre.
-        Sighting { frame, pixel: feature.pixel, sigma_px: 0.4 + 0.1 * feature.scale_px }
+        Sighting::new(frame, feature.pixel, 0.4 + 0.1 * feature.scale_px)
     };
     chain(&matches).iter().map(|group| group.iter().map(sighting).collect()).collect()
 }
