@@ -22,7 +22,7 @@ const HARMFUL_SIGMAS: f64 = 3.0;
 /// The review's priors are this many times as wide as any that is tried.
 const WIDE_FACTOR: f64 = 2.0;
 
-/// Three kinds of sigma for every number. One that has none takes no part.
+/// Four kinds of sigma for every number. One that has none takes no part.
 #[derive(Clone)]
 pub struct Beliefs {
     /// Of errors that are always estimated.
@@ -30,6 +30,8 @@ pub struct Beliefs {
     /// Of errors that are taken as zero unless the frames show them, since that gives a more exact result where they
     /// are zero. The result's sigmas allow for them either way.
     pub possible: Numbers,
+    /// Of errors that the frames cannot tell from their own flaws. They are always taken as zero, and allowed for.
+    pub hidden: Numbers,
     /// Of mistakes, such as a wrong digit or another camera's calibration.
     pub gross: Numbers,
 }
@@ -58,7 +60,7 @@ impl Beliefs {
     pub fn of_lens(prior: &CameraPrior, is_kept_if_it_fits: bool) -> Self {
         let (none, sigmas) = (Numbers::ZERO, Numbers::ZERO.with_lens(&prior.sigmas));
         let (estimated, possible) = if is_kept_if_it_fits { (none, sigmas) } else { (sigmas, none) };
-        Self { estimated, possible, gross: none.with_lens(&prior.gross_sigmas()) }
+        Self { estimated, possible, hidden: none, gross: none.with_lens(&prior.gross_sigmas()) }
     }
 
     pub fn wide(&self) -> Numbers {
@@ -67,7 +69,7 @@ impl Beliefs {
 
     /// The sigmas if nothing is a mistake.
     pub fn allowed(&self) -> Numbers {
-        self.estimated.zip_map(&self.possible, f64::max)
+        self.estimated.zip_map(&self.possible, f64::max).zip_map(&self.hidden, f64::max)
     }
 
     pub fn judge(&self, review: &Review) -> Option<Judgement> {

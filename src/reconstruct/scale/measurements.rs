@@ -26,6 +26,9 @@ const GROSS: f64 = 0.2;
 const GROSS_SIGMAS: f64 = 10.0;
 /// The sigma of an offset that is not stated, as a share of the flight's size: 4 cm in a throw of 4 m.
 const OFFSET_SHARE: f64 = 0.01;
+/// Over a turn of θ, all but θ³/120 of an offset's effect passes for gravity. Under this turn, that part of 4 cm is less
+/// than a tenth of a pixel, and the tracks' own errors bend the path as much.
+const OFFSET_TURN_RAD: f64 = 1.0;
 /// The sigma of a stated offset, as a share of it. The centre of mass is seldom known better.
 const STATED_OFFSET_SHARE: f64 = 0.05;
 /// The sigma of a stated drag, as a share of it. A blunt body's drag changes so much with its attitude and its speed.
@@ -38,6 +41,8 @@ pub struct FlightMeasurements<'a> {
     /// It follows the bundle.
     flight: Flight,
     frames: Vec<Timed>,
+    /// How far the camera turns from its first attitude in flight, at most.
+    turn_rad: f64,
     bounces: Vec<Vec<Timed>>,
     altimeter: Option<AltimeterFit>,
 }
@@ -53,6 +58,9 @@ impl<'a> FlightMeasurements<'a> {
         let on_flight = |(frame, _)| Some((frame, evidence.times_s[frame]? - flight.origin_time_s));
         let frames: Vec<Timed> =
             bundle.model.posed().filter(|it| flight.misfit_of(it.0).is_none()).filter_map(on_flight).collect();
+        let attitudes = || frames.iter().filter_map(|it| Some(bundle.model.poses[it.0]?.world_from_camera.rotation));
+        let first = attitudes().next().unwrap_or_default();
+        let turn_rad = attitudes().map(|attitude| first.angle_to(&attitude)).fold(0.0, f64::max);
         let has_bounces = evidence.recording.is_some() && !flight.is_powered();
         let timed =
             |frames: Vec<usize>| frames.into_iter().filter_map(|it| Some((it, evidence.times_s[it]?))).collect();
@@ -75,6 +83,7 @@ impl<'a> FlightMeasurements<'a> {
             stated,
             flight,
             frames,
+            turn_rad,
             bounces: bounces.into_iter().map(timed).collect(),
             altimeter,
         })
@@ -83,7 +92,7 @@ impl<'a> FlightMeasurements<'a> {
     /// Adds the numbers of the flight to the beliefs about the lens.
     pub fn beliefs(&self, of_lens: Beliefs) -> Beliefs {
         use Number::*;
-        let Beliefs { mut estimated, mut possible, mut gross } = of_lens;
+        let Beliefs { mut estimated, mut possible, mut hidden, mut gross } = of_lens;
         let Self { evidence, forces, flight, .. } = self;
         if gross.scalar(Focal) > 0.0 {
             [FocalDrift, FocalStep].into_iter().for_each(|number| gross[number].fill(GROSS / 10.0));
@@ -130,6 +139,7 @@ impl<'a> FlightMeasurements<'a> {
             gross[Drag].fill(evidence.drag_per_m.map_or(0.0, |stated_per_m| stated_per_m.max(usual_per_m)));
         }
         match evidence.recording.is_some_and(|recording| recording.is_offset_unknown) {
+            true if self.turn_rad < OFFSET_TURN_RAD => hidden[CameraOffset].fill(OFFSET_SHARE * flight.size_m()),
             true => possible[CameraOffset].fill(OFFSET_SHARE * flight.size_m()),
             false => {
                 let stated_m = evidence.lens.camera.offset_m.norm();
@@ -137,7 +147,7 @@ impl<'a> FlightMeasurements<'a> {
                 gross[CameraOffset].fill(stated_m.max(OFFSET_SHARE * flight.size_m()));
             }
         }
-        Beliefs { estimated, possible, gross }
+        Beliefs { estimated, possible, hidden, gross }
     }
 
     /// Gives the bundle its measurements, as they are at its present state. Returns the frames in flight.
@@ -217,6 +227,11 @@ impl<'a> FlightMeasurements<'a> {
         let times_s: Vec<Option<f64>> = (0..evidence.times_s.len()).map(time_of).collect();
         set_rates(&mut bundle.model, &times_s);
         let (offset_m, errors) = (bundle.model.camera.offset_m, unit_errors(bundle.errors()));
+        let acceleration_mps2 = |time_s: &Option<f64>| {
+            let state = flight.at(time_s.filter(|_| !flight.is_powered())? - flight.origin_time_s);
+            Some(flight.trajectory.dynamics.acceleration_mps2(&state.position_m, &state.velocity_mps))
+        };
+        bundle.accelerations_mps2 = times_s.iter().map(|it| acceleration_mps2(it).unwrap_or_default()).collect();
         for (pose, time_s) in bundle.model.poses.iter_mut().zip(times_s).filter_map(|(pose, at)| pose.as_mut().zip(at))
         {
             if let Some(log) = self.forces.log.as_ref().filter(|log| log.has_rate(time_s, time_s)) {
