@@ -105,6 +105,8 @@ fn of_own_results(run: &Run, results: &HopResults, earlier: &[HopResults]) -> Re
             doubts.extend(results.hop.video().into_iter().flat_map(of_video));
             doubts.extend(motion_checks::doubts(fitted));
             doubts.extend(stated::doubts(fitted, &motion.camera));
+            let record = run.mission.settings.inertial_record(results.hop);
+            doubts.extend(record.and_then(|record| stated::of_untested_unit(fitted, &record.unit, &motion.camera)));
             doubts.extend(run.mission.doubts_of_settings(results.hop));
             stated::refer_lens_to_other_causes(&mut doubts, fitted);
         }

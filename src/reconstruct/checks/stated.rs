@@ -2,10 +2,12 @@
 
 use hopmap_data::doubt::{Code, Doubt};
 use hopmap_data::flight::Flight;
+use hopmap_data::inertial::InertialUnit;
 use hopmap_data::stated::{Cause, Number};
 use hopmap_geometry::camera::Camera;
 
 use super::{CONFLICTING_SIGMAS, UNSAFE_MISS_PCT};
+use crate::bundle::factors::unit_numbers;
 
 /// Stereo takes one focal length for all frames, and finds its matches to about this.
 const MATCHED_PX: f64 = 0.5;
@@ -17,6 +19,17 @@ pub fn doubts(flight: &Flight, camera: &Camera) -> Vec<Doubt> {
     let is_of_altimeter = |causes: &[Cause]| causes.iter().any(|cause| cause.number == Number::AltimeterScale);
     let of_others = flight.contradictions.iter().filter(|causes| !is_of_altimeter(causes));
     of_others.filter_map(|causes| doubt(causes, camera)).chain(pushing_air(flight)).collect()
+}
+
+/// A flight that release 0.2 stored lists no contradictions, so its inertial unit's errors are compared with the stated sigmas.
+pub fn of_untested_unit(flight: &Flight, unit: &InertialUnit, camera: &Camera) -> Option<Doubt> {
+    let fit = flight.inertial.filter(|_| flight.stated_dynamics.is_none())?;
+    let (errors, sigmas) = (unit_numbers(&fit.errors), unit_numbers(&unit.sigmas()));
+    let cause = |number, row: usize| Cause { number, error: errors.0[row], stated_sigma: sigmas.0[row], miss_pct: 0.0 };
+    let causes = Number::ALL.into_iter().flat_map(|number| number.rows().map(move |row| cause(number, row)));
+    let in_sigmas = |cause: &Cause| cause.error.abs() / cause.stated_sigma;
+    let worst = causes.filter(|it| it.stated_sigma > 0.0).max_by(|a, b| in_sigmas(a).total_cmp(&in_sigmas(b)))?;
+    (in_sigmas(&worst) > CONFLICTING_SIGMAS).then(|| doubt(&[worst], camera))?
 }
 
 /// Still air can only slow a flight.
@@ -148,7 +161,9 @@ pub fn offset_beyond_hopper(offset_m: f64, radius_m: f64) -> Option<Doubt> {
 
 #[cfg(test)]
 mod tests {
+    use hopmap_data::inertial::InertialFit;
     use hopmap_geometry::camera::Lens;
+    use hopmap_motion::InertialErrors;
 
     use super::*;
     use crate::checks::flight::tests::flight;
@@ -180,6 +195,20 @@ mod tests {
         ] {
             assert!(doubts_of(&causes)[0].withholds_command);
         }
+    }
+
+    #[test]
+    fn a_flight_of_an_earlier_release_keeps_the_doubt_about_its_inertial_unit() {
+        let (unit, camera) = (InertialUnit::default(), Camera::centred(Lens::Pinhole, 800, 600, 430.0));
+        let found = |clock_sigmas: f64, stated_dynamics| {
+            let errors = InertialErrors { clock_offset_s: clock_sigmas * unit.clock_sigma_s, ..unit.sigmas() };
+            let (sigmas, walk_factors) = (unit.sigmas(), [0.0; 2]);
+            let fit = InertialFit { errors, sigmas, gyro_noise_factor: 1.0, accel_noise_factor: 1.0, walk_factors };
+            let flight = Flight { inertial: Some(fit), stated_dynamics, ..flight(1.0) };
+            of_untested_unit(&flight, &unit, &camera).map(|doubt| (doubt.code, doubt.figure, doubt.advice))
+        };
+        assert_eq!(found(-8.0, None), Some((Code::ImuErrors, 8.0, "check imu.clock_offset_s".into())));
+        assert_eq!([found(3.0, None), found(8.0, Some(flight(1.0).trajectory.dynamics))], [None, None]);
     }
 
     fn with_drag((drag_per_m, drag_sigma_per_m): (f64, f64)) -> Flight {
