@@ -48,6 +48,9 @@ pub struct Link {
     /// How many of its sigmas it lay from the poses that all links gave, when the hop had landed.
     #[serde(default)]
     pub misfit_sigmas: f64,
+    /// How much the two hops differ in scale, or in slope, if that is more than their sigmas allow.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub conflict_pct: Option<f64>,
 }
 
 /// Where one hop lies, now and as it was known when it had landed. Hops are numbered among those that were

@@ -44,10 +44,7 @@ pub(super) fn by_link(
     applied: &Vector3<f64>,
     sigmas: &[FlightSigmas; 2],
 ) -> Option<Vector3<f64>> {
-    let [own, earlier] = sigmas.map(|sigmas| {
-        let tilt_rad = sigmas.vertical_deg.to_radians() * FRAC_1_SQRT_2;
-        Vector3::new(tilt_rad, tilt_rad, sigmas.scale_pct / 100.0).map(|sigma| sigma * sigma)
-    });
+    let [own, earlier] = sigmas.each_ref().map(variances);
     let step = Vector3::from_fn(|k, _| {
         let (whole, sigma) = (measured.values[k] + applied[k], measured.sigmas[k]);
         let variance = own[k] + earlier[k] + sigma * sigma;
@@ -56,6 +53,20 @@ pub(super) fn by_link(
         if is_shared && step.abs() > sigma { step } else { 0.0 }
     });
     (step != Vector3::zeros()).then_some(step)
+}
+
+/// The largest difference in tilt or scale that the sigmas of the two hops and of the link do not allow.
+pub(super) fn conflict_pct(measured: &Deformation, sigmas: &[FlightSigmas; 2]) -> Option<f64> {
+    let allowed = variances(&sigmas[0]) + variances(&sigmas[1]) + measured.sigmas.component_mul(&measured.sigmas);
+    let beyond =
+        measured.values.iter().zip(&allowed).filter(|(it, variance)| it.abs() > MISTAKE_SIGMAS * variance.sqrt());
+    beyond.map(|(difference, _)| 100.0 * difference.abs()).reduce(f64::max)
+}
+
+/// Those of a hop's tilt about x and y, and of its scale.
+fn variances(sigmas: &FlightSigmas) -> Vector3<f64> {
+    let tilt_rad = sigmas.vertical_deg.to_radians() * FRAC_1_SQRT_2;
+    Vector3::new(tilt_rad, tilt_rad, sigmas.scale_pct / 100.0).map(|sigma| sigma * sigma)
 }
 
 #[cfg(test)]

@@ -203,10 +203,10 @@ fn with_scale_and_tilt(
     own_cloud: OwnCloud,
     settings: &Settings,
 ) -> Link {
-    let mut applied = Vector3::zeros();
+    let (mut applied, sigmas) = (Vector3::zeros(), [hop, link.earlier].map(|hop| legs[hop].sigmas));
+    let conflict_pct = deformation.as_ref().and_then(|it| corrections::conflict_pct(it, &sigmas));
     for _ in 0..MAX_CORRECTIONS {
         graph.poses[hop] = graph.poses[link.earlier] * link.earlier_from_hop;
-        let sigmas = [hop, link.earlier].map(|hop| legs[hop].sigmas);
         let Some(step) = deformation.and_then(|it| corrections::by_link(&it, &applied, &sigmas)) else { break };
         applied += step;
         let similarity = Similarity3::new(Vector3::zeros(), step.xy().push(0.0), step.z.exp());
@@ -215,7 +215,7 @@ fn with_scale_and_tilt(
         (link, deformation) = again;
     }
     graph.poses[hop] = graph.poses[link.earlier] * link.earlier_from_hop;
-    link
+    Link { conflict_pct, ..link }
 }
 
 /// Guesses `site_from_hop` from where the hop before came to rest, and says how uncertain the guess is.
@@ -323,7 +323,14 @@ fn link_to(
     }
     let (measurement, fit) = link::measure(source, target, &guess, settings.use_images)?;
     let information = measurement.information(&legs[hop].sigmas, &legs[earlier].sigmas)?;
-    let link = Link { earlier, earlier_from_hop: measurement.target_from_source, information, fit, misfit_sigmas: 0.0 };
+    let link = Link {
+        earlier,
+        earlier_from_hop: measurement.target_from_source,
+        information,
+        fit,
+        misfit_sigmas: 0.0,
+        conflict_pct: None,
+    };
     Some((link, measurement.deformation))
 }
 

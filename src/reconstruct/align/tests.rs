@@ -56,6 +56,19 @@ fn a_link_corrects_the_scale_and_tilt_of_a_hop_that_is_less_sure_of_them() {
 }
 
 #[test]
+fn a_hop_that_is_sure_of_a_wrong_scale_is_doubted_and_not_corrected() {
+    let truth = level_pose(Vector3::new(4.3, 0.2, 0.1), 0.7);
+    let doubts_at = |scale: f64| {
+        let survey = Survey::new(&ground(&truth, 0.2).levelled(Some(Similarity3::from_scaling(scale))));
+        let found = placed(&mut [leg(&Isometry3::identity(), 0.2), Leg { survey, ..leg(&truth, 0.2) }]);
+        crate::checks::placement::alignment(&found[1], &["hop_01", "hop_02"])
+    };
+    assert_eq!(doubts_at(1.0), []);
+    let doubt = doubts_at(1.008).pop().unwrap();
+    assert!(doubt.code == hopmap_data::doubt::Code::LinkConflict && (doubt.figure - 0.8).abs() < 0.2, "{doubt:?}");
+}
+
+#[test]
 fn a_bounce_and_an_unknown_heading_are_found_on_perfectly_level_ground() {
     let truth = level_pose(Vector3::new(4.5, -0.6, 0.1), 0.9);
     let placed = placed(&mut [leg(&Isometry3::identity(), 0.0), leg(&truth, 0.0)]);

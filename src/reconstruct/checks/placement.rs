@@ -5,7 +5,7 @@ use std::f64::consts::SQRT_2;
 use hopmap_data::doubt::{Code, Doubt};
 use hopmap_data::placement::{HEADING_SIGMA_RAD, HopPlacement};
 
-use super::CONFLICTING_SIGMAS;
+use super::{CONFLICTING_SIGMAS, UNSAFE_MISS_PCT};
 
 /// A link has four residuals, whose length chance keeps under this.
 const FALSE_LINK_SIGMAS: f64 = 6.0;
@@ -40,7 +40,14 @@ pub fn alignment(placement: &HopPlacement, names: &[&str]) -> Vec<Doubt> {
             format!("its alignment on {name} contradicts the other links by {sigmas:.0} sigmas, and counts for little");
         Doubt::new(Code::LinkConflict, sigmas, finding, "look at the merged map where the two hops overlap")
     });
-    unaligned.into_iter().chain(unsettled).chain(contradicted).collect()
+    let deformed = placement.links.iter().find_map(|link| {
+        let (name, pct) = (names[link.earlier], link.conflict_pct?);
+        let finding =
+            format!("its ground differs from that of {name} by {pct:.1}% in scale or slope, beyond their sigmas");
+        let advice = "check the frames' times and the lens of both hops";
+        Some(Doubt::new(Code::LinkConflict, pct, finding, advice).withholding_if(pct > UNSAFE_MISS_PCT))
+    });
+    [unaligned, unsettled, contradicted, deformed].into_iter().flatten().collect()
 }
 
 /// What is known of the way from the hop before to this one's launch.
