@@ -79,7 +79,7 @@ start "ground types" check studies.ground_study "$reference" "$out/ground"
 start powered accept powered default powered honest
 start "mare, thinned" thin mare 6
 start "plateau, thinned" thin plateau 6
-start breeze accept breeze default honest
+start breeze check acceptance.check_air "$reference" "$out/breeze-default"
 start hall real hall
 start room real room
 start fountain accept fountain photos photos photos-exact
