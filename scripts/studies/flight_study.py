@@ -1,4 +1,4 @@
-"""Poses on fresh ground, for each kind of flight: on a turning body, under thrust, with few frames, small and large.
+"""Poses on fresh ground, for each kind of flight: on a turning body, under thrust, with few frames, thrown, and more.
 
 Usage: python3 -m scripts.studies.flight_study OUT [--first-seed 201] [--only asteroid rocket]
 
@@ -25,6 +25,9 @@ LIMITS = {
     "sparse": [5, 0.4, 0.3, np.inf],
     "bench": [5, 0.15, 0.1, 0.4],
     "leap": [5, 0.15, 0.1, 0.4],
+    "low-sun": [4, 0.1, 0.05, 0.08],
+    "throw": [5, 0.3, 0.2, 1.8],
+    "rearward": [5, 0.05, 0.1, np.inf],
 }
 LIMITS_IN_SIGMAS = [3, 3.5]
 MAX_MEAN_SIGMA_PCT = 0.5
@@ -39,11 +42,12 @@ ASTEROIDS = [
 
 def hop_figures(hopmap: Path, scene: str, settings: list[str], folder: Path) -> Iterator[list[float]]:
     command: list[str | Path] = [hopmap, "simulate", scene, "-q", "-o", folder, *as_flags(settings)]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    if not (folder / "mission/mission.toml").exists():
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     out, truth = folder / "out", folder / "truth"
     flights = json.loads((truth / "truth.json").read_text())["hops"]
     hopped_m = 0.0
-    for hop in run_json(hopmap, "run", folder / "mission", "-o", out, "--until", "align")["hops"]:
+    for hop in run_json(hopmap, "run", folder / "mission", "-o", out, "--until", "align", "--force")["hops"]:
         name, sigma = hop["name"], hop["scale"]["sigma"]
         hopped_m += float(np.hypot(*np.subtract(flights[name]["touchdown_m"], flights[name]["launch_m"])[:2]))
         errors = pose_errors(out, truth, name)

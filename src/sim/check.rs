@@ -20,6 +20,7 @@ impl Scene {
         require(!self.name.trim().is_empty(), "name must not be empty")?;
         within("gravity_mps2", self.gravity_mps2, 1e-6..=30.0)?;
         within("sun.heading_deg", self.sun.heading_deg, ANY_HEADING_DEG)?;
+        within("sun.turn_deg", self.sun.turn_deg, ANY_HEADING_DEG)?;
         within("sun.elevation_deg", self.sun.elevation_deg, 2.0..=90.0)?;
         within("goal.x_m", self.goal.x_m, -1e6..=1e6)?;
         within("goal.y_m", self.goal.y_m, -1e6..=1e6)?;

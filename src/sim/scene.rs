@@ -211,11 +211,13 @@ pub struct Terrace {
 pub struct Sun {
     pub heading_deg: f64,
     pub elevation_deg: f64,
+    /// How far the heading advances from one hop to the next.
+    pub turn_deg: f64,
 }
 
 impl Default for Sun {
     fn default() -> Self {
-        Self { heading_deg: 120.0, elevation_deg: 35.0 }
+        Self { heading_deg: 120.0, elevation_deg: 35.0, turn_deg: 0.0 }
     }
 }
 

@@ -39,7 +39,7 @@ mod tests {
     fn a_pillar_casts_a_shadow_of_its_height_over_the_tangent_of_the_elevation() {
         let heights = sampled(|x, y| if x.hypot(y) < 1.0 { 1.0 } else { 0.0 });
         for heading_deg in [0.0, 60.0, 160.0, 225.0, 290.0] {
-            let sun = Sun { heading_deg, elevation_deg: 30.0 }.direction();
+            let sun = Sun { heading_deg, elevation_deg: 30.0, turn_deg: 0.0 }.direction();
             let clearance = Grid { placement: heights.placement, cells: sun_clearance_m(&heights, &sun) };
             let lit = |behind_m: f64| *clearance.at(&(sun.xy().normalize() * -behind_m).into()).unwrap() > 0.0;
             let tip_m = 1.0 + 3f64.sqrt();

@@ -28,6 +28,13 @@ impl World {
         Self::build(scene, || surface::grain(&scene.sun.direction(), scene.ground.contrast as f32, scene.seed))
     }
 
+    /// The same ground under the sun of the hop with this index; `None` if that is the first hop's sun.
+    pub fn relit_for_hop(scene: &Scene, index: usize) -> Option<Self> {
+        let mut later = scene.clone();
+        later.sun.heading_deg += scene.sun.turn_deg * index as f64;
+        (later.sun != scene.sun).then(|| Self::new(&later))
+    }
+
     /// The same ground and light, for when no frame is rendered.
     pub fn without_grain(scene: &Scene) -> Self {
         Self::build(scene, || Raster::filled(16, 16, 0.0))

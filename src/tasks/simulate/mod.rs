@@ -22,7 +22,7 @@ use hopmap_sim::{inertial, sensor, truth};
 
 use self::ledger::Ledger;
 
-const BUILT_IN_SCENES: [(&str, &str); 13] = [
+const BUILT_IN_SCENES: [(&str, &str); 15] = [
     ("dead-ends", include_str!("../../../datasets/scenes/dead-ends.toml")),
     ("demo", include_str!("../../../datasets/scenes/demo.toml")),
     ("terraces", include_str!("../../../datasets/scenes/terraces.toml")),
@@ -36,6 +36,8 @@ const BUILT_IN_SCENES: [(&str, &str); 13] = [
     ("throw", include_str!("../../../datasets/scenes/throw.toml")),
     ("bench", include_str!("../../../datasets/scenes/bench.toml")),
     ("leap", include_str!("../../../datasets/scenes/leap.toml")),
+    ("low-sun", include_str!("../../../datasets/scenes/low-sun.toml")),
+    ("rearward", include_str!("../../../datasets/scenes/rearward.toml")),
 ];
 
 /// The true ground reaches this many times `max_hop_m` past the hops, to hold a next hop that overshoots.
@@ -95,15 +97,18 @@ impl<'a> Recorder<'a> {
     pub fn add(&mut self, hop: Hop, on_frame: &mut dyn FnMut()) -> Result<()> {
         let scene = self.scene;
         let name = hop_name(self.hops.len());
+        let relit = World::relit_for_hop(scene, self.hops.len());
+        let of_relit = relit.as_ref().map(|world| Renderer::new(scene, world));
+        let renderer = of_relit.as_ref().unwrap_or(&self.renderer);
         if let Some(settings) = &scene.video {
-            let recorded = video::record(scene, settings, &self.renderer, &hop, &name, on_frame);
+            let recorded = video::record(scene, settings, renderer, &hop, &name, on_frame);
             let (bytes, poses) = recorded.map_err(|fault| Error::other(fault.to_string()).caused_by(fault))?;
             self.poses += &poses;
             self.hops.push(hop);
             return self.ledger.write(&format!("mission/{name}/{}", video::FILE), bytes);
         }
         for (file, shot) in frame_names(scene, &hop).zip(&hop.shots) {
-            let view = self.renderer.render(&hop.flight, shot.time_s);
+            let view = renderer.render(&hop.flight, shot.time_s);
             let image = encode_frame(scene, sensor::read_out(scene, shot, &view.brightness));
             self.ledger.write_encoded(&format!("mission/{name}/{file}"), image)?;
             self.poses += &records::pose_row(scene, &name, &file, &hop.flight, shot.time_s, view.ground_share);
@@ -124,7 +129,8 @@ impl<'a> Recorder<'a> {
         let Self { scene, world, ledger, hops, poses, .. } = self;
         let elevation = truth::elevation(world, hops, TRUTH_REACH * scene.hopper.max_hop_m);
         for (index, hop) in hops.iter().enumerate() {
-            let seen = truth::seen(world, &elevation, &scene.camera.camera(), hop);
+            let relit = World::relit_for_hop(scene, index);
+            let seen = truth::seen(relit.as_ref().unwrap_or(world), &elevation, &scene.camera.camera(), hop);
             ledger.write_encoded(
                 &format!("truth/seen_{}.tif", hop_name(index)),
                 geotiff::encode(&resized(seen, scene.size)),

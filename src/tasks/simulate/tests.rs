@@ -45,6 +45,19 @@ fn built_in_scenes_load_and_take_overrides() {
 }
 
 #[test]
+fn a_sun_that_turns_lights_the_second_hop_as_one_that_stood_there() {
+    let [turning, standing] = [(90.0, 30.0), (120.0, 0.0)].map(|(heading_deg, turn_deg)| {
+        let (mut scene, out) = (small_scene(), tempfile::tempdir().unwrap());
+        (scene.sun.heading_deg, scene.sun.turn_deg, scene.sensor.fps) = (heading_deg, turn_deg, 2.0);
+        simulate(&scene, out.path(), &|_, _| ()).unwrap();
+        contents(out.path())
+    });
+    let is_same = |file: &str| turning[Path::new(file)] == standing[Path::new(file)];
+    assert!(is_same("mission/hop_02/0002.jpg") && is_same("truth/seen_hop_02.tif") && is_same("truth/dem.tif"));
+    assert!(!is_same("mission/hop_01/0002.jpg") && !is_same("truth/seen_hop_01.tif"));
+}
+
+#[test]
 fn the_bytes_do_not_depend_on_the_threads() {
     let mut scene = small_scene();
     (scene.sensor.exposure_s, scene.sensor.colour, scene.camera.readout_s) = (0.01, true, 0.02);
