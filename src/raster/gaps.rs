@@ -1,4 +1,4 @@
-//! Telling the gaps between samples from ground that was not seen.
+//! Telling the gaps between samples from ground that was not seen, and filling them.
 
 use super::Raster;
 use super::morphology::opened;
@@ -33,4 +33,24 @@ pub fn across_steps(heights: &Raster<f32>, max_span_px: f64, is_step: impl Fn(f6
         }
     }
     hidden
+}
+
+/// Each NaN takes its value from the finest of ever coarser means that has one there; 0 if all are NaN.
+pub fn filled(mut values: Raster<f32>) -> Raster<f32> {
+    let (width, height) = (values.width, values.height);
+    if width * height <= 1 {
+        return values.map(|&value| if value.is_nan() { 0.0 } else { value });
+    }
+    let coarse = filled(Raster::from_fn(width.div_ceil(2), height.div_ceil(2), |x, y| {
+        let (right, bottom) = ((2 * x + 1).min(width - 1), (2 * y + 1).min(height - 1));
+        let block = [(2 * x, 2 * y), (right, 2 * y), (2 * x, bottom), (right, bottom)].map(|cell| values[cell]);
+        let known = block.iter().filter(|value| !value.is_nan());
+        known.clone().sum::<f32>() / known.count() as f32
+    }));
+    for y in 0..height {
+        for (x, value) in values.row_mut(y).iter_mut().enumerate().filter(|(_, value)| value.is_nan()) {
+            *value = coarse.sample(x as f32 / 2.0 - 0.25, y as f32 / 2.0 - 0.25);
+        }
+    }
+    values
 }
