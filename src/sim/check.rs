@@ -5,7 +5,9 @@ use std::ops::RangeInclusive;
 use hopmap_data::hopper::Hopper;
 use nalgebra::{Vector2, Vector3};
 
+use super::lamp::Lamp;
 use super::scene::{Ground, ImageFormat, Imu, LensModel, Motion, Optics, Scene, Sensor, Site, Thrust, Video};
+use super::supplied::ElevationFile;
 
 type Checked = Result<(), String>;
 
@@ -32,6 +34,7 @@ impl Scene {
         self.thrust.as_ref().map_or(Ok(()), thrust)?;
         self.imu.as_ref().map_or(Ok(()), imu)?;
         self.video.as_ref().map_or(Ok(()), |it| video(it, self))?;
+        self.lamp.as_ref().map_or(Ok(()), lamp)?;
         ground(&self.ground)?;
         hopper(&self.hopper)?;
         within("rover.max_step_m", self.rover.max_step_m, 0.01..=10.0)?;
@@ -104,6 +107,7 @@ fn ground(ground: &Ground) -> Checked {
     within("ground.boulders_per_m2", ground.boulders_per_m2, 0.0..=1.0)?;
     span("ground.crater_width_m", ground.crater_width_m, 0.2..=30.0)?;
     span("ground.rock_width_m", ground.rock_width_m, 0.08..=2.0)?;
+    within("ground.rock_exponent", ground.rock_exponent, 0.5..=6.0)?;
     span("ground.rock_aspect", ground.rock_aspect, 0.1..=4.0)?;
     span("ground.rock_tone", ground.rock_tone, 0.1..=4.0)?;
     within("ground.rock_profile", ground.rock_profile, 1.0..=10.0)?;
@@ -111,6 +115,10 @@ fn ground(ground: &Ground) -> Checked {
     within("ground.dead_ends", ground.dead_ends as f64, 0.0..=100.0)?;
     within("ground.contrast", ground.contrast, 0.0..=2.0)?;
     each_within("ground.tint", &ground.tint, 0.0..=2.0)?;
+    ground.elevation.as_ref().map_or(Ok(()), elevation)?;
+    if let Some(width_m) = ground.albedo.as_ref().and_then(|albedo| albedo.width_m) {
+        within("ground.albedo.width_m", width_m, 0.1..=1e4)?;
+    }
     for (i, terrace) in ground.terraces.iter().enumerate() {
         let key = |name| format!("{name} of terrace {}", i + 1);
         within(&key("heading_deg"), terrace.heading_deg, ANY_HEADING_DEG)?;
@@ -119,6 +127,21 @@ fn ground(ground: &Ground) -> Checked {
         within(&key("width_m"), terrace.width_m, 0.05..=100.0)?;
     }
     Ok(())
+}
+
+fn elevation(file: &ElevationFile) -> Checked {
+    let is_paired = file.width_m.is_some() == file.range_m.is_some();
+    require(is_paired, "a picture of heights needs both ground.elevation.width_m and range_m")?;
+    file.launch.map_or(Ok(()), |launch| each_within("ground.elevation.launch", &launch, -1e9..=1e9))?;
+    file.unit_m.map_or(Ok(()), |unit_m| within("ground.elevation.unit_m", unit_m, 1e-6..=1e6))?;
+    file.width_m.map_or(Ok(()), |width_m| within("ground.elevation.width_m", width_m, 0.1..=1e4))?;
+    file.range_m.map_or(Ok(()), |range_m| within("ground.elevation.range_m", range_m, 0.0..=1e3))
+}
+
+fn lamp(lamp: &Lamp) -> Checked {
+    each_within("lamp.offset_m", &lamp.offset_m, -2.0..=2.0)?;
+    within("lamp.beam_deg", lamp.beam_deg, 1.0..=720.0)?;
+    within("lamp.reach_m", lamp.reach_m, 0.1..=1000.0)
 }
 
 fn hopper(hopper: &Hopper) -> Checked {

@@ -5,11 +5,13 @@ use nalgebra::{Point2, Rotation2, Vector2};
 
 use super::random::{Purpose, Random};
 use super::scene::{Ground, Terrace};
+use super::supplied::add_heights;
 
 pub const CELL_M: f64 = 0.04;
 
 pub fn bare_ground(ground: &Ground, seed: u64) -> Grid<f32> {
     let mut heights = relief(ground, &mut Random::new(seed, Purpose::Relief, 0));
+    ground.supplied.heights_m.iter().for_each(|supplied| add_heights(&mut heights, supplied));
     for (i, terrace) in ground.terraces.iter().enumerate() {
         add_terrace(&mut heights, terrace, &mut Random::new(seed, Purpose::Terraces, i));
     }

@@ -37,6 +37,11 @@ impl Footprint {
         Self { centre_m, taps: taps.max(1), tap_step_m, tap_width_m: width2.sqrt(), length_m: long2.sqrt() }
     }
 
+    /// The same ellipse at another place, and reversed along each axis whose sign is -1.
+    pub fn mirrored_to(&self, centre_m: Point2<f64>, signs: [f32; 2]) -> Self {
+        Self { centre_m, tap_step_m: self.tap_step_m.component_mul(&Vector2::from(signs)), ..*self }
+    }
+
     /// The level, with a fraction, whose texels suit the taps; negative where even the finest are too large.
     #[inline(always)]
     pub fn level(&self, layout: &Layout) -> f32 {

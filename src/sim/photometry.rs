@@ -32,11 +32,16 @@ impl Regolith {
         Self { layout: Layout::of(&heights.placement), slopes }
     }
 
+    #[inline]
+    pub fn normal(&self, footprint: &Footprint) -> Vector3<f32> {
+        let [east, north] = [0, 1].map(|axis| self.slopes[axis].mean(&self.layout, footprint));
+        Vector3::new(-east, -north, 1.0).normalize()
+    }
+
     /// The brightness over that of Lambert's law. Both directions are unit vectors from the ground.
     #[inline]
     pub fn factor(&self, footprint: &Footprint, to_sun: &Vector3<f32>, to_camera: &Vector3<f32>) -> f32 {
-        let [east, north] = [0, 1].map(|axis| self.slopes[axis].mean(&self.layout, footprint));
-        let normal = Vector3::new(-east, -north, 1.0).normalize();
+        let normal = self.normal(footprint);
         let cosines = normal.dot(to_sun).max(MIN_COSINE) + normal.dot(to_camera).max(MIN_COSINE);
         let weight = lommel_seeliger_weight(to_sun.dot(to_camera).clamp(-1.0, 1.0).acos().to_degrees());
         EXPOSURE * (2.0 * weight / cosines + 1.0 - weight)

@@ -7,16 +7,16 @@ use nalgebra::{Matrix2, Point2, Rotation2, Vector2};
 use super::landforms::{anywhere, count_over};
 use super::random::{Purpose, Random};
 use super::scene::Ground;
+use super::supplied::RockShape;
 
-/// The number of rocks wider than D falls as D to this power.
-const SIZE_EXPONENT: f64 = 2.5;
 /// No rock comes this near the first launch.
 const CLEARING_M: f64 = 0.6;
 const FACETS: usize = 7;
 
 /// The rocks that were placed, and the ground without them.
 pub struct Rocks {
-    pub bare_m: Raster<f32>,
+    /// It is not known if the ground is a user's, which has rocks of its own.
+    pub bare_m: Option<Raster<f32>>,
     pub placed: Vec<PlacedRock>,
 }
 
@@ -56,7 +56,7 @@ pub fn add_rocks(heights: &mut Grid<f32>, albedo: &mut Raster<f32>, ground: &Gro
             placed.push(record);
         }
     }
-    Rocks { bare_m: bare, placed }
+    Rocks { bare_m: ground.supplied.heights_m.is_none().then_some(bare), placed }
 }
 
 /// Places that gather in fields some metres across, with open ground between.
@@ -75,8 +75,8 @@ fn scatter(ground: &Ground, count: usize, random: &mut Random) -> Vec<Point2<f64
     (0..count).map(kept).collect()
 }
 
-/// Half a superellipsoid with flat faces cut from it.
-struct Rock {
+/// Half a superellipsoid with flat faces cut from it, or a user's shape.
+struct Rock<'a> {
     radius_m: f64,
     height_m: f64,
     profile: f64,
@@ -84,11 +84,13 @@ struct Rock {
     disc_from_site: Matrix2<f64>,
     /// Planes over the unit disc: the height at its centre, and the fall.
     facets: [(f64, Vector2<f64>); FACETS],
+    shape: Option<&'a RockShape>,
 }
 
-impl Rock {
-    fn draw(widths_m: [f64; 2], ground: &Ground, random: &mut Random) -> Self {
-        let radius_m = random.power_law(widths_m, SIZE_EXPONENT) / 2.0;
+impl<'a> Rock<'a> {
+    fn draw(widths_m: [f64; 2], ground: &'a Ground, random: &mut Random) -> Self {
+        let radius_m = random.power_law(widths_m, ground.rock_exponent) / 2.0;
+        let shapes = &ground.supplied.rock_shapes;
         let squeeze = Matrix2::new(1.0, 0.0, 0.0, random.between([1.0, 1.45])) / radius_m;
         Self {
             radius_m,
@@ -100,11 +102,16 @@ impl Rock {
                 let (way, lean_rad) = (Rotation2::new(random.angle_rad()) * Vector2::x(), random.between([0.1, 1.45]));
                 (random.between([0.7, 0.95]) / lean_rad.cos(), way * lean_rad.tan())
             }),
+            shape: (!shapes.is_empty())
+                .then(|| &shapes[random.between([0.0, shapes.len() as f64]) as usize % shapes.len()]),
         }
     }
 
     fn height_at_m(&self, from_centre_m: &Vector2<f64>) -> f64 {
         let place = self.disc_from_site * from_centre_m;
+        if let Some(shape) = self.shape {
+            return self.height_m * shape.height_at(&place);
+        }
         let dome = (1.0 - place.norm_squared().powf(self.profile / 2.0)).max(0.0).powf(self.profile.recip());
         self.height_m * self.facets.iter().fold(dome, |lowest, (top, fall)| lowest.min(top - fall.dot(&place)))
     }

@@ -1,11 +1,17 @@
 //! Everything that a simulation depends on, as in a scene file. `docs/reference/simulator.md` describes each key.
 
+use std::path::PathBuf;
+use std::sync::Arc;
+
 use hopmap_data::hopper::Hopper;
 use hopmap_data::rover::Rover;
 use hopmap_geometry::camera::{Camera, Lens};
 use hopmap_motion::{Dynamics, Turning, direction};
 use nalgebra::{Point2, Vector3};
 use serde::{Deserialize, Serialize};
+
+use super::lamp::Lamp;
+use super::supplied::{AlbedoFile, ElevationFile, Supplied};
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -26,6 +32,8 @@ pub struct Scene {
     pub ground: Ground,
     #[serde(default)]
     pub sun: Sun,
+    /// With it there is no sun.
+    pub lamp: Option<Lamp>,
     pub camera: Optics,
     #[serde(default)]
     pub sensor: Sensor,
@@ -156,6 +164,8 @@ pub struct Ground {
     pub crater_width_m: [f64; 2],
     pub rocks_per_m2: f64,
     pub rock_width_m: [f64; 2],
+    /// The number of rocks wider than D falls as D to this power.
+    pub rock_exponent: f64,
     /// The ranges of a rock's height over its radius, and of its albedo over the ground's.
     pub rock_aspect: [f64; 2],
     pub rock_tone: [f64; 2],
@@ -169,6 +179,12 @@ pub struct Ground {
     pub contrast: f64,
     pub photometry: Photometry,
     pub tint: [f64; 3],
+    pub elevation: Option<ElevationFile>,
+    pub albedo: Option<AlbedoFile>,
+    pub rock_meshes: Option<PathBuf>,
+    /// What those three files hold.
+    #[serde(skip)]
+    pub supplied: Arc<Supplied>,
 }
 
 impl Default for Ground {
@@ -182,6 +198,7 @@ impl Default for Ground {
             crater_width_m: [0.5, 6.0],
             rocks_per_m2: 2.5,
             rock_width_m: [0.1, 0.7],
+            rock_exponent: 2.5,
             rock_aspect: [0.7, 1.3],
             rock_tone: [0.8, 1.2],
             rock_profile: 2.0,
@@ -192,6 +209,10 @@ impl Default for Ground {
             contrast: 1.0,
             photometry: Photometry::LunarLambert,
             tint: [1.0, 0.93, 0.84],
+            elevation: None,
+            albedo: None,
+            rock_meshes: None,
+            supplied: Arc::default(),
         }
     }
 }

@@ -10,6 +10,7 @@ use super::mipmap::{Footprint, Layout, Mipmap};
 use super::photometry::rise_m;
 use super::random::{Purpose, Random};
 use super::shadows::sun_clearance_m;
+use super::supplied::Picture;
 
 /// Of level ground in the sun and in shadow, as shares of full scale.
 const SUNLIT: f32 = 0.5;
@@ -34,6 +35,8 @@ pub struct Surface {
     pub sun_clearance_m: Raster<f32>,
     /// Relative changes of brightness from what is too small to have a shape in the heights.
     grain: Arc<Mipmap>,
+    /// A user's albedo, by which all else is multiplied.
+    picture: Option<Arc<Picture>>,
     /// The unit vector toward the sun.
     pub sun: Vector3<f64>,
 }
@@ -45,7 +48,11 @@ impl Surface {
 
     /// The same ground under another sun. The grain keeps its shading.
     pub fn relit(&self, heights: &Grid<f32>, albedo: &Raster<f32>, sun: &Vector3<f64>) -> Self {
-        Self::lit(heights, albedo, self.grain.clone(), sun)
+        Self { picture: self.picture.clone(), ..Self::lit(heights, albedo, self.grain.clone(), sun) }
+    }
+
+    pub fn painted(self, albedo: Option<&Grid<f32>>) -> Self {
+        Self { picture: albedo.map(|albedo| Arc::new(Picture::new(albedo))), ..self }
     }
 
     fn lit(heights: &Grid<f32>, albedo: &Raster<f32>, grain: Arc<Mipmap>, to_sun: &Vector3<f64>) -> Self {
@@ -66,11 +73,12 @@ impl Surface {
             unshadowed,
             sun_clearance_m,
             grain,
+            picture: None,
             sun: *to_sun,
         }
     }
 
-    /// Of one cell of the heights, without grain.
+    /// Of one cell of the heights, without grain or a picture.
     pub fn cell_brightness(&self, cell: (usize, usize)) -> f32 {
         shadowed(self.unshadowed[cell], self.sun_clearance_m[cell], PENUMBRA_M)
     }
@@ -96,7 +104,7 @@ impl Surface {
                 light *= 1.0 + strength * self.grain.mean(layout, footprint);
             }
         }
-        light
+        self.picture.as_ref().map_or(light, |picture| light * picture.mean(footprint))
     }
 }
 

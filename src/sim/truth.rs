@@ -9,6 +9,7 @@ use hopmap_raster::grid::{Grid, NO, Placement, YES};
 use nalgebra::{Point2, Point3, Vector2};
 
 use super::height_field::Ray;
+use super::lamp::Lamp;
 use super::script::Hop;
 use super::world::World;
 
@@ -23,7 +24,7 @@ pub fn elevation(world: &World, hops: &[Hop], margin_m: f64) -> Grid<f32> {
 
 /// The same cells without their rocks.
 pub fn bare_elevation(world: &World, hops: &[Hop], margin_m: f64) -> Option<Grid<f32>> {
-    Some(around_hops(&world.ground.heights.placement, &world.rocks.as_ref()?.bare_m, hops, margin_m))
+    Some(around_hops(&world.ground.heights.placement, world.rocks.as_ref()?.bare_m.as_ref()?, hops, margin_m))
 }
 
 fn around_hops(placement: &Placement, cells: &Raster<f32>, hops: &[Hop], margin_m: f64) -> Grid<f32> {
@@ -53,7 +54,7 @@ pub fn orthoimage(world: &World) -> Orthoimage {
     Grid { placement: *placement, cells: Raster::from_fn(cells.width, cells.height, colour) }
 }
 
-/// The cells of `elevation` that are sunlit, and in sight in five frames of a hop, or in all but one of
+/// The cells of `elevation` that are lit, and in sight in five frames of a hop, or in all but one of
 /// fewer frames.
 pub fn seen(world: &World, elevation: &Grid<f32>, camera: &Camera, hop: &Hop) -> Grid<u8> {
     let poses: Vec<_> = hop
@@ -81,7 +82,12 @@ pub fn seen(world: &World, elevation: &Grid<f32>, camera: &Camera, hop: &Hop) ->
 
 fn in_sight(world: &World, camera: &Camera, pose: &MovingPose, point_m: &Point3<f64>) -> bool {
     let to_camera = Ray { origin_m: *point_m, direction: pose.centre() - point_m };
+    let is_lit_by = |lamp: Lamp| {
+        to_camera.direction.norm() <= lamp.reach_m
+            && lamp.beam_at(point_m, &pose.world_from_camera, &world.ground).irradiance > 0.0
+    };
     pose.project(camera, point_m).is_some_and(|pixel| camera.contains(&pixel, 0.0))
+        && world.lamp.is_none_or(is_lit_by)
         && world.ground.cast(&to_camera, 0.0).is_none_or(|hit| hit.range_m > 1.0)
 }
 

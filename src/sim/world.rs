@@ -2,10 +2,12 @@
 
 use hopmap_base::parallel;
 use hopmap_raster::Raster;
+use hopmap_raster::grid::Grid;
 use nalgebra::{Point2, Point3, UnitQuaternion, Vector3};
 
 use super::height_field::{HeightField, Ray};
 use super::judge::TrueGround;
+use super::lamp::Lamp;
 use super::landforms::bare_ground;
 use super::rocks::{Rocks, add_rocks};
 use super::scene::Scene;
@@ -20,12 +22,14 @@ pub struct World {
     /// A world whose sun moves keeps it, to be lit again.
     pub albedo: Option<Raster<f32>>,
     pub rocks: Option<Rocks>,
+    /// Under a lamp the surface is lit evenly, and each frame shades it anew.
+    pub lamp: Option<Lamp>,
 }
 
 impl World {
     /// The site frame's origin is the centre of a hopper at rest. The scene's hops play no part.
     pub fn new(scene: &Scene) -> Self {
-        Self::build(scene, || surface::grain(&scene.sun.direction(), scene.ground.contrast as f32, scene.seed))
+        Self::build(scene, || surface::grain(&toward_sun(scene), scene.ground.contrast as f32, scene.seed))
     }
 
     /// The same ground under the sun of the hop with this index; `None` if that is the first hop's sun.
@@ -41,7 +45,7 @@ impl World {
     }
 
     fn build(scene: &Scene, grain: impl FnOnce() -> Raster<f32> + Send) -> Self {
-        let (sun, contrast) = (scene.sun.direction(), scene.ground.contrast as f32);
+        let (sun, contrast) = (toward_sun(scene), scene.ground.contrast as f32);
         let shape = || {
             let mut heights = bare_ground(&scene.ground, scene.seed);
             let origin = heights.placement.pixel_of(&Point2::origin()).cast::<f32>();
@@ -52,12 +56,22 @@ impl World {
             (heights, albedo, rocks)
         };
         let ((heights, albedo, rocks), grain) = parallel::join(shape, grain);
-        let surface = Surface::new(&heights, &albedo, grain, &sun);
-        Self { surface, ground: HeightField::new(heights), albedo: scene.site.map(|_| albedo), rocks: Some(rocks) }
+        let level = scene.lamp.map(|_| Grid { placement: heights.placement, cells: heights.cells.map(|_| 0.0) });
+        let surface = Surface::new(level.as_ref().unwrap_or(&heights), &albedo, grain, &sun);
+        Self {
+            surface: surface.painted(scene.ground.supplied.albedo.as_ref()),
+            ground: HeightField::new(heights),
+            albedo: scene.site.filter(|_| scene.lamp.is_none()).map(|_| albedo),
+            rocks: Some(rocks),
+            lamp: scene.lamp,
+        }
     }
 
     pub fn true_ground(&self) -> TrueGround<'_> {
-        TrueGround { heights_m: &self.ground.heights, bare_m: self.rocks.as_ref().map(|rocks| &rocks.bare_m) }
+        TrueGround {
+            heights_m: &self.ground.heights,
+            bare_m: self.rocks.as_ref().and_then(|rocks| rocks.bare_m.as_ref()),
+        }
     }
 
     /// The surface after the body has turned by this rotation vector; `None` if it does not turn. The sun never sets.
@@ -82,6 +96,11 @@ impl World {
     }
 }
 
+/// A sun overhead leaves the albedo as it is, for a lamp to shade. The search for shadows needs it to have a heading.
+fn toward_sun(scene: &Scene) -> Vector3<f64> {
+    scene.lamp.map_or(scene.sun.direction(), |_| Vector3::new(0.0, 1e-9, 1.0))
+}
+
 #[cfg(test)]
 pub mod tests {
     use super::*;
@@ -91,6 +110,6 @@ pub mod tests {
     pub fn plain_world(height_m: impl Fn(f64, f64) -> f64, albedo: impl Fn(f64, f64) -> f64) -> World {
         let (heights, sun) = (sampled(height_m), Vector3::new(0.0, 1e-9, 1.0));
         let surface = Surface::new(&heights, &sampled(albedo).cells, Raster::filled(16, 16, 0.0), &sun);
-        World { ground: HeightField::new(heights), surface, albedo: None, rocks: None }
+        World { ground: HeightField::new(heights), surface, albedo: None, rocks: None, lamp: None }
     }
 }

@@ -15,8 +15,8 @@ use crate::cli::progress::Progress;
 #[command(after_help = "Example:
   hopmap simulate terraces -o scene --set seed=7")]
 pub struct Arguments {
-    /// demo, terraces, tumbling, asteroid, rocket, sparse, throw, bench, leap, low-sun, rearward, plain, steps, boulders,
-    /// or a scene file
+    /// demo, terraces, tumbling, asteroid, rocket, sparse, throw, bench, leap, low-sun, rearward, level, plain, steps,
+    /// boulders, or a scene file
     scene: String,
     /// Gets the folders mission and truth
     #[arg(short, long, value_name = "DIR")]

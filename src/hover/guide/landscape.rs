@@ -71,7 +71,7 @@ pub fn build(scene: &HoverScene) -> (World, Vec<Landform>) {
     }
     let albedo = surface::albedo(side, side, ground.contrast as f32, scene.seed);
     let surface = Surface::new(&heights, &albedo, Raster::filled(16, 16, 0.0), &sun);
-    (World { ground: HeightField::new(heights), surface, albedo: None, rocks: None }, landforms)
+    (World { ground: HeightField::new(heights), surface, albedo: None, rocks: None, lamp: None }, landforms)
 }
 
 /// No two overlap, so that each place has one kind. The largest are placed first, and what finds no room is left out.

@@ -11,6 +11,7 @@ use nalgebra::{Isometry3, Matrix3, Point3, Vector2, Vector3};
 use super::blur::blurred;
 use super::flight::Flight;
 use super::height_field::{Hit, Ray};
+use super::lamp::{Beam, Lamp, metered};
 use super::mipmap::Footprint;
 use super::photometry::Regolith;
 use super::scene::{Photometry, Scene};
@@ -37,6 +38,8 @@ pub struct Renderer<'a> {
     hopper_radius_m: f64,
     /// Without it the ground follows Lambert's law.
     regolith: Option<Regolith>,
+    /// A lamp, and the slopes that it shades.
+    lamp: Option<(Lamp, Regolith)>,
 }
 
 pub struct View {
@@ -53,7 +56,7 @@ impl<'a> Renderer<'a> {
             hopper_radius_m: scene.hopper.radius_m,
             regolith: (scene.ground.photometry == Photometry::LunarLambert)
                 .then(|| Regolith::new(&world.ground.heights)),
-            ..Self::bare(scene.camera.camera(), world)
+            ..Self::bare(scene.camera.camera(), world).by_lamp(world.lamp)
         }
     }
 
@@ -63,7 +66,11 @@ impl<'a> Renderer<'a> {
         // A checked lens reaches the corners, and so every pixel.
         let bearings =
             Raster::from_fn(camera.width + 2, camera.height + 2, |x, y| bearing(x, y).unwrap_or(Vector3::z()).cast());
-        Self { world, camera, bearings, exposure_s: 0.0, hopper_radius_m: 0.0, regolith: None }
+        Self { world, camera, bearings, exposure_s: 0.0, hopper_radius_m: 0.0, regolith: None, lamp: None }
+    }
+
+    pub fn by_lamp(self, lamp: Option<Lamp>) -> Self {
+        Self { lamp: lamp.map(|lamp| (lamp, Regolith::new(&self.world.ground.heights))), ..self }
     }
 
     pub fn render(&self, flight: &Flight, time_s: f64) -> View {
@@ -91,6 +98,9 @@ impl<'a> Renderer<'a> {
         });
         if self.exposure_s > 0.0 {
             brightness = blurred(&brightness, |x, y| exposure.streak_px(x, y, samples[(x, y)].nearness));
+        }
+        if self.lamp.is_some() {
+            brightness = metered(&brightness);
         }
         let ground = samples.values.iter().filter(|sample| sample.nearness > 0.0).count();
         View { brightness, ground_share: ground as f64 / samples.values.len() as f64 }
@@ -133,6 +143,7 @@ struct Spot {
     footprint: Footprint,
     hopper_shade: f32,
     to_camera: Vector3<f32>,
+    beam: Option<Beam>,
 }
 
 /// One frame while it is being taken.
@@ -225,18 +236,28 @@ impl Exposure<'_> {
         let [per_column, per_row] = self.turns(x, y);
         let step_m = |turn: Vector3<f64>| (turn + slide * normal.dot(&turn)) * (range_m * size_px);
         let (point_m, steps_m) = (ray.at(range_m), [step_m(per_column), step_m(per_row)]);
+        let Renderer { lamp, world, .. } = self.renderer;
         Spot {
             footprint: Footprint::new(point_m.xy(), steps_m[0].xy().cast(), steps_m[1].xy().cast()),
             hopper_shade: self.hopper_shade(&(self.rows[y].centre_of_mass_m - point_m), &steps_m),
             to_camera: -ray.direction.cast(),
+            beam: lamp
+                .as_ref()
+                .map(|(lamp, _)| lamp.beam_at(&point_m, &self.rows[y].pose.world_from_camera, &world.ground)),
         }
     }
 
     #[inline(always)]
     fn brightness(&self, spot: &Spot) -> f32 {
         let lit = self.surface.brightness(&spot.footprint);
-        let by_view = |regolith: &Regolith| regolith.factor(&spot.footprint, &self.surface.sun.cast(), &spot.to_camera);
-        (lit - spot.hopper_shade * (lit - SHADOWED).max(0.0)) * self.renderer.regolith.as_ref().map_or(1.0, by_view)
+        let (lit, to_light) = match spot.beam.zip(self.renderer.lamp.as_ref()) {
+            Some((Beam { to_lamp, irradiance }, (_, slopes))) => {
+                (lit * irradiance * slopes.normal(&spot.footprint).dot(&to_lamp).max(0.0), to_lamp)
+            }
+            None => (lit - spot.hopper_shade * (lit - SHADOWED).max(0.0), self.surface.sun.cast()),
+        };
+        let by_view = |regolith: &Regolith| regolith.factor(&spot.footprint, &to_light, &spot.to_camera);
+        lit * self.renderer.regolith.as_ref().map_or(1.0, by_view)
     }
 
     /// The share of a footprint that lies in the shadow of the hopper, a sphere.

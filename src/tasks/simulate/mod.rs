@@ -1,5 +1,6 @@
 //! Writes a simulated mission with its truth.
 
+mod ground_files;
 mod ledger;
 mod records;
 mod video;
@@ -22,7 +23,7 @@ use hopmap_sim::{inertial, sensor, truth};
 
 use self::ledger::Ledger;
 
-const BUILT_IN_SCENES: [(&str, &str); 15] = [
+const BUILT_IN_SCENES: [(&str, &str); 16] = [
     ("dead-ends", include_str!("../../../datasets/scenes/dead-ends.toml")),
     ("demo", include_str!("../../../datasets/scenes/demo.toml")),
     ("terraces", include_str!("../../../datasets/scenes/terraces.toml")),
@@ -36,6 +37,7 @@ const BUILT_IN_SCENES: [(&str, &str); 15] = [
     ("throw", include_str!("../../../datasets/scenes/throw.toml")),
     ("bench", include_str!("../../../datasets/scenes/bench.toml")),
     ("leap", include_str!("../../../datasets/scenes/leap.toml")),
+    ("level", include_str!("../../../datasets/scenes/level.toml")),
     ("low-sun", include_str!("../../../datasets/scenes/low-sun.toml")),
     ("rearward", include_str!("../../../datasets/scenes/rearward.toml")),
 ];
@@ -47,8 +49,9 @@ const TRUTH_REACH: f64 = 1.6;
 pub fn load_scene(name_or_file: &str, overrides: &[(String, String)]) -> Result<Scene> {
     let path = Path::new(name_or_file);
     let bytes = built_in_or_file(path, &BUILT_IN_SCENES, "scene")?;
-    let scene: Scene = TomlFile::new(path, &bytes)?.with_overrides(overrides).parse()?;
+    let mut scene: Scene = TomlFile::new(path, &bytes)?.with_overrides(overrides).parse()?;
     scene.check().map_err(|cause| Error::input(path, cause))?;
+    scene.ground.supplied = ground_files::read(&scene.ground, path.parent().unwrap_or(Path::new("")))?.into();
     Ok(scene)
 }
 

@@ -120,5 +120,6 @@ pub fn truth_json(scene: &Scene, world: &World, hops: &[Hop]) -> String {
         facts
     };
     let hops: Map<_, _> = hops.iter().enumerate().map(|(index, hop)| (hop_name(index), facts(hop))).collect();
-    format!("{:#}\n", json!({ "format_version": FORMAT_VERSION, "sun": world.surface.sun, "hops": hops }))
+    let sun = world.lamp.is_none().then_some(world.surface.sun);
+    format!("{:#}\n", json!({ "format_version": FORMAT_VERSION, "sun": sun, "hops": hops }))
 }

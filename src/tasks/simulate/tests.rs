@@ -6,7 +6,9 @@ use std::path::PathBuf;
 
 use hopmap_codecs::image::decode_frame;
 use hopmap_formats::files;
+use hopmap_raster::grid::{Grid, Placement};
 use hopmap_sim::scene::{Altimeter, LensModel};
+use nalgebra::Point2;
 
 use super::*;
 
@@ -116,4 +118,57 @@ fn the_mission_reader_gets_back_what_was_simulated() {
         assert!((read.frames[1].altimeter_m.unwrap() - flown.shots[1].altimeter_m.unwrap()).abs() < 1e-6);
         assert!((read.flight_time_s.unwrap() - flown.flight.duration_s).abs() < 1e-6 && read.heading_deg.is_none());
     }
+}
+
+/// The scene `level`, small, with these settings and with paths that count from `folder`.
+fn own_scene(folder: &Path, changes: &[&str]) -> Result<Scene> {
+    fs::write(folder.join("scene.toml"), include_str!("../../../datasets/scenes/level.toml")).unwrap();
+    let small = ["ground.x_m=[-4, 20]", "ground.y_m=[-8, 8]", "camera.width=120", "camera.height=90", "sensor.fps=2"];
+    let pair = |change: &&str| change.split_once('=').map(|(key, value)| (key.into(), value.into())).unwrap();
+    load_scene(folder.join("scene.toml").to_str().unwrap(), &small.iter().chain(changes).map(pair).collect::<Vec<_>>())
+}
+
+fn true_heights(scene: &Scene) -> (Grid<f32>, bool) {
+    let out = tempfile::tempdir().unwrap();
+    simulate(scene, out.path(), &|_, _| ()).unwrap();
+    let truth = out.path().join("truth");
+    (files::read_as(&truth.join("dem.tif"), geotiff::decode).unwrap(), truth.join("bare.tif").exists())
+}
+
+#[test]
+fn a_users_elevation_model_and_picture_of_heights_become_the_true_ground() {
+    let folder = tempfile::tempdir().unwrap();
+    let placement = Placement { left_m: 1000.0, top_m: 540.0, cell_m: 0.5 };
+    let slope = Grid { placement, cells: Raster::from_fn(120, 80, |x, y| 70.0 + 0.05 * x as f32 - 0.01 * y as f32) };
+    fs::write(folder.path().join("site.tif"), geotiff::encode(&slope).unwrap()).unwrap();
+    let ramp = Raster::from_fn(200, 100, |x, y| (100 * x + 20 * (99 - y)) as u16);
+    fs::write(folder.path().join("site.png"), encode_png(&ramp).unwrap()).unwrap();
+    let of_model = ["ground.elevation.file=site.tif", "ground.elevation.launch=[1020, 520]"];
+    let of_picture =
+        ["ground.elevation.file=site.png", "ground.elevation.width_m=50", "ground.elevation.range_m=16.384"];
+    for changes in [&of_model[..], &of_picture] {
+        let (heights_m, has_bare) = true_heights(&own_scene(folder.path(), changes).unwrap());
+        let at_m = heights_m.at(&Point2::new(10.02, 3.02)).unwrap();
+        assert!((at_m - (0.1 * 10.02 + 0.02 * 3.02 - 0.12)).abs() < 2e-3 && !has_bare, "{changes:?}: {at_m}");
+    }
+    let refusal = |changes: &[&str]| own_scene(folder.path(), changes).unwrap_err().to_string();
+    assert!(refusal(&[of_model[0], "ground.elevation.launch=[0, 0]"]).contains("it spans x from 1000 to 1060"));
+    assert!(refusal(&of_picture[..2]).contains("needs both"));
+    assert!(refusal(&["ground.albedo.file=site.png"]).contains("needs ground.albedo.width_m"));
+    assert!(refusal(&["ground.rock_meshes=."]).contains("no OBJ files"));
+}
+
+#[test]
+fn a_users_rock_is_laid_on_its_broadest_side() {
+    let folder = tempfile::tempdir().unwrap();
+    // A pyramid whose summit lies along y.
+    let pyramid = "v -9 0 -9\nv 9 0 -9\nv 9 0 9\nv -9 0 9\nv 0 4 0\nf 1 2 5\nf 2 3 5\nf 3 4 5\nf 4 1 5\n";
+    fs::write(folder.path().join("rock.obj"), pyramid).unwrap();
+    let rocks = ["ground.rocks_per_m2=0.02", "ground.rock_width_m=[1.5, 1.5]", "ground.rock_aspect=[1, 1]"];
+    let scene = own_scene(folder.path(), &[&rocks[..], &["ground.rock_meshes=."]].concat()).unwrap();
+    let mut above_m = World::new(&scene).ground.heights.cells.map(|height_m| height_m + 0.12).values;
+    above_m.retain(|height_m| *height_m > 0.01);
+    // A pyramid's mean height is a third of its summit's, and a dome's two thirds.
+    let mean_m = above_m.iter().sum::<f32>() / above_m.len() as f32;
+    assert!((mean_m / 0.75 - 1.0 / 3.0).abs() < 0.05, "{mean_m}");
 }
