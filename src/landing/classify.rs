@@ -1,17 +1,21 @@
 //! Which points are fit to land on, by the two rules of Kovacs, Kunii and Hashimoto.
 //!
-//! `protrusion` limits a point's distance from a ground plane that RANSAC finds. `normals` limits the slope of each
-//! point's own normal.
+//! `protrusion` limits a point's distance from a ground plane that RANSAC finds. `normals` limits the slope of its
+//! normal.
 
 use hopmap_data::cloud::Cloud;
 use hopmap_data::hopper::Hopper;
-use hopmap_data::limits::positive;
+use hopmap_data::limits::{positive, within};
 use hopmap_data::site::{Method, Situation};
 use hopmap_geometry::plane::Plane;
 use hopmap_geometry::ransac::{Estimator, ransac};
-use nalgebra::{Point3, Vector3};
+use nalgebra::Point3;
 use serde::{Deserialize, Serialize};
 
+use super::slopes::normals_over;
+
+/// Normals span the hopper's width.
+const NORMAL_RADII: f64 = 2.0;
 /// In hops of the longest length. It is 10 m for hops of 7 m.
 const PLANE_RADIUS_HOPS: f64 = 10.0 / 7.0;
 
@@ -22,6 +26,8 @@ pub struct Settings {
     pub plane_radius_m: Option<f64>,
     /// How far above or below that plane a fit point may lie; the hopper's `max_rock_m` if absent.
     pub max_protrusion_m: Option<f64>,
+    /// The width of the ground that a normal is fitted to; [`NORMAL_RADII`] if absent. At zero the cloud's own count.
+    pub normal_length_m: Option<f64>,
 }
 
 impl Settings {
@@ -31,6 +37,7 @@ impl Settings {
 
     pub fn check(&self) -> Result<(), String> {
         self.plane_radius_m.map_or(Ok(()), |value| positive("plane_radius_m", value))?;
+        self.normal_length_m.map_or(Ok(()), |value| within("normal_length_m", value, 0.0..=1e4))?;
         self.max_protrusion_m.map_or(Ok(()), |value| positive("max_protrusion_m", value))
     }
 }
@@ -60,15 +67,23 @@ const PLANE_ROUNDS: usize = 500;
 pub fn classify(cloud: &Cloud, rule: Rule, situation: &Situation, settings: &Settings) -> Vec<bool> {
     let min_normal_z = situation.hopper.max_slope_deg.to_radians().cos();
     let flags = match rule {
-        Rule::Normals => cloud.normals.as_deref().map(|normals| by_normals(normals, min_normal_z as f32)),
+        Rule::Normals => Some(by_normals(cloud, min_normal_z as f32, situation, settings)),
         Rule::Protrusion => by_protrusion(&cloud.points, min_normal_z, situation, settings),
     };
     flags.unwrap_or_else(|| vec![false; cloud.len()])
 }
 
-fn by_normals(normals: &[Vector3<f32>], min_normal_z: f32) -> Vec<bool> {
-    // A failed normal is zero, which a limit of 90 degrees would let through.
-    normals.iter().map(|normal| normal.z >= min_normal_z && normal.z > 0.0).collect()
+/// Where the points are too sparse for a plane over the length, their own normals span more than that already.
+fn by_normals(cloud: &Cloud, min_normal_z: f32, situation: &Situation, settings: &Settings) -> Vec<bool> {
+    let length_m = settings.normal_length_m.unwrap_or(NORMAL_RADII * situation.hopper.radius_m);
+    let fitted = (length_m > 0.0).then(|| normals_over(cloud, length_m, &situation.launch_m.xy()));
+    let is_flat = |(index, point): (usize, &Point3<f64>)| {
+        let own = cloud.normals.as_ref().map(|normals| normals[index]);
+        let normal = fitted.as_ref().and_then(|normals| *normals.at(&point.xy())?).or(own);
+        // A failed normal is zero, which a limit of 90 degrees would let through.
+        normal.is_some_and(|normal| normal.z >= min_normal_z && normal.z > 0.0)
+    };
+    cloud.points.iter().enumerate().map(is_flat).collect()
 }
 
 fn by_protrusion(
@@ -126,8 +141,11 @@ impl Estimator for GroundPlane {
 mod tests {
     use hopmap_testing::ground::sampled;
     use hopmap_testing::hopper::situation;
+    use nalgebra::Vector3;
 
     use super::*;
+
+    const PUBLISHED: Settings = Settings { plane_radius_m: None, max_protrusion_m: None, normal_length_m: Some(0.0) };
 
     fn flags(cloud: &Cloud, rule: Rule) -> Vec<bool> {
         classify(cloud, rule, &situation(), &Settings::default())
@@ -137,8 +155,18 @@ mod tests {
     fn normals_accept_a_terrace_that_protrusion_refuses() {
         let cloud = sampled(6.0, [0.1, 0.1], |x, y| 0.05 * y + (4.0 * (x - 3.0)).clamp(0.0, 2.0));
         let expected = |flat: fn(f64) -> bool| cloud.points.iter().map(|point| flat(point.x)).collect::<Vec<_>>();
-        assert_eq!(flags(&cloud, Rule::Normals), expected(|x| !(3.0..3.5).contains(&x)));
+        assert_eq!(classify(&cloud, Rule::Normals, &situation(), &PUBLISHED), expected(|x| !(3.0..3.5).contains(&x)));
         assert_eq!(flags(&cloud, Rule::Protrusion), expected(|x| x < 3.0));
+    }
+
+    #[test]
+    fn normals_over_the_hoppers_length_pass_a_pebble_but_not_a_rock() {
+        for (height_m, is_harmless) in [(0.03, true), (0.15, false)] {
+            let dome = |x: f64, y: f64| (height_m * height_m - x * x - y * y).max(0.0).sqrt();
+            let cloud = sampled(0.6, [0.01, 0.01], dome);
+            assert_eq!(!flags(&cloud, Rule::Normals).contains(&false), is_harmless);
+            assert!(classify(&cloud, Rule::Normals, &situation(), &PUBLISHED).contains(&false));
+        }
     }
 
     #[test]

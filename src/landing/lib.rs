@@ -21,6 +21,7 @@ mod reason;
 pub mod risk;
 pub mod scatter;
 mod settings;
+mod slopes;
 pub mod standing;
 
 pub use self::settings::Settings;
