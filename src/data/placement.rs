@@ -53,6 +53,13 @@ pub struct Link {
     pub conflict_pct: Option<f64>,
 }
 
+/// A hop's corrections under the lens of all hops, later ones included.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Hindsight {
+    pub ground_from_own: Similarity3<f64>,
+    pub poses_from_own: Similarity3<f64>,
+}
+
 /// Where one hop lies, now and as it was known when it had landed. Hops are numbered among those that were
 /// reconstructed.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -64,6 +71,9 @@ pub struct HopPlacement {
     /// Another lens moves the poses otherwise than the ground, and this is then theirs.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub poses_from_own: Option<Similarity3<f64>>,
+    /// It takes the place of those two in the merged results. The choices of the next hop keep to them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub hindsight: Option<Hindsight>,
     /// The hop's pose with all hops taken into account.
     pub site_from_hop: Isometry3<f64>,
     /// Whether links lead to the first hop. If not, dead reckoning placed it, and it stays out of the merged map.
@@ -104,6 +114,7 @@ impl HopPlacement {
             reckoned_sigma_m: None,
             heading_miss_deg: None,
             poses_from_own: None,
+            hindsight: None,
             links: Vec::new(),
             earlier_from_reckoned: None,
             known_then: vec![(hop, Isometry3::identity())],
@@ -112,10 +123,29 @@ impl HopPlacement {
         }
     }
 
+    /// The correction of the ground with all hops taken into account.
+    pub fn ground_correction(&self) -> Option<Similarity3<f64>> {
+        self.hindsight.map(|it| it.ground_from_own).or(self.levelled_from_own)
+    }
+
+    /// The same for the poses.
+    pub fn pose_correction(&self) -> Option<Similarity3<f64>> {
+        self.hindsight.map(|it| it.poses_from_own).or(self.poses_from_own).or(self.levelled_from_own)
+    }
+
+    /// This placement with the pose and the corrections of one that was made in hindsight.
+    pub fn revised_by(self, later: &Self) -> Self {
+        let [ground_from_own, poses_from_own] =
+            [later.ground_correction(), later.pose_correction()].map(Option::unwrap_or_default);
+        let Self { site_from_hop, position_sigma_m, heading_sigma_deg, .. } = *later;
+        let hindsight = Some(Hindsight { ground_from_own, poses_from_own });
+        Self { hindsight, site_from_hop, position_sigma_m, heading_sigma_deg, ..self }
+    }
+
     /// What takes the results of the stages up to `dense` into the site frame.
     pub fn site_from_own(&self) -> Similarity3<f64> {
         let site_from_hop = Similarity3::from_isometry(self.site_from_hop, 1.0);
-        self.levelled_from_own.map_or(site_from_hop, |levelled_from_own| site_from_hop * levelled_from_own)
+        self.ground_correction().map_or(site_from_hop, |levelled_from_own| site_from_hop * levelled_from_own)
     }
 
     /// Whether links led to the first hop when this one had landed.

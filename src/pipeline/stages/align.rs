@@ -8,6 +8,7 @@ use std::cell::Cell;
 use hopmap_base::error::{Error, Result};
 use hopmap_base::parallel::InParallel;
 use hopmap_codecs::{ply, trajectory};
+use hopmap_data::calibration::LensCorrection;
 use hopmap_data::cloud::Cloud;
 use hopmap_data::flight::Flight;
 use hopmap_data::placement::HopPlacement;
@@ -65,17 +66,41 @@ fn inputs_of(reconstructed: &ReconstructedHop) -> impl Serialize {
 fn place(run: &Run, hops: &[ReconstructedHop]) -> Result<Vec<HopPlacement>> {
     let flights: Vec<Option<Flight>> =
         (0..hops.len()).par_try_map(|index| scale::motion(&hops[index].scale).map(|motion| motion.flight))?;
-    Ok(match flights.into_iter().collect::<Option<Vec<Flight>>>() {
-        Some(flights) => {
-            let mut legs: Vec<Leg> = (0..hops.len()).par_try_map(|index| leg(run, hops, &flights, index))?;
-            let fault = Cell::new(None);
-            let own_cloud =
-                |hop: usize| dense::cloud(&hops[hop].dense).map_err(|error| fault.set(Some(error))).unwrap_or_default();
-            let placements = place_hops(&mut legs, &own_cloud, &run.pipeline.align);
-            fault.take().map_or(Ok(placements), Err)?
-        }
-        None => (0..hops.len()).map(HopPlacement::alone).collect(),
-    })
+    let Some(flights) = flights.into_iter().collect::<Option<Vec<Flight>>>() else {
+        return Ok((0..hops.len()).map(HopPlacement::alone).collect());
+    };
+    let as_landed = place_with_lens(run, hops, &flights, &|index| by_lens(&flights[..=index], index))?;
+    if (0..hops.len().saturating_sub(1)).all(|index| by_lens(&flights, index).is_none()) {
+        return Ok(as_landed);
+    }
+    // Later hops know the lens better. That may mend the map, but must not change a choice that was made before them.
+    let in_hindsight = place_with_lens(run, hops, &flights, &|index| by_lens(&flights, index))?;
+    let are_linked_alike = as_landed.iter().zip(&in_hindsight).all(|(then, now)| then.is_aligned == now.is_aligned);
+    let revised = |(then, now): (HopPlacement, _)| if are_linked_alike { then.revised_by(now) } else { then };
+    Ok(as_landed.into_iter().zip(&in_hindsight).map(revised).collect())
+}
+
+/// What the lens of all these flights changes in one of them.
+fn by_lens(flights: &[Flight], index: usize) -> Option<LensCorrection> {
+    let others = flights[..index].iter().chain(&flights[index + 1..]);
+    let lenses: Vec<_> = others.filter_map(|flight| flight.lens_response.as_ref()).collect();
+    lens_correction(flights[index].lens_response.as_ref()?, &lenses)
+}
+
+fn place_with_lens(
+    run: &Run,
+    hops: &[ReconstructedHop],
+    flights: &[Flight],
+    by_lens: &(dyn Fn(usize) -> Option<LensCorrection> + Sync),
+) -> Result<Vec<HopPlacement>> {
+    let leg_of =
+        |index: usize| leg(run, hops, &flights[index], index).map(|leg| Leg { by_lens: by_lens(index), ..leg });
+    let mut legs: Vec<Leg> = (0..hops.len()).par_try_map(leg_of)?;
+    let fault = Cell::new(None);
+    let own_cloud =
+        |hop: usize| dense::cloud(&hops[hop].dense).map_err(|error| fault.set(Some(error))).unwrap_or_default();
+    let placements = place_hops(&mut legs, &own_cloud, &run.pipeline.align);
+    fault.take().map_or(Ok(placements), Err)
 }
 
 /// The placements of the hops that were reconstructed when the stage was made, in order.
@@ -120,16 +145,15 @@ pub fn write_cloud(
             let doubts = contacts::doubts(&cloud, earlier.transpose()?.as_ref(), &flight, hop.flight_time_s, radius_m);
             writer.doubts(Stage::Align, &doubts)?;
         }
-        let in_site_frame = cloud.levelled(placement.levelled_from_own).transformed(&placement.site_from_hop);
+        let in_site_frame = cloud.levelled(placement.ground_correction()).transformed(&placement.site_from_hop);
         Ok(writer.write(CLOUD, Ok(ply::encode(&in_site_frame)))?)
     })
 }
 
 /// One hop as the alignment takes it.
-fn leg(run: &Run, hops: &[ReconstructedHop], flights: &[Flight], index: usize) -> Result<Leg> {
-    let (reconstructed, flight) = (&hops[index], &flights[index]);
+fn leg(run: &Run, hops: &[ReconstructedHop], flight: &Flight, index: usize) -> Result<Leg> {
+    let reconstructed = &hops[index];
     let hop = reconstructed.hop;
-    let earlier_lenses: Vec<_> = flights[..index].iter().filter_map(|flight| flight.lens_response.as_ref()).collect();
     let cloud = dense::cloud(&reconstructed.dense)?;
     let stated_touchdown_s = hop.flight_time_s.filter(|_| hop.times_from_launch);
     let touchdown_s = stated_touchdown_s.or_else(|| touchdown_on_cloud_s(run, flight, &cloud));
@@ -148,7 +172,7 @@ fn leg(run: &Run, hops: &[ReconstructedHop], flights: &[Flight], index: usize) -
         heading_deg: flight
             .frame_heading_deg(hop.heading_deg.or((index == 0).then_some(0.0)), &touchdown_m.unwrap_or(last_seen_m)),
         plumb_line: dynamics.map(|dynamics| PlumbLine { dynamics, is_scaled_by_gravity }),
-        by_lens: flight.lens_response.as_ref().and_then(|own| lens_correction(own, &earlier_lenses)),
+        by_lens: None,
         poses_from_own: None,
         levelled_from_own: None,
         rest_offset_m: hop.rest_offset_m,
@@ -203,7 +227,7 @@ fn trajectory_rows(
     let mut rows = Vec::new();
     for ((file, time_s), pose) in frame_list.usable.into_iter().zip(times_s).zip(poses) {
         if let Some(pose) = pose {
-            let correction = placement.poses_from_own.or(placement.levelled_from_own);
+            let correction = placement.pose_correction();
             let levelled = correction.map(|similarity| (similarity * pose.world_from_camera).isometry);
             let site_from_camera: Isometry3<f64> = placement.site_from_hop * levelled.unwrap_or(pose.world_from_camera);
             rows.push(trajectory::Row { hop: hop.name.clone(), file, time_s, site_from_camera });

@@ -42,14 +42,16 @@ pub const CLOUD: &str = "cloud.ply";
 const HEIGHT_STEP_CELLS: f64 = 1.0 / 256.0;
 const SIGNIFICANT_BITS: u32 = 11;
 
-/// A hop's dense stage, its `site_from_hop` and its `levelled_from_own`.
+/// A hop's dense stage, its `site_from_hop` and the correction of its ground.
 type PlacedCloud<'a> = (&'a StageResult, Isometry3<f64>, Option<Similarity3<f64>>);
 
 pub fn run(run: &Run, hops: &[ReconstructedHop], placements: &[HopPlacement]) -> Result<Option<StageResult>> {
     let aligned = hops.iter().zip(placements).filter(|(_, placement)| placement.is_aligned);
     let clouds: Vec<_> = aligned
         .clone()
-        .map(|(reconstructed, placement)| (&reconstructed.dense, placement.site_from_hop, placement.levelled_from_own))
+        .map(|(reconstructed, placement)| {
+            (&reconstructed.dense, placement.site_from_hop, placement.ground_correction())
+        })
         .collect();
     let is_metric = run.pipeline.is_metric();
     let location = run.mission.settings.location().filter(|_| is_metric);

@@ -96,7 +96,7 @@ pub struct Leg {
     pub lost_before: usize,
     /// Only a later hop on a turning body has it.
     pub plumb_line: Option<PlumbLine>,
-    /// What the lens of all hops so far changes.
+    /// What a lens that other hops share changes.
     pub by_lens: Option<LensCorrection>,
     /// What has been applied to the survey, and what has to the points of the flight.
     pub levelled_from_own: Option<Similarity3<f64>>,
@@ -130,6 +130,11 @@ struct Landed {
 
 /// Places the hops one after another. What is known about a hop never depends on later ones, but for its final pose.
 pub fn place_hops(legs: &mut [Leg], own_cloud: OwnCloud, settings: &Settings) -> Vec<HopPlacement> {
+    for (hop, leg) in legs.iter_mut().enumerate() {
+        if let Some(by_lens) = leg.by_lens {
+            leg.correct(by_lens.of_ground, by_lens.of_poses, own_cloud(hop));
+        }
+    }
     let Some(first) = legs.first() else { return Vec::new() };
     let mut graph = Graph::new(level_pose(Vector3::zeros(), first.heading_deg.unwrap_or(0.0).to_radians()));
     let mut history = vec![Landed { known_then: graph.group_of(0), ..Landed::default() }];
@@ -140,6 +145,7 @@ pub fn place_hops(legs: &mut [Leg], own_cloud: OwnCloud, settings: &Settings) ->
     let placement = |(hop, landed): (usize, Landed)| HopPlacement {
         levelled_from_own: legs[hop].levelled_from_own,
         poses_from_own: legs[hop].poses_from_own.filter(|poses| Some(*poses) != legs[hop].levelled_from_own),
+        hindsight: None,
         site_from_hop: graph.poses[hop],
         is_aligned: aligned.iter().any(|&(other, _)| other == hop),
         position_sigma_m: sigmas[hop].position_m,
@@ -158,9 +164,6 @@ pub fn place_hops(legs: &mut [Leg], own_cloud: OwnCloud, settings: &Settings) ->
 
 /// Adds a hop to the graph by dead reckoning, then corrects it by its links to earlier hops.
 fn add_hop(graph: &mut Graph, legs: &mut [Leg], hop: usize, own_cloud: OwnCloud, settings: &Settings) -> Landed {
-    if let Some(by_lens) = legs[hop].by_lens {
-        legs[hop].correct(by_lens.of_ground, by_lens.of_poses, own_cloud(hop));
-    }
     let (site_from_reckoned, window) = dead_reckoning(graph, legs, hop, settings);
     let previous_from_reckoned = graph.poses[hop - 1].inv_mul(&site_from_reckoned);
     graph.push(site_from_reckoned, Edge::reckoned(hop - 1, hop, previous_from_reckoned, window.information()));

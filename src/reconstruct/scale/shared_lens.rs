@@ -30,9 +30,9 @@ impl Adjusted {
     }
 }
 
-/// The correction for the lens that the hop and the earlier ones give together. `None` if that is no other than the one
-/// that the hop was made with. Earlier hops count only if their frames agree with this one's.
-pub fn lens_correction(own: &LensResponse, earlier: &[&LensResponse]) -> Option<LensCorrection> {
+/// The correction for the lens that the hop and the others give together. `None` if that is no other than the one
+/// that the hop was made with. Other hops count only if their frames agree with this one's.
+pub fn lens_correction(own: &LensResponse, others: &[&LensResponse]) -> Option<LensCorrection> {
     let beliefs = Beliefs::of_lens(&own.prior, own.may_be_kept);
     let (wide, rows) = (beliefs.wide(), beliefs.wide().rows_in_use());
     let sigmas: Vec<f64> = rows.iter().map(|&row| wide.0[row]).collect();
@@ -44,7 +44,7 @@ pub fn lens_correction(own: &LensResponse, earlier: &[&LensResponse]) -> Option<
         let root = (&other.covariance + &own_lens.covariance).cholesky();
         root.is_some_and(|root| difference.dot(&root.solve(&difference)) < OTHER_LENS_SIGMAS.powi(2))
     };
-    let others = earlier.iter().filter(|hop| hop.prior == own.prior).filter_map(|hop| of_lens(hop)).filter(agrees);
+    let others = others.iter().filter(|hop| hop.prior == own.prior).filter_map(|hop| of_lens(hop)).filter(agrees);
     let parts = others.chain([own_lens.clone()]).map(|gaussian| WideEstimate { gaussian, sigmas: sigmas.clone() });
     let parts = Some(parts.collect::<Vec<_>>()).filter(|parts| parts.len() > 1)?;
     let review = Review::of_numbers(rows.clone(), WideEstimate::joined(&parts)?);
