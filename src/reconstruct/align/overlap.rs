@@ -11,8 +11,7 @@ use super::patch::Sample;
 const REACH_SQUARES: usize = 40;
 const GRID_SIDE: usize = 2 * REACH_SQUARES;
 const GRID_AREA: usize = GRID_SIDE * GRID_SIDE;
-/// More squares lie further off, and add more bias than they take scatter away.
-const MAX_SQUARES: usize = 30;
+const MAX_SQUARES: usize = 80;
 /// The fewest points that each cloud must have in a square.
 const MIN_POINTS: usize = 100;
 

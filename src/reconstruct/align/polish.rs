@@ -18,6 +18,9 @@ use super::weights::{PatchSums, weighted_sums};
 const PATCH_SHARE: f64 = 0.1;
 /// The scatter of fewer patches tells too little of the link's error.
 const MIN_PATCHES: usize = 10;
+/// The link rests on so many of the best. The others lie further off, and add more bias than they take scatter away.
+/// They serve only for the scale and the tilt, which need a wide base.
+const LINK_PATCHES: usize = 30;
 /// The two levels' cells, in spacings of the sparser cloud's points. The coarse level reaches as far as ICP errs.
 const LEVELS_SPACINGS: [f64; 2] = [1.6, 0.8];
 const MAX_STEPS: usize = 8;
@@ -53,30 +56,37 @@ pub fn polish(
 ) -> Measurement {
     let side_m = PATCH_SHARE * distance_m;
     let start = rough.target_from_source;
-    let squares = best_squares(source, target, &start, side_m);
+    let all_squares = best_squares(source, target, &start, side_m);
+    let squares = &all_squares[..all_squares.len().min(LINK_PATCHES)];
     let point_counts = squares.iter().map(|square| square.source.len().min(square.target.len()) as f64);
     let Some(typical_count) = median(point_counts).filter(|_| squares.len() >= MIN_PATCHES) else { return rough };
     let mut best = rough;
-    let mut correction = Correction::default();
+    let (mut correction, mut finest_cells) = (Correction::default(), None);
+    let remoteness_of = |from_source_m: Vector2<f64>| {
+        (from_source_m.norm().max((start.translation.vector.xy() + from_source_m).norm()) / distance_m).max(1.0)
+    };
     for spacings in LEVELS_SPACINGS {
         let side_cells = ((typical_count.sqrt() / spacings) as usize).clamp(12, 100);
-        let level = Level::new(&squares, side_m, side_cells);
+        let level = Level::new(squares, side_m, side_cells);
         let Some((found, sums)) = level.solve(correction, use_images) else { break };
         correction.lift_m = found.lift_m;
         let from_source_m = level.middle_m(&sums);
-        let from_target_m = start.translation.vector.xy() + from_source_m;
-        let remoteness = (from_source_m.norm().max(from_target_m.norm()) / distance_m).max(1.0);
         if use_images
             && details_correlate(&sums)
-            && let Some(covariance) = level.covariance(&sums, remoteness)
+            && let Some(covariance) = level.covariance(&sums, remoteness_of(from_source_m))
             && horizontal_variance_m2(&covariance) < MAX_VARIANCE_GROWTH * horizontal_variance_m2(&best.covariance)
         {
             correction = found;
             best.covariance = covariance;
-            best.middle_m = from_target_m.push(rough.middle_m.z).into();
-            best.deformation = level.deformation(&sums, remoteness, &start);
+            best.middle_m = (start.translation.vector.xy() + from_source_m).push(rough.middle_m.z).into();
+            finest_cells = Some(side_cells);
         }
     }
+    best.deformation = finest_cells.and_then(|side_cells| {
+        let level = Level::new(&all_squares, side_m, side_cells);
+        let sums = level.sums_at(&correction)?;
+        level.deformation(&sums, remoteness_of(level.middle_m(&sums)), &start)
+    });
     let shift_m = correction.planar.xy().push(correction.lift_m);
     best.target_from_source = level_pose(start.translation.vector + shift_m, heading_of(&start) + correction.planar.z);
     best
@@ -123,15 +133,18 @@ impl<'a> Level<'a> {
         Self { squares, cell_m, patches: squares.iter().par_map(patch_of), middles_m, jacobians }
     }
 
+    fn sums_at(&self, correction: &Correction) -> Option<Vec<PatchSums>> {
+        let matches_of = |(patch, by): (&Patch, &Matrix2x3<f64>)| {
+            patch.matches((by * correction.planar).cast(), (correction.lift_m / self.cell_m) as f32)
+        };
+        weighted_sums(self.squares, &self.patches.iter().zip(&self.jacobians).par_map(matches_of))
+    }
+
     /// Runs Gauss-Newton over all patches at once. It also returns the sums of its last step.
     fn solve(&self, mut correction: Correction, use_images: bool) -> Option<(Correction, Vec<PatchSums>)> {
         let mut step = 0;
         loop {
-            let matches_of = |(patch, by): (&Patch, &Matrix2x3<f64>)| {
-                patch.matches((by * correction.planar).cast(), (correction.lift_m / self.cell_m) as f32)
-            };
-            let matches: Vec<_> = self.patches.iter().zip(&self.jacobians).par_map(matches_of);
-            let sums = weighted_sums(self.squares, &matches)?;
+            let sums = self.sums_at(&correction)?;
             let damped = self.normal_matrix(&sums, |sums| sums.hessian + DAMPING * sums.full_hessian).cholesky();
             let change = damped
                 .filter(|_| use_images)
@@ -243,10 +256,12 @@ struct SharedErrors {
     radius_m: f64,
 }
 
-/// Solves the sum of the patches' normal equations. The variances come from how far each patch is from that solution.
+/// Solves the sum of the patches' normal equations. The variances come from the solutions without each patch in turn.
 fn fit_with_scatter(patches: Vec<(Matrix3<f64>, Vector3<f64>)>) -> Option<(Vector3<f64>, Vector3<f64>)> {
-    let inverse = patches.iter().map(|(normal, _)| normal).sum::<Matrix3<f64>>().cholesky()?.inverse();
-    let solution = inverse * patches.iter().map(|(_, right_side)| right_side).sum::<Vector3<f64>>();
-    let pulls = patches.iter().map(|(normal, right_side)| inverse * (right_side - normal * solution));
-    Some((solution, pulls.map(|pull| pull.component_mul(&pull)).sum()))
+    let whole: Matrix3<f64> = patches.iter().map(|(normal, _)| normal).sum();
+    let solution = whole.cholesky()?.solve(&patches.iter().map(|(_, right_side)| right_side).sum::<Vector3<f64>>());
+    let squared_pull = |(normal, right_side): &(Matrix3<f64>, Vector3<f64>)| {
+        Some((whole - normal).cholesky()?.solve(&(right_side - normal * solution)).map(|pull| pull * pull))
+    };
+    Some((solution, patches.iter().map(squared_pull).sum::<Option<_>>()?))
 }

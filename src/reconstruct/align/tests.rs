@@ -65,7 +65,7 @@ fn a_hop_that_is_sure_of_a_wrong_scale_is_doubted_and_not_corrected() {
     };
     assert_eq!(doubts_at(1.0), []);
     let doubt = doubts_at(1.008).pop().unwrap();
-    assert!(doubt.code == hopmap_data::doubt::Code::LinkConflict && (doubt.figure - 0.8).abs() < 0.2, "{doubt:?}");
+    assert!(doubt.code == hopmap_data::doubt::Code::LinkConflict && (0.6..1.2).contains(&doubt.figure), "{doubt:?}");
 }
 
 #[test]

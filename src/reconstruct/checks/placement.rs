@@ -43,7 +43,7 @@ pub fn alignment(placement: &HopPlacement, names: &[&str]) -> Vec<Doubt> {
     let deformed = placement.links.iter().find_map(|link| {
         let (name, pct) = (names[link.earlier], link.conflict_pct?);
         let finding =
-            format!("its ground differs from that of {name} by {pct:.1}% in scale or slope, beyond their sigmas");
+            format!("its ground differs from that of {name} by about {pct:.1}% in scale or slope, beyond their sigmas");
         let advice = "check the frames' times and the lens of both hops";
         Some(Doubt::new(Code::LinkConflict, pct, finding, advice).withholding_if(pct > UNSAFE_MISS_PCT))
     });
