@@ -8,7 +8,17 @@ use super::*;
 
 pub fn hop() -> SyntheticHop {
     let camera = Camera::centred(Lens::Pinhole, 640, 480, 400.0);
-    synthetic_hop(Camera { offset_m: Vector3::new(0.0, -0.05, 0.1), readout_s: 0.02, ..camera }, 0.2, 0.0)
+    let camera = Camera { offset_m: Vector3::new(0.0, -0.05, 0.1), readout_s: 0.02, ..camera };
+    let mut hop = synthetic_hop(camera.clone(), 0.2, 0.0);
+    // The camera goes on falling while its rows are read.
+    let steady = hop.model.clone();
+    for Landmark { position, sightings } in &mut hop.model.landmarks {
+        for seen in sightings {
+            let fall_m = 1.62 * camera.row_delay_s(seen.at().y).powi(2) / 2.0;
+            seen.pixel += steady.residual_px(&(*position + Vector3::z() * fall_m), seen).unwrap().cast();
+        }
+    }
+    hop
 }
 
 pub fn evidence(times_s: &[Option<f64>]) -> Evidence<'_> {
