@@ -1,6 +1,7 @@
 //! From the fits, of which several may explain the same pixels, to one entry for each rock.
 
 use hopmap_base::order::SortByKey;
+use hopmap_base::stats::median;
 use hopmap_data::rocks::{Pit, Rock, Source};
 
 use super::dome::{Form, Light};
@@ -25,6 +26,8 @@ const RIM_FACTOR: f64 = 1.2;
 /// of the sun's elevation.
 const SUMMIT_FACTORS: [f32; 2] = [0.9, 0.7];
 const SHAPE_SIGMAS: [f32; 2] = [0.12, 0.2];
+/// Fewer rocks than this tell no usual shape.
+const MIN_SHAPES: usize = 10;
 /// Stereo shows a rock of this many pixels at no less than this share of its height.
 const PLAIN_ROCK_PX: f64 = 9.0;
 const LEAST_SHOWN: f64 = 0.25;
@@ -79,6 +82,7 @@ pub fn rocks_of(fits: Vec<Fit>, summits: &[Summit], light: &Light) -> Vec<Rock> 
     };
     let kept = best_of(fits, 1.0, is_twin);
     let mut rocks: Vec<Rock> = kept.iter().map(|fit| rock_of(fit, light)).collect();
+    draw_toward_usual_shape(&mut rocks);
     let is_listed = |summit: &Summit| {
         rocks.iter().any(|rock| {
             let reach_m = rock.width_m / 2.0 + SMEAR_HEIGHTS * rock.height_m / 2.0;
@@ -132,7 +136,40 @@ fn rock_of(fit: &Fit, light: &Light) -> Rock {
     }
 }
 
+/// A rock's width is a second measure of its height, as good as the clearest rocks of the hop are alike in shape. Those
+/// come first in the list.
+fn draw_toward_usual_shape(rocks: &mut [Rock]) {
+    let log_aspect = |rock: &Rock| (rock.height_m / rock.width_m).ln();
+    let clearest = || rocks[..rocks.len() / 2].iter().map(log_aspect);
+    let Some(usual) = median(clearest()).filter(|_| clearest().len() >= MIN_SHAPES) else { return };
+    let variance = clearest().map(|aspect| (aspect - usual).powi(2)).sum::<f64>() / clearest().len() as f64;
+    for rock in rocks {
+        let own_variance = (rock.height_sigma_m / rock.height_m).powi(2);
+        let factor = ((usual - log_aspect(rock)) * own_variance / (own_variance + variance)).exp();
+        (rock.height_m, rock.height_sigma_m) = (rock.height_m * factor, rock.height_sigma_m * factor);
+    }
+}
+
 fn rock_at(summit: &Summit) -> Rock {
     let (foot_m, height_m) = (summit.foot_m, CLOUD_FACTOR * summit.height_m);
     Rock { foot_m, height_m, height_sigma_m: CLOUD_SIGMA * height_m, width_m: 2.0 * height_m, source: Source::Cloud }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_height_moves_toward_the_usual_shape_by_its_share_of_the_variance() {
+        let rock = |log_aspect: f64, sigma: f64| {
+            let (foot_m, height_m) = (Default::default(), 0.1 * log_aspect.exp());
+            Rock { foot_m, height_m, height_sigma_m: sigma * height_m, width_m: 0.2, source: Source::Frames }
+        };
+        // The clearest half has a variance of 0.02.
+        let mut rocks = [-0.2, 0.0, 0.0, 0.2].map(|log_aspect| rock(log_aspect, 0.0)).repeat(6);
+        rocks[23] = rock(-0.6, 0.1);
+        draw_toward_usual_shape(&mut rocks);
+        assert!((rocks[23].height_m / rock(-0.4, 0.0).height_m - 1.0).abs() < 1e-9);
+        assert_eq!(rocks[0], rock(-0.2, 0.0));
+    }
 }
