@@ -6,6 +6,7 @@ use hopmap_raster::Raster;
 use hopmap_raster::filter::gaussian_blur;
 use hopmap_raster::morphology::{dilated, eroded, opened};
 use hopmap_raster::shading::rise_per_pixel;
+use nalgebra::{Point2, Vector2};
 
 use super::relief::Relief;
 use super::{Limits, RIM_PX};
@@ -24,10 +25,16 @@ const LEAST_SMOOTHING_PX: f64 = 0.8;
 /// A single cell's height counts, less this many sigmas, where it is above the blurred one.
 const NARROW_SIGMAS: f32 = 2.0;
 /// The sigma of a slope's tangent is this share of the height's sigma over the smoothing length, plus the floor below.
-const SLOPE_NOISE: f32 = 0.17;
+const SLOPE_NOISE: f32 = 0.05;
 pub const LEAST_SLOPE_SIGMA: f32 = 0.02;
+/// The cameras see a short slope that falls away from them edge-on, so stereo adds this share of it to that sigma. Only its
+/// excess over the slope across so many smoothing lengths counts.
+const BACK_SLOPE_SIGMA: f32 = 0.6;
+const BROAD_SMOOTHINGS: f32 = 5.0;
 /// The edge of a slope may lie this many of the height's sigmas further out.
 const EDGE_SIGMAS: f32 = 5.0;
+/// A brink may lie this many of them nearer to the camera.
+const BRINK_SIGMAS: f32 = 15.0;
 /// The sigma of a step or a pit that remains with exact points, as a share of the limit.
 const LEAST_DROP_SIGMA: f32 = 0.06;
 /// A boulder too wide for the opening's disc is found with one this many times as wide.
@@ -75,11 +82,20 @@ impl Base {
     }
 
     /// The chance that the ground itself is a hazard, and its slopes as tangents.
-    pub fn chances(&self, relief: &Relief, limits: &Limits) -> (Raster<f32>, Raster<f32>) {
+    pub fn chances(
+        &self,
+        relief: &Relief,
+        limits: &Limits,
+        seen_from_m: Option<Point2<f64>>,
+    ) -> (Raster<f32>, Raster<f32>) {
         let cell_m = relief.heights_m.placement.cell_m;
         let smoothing_px = self.smoothing_px() as f32;
-        let [tangents, wider_tangents] = [1.0, 2.0]
-            .map(|factor| slope_tangents(&gaussian_blur(&self.heights_m, factor * smoothing_px), cell_m as f32));
+        let [smooth_m, smoother_m, broad_m] =
+            [1.0, 2.0, BROAD_SMOOTHINGS].map(|factor| gaussian_blur(&self.heights_m, factor * smoothing_px));
+        let [tangents, wider_tangents] = [&smooth_m, &smoother_m].map(|it| slope_tangents(it, cell_m as f32));
+        let eye = seen_from_m
+            .filter(|_| limits.is_stereo)
+            .map(|place_m| relief.heights_m.placement.pixel_of(&place_m).cast::<f32>());
         let drops_m = dilated(&self.steps_m().zip_map(&self.pits_m(), f32::max), limits.body_px(cell_m));
         let max_tangent = limits.max_slope_deg.to_radians().tan() as f32;
         let drops_m = drops_m.zip_map(&self.perches_m(max_tangent * cell_m as f32), f32::max);
@@ -87,12 +103,36 @@ impl Base {
             let sigma_m = relief.sigmas_m[(x, y)];
             // Stereo has smoothed the ground already. What a further smoothing takes off a slope, it has taken too.
             let lost = if limits.is_stereo { (tangents[(x, y)] - wider_tangents[(x, y)]).max(0.0) } else { 0.0 };
-            let slope_sigma = SLOPE_NOISE * sigma_m / (smoothing_px * cell_m as f32) + LEAST_SLOPE_SIGMA;
+            let fall = |heights_m: &Raster<f32>, eye: &Point2<f32>| {
+                let (rise_m, away) = (rise_per_pixel(heights_m, x, y), away_from(eye, x, y));
+                (rise_m.y * away.y - rise_m.x * away.x).max(0.0) / cell_m as f32
+            };
+            let edge_on =
+                eye.map_or(0.0, |eye| BACK_SLOPE_SIGMA * (fall(&smooth_m, &eye) - fall(&broad_m, &eye)).max(0.0));
+            let slope_sigma = SLOPE_NOISE * sigma_m / (smoothing_px * cell_m as f32) + LEAST_SLOPE_SIGMA + edge_on;
             let by_slope = normal_cdf((tangents[(x, y)] + lost - max_tangent) / slope_sigma);
             let drop_sigma_m = sigma_m / 2.0 + LEAST_DROP_SIGMA * self.max_rock_m;
             by_slope.max(normal_cdf((drops_m[(x, y)] - self.max_rock_m) / drop_sigma_m))
         });
-        (if limits.is_stereo { widened(chances, &relief.sigmas_m, cell_m as f32) } else { chances }, tangents)
+        if !limits.is_stereo {
+            return (chances, tangents);
+        }
+        let wider = widened(&chances, &relief.sigmas_m, cell_m as f32);
+        let Some(eye) = eye else { return (wider, tangents) };
+        (wider.zip_map(&self.before_brinks(&chances, relief, &eye), f32::max), tangents)
+    }
+
+    /// Stereo carries the ground on over a brink, since the slope behind it fills few pixels or none. So a hazard that
+    /// lies lower than a cell, and beyond it on the line of sight, may begin at that cell.
+    fn before_brinks(&self, sharp: &Raster<f32>, relief: &Relief, eye: &Point2<f32>) -> Raster<f32> {
+        let placement = relief.heights_m.placement;
+        Raster::par_from_fn(sharp.width, sharp.height, |x, y| {
+            let (here, away) = (Point2::new(x as f32, y as f32), away_from(eye, x, y));
+            let steps = (BRINK_SIGMAS * relief.sigmas_m[(x, y)] / placement.cell_m as f32).min(sharp.width as f32);
+            let beyond = (1..=steps as usize).map(|step| here + away * step as f32);
+            let is_lower = |at: &Point2<f32>| self.heights_m.sample(at.x, at.y) < self.heights_m[(x, y)];
+            beyond.filter(is_lower).map(|at| sharp.sample(at.x, at.y)).fold(0.0, f32::max)
+        })
     }
 
     /// The sigma of the Gaussian over which slopes count.
@@ -128,12 +168,17 @@ impl Base {
 }
 
 /// Stereo rounds off a brink, and so moves the edge of a slope by a distance that grows with its sigma.
-fn widened(sharp: Raster<f32>, sigmas_m: &Raster<f32>, cell_m: f32) -> Raster<f32> {
-    let wider = [1.5, 2.5, 3.5].map(|radius_px| (radius_px, dilated(&sharp, radius_px.into())));
+fn widened(sharp: &Raster<f32>, sigmas_m: &Raster<f32>, cell_m: f32) -> Raster<f32> {
+    let wider = [1.5, 2.5, 3.5].map(|radius_px| (radius_px, dilated(sharp, radius_px.into())));
     Raster::from_fn(sharp.width, sharp.height, |x, y| {
         let shift_px = EDGE_SIGMAS * sigmas_m[(x, y)] / cell_m;
-        wider.iter().rfind(|(radius_px, _)| shift_px > *radius_px).map_or(&sharp, |(_, chances)| chances)[(x, y)]
+        wider.iter().rfind(|(radius_px, _)| shift_px > *radius_px).map_or(sharp, |(_, chances)| chances)[(x, y)]
     })
+}
+
+/// The unit vector from a pixel to a cell, in columns and rows.
+fn away_from(eye: &Point2<f32>, x: usize, y: usize) -> Vector2<f32> {
+    (Point2::new(x as f32, y as f32) - eye).try_normalize(0.0).unwrap_or_default()
 }
 
 /// The steepest slope at each cell.

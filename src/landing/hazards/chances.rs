@@ -9,6 +9,7 @@ use hopmap_raster::filter::gaussian_blur;
 use hopmap_raster::grid::Grid;
 use hopmap_raster::morphology::dilated;
 use hopmap_raster::{Raster, gaps};
+use nalgebra::Point2;
 
 use super::base::Base;
 use super::relief::Relief;
@@ -23,7 +24,8 @@ pub struct Judged {
     pub slope_tangents: Raster<f32>,
 }
 
-pub fn judge(relief: Relief, catalogue: &Catalogue, limits: &Limits) -> Judged {
+/// `seen_from_m` is a place on the way from the cameras to the ground, where one is known.
+pub fn judge(relief: Relief, catalogue: &Catalogue, limits: &Limits, seen_from_m: Option<Point2<f64>>) -> Judged {
     let placement = relief.heights_m.placement;
     let is_seen = gaps::covered(&relief.is_sampled, limits.gap_m / placement.cell_m);
     let touches_unseen = dilated(&is_seen.map(|&is_seen| u8::from(!is_seen)), limits.body_px(placement.cell_m));
@@ -34,8 +36,8 @@ pub fn judge(relief: Relief, catalogue: &Catalogue, limits: &Limits) -> Judged {
     let sight = missed::Sight::new(&relief, &is_seen, &bumps, catalogue, &rocks, limits);
     let by_measured = measured::chances(&relief, &bumps, &sight, &rocks, limits);
     let by_missed = sight.chances(placement.cell_m, limits);
-    let (mut by_ground, slope_tangents) = base.chances(&relief, limits);
-    catalogue.pits().for_each(|pit| pits::add(&mut by_ground, &relief.heights_m, &base, pit, limits));
+    let (mut by_ground, slope_tangents) = base.chances(&relief, limits, seen_from_m);
+    pits::add_all(&mut by_ground, &relief, &base, &catalogue.pits().copied().collect::<Vec<_>>(), limits);
 
     let chances = Raster::from_fn(is_seen.width, is_seen.height, |x, y| {
         let by_rocks = by_measured[(x, y)].max(by_missed[(x, y)]);

@@ -6,7 +6,7 @@
 use std::sync::LazyLock;
 
 use hopmap_base::simd::lanes;
-use hopmap_base::stats::{median, normal_cdf};
+use hopmap_base::stats::normal_cdf;
 use hopmap_data::rocks::{Rock, Source};
 use hopmap_raster::Raster;
 use hopmap_raster::filter::gaussian_blur;
@@ -14,6 +14,7 @@ use hopmap_raster::filter::gaussian_blur;
 use super::Limits;
 use super::base::Bumps;
 use super::missed::{SIZE_EXPONENT, Sight};
+use super::phantoms::{real_chance, real_share, student};
 use super::relief::Relief;
 
 /// The heights that are weighed rise by this logarithm. So many lie under the limit, and so many in all.
@@ -30,9 +31,11 @@ const EXPECTED: [f32; 2] = [0.003, 0.3];
 
 /// A window of width w shows a rock of height h at h³ / (h² + w²). The cells alone are such a window.
 const CELL_WINDOW: f32 = 0.3;
-/// Stereo's window is measured on the catalogue's rocks, in sigmas of the cloud. With fewer rocks it is this.
-const MIN_ROCKS: usize = 10;
-const USUAL_WINDOW_SIGMAS: f32 = 8.0;
+/// Stereo's window, in sigmas of the cloud. On rendered ground of every kind its median lies between 6.5 and 11.
+const WINDOW_SIGMAS: f32 = 8.0;
+/// So large a share of the catalogue's rocks is real as a rule. Those over this height tell the share at hand.
+const USUALLY_REAL: f32 = 0.9;
+const TELLING_HEIGHT: f32 = 0.6;
 /// The errors of a mapped height: by the loss, as a share of the geometric mean of what is shown and what is lost; by
 /// the rock's shape; by the noise that the bumps around it show; and at least.
 const LOSS_SIGMA: f32 = 0.45;
@@ -57,7 +60,7 @@ pub fn chances(relief: &Relief, bumps: &Bumps, sight: &Sight, rocks: &[Rock], li
         gaussian_blur(&bumps.tallest.map(|height| height.min(MAX_NOISE)), NOISE_REACH * bumps.unit_m / cell_m as f32);
     let on_map = |rock: &'_ Rock| Some((*rock, relief.heights_m.cell_of(&rock.place_m())?));
     let listed: Vec<_> = rocks.iter().filter(|rock| rock.source == Source::Frames).filter_map(on_map).collect();
-    let window_sigmas = if limits.is_stereo { window_sigmas(relief, bumps, &listed) } else { 0.0 };
+    let window_sigmas = if limits.is_stereo { WINDOW_SIGMAS } else { 0.0 };
     let body_m2 = (std::f64::consts::PI * (limits.radius_m + limits.max_rock_m / 4.0).powi(2)) as f32;
     let prior = |cell| prior((sight.hazards_per_m2[cell] * body_m2).clamp(EXPECTED[0], EXPECTED[1]));
     let by_cloud = |cell| {
@@ -78,17 +81,18 @@ pub fn chances(relief: &Relief, bumps: &Bumps, sight: &Sight, rocks: &[Rock], li
         // However rare rocks are, what is plainly shown over the limit is a hazard.
         by_bayes.max(normal_cdf((bumps.tallest[cell] - 1.0) / (NOISE_SIGMA * noise[cell] + LEAST_SIGMA)))
     });
-    for (rock, cell) in listed {
-        let sigma = (rock.height_sigma_m / rock.height_m) as f32;
+    let weighed = |(rock, cell): (Rock, _)| {
         let blur = relief.sigmas_m[cell] / bumps.unit_m - USUAL_SIGMA;
-        let height = (rock.height_m / limits.max_rock_m) as f32 * (1.0 + blur);
-        let by_frames = |k: usize| {
-            let error = (height.min(CERTAIN) / HEIGHTS[k]).ln();
-            student(error, if error < 0.0 { LOW_SIDE * sigma } else { sigma })
-        };
-        // Both measures come from the same pixels, so the cloud's counts half.
-        let (prior, by_cloud) = (prior(cell), by_cloud(cell));
-        let chance = share_over_limit(|k| prior[k] * by_frames(k) * by_cloud[k].sqrt());
+        Entry::new(rock, (rock.height_m / limits.max_rock_m) as f32 * (1.0 + blur), &prior(cell), &by_cloud(cell))
+    };
+    let entries: Vec<Entry> = listed.iter().copied().map(weighed).collect();
+    let is_telling =
+        |(entry, (_, cell)): &(&Entry, &(Rock, _))| entry.height > TELLING_HEIGHT && relief.is_sampled[*cell];
+    let ratios: Vec<f32> = entries.iter().zip(&listed).filter(is_telling).map(|(entry, _)| entry.ratio).collect();
+    let share = real_share(&ratios, USUALLY_REAL);
+    for Entry { rock, height, chance_if_real, ratio } in entries {
+        let (chance, sigma) =
+            (chance_if_real * real_chance(ratio, share), (rock.height_sigma_m / rock.height_m) as f32);
         let too_tall_m = rock.width_m / 2.0 * f64::from(1.0 - (height * (1.0 + sigma)).powi(-2)).max(0.0).sqrt();
         let reach_m = limits.radius_m + too_tall_m + PLACE_ERROR_PX * cell_m;
         let under = relief.heights_m.cells_around(&rock.place_m(), reach_m);
@@ -99,14 +103,29 @@ pub fn chances(relief: &Relief, bumps: &Bumps, sight: &Sight, rocks: &[Rock], li
     chances
 }
 
-fn window_sigmas(relief: &Relief, bumps: &Bumps, listed: &[(Rock, (usize, usize))]) -> f32 {
-    let of_rock = |&(rock, cell): &(Rock, (usize, usize))| {
-        let (height, shown) = (rock.height_m as f32 / bumps.unit_m, bumps.tallest[cell]);
-        let window = (height * height * (height / shown - 1.0) - CELL_WINDOW.powi(2)).max(0.0).sqrt();
-        ((0.6..2.0).contains(&height) && shown > 0.0).then(|| f64::from(window * bumps.unit_m / relief.sigmas_m[cell]))
-    };
-    let all: Vec<f64> = listed.iter().filter_map(of_rock).collect();
-    median(all.iter().copied()).filter(|_| all.len() >= MIN_ROCKS).map_or(USUAL_WINDOW_SIGMAS, |sigmas| sigmas as f32)
+/// A rock of the catalogue, weighed against the cloud.
+struct Entry {
+    rock: Rock,
+    height: f32,
+    chance_if_real: f32,
+    /// How many times as likely the cloud is with this rock as without it.
+    ratio: f32,
+}
+
+impl Entry {
+    fn new(rock: Rock, height: f32, prior: &Weights, by_cloud: &Weights) -> Self {
+        let sigma = (rock.height_sigma_m / rock.height_m) as f32;
+        let if_real: Weights = std::array::from_fn(|k| {
+            let error = (height.min(CERTAIN) / HEIGHTS[k]).ln();
+            prior[k] * student(error, if error < 0.0 { LOW_SIDE * sigma } else { sigma })
+        });
+        let likelihood = |weights: &Weights| {
+            weights.iter().zip(by_cloud).map(|(a, b)| a * b).sum::<f32>() / weights.iter().sum::<f32>()
+        };
+        // Both measures come from the same pixels, so the cloud's counts half.
+        let chance_if_real = share_over_limit(|k| if_real[k] * by_cloud[k].sqrt());
+        Self { rock, height, chance_if_real, ratio: likelihood(&if_real) / likelihood(prior) }
+    }
 }
 
 /// The chance of each height for the tallest of the rocks, of which `expected` are over the limit.
@@ -128,11 +147,6 @@ fn likelihoods(shown: f32, window: f32, noise: f32) -> Weights {
             (floor + LOSS_SIGMA.powi(2) * expected * (height - expected) + (SHAPE_SIGMA * height).powi(2)).sqrt();
         student(shown - expected.max(noise), sigma) / sigma
     })
-}
-
-/// The density of Student's distribution with seven degrees of freedom, up to a factor. Its tails allow for a blunder.
-fn student(error: f32, sigma: f32) -> f32 {
-    (1.0 + (error / sigma).powi(2) / 7.0).powi(-4)
 }
 
 fn share_over_limit(weight_of: impl Fn(usize) -> f32) -> f32 {

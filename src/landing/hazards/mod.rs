@@ -7,6 +7,7 @@ mod base;
 mod chances;
 mod measured;
 mod missed;
+mod phantoms;
 mod pits;
 mod relief;
 #[cfg(test)]
@@ -79,7 +80,7 @@ pub fn on_grid(cloud: &Cloud, placement: Placement, size: (usize, usize), limits
     builder.add(cloud, &[]);
     let relief = builder.relief();
     drop(builder);
-    let Judged { map, slope_tangents } = judge(relief, &Catalogue::default(), limits);
+    let Judged { map, slope_tangents } = judge(relief, &Catalogue::default(), limits, None);
     (map, slope_tangents)
 }
 
@@ -90,7 +91,7 @@ pub fn within_reach(cloud: &Cloud, provenance: &Provenance, situation: &Situatio
     let cell_m = fine_cell_m(hopper, settings);
     let mut builder = ReliefBuilder::new(&situation.launch_m.xy(), half_side_m, cell_m, hopper.max_rock_m);
     builder.add(cloud, &provenance.drifts_m);
-    judge(builder.relief(), &provenance.catalogue, &Limits::of(hopper, settings)).map
+    judge(builder.relief(), &provenance.catalogue, &Limits::of(hopper, settings), Some(situation.launch_m.xy())).map
 }
 
 /// The ground up to the horizon of the look ahead. It takes clouds one at a time.
@@ -108,7 +109,7 @@ impl Horizon {
     }
 
     pub fn hazards(&self, hopper: &Hopper, settings: &Settings) -> HazardMap {
-        judge(self.0.cropped(hopper.max_hop_m).relief(), &Catalogue::default(), &Limits::of(hopper, settings)).map
+        judge(self.0.cropped(hopper.max_hop_m).relief(), &Catalogue::default(), &Limits::of(hopper, settings), None).map
     }
 }
 

@@ -87,13 +87,31 @@ fn chance_at(cloud: &Cloud, provenance: &Provenance, x_m: f64) -> f32 {
 
 #[test]
 fn a_rock_or_a_pit_that_stereo_lost_is_a_hazard_by_the_catalogue() {
-    let mut cloud = sampled(2.0, [0.02, 0.02], rock(0.04));
+    let faint_dip = |x: f64, y: f64| -0.03 * (1.0 - 4.0 * ((x - 1.0).powi(2) + y * y)).max(0.0);
+    let mut cloud = sampled(2.0, [0.02, 0.02], |x, y| rock(0.04)(x, y) + faint_dip(x, y));
     cloud.height_sigmas = Some(vec![0.012; cloud.len()]);
     let pit = Pit { centre_m: Point3::new(1.0, 0.0, 0.0), radius_m: 0.5, depth_m: 0.18 };
     let with_both = surveyed(vec![listed(0.0, 0.0, 0.16)], vec![pit], 0.05);
     assert!(chance_at(&cloud, &with_both, 0.0) > 0.3 && chance_at(&cloud, &with_both, 1.35) > 0.5);
     let with_pebble = surveyed(vec![listed(0.0, 0.0, 0.04)], Vec::new(), 0.05);
     assert!(chance_at(&cloud, &with_pebble, 0.0) < 0.01 && chance_at(&cloud, &with_pebble, 1.35) < 0.001);
+}
+
+#[test]
+fn slabs_and_dark_patches_that_a_sharp_cloud_shows_level_are_no_hazards() {
+    let mut cloud = sampled(3.0, [0.02, 0.02], |x, y| rock(0.09)(x - 2.0, y));
+    cloud.height_sigmas = Some(vec![0.006; cloud.len()]);
+    let slabs = (0..40).map(|k| listed(0.6 * f64::from(k % 5) - 2.4, 0.6 * f64::from(k / 5) - 2.4, 0.14));
+    let pit = Pit { centre_m: Point3::new(1.0, 0.0, 0.0), radius_m: 0.5, depth_m: 0.18 };
+    let provenance = surveyed(slabs.chain([listed(2.0, 0.0, 0.14)]).collect(), vec![pit], 0.05);
+    let [slab, wall, rock] = [0.0, 1.35, 2.0].map(|x_m| chance_at(&cloud, &provenance, x_m));
+    assert!(slab < 0.01 && wall < 0.01 && rock > 0.5, "{slab} {wall} {rock}");
+}
+
+#[test]
+fn a_brink_may_lie_nearer_than_stereo_shows_it_and_the_foot_of_a_bank_may_not() {
+    let [brink, bank] = [-0.6, 0.6].map(|tangent| chances(0.015, |x, _| tangent * (x - 1.0).max(0.0))(0.86, 0.0));
+    assert!(brink > 0.5 && bank < 0.05, "{brink} {bank}");
 }
 
 #[test]

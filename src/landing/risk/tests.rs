@@ -68,7 +68,7 @@ fn an_aim_point_on_a_rock_that_is_probably_harmless_has_a_low_risk_but_is_not_sa
         assert!(risk_at(&choice, rock_m.x, rock_m.y) < 0.01);
         assert_eq!([rock_m, Point2::new(5.0, 1.0)].map(|place| *choice.safe.at(&place).unwrap()), [safe, YES]);
     }
-    let is_on_rock = |place: Place| [place.x, place.y].iter().all(|at_m| at_m.rem_euclid(0.3) < 0.1);
+    let is_on_rock = |place: Place| [place.x, place.y].iter().all(|at_m| at_m.rem_euclid(0.15) < 0.05);
     let reason = choose(|place| (0.0, if is_on_rock(place) { 0.03 } else { 0.0 })).decision.reason;
     assert_eq!(reason, Some(NoSite::OnlySuspectGround.to_string()));
 }
