@@ -8,6 +8,7 @@ Journeys that OUT already holds are not flown again.
 """
 
 import argparse
+import gzip
 import json
 import shutil
 from collections import Counter
@@ -63,7 +64,7 @@ def entries_and_rocks(flown: Path, hop: str) -> tuple[Any, Any, Any]:
     """The catalogue's entries and the placed rocks, as rows of x, y and height, and the hop's launch point."""
     stored = flown / "run/hops" / hop
     launch_m = json.loads((stored / "landing/risk/site.json").read_text())["launch_from_m"][:2]
-    entries = json.loads((stored / "project/rocks.json").read_text())["content"]
+    entries = json.loads(gzip.decompress((stored / "project/rocks.json.gz").read_bytes()))["content"]
     listed = np.array([[*entry["foot_m"][:2], entry["height_m"]] for entry in entries]).reshape(-1, 3)
     return listed, np.loadtxt(flown / "truth/rocks.csv", delimiter=",", skiprows=1, ndmin=2), launch_m
 
