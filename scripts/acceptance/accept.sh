@@ -41,7 +41,7 @@ real() {
 
 # Each mission is processed once, and the checks that need its results follow in the same job.
 mare_and_mars() {
-    accept mare default first exact risk honest joined sound keen
+    accept mare default first exact risk honest joined sound keen fair
     accept mars default mars
     check acceptance.check_mesh "$out/mare-default" "$reference/missions/mare" "$out/mesh" --truth "$reference/truth/mare"
     check acceptance.check_routes "$reference" mare="$out/mare-default" mars="$out/mars-default"
@@ -66,10 +66,13 @@ start stated check acceptance.check_stated "$reference" "$out/stated"
 start plateau accept plateau default first exact risk honest joined sound
 start yard accept yard default yard honest sound
 start worn worn
-start polar accept polar default exact honest joined sound
+start polar accept polar default exact honest joined sound keen
 start rubble accept rubble default rubble honest sound
 start video check acceptance.check_video "$reference" "$out/video"
 start unscored check acceptance.check_unscored "$reference" "$out" --only descent dunes uncalibrated align
+start apollo accept apollo default sound keen-rough
+start scree accept scree default fair
+start night accept night default sound
 start loop accept loop default loop
 start tumble accept tumble default tumble sound
 start "mare, quick" accept mare quick first
