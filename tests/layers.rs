@@ -37,7 +37,7 @@ const LAYERS: [(&str, &[&str]); 3] = [
             "hazards",
             "classify project moved",
             "aim doubts reason settings standing",
-            "scatter",
+            "scatter slopes",
         ],
     ),
 ];

@@ -16,3 +16,19 @@ pub mod rocks;
 pub mod scale;
 pub mod sfm;
 pub mod tracks;
+
+#[cfg(test)]
+mod tests {
+    use hopmap_data::doubt::Code;
+
+    use super::align::tests::placed_at_scale;
+    use super::checks::placement::alignment;
+
+    #[test]
+    fn a_hop_that_is_sure_of_a_wrong_scale_is_doubted_and_not_corrected() {
+        let doubts_at = |scale: f64| alignment(&placed_at_scale(scale), &["hop_01", "hop_02"]);
+        assert_eq!(doubts_at(1.0), []);
+        let doubt = doubts_at(1.008).pop().unwrap();
+        assert!(doubt.code == Code::LinkConflict && (0.6..1.2).contains(&doubt.figure), "{doubt:?}");
+    }
+}

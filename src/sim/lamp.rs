@@ -56,39 +56,3 @@ pub fn metered(brightness: &Raster<f32>) -> Raster<f32> {
     let gain = quantile(lit, METERED_QUANTILE).map_or(1.0, |level| METERED_LEVEL / level as f32);
     brightness.map(|level| level * gain)
 }
-
-#[cfg(test)]
-mod tests {
-    use hopmap_geometry::camera::{Camera, Lens};
-    use nalgebra::UnitQuaternion;
-
-    use super::*;
-    use crate::render::Renderer;
-    use crate::world::tests::plain_world;
-
-    fn looking_down(height_m: f64) -> Isometry3<f64> {
-        let turn = UnitQuaternion::from_scaled_axis(Vector3::x() * std::f64::consts::PI);
-        Isometry3::from_parts(Vector3::new(2.0, 0.0, height_m).into(), turn)
-    }
-
-    #[test]
-    fn level_ground_dims_with_the_cube_of_the_cosine_and_with_the_beam_at_any_height() {
-        let (world, lamp) = (plain_world(|_, _| 0.0, |_, _| 1.0), Lamp { offset_m: [0.0; 3], ..Lamp::default() });
-        let renderer = Renderer::bare(Camera::centred(Lens::Pinhole, 101, 101, 50.0), &world).by_lamp(Some(lamp));
-        for height_m in [0.5, 1.5] {
-            let brightness = renderer.render_still(&looking_down(height_m)).brightness;
-            let (middle, at_45_deg) = (brightness[(50, 50)], brightness[(100, 50)]);
-            assert!((at_45_deg / middle - 0.5 * 0.5_f32.powf(1.5)).abs() < 1e-3, "{}", at_45_deg / middle);
-            assert!((METERED_LEVEL..0.9).contains(&middle));
-        }
-    }
-
-    #[test]
-    fn a_wall_casts_a_shadow_as_long_as_the_lamp_is_low() {
-        let world = plain_world(|x, _| if (3.0..3.2).contains(&x) { 0.5 } else { 0.0 }, |_, _| 1.0);
-        let is_lit = |x_m: f64| {
-            Lamp::default().beam_at(&Point3::new(x_m, 0.0, 0.0), &looking_down(1.0), &world.ground).irradiance > 0.0
-        };
-        assert_eq!([2.9, 3.4, 4.2, 4.6].map(is_lit), [true, false, false, true]);
-    }
-}

@@ -3,11 +3,10 @@
 use hopmap_raster::grid::{Grid, Placement};
 use nalgebra::{Point2, Rotation2, Vector2};
 
+use super::CELL_M;
 use super::random::{Purpose, Random};
 use super::scene::{Ground, Terrace};
 use super::supplied::add_heights;
-
-pub const CELL_M: f64 = 0.04;
 
 pub fn bare_ground(ground: &Ground, seed: u64) -> Grid<f32> {
     let mut heights = relief(ground, &mut Random::new(seed, Purpose::Relief, 0));

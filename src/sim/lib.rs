@@ -29,3 +29,6 @@ pub mod surface;
 mod thrust;
 pub mod truth;
 pub mod world;
+
+/// The side of a cell of the true ground.
+pub const CELL_M: f64 = 0.04;

@@ -11,7 +11,7 @@ use hopmap_raster::grid::{Grid, Placement};
 use nalgebra::{Point2, Vector2};
 use serde::Deserialize;
 
-use super::landforms::CELL_M;
+use super::CELL_M;
 use super::mipmap::{Footprint, Layout, Mipmap};
 
 /// This share of a rock's height lies under the ground.

@@ -338,4 +338,4 @@ fn link_to(
 }
 
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;

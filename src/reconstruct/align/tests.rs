@@ -55,17 +55,11 @@ fn a_link_corrects_the_scale_and_tilt_of_a_hop_that_is_less_sure_of_them() {
     assert!((found[1].site_from_hop.translation.vector - truth.translation.vector).norm() < 0.005);
 }
 
-#[test]
-fn a_hop_that_is_sure_of_a_wrong_scale_is_doubted_and_not_corrected() {
+/// The place of a second hop that is sure of its scale, which is wrong by this factor.
+pub fn placed_at_scale(scale: f64) -> HopPlacement {
     let truth = level_pose(Vector3::new(4.3, 0.2, 0.1), 0.7);
-    let doubts_at = |scale: f64| {
-        let survey = Survey::new(&ground(&truth, 0.2).levelled(Some(Similarity3::from_scaling(scale))));
-        let found = placed(&mut [leg(&Isometry3::identity(), 0.2), Leg { survey, ..leg(&truth, 0.2) }]);
-        crate::checks::placement::alignment(&found[1], &["hop_01", "hop_02"])
-    };
-    assert_eq!(doubts_at(1.0), []);
-    let doubt = doubts_at(1.008).pop().unwrap();
-    assert!(doubt.code == hopmap_data::doubt::Code::LinkConflict && (0.6..1.2).contains(&doubt.figure), "{doubt:?}");
+    let survey = Survey::new(&ground(&truth, 0.2).levelled(Some(Similarity3::from_scaling(scale))));
+    placed(&mut [leg(&Isometry3::identity(), 0.2), Leg { survey, ..leg(&truth, 0.2) }]).remove(1)
 }
 
 #[test]

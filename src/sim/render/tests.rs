@@ -1,6 +1,7 @@
 //! Frames against closed forms.
 
-use nalgebra::Point2;
+use hopmap_geometry::camera::Lens;
+use nalgebra::{Isometry3, Point2, UnitQuaternion};
 
 use super::*;
 use crate::flight::tests::eastward;
@@ -97,4 +98,30 @@ fn the_hopper_shades_the_ground_beneath_an_overhead_sun_and_the_sky_is_black() {
     scene.motion.look_down_deg = -60.0;
     let view = Renderer::new(&scene, &world).render(&eastward(&scene, &world), 0.2);
     assert!(view.ground_share == 0.0 && view.brightness.values.iter().all(|&value| value == 0.0));
+}
+
+fn camera_above(height_m: f64) -> Isometry3<f64> {
+    let turn = UnitQuaternion::from_scaled_axis(Vector3::x() * std::f64::consts::PI);
+    Isometry3::from_parts(Vector3::new(2.0, 0.0, height_m).into(), turn)
+}
+
+#[test]
+fn under_a_lamp_level_ground_dims_with_the_cube_of_the_cosine_and_with_the_beam_at_any_height() {
+    let (world, lamp) = (plain_world(|_, _| 0.0, |_, _| 1.0), Lamp { offset_m: [0.0; 3], ..Lamp::default() });
+    let renderer = Renderer::bare(Camera::centred(Lens::Pinhole, 101, 101, 50.0), &world).by_lamp(Some(lamp));
+    for height_m in [0.5, 1.5] {
+        let brightness = renderer.render_still(&camera_above(height_m)).brightness;
+        let (middle, at_45_deg) = (brightness[(50, 50)], brightness[(100, 50)]);
+        assert!((at_45_deg / middle - 0.5 * 0.5_f32.powf(1.5)).abs() < 1e-3, "{}", at_45_deg / middle);
+        assert!((0.8..0.9).contains(&middle));
+    }
+}
+
+#[test]
+fn a_wall_casts_a_shadow_as_long_as_the_lamp_is_low() {
+    let world = plain_world(|x, _| if (3.0..3.2).contains(&x) { 0.5 } else { 0.0 }, |_, _| 1.0);
+    let is_lit = |x_m: f64| {
+        Lamp::default().beam_at(&Point3::new(x_m, 0.0, 0.0), &camera_above(1.0), &world.ground).irradiance > 0.0
+    };
+    assert_eq!([2.9, 3.4, 4.2, 4.6].map(is_lit), [true, false, false, true]);
 }

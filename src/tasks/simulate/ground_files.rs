@@ -11,7 +11,7 @@ use hopmap_formats::{Outcome, files};
 use hopmap_map::{foreign, shape};
 use hopmap_raster::Raster;
 use hopmap_raster::grid::{Grid, Placement};
-use hopmap_sim::landforms::CELL_M;
+use hopmap_sim::CELL_M;
 use hopmap_sim::scene::Ground;
 use hopmap_sim::supplied::{AlbedoFile, ElevationFile, RockShape, SHAPE_SAMPLES, Supplied, gridded};
 use nalgebra::{Affine2, Matrix3, Point2, Point3, Vector2};
