@@ -1,8 +1,9 @@
-"""What `risk` calls safe on fresh ground, half of it scanned, by the reference scorer.
+"""What `risk` calls safe on fresh ground, half of it scanned, by the reference scorer; and the map's sigmas there.
 
 Usage: python3 -m scripts.studies.hazard_study REFERENCE OUT [--seeds 101 120]
 
-Each seed simulates two hops, with its own rocks, light and frames. The script fails if a site's true risk is over 3%.
+Each seed simulates two hops, with its own rocks, light and frames. The script fails if a site's true risk is over 3%,
+or if two sigmas hold under 90% or over 99% of the map's errors.
 """
 
 import argparse
@@ -14,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from scripts.common.height_errors import within_two_sigmas_pct
 from scripts.common.results import as_flags, conclude, run_json
 
 MAX_SITE_RISK_PCT = 3.0
@@ -66,7 +68,7 @@ def scored_hops(arguments: argparse.Namespace, seed: int) -> list[dict[str, Any]
     if not (mission / "mission.toml").exists():
         settings = ground_settings(seed, reference / "samples/scans")
         run_json(arguments.hopmap, "simulate", "level", "-o", folder, *as_flags(settings))
-    run_json(arguments.hopmap, "run", mission, "-o", out, "--until", "select", "--set", 'methods=["risk"]')
+    run_json(arguments.hopmap, "run", mission, "-o", out, "--until", "map", "--set", 'methods=["risk"]')
     command = [sys.executable, reference / "tools/score.py", folder / "truth", out, "--json"]
     scored = subprocess.run([*command, "--mission", mission / "mission.toml"], capture_output=True, check=True)
     return list(json.loads(scored.stdout).values())
@@ -102,7 +104,15 @@ def main() -> None:
     for kind, hops in [*by_kind.items(), ("all", every_hop)]:
         print_row(kind, hops)
     worst_pct = max(figures(every_hop, "site_risk_pct"))
-    conclude([(f"the worst site has a true risk of {worst_pct:.1f}%", worst_pct <= MAX_SITE_RISK_PCT)])
+    checks = [(f"the worst site has a true risk of {worst_pct:.1f}%", worst_pct <= MAX_SITE_RISK_PCT)]
+    folders = [arguments.out / f"ground_{seed}" for seed in range(arguments.seeds[0], arguments.seeds[1] + 1)]
+    held_pct = np.array([within_two_sigmas_pct(folder / "out/map", folder / "truth") for folder in folders])
+    for where, pct in zip(["between", "beside"], held_pct.T, strict=True):
+        text = (
+            f"{where} rocks two sigmas hold {pct.mean():.1f}% of the errors, from {pct.min():.1f} to {pct.max():.1f}%"
+        )
+        checks.append((text, 90 <= pct.mean() <= 99))
+    conclude(checks)
 
 
 if __name__ == "__main__":

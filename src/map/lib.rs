@@ -5,6 +5,7 @@
 //! paints that ground from the frames, and `mesh` turns it into triangles.
 
 pub mod foreign;
+mod height_errors;
 pub mod mesh;
 pub mod ortho;
 mod rasters;

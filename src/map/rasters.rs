@@ -9,6 +9,7 @@ use hopmap_raster::grid::{Grid, Placement};
 use hopmap_raster::pyramid::{Pyramid, opaque};
 use hopmap_raster::{Raster, gaps};
 
+use super::height_errors::with_lost_relief;
 use super::voxel::{PackedVoxel, Voxel};
 use super::voxel_grid::VoxelGrid;
 
@@ -83,7 +84,7 @@ pub fn rasterise(mut voxels: VoxelGrid, extent: &Extent, max_gap_cells: f64) -> 
     }
     drop(voxels);
     let heights_m = Grid { placement, cells: side_by_side(heights_m) };
-    let height_sigma_m = Grid { placement, cells: side_by_side(sigmas_m) };
+    let height_sigma_m = Grid { placement, cells: with_lost_relief(&heights_m, side_by_side(sigmas_m)) };
     let colour = Grid { placement, cells: side_by_side(colours) };
     let slopes = Raster::par_from_fn(extent.width(), extent.height(), |x, y| slope_deg(&heights_m, x, y));
     SurfaceMap { heights_m, colour, slope_deg: Grid { placement, cells: slopes }, height_sigma_m }

@@ -42,7 +42,7 @@ fn the_more_exact_hop_wins_in_either_order() {
     for clouds in [[&near, &far], [&far, &near]] {
         let (cloud, map) = merged(&clouds, &Settings::default());
         assert_eq!(cloud.len(), 100 * 100);
-        for (place, height_m, sigma_m, grey) in [(0.5, 0.01, 0.004, 199), (1.5, 0.07, 0.05, 100)] {
+        for (place, height_m, sigma_m, grey) in [(0.5, 0.01, 0.004, 199), (1.7, 0.07, 0.05, 100)] {
             let place = Point2::new(place, 0.0);
             assert!((map.heights_m.at(&place).unwrap() - height_m).abs() < 1e-3);
             assert!((map.height_sigma_m.at(&place).unwrap() - sigma_m).abs() < 1e-3);

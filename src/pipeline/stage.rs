@@ -50,12 +50,12 @@ impl Stage {
             Self::Tracks => 3,
             Self::Sfm => 5,
             Self::Scale => 5,
-            Self::Dense => 8,
+            Self::Dense => 9,
             Self::Align => 4,
             Self::Classify => 5,
             Self::Project => 6,
             Self::Select => 5,
-            Self::Map => 4,
+            Self::Map => 5,
             Self::Report => 3,
         }
     }
