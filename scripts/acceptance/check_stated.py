@@ -1,4 +1,4 @@
-"""Missions with one wrong number, log or hop: each must get sigmas that cover its error, and name the true cause.
+"""Missions with one wrong number, log, hop or ground: each must get sigmas that cover its error, and name the cause.
 
 Usage: python3 -m scripts.acceptance.check_stated REFERENCE OUT [--only NAME...]
 """
@@ -110,8 +110,14 @@ def order(bench: Bench) -> Checks:
     yield f"{mission.name}: the launch is {miss_m:.2f} m off, at a sigma of {sigma_m:.2f}", miss_m < 3 * sigma_m
 
 
+def ground(bench: Bench) -> Checks:
+    mission = bench.made("running-water", "mare")
+    hop = bench.last_hop(mission, "--set", "dense.find_rocks=false", "--until", "align")
+    yield from doubted(mission, hop, "doubled_ground", False, "moves")
+
+
 def main() -> None:
-    checks = {check.__name__: check for check in [lens, logs, spin, settings, order]}
+    checks = {check.__name__: check for check in [lens, logs, spin, settings, order, ground]}
     arguments = reference_arguments(__doc__, list(checks))
     bench = Bench(arguments.hopmap, arguments.reference, arguments.out)
     conclude([found for name in arguments.only for found in checks[name](bench)])

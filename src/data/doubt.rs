@@ -52,6 +52,7 @@ pub enum Code {
     FrameRateConflict,
     LaunchPlace,
     LinkConflict,
+    DoubledGround,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

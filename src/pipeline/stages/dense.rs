@@ -9,7 +9,7 @@ use hopmap_data::cloud::Cloud;
 use hopmap_data::flight::{Flight, FlightSigmas};
 use hopmap_data::model::Model;
 use hopmap_data::rocks::{RockSurvey, SurveyLists};
-use hopmap_reconstruct::dense::{Reconstruction, densify};
+use hopmap_reconstruct::dense::{Reconstruction, densify, distrust_doubled_ground};
 use hopmap_reconstruct::rocks::find_rocks;
 use serde::{Deserialize, Serialize};
 
@@ -48,9 +48,10 @@ pub fn run(run: &Run, frames: &Frames, tracks: &StageResult, scale: &StageResult
         }
         let footage = frames.footage(Stage::Dense, &tracks::frame_list(tracks)?)?;
         let tell_step = |of| run.observer.tell(Event::Step { stage: Stage::Dense, hop: &frames.hop.name, of });
-        let Reconstruction { cloud, doubts, references } =
+        let Reconstruction { mut cloud, mut doubts, references, typical_pixel } =
             densify(footage, &model, &run.pipeline.dense, &tell_step).map_err(refused)?;
         if flight.is_some() {
+            doubts.extend(distrust_doubled_ground(&mut cloud, typical_pixel));
             let survey =
                 run.pipeline.dense.find_rocks.then(|| find_rocks(footage, &model, &cloud, frames.hop.toward_sun()));
             survey.flatten().map_or(Ok(()), |survey| write_survey(writer, survey))?;

@@ -9,6 +9,7 @@
 mod aggregate;
 mod consistency;
 mod depth_map;
+mod doubled;
 mod fuse;
 #[cfg(feature = "kernels")]
 mod kernels;
@@ -35,6 +36,7 @@ use hopmap_data::limits::within;
 use hopmap_data::model::Model;
 use serde::{Deserialize, Serialize};
 
+pub use self::doubled::distrust_doubled_ground;
 #[cfg(feature = "kernels")]
 pub use self::kernels::visit_kernels;
 use self::matching::ViewMatcher;
@@ -84,6 +86,8 @@ pub struct Reconstruction {
     pub doubts: Vec<Doubt>,
     /// The frames that got a depth map. Together they show all of the cloud's ground.
     pub references: Vec<usize>,
+    /// The size of a pixel at the typical range.
+    pub typical_pixel: f64,
 }
 
 /// Builds the dense cloud of a hop. `on_map` is called after each coarse or fine map, with their number in all.
@@ -94,10 +98,11 @@ pub fn densify(
     on_map: &(dyn Fn(usize) + Sync),
 ) -> Result<Reconstruction, Failure> {
     let (in_own_unit, unit) = model.in_own_unit();
-    let Reconstruction { mut cloud, doubts, references } = match_and_fuse(footage, &in_own_unit, settings, on_map)?;
+    let Reconstruction { mut cloud, doubts, references, typical_pixel } =
+        match_and_fuse(footage, &in_own_unit, settings, on_map)?;
     cloud.points.iter_mut().for_each(|point| *point *= unit);
     cloud.height_sigmas.iter_mut().flatten().for_each(|sigma| *sigma *= unit as f32);
-    Ok(Reconstruction { cloud, doubts, references })
+    Ok(Reconstruction { cloud, doubts, references, typical_pixel: typical_pixel * unit })
 }
 
 fn match_and_fuse(
@@ -143,5 +148,5 @@ fn match_and_fuse(
         return Err(Failure(cloud.len()));
     }
     let references = references.iter().map(|view| view.frame).collect();
-    Ok(Reconstruction { cloud, doubts, references })
+    Ok(Reconstruction { cloud, doubts, references, typical_pixel: typical_range / rig.camera.focal_px() })
 }
