@@ -1,5 +1,6 @@
 //! Rocks as single objects, and how small a rock the frames would have shown.
 
+use hopmap_raster::Raster;
 use hopmap_raster::grid::{Grid, Placement};
 use nalgebra::{Point2, Point3, Similarity3, Vector3};
 use serde::{Deserialize, Serialize};
@@ -118,6 +119,14 @@ impl PlacedSurvey {
 }
 
 impl Catalogue {
+    /// A bare list, which does not tell where rocks were sought.
+    pub fn of_rocks(rocks: Vec<Rock>) -> Self {
+        let placement = Placement { left_m: 0.0, top_m: 0.0, cell_m: 1.0 };
+        let smallest_m = Grid { placement, cells: Raster::filled(0, 0, f32::NAN) };
+        let survey = PlacedSurvey { rocks, pits: Vec::new(), smallest_m, own_from_site: Similarity3::identity() };
+        Self { surveys: vec![survey] }
+    }
+
     pub fn add(&mut self, survey: RockSurvey, site_from_own: &Similarity3<f64>) {
         let rocks = survey.rocks.iter().map(|rock| rock.transformed(site_from_own)).collect();
         let pits = survey.pits.iter().map(|pit| Pit { centre_m: site_from_own * pit.centre_m, ..*pit }).collect();

@@ -8,12 +8,14 @@ use std::sync::OnceLock;
 
 use hopmap_data::cloud::Cloud;
 use hopmap_data::doubt::Doubt;
+use hopmap_data::rocks::Catalogue;
 use hopmap_data::site::{Choice, Method, Situation};
 use hopmap_data::surface::{HazardMap, Projection};
 use hopmap_raster::grid::Grid;
 use nalgebra::{Point2, Vector3};
 
 use super::classify::{self, Rule, classify};
+use super::hazards::Provenance;
 use super::interest::interest;
 use super::project::{self, Projector};
 use super::published::{self, Criteria};
@@ -74,6 +76,7 @@ pub struct Judge<'a> {
     situation: &'a Situation,
     classify: &'a classify::Settings,
     project: &'a project::Settings,
+    provenance: Provenance,
     /// The projection is made on demand, since `risk` needs none.
     projected: OnceLock<(Projector<'a>, Projection)>,
 }
@@ -85,14 +88,19 @@ impl<'a> Judge<'a> {
         classify: &'a classify::Settings,
         project: &'a project::Settings,
     ) -> Self {
-        Self { near, situation, classify, project, projected: OnceLock::new() }
+        Self { near, situation, classify, project, provenance: Provenance::default(), projected: OnceLock::new() }
+    }
+
+    /// `risk` then counts these rocks besides the cloud's own.
+    pub fn with_catalogue(self, catalogue: Catalogue) -> Self {
+        Self { provenance: Provenance { catalogue, ..self.provenance }, ..self }
     }
 
     /// Only `risk` looks at the `wide` cloud, up to its horizon.
     pub fn ground(&self, method: Method, wide: &Cloud) -> JudgedGround<'_> {
         let Some(rule) = Rule::of(method) else {
             return JudgedGround::Hazards {
-                near: Cow::Owned(hazards::within_reach(self.near, &Default::default(), self.situation, self.project)),
+                near: Cow::Owned(hazards::within_reach(self.near, &self.provenance, self.situation, self.project)),
                 wide: hazards::within_horizon(wide, self.situation, self.project),
             };
         };

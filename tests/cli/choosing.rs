@@ -7,7 +7,7 @@ use assert_cmd::assert::Assert;
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::common::{SAMPLE, hopmap, read_json, stderr, stdout, with_results};
+use crate::common::{SAMPLE, hopmap, printed, read_json, stderr, stdout, with_results};
 
 fn number(value: &Value) -> f64 {
     value.as_f64().unwrap()
@@ -120,6 +120,27 @@ fn site_reads_an_elevation_model_and_says_where_its_ground_lies() {
     );
     assert!(stderr(&site(&folder, "out/map/dem.tif", "900,0").code(2)).contains("it spans x from"));
     assert!(stderr(&site(&folder, "out/report.html", "0,0").code(2)).contains("report.html: the file is not"));
+}
+
+#[test]
+fn site_keeps_off_a_rock_that_is_listed_beside_our_own_map() {
+    let folder = with_results();
+    let words = "site out/map/dem.tif --at 6,0 --mission mission/mission.toml -o site --set methods=['risk']";
+    let decision = || printed(folder.path(), &words.split(' ').collect::<Vec<_>>())["landing"][0].clone();
+    let place = |decision: &Value| ["x_m", "y_m", "z_m"].map(|key| number(&decision["site"][key]));
+    let first = decision();
+    let [x, y, z] = place(&first);
+    let rocks = folder.path().join("out/map/rocks.csv");
+    let listed = fs::read_to_string(&rocks).unwrap();
+    fs::write(&rocks, format!("{listed}{x},{y},{z},0.12,0.02,0.3,frames,hop_02\n")).unwrap();
+    let [new_x, new_y, _] = place(&decision());
+    assert!((new_x - x).hypot(new_y - y) > 0.2, "{first}");
+
+    fs::write(&rocks, "a list of someone else's").unwrap();
+    let with_sigmas = decision();
+    assert!(with_sigmas["warnings"].to_string().contains("rocks.csv is not used"), "{with_sigmas}");
+    fs::remove_file(folder.path().join("out/map/dem_sigma.tif")).unwrap();
+    assert!(number(&decision()["site"]["risk"]) < number(&with_sigmas["site"]["risk"]));
 }
 
 const NEAR_GOAL: [&str; 6] = ["--set", "goal.x_m=18", "--set", "ground.x_m=[-4,28]", "--set", "ground.y_m=[-10,10]"];

@@ -53,7 +53,8 @@ impl Sight {
         });
         let in_cloud_m = smallest_in_cloud_m(relief, limits);
         let least_m = COUNTED_SHARE * limits.max_rock_m as f32;
-        let (counted, smallest_m): (Vec<_>, _) = if catalogue.is_empty() {
+        let is_unsurveyed = smallest_listed_m.values.iter().all(|size_m| size_m.is_infinite());
+        let (counted, smallest_m): (Vec<_>, _) = if is_unsurveyed {
             let is_summit = dilated(&bumps.heights, f64::from(bumps.unit_m) / heights_m.placement.cell_m + 1.0)
                 .zip_map(&bumps.heights, |highest, own| own == highest && own > COUNTED_SHARE);
             let cells = (0..is_summit.values.len()).filter(|&index| is_summit.values[index]);

@@ -37,6 +37,8 @@ pub const HEIGHT_SIGMAS: &str = "dem_sigma.tif";
 pub const SLOPES: &str = "slope.tif";
 pub const ORTHOIMAGE: &str = "ortho.tif";
 pub const CLOUD: &str = "cloud.ply";
+pub const LAZ_CLOUD: &str = "cloud.laz";
+pub const ROCKS: &str = "rocks.csv";
 
 /// The rasters are rounded so, since their further digits are noise and do not pack.
 const HEIGHT_STEP_CELLS: f64 = 1.0 / 256.0;
@@ -76,7 +78,7 @@ fn write_map(
         None => ("map", Crs::site(), las::site_wkt()),
         Some(location) => ("map/stereographic", stereographic::crs(location), stereographic::wkt(location)),
     };
-    let write_laz = || writer.write(&format!("{folder}/cloud.laz"), las::encode_parts(builder.parts(), &wkt));
+    let write_laz = || writer.write(&format!("{folder}/{LAZ_CLOUD}"), las::encode_parts(builder.parts(), &wkt));
     let write_ply = || {
         writer.write_pieces(&format!("{folder}/{CLOUD}"), ply::encode_parts(builder.parts()))?;
         if location.is_none() {
@@ -115,7 +117,7 @@ fn write_rocks(writer: &StageWriter, clouds: &[PlacedCloud], names: &[&str]) -> 
         return Ok(());
     }
     let named: Vec<_> = catalogue.rocks().into_iter().map(|(index, rock)| (surveyed[index], rock)).collect();
-    writer.write("map/rocks.csv", rocks::encode_csv(&named))?;
+    writer.write(&file(ROCKS), rocks::encode_csv(&named))?;
     writer.write("map/rocks.geojson", rocks::encode_geojson(&named))
 }
 

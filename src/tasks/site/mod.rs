@@ -1,5 +1,6 @@
 //! The choice of a hop on a cloud, a mesh or an elevation model from elsewhere, in that file's coordinates.
 
+mod companions;
 mod ground;
 mod stand;
 
@@ -10,6 +11,7 @@ use hopmap_codecs::choice::{encode_choice, landing_file};
 use hopmap_codecs::foreign::{ForeignGround, Surface};
 use hopmap_data::cloud::Cloud;
 use hopmap_data::hopper::Hopper;
+use hopmap_data::rocks::Catalogue;
 use hopmap_data::site::{Choice, Decision, Situation};
 use hopmap_formats::crs::{Crs, GivenUnits};
 use hopmap_formats::{Outcome, files};
@@ -21,6 +23,7 @@ use hopmap_raster::gaps::GAP_SPACINGS;
 use hopmap_report::pictures::{choice_picture, png_with_palette};
 use image::RgbImage;
 
+use self::companions::Companions;
 use self::ground::{Extent, LocalGround};
 pub use self::stand::{Body, Place};
 use self::stand::{Given, Stand};
@@ -63,8 +66,16 @@ struct Setup {
 pub fn choose_site(terrain: Terrain, request: &SiteRequest) -> Result<Vec<Decision>> {
     let setup = Setup::load(request)?;
     let path = terrain.path();
-    let (stand, ground, height_m) =
+    let (mut stand, mut ground, height_m) =
         setup.stand_on(terrain.load()?, request).map_err(|cause| Error::input(path, cause))?;
+    let mut catalogue = Catalogue::default();
+    if let Some(frame) = stand.map_frame() {
+        let companions = Companions::beside(path);
+        companions.add_sigmas(&mut ground.near, frame);
+        companions.add_sigmas(&mut ground.wide, frame);
+        catalogue = companions.catalogue(frame);
+        stand.notes.extend(companions.notes);
+    }
     let Setup { mut pipeline, hopper, .. } = setup;
     let launch_m = stand.at_m.coords.push(height_m + hopper.radius_m).into();
     // The map has an origin of its own, so `[site]` is taken to describe the launch point.
@@ -73,7 +84,7 @@ pub fn choose_site(terrain: Terrain, request: &SiteRequest) -> Result<Vec<Decisi
     fit_to_spacing(&mut pipeline, &hopper, ground.step_m);
     pipeline.project.data_spacing_m = ground.spacing_m;
 
-    let judge = Judge::new(&ground.near, &situation, &pipeline.classify, &pipeline.project);
+    let judge = Judge::new(&ground.near, &situation, &pipeline.classify, &pipeline.project).with_catalogue(catalogue);
     let interest = judge.interest(&pipeline.select);
     // Ground from elsewhere has no reconstruction of ours to doubt.
     let chooser = Chooser {

@@ -111,6 +111,13 @@ impl Stand {
         Ok((Self { at_m: Point2::origin(), goal_m, dynamics, crs: Crs::site(), notes, frame }, surface))
     }
 
+    pub fn map_frame(&self) -> Option<&MapFrame> {
+        match &self.frame {
+            Frame::Map(frame) => Some(frame),
+            Frame::Body(_) => None,
+        }
+    }
+
     pub fn is_on_body(&self) -> bool {
         matches!(self.frame, Frame::Body(_))
     }
