@@ -51,7 +51,7 @@ impl Stage {
             Self::Sfm => 5,
             Self::Scale => 5,
             Self::Dense => 9,
-            Self::Align => 4,
+            Self::Align => 5,
             Self::Classify => 5,
             Self::Project => 6,
             Self::Select => 5,

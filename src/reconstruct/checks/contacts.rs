@@ -96,17 +96,17 @@ fn gap(cloud: &Cloud, flight: &Flight, time_s: f64, radius_m: f64) -> Option<Gap
     let centre_m = flight.position_m(time_s);
     let distance_m = |point: &Point3<f64>| (point.xy() - centre_m.xy()).norm();
     let farthest_m = REACHES_RADII[REACHES_RADII.len() - 1] * radius_m;
-    let around: Vec<_> = cloud.points.iter().copied().filter(|point| distance_m(point) <= farthest_m).collect();
-    let within =
-        |radii: f64| around.iter().copied().filter(|it| distance_m(it) <= radii * radius_m).collect::<Vec<_>>();
-    let near = REACHES_RADII.into_iter().map(within).find(|near| near.len() >= MIN_POINTS)?;
-    // The wider plane gives the slope, and the nearest points give the height.
-    let slope = Plane::fit(around.iter().copied()).filter(|plane| plane.normal.z.abs() > 0.5);
+    let around: Vec<_> = cloud.points.iter().copied().filter(|point| distance_m(point) <= 2.0 * farthest_m).collect();
+    let within = |reach_m: f64| around.iter().copied().filter(|it| distance_m(it) <= reach_m).collect::<Vec<_>>();
+    let near = REACHES_RADII.into_iter().map(|radii| within(radii * radius_m)).find(|near| near.len() >= MIN_POINTS)?;
+    let to_seen_ground_m = median(near.iter().map(distance_m))?;
+    // The nearest points give the height. The slope needs ground as deep as the gap is wide, or a sliver sets it.
+    let slope = Plane::fit(within(farthest_m.max(2.0 * to_seen_ground_m)).into_iter())
+        .filter(|plane| plane.normal.z.abs() > 0.5);
     let slope = slope.map(|plane| -plane.normal.xy() / plane.normal.z).unwrap_or_default();
     let ground_m = median(near.iter().map(|point| point.z + slope.dot(&(centre_m.xy() - point.xy()))))?;
     let to_apex_s = if flight.is_powered() { flight.last_time_s() / 2.0 } else { flight.trajectory.apex_time_s() };
     let by_time_m = flight.velocity_mps(time_s).z * TIME_SHARE * to_apex_s;
-    let to_seen_ground_m = median(near.iter().map(distance_m))?;
     let allowed_m = RADIUS_SHARE * radius_m
         + UNSEEN_SLOPE * (to_seen_ground_m - radius_m).max(0.0)
         + by_time_m.abs()
@@ -145,5 +145,13 @@ mod tests {
         let mut late = flight(1.0);
         late.trajectory.launch_m.z = 0.5;
         assert_eq!(heights(&ground(1.0), &late, None, 0.12)[0].code, Code::LaunchHeight);
+    }
+
+    #[test]
+    fn a_stone_at_the_near_edge_of_the_view_does_not_tilt_the_ground_under_the_launch() {
+        let place = |i: i32| (1.37 + f64::from(i / 50) * 0.02, f64::from(i % 50) * 0.02 - 0.5);
+        let point = |(x, y): (f64, f64)| Point3::new(x, y, (1.45 - x).max(0.0) * 0.7 - 0.12);
+        let cloud = Cloud { points: (0..5000).map(place).map(point).collect(), ..Cloud::default() };
+        assert!(gap(&cloud, &flight(1.0), 0.0, 0.12).unwrap().height_m.abs() < 0.06);
     }
 }
