@@ -101,8 +101,7 @@ fn gap(cloud: &Cloud, flight: &Flight, time_s: f64, radius_m: f64) -> Option<Gap
     let near = REACHES_RADII.into_iter().map(|radii| within(radii * radius_m)).find(|near| near.len() >= MIN_POINTS)?;
     let to_seen_ground_m = median(near.iter().map(distance_m))?;
     // The nearest points give the height. The slope needs ground as deep as the gap is wide, or a sliver sets it.
-    let slope = Plane::fit(within(farthest_m.max(2.0 * to_seen_ground_m)).into_iter())
-        .filter(|plane| plane.normal.z.abs() > 0.5);
+    let slope = Plane::fit(within(farthest_m.max(2.0 * to_seen_ground_m))).filter(|plane| plane.normal.z.abs() > 0.5);
     let slope = slope.map(|plane| -plane.normal.xy() / plane.normal.z).unwrap_or_default();
     let ground_m = median(near.iter().map(|point| point.z + slope.dot(&(centre_m.xy() - point.xy()))))?;
     let to_apex_s = if flight.is_powered() { flight.last_time_s() / 2.0 } else { flight.trajectory.apex_time_s() };
