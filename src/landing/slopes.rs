@@ -6,6 +6,7 @@
 use hopmap_data::cloud::Cloud;
 use hopmap_raster::Raster;
 use hopmap_raster::grid::{Grid, Placement};
+use hopmap_raster::regions::square_around;
 use nalgebra::{Matrix2, Point2, Vector2, Vector3};
 
 /// The length spans twice this many cells.
@@ -26,8 +27,7 @@ pub fn normals_over(cloud: &Cloud, length_m: f64, centre_m: &Point2<f64>) -> Gri
     let means = cell_means(cloud, placement, 2 * half_side as usize);
     let normal_at = |x: usize, y: usize| {
         let own = means[(x, y)]?;
-        let around = |at: usize| at.saturating_sub(REACH_CELLS)..means.width.min(at + REACH_CELLS + 1);
-        let cells = around(y).flat_map(|row| around(x).map(move |column| (column, row)));
+        let cells = square_around(&means, (x, y), REACH_CELLS);
         let in_disc = |&(column, row): &(usize, usize)| {
             column.abs_diff(x).pow(2) + row.abs_diff(y).pow(2) <= REACH_CELLS * (REACH_CELLS + 1)
         };
