@@ -90,12 +90,13 @@ impl Base {
     ) -> (Raster<f32>, Raster<f32>) {
         let cell_m = relief.heights_m.placement.cell_m;
         let smoothing_px = self.smoothing_px() as f32;
-        let [smooth_m, smoother_m, broad_m] =
-            [1.0, 2.0, BROAD_SMOOTHINGS].map(|factor| gaussian_blur(&self.heights_m, factor * smoothing_px));
-        let [tangents, wider_tangents] = [&smooth_m, &smoother_m].map(|it| slope_tangents(it, cell_m as f32));
+        let smoothed_m = |factor: f32| gaussian_blur(&self.heights_m, factor * smoothing_px);
+        let smooth_m = smoothed_m(1.0);
+        let [tangents, wider_tangents] = [&smooth_m, &smoothed_m(2.0)].map(|it| slope_tangents(it, cell_m as f32));
         let eye = seen_from_m
             .filter(|_| limits.is_stereo)
             .map(|place_m| relief.heights_m.placement.pixel_of(&place_m).cast::<f32>());
+        let eye_and_broad_m = eye.map(|eye| (eye, smoothed_m(BROAD_SMOOTHINGS)));
         let drops_m = dilated(&self.steps_m().zip_map(&self.pits_m(), f32::max), limits.body_px(cell_m));
         let max_tangent = limits.max_slope_deg.to_radians().tan() as f32;
         let drops_m = drops_m.zip_map(&self.perches_m(max_tangent * cell_m as f32), f32::max);
@@ -107,8 +108,9 @@ impl Base {
                 let (rise_m, away) = (rise_per_pixel(heights_m, x, y), away_from(eye, x, y));
                 (rise_m.y * away.y - rise_m.x * away.x).max(0.0) / cell_m as f32
             };
-            let edge_on =
-                eye.map_or(0.0, |eye| BACK_SLOPE_SIGMA * (fall(&smooth_m, &eye) - fall(&broad_m, &eye)).max(0.0));
+            let edge_on = eye_and_broad_m
+                .as_ref()
+                .map_or(0.0, |(eye, broad_m)| BACK_SLOPE_SIGMA * (fall(&smooth_m, eye) - fall(broad_m, eye)).max(0.0));
             let slope_sigma = SLOPE_NOISE * sigma_m / (smoothing_px * cell_m as f32) + LEAST_SLOPE_SIGMA + edge_on;
             let by_slope = normal_cdf((tangents[(x, y)] + lost - max_tangent) / slope_sigma);
             let drop_sigma_m = sigma_m / 2.0 + LEAST_DROP_SIGMA * self.max_rock_m;
