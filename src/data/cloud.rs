@@ -8,6 +8,10 @@ use super::flight::FlightSigmas;
 /// What a cloud without colours looks like.
 pub const PLAIN_GREY: [u8; 3] = [160; 3];
 
+/// The width on the ground of stereo's matching window, in sigmas of the heights that it gives. On rendered ground of
+/// every kind its median lies between 6.5 and 11.
+pub const WINDOW_SIGMAS: f32 = 8.0;
+
 /// A cloud from elsewhere takes about 100 bytes a point to work on.
 const MAX_POINTS: u64 = 100_000_000;
 

@@ -3,12 +3,12 @@
 //! A matching window averages the ground. That keeps a plane as it is, and errs about as much as the mapped ground still
 //! bends over the window's width.
 
+use hopmap_data::cloud::WINDOW_SIGMAS;
 use hopmap_raster::Raster;
 use hopmap_raster::grid::Grid;
 use hopmap_raster::regions::square_around;
 
-/// A window is this many sigmas wide on the ground, and at most this many cells.
-const WINDOW_SIGMAS: f32 = 8.0;
+/// A window counts as at most this many cells wide.
 const MAX_WINDOW_CELLS: usize = 12;
 /// An edge may be mapped this many cells from where it is.
 const PLACE_ERROR_CELLS: usize = 2;

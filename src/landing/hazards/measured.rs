@@ -7,6 +7,7 @@ use std::sync::LazyLock;
 
 use hopmap_base::simd::lanes;
 use hopmap_base::stats::normal_cdf;
+use hopmap_data::cloud::WINDOW_SIGMAS;
 use hopmap_data::rocks::{Rock, Source};
 use hopmap_raster::Raster;
 use hopmap_raster::filter::gaussian_blur;
@@ -31,8 +32,6 @@ const EXPECTED: [f32; 2] = [0.003, 0.3];
 
 /// A window of width w shows a rock of height h at h³ / (h² + w²). The cells alone are such a window.
 const CELL_WINDOW: f32 = 0.3;
-/// Stereo's window, in sigmas of the cloud. On rendered ground of every kind its median lies between 6.5 and 11.
-const WINDOW_SIGMAS: f32 = 8.0;
 /// So large a share of the catalogue's rocks is real as a rule. Those over this height tell the share at hand.
 const USUALLY_REAL: f32 = 0.9;
 const TELLING_HEIGHT: f32 = 0.6;
