@@ -14,8 +14,8 @@ use super::sweep::Costs;
 const SLANTS: [isize; 3] = [-2, 0, 2];
 /// The penalties P1, for a neighbour one step away, and P2, for one further off. A pixel's own cost is at most 255.
 /// Higher penalties cut rocks off.
-const SLOPE_COST: u16 = 15;
-const JUMP_COST: u16 = 120;
+const SLOPE_COST: u16 = 10;
+const JUMP_COST: u16 = 90;
 /// Rows are padded by the greatest slant on each side.
 const PAD: usize = 2;
 /// The cost of the steps beyond the sweep's ends, which no path takes.

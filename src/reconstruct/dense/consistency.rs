@@ -21,7 +21,7 @@ const SUPERSEDING_RATIO: f32 = 0.6;
 const CONTRADICTING_RATIO: f32 = 1.5;
 /// A pixel that no other map confirms must match this well, and face the camera: false ones trail behind rocks.
 const LONE_CORRELATION: f32 = 0.85;
-const LONE_FACING: f32 = 0.25;
+const LONE_FACING: f32 = 0.35;
 /// The maps that check a tile are chosen by one of its pixels in so many, which is more than a row has.
 const PROBE_STRIDE: usize = 97;
 

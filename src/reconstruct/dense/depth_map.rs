@@ -16,8 +16,12 @@ use crate::frames::footage::Footage;
 /// The cosine of the most grazing view that counts. Jumps in range, such as behind a rock, look more grazing still.
 const MIN_FACING: f32 = 0.09;
 const MIN_CORRELATION: f32 = 0.5;
-/// Windows spread a rock over the ground behind it, so pixels this many steps before a neighbour are dropped.
-const MAX_JUMP_STEPS: f32 = 1.0;
+/// Windows spread a rock into a ramp over the ground behind it. So a pixel is dropped if that cosine is under this share
+/// of the one that the surface has over so many pixels to each side.
+const MIN_FACING_SHARE: f32 = 0.6;
+const BROAD_PX: usize = 8;
+/// False matches are ragged, so pixels this many steps before a neighbour are dropped too.
+const MAX_JUMP_STEPS: f32 = 1.5;
 /// The least sigma of a disparity. No number of pixels makes up for a window's width.
 const SIGMA_FLOOR_STEPS: f32 = 0.04;
 /// No pixel this near to the image's edge matches.
@@ -104,6 +108,7 @@ struct Fields<'a> {
     top: usize,
     surface: Raster<f32>,
     smoothed: Raster<f32>,
+    broad: Raster<f32>,
     weight: Raster<f32>,
     correlation: Raster<f32>,
     relief: Raster<f32>,
@@ -127,6 +132,7 @@ impl<'a> Fields<'a> {
             view,
             top: rows.start,
             smoothed: gaussian_blur(&surface, 1.0),
+            broad: box_blur(&surface, BROAD_PX),
             weight: Blur::mean(2).image(evidence.weight.rows(rows), size, 1),
             correlation: Blur::mean(1).image(evidence.correlation.rows(rows), size, 1),
             // A rock draws on every window that touches it, and smoothing passes that on.
@@ -153,6 +159,7 @@ impl<'a> Fields<'a> {
     fn judge_run(&self, x: usize, y: usize, world_from_camera: &[[f32; 3]; 3], patches: &mut [Patch]) {
         let ([normal_x, normal_y, normal_z], facing) = self.normals(&self.smoothed, x, y);
         let (_, unsmoothed_facing) = self.normals(&self.surface, x, y);
+        let (_, broad_facing) = self.normals(&self.broad, x, y);
         let (surface, weight) = (run(&self.surface, x, y), run(&self.weight, x, y));
         let (correlation, roughness) = (run(&self.correlation, x, y), run(&self.roughness, x, y));
         let is_before_jump = self.are_before_jumps(x, y);
@@ -162,7 +169,8 @@ impl<'a> Fields<'a> {
             // About eight of a window's pixels are independent.
             let sigma_steps = (1.0 / (8.0 * weight[i]) + SIGMA_FLOOR_STEPS * SIGMA_FLOOR_STEPS).sqrt();
             let step_length = exp(-surface[i] * step) * step * at_least(facing[i], 0.2);
-            let is_facing = (facing[i] > MIN_FACING) & (unsmoothed_facing[i] > MIN_FACING);
+            let least_facing = at_least(MIN_FACING_SHARE * broad_facing[i], MIN_FACING);
+            let is_facing = (facing[i] > least_facing) & (unsmoothed_facing[i] > MIN_FACING);
             let is_sound = is_facing & !is_before_jump[i] & (correlation[i] >= MIN_CORRELATION) & (sigma_steps < 1.0);
             sigmas[i] = if is_sound { sigma_steps * step_length } else { 0.0 };
             reliefs[i] = step_length * roughness[i].sqrt();

@@ -15,8 +15,8 @@ const MIN_SIMILARITY: f64 = 0.08;
 /// Views closer together than this, as the ground sees them, say much the same.
 const DISTINCT_RAD: f64 = 3.5f64.to_radians();
 /// The sweep needs fewer partners than the refinement, and ones that are more like the reference.
-const MAX_SWEEP_PARTNERS: usize = 3;
-const SWEEP_PARALLAX_RAD: f64 = 0.65 * TYPICAL_PARALLAX_RAD;
+const MAX_SWEEP_PARTNERS: usize = 4;
+const SWEEP_PARALLAX_RAD: f64 = 0.9 * TYPICAL_PARALLAX_RAD;
 const REFINE_PARALLAX_RAD: f64 = 1.2 * TYPICAL_PARALLAX_RAD;
 
 #[derive(Clone, Copy)]

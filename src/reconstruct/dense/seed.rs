@@ -36,7 +36,7 @@ pub fn sparse_surface(rig: &Rig, view: &View, model: &Model) -> Option<Raster<f3
 pub fn finer_surface(surface: &Raster<f32>, correlation: &Raster<f32>, finer: &Rig) -> Raster<f32> {
     let weights = correlation.map(|&correlation| if correlation > MIN_CORRELATION { 1.0 } else { 0.0 });
     let sums = surface.zip_map(&weights, |disparity, weight| disparity * weight);
-    let smooth = gaussian_blur(&filled_means(sums, weights, 1e-3), 1.0);
+    let smooth = gaussian_blur(&filled_means(sums, weights, 1e-3), 0.5);
     let mut finer = doubled(&smooth, finer.camera.width, finer.camera.height);
     // Steps halve with the pixels, so disparities double.
     finer.values.iter_mut().for_each(|disparity| *disparity *= 2.0);

@@ -16,6 +16,8 @@ const MAX_MOVE: f32 = 0.8;
 /// How far the change between neighbours may stray from the local slope: in steps, and as a share of that slope.
 const LEVEL_TOLERANCE: f32 = 0.1;
 const SLANT_TOLERANCE: f32 = 0.2;
+/// The weight of the ties against the images. At 1, a rock six pixels tall comes out a third too low.
+const TIE_WEIGHT: f32 = 0.1;
 /// The local slope is a mean over a square of the first radius, and then of the second.
 const SLOPE_RADII: [usize; 2] = [5, 4];
 const SLOPE_LAG: usize = SLOPE_RADII[0] + SLOPE_RADII[1];
@@ -121,7 +123,7 @@ impl Ties {
             let squared_tolerance =
                 LEVEL_TOLERANCE.powi(2) + SLANT_TOLERANCE.powi(2) * (own[i] * own[i] + 0.25 * other[i] * other[i]);
             let excess = change[i] - own[i];
-            strength[i] = 1.0 / (squared_tolerance + excess * excess);
+            strength[i] = TIE_WEIGHT / (squared_tolerance + excess * excess);
             strain[i] = strength[i] * excess;
         }
         strength[tied..].fill(0.0);
