@@ -65,7 +65,7 @@ impl Pose {
 }
 
 impl Cloud {
-    pub(super) fn new(cloud::Cloud { points, normals, colours, height_sigmas }: cloud::Cloud) -> Self {
+    pub(super) fn new(cloud::Cloud { points, normals, colours, height_sigmas, .. }: cloud::Cloud) -> Self {
         let normals = normals.map(|normals| normals.into_iter().map(Into::into).collect());
         Self { points_m: cloud::coordinates_of(points), normals, colours, sigmas_m: height_sigmas }
     }

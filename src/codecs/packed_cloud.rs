@@ -8,7 +8,9 @@ use hopmap_formats::Outcome;
 use nalgebra::{Point3, Vector3};
 
 pub const MAGIC: &[u8] = b"hopmap points format_version ";
-const VERSION: &[u8] = b"1\n";
+const VERSION: &[u8] = b"2\n";
+/// Version 1 has no resolved lengths.
+const FIRST_VERSION: &[u8] = b"1\n";
 const DAMAGED: &str = "the packed cloud is damaged or cut short";
 /// Positions are rounded to this share of the median step between points, but no finer than 2⁻⁴⁰ of their size.
 const QUANTUM_SHARE: f64 = 1.0 / 40.0;
@@ -16,8 +18,8 @@ const LEAST_QUANTUM_SHARE: f64 = 1.0 / (1_u64 << 40) as f64;
 /// The coordinates of a normal on the octahedron run from minus this to this. One less stands for no normal.
 const NORMAL_STEPS: f32 = 127.0;
 const NO_NORMAL: [u8; 2] = [i8::MIN as u8; 2];
-/// A sigma keeps the high half of its bits, and so 0.4% of its value.
-const SIGMA_SHIFT: u32 = 16;
+/// A sigma or a resolved length keeps the high half of its bits, and so 0.4% of its value.
+const LENGTH_SHIFT: u32 = 16;
 
 /// Every point must be finite.
 pub fn encode(cloud: &Cloud) -> Vec<u8> {
@@ -25,12 +27,14 @@ pub fn encode(cloud: &Cloud) -> Vec<u8> {
     let is_grey = |colours: &Vec<[u8; 3]>| colours.iter().all(|&[red, green, blue]| red == green && red == blue);
     let bands = cloud.colours.as_ref().map_or(0, |colours| if is_grey(colours) { 1 } else { 3 });
     let mut bytes = [MAGIC, VERSION, &(cloud.len() as u64).to_le_bytes(), &quantum.to_le_bytes()].concat();
-    bytes.reserve(12 * cloud.len());
-    bytes.extend([2 * u8::from(cloud.normals.is_some()), bands, 2 * u8::from(cloud.height_sigmas.is_some())]);
+    bytes.reserve(14 * cloud.len());
+    let lengths = [&cloud.height_sigmas, &cloud.resolved_lengths];
+    bytes.extend([2 * u8::from(cloud.normals.is_some()), bands]);
+    bytes.extend(lengths.map(|lengths| 2 * u8::from(lengths.is_some())));
     cloud.normals.iter().flatten().for_each(|normal| bytes.extend(on_octahedron(normal)));
     cloud.colours.iter().flatten().for_each(|colour| bytes.extend(colour.iter().take(bands.into())));
-    let high_half = |sigma: &f32| (sigma.to_bits().saturating_add(1 << (SIGMA_SHIFT - 1)) >> SIGMA_SHIFT) as u16;
-    cloud.height_sigmas.iter().flatten().for_each(|sigma| bytes.extend(high_half(sigma).to_le_bytes()));
+    let high_half = |length: &f32| (length.to_bits().saturating_add(1 << (LENGTH_SHIFT - 1)) >> LENGTH_SHIFT) as u16;
+    lengths.into_iter().flatten().flatten().for_each(|length| bytes.extend(high_half(length).to_le_bytes()));
     let mut last = [0; 3];
     for point in &cloud.points {
         for (last, value) in last.iter_mut().zip(point.iter()) {
@@ -43,19 +47,24 @@ pub fn encode(cloud: &Cloud) -> Vec<u8> {
 
 pub fn decode(bytes: &[u8]) -> Outcome<Cloud> {
     let versioned = bytes.strip_prefix(MAGIC).ok_or("the file is no packed cloud")?;
-    let body = versioned.strip_prefix(VERSION).ok_or("this packed cloud's format needs a newer hopmap")?;
+    let (body, attributes) = (versioned.strip_prefix(VERSION).map(|body| (body, 4)))
+        .or(versioned.strip_prefix(FIRST_VERSION).map(|body| (body, 3)))
+        .ok_or("this packed cloud's format needs a newer hopmap")?;
     let (count, body) = body.split_first_chunk().ok_or(DAMAGED)?;
     let count = u64::from_le_bytes(*count);
     check_count(count)?;
-    cloud_in(body, count as usize).ok_or_else(|| DAMAGED.into())
+    cloud_in(body, count as usize, attributes).ok_or_else(|| DAMAGED.into())
 }
 
-fn cloud_in(body: &[u8], count: usize) -> Option<Cloud> {
+fn cloud_in(body: &[u8], count: usize, attributes: usize) -> Option<Cloud> {
     let (quantum, body) = body.split_first_chunk()?;
     let quantum = Some(f64::from_le_bytes(*quantum)).filter(|quantum| quantum.is_normal())?;
-    let (&widths @ [0 | 2, 0 | 1 | 3, 0 | 2], mut body) = body.split_first_chunk::<3>()? else { return None };
-    let [normals, colours, sigmas] = widths.map(|width| body.split_off(..usize::from(width) * count));
-    let (normals, colours, sigmas) = (normals?, colours?, sigmas?);
+    let (stated, mut body) = body.split_at_checked(attributes)?;
+    let widths @ [0 | 2, 0 | 1 | 3, 0 | 2, 0 | 2] = std::array::from_fn(|k| stated.get(k).copied().unwrap_or(0)) else {
+        return None;
+    };
+    let [normals, colours, sigmas, resolved] = widths.map(|width| body.split_off(..usize::from(width) * count));
+    let (normals, colours, sigmas, resolved) = (normals?, colours?, sigmas?, resolved?);
     // A point takes at least three bytes, which bounds what a damaged count can make us allocate.
     let mut points = Vec::with_capacity(Some(count).filter(|count| 3 * count <= body.len())?);
     let mut now = [0_i64; 3];
@@ -65,7 +74,7 @@ fn cloud_in(body: &[u8], count: usize) -> Option<Cloud> {
         }
         points.push(Point3::from(now.map(|along| along as f64 * quantum)));
     }
-    let sigma_of = |&half: &[u8; 2]| f32::from_bits(u32::from(u16::from_le_bytes(half)) << SIGMA_SHIFT);
+    let length_of = |&half: &[u8; 2]| f32::from_bits(u32::from(u16::from_le_bytes(half)) << LENGTH_SHIFT);
     body.is_empty().then(|| Cloud {
         points,
         normals: (widths[0] > 0).then(|| normals.as_chunks().0.iter().map(normal_of).collect()),
@@ -74,7 +83,8 @@ fn cloud_in(body: &[u8], count: usize) -> Option<Cloud> {
             1 => Some(colours.iter().map(|&grey| [grey; 3]).collect()),
             _ => Some(colours.as_chunks().0.to_vec()),
         },
-        height_sigmas: (widths[2] > 0).then(|| sigmas.as_chunks().0.iter().map(sigma_of).collect()),
+        height_sigmas: (widths[2] > 0).then(|| sigmas.as_chunks().0.iter().map(length_of).collect()),
+        resolved_lengths: (widths[3] > 0).then(|| resolved.as_chunks().0.iter().map(length_of).collect()),
     })
 }
 
@@ -142,6 +152,7 @@ mod tests {
             normals: Some(normals),
             colours: Some((0..500).map(colour).collect()),
             height_sigmas: Some((1..=500).map(|i| (f64::from(i) * unit) as f32).collect()),
+            resolved_lengths: Some((1..=500).map(|i| (7.0 / f64::from(i) * unit) as f32).collect()),
         }
     }
 
@@ -156,6 +167,8 @@ mod tests {
                 assert!((ours - theirs).norm() < 1_f32.to_radians());
                 let [ours, theirs] = [&read, &cloud].map(|cloud| cloud.height_sigmas.as_ref().unwrap()[i]);
                 assert!((ours / theirs - 1.0).abs() < 0.004);
+                let [ours, theirs] = [&read, &cloud].map(|cloud| cloud.resolved_lengths.as_ref().unwrap()[i]);
+                assert!((ours / theirs - 1.0).abs() < 0.004);
             }
         }
         assert_eq!(decode(&encode(&Cloud::default())).unwrap(), Cloud::default());
@@ -165,7 +178,7 @@ mod tests {
     fn a_cut_or_newer_file_is_refused() {
         let mut bytes = encode(&spiral(1.0, |_| [0; 3]));
         assert!((0..bytes.len()).all(|length| decode(&bytes[..length]).is_err()));
-        bytes[MAGIC.len()] = b'2';
+        bytes[MAGIC.len()] = b'3';
         assert!(decode(&bytes).unwrap_err().contains("newer hopmap"));
     }
 }

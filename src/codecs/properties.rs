@@ -47,6 +47,7 @@ prop_compose! {
             normals: has_normals.then(|| vec![Vector3::new(0.6, 0.0, -0.8); rows.len()]),
             colours: Some(rows.iter().map(|&(_, colour, _)| colour).collect()),
             height_sigmas: has_sigmas.then(|| rows.iter().map(|&(_, _, sigma_m)| sigma_m).collect()),
+resolved_lengths: None,
         }
     }
 }

@@ -8,10 +8,6 @@ use super::flight::FlightSigmas;
 /// What a cloud without colours looks like.
 pub const PLAIN_GREY: [u8; 3] = [160; 3];
 
-/// The width on the ground of stereo's matching window, in sigmas of the heights that it gives. On rendered ground of
-/// every kind its median lies between 6.5 and 11.
-pub const WINDOW_SIGMAS: f32 = 8.0;
-
 /// A cloud from elsewhere takes about 100 bytes a point to work on.
 const MAX_POINTS: u64 = 100_000_000;
 
@@ -42,6 +38,8 @@ pub struct Cloud {
     pub colours: Option<Vec<[u8; 3]>>,
     /// The one-sigma error of each point's height, in the cloud's unit.
     pub height_sigmas: Option<Vec<f32>>,
+    /// The width below which the relief around each point was not resolved, in the cloud's unit.
+    pub resolved_lengths: Option<Vec<f32>>,
 }
 
 impl Cloud {
@@ -132,6 +130,7 @@ impl Cloud {
             normals: self.normals.as_deref().map(|values| pick(values, indices)),
             colours: self.colours.as_deref().map(|values| pick(values, indices)),
             height_sigmas: self.height_sigmas.as_deref().map(|values| pick(values, indices)),
+            resolved_lengths: self.resolved_lengths.as_deref().map(|values| pick(values, indices)),
         }
     }
 
@@ -157,6 +156,7 @@ impl Cloud {
             join(&mut self.normals, other.normals);
             join(&mut self.colours, other.colours);
             join(&mut self.height_sigmas, other.height_sigmas);
+            join(&mut self.resolved_lengths, other.resolved_lengths);
         }
     }
 }

@@ -38,6 +38,8 @@ pub struct SurfaceMap {
     pub colour: Orthoimage,
     pub slope_deg: Grid<f32>,
     pub height_sigma_m: Grid<f32>,
+    /// The length below which relief was not resolved, if every cloud stated it.
+    pub resolved_m: Option<Grid<f32>>,
 }
 
 /// Someone else's heights, whose cells need be neither square nor north-up.

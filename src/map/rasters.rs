@@ -1,4 +1,4 @@
-//! Heights, colours, slopes and height errors from the columns of voxels.
+//! Heights with their sigmas and resolved lengths, colours and slopes, from the columns of voxels.
 
 use std::ops::{Range, RangeInclusive};
 
@@ -9,7 +9,7 @@ use hopmap_raster::grid::{Grid, Placement};
 use hopmap_raster::pyramid::{Pyramid, opaque};
 use hopmap_raster::{Raster, gaps};
 
-use super::height_errors::with_lost_relief;
+use super::height_errors::with_bends;
 use super::voxel::{PackedVoxel, Voxel};
 use super::voxel_grid::VoxelGrid;
 
@@ -74,24 +74,25 @@ const BAND_MARGIN_PX: usize = 32;
 /// The voxels are freed as the bands are made, so that a long map's rasters take their room.
 pub fn rasterise(mut voxels: VoxelGrid, extent: &Extent, max_gap_cells: f64) -> SurfaceMap {
     let placement = extent.placement(voxels.cell_m);
-    let (mut heights_m, mut sigmas_m, mut colours) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut lengths_m, mut colours) = ([Vec::new(), Vec::new(), Vec::new()], Vec::new());
     for start in (0..extent.width()).step_by(BAND_PX) {
         voxels.drop_before(extent.key_of_column(start.saturating_sub(BAND_MARGIN_PX)));
         let cells = band(&voxels, extent, start..extent.width().min(start + BAND_PX), max_gap_cells);
-        heights_m.push(cells.map(|cell| cell.0));
-        sigmas_m.push(cells.map(|cell| cell.1));
-        colours.push(cells.map(|cell| cell.2));
+        lengths_m.iter_mut().enumerate().for_each(|(k, bands)| bands.push(cells.map(|(lengths_m, _)| lengths_m[k])));
+        colours.push(cells.map(|&(_, colour)| colour));
     }
+    let has_resolved_lengths = voxels.has_resolved_lengths;
     drop(voxels);
-    let heights_m = Grid { placement, cells: side_by_side(heights_m) };
-    let height_sigma_m = Grid { placement, cells: with_lost_relief(&heights_m, side_by_side(sigmas_m)) };
+    let [heights_m, sigmas_m, resolved_m] = lengths_m.map(|bands| Grid { placement, cells: side_by_side(bands) });
+    let height_sigma_m = Grid { placement, cells: with_bends(&heights_m.cells, sigmas_m.cells) };
+    let resolved_m = has_resolved_lengths.then_some(resolved_m);
     let colour = Grid { placement, cells: side_by_side(colours) };
     let slopes = Raster::par_from_fn(extent.width(), extent.height(), |x, y| slope_deg(&heights_m, x, y));
-    SurfaceMap { heights_m, colour, slope_deg: Grid { placement, cells: slopes }, height_sigma_m }
+    SurfaceMap { heights_m, colour, slope_deg: Grid { placement, cells: slopes }, height_sigma_m, resolved_m }
 }
 
-/// The height, its sigma and the colour of each cell in these columns.
-fn band(voxels: &VoxelGrid, extent: &Extent, columns: Range<usize>, max_gap_cells: f64) -> Raster<(f32, f32, [u8; 4])> {
+/// The height, its sigma and the resolved length, and the colour, of each cell in these columns.
+fn band(voxels: &VoxelGrid, extent: &Extent, columns: Range<usize>, max_gap_cells: f64) -> Raster<([f32; 3], [u8; 4])> {
     let left = columns.start.saturating_sub(BAND_MARGIN_PX);
     let samples = samples(voxels, extent, left..extent.width().min(columns.end + BAND_MARGIN_PX));
     let is_sampled = samples.map(|sample| sample[0] > 0.0);
@@ -99,8 +100,8 @@ fn band(voxels: &VoxelGrid, extent: &Extent, columns: Range<usize>, max_gap_cell
     Raster::par_from_fn(columns.len(), extent.height(), |x, y| {
         let cell = (columns.start + x - left, y);
         match covered[cell].then(|| pyramid.means(cell)).flatten() {
-            Some((_, [_, height_m, sigma_m, rgb @ ..])) => (height_m, sigma_m, opaque(rgb)),
-            None => (f32::NAN, f32::NAN, [0; 4]),
+            Some((_, [_, height_m, sigma_m, resolved_m, rgb @ ..])) => ([height_m, sigma_m, resolved_m], opaque(rgb)),
+            None => ([f32::NAN; 3], [0; 4]),
         }
     })
 }
@@ -111,15 +112,16 @@ fn side_by_side<T: Copy>(bands: Vec<Raster<T>>) -> Raster<T> {
     Raster { width, height, values: rows.concat() }
 }
 
-/// The samples of one band. A cell with voxels holds a weight of 1, then their height, sigma and colour.
-fn samples(voxels: &VoxelGrid, extent: &Extent, columns: Range<usize>) -> Raster<[f32; 6]> {
-    let mut samples = Raster::filled(columns.len(), extent.height(), [0.0; 6]);
+/// The samples of one band. A cell with voxels holds a weight of 1, then their height, sigma, resolved length and colour.
+fn samples(voxels: &VoxelGrid, extent: &Extent, columns: Range<usize>) -> Raster<[f32; 7]> {
+    let mut samples = Raster::filled(columns.len(), extent.height(), [0.0; 7]);
     for column in voxels.columns(extent.key_of_column(columns.start)..=extent.key_of_column(columns.end - 1)) {
         if let Some((x, y)) = extent.pixel_of(column[0].key) {
             let surface = surface_of(column, voxels.cell_m);
             let [red, green, blue] = surface.colour();
             let sigma_m = if voxels.has_sigmas { surface.sigma_m() } else { f32::NAN };
-            samples[(x - columns.start, y)] = [1.0, surface.position_m().z as f32, sigma_m, red, green, blue];
+            samples[(x - columns.start, y)] =
+                [1.0, surface.position_m().z as f32, sigma_m, surface.resolved_m(), red, green, blue];
         }
     }
     samples

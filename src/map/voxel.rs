@@ -16,6 +16,7 @@ pub struct Voxel {
     normal: Vector3<f32>,
     colour: Vector3<f32>,
     sigma_m: f32,
+    resolved_m: f32,
 }
 
 /// The means of a [`Voxel`], in half of its size.
@@ -24,6 +25,7 @@ pub struct PackedVoxel {
     pub key: Key,
     pub weight: f32,
     pub sigma_m: f32,
+    pub resolved_m: f32,
     /// The offset from the voxel's corner.
     offset: [u16; 3],
     normal: [i16; 3],
@@ -41,6 +43,7 @@ impl VoxelSums for Voxel {
         self.normal += other.normal;
         self.colour += other.colour;
         self.sigma_m += other.sigma_m;
+        self.resolved_m += other.resolved_m;
     }
 }
 
@@ -52,7 +55,7 @@ impl Voxel {
         position_m: Vector3<f64>,
         normal: Vector3<f32>,
         colour: [u8; 3],
-        sigma_m: f32,
+        [sigma_m, resolved_m]: [f32; 2],
     ) -> Self {
         let weight_f32 = weight as f32;
         let colour = Vector3::from(colour.map(f32::from)) * weight_f32;
@@ -63,6 +66,7 @@ impl Voxel {
             normal: normal * weight_f32,
             colour,
             sigma_m: sigma_m * weight_f32,
+            resolved_m: resolved_m * weight_f32,
         }
     }
 
@@ -85,12 +89,17 @@ impl Voxel {
         self.sigma_m / self.weight as f32
     }
 
+    pub fn resolved_m(&self) -> f32 {
+        self.resolved_m / self.weight as f32
+    }
+
     pub fn packed(&self, cell_m: f64) -> PackedVoxel {
         let shares = self.position_m() / cell_m - Vector3::from(self.key).cast::<f64>();
         PackedVoxel {
             key: self.key,
             weight: self.weight as f32,
             sigma_m: self.sigma_m(),
+            resolved_m: self.resolved_m(),
             offset: shares.map(|share| (share * POSITION_STEPS) as u16).into(),
             normal: (self.normal * (NORMAL_STEPS / self.weight as f32)).map(|part| part as i16).into(),
             colour: self.colour().map(|level| (level + 0.5) as u8),
@@ -109,6 +118,13 @@ impl PackedVoxel {
     }
 
     pub fn unpacked(&self, cell_m: f64) -> Voxel {
-        Voxel::new(self.key, self.weight.into(), self.position_m(cell_m), self.normal(), self.colour, self.sigma_m)
+        Voxel::new(
+            self.key,
+            self.weight.into(),
+            self.position_m(cell_m),
+            self.normal(),
+            self.colour,
+            [self.sigma_m, self.resolved_m],
+        )
     }
 }

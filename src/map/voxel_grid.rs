@@ -16,6 +16,7 @@ pub struct VoxelGrid {
     pub cell_m: f64,
     /// These say whether every cloud so far had the attribute.
     pub has_sigmas: bool,
+    pub has_resolved_lengths: bool,
     has_normals: bool,
     has_colours: bool,
     /// The first cell size, so that weights stay comparable after coarsening.
@@ -34,7 +35,15 @@ const MAX_SIGMA_RATIO: f32 = 3.0;
 
 impl VoxelGrid {
     pub fn new(cell_m: f64) -> Self {
-        Self { cell_m, has_sigmas: true, has_normals: true, has_colours: true, unit_m: cell_m, strips: BTreeMap::new() }
+        Self {
+            cell_m,
+            has_sigmas: true,
+            has_resolved_lengths: true,
+            has_normals: true,
+            has_colours: true,
+            unit_m: cell_m,
+            strips: BTreeMap::new(),
+        }
     }
 
     pub fn count(&self) -> usize {
@@ -57,6 +66,7 @@ impl VoxelGrid {
             return;
         }
         self.has_sigmas &= cloud.height_sigmas.is_some();
+        self.has_resolved_lengths &= cloud.resolved_lengths.is_some();
         self.has_normals &= cloud.normals.is_some();
         self.has_colours &= cloud.colours.is_some();
         let keyed_index = |index: usize| Some(KeyedIndex::new(self.key_of(&cloud.points[index].coords)?, index));
@@ -101,6 +111,8 @@ impl VoxelGrid {
             normals: self.has_normals.then(|| kept.iter().map(normal).collect()),
             colours: self.has_colours.then(|| kept.iter().map(|voxel| voxel.colour).collect()),
             height_sigmas: self.has_sigmas.then(|| kept.iter().map(|voxel| voxel.sigma_m).collect()),
+            // No format of the merged cloud holds them.
+            resolved_lengths: None,
         }
     }
 
@@ -122,7 +134,7 @@ impl VoxelGrid {
             cloud.points[index].coords,
             normal,
             colour,
-            (sigma * self.unit_m) as f32,
+            [(sigma * self.unit_m) as f32, cloud.resolved_lengths.as_ref().map_or(0.0, |all| all[index])],
         )
     }
 }

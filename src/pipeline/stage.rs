@@ -50,12 +50,12 @@ impl Stage {
             Self::Tracks => 3,
             Self::Sfm => 5,
             Self::Scale => 5,
-            Self::Dense => 9,
-            Self::Align => 5,
+            Self::Dense => 10,
+            Self::Align => 6,
             Self::Classify => 5,
-            Self::Project => 6,
-            Self::Select => 5,
-            Self::Map => 5,
+            Self::Project => 7,
+            Self::Select => 6,
+            Self::Map => 6,
             Self::Report => 3,
         }
     }

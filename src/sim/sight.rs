@@ -141,7 +141,7 @@ impl<'a> Sight<'a> {
                 normals.extend(with_normals.then(|| self.normal(x, y)));
             }
         }
-        Cloud { points, normals: with_normals.then_some(normals), colours: None, height_sigmas: Some(sigmas_m) }
+        Cloud { points, normals: with_normals.then_some(normals), height_sigmas: Some(sigmas_m), ..Cloud::default() }
     }
 
     fn normal(&self, x: usize, y: usize) -> Vector3<f32> {

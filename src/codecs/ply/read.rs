@@ -217,6 +217,7 @@ impl CloudBuilder {
             normals: normal.map(|_| Vec::with_capacity(vertex.count)),
             colours: colour.map(|_| Vec::with_capacity(vertex.count)),
             height_sigmas: height_sigma.map(|_| Vec::with_capacity(vertex.count)),
+            resolved_lengths: None,
         };
         Ok(Self { cloud, position, normal, colour, height_sigma, colour_gain })
     }
@@ -233,7 +234,7 @@ impl CloudBuilder {
     #[inline]
     fn push_our_layout(&mut self, row: &[u8; FULL_ROW_BYTES]) {
         let float = |at: usize| f32::from_le_bytes([row[at], row[at + 1], row[at + 2], row[at + 3]]);
-        if let Cloud { points, normals: Some(normals), colours: Some(colours), height_sigmas: Some(sigmas) } =
+        if let Cloud { points, normals: Some(normals), colours: Some(colours), height_sigmas: Some(sigmas), .. } =
             &mut self.cloud
         {
             points.push(Point3::new(float(0).into(), float(4).into(), float(8).into()));

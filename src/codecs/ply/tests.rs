@@ -11,6 +11,7 @@ fn cloud_at(x_m: f64) -> Cloud {
         normals: Some(vec![Vector3::new(0.6, 0.0, 0.8), Vector3::zeros()]),
         colours: Some(vec![[1, 128, 255], [0, 7, 9]]),
         height_sigmas: Some(vec![0.01, 0.5]),
+        resolved_lengths: None,
     }
 }
 

@@ -19,7 +19,7 @@ fn map_of(height_m: impl Fn(Point2<f64>) -> f32) -> SurfaceMap {
     let placement = Placement { left_m: -2.0, top_m: 2.0, cell_m: 0.05 };
     let heights_m = Grid { placement, cells: Raster::from_fn(80, 80, |x, y| height_m(placement.centre_of(x, y))) };
     let colour = Grid { placement, cells: heights_m.cells.map(|it| if it.is_nan() { [0; 4] } else { CLOUD_COLOUR }) };
-    SurfaceMap { colour, slope_deg: heights_m.clone(), height_sigma_m: heights_m.clone(), heights_m }
+    SurfaceMap { colour, slope_deg: heights_m.clone(), height_sigma_m: heights_m.clone(), resolved_m: None, heights_m }
 }
 
 /// Paints a map from views of the plane z = 0. `seen` gives the level at which a view shows a place.

@@ -34,6 +34,7 @@ const THINNED_PLY: &str = "map/thinned.ply";
 const THINNED_POINTS: usize = 150_000;
 pub const HEIGHTS: &str = "dem.tif";
 pub const HEIGHT_SIGMAS: &str = "dem_sigma.tif";
+pub const RESOLVED_LENGTHS: &str = "dem_resolved.tif";
 pub const SLOPES: &str = "slope.tif";
 pub const ORTHOIMAGE: &str = "ortho.tif";
 pub const CLOUD: &str = "cloud.ply";
@@ -43,6 +44,7 @@ pub const ROCKS: &str = "rocks.csv";
 /// The rasters are rounded so, since their further digits are noise and do not pack.
 const HEIGHT_STEP_CELLS: f64 = 1.0 / 256.0;
 const SIGNIFICANT_BITS: u32 = 11;
+const RESOLVED_BITS: u32 = 5;
 
 /// A hop's dense stage, its `site_from_hop` and the correction of its ground.
 type PlacedCloud<'a> = (&'a StageResult, Isometry3<f64>, Option<Similarity3<f64>>);
@@ -90,12 +92,15 @@ fn write_map(
     laz_written.and(ply_written)?;
     // Without a vertical there are no heights to map.
     if run.pipeline.is_metric()
-        && let Some(SurfaceMap { heights_m, colour, slope_deg, height_sigma_m }) = builder.into_surface()
+        && let Some(SurfaceMap { heights_m, colour, slope_deg, height_sigma_m, resolved_m }) = builder.into_surface()
     {
         let write = |name: &str, encoded| writer.write(&format!("{folder}/{name}"), encoded);
         // A long mission's memory peaks here, so each raster is freed as soon as it has served.
         for (name, grid) in [(HEIGHT_SIGMAS, height_sigma_m), (SLOPES, slope_deg)] {
             write(name, geotiff::encode_with_overviews(&grid.rounded_to_bits(SIGNIFICANT_BITS), &crs))?;
+        }
+        if let Some(grid) = resolved_m {
+            write(RESOLVED_LENGTHS, geotiff::encode_with_overviews(&grid.rounded_to_bits(RESOLVED_BITS), &crs))?;
         }
         write(HEIGHTS, geotiff::encode_with_overviews(&heights_m.rounded_to_cells(HEIGHT_STEP_CELLS), &crs))?;
         let orthoimage = orthoimage(run, clouds, heights_m, colour, location)?;
@@ -183,6 +188,7 @@ pub fn surface(map: &StageResult) -> Result<Option<SurfaceMap>> {
     Ok(Some(SurfaceMap {
         heights_m,
         height_sigma_m: raster(map, HEIGHT_SIGMAS)?,
+        resolved_m: map.has(&file(RESOLVED_LENGTHS)).then(|| raster(map, RESOLVED_LENGTHS)).transpose()?,
         slope_deg: raster(map, SLOPES)?,
         colour: map.read(&file(ORTHOIMAGE), |bytes| geotiff::decode_reduced(bytes, side_px))?,
     }))

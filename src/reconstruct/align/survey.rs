@@ -29,7 +29,7 @@ pub struct Survey {
 impl Survey {
     /// The cloud must be in its hop's own frame.
     pub fn new(cloud: &Cloud) -> Self {
-        let cloud = most_exact_part(cloud);
+        let cloud = sharpest_part(cloud);
         let distances_m = cloud.points.iter().step_by(17).map(|point| point.xy().coords.norm());
         let distance_m = median(distances_m).filter(|distance_m| distance_m.is_normal()).unwrap_or(1.0);
         let coarse_cell_m = COARSE_CELL_SHARE * distance_m;
@@ -61,10 +61,10 @@ impl Survey {
     }
 }
 
-/// A cloud without sigmas is kept whole.
-fn most_exact_part(cloud: &Cloud) -> Cloud {
-    let sigmas = cloud.height_sigmas.as_deref().unwrap_or_default();
-    let limit = quantile(sigmas.iter().step_by(17).map(|&sigma| f64::from(sigma)), EXACT_SHARE).unwrap_or(0.0) as f32;
-    let kept: Vec<usize> = (0..cloud.len()).filter(|&i| sigmas.get(i).is_none_or(|&sigma| sigma <= limit)).collect();
+/// A cloud without resolved lengths or sigmas is kept whole. The sigmas come second, since they rise at every rock.
+fn sharpest_part(cloud: &Cloud) -> Cloud {
+    let lengths = cloud.resolved_lengths.as_deref().or(cloud.height_sigmas.as_deref()).unwrap_or_default();
+    let limit = quantile(lengths.iter().step_by(17).map(|&it| f64::from(it)), EXACT_SHARE).unwrap_or(0.0) as f32;
+    let kept: Vec<usize> = (0..cloud.len()).filter(|&i| lengths.get(i).is_none_or(|&length| length <= limit)).collect();
     cloud.subset(&kept)
 }

@@ -16,7 +16,6 @@ use super::depth_map::{DepthMap, Patch};
 use super::rig::Rig;
 use super::tile::{Tile, TilePixel, WIDTH};
 use super::transfer::Rays;
-use super::variance::{Variances, sigma_factor};
 
 /// A voxel's side, in typical pixels on the ground.
 const VOXEL_SIDE_PX: f64 = 1.8;
@@ -35,10 +34,8 @@ struct Voxel {
     offset: Vector3<f32>,
     normal: Vector3<f32>,
     colour: Vector3<f32>,
-    /// The sigma from image noise alone.
-    formal_sigma: f32,
-    /// The sigma from all that the maps show.
-    total_sigma: f32,
+    sigma: f32,
+    resolved_length: f32,
 }
 
 impl VoxelSums for Voxel {
@@ -51,8 +48,8 @@ impl VoxelSums for Voxel {
         self.offset += other.offset;
         self.normal += other.normal;
         self.colour += other.colour;
-        self.formal_sigma += other.formal_sigma;
-        self.total_sigma += other.total_sigma;
+        self.sigma += other.sigma;
+        self.resolved_length += other.resolved_length;
     }
 }
 
@@ -126,11 +123,11 @@ fn point_of(rays: &Rays, map: &DepthMap, ((x, y), i): TilePixel, votes: &Votes, 
     let position = pose.world_from_camera * in_camera
         + pose.velocity * f64::from(rays.delays_s[i / WIDTH])
         + (normal * (votes.offset[column] / weight)).cast();
-    let variances = Variances {
-        noise: patch.sigma.powi(2),
-        relief: patch.relief.powi(2),
-        disagreement: votes.mean_squared_offset(column),
-    };
+    // Noise is the lesser part of the error. Rough ground hides about as much relief as the map shows within a window.
+    // The other maps' offsets hold the errors of two maps.
+    let variance = patch.sigma.powi(2) + patch.relief.powi(2) + votes.mean_squared_offset(column) / 2.0;
+    // The shortest wave that a frame can show spans two pixels, and a slanted view stretches those over the ground.
+    let pixel_length = (rays.inverse_ranges[i] * rays.rig.camera.focal_px() as f32 * patch.facing()).recip();
     let key = voxels::key_of(&position.coords, voxel_side);
     let colour = map.view.picture.colour_at(x << rays.rig.level, y << rays.rig.level);
     Voxel {
@@ -139,10 +136,8 @@ fn point_of(rays: &Rays, map: &DepthMap, ((x, y), i): TilePixel, votes: &Votes, 
         offset: (position - corner_of(key, voxel_side)).cast() * weight,
         normal: normal * weight,
         colour: Vector3::from(colour).map(f32::from) * weight,
-        // The maps share their images, so their errors are far from independent. This is the geometric mean of the
-        // pixel's own sigma and of that which independent maps would give.
-        formal_sigma: (patch.sigma / weight.sqrt()).sqrt() * weight,
-        total_sigma: variances.sigma() * weight,
+        sigma: variance.sqrt() * weight,
+        resolved_length: 2.0 * pixel_length * weight,
     }
 }
 
@@ -152,13 +147,13 @@ fn corner_of(key: Key, voxel_side: f64) -> Point3<f64> {
 
 /// One point for each voxel, with the weighted means of its attributes.
 fn cloud_of(fused: &[Voxel], voxel_side: f64) -> Cloud {
-    let factor = sigma_factor(fused.iter().step_by(17).map(|voxel| (voxel.total_sigma, voxel.formal_sigma)));
     let position = |voxel: &Voxel| corner_of(voxel.key, voxel_side) + (voxel.offset / voxel.weight).cast();
     let colour = |voxel: &Voxel| (voxel.colour / voxel.weight).map(|level| (level + 0.5) as u8).into();
     Cloud {
         points: fused.par_iter().map(position).collect(),
         normals: Some(fused.par_iter().map(|voxel| voxel.normal.try_normalize(0.0).unwrap_or_default()).collect()),
         colours: Some(fused.par_iter().map(colour).collect()),
-        height_sigmas: Some(fused.par_iter().map(|voxel| factor * voxel.formal_sigma / voxel.weight).collect()),
+        height_sigmas: Some(fused.par_iter().map(|voxel| voxel.sigma / voxel.weight).collect()),
+        resolved_lengths: Some(fused.par_iter().map(|voxel| voxel.resolved_length / voxel.weight).collect()),
     }
 }

@@ -27,7 +27,6 @@ mod smooth;
 mod sweep;
 mod tile;
 mod transfer;
-mod variance;
 
 use hopmap_base::parallel::InParallel;
 use hopmap_data::cloud::Cloud;
@@ -101,7 +100,12 @@ pub fn densify(
     let Reconstruction { mut cloud, doubts, references, typical_pixel } =
         match_and_fuse(footage, &in_own_unit, settings, on_map)?;
     cloud.points.iter_mut().for_each(|point| *point *= unit);
-    cloud.height_sigmas.iter_mut().flatten().for_each(|sigma| *sigma *= unit as f32);
+    cloud
+        .height_sigmas
+        .iter_mut()
+        .chain(&mut cloud.resolved_lengths)
+        .flatten()
+        .for_each(|length| *length *= unit as f32);
     Ok(Reconstruction { cloud, doubts, references, typical_pixel: typical_pixel * unit })
 }
 

@@ -139,11 +139,11 @@ impl Terrain {
     }
 }
 
-/// The nearest view of a cell dominates. A cell without a point is NaN.
+/// A cell without a point is NaN.
 fn mean_heights_m(cloud: &Cloud, placement: Placement, size: Vector2<usize>) -> Raster<f32> {
     let mut sums = Grid { placement, cells: Raster::filled(size.x, size.y, Vector2::<f64>::zeros()) };
     for (index, point_m) in cloud.points.iter().enumerate() {
-        let weight = cloud.height_sigmas.as_ref().map_or(1.0, |sigmas_m| f64::from(sigmas_m[index]).powi(-4));
+        let weight = cloud.height_sigmas.as_ref().map_or(1.0, |sigmas_m| f64::from(sigmas_m[index]).powi(-2));
         if let Some(cell) = sums.cell_of(&point_m.xy()) {
             sums.cells[cell] += Vector2::new(point_m.z, 1.0) * weight;
         }

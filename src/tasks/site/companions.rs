@@ -1,4 +1,4 @@
-//! The sigmas and rocks that lie beside one of hopmap's own maps.
+//! The sigmas, resolved lengths and rocks that lie beside one of hopmap's own maps.
 
 use std::path::Path;
 
@@ -8,7 +8,7 @@ use hopmap_data::cloud::Cloud;
 use hopmap_data::rocks::{Catalogue, Rock};
 use hopmap_formats::Outcome;
 use hopmap_formats::crs::MapFrame;
-use hopmap_pipeline::stages::map::{CLOUD, HEIGHT_SIGMAS, HEIGHTS, LAZ_CLOUD, ROCKS};
+use hopmap_pipeline::stages::map::{CLOUD, HEIGHT_SIGMAS, HEIGHTS, LAZ_CLOUD, RESOLVED_LENGTHS, ROCKS};
 use hopmap_raster::grid::Grid;
 use nalgebra::Point3;
 
@@ -16,6 +16,7 @@ use nalgebra::Point3;
 #[derive(Default)]
 pub struct Companions {
     sigmas: Option<Grid<f32>>,
+    resolved_lengths: Option<Grid<f32>>,
     rocks: Vec<Rock>,
     pub notes: Vec<String>,
 }
@@ -28,6 +29,7 @@ impl Companions {
             return Self::default();
         }
         let sigmas = read(&ground.with_file_name(HEIGHT_SIGMAS), geotiff::decode, &mut notes);
+        let resolved_lengths = read(&ground.with_file_name(RESOLVED_LENGTHS), geotiff::decode, &mut notes);
         let rocks = read(&ground.with_file_name(ROCKS), rocks::decode_csv, &mut notes);
         match (&sigmas, &rocks) {
             (None, None) => {}
@@ -38,16 +40,19 @@ impl Companions {
             ),
             (Some(_), None) => notes.push(format!("without {ROCKS} beside it, only the map's own bumps count as rocks")),
         }
-        Self { sigmas, rocks: rocks.unwrap_or_default(), notes }
+        Self { sigmas, resolved_lengths, rocks: rocks.unwrap_or_default(), notes }
     }
 
-    /// Gives sigmas to points of the level `frame` that have none. A point where the map has none counts as unseen.
-    pub fn add_sigmas(&self, cloud: &mut Cloud, frame: &MapFrame) {
-        let Some(sigmas) = self.sigmas.as_ref().filter(|_| cloud.height_sigmas.is_none()) else { return };
+    /// Gives points of the level `frame` the sigmas and resolved lengths that they lack. A point where the map has none
+    /// counts as unseen.
+    pub fn add_errors(&self, cloud: &mut Cloud, frame: &MapFrame) {
         let (file_from_local, unit_m) = (frame.file_from_local(), frame.z_unit_m.abs() as f32);
-        let sigma_m =
-            |point: &Point3<f64>| sigmas.at(&(file_from_local * point.xy())).map_or(f32::NAN, |it| it * unit_m);
-        cloud.height_sigmas = Some(cloud.points.iter().map(sigma_m).collect());
+        let at_points_m = |grid: &Grid<f32>| {
+            let at = |point: &Point3<f64>| grid.at(&(file_from_local * point.xy())).map_or(f32::NAN, |it| it * unit_m);
+            cloud.points.iter().map(at).collect()
+        };
+        cloud.height_sigmas = cloud.height_sigmas.take().or_else(|| self.sigmas.as_ref().map(at_points_m));
+        cloud.resolved_lengths = self.resolved_lengths.as_ref().map(at_points_m);
     }
 
     pub fn catalogue(&self, frame: &MapFrame) -> Catalogue {

@@ -71,8 +71,8 @@ pub fn choose_site(terrain: Terrain, request: &SiteRequest) -> Result<Vec<Decisi
     let mut catalogue = Catalogue::default();
     if let Some(frame) = stand.map_frame() {
         let companions = Companions::beside(path);
-        companions.add_sigmas(&mut ground.near, frame);
-        companions.add_sigmas(&mut ground.wide, frame);
+        companions.add_errors(&mut ground.near, frame);
+        companions.add_errors(&mut ground.wide, frame);
         catalogue = companions.catalogue(frame);
         stand.notes.extend(companions.notes);
     }
