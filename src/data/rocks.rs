@@ -53,7 +53,8 @@ pub struct Pit {
 /// What one hop's frames show of rocks, in that hop's frame.
 #[derive(Clone, Debug, PartialEq)]
 pub struct RockSurvey {
-    pub toward_sun: Vector3<f64>,
+    /// `None` where the light came from a lamp beside the camera.
+    pub toward_sun: Option<Vector3<f64>>,
     pub rocks: Vec<Rock>,
     pub pits: Vec<Pit>,
     /// The height of the smallest rock that the best views of each place would have shown; NaN where they show none.
@@ -63,7 +64,7 @@ pub struct RockSurvey {
 /// A hop's survey as `dense` stores it in JSON. Its raster has a file of its own.
 #[derive(Serialize, Deserialize)]
 pub struct SurveyLists {
-    pub toward_sun: Vector3<f64>,
+    pub toward_sun: Option<Vector3<f64>>,
     pub rocks: Vec<Rock>,
     pub pits: Vec<Pit>,
 }

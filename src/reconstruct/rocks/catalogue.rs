@@ -1,7 +1,6 @@
 //! From the fits, of which several may explain the same pixels, to one entry for each rock.
 
 use hopmap_base::order::SortByKey;
-use hopmap_base::stats::median;
 use hopmap_data::rocks::{Pit, Rock, Source};
 
 use super::dome::{Form, Light};
@@ -16,9 +15,6 @@ const MIN_HEIGHT_PX: f32 = 1.8;
 const MIN_PIT_SHARE: f32 = 0.08;
 const MAX_PIT_UNEXPLAINED: f32 = 0.45;
 const MAX_PIT_ASPECT: f32 = 0.5;
-/// Stereo shows a pit well whose radius is more pixels than this, or that spans more rows of its best view.
-const MAX_PIT_RADIUS_PX: f64 = 70.0;
-const MAX_PIT_ROWS: f64 = 40.0;
 /// A crater's rim is round, so it lies this much further out than that of the bowl that fits its walls.
 const RIM_FACTOR: f64 = 1.2;
 /// A rock is no dome. Under a low sun its summit draws the shadow, and under a high one the fit sees little but its
@@ -26,8 +22,6 @@ const RIM_FACTOR: f64 = 1.2;
 /// of the sun's elevation.
 const SUMMIT_FACTORS: [f32; 2] = [0.9, 0.7];
 const SHAPE_SIGMAS: [f32; 2] = [0.12, 0.2];
-/// Fewer rocks than this tell no usual shape.
-const MIN_SHAPES: usize = 10;
 /// Stereo shows a rock of this many pixels at no less than this share of its height.
 const PLAIN_ROCK_PX: f64 = 9.0;
 const LEAST_SHOWN: f64 = 0.25;
@@ -82,7 +76,6 @@ pub fn rocks_of(fits: Vec<Fit>, summits: &[Summit], light: &Light) -> Vec<Rock> 
     };
     let kept = best_of(fits, 1.0, is_twin);
     let mut rocks: Vec<Rock> = kept.iter().map(|fit| rock_of(fit, light)).collect();
-    draw_toward_usual_shape(&mut rocks);
     let is_listed = |summit: &Summit| {
         rocks.iter().any(|rock| {
             let reach_m = rock.width_m / 2.0 + SMEAR_HEIGHTS * rock.height_m / 2.0;
@@ -94,8 +87,8 @@ pub fn rocks_of(fits: Vec<Fit>, summits: &[Summit], light: &Light) -> Vec<Rock> 
     rocks
 }
 
-/// The pits among the fits. `pixel_m` is the size of a pixel at the typical range.
-pub fn pits_of(fits: Vec<Fit>, of_rocks: &[Fit], pixel_m: f64) -> Vec<Pit> {
+/// The pits among the fits.
+pub fn pits_of(fits: Vec<Fit>, of_rocks: &[Fit]) -> Vec<Pit> {
     // A rock's shadow beside its lit face looks much like a pit's two walls.
     let is_a_rock = |pit: &Fit| {
         of_rocks.iter().any(|rock| {
@@ -105,11 +98,7 @@ pub fn pits_of(fits: Vec<Fit>, of_rocks: &[Fit], pixel_m: f64) -> Vec<Pit> {
         })
     };
     let is_clear = |fit: &Fit| {
-        let radius_m = f64::from(fit.dome.radius_m);
-        let is_bridged =
-            radius_m < MAX_PIT_RADIUS_PX * pixel_m && 2.0 * radius_m * fit.toward_camera.z < MAX_PIT_ROWS * fit.pixel_m;
-        is_bridged
-            && fit.share > MIN_PIT_SHARE
+        fit.share > MIN_PIT_SHARE
             && fit.unexplained < MAX_PIT_UNEXPLAINED
             && fit.dome.height_m < MAX_PIT_ASPECT * fit.dome.radius_m
             && !is_a_rock(fit)
@@ -124,7 +113,7 @@ pub fn pits_of(fits: Vec<Fit>, of_rocks: &[Fit], pixel_m: f64) -> Vec<Pit> {
 }
 
 fn rock_of(fit: &Fit, light: &Light) -> Rock {
-    let steepness = light.sun_elevation_rad.sin().powi(2);
+    let steepness = light.toward_source(&fit.toward_camera).z.powi(2) as f32;
     let height_m = f64::from(fit.dome.height_m * (SUMMIT_FACTORS[0] + SUMMIT_FACTORS[1] * steepness));
     let sigma = SHAPE_SIGMAS[0].hypot(SHAPE_SIGMAS[1] * steepness).hypot(fit.height_sigma);
     Rock {
@@ -136,40 +125,7 @@ fn rock_of(fit: &Fit, light: &Light) -> Rock {
     }
 }
 
-/// A rock's width is a second measure of its height, as good as the clearest rocks of the hop are alike in shape. Those
-/// come first in the list.
-fn draw_toward_usual_shape(rocks: &mut [Rock]) {
-    let log_aspect = |rock: &Rock| (rock.height_m / rock.width_m).ln();
-    let clearest = || rocks[..rocks.len() / 2].iter().map(log_aspect);
-    let Some(usual) = median(clearest()).filter(|_| clearest().len() >= MIN_SHAPES) else { return };
-    let variance = clearest().map(|aspect| (aspect - usual).powi(2)).sum::<f64>() / clearest().len() as f64;
-    for rock in rocks {
-        let own_variance = (rock.height_sigma_m / rock.height_m).powi(2);
-        let factor = ((usual - log_aspect(rock)) * own_variance / (own_variance + variance)).exp();
-        (rock.height_m, rock.height_sigma_m) = (rock.height_m * factor, rock.height_sigma_m * factor);
-    }
-}
-
 fn rock_at(summit: &Summit) -> Rock {
     let (foot_m, height_m) = (summit.foot_m, CLOUD_FACTOR * summit.height_m);
     Rock { foot_m, height_m, height_sigma_m: CLOUD_SIGMA * height_m, width_m: 2.0 * height_m, source: Source::Cloud }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_height_moves_toward_the_usual_shape_by_its_share_of_the_variance() {
-        let rock = |log_aspect: f64, sigma: f64| {
-            let (foot_m, height_m) = (Default::default(), 0.1 * log_aspect.exp());
-            Rock { foot_m, height_m, height_sigma_m: sigma * height_m, width_m: 0.2, source: Source::Frames }
-        };
-        // The clearest half has a variance of 0.02.
-        let mut rocks = [-0.2, 0.0, 0.0, 0.2].map(|log_aspect| rock(log_aspect, 0.0)).repeat(6);
-        rocks[23] = rock(-0.6, 0.1);
-        draw_toward_usual_shape(&mut rocks);
-        assert!((rocks[23].height_m / rock(-0.4, 0.0).height_m - 1.0).abs() < 1e-9);
-        assert_eq!(rocks[0], rock(-0.2, 0.0));
-    }
 }

@@ -48,6 +48,8 @@ impl Dome {
 /// How one hop's ground is lit and recorded.
 #[derive(Clone, Copy, Debug)]
 pub struct Light {
+    /// Whether the light comes from a lamp beside the camera. The sun's two angles then mean nothing.
+    pub is_lamp: bool,
     pub sun_heading_rad: f32,
     pub sun_elevation_rad: f32,
     /// The brightness of shadow, as a share of the lit ground's.
@@ -63,9 +65,14 @@ pub struct Light {
 }
 
 impl Light {
-    pub fn toward_sun(&self) -> Vector3<f32> {
-        let (rise, run) = self.sun_elevation_rad.sin_cos();
-        Vector3::new(run * self.sun_heading_rad.cos(), run * self.sun_heading_rad.sin(), rise)
+    pub fn toward_sun(&self) -> Option<Vector3<f64>> {
+        let [(rise, run), (y, x)] = [self.sun_elevation_rad, self.sun_heading_rad].map(f32::sin_cos);
+        (!self.is_lamp).then(|| Vector3::new(run * x, run * y, rise).cast())
+    }
+
+    /// The direction to the sun or the lamp, from ground that has the camera in this direction.
+    pub fn toward_source(&self, toward_camera: &Vector3<f64>) -> Vector3<f64> {
+        self.toward_sun().unwrap_or(*toward_camera)
     }
 }
 

@@ -127,6 +127,7 @@ mod tests {
 
     fn plain_light() -> Light {
         Light {
+            is_lamp: false,
             sun_heading_rad: 0.0,
             sun_elevation_rad: 30_f32.to_radians(),
             ambient: 0.0,

@@ -80,7 +80,7 @@ impl Problem {
     fn new(scenery: &Scenery, light: &Light, place_m: &Point2<f64>, dome: &Dome, views: usize) -> Option<Self> {
         let spot = scenery.terrain.spot(place_m)?;
         let views = scenery.best_views(&spot, dome.size_m(), views);
-        let patch = |view| Patch::around(scenery, view, &spot, dome, &light.toward_sun().cast());
+        let patch = |view: &View| Patch::around(scenery, view, &spot, dome, &light.toward_source(&view.toward_camera));
         let patches: Vec<Patch> = views.iter().filter_map(patch).collect();
         (!patches.is_empty()).then(|| Self::of_patches(spot, views[0], patches, dome))
     }

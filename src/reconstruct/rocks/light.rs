@@ -56,9 +56,10 @@ struct Judge {
     problem: Problem,
 }
 
-/// `None` if the sun is not given and too few rocks show it.
+/// `None` if the sun is not given and too few rocks show the light.
 pub fn estimate(scenery: &Scenery, summits: &[Summit], toward_sun: Option<Vector3<f64>>) -> Option<Light> {
     let lit_from = |sun_heading_rad: f32, sun_elevation_rad: f32| Light {
+        is_lamp: false,
         sun_heading_rad,
         sun_elevation_rad,
         ambient: 0.1,
@@ -70,9 +71,10 @@ pub fn estimate(scenery: &Scenery, summits: &[Summit], toward_sun: Option<Vector
     let around = |(degrees, count): (f32, u16)| {
         (0..count).map(move |step| lit_from(TAU * f32::from(step) / f32::from(count), degrees.to_radians()))
     };
-    let (lights, knobs) = match toward_sun {
-        Some(sun) => (vec![lit_from(sun.y.atan2(sun.x) as f32, sun.z.asin() as f32)], &KNOBS[2..]),
-        None => (DIRECTIONS.into_iter().flat_map(around).collect(), &KNOBS[..]),
+    let lights: Vec<Light> = match toward_sun {
+        Some(sun) => vec![lit_from(sun.y.atan2(sun.x) as f32, sun.z.asin() as f32)],
+        None if scenery.is_lit_by_lamp() => vec![Light { is_lamp: true, ..lit_from(0.0, 0.0) }],
+        None => DIRECTIONS.into_iter().flat_map(around).collect(),
     };
     let sample = sample(scenery, summits);
     let matched = |light: Light| {
@@ -90,6 +92,7 @@ pub fn estimate(scenery: &Scenery, summits: &[Summit], toward_sun: Option<Vector
     let mut judges: Vec<_> = sample.iter().zip(fits).filter_map(|(judge, fit)| Some((&judge.problem, fit?))).collect();
     judges.sort_by_number(|(_, fit)| -fit.share);
     judges.truncate(JUDGES);
+    let knobs = if toward_sun.is_some() || light.is_lamp { &KNOBS[2..] } else { &KNOBS[..] };
     let (light, fits) = refined(light, judges, knobs);
     let clear = fits.iter().filter(|fit| fit.unexplained < CLEAR_UNEXPLAINED).count();
     (toward_sun.is_some() || clear >= MIN_CLEAR_ROCKS).then_some(light)
@@ -132,7 +135,8 @@ impl Judge {
         let energy: f32 = patch.levels.iter().map(|level| (level - 1.0).powi(2)).sum();
         let of_size = |size: f64| {
             let dome = Dome::typical(Form::Rock, size * self.height_m);
-            let window = self.window.holding(&self.view, &self.spot, &dome, &light.toward_sun().cast());
+            let window =
+                self.window.holding(&self.view, &self.spot, &dome, &light.toward_source(&self.view.toward_camera));
             let template = Template::new(light, &self.view, &self.spot, &window, &dome, patch.geometry.white)?;
             let (gain, foot_px) = template.best_place(patch)?;
             let offset_m = patch.geometry.ground_from_image * (self.first_px + foot_px - window.pixel).cast();

@@ -26,7 +26,7 @@ use self::terrain::Terrain;
 use self::views::Scenery;
 use super::frames::footage::Footage;
 
-/// `model` and `cloud` are in metres with z up. Without `toward_sun` the sun is estimated, and there is no survey if
+/// `model` and `cloud` are in metres with z up. Without `toward_sun` the light is estimated, and there is no survey if
 /// too few rocks show it.
 pub fn find_rocks(
     footage: &Footage,
@@ -57,8 +57,8 @@ fn survey(footage: &Footage, model: &Model, cloud: &Cloud, toward_sun: Option<Ve
     let fits = promising.iter().par_filter_map(|trial| fit::measure(&scenery, &light, trial).filter(stands_up));
     let (of_rocks, of_pits): (Vec<_>, _) = fits.into_iter().partition(|fit| fit.dome.form == dome::Form::Rock);
     Some(RockSurvey {
-        toward_sun: light.toward_sun().cast(),
-        pits: catalogue::pits_of(of_pits, &of_rocks, terrain.pixel_m),
+        toward_sun: light.toward_sun(),
+        pits: catalogue::pits_of(of_pits, &of_rocks),
         rocks: catalogue::rocks_of(of_rocks, &summits, &light),
         smallest_m: scan::smallest_shown_m(&scenery, &light),
     })

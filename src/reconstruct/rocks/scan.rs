@@ -101,7 +101,7 @@ fn matches(
     dome: &Dome,
 ) -> Option<Vec<Candidate>> {
     let half_m = TILE_HEIGHTS * dome.size_m() / 2.0;
-    let window = Window::around(scenery, view, spot, dome, &light.toward_sun().cast());
+    let window = Window::around(scenery, view, spot, dome, &light.toward_source(&view.toward_camera));
     let middle_px = window.image_from_ground * (centre_m - spot.foot_m.xy());
     let half_px = (window.image_from_ground.abs() * Vector2::repeat(half_m)).add_scalar(4.0);
     let bounds_px = [middle_px - half_px + window.low_px, middle_px + half_px + window.high_px];
@@ -138,12 +138,12 @@ fn matches(
 /// is NaN where the ground is hidden, dark or unmapped.
 pub fn smallest_shown_m(scenery: &Scenery, light: &Light) -> Grid<f32> {
     let (placement, width, height) = tiling(scenery, CELL_PX * scenery.terrain.pixel_m);
-    let toward_sun = light.toward_sun().cast();
     let at = |x: usize, y: usize| {
         let spot = scenery.terrain.spot(&placement.centre_of(x, y))?;
         let view = *scenery.best_views(&spot, height_m(scenery, 1), 1).first()?;
         let least_m = SURE_FACTOR * height_m(scenery, 0).max(RESOLVED_PX * view.pixel_m());
         let dome = Dome::typical(Form::Rock, least_m);
+        let toward_sun = light.toward_source(&view.toward_camera);
         let patch = Patch::around(scenery, &view, &spot, &dome, &toward_sun)?;
         let window = Window::around(scenery, &view, &spot, &dome, &toward_sun);
         let energy = Template::new(light, &view, &spot, &window, &dome, patch.geometry.white)?.energy();

@@ -111,7 +111,7 @@ impl Shading<f32> {
 impl Lighting {
     pub fn new(light: &Light, geometry: &Geometry) -> Self {
         let (eye, slope) = (geometry.toward_camera.into(), geometry.slope.into());
-        Self { light: *light, sun: light.toward_sun().into(), eye, slope }
+        Self { light: *light, sun: light.toward_source(&geometry.toward_camera.cast()).cast().into(), eye, slope }
     }
 
     /// `lane` gives a dome, and the place where a pixel's ray meets the ground. Bare ground is exactly 1.

@@ -1,5 +1,6 @@
 //! The frames that show a place best.
 
+use hopmap_base::stats::median;
 use hopmap_data::model::Model;
 use hopmap_geometry::pose::MovingPose;
 use nalgebra::{Matrix2, Vector2, Vector3};
@@ -55,6 +56,31 @@ impl<'a> Scenery<'a> {
                 .flat_map(move |y| (0..width).step_by(WHITE_STRIDE).map(move |x| image.pixel(x, y)))
         });
         Self { footage, terrain, model, white_level: levels.fold(0.0, f32::max) }
+    }
+
+    /// A lamp's light falls with the square of the range or faster, and the sun's not at all. So the first power parts them.
+    pub fn is_lit_by_lamp(&self) -> bool {
+        self.falloff().is_some_and(|exponent| exponent < -1.0)
+    }
+
+    /// The power of the range that the landmarks' brightness follows within a frame: the median over the frames.
+    fn falloff(&self) -> Option<f64> {
+        let mut logs = vec![Vec::new(); self.model.poses.len()];
+        for landmark in &self.model.landmarks {
+            for seen in landmark.sightings.iter().filter(|seen| self.footage.is_clear(&seen.pixel, 0.0)) {
+                let Some(pose) = &self.model.poses[seen.frame] else { continue };
+                let level =
+                    self.footage.pictures[seen.frame].levels[0].pixel(seen.pixel.x as usize, seen.pixel.y as usize);
+                let range_m = (landmark.position - pose.centre()).norm();
+                logs[seen.frame].push(Vector2::new(range_m.ln(), f64::from(level).ln_1p()));
+            }
+        }
+        let slope = |logs: &Vec<Vector2<f64>>| {
+            let mean = logs.iter().sum::<Vector2<f64>>() / logs.len() as f64;
+            let moments: Vector2<f64> = logs.iter().map(|log| (log - mean) * (log.x - mean.x)).sum();
+            moments.y / moments.x
+        };
+        median(logs.iter().map(slope).filter(|slope| slope.is_finite()))
     }
 
     /// Up to `count` frames that show a rock of this size at the spot, the best first. Near and steep views are good.

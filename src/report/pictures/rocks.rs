@@ -46,12 +46,10 @@ pub fn rocks_picture(
     let keys = [(YELLOW, least(TALLEST)), (SKY_BLUE, least(MAX_ROCKS).filter(|_| rings.len() > TALLEST))];
     let legend: Vec<_> =
         keys.into_iter().filter_map(|(colour, text)| Some((LegendSymbol::Line(colour), text?))).collect();
-    let sun = survey.toward_sun;
-    let caption = format!(
-        "{} rocks in all; the sun is {:.0}° high, at {:.0}° anticlockwise from the flight",
-        survey.rocks.len(),
-        sun.z.asin().to_degrees(),
-        sun.y.atan2(sun.x).to_degrees()
-    );
+    let light = survey.toward_sun.map_or("the light comes from beside the camera".into(), |sun| {
+        let [elevation_deg, heading_deg] = [sun.z.asin(), sun.y.atan2(sun.x)].map(f64::to_degrees);
+        format!("the sun is {elevation_deg:.0}° high, at {heading_deg:.0}° anticlockwise from the flight")
+    });
+    let caption = format!("{} rocks in all; {light}", survey.rocks.len());
     sheet(view, title, &caption, "px", &legend)
 }
