@@ -1,20 +1,25 @@
-//! From heights, their sigmas and the catalogue of rocks to the chance of a hazard.
+//! The footprint test: the chance that the true ground under the vehicle is too tall or too steep.
 //!
-//! A cell is a hazard if a rock within the vehicle's radius stands too high above the [`Base`], or if the base itself is
-//! too steep or broken. The rock may have been [measured](super::measured) or [missed](super::missed).
+//! The true ground is the mapped one plus an error, whose spread follows from the [`Relief`]. So each of the two tests
+//! compares an expected value with its limit, in units of that spread. What the frames [show](super::listed) moves the
+//! expected value, by as much as the cloud is poor.
 
+use hopmap_base::simd::exp;
 use hopmap_data::rocks::Catalogue;
 use hopmap_data::surface::HazardMap;
 use hopmap_raster::filter::gaussian_blur;
 use hopmap_raster::grid::Grid;
 use hopmap_raster::morphology::dilated;
 use hopmap_raster::{Raster, gaps};
-use nalgebra::Point2;
 
 use super::base::Base;
+use super::calibration::{ROCK_SPREAD_LIMITS, ROCK_SPREAD_SIGMAS, SLOPE_SPREAD_LENGTHS};
+use super::listed::{ListedRocks, with_pits};
 use super::relief::Relief;
-use super::{Limits, measured, missed, pits};
+use super::{Limits, hidden};
 
+/// Noise of sigma 1, smoothed over one cell, gives slopes a sigma of 1 / √(8π). This is that as a spread.
+const NOISE_SPREAD: f32 = 0.11;
 /// An error of alignment under this many cells is within the rim that every hazard gets.
 const LEAST_DRIFT_PX: f32 = 0.5;
 
@@ -24,31 +29,81 @@ pub struct Judged {
     pub slope_tangents: Raster<f32>,
 }
 
-/// `seen_from_m` is a place on the way from the cameras to the ground, where one is known.
-pub fn judge(relief: Relief, catalogue: &Catalogue, limits: &Limits, seen_from_m: Option<Point2<f64>>) -> Judged {
+pub fn judge(relief: Relief, catalogue: &Catalogue, limits: &Limits) -> Judged {
     let placement = relief.heights_m.placement;
-    let is_seen = gaps::covered(&relief.is_sampled, limits.gap_m / placement.cell_m);
+    let is_seen = gaps::covered(&relief.gaps_m.map(|&gap_m| gap_m == 0.0), limits.gap_m / placement.cell_m);
     let touches_unseen = dilated(&is_seen.map(|&is_seen| u8::from(!is_seen)), limits.body_px(placement.cell_m));
 
     let base = Base::under(&relief, limits);
-    let bumps = base.bumps(&relief, &is_seen, limits);
-    let rocks: Vec<_> = catalogue.rocks().into_iter().map(|(_, rock)| rock).collect();
-    let sight = missed::Sight::new(&relief, &is_seen, &bumps, catalogue, &rocks, limits);
-    let by_measured = measured::chances(&relief, &bumps, &sight, &rocks, limits);
-    let by_missed = sight.chances(placement.cell_m, limits);
-    let (mut by_ground, slope_tangents) = base.chances(&relief, limits, seen_from_m);
-    pits::add_all(&mut by_ground, &relief, &base, &catalogue.pits().copied().collect::<Vec<_>>(), limits);
+    // Neighbouring points share their errors.
+    let sigmas_m = gaussian_blur(&relief.sigmas_m, base.smoothing_px());
+    let listed = ListedRocks::on(&relief, &is_seen, catalogue, limits);
+    let by_rocks = rock_chances(&relief, &base, &is_seen, &sigmas_m, &listed, limits);
+    let by_hidden = hidden::chances(&relief, &by_rocks, &listed.smallest_m, limits);
+    let slope_tangents = base.slope_tangents();
+    let by_slopes = slope_chances(&relief, &base, &slope_tangents, &sigmas_m, catalogue, limits);
 
     let chances = Raster::from_fn(is_seen.width, is_seen.height, |x, y| {
-        let by_rocks = by_measured[(x, y)].max(by_missed[(x, y)]);
-        let by_ground = by_ground[(x, y)].max(pits::missed_chance(relief.sigmas_m[(x, y)], limits));
-        let chance = 1.0 - (1.0 - by_rocks) * (1.0 - by_ground);
+        let chance = 1.0 - [&by_rocks, &by_hidden, &by_slopes].map(|by| 1.0 - by[(x, y)]).iter().product::<f32>();
         // Beside unseen ground a cell can be known to be a hazard, but not to be safe.
         let is_known = is_seen[(x, y)] && (touches_unseen[(x, y)] == 0 || chance > HazardMap::LIKELY);
         if is_known { chance } else { f32::NAN }
     });
     let cells = spread_by_drift(chances, &relief.drifts_m.map(|drift_m| drift_m / placement.cell_m as f32));
     Judged { map: HazardMap { heights_m: relief.heights_m, chances: Grid { placement, cells } }, slope_tangents }
+}
+
+/// The chance that a rock, a step or a hole within the vehicle's radius is over the limit.
+fn rock_chances(
+    relief: &Relief,
+    base: &Base,
+    is_seen: &Raster<bool>,
+    sigmas_m: &Raster<f32>,
+    listed: &ListedRocks,
+    limits: &Limits,
+) -> Raster<f32> {
+    let cell_m = relief.heights_m.placement.cell_m;
+    let bumps_m = base.bumps_m(relief, limits);
+    let with_sigma = |x, y| (if is_seen[(x, y)] { relief.rock_gain * bumps_m[(x, y)] } else { 0.0 }, sigmas_m[(x, y)]);
+    let tallest = dilated(&Raster::from_fn(is_seen.width, is_seen.height, with_sigma), limits.body_px(cell_m));
+    let [drops_m, gaps_m] = [&base.drops_m(limits), &relief.gaps_m].map(|it| dilated(it, limits.body_px(cell_m)));
+    Raster::par_from_fn(is_seen.width, is_seen.height, |x, y| {
+        let (in_cloud_m, sigma_m) = tallest[(x, y)];
+        // A dark rock leaves a gap in the cloud, about as wide as itself. A single empty cell is no such gap.
+        let gap_m = 2.0 * (gaps_m[(x, y)] - cell_m as f32).max(0.0);
+        let [as_mapped_m, in_gap_m] =
+            [sigma_m, sigma_m.hypot(gap_m)].map(|it| listed.weighed_with((x, y), in_cloud_m, it));
+        let expected_m = as_mapped_m.max(in_gap_m).max(drops_m[(x, y)]);
+        let spread_m = (ROCK_SPREAD_LIMITS * base.max_rock_m).hypot(ROCK_SPREAD_SIGMAS * sigma_m);
+        chance_over(expected_m - base.max_rock_m, spread_m)
+    })
+}
+
+fn slope_chances(
+    relief: &Relief,
+    base: &Base,
+    tangents: &Raster<f32>,
+    sigmas_m: &Raster<f32>,
+    catalogue: &Catalogue,
+    limits: &Limits,
+) -> Raster<f32> {
+    let smoothing_px = base.smoothing_px();
+    let smoothing_m = smoothing_px * relief.heights_m.placement.cell_m as f32;
+    // Stereo carries the ground on over a brink, so the slope begins before the ground that was seen poorly.
+    let squares_m2 = gaussian_blur(&relief.resolved_m.map(|length_m| length_m * length_m), smoothing_px);
+    let resolved_m = dilated(&squares_m2, smoothing_px.into()).map(|square_m2| square_m2.sqrt());
+    let expected = with_pits(tangents, base, &resolved_m, catalogue);
+    let max_tangent = limits.max_slope_deg.to_radians().tan() as f32;
+    Raster::par_from_fn(tangents.width, tangents.height, |x, y| {
+        let spread_m =
+            (NOISE_SPREAD * sigmas_m[(x, y)] / smoothing_px).hypot(SLOPE_SPREAD_LENGTHS * resolved_m[(x, y)]);
+        chance_over(expected[(x, y)] - max_tangent, spread_m / smoothing_m)
+    })
+}
+
+/// The chance that a value is over a limit, where it is expected to exceed that by `excess`.
+fn chance_over(excess: f32, spread: f32) -> f32 {
+    (1.0 + exp((-excess / spread).clamp(-40.0, 40.0))).recip()
 }
 
 /// Ground that an earlier hop mapped may lie elsewhere, so a cell takes on the chances of those around it.

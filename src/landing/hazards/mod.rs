@@ -1,14 +1,13 @@
 //! The chance that a place is a hazard to something of the hopper's size, given the errors of the surface.
 //!
-//! [`relief`] grids a cloud into heights with their sigmas, and [`chances`] judges them: the ground by [`base`] and [`pits`], and
-//! the rocks by [`measured`] and [`missed`]. This file chooses the grids.
+//! [`relief`] grids a cloud into the model of the ground, and [`base`] takes the rocks off it. [`chances`] tests the
+//! vehicle's footprint on it, with what the frames have [`listed`] and what may be [`hidden`]. This file chooses the grids.
 
 mod base;
+mod calibration;
 mod chances;
-mod measured;
-mod missed;
-mod phantoms;
-mod pits;
+mod hidden;
+mod listed;
 mod relief;
 #[cfg(test)]
 mod tests;
@@ -39,6 +38,7 @@ const WIDE_SIDE_CELLS: f64 = 600.0;
 const RIM_PX: f64 = 0.5;
 
 /// What a vehicle bears, and how far the data may be trusted.
+#[derive(Clone, Copy)]
 pub struct Limits {
     pub radius_m: f64,
     pub max_rock_m: f64,
@@ -49,7 +49,7 @@ pub struct Limits {
     pub spacing_m: f64,
     /// Whether the points are from stereo, which shows small rocks lower than they are.
     pub is_stereo: bool,
-    /// The share of the ground that rocks cover where none can be counted. Without it, missed rocks are left out.
+    /// The share of the ground that rocks cover where none can be counted. Without it, hidden rocks are left out.
     pub rock_abundance_pct: Option<f64>,
 }
 
@@ -76,11 +76,11 @@ impl Limits {
 
 /// The hazard map on any grid of at least two cells a side, and the slopes as tangents.
 pub fn on_grid(cloud: &Cloud, placement: Placement, size: (usize, usize), limits: &Limits) -> (HazardMap, Raster<f32>) {
-    let mut builder = ReliefBuilder::over(placement, size, limits.max_rock_m);
+    let mut builder = ReliefBuilder::over(placement, size, *limits);
     builder.add(cloud, &[]);
     let relief = builder.relief();
     drop(builder);
-    let Judged { map, slope_tangents } = judge(relief, &Catalogue::default(), limits, None);
+    let Judged { map, slope_tangents } = judge(relief, &Catalogue::default(), limits);
     (map, slope_tangents)
 }
 
@@ -88,10 +88,10 @@ pub fn on_grid(cloud: &Cloud, placement: Placement, size: (usize, usize), limits
 pub fn within_reach(cloud: &Cloud, provenance: &Provenance, situation: &Situation, settings: &Settings) -> HazardMap {
     let hopper = &situation.hopper;
     let half_side_m = settings.half_side_m(hopper);
-    let cell_m = fine_cell_m(hopper, settings);
-    let mut builder = ReliefBuilder::new(&situation.launch_m.xy(), half_side_m, cell_m, hopper.max_rock_m);
+    let (cell_m, limits) = (fine_cell_m(hopper, settings), Limits::of(hopper, settings));
+    let mut builder = ReliefBuilder::new(&situation.launch_m.xy(), half_side_m, cell_m, limits);
     builder.add(cloud, &provenance.drifts_m);
-    judge(builder.relief(), &provenance.catalogue, &Limits::of(hopper, settings), Some(situation.launch_m.xy())).map
+    judge(builder.relief(), &provenance.catalogue, &limits).map
 }
 
 /// The ground up to the horizon of the look ahead. It takes clouds one at a time.
@@ -101,7 +101,7 @@ impl Horizon {
     pub fn around(centre_m: &Point2<f64>, hopper: &Hopper, settings: &Settings) -> Self {
         let horizon_m = settings.horizon_m(hopper);
         let cell_m = (WIDE_COARSENESS * fine_cell_m(hopper, settings)).max(2.0 * horizon_m / WIDE_SIDE_CELLS);
-        Self(ReliefBuilder::new(centre_m, horizon_m, cell_m, hopper.max_rock_m))
+        Self(ReliefBuilder::new(centre_m, horizon_m, cell_m, Limits::of(hopper, settings)))
     }
 
     pub fn add(&mut self, cloud: &Cloud) {
@@ -109,7 +109,7 @@ impl Horizon {
     }
 
     pub fn hazards(&self, hopper: &Hopper, settings: &Settings) -> HazardMap {
-        judge(self.0.cropped(hopper.max_hop_m).relief(), &Catalogue::default(), &Limits::of(hopper, settings), None).map
+        judge(self.0.cropped(hopper.max_hop_m).relief(), &Catalogue::default(), &Limits::of(hopper, settings)).map
     }
 }
 

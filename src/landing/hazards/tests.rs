@@ -2,13 +2,18 @@ use hopmap_data::rocks::{Pit, Rock, RockSurvey, Source};
 use hopmap_raster::grid::Grid;
 use hopmap_testing::ground::sampled;
 use hopmap_testing::hopper::situation;
-use nalgebra::{Point3, Similarity3, Vector3};
+use nalgebra::{Point3, Similarity3};
 
 use super::*;
 
+/// A poorer view resolves less, as at a grazing angle.
+fn by_stereo(cloud: Cloud, sigma_m: f32) -> Cloud {
+    let [height_sigmas, resolved_lengths] = [sigma_m, 16.0 * sigma_m].map(|length_m| Some(vec![length_m; cloud.len()]));
+    Cloud { height_sigmas, resolved_lengths, ..cloud }
+}
+
 fn chances(sigma_m: f32, height_m: impl Fn(f64, f64) -> f64) -> impl Fn(f64, f64) -> f32 {
-    let mut cloud = sampled(1.5, [0.02, 0.02], height_m);
-    cloud.height_sigmas = Some(vec![sigma_m; cloud.len()]);
+    let cloud = by_stereo(sampled(1.5, [0.02, 0.02], height_m), sigma_m);
     let map = within_reach(&cloud, &Provenance::default(), &situation(), &Settings::default());
     move |x, y| *map.chances.at(&Point2::new(x, y)).unwrap()
 }
@@ -28,10 +33,7 @@ fn a_pebble_is_harmless_and_a_rock_is_a_hazard_within_the_hoppers_radius() {
 #[test]
 fn the_same_pebble_is_a_risk_on_an_uncertain_surface() {
     let by_sigma = [0.002, 0.01, 0.02, 0.04].map(|sigma_m| chances(sigma_m, rock(0.05))(0.0, 0.0));
-    assert!(by_sigma[0] < 0.001 && by_sigma.is_sorted_by(|less, more| 2.0 * less < *more), "{by_sigma:?}");
-    // At a sigma of 2 cm stereo flattens a rock over the limit to such a bump. Those rocks are rarer than pebbles,
-    // so the chance is large enough to rule the place out, but well under a half.
-    assert!((0.05..0.2).contains(&by_sigma[2]), "{by_sigma:?}");
+    assert!(by_sigma[0] < 0.001 && by_sigma.is_sorted() && by_sigma[3] > 0.01, "{by_sigma:?}");
 }
 
 #[test]
@@ -47,7 +49,7 @@ fn sparse_points_on_an_even_slope_make_no_steps() {
     let map = within_reach(&cloud, &Provenance::default(), &situation(), &Settings::default());
     for (cell, place_m) in map.chances.cells_around(&Point2::origin(), 1.0) {
         assert!((f64::from(map.heights_m.cells[cell]) - 0.2 * place_m.x - 0.15 * place_m.y).abs() < 0.002);
-        assert!(map.chances.cells[cell] < 0.001);
+        assert!(map.chances.cells[cell] < 0.001, "{}", map.chances.cells[cell]);
     }
 }
 
@@ -70,9 +72,7 @@ fn surveyed(rocks: Vec<Rock>, pits: Vec<Pit>, smallest_m: f32) -> Provenance {
     let placement = Placement { left_m: -9.0, top_m: 9.0, cell_m: 18.0 };
     let smallest_m = Grid { placement, cells: Raster::filled(1, 1, smallest_m) };
     let mut provenance = Provenance::default();
-    provenance
-        .catalogue
-        .add(RockSurvey { toward_sun: Vector3::z(), rocks, pits, smallest_m }, &Similarity3::identity());
+    provenance.catalogue.add(RockSurvey { toward_sun: None, rocks, pits, smallest_m }, &Similarity3::identity());
     provenance
 }
 
@@ -86,21 +86,29 @@ fn chance_at(cloud: &Cloud, provenance: &Provenance, x_m: f64) -> f32 {
 }
 
 #[test]
-fn a_rock_or_a_pit_that_stereo_lost_is_a_hazard_by_the_catalogue() {
-    let faint_dip = |x: f64, y: f64| -0.03 * (1.0 - 4.0 * ((x - 1.0).powi(2) + y * y)).max(0.0);
-    let mut cloud = sampled(2.0, [0.02, 0.02], |x, y| rock(0.04)(x, y) + faint_dip(x, y));
-    cloud.height_sigmas = Some(vec![0.012; cloud.len()]);
-    let pit = Pit { centre_m: Point3::new(1.0, 0.0, 0.0), radius_m: 0.5, depth_m: 0.18 };
-    let with_both = surveyed(vec![listed(0.0, 0.0, 0.16)], vec![pit], 0.05);
-    assert!(chance_at(&cloud, &with_both, 0.0) > 0.3 && chance_at(&cloud, &with_both, 1.35) > 0.5);
-    let with_pebble = surveyed(vec![listed(0.0, 0.0, 0.04)], Vec::new(), 0.05);
-    assert!(chance_at(&cloud, &with_pebble, 0.0) < 0.01 && chance_at(&cloud, &with_pebble, 1.35) < 0.001);
+fn a_rock_or_a_pit_that_stereo_lost_is_suspect_by_the_catalogue() {
+    let cloud = by_stereo(sampled(2.0, [0.02, 0.02], rock(0.04)), 0.015);
+    let pit = Pit { centre_m: Point3::new(1.0, 0.0, 0.0), radius_m: 0.4, depth_m: 0.24 };
+    let at = |provenance: Provenance| [0.0, 1.25].map(|x_m| chance_at(&cloud, &provenance, x_m));
+    let [on_rock, on_wall] = at(surveyed(vec![listed(0.0, 0.0, 0.16)], vec![pit], 0.05));
+    let [on_pebble, on_level] = at(surveyed(vec![listed(0.0, 0.0, 0.04)], Vec::new(), 0.05));
+    assert!(
+        on_rock > 0.02 && on_wall > 10.0 * on_level && on_pebble < 0.001,
+        "{on_rock} {on_wall} {on_pebble} {on_level}"
+    );
+}
+
+#[test]
+fn a_dark_rock_that_leaves_only_a_gap_is_a_hazard_by_the_catalogue() {
+    let cloud = by_stereo(sampled(2.0, [0.02, 0.02], |x, y| if x.hypot(y) < 0.095 { f64::NAN } else { 0.0 }), 0.005);
+    let [with, without] = [vec![listed(0.0, 0.0, 0.16)], Vec::new()]
+        .map(|rocks| chance_at(&cloud, &surveyed(rocks, Vec::new(), 0.05), 0.0));
+    assert!(with > 0.5 && without < 0.01, "{with} {without}");
 }
 
 #[test]
 fn slabs_and_dark_patches_that_a_sharp_cloud_shows_level_are_no_hazards() {
-    let mut cloud = sampled(3.0, [0.02, 0.02], |x, y| rock(0.09)(x - 2.0, y));
-    cloud.height_sigmas = Some(vec![0.006; cloud.len()]);
+    let cloud = by_stereo(sampled(3.0, [0.02, 0.02], |x, y| rock(0.09)(x - 2.0, y)), 0.006);
     let slabs = (0..40).map(|k| listed(0.6 * f64::from(k % 5) - 2.4, 0.6 * f64::from(k / 5) - 2.4, 0.14));
     let pit = Pit { centre_m: Point3::new(1.0, 0.0, 0.0), radius_m: 0.5, depth_m: 0.18 };
     let provenance = surveyed(slabs.chain([listed(2.0, 0.0, 0.14)]).collect(), vec![pit], 0.05);
@@ -109,28 +117,32 @@ fn slabs_and_dark_patches_that_a_sharp_cloud_shows_level_are_no_hazards() {
 }
 
 #[test]
-fn a_brink_may_lie_nearer_than_stereo_shows_it_and_the_foot_of_a_bank_may_not() {
-    let [brink, bank] = [-0.6, 0.6].map(|tangent| chances(0.015, |x, _| tangent * (x - 1.0).max(0.0))(0.86, 0.0));
-    assert!(brink > 0.5 && bank < 0.05, "{brink} {bank}");
+fn ground_that_was_seen_edge_on_may_hold_a_brink_and_that_may_begin_before_it() {
+    let mut cloud = by_stereo(sampled(2.0, [0.02, 0.02], |x, _| -0.1 * x), 0.005);
+    let resolved_m = |point: &Point3<f64>| if (1.0..1.5).contains(&point.x) { 0.8 } else { 0.08 };
+    cloud.resolved_lengths = Some(cloud.points.iter().map(resolved_m).collect());
+    let [sharp, before, edge_on] = [0.4, 0.94, 1.25].map(|x_m| chance_at(&cloud, &Provenance::default(), x_m));
+    assert!(sharp < 1e-4 && before > 0.01 && edge_on > 0.05, "{sharp} {before} {edge_on}");
 }
 
 #[test]
 fn rocks_that_could_hide_between_the_points_count_by_those_seen_nearby() {
-    let striped = sampled(3.0, [0.02, 0.02], |x, _| if x.abs() < 0.09 { f64::NAN } else { 0.0 });
-    let beside = |count: u8| {
-        let rocks =
-            (0..count).map(|k| listed(if k % 2 == 0 { 1.0 } else { -1.0 }, 0.1 * f64::from(k) - 2.0, 0.12)).collect();
-        let mut provenance = Provenance::default();
-        let placement = Placement { left_m: -3.0, top_m: 3.0, cell_m: 0.4 };
-        let cells = Raster::from_fn(15, 15, |x, _| if x == 7 { f32::NAN } else { 0.05 });
-        let survey =
-            RockSurvey { toward_sun: Vector3::z(), rocks, pits: Vec::new(), smallest_m: Grid { placement, cells } };
-        provenance.catalogue.add(survey, &Similarity3::identity());
-        chance_at(&striped, &provenance, 0.0)
+    let in_gap = |height_m: f64, provenance: &Provenance| {
+        let field = |x: f64, y: f64| rock(height_m)(x.abs() - 1.0, y.rem_euclid(0.8) - 0.4);
+        let cloud = sampled(3.0, [0.02, 0.02], |x, y| if x.abs() < 0.09 { f64::NAN } else { field(x, y) });
+        chance_at(&cloud, provenance, 0.0)
     };
-    let [bare, rocky] = [0, 40].map(beside);
-    assert!(rocky > 0.003 && rocky > 10.0 * bare, "{bare} {rocky}");
-    assert!(chance_at(&striped, &surveyed(Vec::new(), Vec::new(), 0.05), 0.0) < 1e-4);
+    let [bare, rocky] = [0.0, 0.15].map(|height_m| in_gap(height_m, &Provenance::default()));
+    let searched = in_gap(0.15, &surveyed(Vec::new(), Vec::new(), 0.05));
+    assert!(rocky > 0.003 && rocky > 10.0 * bare.max(searched), "{bare} {rocky} {searched}");
+}
+
+#[test]
+fn the_same_bump_is_a_taller_rock_in_a_cloud_that_states_no_resolved_lengths() {
+    let sharp = by_stereo(sampled(1.5, [0.02, 0.02], rock(0.07)), 0.005);
+    let blurred = Cloud { resolved_lengths: None, ..sharp.clone() };
+    let [sharp, blurred] = [sharp, blurred].map(|cloud| chance_at(&cloud, &Provenance::default(), 0.0));
+    assert!(blurred > 3.0 * sharp, "{sharp} {blurred}");
 }
 
 #[test]
@@ -182,10 +194,4 @@ fn the_flat_top_of_a_wide_boulder_is_a_hazard_and_that_of_a_gentle_hill_is_not()
     let boulder = chances(0.002, |x, y| if x.hypot(y) < 0.7 { 0.6 } else { 0.0 });
     let hill = chances(0.002, |x, y| -0.3 * x.hypot(y).max(0.3));
     assert!(boulder(0.0, 0.0) > 0.99 && hill(0.0, 0.0) < 0.01, "{} {}", boulder(0.0, 0.0), hill(0.0, 0.0));
-}
-
-#[test]
-fn level_ground_may_hold_a_bridged_pit_where_stereo_is_uncertain() {
-    let [sure, doubtful] = [0.002, 0.012].map(|sigma_m| chances(sigma_m, |_, _| 0.0)(0.0, 0.0));
-    assert!(sure < 1e-4 && (5e-4..3e-3).contains(&doubtful), "{sure} {doubtful}");
 }

@@ -48,9 +48,9 @@ const MANY_FAILURES: usize = 100;
 const FAILURE_RADIUS_CELLS: f64 = 2.0;
 
 /// A cell is suspect if its chance of a hazard is over this many times the limit of the risk.
-const SUSPECT_LIMITS: f64 = 2.0;
+const SUSPECT_LIMITS: f64 = 1.25;
 /// An aim point is safe only if its risk would stay under this many times the limit, were all suspect cells hazards.
-const MAX_EXPOSURE_LIMITS: f64 = 4.0;
+const MAX_EXPOSURE_LIMITS: f64 = 2.0;
 
 /// An aim point whose risk is under the limit. Its cost is in lengths of the longest hop.
 struct Candidate {
