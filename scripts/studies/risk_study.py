@@ -19,6 +19,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import rasterio
 
+from scripts.common.bands import BANDS_PCT, band_checks, band_means
 from scripts.common.results import as_flags, conclude, run_json
 
 SCENES = ["plain", "steps", "boulders"]
@@ -26,7 +27,6 @@ ENDINGS = ["arrived", "crashed", "dead_end", "out_of_hops"]
 MAX_ROCK_M = 0.1
 REACH_M = (2.0, 7.0)
 LEAST_LISTED = 0.95
-BANDS_PCT = [0.1, 1.0, 5.0, 20.0]
 
 
 def scene_settings(seed: int) -> list[str]:
@@ -105,14 +105,6 @@ def judged_rows(hopmap: Path, flown: Path) -> list[Any]:
     return [row for row in json.loads(table.read_text())["rows"] if row["method"] == "risk"]
 
 
-def band_means(rows: list[Any], under_pct: float, all_seen: list[bool]) -> tuple[int, float, float]:
-    bands = [band for row in rows for band in row.get("bands", []) if band["under_pct"] == under_pct]
-    bands = [band for band in bands if band["is_all_seen"] in all_seen]
-    counts = [band["aim_points"] for band in bands]
-    claimed, true = (np.average([band[key] for band in bands], weights=counts) for key in ("claimed_pct", "true_pct"))
-    return sum(counts), float(claimed), float(true)
-
-
 def draw_bands(rows: list[Any], path: Path) -> None:
     figure, axes = plt.subplots(figsize=(5.5, 4.6), layout="constrained")
     ends_pct = np.array([0.005, 100])
@@ -134,20 +126,6 @@ def print_journeys(journeys: list[tuple[str, Any]]) -> None:
         risks = [hop["command"]["risk"] for journey in own for hop in journey["hops"] if hop["command"]]
         cells = [len(own), *(endings[ending] for ending in ENDINGS), len(risks), f"{sum(risks):.2f}"]
         print(f"| `{scene}` | " + " | ".join(map(str, cells)) + " |")
-
-
-def band_checks(rows: list[Any]) -> list[tuple[str, bool]]:
-    checks = []
-    for under_pct in BANDS_PCT:
-        (count, claimed, true), (all_count, all_claimed, all_true) = (
-            band_means(rows, under_pct, all_seen) for all_seen in ([True], [True, False])
-        )
-        print(
-            f"| {under_pct} | {count} | {claimed:.3f} | {true:.3f} | {all_count} | {all_claimed:.3f} | {all_true:.3f} |"
-        )
-        is_met = true <= claimed and all_true <= all_claimed and (under_pct <= 1 or true >= claimed / 3)
-        checks.append((f"claims under {under_pct}%", is_met))
-    return checks
 
 
 def main() -> None:
