@@ -1,6 +1,6 @@
 """What `risk` calls safe on fresh ground, half of it scanned, by the reference scorer; and the map's sigmas there.
 
-Usage: python3 -m scripts.studies.hazard_study REFERENCE OUT [--seeds 101 120]
+Usage: python3 -m scripts.studies.hazard_study REFERENCE OUT [--seeds 121 140]
 
 Each seed simulates two hops, with its own rocks, light and frames. The script fails if a site's true risk is over 3%,
 if a band of claimed risk is too bold, or if two sigmas hold under 90% or over 99% of the map's errors.
@@ -53,7 +53,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("reference", type=Path)
     parser.add_argument("out", type=Path)
-    parser.add_argument("--seeds", type=int, nargs=2, default=[101, 120], metavar=("FIRST", "LAST"))
+    parser.add_argument("--seeds", type=int, nargs=2, default=[121, 140], metavar=("FIRST", "LAST"))
     parser.add_argument("--hopmap", type=Path, default=Path("target/release/hopmap"))
     arguments = parser.parse_args()
     by_kind: dict[str, list[dict[str, Any]]] = {}

@@ -45,7 +45,8 @@ fn the_more_exact_hop_wins_in_either_order() {
         for (place, height_m, sigma_m, grey) in [(0.5, 0.01, 0.004, 199), (1.7, 0.07, 0.05, 100)] {
             let place = Point2::new(place, 0.0);
             assert!((map.heights_m.at(&place).unwrap() - height_m).abs() < 1e-3);
-            assert!((map.height_sigma_m.at(&place).unwrap() - sigma_m).abs() < 1e-3);
+            // The share of the points' variance that a cell's mean keeps is 0.64.
+            assert!((map.height_sigma_m.at(&place).unwrap() - 0.8 * sigma_m).abs() < 1e-3);
             assert_eq!(map.colour.at(&place).unwrap()[0], grey);
         }
     }

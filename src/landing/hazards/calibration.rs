@@ -21,6 +21,11 @@ pub(super) const ROCK_SPREAD_SIGMAS: f32 = 0.28;
 /// A pit in the frames weighs as much as the cloud where the resolved length is this many of the pit's radii.
 pub(super) const LISTED_PIT_RADII: f32 = 1.3;
 
+/// The chance of a hazard that left no trace, where the resolved length is that over which slopes are smoothed. Most are
+/// small steep facets, which only the simulator's own test of the true ground counts. It is set so that the lowest band of
+/// claimed risk holds by that test.
+pub(super) const TRACELESS_CHANCE: f32 = 0.0004;
+
 // Releases up to 0.2 stated sigmas and no resolved lengths, and their stereo smoothed more. These three were set on
 // such clouds of the reference missions.
 

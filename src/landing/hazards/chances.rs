@@ -13,7 +13,7 @@ use hopmap_raster::morphology::dilated;
 use hopmap_raster::{Raster, gaps};
 
 use super::base::Base;
-use super::calibration::{ROCK_SPREAD_LIMITS, ROCK_SPREAD_SIGMAS, SLOPE_SPREAD_LENGTHS};
+use super::calibration::{ROCK_SPREAD_LIMITS, ROCK_SPREAD_SIGMAS, SLOPE_SPREAD_LENGTHS, TRACELESS_CHANCE};
 use super::listed::{ListedRocks, with_pits};
 use super::relief::Relief;
 use super::{Limits, hidden};
@@ -34,7 +34,7 @@ pub fn judge(relief: Relief, catalogue: &Catalogue, limits: &Limits) -> Judged {
     let is_seen = gaps::covered(&relief.gaps_m.map(|&gap_m| gap_m == 0.0), limits.gap_m / placement.cell_m);
     let touches_unseen = dilated(&is_seen.map(|&is_seen| u8::from(!is_seen)), limits.body_px(placement.cell_m));
 
-    let base = Base::under(&relief, limits);
+    let base = Base::under(&relief.heights_m, limits);
     // Neighbouring points share their errors.
     let sigmas_m = gaussian_blur(&relief.sigmas_m, base.smoothing_px());
     let listed = ListedRocks::on(&relief, &is_seen, catalogue, limits);
@@ -63,7 +63,7 @@ fn rock_chances(
     limits: &Limits,
 ) -> Raster<f32> {
     let cell_m = relief.heights_m.placement.cell_m;
-    let bumps_m = base.bumps_m(relief, limits);
+    let bumps_m = base.bumps_m(&relief.heights_m.cells, limits);
     let with_sigma = |x, y| (if is_seen[(x, y)] { relief.rock_gain * bumps_m[(x, y)] } else { 0.0 }, sigmas_m[(x, y)]);
     let tallest = dilated(&Raster::from_fn(is_seen.width, is_seen.height, with_sigma), limits.body_px(cell_m));
     let [drops_m, gaps_m] = [&base.drops_m(limits), &relief.gaps_m].map(|it| dilated(it, limits.body_px(cell_m)));
@@ -97,7 +97,8 @@ fn slope_chances(
     Raster::par_from_fn(tangents.width, tangents.height, |x, y| {
         let spread_m =
             (NOISE_SPREAD * sigmas_m[(x, y)] / smoothing_px).hypot(SLOPE_SPREAD_LENGTHS * resolved_m[(x, y)]);
-        chance_over(expected[(x, y)] - max_tangent, spread_m / smoothing_m)
+        let traceless = if limits.is_stereo { TRACELESS_CHANCE * resolved_m[(x, y)] / smoothing_m } else { 0.0 };
+        (chance_over(expected[(x, y)] - max_tangent, spread_m / smoothing_m) + traceless).min(1.0)
     })
 }
 

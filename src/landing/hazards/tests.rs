@@ -88,12 +88,12 @@ fn chance_at(cloud: &Cloud, provenance: &Provenance, x_m: f64) -> f32 {
 #[test]
 fn a_rock_or_a_pit_that_stereo_lost_is_suspect_by_the_catalogue() {
     let cloud = by_stereo(sampled(2.0, [0.02, 0.02], rock(0.04)), 0.015);
-    let pit = Pit { centre_m: Point3::new(1.0, 0.0, 0.0), radius_m: 0.4, depth_m: 0.24 };
-    let at = |provenance: Provenance| [0.0, 1.25].map(|x_m| chance_at(&cloud, &provenance, x_m));
+    let pit = Pit { centre_m: Point3::new(1.0, 0.0, 0.0), radius_m: 0.3, depth_m: 0.24 };
+    let at = |provenance: Provenance| [0.0, 1.18].map(|x_m| chance_at(&cloud, &provenance, x_m));
     let [on_rock, on_wall] = at(surveyed(vec![listed(0.0, 0.0, 0.16)], vec![pit], 0.05));
     let [on_pebble, on_level] = at(surveyed(vec![listed(0.0, 0.0, 0.04)], Vec::new(), 0.05));
     assert!(
-        on_rock > 0.02 && on_wall > 10.0 * on_level && on_pebble < 0.001,
+        on_rock > 0.02 && on_wall > 10.0 * on_level && on_pebble < 1.5 * on_level,
         "{on_rock} {on_wall} {on_pebble} {on_level}"
     );
 }
@@ -122,7 +122,7 @@ fn ground_that_was_seen_edge_on_may_hold_a_brink_and_that_may_begin_before_it() 
     let resolved_m = |point: &Point3<f64>| if (1.0..1.5).contains(&point.x) { 0.8 } else { 0.08 };
     cloud.resolved_lengths = Some(cloud.points.iter().map(resolved_m).collect());
     let [sharp, before, edge_on] = [0.4, 0.94, 1.25].map(|x_m| chance_at(&cloud, &Provenance::default(), x_m));
-    assert!(sharp < 1e-4 && before > 0.01 && edge_on > 0.05, "{sharp} {before} {edge_on}");
+    assert!(sharp < 5e-4 && before > 0.01 && edge_on > 0.05, "{sharp} {before} {edge_on}");
 }
 
 #[test]
