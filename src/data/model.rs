@@ -2,7 +2,7 @@
 
 use hopmap_geometry::camera::Camera;
 use hopmap_geometry::pose::MovingPose;
-use nalgebra::{Isometry3, Point3, Similarity3, Vector2};
+use nalgebra::{Isometry3, Point3, Similarity3, UnitQuaternion, Vector2};
 use serde::{Deserialize, Serialize};
 
 use super::tracks::{Sighting, Track};
@@ -88,7 +88,24 @@ impl Model {
         let unit = self.extent() / PATH_UNITS;
         let mut model = self.clone();
         model.transform(&Similarity3::from_scaling(unit.recip()));
+        model.round();
         (model, unit)
+    }
+
+    /// Drops the last digits, in which the adjustments of two sizes differ. One such digit can decide a match.
+    fn round(&mut self) {
+        const STEPS: f64 = (1 << 18) as f64;
+        let round = |value: f64| (value * STEPS).round() / STEPS;
+        let Camera { fx, fy, cx, cy, .. } = &mut self.camera;
+        [fx, fy, cx, cy].into_iter().for_each(|value| *value = round(*value));
+        self.landmarks.iter_mut().for_each(|landmark| landmark.position = landmark.position.map(round));
+        for MovingPose { world_from_camera, velocity, spin_radps } in self.poses.iter_mut().flatten() {
+            let Isometry3 { rotation, translation } = world_from_camera;
+            *rotation = UnitQuaternion::new_normalize(rotation.coords.map(round).into());
+            for vector in [&mut translation.vector, velocity, spin_radps] {
+                *vector = vector.map(round);
+            }
+        }
     }
 
     /// The number of sightings in each frame.
