@@ -10,7 +10,7 @@ mod api;
 mod cli;
 
 pub use api::{
-    Choice, Cloud, DetailedError, Doubt, Error, ExportFormat, Exported, Hop, Job, Method, OutputFolder, Pose, Progress,
-    Raster, Results, Selection, Site, Stage, Watcher,
+    Aim, Choice, Cloud, DetailedError, Doubt, Error, ExportFormat, Exported, Hop, Job, Method, OutputFolder, Pose,
+    Progress, Raster, Results, Selection, Site, Stage, Watcher,
 };
 pub use cli::{main, run_command};

@@ -36,7 +36,7 @@ const LAYERS: [(&str, &[&str]); 3] = [
             "published risk interest",
             "hazards",
             "classify project moved",
-            "aim doubts reason settings standing",
+            "aim doubts reason settings standing zones",
             "scatter slopes",
         ],
     ),

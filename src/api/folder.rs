@@ -9,11 +9,12 @@ use hopmap_formats::toml_file::advice;
 use hopmap_pipeline::stages::{align, map};
 use hopmap_pipeline::stored::StoredRun;
 use hopmap_pipeline::{Stage, on_threads};
+use hopmap_tasks::aim::{Query, aim};
 use hopmap_tasks::export::{Target, export};
 
 use super::products::{Cloud, Pose, Raster};
 use super::watcher::Collector;
-use super::{DetailedError, Method, Results};
+use super::{Aim, DetailedError, Method, Results};
 
 type Result<T> = std::result::Result<T, DetailedError>;
 
@@ -122,6 +123,16 @@ impl OutputFolder {
     /// Whether it finds the ground fit to land on, in the same code.
     pub fn ground_mask(&self, hop: &str, method: Method) -> Result<Raster<u8>> {
         self.mask(hop, method, "ground.tif")
+    }
+
+    /// What would come of aiming at this place after the last hop, as `hopmap aim` tells it.
+    pub fn aim_at(&self, place_m: [f64; 2]) -> Result<Aim> {
+        self.read(|stored| aim(&self.path, stored, Query::Place(place_m.into())).map(Aim::new))
+    }
+
+    /// The same for a command, which is flown at the hopper's launch angle.
+    pub fn try_command(&self, heading_deg: f64, speed_mps: f64) -> Result<Aim> {
+        self.read(|stored| aim(&self.path, stored, Query::Command { heading_deg, speed_mps }).map(Aim::new))
     }
 
     /// Exports the results as `hopmap export` does. `to` is a folder or a mesh's file, and by default

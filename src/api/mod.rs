@@ -16,7 +16,7 @@ pub use self::folder::{ExportFormat, Exported, OutputFolder};
 pub use self::job::Job;
 pub use self::method::Method;
 pub use self::products::{Cloud, Pose, Raster};
-pub use self::results::{Choice, Doubt, Hop, Results, Site};
+pub use self::results::{Aim, Choice, Doubt, Hop, Results, Site};
 pub use self::selection::Selection;
 pub use self::stage::Stage;
 pub use self::watcher::{Progress, Watcher};

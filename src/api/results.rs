@@ -1,9 +1,10 @@
 //! What a run or a selection gives. The output folder holds the rest.
 
 use hopmap_data::doubt;
-use hopmap_data::site::Decision;
+use hopmap_data::site::{self, Decision};
 use hopmap_data::summary::{Failure, HopSummary, Summary};
 use hopmap_pipeline::stored::{StoredHop, StoredSummary};
+use hopmap_tasks::aim::Answer;
 
 use super::Method;
 
@@ -69,6 +70,10 @@ pub struct Choice {
     pub launch_from_m: [f64; 3],
     /// The site, or the reason why none is safe.
     pub site: Result<Site, String>,
+    /// The limit of the risk, 0 to 1; from [`Method::Risk`] only.
+    pub max_risk: Option<f64>,
+    /// Whether the site's expected risk is within that limit. A site that is not should not be flown as it is.
+    pub is_within_limit: Option<bool>,
     /// What the data leaves open.
     pub warnings: Vec<String>,
 }
@@ -89,6 +94,22 @@ pub struct Site {
     pub distance_m: f64,
     /// The chance, 0 to 1, that the first contact is on a hazard or on unseen ground; from [`Method::Risk`] only.
     pub risk: Option<f64>,
+    /// The same with all that is unknown of the launch point. This is the risk to go by.
+    pub expected_risk: Option<f64>,
+}
+
+/// What would come of aiming at a place, or of a command.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Aim {
+    /// It is absent where no launch reaches the place.
+    pub site: Option<Site>,
+    /// Whether it is safe to aim there from the launch point, as the safe mask says.
+    pub is_safe: bool,
+    /// Whether it is safe, and its expected risk is within the limit too.
+    pub is_within_limit: bool,
+    /// Why it is not safe.
+    pub reason: Option<String>,
 }
 
 impl Results {
@@ -158,14 +179,27 @@ impl Choice {
         let method = Method::new(decision.method);
         let launch_from_m = decision.launch_from_m.into();
         let warnings = decision.warnings.clone();
-        let site = decision.into_site().map(|site| Site {
+        let (max_risk, is_within_limit) = (decision.max_risk, decision.is_within_limit());
+        Self { method, launch_from_m, site: decision.into_site().map(Site::new), max_risk, is_within_limit, warnings }
+    }
+}
+
+impl Site {
+    fn new(site: site::Site) -> Self {
+        Self {
             place_m: [site.x_m, site.y_m, site.z_m],
             heading_deg: site.heading_deg,
             launch_angle_deg: site.launch_angle_deg,
             speed_mps: site.speed_mps,
             distance_m: site.distance_m,
             risk: site.forecast.map(|forecast| forecast.risk),
-        });
-        Self { method, launch_from_m, site, warnings }
+            expected_risk: site.forecast.map(|forecast| forecast.expected()),
+        }
+    }
+}
+
+impl Aim {
+    pub(super) fn new(Answer { site, is_safe, is_within_limit, reason, .. }: Answer) -> Self {
+        Self { site: site.map(Site::new), is_safe, is_within_limit, reason }
     }
 }

@@ -53,6 +53,7 @@ pub enum Code {
     LaunchPlace,
     LinkConflict,
     DoubledGround,
+    LaunchErrors,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -25,6 +25,12 @@ pub struct Hopper {
     /// Coulomb's coefficient of friction.
     #[serde(default = "Hopper::usual_friction")]
     pub friction: f64,
+    /// The typical distance from touchdown to rest.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bounce_m: Option<f64>,
+    /// No command is faster.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub max_speed_mps: Option<f64>,
 }
 
 impl Hopper {

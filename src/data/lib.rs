@@ -1,7 +1,10 @@
 //! Plain values that the methods pass to each other.
 
+pub mod bounce;
 pub mod calibration;
 pub mod cloud;
+pub mod command;
+pub mod constraints;
 pub mod doubt;
 pub mod flight;
 pub mod frame;
@@ -10,6 +13,7 @@ pub mod inertial;
 pub mod limits;
 pub mod mesh;
 pub mod model;
+pub mod next_hop;
 pub mod placement;
 pub mod reduction;
 pub mod rocks;

@@ -56,7 +56,7 @@ impl Situation {
 }
 
 /// A place on the ground, and the launch that reaches it.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Site {
     pub x_m: f64,
     pub y_m: f64,
@@ -90,6 +90,15 @@ pub struct Forecast {
     /// The `risk` of the same command from where the last hop may have bounced to, if that place is not known.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub risk_if_bounced: Option<f64>,
+    /// The risk to go by: `risk_if_bounced` where there is one, and else `risk`. Releases up to 0.2 did not store it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub expected_risk: Option<f64>,
+}
+
+impl Forecast {
+    pub fn expected(&self) -> f64 {
+        self.expected_risk.or(self.risk_if_bounced).unwrap_or(self.risk)
+    }
 }
 
 impl Site {
@@ -122,6 +131,9 @@ pub struct Decision {
     /// Roughly where the hops after this one would land.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub plan_m: Vec<Point2<f64>>,
+    /// The provisional commands of those hops, each from the site before it. One onto unseen ground has no forecast.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub later_hops: Vec<Site>,
     /// What the data could not show.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
@@ -154,9 +166,23 @@ impl Decision {
             reason: None,
             alternatives: Vec::new(),
             plan_m: Vec::new(),
+            later_hops: Vec::new(),
             warnings: Vec::new(),
             on_body: None,
         }
+    }
+
+    /// Takes back the site, and all that follows from it.
+    pub fn withdraw(&mut self, reason: String) {
+        (self.site, self.reason) = (None, Some(reason));
+        self.alternatives.clear();
+        self.plan_m.clear();
+        self.later_hops.clear();
+    }
+
+    /// Whether the site's expected risk is within the limit; `None` without a site or without a forecast.
+    pub fn is_within_limit(&self) -> Option<bool> {
+        Some(self.site?.forecast?.expected() <= self.max_risk?)
     }
 
     /// The site, or the reason why there is none.

@@ -8,6 +8,7 @@ use nalgebra::{Point3, Vector3};
 use serde::Serialize;
 
 use super::calibration::{LensCheck, StatedSigmas, Verdict};
+use super::command::Commanded;
 use super::doubt::Doubt;
 use super::flight::FlightSigmas;
 use super::placement::Fit;
@@ -59,6 +60,8 @@ pub struct HopSummary {
     pub recording: Option<RecordingSummary>,
     pub points: Option<usize>,
     pub alignment: Option<AlignmentSummary>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub commanded: Option<Commanded>,
     pub landing: Vec<Decision>,
     pub seconds: BTreeMap<String, f64>,
 }

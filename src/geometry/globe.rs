@@ -39,6 +39,30 @@ impl Location {
         self.north_up().inverse_transform_point(&from_site_m.into())
     }
 
+    pub fn latitude_longitude_deg(self, place_m: &Point3<f64>) -> [f64; 2] {
+        let up = self.vertical_on_body(place_m);
+        [up.z.atan2(up.xy().norm()), up.y.atan2(up.x)].map(f64::to_degrees)
+    }
+
+    /// The azimuth of a heading of the site frame at a place, clockwise from the north there.
+    pub fn azimuth_at_deg(self, place_m: &Point3<f64>, heading_deg: f64) -> f64 {
+        let (sin, cos) = heading_deg.to_radians().sin_cos();
+        let (way, up) = (self.body_from_site() * Vector3::new(cos, sin, 0.0), self.vertical_on_body(place_m));
+        let east = Vector3::z().cross(&up);
+        way.dot(&east).atan2(way.dot(&up.cross(&east))).to_degrees().rem_euclid(360.0)
+    }
+
+    /// A unit vector in the body's axes, whose z is the north pole and whose x has a longitude of zero.
+    fn vertical_on_body(self, place_m: &Point3<f64>) -> Vector3<f64> {
+        self.body_from_site() * (place_m.coords + Vector3::z() * (self.body_radius_m + self.height_m)).normalize()
+    }
+
+    fn body_from_site(self) -> Rotation3<f64> {
+        let to_meridian = Rotation3::from_axis_angle(&Vector3::z_axis(), (90.0 + self.longitude_deg).to_radians());
+        let off_pole = Rotation3::from_axis_angle(&Vector3::x_axis(), (90.0 - self.latitude_deg).to_radians());
+        to_meridian * off_pole * self.north_up()
+    }
+
     fn north_up(self) -> Rotation3<f64> {
         Rotation3::from_axis_angle(&Vector3::z_axis(), (90.0 - self.azimuth_deg).to_radians())
     }
@@ -63,5 +87,16 @@ mod tests {
         assert!((turn * up - Vector3::z()).norm() + (turn * Vector3::y() - Vector3::x()).norm() < 1e-12);
         let anywhere_m = Point3::new(31.0, -12.0, 4.0);
         assert!((location.to_site(&location.to_map(&anywhere_m).0) - anywhere_m).norm() < 1e-9);
+    }
+
+    #[test]
+    fn a_step_north_raises_the_latitude_and_a_step_east_the_longitude() {
+        let location =
+            Location { body_radius_m: 1e6, latitude_deg: 60.0, longitude_deg: -30.0, azimuth_deg: 90.0, height_m: 0.0 };
+        let degree_m = 1e6 * 1_f64.to_radians();
+        let [latitude_deg, longitude_deg] =
+            location.latitude_longitude_deg(&Point3::new(1e-4 * degree_m, 3e-4 * degree_m, 0.0));
+        assert!((latitude_deg - 60.0003).abs() < 1e-8 && (longitude_deg + 29.9998).abs() < 1e-8);
+        assert!((location.azimuth_at_deg(&Point3::origin(), 120.0) - 330.0).abs() < 1e-9);
     }
 }

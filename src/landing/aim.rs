@@ -16,7 +16,8 @@ pub struct Aim {
     pub sigmas: LandingSigmas,
 }
 
-/// Aims the centre of mass to one radius above a point on the ground; `None` if it cannot come down there.
+/// Aims the centre of mass to one radius above a point on the ground; `None` if it cannot come down there, or not
+/// within the hopper's limit on speed.
 pub fn aimer(situation: &Situation) -> impl Fn(Point3<f64>) -> Option<Aim> {
     let hopper = &situation.hopper;
     let elevation_rad = hopper.launch_angle_deg.to_radians();
@@ -29,6 +30,7 @@ pub fn aimer(situation: &Situation) -> impl Fn(Point3<f64>) -> Option<Aim> {
             &(ground_m + Vector3::z() * hopper.radius_m),
             elevation_rad,
         )?;
+        hopper.max_speed_mps.is_none_or(|most_mps| shot.speed_mps <= most_mps).then_some(())?;
         let direction = step_m.xy().try_normalize(0.0)?;
         Some(Aim { ground_m, distance_m, shot, direction, sigmas: scatter.at_landing(&shot, &direction) })
     }

@@ -6,21 +6,24 @@
 use std::borrow::Cow;
 use std::sync::OnceLock;
 
+use hopmap_data::bounce::Bounce;
 use hopmap_data::cloud::Cloud;
+use hopmap_data::constraints::Zone;
 use hopmap_data::doubt::Doubt;
 use hopmap_data::rocks::Catalogue;
 use hopmap_data::site::{Choice, Method, Situation};
 use hopmap_data::surface::{HazardMap, Projection};
-use hopmap_raster::grid::Grid;
-use nalgebra::{Point2, Vector3};
+use hopmap_raster::grid::{Grid, NO};
+use nalgebra::Point2;
 
 use super::classify::{self, Rule, classify};
 use super::hazards::Provenance;
 use super::interest::interest;
 use super::project::{self, Projector};
 use super::published::{self, Criteria};
+use super::reason::NoSite;
 use super::risk::{self, Knowledge};
-use super::{Settings, doubts, hazards};
+use super::{Settings, doubts, hazards, zones};
 
 /// The ground as one method judges it.
 pub enum JudgedGround<'a> {
@@ -40,30 +43,39 @@ pub struct Chooser<'a> {
     pub interest: Option<&'a Grid<f32>>,
     /// What is in doubt about the ground's reconstruction.
     pub doubts: &'a [Doubt],
-    /// The last hop's velocity at touchdown, if nothing tells where it bounced to from there.
-    pub arrival_mps: Option<Vector3<f64>>,
+    /// Where the hopper may have come to rest, if the launch point is only its touchdown.
+    pub bounce: Option<&'a Bounce>,
+    pub keep_out: &'a [Zone],
+    /// Whether the hopper stands within the radius of its last goal.
+    pub has_arrived: bool,
 }
 
 impl Chooser<'_> {
     /// A published method also gives the maps that it scored by.
     pub fn choose(&self, ground: JudgedGround) -> (Choice, Option<Criteria>) {
-        let Self { situation, settings, visited_m, interest, .. } = *self;
-        let (choice, criteria) = match ground {
-            JudgedGround::Flat { method, mask, heights_m } => {
+        let Self { situation, settings, visited_m, interest, bounce, keep_out, .. } = *self;
+        let (mut choice, criteria) = match ground {
+            JudgedGround::Flat { method, mut mask, heights_m } => {
+                zones::mark(&mut mask, keep_out, &situation.hopper, NO);
                 let (choice, criteria) = published::select(method, mask, heights_m, interest, situation, settings);
                 (choice, Some(criteria))
             }
-            JudgedGround::Hazards { near, wide } => {
-                let known = Knowledge { near: &near, wide: &wide, visited_m, interest };
-                let mut choice = risk::select(&known, situation, settings);
-                if let Some(arrival_mps) = self.arrival_mps {
-                    risk::allow_for_bounce(&mut choice.decision, &near, situation, &arrival_mps);
+            JudgedGround::Hazards { mut near, mut wide } => {
+                if !keep_out.is_empty() {
+                    for map in [near.to_mut(), &mut wide] {
+                        zones::mark(&mut map.chances, keep_out, &situation.hopper, 1.0);
+                    }
                 }
-                (choice, None)
+                let known = Knowledge { near: &near, wide: &wide, visited_m, interest, bounce };
+                (risk::select(&known, situation, settings), None)
             }
         };
+        if self.has_arrived && NoSite::at_goal(situation).is_ok() {
+            choice.decision.withdraw(NoSite::Arrived.to_string());
+        }
         let mut choice = doubts::apply(choice, self.doubts);
-        let unknown_launch = self.arrival_mps.and(choice.decision.site).map(|site| doubts::of_launch_point(&site));
+        let unknown_launch =
+            bounce.zip(choice.decision.site).map(|(bounce, site)| doubts::of_launch_point(&site, bounce));
         choice.decision.warnings.extend(unknown_launch.iter().map(Doubt::to_string));
         (choice, criteria)
     }

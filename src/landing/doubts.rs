@@ -1,5 +1,6 @@
 //! What the reconstruction's doubts do to a choice.
 
+use hopmap_data::bounce::Bounce;
 use hopmap_data::doubt::{Code, Doubt};
 use hopmap_data::site::{Choice, Site};
 use hopmap_raster::grid::{NO, YES};
@@ -8,10 +9,7 @@ use hopmap_raster::grid::{NO, YES};
 pub fn apply(mut choice: Choice, doubts: &[Doubt]) -> Choice {
     choice.decision.warnings.extend(doubts.iter().map(Doubt::to_string));
     let Some(cause) = doubts.iter().find(|doubt| doubt.withholds_command) else { return choice };
-    choice.decision.site = None;
-    choice.decision.reason = Some(format!("no command is given, because {cause}; select.accept_doubts overrules this"));
-    choice.decision.alternatives.clear();
-    choice.decision.plan_m.clear();
+    choice.decision.withdraw(format!("no command is given, because {cause}; select.accept_doubts overrules this"));
     choice.safe.cells.values.iter_mut().filter(|cell| **cell == YES).for_each(|cell| *cell = NO);
     choice.score.cells.values.iter_mut().filter(|score| score.is_finite()).for_each(|score| *score = 0.0);
     let risks = choice.risk.iter_mut().flat_map(|grid| &mut grid.cells.values);
@@ -20,10 +18,17 @@ pub fn apply(mut choice: Choice, doubts: &[Doubt]) -> Choice {
 }
 
 /// The doubt about a command from the last touchdown, from where the hopper may have bounced away.
-pub fn of_launch_point(site: &Site) -> Doubt {
-    let risk_pct = site.forecast.and_then(|forecast| forecast.risk_if_bounced).map(|risk| 100.0 * risk);
-    let figure = risk_pct.map(|pct| format!("; from where it may have bounced to, the risk is {pct:.1}%"));
-    let finding = format!("the command starts from the last touchdown{}", figure.unwrap_or_default());
-    let advice = "give rest_offset_m in that hop's hop.toml, or frames that show the hopper at rest";
-    Doubt::new(Code::LaunchPointUnknown, risk_pct.unwrap_or(0.0), finding, advice)
+pub fn of_launch_point(site: &Site, bounce: &Bounce) -> Doubt {
+    let basis = match bounce.measured {
+        0 => "no bounce has been measured yet".into(),
+        1 => "one bounce has been measured".into(),
+        count => format!("{count} bounces have been measured"),
+    };
+    let finding = format!(
+        "the command starts from the last touchdown, and the hopper lies about {:.2} m from there ({basis})",
+        bounce.typical_m
+    );
+    let risk_pct = site.forecast.and_then(|forecast| forecast.risk_if_bounced).map_or(0.0, |risk| 100.0 * risk);
+    let advice = "give rest_offset_m in that hop's hop.toml, or a video that shows the hopper at rest";
+    Doubt::new(Code::LaunchPointUnknown, risk_pct, finding, advice)
 }

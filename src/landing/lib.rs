@@ -23,5 +23,6 @@ pub mod scatter;
 mod settings;
 mod slopes;
 pub mod standing;
+pub mod zones;
 
 pub use self::settings::Settings;

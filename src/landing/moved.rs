@@ -1,7 +1,7 @@
 //! Carrying a finished choice along when its hop is moved.
 
 use hopmap_data::site::{Choice, Decision, Forecast, Site};
-use hopmap_data::surface::Orthoimage;
+use hopmap_data::surface::{HazardMap, Orthoimage};
 use hopmap_motion::direction;
 use hopmap_raster::Raster;
 use hopmap_raster::grid::{Grid, Placement, UNSEEN};
@@ -37,6 +37,11 @@ pub fn moved(choice: &Choice, new_from_old: &Isometry3<f64>, goal_m: &Point2<f64
             launch_from_m: launch_m,
             site: old.site.map(follow),
             alternatives: old.alternatives.iter().copied().map(follow).collect(),
+            later_hops: old
+                .later_hops
+                .iter()
+                .map(|&later| Site { off_goal_deg: later.off_goal_deg, ..follow(later) })
+                .collect(),
             plan_m: old.plan_m.iter().map(|place_m| level_motion * place_m).collect(),
             ..old.clone()
         },
@@ -45,6 +50,16 @@ pub fn moved(choice: &Choice, new_from_old: &Isometry3<f64>, goal_m: &Point2<f64
         score: resampled(&choice.score, placement, &old_from_new, f32::NAN),
         risk: choice.risk.as_ref().map(|risk| resampled(risk, placement, &old_from_new, f32::NAN)),
     }
+}
+
+/// The hazard map around this launch point, moved with it. The correction's turn, a fraction of a degree, is left out.
+pub fn moved_map(mut map: HazardMap, new_from_old: &Isometry3<f64>, launch_m: &Point3<f64>) -> HazardMap {
+    let shift_m = new_from_old * launch_m - launch_m;
+    for Grid { placement, .. } in [&mut map.heights_m, &mut map.chances] {
+        (placement.left_m, placement.top_m) = (placement.left_m + shift_m.x, placement.top_m + shift_m.y);
+    }
+    map.heights_m.cells.values.iter_mut().for_each(|height_m| *height_m += shift_m.z as f32);
+    map
 }
 
 /// The orthoimage that goes with a choice which has been moved by the level motion `new_from_old`. It keeps its own

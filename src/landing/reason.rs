@@ -6,6 +6,8 @@ use hopmap_data::site::Situation;
 pub enum NoSite {
     #[error("the goal is so near that the shortest hop would end further from it")]
     AtGoal,
+    #[error("the hopper stands within the goal's radius")]
+    Arrived,
     #[error("no ground was seen within reach toward the goal")]
     NothingSeen,
     #[error("none of the ground seen within reach toward the goal is fit to land on")]

@@ -11,15 +11,13 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
+use hopmap_data::bounce::Bounce;
 use hopmap_data::flight::FlightSigmas;
 use hopmap_data::hopper::Hopper;
 use hopmap_data::site::{Site, Situation};
-use hopmap_motion::{Body, Launch, Shot};
-use nalgebra::{Point2, Vector2};
+use hopmap_motion::{Launch, Shot};
+use nalgebra::Vector2;
 use serde::{Deserialize, Serialize};
-
-/// Restitution and friction differ from place to place by this logarithm, at one sigma.
-const BOUNCE_LOG_SIGMA: f64 = 0.4;
 
 /// The hopper's sigmas, ready to be propagated for many aim points.
 pub struct LaunchScatter {
@@ -92,12 +90,9 @@ impl LaunchErrors {
         (1..=count).map(errors).collect()
     }
 
-    /// The place of a touchdown and the body that bounces from it, with the same errors put to another use.
-    pub fn bounce(&self, touchdown_m: Point2<f64>, hopper: &Hopper) -> (Point2<f64>, Body) {
-        let restitution =
-            (hopper.restitution * (BOUNCE_LOG_SIGMA * self.speed).exp()).min(0.9_f64.max(hopper.restitution));
-        let friction = hopper.friction * (BOUNCE_LOG_SIGMA * self.elevation).exp();
-        (touchdown_m + self.position * hopper.position_sigma_m, Body { restitution, friction, ..hopper.body() })
+    /// The step from a touchdown to rest, with two of these errors put to another use.
+    pub fn bounce_m(&self, bounce: &Bounce) -> Vector2<f64> {
+        bounce.step_m([self.speed, self.elevation])
     }
 
     /// The launch of the hopper's lowest point that the site's command gives with these errors.

@@ -47,6 +47,9 @@ pub struct Hop {
     pub heading_deg: Option<f64>,
     /// The offset from touchdown to where the hopper came to rest.
     pub rest_offset_m: Option<Vector2<f64>>,
+    /// The heading and the speed that the hopper was told to launch with.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub command_deg_mps: Option<[f64; 2]>,
     /// The sun's heading from the flight's, and its elevation.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub sun_deg: Option<[f64; 2]>,
@@ -86,6 +89,8 @@ struct HopFile {
     rest_offset_m: Option<Vec<f64>>,
     sun_heading_deg: Option<f64>,
     sun_elevation_deg: Option<f64>,
+    commanded_heading_deg: Option<f64>,
+    commanded_speed_mps: Option<f64>,
 }
 
 impl Hop {
@@ -253,6 +258,12 @@ impl Hop {
         checker.vector("rest_offset_m", values.rest_offset_m.as_deref(), 2);
         checker.numbers("sun_heading_deg", values.sun_heading_deg, Within(-360.0, 360.0));
         checker.numbers("sun_elevation_deg", values.sun_elevation_deg, Within(0.0, 90.0));
+        checker.numbers("commanded_heading_deg", values.commanded_heading_deg, Within(-360.0, 360.0));
+        checker.numbers("commanded_speed_mps", values.commanded_speed_mps, Positive);
+        if values.commanded_heading_deg.is_some() != values.commanded_speed_mps.is_some() {
+            let key = values.commanded_speed_mps.map_or("commanded_heading_deg", |_| "commanded_speed_mps");
+            checker.refuse(key, "a command needs commanded_heading_deg and commanded_speed_mps together");
+        }
         let sun = (values.sun_heading_deg, values.sun_elevation_deg, values.heading_deg);
         let sun_deg = match sun {
             (Some(sun_deg), Some(elevation_deg), Some(flight_deg)) => Some([sun_deg - flight_deg, elevation_deg]),
@@ -269,6 +280,7 @@ impl Hop {
         self.flight_time_s = values.flight_time_s;
         self.heading_deg = values.heading_deg;
         self.sun_deg = sun_deg;
+        self.command_deg_mps = values.commanded_heading_deg.zip(values.commanded_speed_mps).map(Into::into);
         self.rest_offset_m = values.rest_offset_m.as_deref().map(Vector2::from_column_slice);
         Launch { clock_s: values.launch_time_s, utc }
     }

@@ -7,6 +7,7 @@
 mod calibration;
 mod camera;
 mod checks;
+mod constraints;
 mod draft;
 mod entry;
 mod folder;

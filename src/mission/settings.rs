@@ -1,6 +1,7 @@
 //! `mission.toml`. Any key may be absent until a stage asks for it.
 
 use hopmap_base::error::{Error, Result};
+use hopmap_data::constraints::{Goal, Zone};
 use hopmap_data::hopper::Hopper;
 use hopmap_data::inertial::InertialRecord;
 use hopmap_data::rover::Rover;
@@ -14,14 +15,27 @@ use serde::{Deserialize, Serialize};
 use super::camera::CameraSettings;
 use super::checks::Rule::{Any, Between, NotNegative, Positive, Within};
 use super::checks::{Checker, Problems};
+use super::constraints::{GoalSettings, ZoneSettings};
 use super::inertial::ImuSettings;
 use super::{Hop, MISSION_FILE};
 
 /// A shorter period has been given in hours or days.
 const MIN_PERIOD_S: f64 = 60.0;
 
-const TOP_KEYS: [&str; 10] =
-    ["name", "gravity_mps2", "gravity_sigma_mps2", "camera", "hopper", "rover", "altimeter", "imu", "goal", "site"];
+const TOP_KEYS: [&str; 12] = [
+    "name",
+    "gravity_mps2",
+    "gravity_sigma_mps2",
+    "camera",
+    "hopper",
+    "rover",
+    "altimeter",
+    "imu",
+    "goal",
+    "waypoints",
+    "keep_out",
+    "site",
+];
 
 /// Whether a `--set` key, such as `goal.x_m`, belongs to the mission and not to a stage.
 pub fn is_mission_key(key: &str) -> bool {
@@ -45,6 +59,11 @@ pub struct Settings {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub imu: Option<ImuSettings>,
     pub goal: GoalSettings,
+    /// The places to reach before the goal, in order.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    waypoints: Vec<GoalSettings>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    keep_out: Vec<ZoneSettings>,
     #[serde(skip_serializing_if = "Option::is_none")]
     site: Option<SiteSettings>,
 }
@@ -65,6 +84,10 @@ pub struct HopperSettings {
     pub friction: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub drag_per_m: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bounce_m: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_speed_mps: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -80,13 +103,6 @@ pub struct RoverSettings {
 #[serde(deny_unknown_fields)]
 pub struct AltimeterSettings {
     pub sigma_m: Option<f64>,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct GoalSettings {
-    pub x_m: Option<f64>,
-    pub y_m: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -158,6 +174,17 @@ impl Settings {
         require(stage, [("goal.x_m", self.goal.x_m), ("goal.y_m", self.goal.y_m)]).map(Point2::from)
     }
 
+    /// The waypoints, and then the goal. A hopper has reached one that no hop could bring it nearer to.
+    pub fn goals_for(&self, stage: &str) -> Result<Vec<Goal>> {
+        self.goal_for(stage)?;
+        let least_radius_m = self.hopper_for(stage)?.min_hop_m / 2.0;
+        Ok(self.waypoints.iter().chain([&self.goal]).filter_map(|goal| goal.resolved(least_radius_m)).collect())
+    }
+
+    pub fn keep_out(&self) -> Vec<Zone> {
+        self.keep_out.iter().filter_map(ZoneSettings::resolved).collect()
+    }
+
     /// The rover, with a usual value for each key that is absent. Also gives those assumed values, as `key = value`.
     pub fn rover(&self) -> (Rover, Vec<String>) {
         let given = self.rover;
@@ -195,7 +222,8 @@ impl Settings {
                 let [$($key),*] = require(stage, [$((concat!("hopper.", stringify!($key)), self.hopper.$key)),*])?;
                 let restitution = self.hopper.restitution.unwrap_or_else(Hopper::usual_restitution);
                 let friction = self.hopper.friction.unwrap_or_else(Hopper::usual_friction);
-                Ok(Hopper { $($key),*, restitution, friction })
+                let HopperSettings { bounce_m, max_speed_mps, .. } = self.hopper;
+                Ok(Hopper { $($key),*, restitution, friction, bounce_m, max_speed_mps })
             }};
         }
         hopper_from! {
@@ -216,6 +244,8 @@ impl Settings {
         checker.numbers("gravity_sigma_mps2", settings.gravity_sigma_mps2, NotNegative);
         settings.camera.check(checker);
         settings.check_vehicles(checker);
+        settings.waypoints.iter().for_each(|waypoint| waypoint.check_as_waypoint(checker));
+        settings.keep_out.iter().for_each(|zone| zone.check(checker));
         settings.imu.iter().for_each(|imu| imu.check(checker));
         settings.site.inspect(|site| site.check(checker));
         settings
@@ -236,6 +266,8 @@ impl Settings {
             ("hopper.restitution", hopper.restitution, Within(0.0, 1.0)),
             ("hopper.friction", hopper.friction, NotNegative),
             ("hopper.drag_per_m", hopper.drag_per_m, Within(0.0, 10.0)),
+            ("hopper.bounce_m", hopper.bounce_m, Positive),
+            ("hopper.max_speed_mps", hopper.max_speed_mps, Positive),
             ("rover.max_step_m", rover.max_step_m, Positive),
             ("rover.max_slope_deg", rover.max_slope_deg, Within(0.0, 90.0)),
             ("rover.track_m", rover.track_m, Positive),
@@ -243,6 +275,7 @@ impl Settings {
             ("altimeter.sigma_m", altimeter.sigma_m, Positive),
             ("goal.x_m", goal.x_m, Any),
             ("goal.y_m", goal.y_m, Any),
+            ("goal.radius_m", goal.radius_m, NotNegative),
         ] {
             checker.numbers(key, value, rule);
         }

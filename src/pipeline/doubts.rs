@@ -4,11 +4,15 @@
 //! the mission are made here on every run, so that a change of `[hopper]` repeats no reconstruction.
 
 use hopmap_base::error::Result;
+use hopmap_data::command::{Command, Commanded};
 use hopmap_data::doubt::Doubt;
+use hopmap_data::flight::Flight;
 use hopmap_data::placement::HopPlacement;
 use hopmap_mission::Hop;
 use hopmap_reconstruct::checks::placement::Arrival;
-use hopmap_reconstruct::checks::{flight, frames, lens, motion as motion_checks, placement, recording, stated};
+use hopmap_reconstruct::checks::{
+    commands, flight, frames, lens, motion as motion_checks, placement, recording, stated,
+};
 
 use super::Stage;
 use super::results::HopResults;
@@ -53,9 +57,22 @@ impl<'a> DoubtCollector<'a> {
             let flight = results.get(Stage::Scale).map(scale::motion).transpose()?.and_then(|motion| motion.flight);
             of_placement.extend(flight.and_then(|flight| motion_checks::against_placement(&flight, placement)));
             of_placement.extend(self.of_goal_frame(placement, names[0], earlier));
+            of_placement.extend(self.of_commands(hops, placements)?);
             doubts.extend(waive_accepted(self.run, of_placement));
         }
         Ok(doubts)
+    }
+
+    fn of_commands(&self, hops: &[HopResults], placements: &[NamedPlacement]) -> Result<Vec<Doubt>> {
+        let Ok(hopper) = self.run.mission.settings.hopper_for("select") else { return Ok(Vec::new()) };
+        let mut flown = Vec::new();
+        for results in hops.iter().filter(|results| results.hop.command_deg_mps.is_some()) {
+            let flight = results.get(Stage::Scale).map(scale::motion).transpose()?.and_then(|motion| motion.flight);
+            if let Some((flight, (_, placement))) = flight.zip(placements.iter().find(|it| it.0 == results.hop.name)) {
+                flown.extend(commanded(self.run, results.hop, placement, &flight).map(|hop| (hop, flight.sigmas)));
+            }
+        }
+        Ok(commands::against_sigmas(&flown, &hopper))
     }
 
     /// The goal counts from the mission's first launch, so it is in doubt if the way back there is lost or wrong.
@@ -73,6 +90,15 @@ impl<'a> DoubtCollector<'a> {
             earlier.first().filter(|_| is_wrong).map(|first| placement::placed_through_wrong_hop(&first.hop.name))
         })
     }
+}
+
+/// A hop's command beside its flight, in the site frame as it was known then; `None` unless both are known.
+pub fn commanded(run: &Run, hop: &Hop, placement: &HopPlacement, flight: &Flight) -> Option<Commanded> {
+    let [heading_deg, speed_mps] = hop.command_deg_mps.filter(|_| placement.was_aligned_then())?;
+    let command = Command { heading_deg, launch_angle_deg: run.mission.settings.hopper.launch_angle_deg?, speed_mps };
+    let levelled_from_own = placement.poses_from_own.or(placement.levelled_from_own).unwrap_or_default();
+    let velocity_mps = placement.site_from_hop_then() * (levelled_from_own * flight.trajectory.velocity_mps);
+    Some(Commanded { command, flown: Command::of_velocity(&velocity_mps) })
 }
 
 fn arrival(before: &Hop) -> Arrival {

@@ -16,9 +16,10 @@ pub const RECORD: &str = "record.json";
 pub const MISSION: &str = "mission.json";
 pub const PIPELINE: &str = "pipeline.toml";
 pub const SUMMARY: &str = "summary.json";
+pub const COMMAND: &str = "command.json";
 pub const PIPELINE_HEADER: &str = "# Written by hopmap: the settings of the last run in this folder.";
 /// Every name that a run writes at the top of its folder.
-const TOP_FILES: [&str; 6] = [RECORD, MISSION, PIPELINE, SUMMARY, "report.html", "trajectory.csv"];
+const TOP_FILES: [&str; 7] = [RECORD, MISSION, PIPELINE, SUMMARY, COMMAND, "report.html", "trajectory.csv"];
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Ledger {
@@ -94,6 +95,12 @@ pub fn inherited_settings(out: &Path, stored: impl FnOnce() -> Option<String>) -
         save(out, &mut ledger)?;
     }
     Ok(ledger.inherited_settings)
+}
+
+/// Whether a file of this name lies at the top of the folder that no run wrote. An earlier release left more names free.
+pub fn is_foreign(out: &Path, name: &str) -> Result<bool> {
+    Ok(out.join(name).symlink_metadata().is_ok()
+        && Ledger::read(out)?.is_some_and(|ledger| !ledger.files.contains_key(name)))
 }
 
 /// Writes a file that belongs to no stage. Wherever that is stopped, the record vouches for what is there.

@@ -56,7 +56,7 @@ impl Stage {
             Self::Project => 7,
             Self::Select => 6,
             Self::Map => 6,
-            Self::Report => 3,
+            Self::Report => 4,
         }
     }
 }

@@ -7,16 +7,17 @@ use hopmap_codecs::json;
 use hopmap_data::doubt::Doubt;
 use hopmap_data::flight::Flight;
 use hopmap_data::model::Model;
+use hopmap_data::next_hop::NextHop;
 use hopmap_data::placement::{HopPlacement, Link};
 use hopmap_data::summary::{
     AlignmentSummary, Failure, FrameNote, HopSummary, LensSummary, LinkSummary, RecordingSummary, ScaleSummary, Status,
     Summary,
 };
-use hopmap_formats::FORMAT_VERSION;
+use hopmap_formats::{FORMAT_VERSION, Outcome};
 use hopmap_geometry::pose::MovingPose;
 use hopmap_mission::Recording;
 
-use super::doubts::DoubtCollector;
+use super::doubts::{DoubtCollector, commanded};
 use super::results::{HopResults, result_of};
 use super::run::Run;
 use super::stages::align::{self, NamedPlacement};
@@ -62,13 +63,22 @@ fn describe_site_frame(run: &Run, hops: &[HopResults], placements: &[NamedPlacem
     )
 }
 
-/// Tells of every doubt, and writes `summary.json`.
+/// Tells of every doubt, and writes `command.json` and `summary.json`.
 pub fn publish(run: &Run, summary: &Summary) -> Result<()> {
     for hop in summary.hops.iter().filter(|hop| run.request.selects(&hop.name)) {
         hop.doubts.iter().for_each(|doubt| run.warn(&format!("{}: {doubt}", hop.name)));
     }
     let out = &run.request.out;
-    ledger::write(out, ledger::SUMMARY, &json::encode_readable(summary).map_err(|cause| Error::failed(out, cause))?)
+    let write = |name, encoded: Outcome<Vec<u8>>| {
+        ledger::write(out, name, &encoded.map_err(|cause| Error::failed(out, cause))?)
+    };
+    let next_hop = json::encode_readable(&NextHop::of(summary, run.mission.settings.location()));
+    let is_as_found = || next_hop.as_ref().ok() == std::fs::read(out.join(ledger::COMMAND)).ok().as_ref();
+    match ledger::is_foreign(out, ledger::COMMAND)? && !is_as_found() {
+        true => run.warn(&format!("{} is not written, since a file of that name is in the way", ledger::COMMAND)),
+        false => write(ledger::COMMAND, next_hop)?,
+    }
+    write(ledger::SUMMARY, json::encode_readable(summary))
 }
 
 fn seconds(stages: &[StageResult]) -> BTreeMap<String, f64> {
@@ -115,6 +125,7 @@ fn summarise_hop(
         recording: results.hop.recording.as_ref().map(|recording| summarise_recording(recording, flight)),
         points: extent.map(|extent| extent.points),
         alignment: placement.zip(flight).map(|(placement, flight)| summarise_alignment(placement, flight, placements)),
+        commanded: placement.zip(flight).and_then(|(placement, flight)| commanded(run, results.hop, placement, flight)),
         landing: decisions.unwrap_or_default(),
         seconds: seconds(&results.stages),
     })

@@ -133,11 +133,6 @@ impl HopPart {
         self.figures.first().filter(|figure| figure.topic == Topic::Choices)
     }
 
-    /// The risk from where the last hop may have bounced to, if that is not known.
-    fn risk_if_bounced(&self, decision: &Decision) -> Option<String> {
-        decision.site?.forecast?.risk_if_bounced.map(text::percent)
-    }
-
     /// The chances of a bad first contact and of a bad place of rest, as text.
     fn risks(&self, decision: &Decision) -> [String; 2] {
         let forecast = self.forecasts.get(&decision.method);

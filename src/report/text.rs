@@ -1,8 +1,9 @@
 //! A run's results in words.
 
 use hopmap_data::calibration::Verdict;
+use hopmap_data::command::Commanded;
 use hopmap_data::placement::Motion;
-use hopmap_data::site::{Decision, Forecast};
+use hopmap_data::site::{Decision, Forecast, Site};
 use hopmap_data::summary::{AlignmentSummary, HopSummary, LensSummary, LinkSummary, Status, Summary};
 use nalgebra::Point3;
 
@@ -15,10 +16,10 @@ pub fn closing_lines(summary: &Summary) -> Vec<String> {
         lines.push(ARBITRARY_SCALE.to_owned());
     }
     if let Some(last) = summary.hops.last() {
-        lines.extend(last.landing.iter().map(next_hop));
-        if let Some(recommended) = last.landing.first() {
-            lines.extend(recommended.warnings.iter().map(|warning| format!("Doubt: {warning}")));
-        }
+        lines.extend(answer(&last.landing));
+        let doubts = last.landing.first().into_iter().flat_map(|recommended| &recommended.warnings);
+        lines.extend(doubts.map(|warning| format!("Doubt: {warning}")));
+        lines.extend(later_hops(&last.landing).into_iter().chain(comparison(&last.landing)));
     }
     lines
 }
@@ -36,6 +37,7 @@ pub fn outcome(hop: &HopSummary) -> String {
         hop.estimated_camera.as_ref().map(|camera| format!("focal length estimated at {:.1} px", camera.focal_px())),
         hop.scale.as_ref().map(|scale| format!("scale sigma {:.3}%", scale.sigma.scale_pct)),
         hop.recording.as_ref().and(hop.alignment.as_ref()).and_then(throw),
+        hop.commanded.as_ref().map(against_command),
         hop.points.map(|points| format!("{points} points")),
         hop.alignment.as_ref().filter(|alignment| !alignment.aligned).map(|_| "NOT aligned".into()),
         (!hop.doubts.is_empty()).then(|| format!("doubts: {}", codes.join(" "))),
@@ -46,6 +48,11 @@ pub fn outcome(hop: &HopSummary) -> String {
         _ if known.is_empty() => "done".into(),
         _ => known.join(", "),
     }
+}
+
+fn against_command(Commanded { command, flown }: &Commanded) -> String {
+    let [told, went] = [command, flown].map(|it| format!("{:.1}° and {} m/s", it.heading_deg, speed(it.speed_mps, 3)));
+    format!("flown at {went} where {told} were commanded")
 }
 
 /// The lengths that a tape measure can check.
@@ -101,7 +108,54 @@ pub fn link(LinkSummary { fit, .. }: &LinkSummary) -> String {
     )
 }
 
-pub fn next_hop(decision: &Decision) -> String {
+/// The recommended command, and whether it may be sent.
+pub fn answer(decisions: &[Decision]) -> Vec<String> {
+    decisions
+        .first()
+        .into_iter()
+        .flat_map(|decision| [next_hop(decision)].into_iter().chain(verdict(decision)))
+        .collect()
+}
+
+/// Whether the risk to expect is within its limit, and what would help most if it is not.
+pub fn verdict(decision: &Decision) -> Option<String> {
+    let (forecast, limit_pct) = (decision.site?.forecast?, 100.0 * decision.max_risk?);
+    let figures =
+        format!("the risk to expect is {}, and the limit is {}%", percent(forecast.expected()), limit_pct as f32);
+    if decision.is_within_limit()? {
+        return Some(format!("Within the limit: {figures}."));
+    }
+    let is_within = |site: &&Site| site.forecast.is_some_and(|it| Some(it.expected()) <= decision.max_risk);
+    let safer = decision.alternatives.iter().find(is_within);
+    let instead = safer.map(|site| format!(" Or send this in its place: {}.", command_with_risks(site)));
+    Some(format!(
+        "OVER THE LIMIT: {figures}. Finding where the hopper lies would help most: from a known place the risk would be {}.{}",
+        percent(forecast.risk),
+        instead.unwrap_or_default()
+    ))
+}
+
+/// The hops that the recommended method plans after the next.
+pub fn later_hops(decisions: &[Decision]) -> Vec<String> {
+    let line = |site: &Site| {
+        let risk =
+            site.forecast.map_or("onto unseen ground".into(), |it| format!("risk about {:.1}%", 100.0 * it.risk));
+        format!("Then, provisionally: {}; {risk}", launch(site))
+    };
+    let planned = decisions.first().map_or(&[][..], |decision| &decision.later_hops);
+    // Beyond the first hop onto unseen ground the plan is only a straight line.
+    let count = planned.iter().position(|site| site.forecast.is_none()).map_or(planned.len(), |unseen| unseen + 1);
+    planned[..count].iter().map(line).collect()
+}
+
+/// The other methods' sites. A reason that the recommended method has given already is left out.
+pub fn comparison(decisions: &[Decision]) -> Vec<String> {
+    let Some((recommended, others)) = decisions.split_first() else { return Vec::new() };
+    let differing = others.iter().filter(|other| other.site.is_some() || other.reason != recommended.reason);
+    differing.map(|other| format!("For comparison, by {}: {}", other.method.name(), command(other))).collect()
+}
+
+fn next_hop(decision: &Decision) -> String {
     let on_body = decision.on_body.as_ref().and_then(|body| body.site);
     let on_body = on_body.map(|site| format!("; on the body, at ({:.5}, {:.5}, {:.5})", site.x, site.y, site.z));
     format!("Next hop by {}: {}{}", decision.method.name(), command(decision), on_body.unwrap_or_default())
@@ -118,23 +172,30 @@ pub fn speed(speed_mps: f64, decimals: usize) -> String {
     format!("{speed_mps:.*}", decimals + more)
 }
 
-fn risks(forecast: Forecast) -> String {
-    format!("; risk {}, and {} after the bounce", percent(forecast.risk), percent(forecast.bounce_risk))
+fn launch(site: &Site) -> String {
+    let Site { heading_deg, launch_angle_deg, speed_mps, x_m, y_m, distance_m, .. } = *site;
+    let speed = speed(speed_mps, 4);
+    format!(
+        "heading {heading_deg:.1}°, launch angle {launch_angle_deg:.1}°, {speed} m/s, to ({x_m:.2}, {y_m:.2}), {distance_m:.2} m away"
+    )
 }
 
 /// The launch that a decision commands, or why there is none.
 pub fn command(decision: &Decision) -> String {
-    match &decision.site {
-        Some(site) => format!(
-            "heading {:.1}°, launch angle {:.1}°, {} m/s, to ({:.2}, {:.2}), {:.2} m away{}",
-            site.heading_deg,
-            site.launch_angle_deg,
-            speed(site.speed_mps, 4),
-            site.x_m,
-            site.y_m,
-            site.distance_m,
-            site.forecast.map(risks).unwrap_or_default()
-        ),
-        None => format!("no safe site: {}", decision.reason.as_deref().unwrap_or_default()),
-    }
+    decision
+        .site
+        .as_ref()
+        .map_or_else(|| format!("no safe site: {}", decision.reason.as_deref().unwrap_or_default()), launch)
+}
+
+/// A launch with its chances of failing.
+pub fn command_with_risks(site: &Site) -> String {
+    let risks = |forecast: Forecast| {
+        format!(
+            "; the risk to expect is {}, and {} more where it comes to rest",
+            percent(forecast.expected()),
+            percent(forecast.bounce_risk)
+        )
+    };
+    launch(site) + &site.forecast.map(risks).unwrap_or_default()
 }

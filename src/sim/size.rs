@@ -16,6 +16,8 @@ impl Scene {
             max_rock_m: hopper.max_rock_m * size,
             speed_sigma_mps: hopper.speed_sigma_mps * size,
             position_sigma_m: hopper.position_sigma_m * size,
+            bounce_m: hopper.bounce_m.map(|bounce_m| bounce_m * size),
+            max_speed_mps: hopper.max_speed_mps.map(|speed_mps| speed_mps * size),
             ..hopper
         };
         Self {

@@ -1,5 +1,6 @@
 //! The jobs beside a run of the pipeline. Each leads from files to the methods and back.
 
+pub mod aim;
 pub mod calibrate;
 pub mod compare;
 pub mod export;

@@ -8,6 +8,8 @@ use nalgebra::{Point2, Point3};
 /// A hopper on level ground at z = 0 on the Moon, with the goal along +x.
 pub fn situation() -> Situation {
     let hopper = Hopper {
+        bounce_m: None,
+        max_speed_mps: None,
         radius_m: 0.12,
         launch_angle_deg: 60.0,
         min_hop_m: 2.0,

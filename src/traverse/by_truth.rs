@@ -1,6 +1,7 @@
 //! Navigating by the visible true ground.
 
 use hopmap_base::error::Result;
+use hopmap_data::bounce::{Bounce, as_seen_from_hop_m};
 use hopmap_data::site::{Method, Site, Situation};
 use hopmap_landing::choose::{Chooser, Judge};
 use hopmap_landing::standing::launch_after_bounce_m;
@@ -8,7 +9,7 @@ use hopmap_pipeline::Pipeline;
 use hopmap_sim::scene::Scene;
 use hopmap_sim::sight::Sight;
 use hopmap_sim::world::World;
-use nalgebra::{Point2, Point3};
+use nalgebra::{Point2, Point3, Vector2};
 
 use super::journey::{Flown, Navigator};
 
@@ -23,6 +24,9 @@ pub struct ByTruth<'a> {
     visited_m: Vec<Point2<f64>>,
     /// The touchdown, moved level by the reported offset.
     rest_m: Point3<f64>,
+    /// The last hop's level step, if its bounce was not reported, and the bounces that later launches have shown.
+    last_hop_m: Option<Vector2<f64>>,
+    measured_m: Vec<Vector2<f64>>,
 }
 
 impl<'a> ByTruth<'a> {
@@ -34,6 +38,8 @@ impl<'a> ByTruth<'a> {
             sight: Sight::new(scene, world),
             visited_m: Vec::new(),
             rest_m: Point3::origin(),
+            last_hop_m: None,
+            measured_m: Vec::new(),
         }
     }
 }
@@ -41,7 +47,11 @@ impl<'a> ByTruth<'a> {
 impl Navigator for ByTruth<'_> {
     fn record(&mut self, hop: &Flown) -> Result<()> {
         self.sight.add(hop.flight);
-        self.visited_m.push(hop.launch.from_m.xy());
+        let launch_m = hop.launch.from_m.xy();
+        self.visited_m.push(launch_m);
+        self.measured_m
+            .extend(self.last_hop_m.and_then(|hop_m| as_seen_from_hop_m(&hop_m, &(launch_m - self.rest_m.xy()))));
+        self.last_hop_m = hop.rest_offset_m.is_none().then(|| hop.flight.touchdown_m().xy() - launch_m);
         self.rest_m = hop.flight.touchdown_m() + hop.rest_offset_m.unwrap_or_default().push(0.0);
         Ok(())
     }
@@ -60,6 +70,7 @@ impl Navigator for ByTruth<'_> {
         };
         let judge = Judge::new(&near, &situation, &pipeline.classify, &pipeline.project);
         let interest = judge.interest(&pipeline.select);
+        let bounce = self.last_hop_m.map(|hop_m| Bounce::after(&hop_m, hopper.bounce_m, &self.measured_m));
         // The true ground leaves nothing to doubt.
         let chooser = Chooser {
             situation: &situation,
@@ -67,7 +78,9 @@ impl Navigator for ByTruth<'_> {
             visited_m: &self.visited_m,
             interest: interest.as_ref(),
             doubts: &[],
-            arrival_mps: None,
+            bounce: bounce.as_ref(),
+            keep_out: &[],
+            has_arrived: false,
         };
         let (choice, _) = chooser.choose(judge.ground(self.method, &wide.unwrap_or_default()));
         Ok(choice.decision.into_site())

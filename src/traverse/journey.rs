@@ -18,7 +18,7 @@ pub struct Flown<'a> {
     pub index: usize,
     pub launch: &'a Launch,
     pub flight: &'a Flight,
-    /// All that the planner learns of the bounce. Absent after a crash.
+    /// All that the planner learns of the bounce. Absent after a crash, and where bounces are not told.
     pub rest_offset_m: Option<Vector2<f64>>,
 }
 
@@ -58,7 +58,7 @@ pub fn travel(
             rest_m,
             rests_on_hazard,
         });
-        let rest_offset_m = landing.as_ref().map(|landing| landing.reported_offset_m);
+        let rest_offset_m = landing.as_ref().map(|landing| landing.reported_offset_m).filter(|_| limits.tells_bounces);
         navigator.record(&Flown { index, launch: &launch, flight: &flight, rest_offset_m })?;
 
         let Some(landing) = landing else {

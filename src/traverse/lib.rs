@@ -44,11 +44,14 @@ pub struct TraverseRequest {
     pub max_hops: usize,
     /// Half the longest hop if absent, so that no hop straight at the goal can pass over it.
     pub goal_radius_m: Option<f64>,
+    /// Whether the planner is told where each hop came to rest.
+    pub tells_bounces: bool,
 }
 
 struct Limits {
     goal_radius_m: f64,
     max_hops: usize,
+    tells_bounces: bool,
 }
 
 /// Writes `traverse.json`, `traverse.csv` and `traverse.png`. `on_journey` hears of each as it ends.
@@ -146,7 +149,7 @@ impl TraverseRequest {
         let least_m = scene.hopper.min_hop_m / 2.0;
         match self.goal_radius_m.unwrap_or(scene.hopper.max_hop_m / 2.0) {
             goal_radius_m if (least_m..f64::INFINITY).contains(&goal_radius_m) => {
-                Ok(Limits { goal_radius_m, max_hops: self.max_hops })
+                Ok(Limits { goal_radius_m, max_hops: self.max_hops, tells_bounces: self.tells_bounces })
             }
             _ => Err(Error::invalid(format!("--goal-radius must be at least {least_m}, half of hopper.min_hop_m"))),
         }

@@ -27,7 +27,7 @@ pub fn journey_table(journeys: &[Journey]) -> Table {
             Cell::text(journey.method.name()),
             Cell::text(ending_name(journey.ending)),
             Cell::count(journey.hops.len()),
-            Cell::Number(forecasts.map(|forecast| 100.0 * forecast.risk).reduce(|a, b| a + b), 3),
+            Cell::Number(forecasts.map(|forecast| 100.0 * forecast.expected()).reduce(|a, b| a + b), 3),
             Cell::text(journey.cause.as_deref().unwrap_or_default()),
         ]
     };

@@ -27,7 +27,7 @@ pub fn tally(method: Method, all: &[Journey]) -> Tally {
         mean_hops: (count > 0.0).then_some(mean),
         mean_hops_margin: (count > 1.0).then(|| Z_95 * (variance / count).sqrt()),
         rests_on_hazards: chosen().filter(|hop| hop.rests_on_hazard).count(),
-        predicted_crashes: predicted(|forecast| forecast.risk),
+        predicted_crashes: predicted(Forecast::expected),
         predicted_rests_on_hazards: predicted(|forecast| forecast.bounce_risk),
     }
 }

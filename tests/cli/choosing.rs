@@ -139,7 +139,9 @@ fn site_keeps_off_a_rock_that_is_listed_beside_our_own_map() {
     fs::write(&rocks, "a list of someone else's").unwrap();
     let with_sigmas = decision();
     assert!(with_sigmas["warnings"].to_string().contains("rocks.csv is not used"), "{with_sigmas}");
-    fs::remove_file(folder.path().join("out/map/dem_sigma.tif")).unwrap();
+    for name in ["dem_sigma.tif", "dem_resolved.tif"] {
+        fs::remove_file(folder.path().join("out/map").join(name)).unwrap();
+    }
     assert!(number(&decision()["site"]["risk"]) < number(&with_sigmas["site"]["risk"]));
 }
 

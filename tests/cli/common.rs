@@ -107,12 +107,13 @@ pub fn computed(run: Assert) -> Vec<String> {
     stages
 }
 
-/// Compares all files but those that hold timings, or a hash of them.
+/// Compares all files but those that tell of the last run: its timings, and how far it went.
 pub fn assert_same_products(out: &Path, expected: &Path) {
     let [ours, theirs] = [out, expected].map(|folder| {
         let mut files = files_in(folder);
-        files
-            .retain(|name, _| !["stage.json", "summary.json", "record.json"].iter().any(|timed| name.ends_with(timed)));
+        files.retain(|name, _| {
+            !["stage.json", "summary.json", "command.json", "record.json"].iter().any(|it| name.ends_with(it))
+        });
         files
     });
     let differing: Vec<_> =

@@ -30,7 +30,7 @@ fn an_export_replaces_nothing_unasked_and_comes_back_as_the_same_path() {
     assert!(imported.len() == 20 && worst_errors_m_deg(&imported, &ours).0 < 0.002);
     assert!(read_json(at("out/hops/hop_01/landing/risk/site.json"))["site"].is_object());
     let page = fs::read_to_string(at("out/report.html")).unwrap();
-    assert!(page.contains("No next hop was chosen") && !page.contains("Risk at first contact"));
+    assert!(page.contains("No next hop was chosen") && !page.contains("Risk to expect"));
 
     edit(at("models/hop_01/cameras.txt"), "480", "481");
     assert!(stderr(&run(&import).code(1)).contains("cameras.txt: a camera of 481x360 pixels"));

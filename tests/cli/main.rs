@@ -3,6 +3,7 @@
 mod accuracy;
 mod cache;
 mod choosing;
+mod commands;
 mod common;
 mod descent;
 mod doubts;

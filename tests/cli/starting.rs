@@ -13,7 +13,7 @@ use crate::common::{SAMPLE, hopmap, read_json, stderr, stdout, with_results};
 /// The headings of `hopmap --help`, each with its commands.
 const GROUPS: [(&str, &[&str]); 6] = [
     ("Processing", &["run", "init", "check", "calibrate", "pipeline"]),
-    ("Choosing", &["site", "compare"]),
+    ("Choosing", &["aim", "site", "compare"]),
     ("Files", &["info", "verify", "export", "align", "completions"]),
     ("Simulation", &["demo", "simulate", "traverse"]),
     ("Rover", &["route", "scout", "ground", "drive"]),

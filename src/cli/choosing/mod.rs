@@ -1,5 +1,6 @@
 //! The commands that choose a hop outside a plain run.
 
+mod aim;
 mod compare;
 mod site;
 
@@ -9,6 +10,8 @@ use hopmap_base::error::Result;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
+    /// Tell what would come of aiming at a place, or of a command, after the last hop
+    Aim(aim::Arguments),
     /// Choose a hop on any point cloud or elevation model
     Site(site::Arguments),
     /// Show the methods of choosing a hop side by side
@@ -18,6 +21,7 @@ pub enum Command {
 impl Command {
     pub fn run(self) -> Result<ExitCode> {
         match self {
+            Self::Aim(arguments) => aim::run(arguments),
             Self::Site(arguments) => site::run(arguments),
             Self::Compare(arguments) => compare::run(arguments),
         }

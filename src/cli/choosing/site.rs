@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use hopmap_base::error::Result;
 use hopmap_formats::FORMAT_VERSION;
-use hopmap_report::text::next_hop;
+use hopmap_report::text::{answer, comparison};
 use hopmap_tasks::site::{Body, Place, SiteRequest, Terrain, choose_site};
 use nalgebra::Vector3;
 
@@ -74,5 +74,5 @@ pub fn run(arguments: Arguments) -> Result<ExitCode> {
         recommended.warnings.iter().for_each(|warning| warn(warning));
     }
     let printed = serde_json::json!({ "format_version": FORMAT_VERSION, "landing": decisions });
-    print_result(&printed, json, || decisions.iter().map(next_hop).collect::<Vec<_>>().join("\n"))
+    print_result(&printed, json, || [answer(&decisions), comparison(&decisions)].concat().join("\n"))
 }

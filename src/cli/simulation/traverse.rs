@@ -37,6 +37,9 @@ pub struct Arguments {
     /// Give up after this many hops
     #[arg(long, value_name = "HOPS", default_value_t = 25, value_parser = clap::value_parser!(u16).range(1..))]
     max_hops: u16,
+    /// Do not tell the planner where each hop came to rest
+    #[arg(long)]
+    untold_bounces: bool,
     /// Coming to rest this near the goal is arriving [default: half of hopper.max_hop_m]
     #[arg(long, value_name = "METRES")]
     goal_radius: Option<f64>,
@@ -59,7 +62,8 @@ impl Observer for NewWorkOnly {
 }
 
 pub fn run(arguments: Arguments) -> Result<ExitCode> {
-    let Arguments { scene, out, sensing, methods, seeds, max_hops, goal_radius, settings, json } = arguments;
+    let Arguments { scene, out, sensing, methods, seeds, max_hops, untold_bounces, goal_radius, settings, json } =
+        arguments;
     let ChoiceArguments { pipeline, overrides } = settings;
     let request = TraverseRequest {
         scene,
@@ -71,6 +75,7 @@ pub fn run(arguments: Arguments) -> Result<ExitCode> {
         seeds,
         max_hops: max_hops.into(),
         goal_radius_m: goal_radius,
+        tells_bounces: !untold_bounces,
     };
     let progress = NewWorkOnly(Progress::new());
     progress.0.begin("travelling".into());

@@ -7,7 +7,6 @@ use hopmap_raster::grid::Grid;
 use hopmap_raster::morphology::{dilated, eroded, opened};
 use hopmap_raster::shading::rise_per_pixel;
 
-use super::relief::Relief;
 use super::{Limits, RIM_PX};
 
 /// Whatever is narrower than the opening's disc is a rock. The disc's radius is this many `max_rock_m`, or this many of
@@ -36,8 +35,7 @@ pub struct Base {
 }
 
 impl Base {
-    pub fn under(relief: &Relief, limits: &Limits) -> Self {
-        let Grid { placement, cells } = &relief.heights_m;
+    pub fn under(Grid { placement, cells }: &Grid<f32>, limits: &Limits) -> Self {
         let wanted_px = (BASE_ROCKS * limits.max_rock_m).max(BASE_RADII * limits.radius_m) / placement.cell_m;
         let radius_px = wanted_px.max(LEAST_BASE_PX);
         let denoised_m = gaussian_blur(cells, DENOISING_PX);
@@ -48,13 +46,9 @@ impl Base {
     }
 
     /// The heights above the base. A single cell of stereo is as much noise as summit, so it counts by half.
-    pub fn bumps_m(&self, relief: &Relief, limits: &Limits) -> Raster<f32> {
+    pub fn bumps_m(&self, surface_m: &Raster<f32>, limits: &Limits) -> Raster<f32> {
         let top_m = |own_m: f32, denoised_m| if limits.is_stereo { own_m.midpoint(denoised_m) } else { own_m };
-        relief
-            .heights_m
-            .cells
-            .zip_map(&self.denoised_m, top_m)
-            .zip_map(&self.heights_m.cells, |top_m, base_m| top_m - base_m)
+        surface_m.zip_map(&self.denoised_m, top_m).zip_map(&self.heights_m.cells, |top_m, base_m| top_m - base_m)
     }
 
     /// The sigma of the Gaussian over which slopes count.

@@ -5,6 +5,7 @@
 
 mod base;
 mod calibration;
+mod cause;
 mod chances;
 mod hidden;
 mod listed;
@@ -21,6 +22,7 @@ use hopmap_raster::Raster;
 use hopmap_raster::grid::Placement;
 use nalgebra::Point2;
 
+pub use self::cause::{Cause, cause_at};
 use self::chances::{Judged, judge};
 use self::relief::ReliefBuilder;
 use super::project::Settings;

@@ -3,12 +3,13 @@
 use std::sync::LazyLock;
 
 use hopmap_base::stats::median;
+use hopmap_data::bounce::Bounce;
 use hopmap_data::site::{Forecast, Site, Situation};
 use hopmap_data::surface::HazardMap;
 use hopmap_motion::{Launch, State, Trajectory};
 use hopmap_raster::Raster;
 use hopmap_raster::morphology::dilated;
-use nalgebra::{Point2, Point3, Vector3};
+use nalgebra::{Point2, Point3, Vector2, Vector3};
 
 use crate::scatter::LaunchErrors;
 
@@ -27,6 +28,8 @@ pub struct Flights<'a> {
     situation: &'a Situation,
     /// The highest ground of each block and the eight around it.
     ceilings_m: Raster<f32>,
+    /// Where the hopper's centre may lie after the last bounce. It is empty if the launch point is known.
+    pub rests_m: Vec<Point3<f64>>,
 }
 
 pub struct Contact {
@@ -44,7 +47,24 @@ impl<'a> Flights<'a> {
                 *top_m = block.iter().copied().fold(*top_m, f32::max);
             }
         }
-        Self { map, situation, ceilings_m: dilated(&tops_m, 1.5) }
+        Self { map, situation, ceilings_m: dilated(&tops_m, 1.5), rests_m: Vec::new() }
+    }
+
+    /// The situation's launch point is then a touchdown, from which the hopper has bounced onto the mapped ground.
+    pub fn after(self, bounce: Option<&Bounce>) -> Self {
+        let Situation { hopper, launch_m, .. } = self.situation;
+        let rest_m = |step_m: Vector2<f64>| {
+            let place_m = launch_m.xy() + step_m;
+            let ground_m = self.map.heights_m.interpolated(&place_m);
+            place_m.coords.push(ground_m.map_or(launch_m.z, |ground_m| ground_m + hopper.radius_m)).into()
+        };
+        let steps_m = bounce.into_iter().flat_map(|bounce| ERRORS.iter().map(|errors| errors.bounce_m(bounce)));
+        Self { rests_m: steps_m.map(rest_m).collect(), ..self }
+    }
+
+    /// The first contacts of a command, from the launch point itself.
+    pub fn contacts(&self, site: &Site) -> Vec<Contact> {
+        ERRORS.iter().map(|errors| self.fly(site, errors)).collect()
     }
 
     /// Whether the launch without errors comes down within a cell of its site.
@@ -54,39 +74,29 @@ impl<'a> Flights<'a> {
     }
 
     pub fn forecast(&self, site: &Site) -> Forecast {
-        let contacts: Vec<Contact> = ERRORS.iter().map(|errors| self.fly(site, errors)).collect();
+        let contacts = self.contacts(site);
         let rests_m: Vec<Point2<f64>> = contacts[..BOUNCES].iter().map(|contact| self.rest_m(contact)).collect();
         let added_by_bounce =
             |(contact, rest_m): (&Contact, _)| (self.chance(rest_m) - self.chance(&contact.place_m)).max(0.0);
         let [rest_x_m, rest_y_m] =
             [0, 1].map(|axis| median(rests_m.iter().map(|rest_m| rest_m[axis])).unwrap_or_default());
+        let risk = contacts.iter().map(|contact| self.chance(&contact.place_m)).sum::<f64>() / LAUNCHES as f64;
+        let risk_if_bounced = (!self.rests_m.is_empty()).then(|| self.risk_after_bounce(site));
         Forecast {
-            risk: contacts.iter().map(|contact| self.chance(&contact.place_m)).sum::<f64>() / LAUNCHES as f64,
+            risk,
             bounce_risk: contacts.iter().zip(&rests_m).map(added_by_bounce).sum::<f64>() / BOUNCES as f64,
             rest_m: Point2::new(rest_x_m, rest_y_m),
-            risk_if_bounced: None,
+            risk_if_bounced,
+            expected_risk: Some(risk_if_bounced.unwrap_or(risk)),
         }
     }
 
-    /// Where the hopper's centre may lie after it has met the ground under the launch point at this velocity.
-    pub fn rests_after_m(&self, arrival_mps: &Vector3<f64>) -> Vec<Point3<f64>> {
-        let Situation { hopper, dynamics, launch_m, .. } = self.situation;
-        let height_m = |place_m: &Point2<f64>| self.map.heights_m.interpolated(place_m);
-        let rest_m = |errors: &LaunchErrors| {
-            let (from_m, body) = errors.bounce(launch_m.xy(), hopper);
-            let place_m = dynamics.rest_place_m(from_m, *arrival_mps, &body, height_m);
-            place_m.coords.push(height_m(&place_m).map_or(launch_m.z, |ground_m| ground_m + hopper.radius_m)).into()
-        };
-        ERRORS[..BOUNCES].iter().map(rest_m).collect()
-    }
-
-    /// The risk of a command that starts from any of these places.
-    pub fn risk_from(&self, site: &Site, places_m: &[Point3<f64>]) -> f64 {
+    fn risk_after_bounce(&self, site: &Site) -> f64 {
         let chance = |(errors, &launch_m): (&LaunchErrors, _)| {
             self.chance(&self.first_contact(&errors.launch(site, &Situation { launch_m, ..*self.situation })).place_m)
         };
-        // The errors are taken backward, since the first of them made the places.
-        ERRORS.iter().rev().zip(places_m.iter().cycle()).map(chance).sum::<f64>() / LAUNCHES as f64
+        // The errors are taken backward, since they made the places of rest in their own order.
+        ERRORS.iter().rev().zip(&self.rests_m).map(chance).sum::<f64>() / LAUNCHES as f64
     }
 
     /// Unknown ground counts as a hazard, and so does all beyond the map.
@@ -100,7 +110,7 @@ impl<'a> Flights<'a> {
         dynamics.rest_place_m(contact.place_m, contact.velocity_mps, &hopper.body(), height_m)
     }
 
-    fn fly(&self, site: &Site, errors: &LaunchErrors) -> Contact {
+    pub fn fly(&self, site: &Site, errors: &LaunchErrors) -> Contact {
         self.first_contact(&errors.launch(site, self.situation))
     }
 

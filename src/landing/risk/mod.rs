@@ -2,22 +2,27 @@
 //!
 //! [`commands`] gives the risk of every aim point on the hazard map, and [`outlook`] the cost of the way on from each.
 //! [`flights`] then flies the cheapest ones with the launch scatter, which confirms their risk and adds the bounce.
+//! Where the last bounce is not known, [`bounced`] ranks them by the risk to expect. [`query`] judges any one command.
 
+mod bounced;
 mod commands;
 mod contacts;
 mod flights;
 mod outlook;
+pub mod query;
 #[cfg(test)]
 mod tests;
 
 use hopmap_base::order::SortByKey;
-use hopmap_base::parallel;
+use hopmap_base::parallel::{self, InParallel};
+use hopmap_data::bounce::Bounce;
 use hopmap_data::site::{Choice, Decision, Forecast, Method, Site, Situation};
 use hopmap_data::surface::HazardMap;
 use hopmap_raster::Raster;
 use hopmap_raster::grid::{Grid, NO, UNSEEN, YES};
-use nalgebra::{Point2, Vector3};
+use nalgebra::{Point2, Point3};
 
+use self::bounced::Bounced;
 use self::commands::{AimRisk, risks_of_aims};
 use self::flights::Flights;
 use self::outlook::Outlook;
@@ -35,6 +40,8 @@ pub struct Knowledge<'a> {
     pub visited_m: &'a [Point2<f64>],
     /// How interesting each place is, from 0 to 1.
     pub interest: Option<&'a Grid<f32>>,
+    /// Where the hopper may have come to rest, if the launch point is only its touchdown.
+    pub bounce: Option<&'a Bounce>,
 }
 
 /// Two sites are distinct if they lie this share of the longest hop apart.
@@ -52,20 +59,43 @@ const SUSPECT_LIMITS: f64 = 1.25;
 /// An aim point is safe only if its risk would stay under this many times the limit, were all suspect cells hazards.
 const MAX_EXPOSURE_LIMITS: f64 = 2.0;
 
+/// A site whose expected risk is over the limit must gain this much, in longest hops, on one that is within it.
+const OVER_LIMIT_HOPS: f64 = 0.15;
+
+/// In lengths of the longest hop.
+fn cost_of(expected_risk: f64, settings: &Settings) -> f64 {
+    settings.risk_cost_hops * expected_risk + if expected_risk > settings.max_risk() { OVER_LIMIT_HOPS } else { 0.0 }
+}
+
 /// An aim point whose risk is under the limit. Its cost is in lengths of the longest hop.
+#[derive(Clone, Copy)]
 struct Candidate {
     cell: (usize, usize),
     cost: f32,
+    /// The risk that is part of that cost.
+    expected_risk: f32,
 }
 
 pub fn select(known: &Knowledge, situation: &Situation, settings: &Settings) -> Choice {
     let map = known.near;
     let (aim_risks, outlook) =
         parallel::join(|| risks_of_aims(map, situation), || Outlook::new(known.wide, known.visited_m, situation));
-    let candidates = candidates(&aim_risks, known, &outlook, situation, settings);
+    let flights = Flights::new(map, situation).after(known.bounce);
+    let bounced = Bounced::new(map, situation, &flights.rests_m);
+    let candidates = candidates(&aim_risks, known, &outlook, bounced.as_ref(), situation, settings);
     let mut choice = choice_without_site(map, &aim_risks, &candidates, situation, settings);
     choice.decision.warnings.extend(coarse_map_warning(map, situation));
-    let (sites, least_rest_risk) = best_sites(&candidates, map, situation, settings, &mut choice);
+    let (mut sites, least_rest_risk) = best_sites(&candidates, &flights, map, situation, settings, &mut choice);
+    let is_within_limit = |site: &Site| site.forecast.is_some_and(|it| it.expected() <= settings.max_risk());
+    if sites.first().is_some_and(|best| !is_within_limit(best)) {
+        // The best site that is within the limit must not go unnamed, however little it gains.
+        let is_low = |candidate: &&Candidate| f64::from(candidate.expected_risk) <= settings.max_risk();
+        let low: Vec<Candidate> = candidates.iter().filter(is_low).copied().collect();
+        let (safer, _) = best_sites(&low, &flights, map, situation, settings, &mut choice.clone());
+        let safer = safer.into_iter().find(is_within_limit);
+        sites.retain(|site| Some(*site) != safer);
+        sites.splice(1..1, safer);
+    }
     let mut sites = sites.into_iter();
     let why_none = || match least_rest_risk {
         Some(least) => NoSite::RiskyRest { limit_pct: 100.0 * settings.max_rest_risk(), least_pct: 100.0 * least },
@@ -76,6 +106,7 @@ pub fn select(known: &Knowledge, situation: &Situation, settings: &Settings) -> 
             choice.decision.site = Some(site);
             choice.decision.alternatives = sites.take(settings.alternatives).collect();
             choice.decision.plan_m = outlook.plan_from(&site.place_m());
+            choice.decision.later_hops = later_hops(&site, &choice.decision.plan_m, known.wide, situation);
         }
         Err(reason) => choice.decision.reason = Some(reason.to_string()),
     }
@@ -91,14 +122,17 @@ fn coarse_map_warning(map: &HazardMap, situation: &Situation) -> Option<String> 
     })
 }
 
-/// Adds to each site the risk from where the last hop may have bounced to.
-pub fn allow_for_bounce(decision: &mut Decision, map: &HazardMap, situation: &Situation, arrival_mps: &Vector3<f64>) {
-    let flights = Flights::new(map, situation);
-    let places_m = flights.rests_after_m(arrival_mps);
-    for site in decision.site.iter_mut().chain(&mut decision.alternatives) {
-        let risk_if_bounced = Some(flights.risk_from(site, &places_m));
-        site.forecast = site.forecast.map(|forecast| Forecast { risk_if_bounced, ..forecast });
-    }
+/// The commands along a plan, as far as each can be flown.
+fn later_hops(first: &Site, plan_m: &[Point2<f64>], wide: &HazardMap, situation: &Situation) -> Vec<Site> {
+    let hop_to = |from: &mut Site, to_m: &Point2<f64>| {
+        let launch_m = Point3::new(from.x_m, from.y_m, from.z_m + situation.hopper.radius_m);
+        let then = Situation { launch_m, ..*situation };
+        let height_m = wide.heights_m.interpolated(to_m).unwrap_or(from.z_m);
+        *from = aimer(&then)(to_m.coords.push(height_m).into())?.to_site(&then);
+        let is_seen = wide.chances.at(to_m).is_some_and(|chance| !chance.is_nan());
+        Some(Site { forecast: is_seen.then(|| forecast(from, wide, &then)), ..*from })
+    };
+    plan_m.iter().scan(*first, hop_to).collect()
 }
 
 /// What would come of any method's site.
@@ -111,6 +145,7 @@ fn candidates(
     aim_risks: &[AimRisk],
     known: &Knowledge,
     outlook: &Outlook,
+    bounced: Option<&Bounced>,
     situation: &Situation,
     settings: &Settings,
 ) -> Vec<Candidate> {
@@ -124,13 +159,14 @@ fn candidates(
         let place_m = map.chances.placement.centre_of(x, y);
         let interest = known.interest.and_then(|grid| grid.at(&place_m));
         let interest_bonus = interest.map_or(0.0, |interest| settings.interest_weight as f32 * interest);
-        let risk_cost = settings.risk_cost_hops as f32 * aim.risk;
-        Candidate { cell, cost: outlook.cost_from(&place_m, situation) + risk_cost - interest_bonus }
+        let expected_risk = bounced.map_or(aim.risk, |bounced| bounced.risk_at(&place_m));
+        let risk_cost = cost_of(expected_risk.into(), settings) as f32;
+        Candidate { cell, cost: outlook.cost_from(&place_m, situation) + risk_cost - interest_bonus, expected_risk }
     };
     let exposures = risks_of_aims(&with_suspects_as_hazards(map, settings), situation);
     let is_exposed = |exposure: &AimRisk| f64::from(exposure.risk) > MAX_EXPOSURE_LIMITS * settings.max_risk();
     let unexposed = aim_risks.iter().zip(&exposures).filter(|(_, exposure)| !is_exposed(exposure)).map(|(aim, _)| aim);
-    let mut candidates: Vec<Candidate> = unexposed.filter(is_safe).map(candidate).collect();
+    let mut candidates: Vec<Candidate> = unexposed.filter(is_safe).par_map(candidate);
     candidates.sort_by_number(|candidate| candidate.cost);
     candidates
 }
@@ -166,7 +202,7 @@ fn choice_without_site(
     let mut safe = mask(|_| NO);
     // The product keeps the NaN of unknown ground.
     let mut score = grid(chances.map(|chance| chance * 0.0));
-    for Candidate { cell, cost } in candidates {
+    for Candidate { cell, cost, .. } in candidates {
         safe.cells[*cell] = YES;
         score.cells[*cell] = (1.0 + cost - candidates[0].cost).recip();
     }
@@ -189,19 +225,19 @@ struct FlownSite {
 /// gives the least risk at rest of the sites that failed by it alone.
 fn best_sites(
     candidates: &[Candidate],
+    flights: &Flights,
     map: &HazardMap,
     situation: &Situation,
     settings: &Settings,
     choice: &mut Choice,
 ) -> (Vec<Site>, Option<f64>) {
-    let flights = Flights::new(map, situation);
     let aim_at = aimer(situation);
     let distinct_m = DISTINCT_HOPS * situation.hopper.max_hop_m;
     let local_m = FAILURE_RADIUS_CELLS * map.chances.placement.cell_m;
     let mut kept: Vec<FlownSite> = Vec::new();
     let mut failed_m: Vec<Point2<f64>> = Vec::new();
     let mut resting_badly: Vec<(Point2<f64>, f64)> = Vec::new();
-    for &Candidate { cell: cell @ (x, y), cost } in candidates {
+    for &Candidate { cell: cell @ (x, y), cost, expected_risk } in candidates {
         let ground_m = ground_point_m(&map.heights_m, x, y);
         let failure_radius_m = if failed_m.len() < MANY_FAILURES { local_m } else { distinct_m };
         if failed_m.iter().any(|place_m| (place_m - ground_m.xy()).norm() < failure_radius_m) {
@@ -218,6 +254,7 @@ fn best_sites(
         let mapped_risk = f64::from(risks.cells[cell]);
         let mut forecast = flights.forecast(&site);
         forecast.risk = forecast.risk.max(mapped_risk);
+        forecast.expected_risk = Some(forecast.risk_if_bounced.unwrap_or(forecast.risk));
         risks.cells[cell] = forecast.risk as f32;
         if forecast.risk <= settings.max_risk() && flights.arrives(&site) {
             let rest_risk = (forecast.risk + forecast.bounce_risk).min(1.0);
@@ -225,7 +262,7 @@ fn best_sites(
                 resting_badly.push((site.place_m(), rest_risk));
                 continue;
             }
-            let added_cost = settings.risk_cost_hops * (forecast.risk - mapped_risk)
+            let added_cost = cost_of(forecast.expected(), settings) - cost_of(expected_risk.into(), settings)
                 + settings.bounce_cost_hops * forecast.bounce_risk;
             let site = Site { forecast: Some(forecast), ..site };
             kept.push(FlownSite { site, cost: f64::from(cost) + added_cost });

@@ -6,7 +6,6 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use hopmap_data::hopper::Hopper;
 use hopmap_data::site::Situation;
 use hopmap_data::surface::HazardMap;
 use hopmap_raster::Raster;
@@ -155,8 +154,10 @@ struct LatticeHop {
     length: f32,
 }
 
-fn hops_in_range(hopper: &Hopper) -> Vec<LatticeHop> {
-    let lengths = (hopper.min_hop_m / hopper.max_hop_m) as f32..=1.0;
+fn hops_in_range(Situation { hopper, dynamics, .. }: &Situation) -> Vec<LatticeHop> {
+    let fastest_m = |speed_mps| dynamics.level_range_m(speed_mps, hopper.launch_angle_deg.to_radians());
+    let longest_m = hopper.max_speed_mps.map_or(hopper.max_hop_m, fastest_m).min(hopper.max_hop_m);
+    let lengths = (hopper.min_hop_m / hopper.max_hop_m) as f32..=(longest_m / hopper.max_hop_m) as f32;
     let mut hops = Vec::new();
     for down in -NODES_PER_HOP..=NODES_PER_HOP {
         for right in -NODES_PER_HOP..=NODES_PER_HOP {
@@ -173,7 +174,7 @@ fn hops_in_range(hopper: &Hopper) -> Vec<LatticeHop> {
 fn cheapest_ways(nodes: &Grid<Node>, situation: &Situation) -> (Raster<f32>, Raster<Option<NodeIndex>>) {
     let cells = &nodes.cells;
     let hopper = &situation.hopper;
-    let hops = hops_in_range(hopper);
+    let hops = hops_in_range(situation);
     let climb_m = (hopper.max_hop_m * hopper.launch_angle_deg.to_radians().tan()) as f32;
     let mut costs = final_costs(nodes, situation);
     let mut next = cells.map(|_| None);

@@ -27,7 +27,7 @@ fn choose_with(
 ) -> Choice {
     let [near, wide] =
         [(8.4, 0.05), (35.0, 0.25)].map(|(half, cell)| map_around(now.launch_m.xy(), half, cell, &ground));
-    select(&Knowledge { near: &near, wide: &wide, visited_m, interest: None }, now, settings)
+    select(&Knowledge { near: &near, wide: &wide, visited_m, interest: None, bounce: None }, now, settings)
 }
 
 fn choose(ground: impl Fn(Place) -> (f64, f32)) -> Choice {
@@ -207,7 +207,7 @@ fn the_reason_gives_the_least_risk() {
 }
 
 #[test]
-fn a_site_is_refused_for_its_place_of_rest_and_an_unknown_bounce_adds_a_second_risk() {
+fn a_site_is_refused_for_its_place_of_rest() {
     let island =
         |place: Place| (0.0, f32::from((place - Point2::new(5.0, 0.0)).norm() > 0.65 && place.coords.norm() > 1.9));
     let mut lively = situation();
@@ -216,13 +216,40 @@ fn a_site_is_refused_for_its_place_of_rest_and_an_unknown_bounce_adds_a_second_r
         choose_with(&lively, &Settings { max_rest_risk_pct, ..Settings::default() }, &[], island).decision
     };
     assert!(decide(25.0).reason.unwrap().contains("risk at rest"));
+    assert!(decide(100.0).site.is_some());
+}
 
-    let mut decision = decide(100.0);
-    let map = map_around(Point2::origin(), 8.4, 0.05, &island);
-    let mut second_risk = |arrival_mps: Vector3<f64>| {
-        allow_for_bounce(&mut decision, &map, &lively, &arrival_mps);
-        decision.site.unwrap().forecast.unwrap().risk_if_bounced.unwrap()
+#[test]
+fn an_unknown_bounce_moves_the_site_from_a_far_pocket_to_open_ground() {
+    let is_fit = |place: Place| place.x < 4.5 || (place - Point2::new(6.8, 0.0)).norm() < 0.6;
+    let [near, wide] = [(8.4, 0.05), (35.0, 0.25)].map(|(half, cell)| {
+        map_around(Point2::origin(), half, cell, &|at| (0.0, f32::from(at.x < 8.4 && !is_fit(at))))
+    });
+    let site_after = |bounce| {
+        let known = Knowledge { near: &near, wide: &wide, visited_m: &[], interest: None, bounce };
+        select(&known, &situation(), &Settings::default()).decision.site.unwrap()
     };
-    let [straight_down, skidding] = [0.0, 1.7].map(|level_mps| second_risk(Vector3::new(0.0, level_mps, -2.9)));
-    assert!(straight_down < 0.03 && skidding > 0.8, "{straight_down} {skidding}");
+    let known = site_after(None);
+    let forecast = known.forecast.unwrap();
+    assert!(known.x_m > 6.5 && forecast.expected_risk == Some(forecast.risk), "{known:?}");
+
+    // A bounce of exactly 0.5 m ahead only moves the edge, so the risk is the normal tail beyond that.
+    let ahead = Bounce { heading_rad: 0.0, turn_sigma_rad: 0.0, typical_m: 0.5, log_sigma: 0.0, measured: 9 };
+    let wide_of_mark = Bounce { turn_sigma_rad: 1.0, log_sigma: 0.4, ..ahead };
+    let open = site_after(Some(&wide_of_mark));
+    assert!(open.x_m < 4.0 && open.forecast.unwrap().expected() < 0.01, "{open:?}");
+    let now = situation();
+    let near_edge = aimer(&now)(Point3::new(3.9, 0.0, 0.0)).unwrap().to_site(&now);
+    let expected = Flights::new(&near, &now).after(Some(&ahead)).forecast(&near_edge).expected();
+    let tail = normal_cdf((-0.1 / near_edge.sigma_along_m) as f32);
+    assert!((expected - f64::from(tail)).abs() < 0.015, "{expected} for {tail}");
+}
+
+#[test]
+fn no_command_and_no_planned_hop_breaks_the_limit_on_speed() {
+    let mut slow = situation();
+    slow.hopper.max_speed_mps = Some(2.8);
+    let Decision { site, later_hops, .. } = choose_with(&slow, &Settings::default(), &[], |_| (0.0, 0.0)).decision;
+    assert!(site.unwrap().speed_mps > 2.75 && later_hops.len() >= 5);
+    assert!(site.iter().chain(&later_hops).all(|hop| hop.speed_mps <= 2.8));
 }

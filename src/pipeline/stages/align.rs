@@ -34,8 +34,8 @@ pub type NamedPlacement = (String, HopPlacement);
 
 pub fn run(run: &Run, hops: &[ReconstructedHop]) -> Result<Option<StageResult>> {
     let hop_inputs: Vec<_> = hops.iter().map(inputs_of).collect();
-    let inputs =
-        (hop_inputs, run.mission.settings.hopper.radius_m, run.mission.settings.turning(), &run.pipeline.align);
+    let mission = &run.mission.settings;
+    let inputs = (hop_inputs, mission.hopper.radius_m, mission.hopper.bounce_m, mission.turning(), &run.pipeline.align);
     run.stage(Stage::Align, None, &inputs, |writer| {
         let placements = place(run, hops)?;
         for (ReconstructedHop { hop, .. }, placement) in hops.iter().zip(&placements) {
@@ -176,6 +176,7 @@ fn leg(run: &Run, hops: &[ReconstructedHop], flight: &Flight, index: usize) -> R
         poses_from_own: None,
         levelled_from_own: None,
         rest_offset_m: hop.rest_offset_m,
+        bounce_m: run.mission.settings.hopper.bounce_m,
         lost_before: index.checked_sub(1).map_or(0, |before| lost_between(run, &hops[before], reconstructed)),
     })
 }

@@ -9,7 +9,7 @@ pub mod dense;
 pub mod frames;
 pub mod lens;
 pub mod map;
-mod project;
+pub mod project;
 pub mod readings;
 pub mod report;
 pub mod scale;
@@ -101,7 +101,7 @@ pub(super) fn combine(run: &Run, hops: &mut [HopResults], doubts: &mut DoubtColl
     let finish_hop = |index: usize| {
         let mut results = HopResults { hop: reconstructed[index].hop, stages: Vec::new() };
         let surroundings = Surroundings::new(run, &reconstructed, &placements, index)?;
-        choose_next_hop(run, surroundings, &placements[index], &doubts_by_hop[index], &mut results)?;
+        choose_next_hop(run, surroundings, (&placements, index), &doubts_by_hop[index], &mut results)?;
         results.keep(report::draw_hop(run, &reconstructed, &placements, index, &results)?);
         Ok(results.stages)
     };
@@ -137,7 +137,7 @@ fn reconstructed_hops<'a>(run: &Run, hops: &[HopResults<'a>]) -> Result<Vec<Reco
 fn choose_next_hop(
     run: &Run,
     surroundings: Surroundings,
-    placement: &HopPlacement,
+    placed: (&[HopPlacement], usize),
     doubts: &[Doubt],
     results: &mut HopResults,
 ) -> Result<()> {
@@ -148,7 +148,7 @@ fn choose_next_hop(
     if let Some(classes) = results.keep(classify::run(run, &surroundings)?)
         && let Some(projected) = results.keep(project::run(run, &surroundings, &classes)?)
     {
-        results.keep(select::run(run, hop, placement, doubts, &classes, &projected)?);
+        results.keep(select::run(run, hop, placed, doubts, &classes, &projected)?);
     } else if run.request.includes(Stage::Select) {
         run.discard(hop, [Stage::Project, Stage::Select])?;
     }

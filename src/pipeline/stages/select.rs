@@ -10,6 +10,8 @@ use hopmap_base::error::Result;
 use hopmap_base::parallel::InParallel;
 use hopmap_codecs::choice::{encode_choice, landing_file};
 use hopmap_codecs::{geotiff, json};
+use hopmap_data::bounce::{Bounce, measured_before_m};
+use hopmap_data::constraints::{Zone, next_goal};
 use hopmap_data::doubt::Doubt;
 use hopmap_data::placement::HopPlacement;
 use hopmap_data::site::{Choice, Decision, Forecast, Method, Site, Situation};
@@ -22,7 +24,8 @@ use hopmap_landing::published::Criteria;
 use hopmap_landing::risk;
 use hopmap_mission::Hop;
 use hopmap_raster::grid::Grid;
-use nalgebra::Point2;
+use nalgebra::{Isometry3, Point2};
+use serde::{Deserialize, Serialize};
 
 use super::{classify, project};
 use crate::Stage;
@@ -30,7 +33,19 @@ use crate::run::Run;
 use crate::store::{StageResult, StageWriter};
 
 pub const FORECASTS: &str = "select/forecasts.json";
+pub const BASIS: &str = "select/basis.json";
 const INTEREST: &str = "select/interest.tif";
+
+/// What the choices were made from, besides the ground. It is in the site frame as that was known then.
+#[derive(Serialize, Deserialize)]
+pub struct Basis {
+    pub situation: Situation,
+    pub bounce: Option<Bounce>,
+    pub keep_out: Vec<Zone>,
+    pub project: hopmap_landing::project::Settings,
+    pub select: hopmap_landing::Settings,
+    pub now_from_then: Isometry3<f64>,
+}
 
 /// For each method's site: the height that it gains, and its forecast by the model of `risk`.
 pub type Forecasts = BTreeMap<Method, (f64, Forecast)>;
@@ -38,7 +53,7 @@ pub type Forecasts = BTreeMap<Method, (f64, Forecast)>;
 pub fn run(
     run: &Run,
     hop: &Hop,
-    placement: &HopPlacement,
+    (placements, index): (&[HopPlacement], usize),
     doubts: &[Doubt],
     classes: &StageResult,
     projected: &StageResult,
@@ -46,10 +61,11 @@ pub fn run(
     let mission = &run.mission.settings;
     let methods = run.pipeline.active_methods();
     let settings = &run.pipeline.select;
-    let launches_m = placement.known_then.iter().map(|(_, site_from_hop)| site_from_hop.translation.vector.xy().into());
-    let visited_m: Vec<Point2<f64>> = launches_m.collect();
+    let placement = &placements[index];
+    let (visited_m, measured_m, keep_out) =
+        (launches_m(placement), measured_before_m(placements, index), mission.keep_out());
     let inputs = (
-        &visited_m,
+        (&visited_m, &measured_m, &keep_out, mission.goals_for("select").ok()),
         classes,
         projected,
         placement.now_from_then(),
@@ -59,7 +75,7 @@ pub fn run(
         settings,
     );
     run.stage(Stage::Select, Some(hop), &inputs, |writer| {
-        let situation = situation(run, classes)?;
+        let (situation, has_arrived) = situation(run, classes, placement)?;
         let has_risk = methods.contains(&Method::Risk);
         let near_map = has_risk.then(|| project::hazard_map(projected, project::NEAR_MAP)).transpose()?;
         let heights_m = projected.read(project::HEIGHTS, geotiff::decode)?;
@@ -67,14 +83,21 @@ pub fn run(
         if let Some(interest) = &interest {
             writer.write(INTEREST, geotiff::encode(interest))?;
         }
-        let arrival_mps = classify::arrival_mps(classes)?;
+        let last_hop_m = situation.launch_m.xy() - visited_m.last().copied().unwrap_or_default();
+        let bounce =
+            classify::arrival_mps(classes)?.map(|_| Bounce::after(&last_hop_m, situation.hopper.bounce_m, &measured_m));
+        let (project, select) = (run.pipeline.project.clone(), settings.clone());
+        let now_from_then = placement.now_from_then();
+        writer.json(BASIS, &Basis { situation, bounce, keep_out: keep_out.clone(), project, select, now_from_then })?;
         let chooser = Chooser {
             situation: &situation,
             settings,
             visited_m: &visited_m,
             interest: interest.as_ref(),
             doubts,
-            arrival_mps,
+            bounce: bounce.as_ref(),
+            keep_out: &keep_out,
+            has_arrived,
         };
         let choose = |&method: &Method| -> Result<Decision> {
             let ground = judged_ground(projected, method, near_map.as_ref(), &heights_m)?;
@@ -141,15 +164,22 @@ fn forecasts(decisions: &[Decision], map: &HazardMap, situation: &Situation) -> 
     decisions.iter().filter_map(|decision| Some((decision.method, of_site(decision.site?)))).collect()
 }
 
-/// The stored launch point with this run's hopper and goal, which `--from select` may have changed.
-pub fn situation(run: &Run, classes: &StageResult) -> Result<Situation> {
+/// The places of the launches so far, as they were known then.
+fn launches_m(placement: &HopPlacement) -> Vec<Point2<f64>> {
+    placement.known_then.iter().map(|(_, site_from_hop)| site_from_hop.translation.vector.xy().into()).collect()
+}
+
+/// The stored launch point with this run's hopper and next goal, which `--from select` may have changed. Also tells
+/// whether the last goal is reached.
+pub fn situation(run: &Run, classes: &StageResult, placement: &HopPlacement) -> Result<(Situation, bool)> {
     let mission = &run.mission.settings;
     let hopper = mission.hopper_for("select")?;
-    let goal_m = mission.goal_for("select")?;
     let stored = classify::situation(classes)?;
+    let stands_m = [launches_m(placement), vec![stored.launch_m.xy()]].concat();
+    let (goal, has_arrived) = next_goal(&mission.goals_for("select")?, &stands_m);
     let dynamics = mission.dynamics_for("select")?.with_drag(Some(stored.dynamics.drag_per_m));
     let hopper = classify::map_sigmas(classes)?.widen(hopper);
-    Ok(Situation { hopper, goal_m, dynamics, ..stored })
+    Ok((Situation { hopper, goal_m: goal.place_m, dynamics, ..stored }, has_arrived))
 }
 
 pub fn decisions(run: &Run, selected: &StageResult) -> Result<Vec<Decision>> {

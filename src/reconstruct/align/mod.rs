@@ -24,6 +24,7 @@ use std::f64::consts::{PI, TAU};
 
 use hopmap_base::order::SortByKey;
 use hopmap_base::parallel::InParallel;
+use hopmap_data::bounce::usual_bounce_m;
 use hopmap_data::calibration::LensCorrection;
 use hopmap_data::cloud::Cloud;
 use hopmap_data::flight::FlightSigmas;
@@ -42,8 +43,6 @@ use crate::adjust::Ending;
 
 /// The sigma of a heading that is uniform over the circle.
 const UNKNOWN_HEADING_SIGMA_RAD: f64 = PI / 1.732;
-/// Unless it is set, the sigma of a bounce is this share of the largest hop so far.
-const BOUNCE_SHARE: f64 = 0.1;
 /// A bounce that is not found so is sought this many times as far.
 const LONG_BOUNCE_FACTOR: f64 = 3.0;
 /// On a turning body a hop without a heading is levelled for this many, one after another, until one fits.
@@ -56,7 +55,7 @@ const MIN_OVERLAP: f64 = 0.08;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
-    /// One sigma of the distance from touchdown to the next launch; a tenth of the largest hop so far if absent.
+    /// One sigma of the distance from touchdown to the next launch; the typical bounce if absent.
     pub bounce_sigma_m: Option<f64>,
     /// Use the ground's brightness as well as its shape.
     pub use_images: bool,
@@ -92,6 +91,8 @@ pub struct Leg {
     pub heading_deg: Option<f64>,
     /// The offset from touchdown to where the hopper came to rest, in the site frame's axes.
     pub rest_offset_m: Option<Vector2<f64>>,
+    /// The typical distance from touchdown to rest, where it is stated.
+    pub bounce_m: Option<f64>,
     /// The number of hops since the previous leg that were not reconstructed.
     pub lost_before: usize,
     /// Only a later hop on a turning body has it.
@@ -229,8 +230,8 @@ fn dead_reckoning(graph: &Graph, legs: &[Leg], hop: usize, settings: &Settings) 
     // A lost hop went about as far as the last, in any direction.
     let unknown_hops = leg.lost_before as f64 + if before.touchdown_m.is_some() { 0.0 } else { 0.3 };
     let largest_m = legs[..hop].iter().map(|leg| leg.size_m).fold(0.0, f64::max);
-    let sigma_m =
-        settings.bounce_sigma_m.unwrap_or(BOUNCE_SHARE * largest_m) + 0.5 * unknown_hops * end_m.coords.norm();
+    let sigma_m = settings.bounce_sigma_m.unwrap_or(usual_bounce_m(before.bounce_m, largest_m))
+        + 0.5 * unknown_hops * end_m.coords.norm();
     let heading_rad = leg.heading_deg.map_or(heading_of(&graph.poses[hop - 1]), f64::to_radians);
     let heading_sigma_rad = leg.heading_deg.map_or(UNKNOWN_HEADING_SIGMA_RAD, |_| HEADING_SIGMA_RAD);
     (level_pose(rest_m, heading_rad), SearchWindow { sigma_m, heading_sigma_rad })

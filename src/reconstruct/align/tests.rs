@@ -29,6 +29,7 @@ fn leg(site_from_hop: &Isometry3<f64>, relief_m: f64) -> Leg {
         last_seen_m: end_m,
         heading_deg: None,
         rest_offset_m: None,
+        bounce_m: None,
         lost_before: 0,
         size_m: 6.0,
         plumb_line: None,

@@ -1,5 +1,6 @@
 //! Checks of a hop's results against something else that is known. Each gives its doubts, or none.
 
+pub mod commands;
 pub mod contacts;
 pub mod flight;
 pub mod frames;

@@ -1,7 +1,7 @@
 //! One method's choice, centred on the hopper with the goal upward.
 
 use hopmap_data::rocks::Rock;
-use hopmap_data::site::{Choice, Decision, Site, Situation};
+use hopmap_data::site::{Choice, Decision, Forecast, Site, Situation};
 use hopmap_data::surface::Orthoimage;
 use hopmap_raster::grid::{NO, UNSEEN, YES};
 use image::RgbImage;
@@ -11,7 +11,7 @@ use nalgebra::{Point2, Vector2};
 use super::sheet::{LegendSymbol, label, sheet};
 use super::view::{SIDE_PX, View};
 use super::{BLUE, Colour, GREEN, GROUND, NOT_SEEN, PURPLE, SKY_BLUE, VERMILION, WHITE, YELLOW, ground_colours};
-use crate::text::speed;
+use crate::text::{percent, speed};
 
 /// The size of the error ellipse that is drawn for a method that tests none.
 const USUAL_SIGMAS: f64 = 3.0;
@@ -112,13 +112,18 @@ fn tinted(ground: Colour, tint: Colour) -> Colour {
     interpolate(tint, ground, 0.65)
 }
 
+fn against_limit((forecast, limit): (Forecast, f64)) -> String {
+    let side = if forecast.expected() <= limit { "within" } else { "OVER" };
+    format!("; expected risk {}, {side} the limit of {}%", percent(forecast.expected()), (100.0 * limit) as f32)
+}
+
 fn caption(decision: &Decision) -> String {
     match decision.site {
         Some(Site { distance_m, off_goal_deg, speed_mps, heading_deg, launch_angle_deg, forecast, .. }) => format!(
             "{distance_m:.2} m, {off_goal_deg:.0}° off the goal: launch at {} m/s, \
              heading {heading_deg:.1}°, {launch_angle_deg}° up{}",
             speed(speed_mps, 3),
-            forecast.map(|forecast| format!("; risk {:.2}%", 100.0 * forecast.risk)).unwrap_or_default()
+            forecast.zip(decision.max_risk).map(against_limit).unwrap_or_default()
         ),
         None => format!("No safe site: {}", decision.reason.as_deref().unwrap_or_default()),
     }

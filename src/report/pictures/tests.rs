@@ -99,7 +99,9 @@ fn a_known_rock_lies_under_its_mark_for_every_method_also_after_the_hop_has_move
         visited_m: &[],
         interest: None,
         doubts: &[],
-        arrival_mps: None,
+        bounce: None,
+        keep_out: &[],
+        has_arrived: false,
     };
     let now_from_then = Isometry3::new(Vector3::new(0.3, -0.2, 0.0), Vector3::z() * 0.1);
     let goal_m = (now_from_then * Point3::new(50.0, 0.0, 0.0)).xy();

@@ -10,6 +10,7 @@ use hopmap_base::error::{Error, Result};
 use hopmap_codecs::choice::{encode_choice, landing_file};
 use hopmap_codecs::foreign::{ForeignGround, Surface};
 use hopmap_data::cloud::Cloud;
+use hopmap_data::constraints::Zone;
 use hopmap_data::hopper::Hopper;
 use hopmap_data::rocks::Catalogue;
 use hopmap_data::site::{Choice, Decision, Situation};
@@ -60,6 +61,7 @@ struct Setup {
     dynamics: Dynamics,
     period_s: Option<f64>,
     goal: Place,
+    keep_out: Vec<Zone>,
 }
 
 /// Chooses a hop by each of the pipeline's methods, and writes their files if the request names a folder.
@@ -76,7 +78,12 @@ pub fn choose_site(terrain: Terrain, request: &SiteRequest) -> Result<Vec<Decisi
         catalogue = companions.catalogue(frame);
         stand.notes.extend(companions.notes);
     }
-    let Setup { mut pipeline, hopper, .. } = setup;
+    let Setup { mut pipeline, hopper, mut keep_out, .. } = setup;
+    for corner_m in keep_out.iter_mut().flat_map(|zone| &mut zone.corners_m) {
+        let frame =
+            stand.map_frame().ok_or_else(|| Error::input(path, "on a whole body, keep_out cannot be placed"))?;
+        *corner_m = frame.file_from_local().inverse() * *corner_m;
+    }
     let launch_m = stand.at_m.coords.push(height_m + hopper.radius_m).into();
     // The map has an origin of its own, so `[site]` is taken to describe the launch point.
     let situation =
@@ -93,7 +100,9 @@ pub fn choose_site(terrain: Terrain, request: &SiteRequest) -> Result<Vec<Decisi
         visited_m: &[],
         interest: interest.as_ref(),
         doubts: &[],
-        arrival_mps: None,
+        bounce: None,
+        keep_out: &keep_out,
+        has_arrived: false,
     };
     let mut decisions = Vec::new();
     for method in pipeline.active_methods() {
@@ -131,7 +140,7 @@ impl Setup {
             return Err(Error::input(&request.pipeline, "this pipeline has no method of choosing a hop"));
         }
         let period_s = settings.rotation_period_s();
-        Ok(Self { pipeline, hopper, dynamics, period_s, goal })
+        Ok(Self { pipeline, hopper, dynamics, period_s, goal, keep_out: settings.keep_out() })
     }
 
     /// The level frame, the ground in it, and the height of that under the hopper.

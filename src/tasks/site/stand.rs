@@ -129,7 +129,7 @@ impl Stand {
                 let file_from_local = frame.file_from_local();
                 decision.launch_from_m = frame.in_file(&decision.launch_from_m);
                 decision.plan_m.iter_mut().for_each(|place| *place = file_from_local * *place);
-                for site in decision.site.iter_mut().chain(&mut decision.alternatives) {
+                for site in decision.site.iter_mut().chain(&mut decision.alternatives).chain(&mut decision.later_hops) {
                     [site.x_m, site.y_m, site.z_m] = frame.in_file(&point_of(site)).into();
                     site.forecast.iter_mut().for_each(|forecast| forecast.rest_m = file_from_local * forecast.rest_m);
                 }

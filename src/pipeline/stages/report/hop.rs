@@ -89,7 +89,7 @@ impl FigureWriter<'_> {
     fn next_hop(&self, placement: &HopPlacement, choosing_stages: [Option<&StageResult>; 3]) -> Figures {
         let [Some(classes), Some(projected), Some(selected)] = choosing_stages else { return Ok(Vec::new()) };
         // This is in the site frame as it was known then, like the criteria. The decisions have been moved since.
-        let then = select::situation(self.run, classes)?;
+        let (then, _) = select::situation(self.run, classes, placement)?;
         let (choices, criteria) = parallel::join(
             || self.choices(placement, &then, projected, selected),
             || self.criteria(&then, projected, selected),
