@@ -10,7 +10,7 @@ Lengths are metres in the site frame, whose z is up.
 from hopmap._arrays import Cloud, Raster
 from hopmap._calls import open as open
 from hopmap._calls import run, site
-from hopmap._choices import Choice, Doubt, Site
+from hopmap._choices import Aim, Choice, Doubt, Site
 from hopmap._errors import HopmapError, InputError
 from hopmap._native import VERSION as __version__
 from hopmap._progress import Progress
@@ -18,6 +18,7 @@ from hopmap._results import Hop, Map, Results
 
 # `open` is left out, so that a star import does not hide the built-in one.
 __all__ = [
+    "Aim",
     "Choice",
     "Cloud",
     "Doubt",

@@ -36,6 +36,8 @@ class Site:
     """The level distance from the launch."""
     risk: float | None
     """The chance, 0 to 1, that the first contact is on a hazard or on unseen ground; from the method `risk` only."""
+    expected_risk: float | None = None
+    """The same with all that is unknown of the launch point. This is the risk to go by."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +54,33 @@ class Choice:
     """Why there is no site."""
     warnings: list[str]
     """What the data leaves open."""
+    max_risk: float | None = None
+    """The limit of the risk, 0 to 1; from the method `risk` only."""
+    is_within_limit: bool | None = None
+    """Whether the site's expected risk is within that limit. A site that is not should not be flown as it is."""
+
+
+@dataclass(frozen=True, eq=False)
+class Aim:
+    """What would come of aiming at a place, or of a command."""
+
+    site: Site | None
+    """None where no launch reaches the place."""
+    is_safe: bool
+    """Whether it is safe to aim there from the launch point, as the safe mask says."""
+    is_within_limit: bool
+    """Whether it is safe, and its expected risk is within the limit too."""
+    reason: str | None
+    """Why it is not safe."""
+
+
+def _site_from(parts: dict[str, Any] | None) -> Site | None:
+    return Site(**parts | {"place_m": np.array(parts["place_m"])}) if parts else None
 
 
 def choice_from(parts: dict[str, Any]) -> Choice:
-    site = parts["site"] and Site(**parts["site"] | {"place_m": np.array(parts["site"]["place_m"])})
-    return Choice(parts["method"], np.array(parts["launch_from_m"]), site, parts["reason"], parts["warnings"])
+    return Choice(**parts | {"site": _site_from(parts["site"]), "launch_from_m": np.array(parts["launch_from_m"])})
+
+
+def aim_from(parts: dict[str, Any]) -> Aim:
+    return Aim(**parts | {"site": _site_from(parts["site"])})

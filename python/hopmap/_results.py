@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hopmap._arrays import Cloud, Raster, cloud_from, raster_from
-from hopmap._choices import Choice, Doubt, Site, choice_from
+from hopmap._choices import Aim, Choice, Doubt, Site, aim_from, choice_from
 from hopmap._native import Folder
 
 
@@ -113,6 +113,14 @@ class Results:
     def next_hop(self) -> Site | None:
         """The command for the next hop. None means do not hop: `recommended`, or the last hop's `failure`, says why."""
         return self.recommended.site if self.recommended else None
+
+    def aim_at(self, x_m: float, y_m: float) -> Aim:
+        """What would come of aiming at this place after the last hop."""
+        return aim_from(self._folder.aim_at(x_m, y_m))
+
+    def try_command(self, heading_deg: float, speed_mps: float) -> Aim:
+        """The same for a command, which is flown at the hopper's launch angle."""
+        return aim_from(self._folder.try_command(heading_deg, speed_mps))
 
     def export(self, to: str, path: str | PathLike[str] | None = None, *, force: bool = False) -> list[Path]:
         """Exports the folder to `gltf`, `obj`, `colmap` or `tum`, and returns the files written.

@@ -82,6 +82,14 @@ impl Folder {
         values::raster(py, &self.read(py, |folder| folder.ground_mask(hop, method))?)
     }
 
+    fn aim_at<'py>(&self, py: Python<'py>, x_m: f64, y_m: f64) -> Dict<'py> {
+        values::aim(py, &self.read(py, |folder| folder.aim_at([x_m, y_m]))?)
+    }
+
+    fn try_command<'py>(&self, py: Python<'py>, heading_deg: f64, speed_mps: f64) -> Dict<'py> {
+        values::aim(py, &self.read(py, |folder| folder.try_command(heading_deg, speed_mps))?)
+    }
+
     fn export(
         &self,
         py: Python,

@@ -71,6 +71,17 @@ pub fn choice<'py>(py: Python<'py>, choice: &Choice) -> Dict<'py> {
         site: choice.site.as_ref().ok().map(|it| site(py, it)).transpose()?,
         reason: choice.site.as_ref().err(),
         warnings: &choice.warnings,
+        max_risk: choice.max_risk,
+        is_within_limit: choice.is_within_limit,
+    )
+}
+
+pub fn aim<'py>(py: Python<'py>, aim: &hopmap::Aim) -> Dict<'py> {
+    dict!(py,
+        site: aim.site.as_ref().map(|it| site(py, it)).transpose()?,
+        is_safe: aim.is_safe,
+        is_within_limit: aim.is_within_limit,
+        reason: &aim.reason,
     )
 }
 
@@ -82,6 +93,7 @@ fn site<'py>(py: Python<'py>, site: &Site) -> Dict<'py> {
         speed_mps: site.speed_mps,
         distance_m: site.distance_m,
         risk: site.risk,
+        expected_risk: site.expected_risk,
     )
 }
 

@@ -96,3 +96,13 @@ def test_what_a_run_did_not_make_is_refused_with_the_reason(sample, out, gravity
     for read in [results.hops[0].cloud, results.map.cloud, lambda: results.export("obj")]:
         with pytest.raises(hopmap.InputError, match="run the mission to its end"):
             read()
+
+
+def test_aiming_at_the_chosen_site_gives_its_command_and_a_far_place_is_refused(results):
+    site = results.next_hop
+    assert results.recommended.is_within_limit and site.risk < site.expected_risk <= results.recommended.max_risk
+    aim = results.aim_at(*site.place_m[:2])
+    assert aim.is_safe and aim.site.speed_mps == pytest.approx(site.speed_mps, abs=1e-3)
+    assert results.try_command(site.heading_deg, site.speed_mps).site.place_m == pytest.approx(site.place_m, abs=0.04)
+    far = results.aim_at(99, 0)
+    assert not far.is_safe and far.site is None and "reaches" in far.reason
