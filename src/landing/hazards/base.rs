@@ -58,7 +58,16 @@ impl Base {
 
     /// The steepest slope at each cell.
     pub fn slope_tangents(&self) -> Raster<f32> {
-        let smooth_m = gaussian_blur(&self.heights_m.cells, self.smoothing_px());
+        self.tangents_over(self.smoothing_px())
+    }
+
+    /// How much steeper each cell is with half the smoothing. A small crater's wall gains most.
+    pub fn rounded_off(&self, tangents: &Raster<f32>) -> Raster<f32> {
+        self.tangents_over(self.smoothing_px() / 2.0).zip_map(tangents, |fine, smooth| (fine - smooth).max(0.0))
+    }
+
+    fn tangents_over(&self, smoothing_px: f32) -> Raster<f32> {
+        let smooth_m = gaussian_blur(&self.heights_m.cells, smoothing_px);
         let cell_m = self.heights_m.placement.cell_m as f32;
         Raster::from_fn(smooth_m.width, smooth_m.height, |x, y| rise_per_pixel(&smooth_m, x, y).norm() / cell_m)
     }

@@ -13,7 +13,9 @@ use hopmap_raster::morphology::dilated;
 use hopmap_raster::{Raster, gaps};
 
 use super::base::Base;
-use super::calibration::{ROCK_SPREAD_LIMITS, ROCK_SPREAD_SIGMAS, SLOPE_SPREAD_LENGTHS, TRACELESS_CHANCE};
+use super::calibration::{
+    ROCK_SPREAD_LIMITS, ROCK_SPREAD_SIGMAS, ROUNDED_SPREAD, SLOPE_SPREAD_LENGTHS, TRACELESS_CHANCE,
+};
 use super::listed::{ListedRocks, with_pits};
 use super::relief::Relief;
 use super::{Limits, hidden};
@@ -93,12 +95,14 @@ fn slope_chances(
     let squares_m2 = gaussian_blur(&relief.resolved_m.map(|length_m| length_m * length_m), smoothing_px);
     let resolved_m = dilated(&squares_m2, smoothing_px.into()).map(|square_m2| square_m2.sqrt());
     let expected = with_pits(tangents, base, &resolved_m, catalogue);
+    let rounded_off = base.rounded_off(tangents);
     let max_tangent = limits.max_slope_deg.to_radians().tan() as f32;
     Raster::par_from_fn(tangents.width, tangents.height, |x, y| {
         let spread_m =
             (NOISE_SPREAD * sigmas_m[(x, y)] / smoothing_px).hypot(SLOPE_SPREAD_LENGTHS * resolved_m[(x, y)]);
         let traceless = if limits.is_stereo { TRACELESS_CHANCE * resolved_m[(x, y)] / smoothing_m } else { 0.0 };
-        (chance_over(expected[(x, y)] - max_tangent, spread_m / smoothing_m) + traceless).min(1.0)
+        let spread = (spread_m / smoothing_m).hypot(ROUNDED_SPREAD * rounded_off[(x, y)]);
+        (chance_over(expected[(x, y)] - max_tangent, spread) + traceless).min(1.0)
     })
 }
 
