@@ -74,13 +74,17 @@ class Aim:
     """Why it is not safe."""
 
 
+def _with(parts: dict[str, Any], **converted: object) -> dict[str, Any]:
+    return parts | converted
+
+
 def _site_from(parts: dict[str, Any] | None) -> Site | None:
-    return Site(**parts | {"place_m": np.array(parts["place_m"])}) if parts else None
+    return Site(**_with(parts, place_m=np.array(parts["place_m"]))) if parts else None
 
 
 def choice_from(parts: dict[str, Any]) -> Choice:
-    return Choice(**parts | {"site": _site_from(parts["site"]), "launch_from_m": np.array(parts["launch_from_m"])})
+    return Choice(**_with(parts, site=_site_from(parts["site"]), launch_from_m=np.array(parts["launch_from_m"])))
 
 
 def aim_from(parts: dict[str, Any]) -> Aim:
-    return Aim(**parts | {"site": _site_from(parts["site"])})
+    return Aim(**_with(parts, site=_site_from(parts["site"])))

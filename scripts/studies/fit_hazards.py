@@ -17,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from scripts.common.grounds import simulated
@@ -41,7 +42,7 @@ class Hop:
     """The aim points of one hop, in its hazard map."""
 
     chances: Path
-    cells: tuple[Array, ...]
+    cells: tuple[NDArray[np.intp], ...]
     true_risks: Array
 
 
@@ -60,8 +61,8 @@ def build_with(table: dict[str, float]) -> None:
 
 def run_all(folders: list[Path], *flags: str) -> None:
     def run(folder: Path) -> None:
-        command = [folder / "mission", "-o", folder / "out", "--until", "project", "--set", 'methods=["risk"]']
-        run_json(HOPMAP, "run", *command, *flags)
+        stages = ["--until", "project", "--set", 'methods=["risk"]']
+        run_json(HOPMAP, "run", folder / "mission", "-o", folder / "out", *stages, *flags)
 
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(run, folders))
@@ -93,7 +94,7 @@ def aim_points(folder: Path) -> list[Hop]:
 
 
 def claimed_risks(hops: list[Hop]) -> Array:
-    risks = []
+    risks: list[Array] = []
     for hop in hops:
         with rasterio.open(hop.chances) as file:
             chances = np.nan_to_num(file.read(1).astype(float))
