@@ -31,7 +31,7 @@ fn the_help_lists_each_command_once_under_its_heading() {
         .collect();
     assert_eq!(listed, GROUPS.map(|(heading, commands)| (heading, commands.to_vec())));
     let distinct: BTreeSet<_> = listed.iter().flat_map(|(_, commands)| commands).collect();
-    assert_eq!(distinct.len(), 22);
+    assert_eq!(distinct.len(), 23);
 }
 
 #[test]
