@@ -21,8 +21,8 @@ pub(super) const ROCK_SPREAD_SIGMAS: f32 = 0.28;
 /// A pit in the frames weighs as much as the cloud where the resolved length is this many of the pit's radii.
 pub(super) const LISTED_PIT_RADII: f32 = 1.3;
 
-/// The true slope is uncertain by about as much as the smoothing took off it. This is that sigma as a spread.
-pub(super) const ROUNDED_SPREAD: f32 = 0.55;
+/// The spread of a slope for each part of it that the smoothing took off. Some of that is noise, so it counts in part.
+pub(super) const ROUNDED_SPREAD: f32 = 0.25;
 
 /// The chance of a hazard that left no trace, where the resolved length is that over which slopes are smoothed. Most are
 /// small steep facets, which only the simulator's own test of the true ground counts. It is set so that the lowest band of

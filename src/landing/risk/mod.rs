@@ -54,9 +54,8 @@ const MANY_FAILURES: usize = 100;
 /// Until then, a site that fails in flight rules out the aim points within this many cells of it.
 const FAILURE_RADIUS_CELLS: f64 = 2.0;
 
-/// A cell is suspect if its chance of a hazard is over this many times the limit of the risk.
-const SUSPECT_LIMITS: f64 = 1.25;
-/// An aim point is safe only if its risk would stay under this many times the limit, were all suspect cells hazards.
+/// A cell is suspect if its chance of a hazard is over the limit of the risk. An aim point is safe only if its risk would
+/// stay under this many times the limit, were all suspect cells hazards.
 const MAX_EXPOSURE_LIMITS: f64 = 2.0;
 
 /// A site whose expected risk is over the limit must gain this much, in longest hops, on one that is within it.
@@ -174,7 +173,7 @@ fn candidates(
 /// A risk is a mean over what the ground may be. But a rock is either too tall or not, so a small chance of that may hide a
 /// large risk. This map shows how large.
 fn with_suspects_as_hazards(map: &HazardMap, settings: &Settings) -> HazardMap {
-    let least = (SUSPECT_LIMITS * settings.max_risk()) as f32;
+    let least = settings.max_risk() as f32;
     let cells = map.chances.cells.map(|&chance| if chance > least { 1.0 } else { chance });
     HazardMap { heights_m: map.heights_m.clone(), chances: Grid { placement: map.chances.placement, cells } }
 }

@@ -63,7 +63,7 @@ fn the_risk_beside_an_edge_is_the_tail_of_the_normal_distribution() {
 #[test]
 fn an_aim_point_on_a_rock_that_is_probably_harmless_has_a_low_risk_but_is_not_safe() {
     let rock_m = Point2::new(5.025, 0.025);
-    for (chance, safe) in [(0.012, YES), (0.013, NO)] {
+    for (chance, safe) in [(0.0095, YES), (0.0105, NO)] {
         let choice = choose(|place| (0.0, if (place - rock_m).norm() < 0.12 { chance } else { 0.0 }));
         assert!(risk_at(&choice, rock_m.x, rock_m.y) < 0.01);
         assert_eq!([rock_m, Point2::new(5.0, 1.0)].map(|place| *choice.safe.at(&place).unwrap()), [safe, YES]);
