@@ -41,7 +41,7 @@ real() {
 
 # Each mission is processed once, and the checks that need its results follow in the same job.
 mare_and_mars() {
-    accept mare default first exact risk honest joined sound keen fair
+    accept mare default first exact risk honest joined sound fair flown
     accept mars default mars
     check acceptance.check_mesh "$out/mare-default" "$reference/missions/mare" "$out/mesh" --truth "$reference/truth/mare"
     check acceptance.check_routes "$reference" mare="$out/mare-default" mars="$out/mars-default"
@@ -51,7 +51,7 @@ mare_and_mars() {
 }
 
 worn() {
-    accept worn default honest sound keen-poor
+    accept worn default honest keen-poor
     rm -rf "$out/worn-lens"
     mkdir "$out/worn-lens"
     cp -r "$out/worn-default" "$out/worn-lens/worn"
@@ -71,9 +71,9 @@ start rubble accept rubble default rubble honest sound
 start video check acceptance.check_video "$reference" "$out/video"
 start unscored check acceptance.check_unscored "$reference" "$out" --only descent dunes uncalibrated align
 start apollo accept apollo default sound keen-rough
-start scree accept scree default fair
-start night accept night default sound
-start loop accept loop default loop
+start scree accept scree default fair sound flown
+start night accept night default sound keen-rough
+start loop accept loop default loop sound
 start tumble accept tumble default tumble sound
 start "mare, quick" accept mare quick first
 start "plateau, quick" accept plateau quick first
