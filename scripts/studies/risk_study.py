@@ -3,7 +3,8 @@
 Usage: python3 -m scripts.studies.risk_study OUT [--first-seed 1001] [--journeys 30] [--judged 15]
 
 Each seed draws its own rocks, sun and camera. Every hop of the first `--judged` journeys is tried on the true ground by
-`hopmap compare`. It prints the tables of docs/methods/risk.md and docs/companions/traverse.md, and draws OUT/risk.png.
+`hopmap compare`. It prints the claimed and true risks and a table of docs/companions/traverse.md,
+and draws OUT/risk.png.
 Journeys that OUT already holds are not flown again.
 """
 
