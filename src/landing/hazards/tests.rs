@@ -33,7 +33,8 @@ fn a_pebble_is_harmless_and_a_rock_is_a_hazard_within_the_hoppers_radius() {
 #[test]
 fn the_same_pebble_is_a_risk_on_an_uncertain_surface() {
     let by_sigma = [0.002, 0.01, 0.02, 0.04].map(|sigma_m| chances(sigma_m, rock(0.05))(0.0, 0.0));
-    assert!(by_sigma[0] < 0.001 && by_sigma.is_sorted() && by_sigma[3] > 0.01, "{by_sigma:?}");
+    assert!(by_sigma[0] < 0.001 && by_sigma.is_sorted_by(|less, more| 2.0 * less < *more), "{by_sigma:?}");
+    assert!((0.01..0.2).contains(&by_sigma[3]), "{by_sigma:?}");
 }
 
 #[test]
@@ -93,7 +94,7 @@ fn a_rock_or_a_pit_that_stereo_lost_is_suspect_by_the_catalogue() {
     let [on_rock, on_wall] = at(surveyed(vec![listed(0.0, 0.0, 0.16)], vec![pit], 0.05));
     let [on_pebble, on_level] = at(surveyed(vec![listed(0.0, 0.0, 0.04)], Vec::new(), 0.05));
     assert!(
-        on_rock > 0.02 && on_wall > 10.0 * on_level && on_pebble < 1.5 * on_level,
+        on_rock > 0.02 && on_wall > 10.0 * on_level && on_pebble < 1.5 * on_level && on_level < 0.001,
         "{on_rock} {on_wall} {on_pebble} {on_level}"
     );
 }
@@ -134,7 +135,7 @@ fn rocks_that_could_hide_between_the_points_count_by_those_seen_nearby() {
     };
     let [bare, rocky] = [0.0, 0.15].map(|height_m| in_gap(height_m, &Provenance::default()));
     let searched = in_gap(0.15, &surveyed(Vec::new(), Vec::new(), 0.05));
-    assert!(rocky > 0.003 && rocky > 10.0 * bare.max(searched), "{bare} {rocky} {searched}");
+    assert!(rocky > 0.003 && rocky > 10.0 * bare.max(searched) && searched < 5e-4, "{bare} {rocky} {searched}");
 }
 
 #[test]
