@@ -99,6 +99,11 @@ impl Forecast {
     pub fn expected(&self) -> f64 {
         self.expected_risk.or(self.risk_if_bounced).unwrap_or(self.risk)
     }
+
+    /// The verdict on a site, which goes by the risk to expect.
+    pub fn is_within(&self, max_risk: f64) -> bool {
+        self.expected() <= max_risk
+    }
 }
 
 impl Site {
@@ -182,7 +187,7 @@ impl Decision {
 
     /// Whether the site's expected risk is within the limit; `None` without a site or without a forecast.
     pub fn is_within_limit(&self) -> Option<bool> {
-        Some(self.site?.forecast?.expected() <= self.max_risk?)
+        Some(self.site?.forecast?.is_within(self.max_risk?))
     }
 
     /// The site, or the reason why there is none.

@@ -119,13 +119,14 @@ pub fn answer(decisions: &[Decision]) -> Vec<String> {
 
 /// Whether the risk to expect is within its limit, and what would help most if it is not.
 pub fn verdict(decision: &Decision) -> Option<String> {
-    let (forecast, limit_pct) = (decision.site?.forecast?, 100.0 * decision.max_risk?);
+    let (forecast, max_risk) = (decision.site?.forecast?, decision.max_risk?);
+    let limit_pct = 100.0 * max_risk;
     let figures =
         format!("the risk to expect is {}, and the limit is {}%", percent(forecast.expected()), limit_pct as f32);
-    if decision.is_within_limit()? {
+    if forecast.is_within(max_risk) {
         return Some(format!("Within the limit: {figures}."));
     }
-    let is_within = |site: &&Site| site.forecast.is_some_and(|it| Some(it.expected()) <= decision.max_risk);
+    let is_within = |site: &&Site| site.forecast.is_some_and(|it| it.is_within(max_risk));
     let safer = decision.alternatives.iter().find(is_within);
     let instead = safer.map(|site| format!(" Or send this in its place: {}.", command_with_risks(site)));
     Some(format!(

@@ -62,7 +62,7 @@ pub fn aim(out: &Path, stored: &StoredRun, query: Query) -> Result<Answer> {
     let withholding = last.doubts.iter().flatten().find(|doubt| doubt.withholds_command);
     let reason =
         withholding.map(|doubt| format!("no command is safe, because {doubt}")).or(refusal.map(|it| it.to_string()));
-    let is_low = site.and_then(|site| site.forecast).is_some_and(|forecast| forecast.expected() <= select.max_risk());
+    let is_low = site.and_then(|site| site.forecast).is_some_and(|forecast| forecast.is_within(select.max_risk()));
     let (is_safe, max_risk) = (reason.is_none(), select.max_risk());
     Ok(Answer { format_version: FORMAT_VERSION, site, is_safe, is_within_limit: is_safe && is_low, max_risk, reason })
 }

@@ -85,7 +85,7 @@ pub fn select(known: &Knowledge, situation: &Situation, settings: &Settings) -> 
     let mut choice = choice_without_site(map, &aim_risks, &candidates, situation, settings);
     choice.decision.warnings.extend(coarse_map_warning(map, situation));
     let (mut sites, least_rest_risk) = best_sites(&candidates, &flights, map, situation, settings, &mut choice);
-    let is_within_limit = |site: &Site| site.forecast.is_some_and(|it| it.expected() <= settings.max_risk());
+    let is_within_limit = |site: &Site| site.forecast.is_some_and(|it| it.is_within(settings.max_risk()));
     if sites.first().is_some_and(|best| !is_within_limit(best)) {
         // The best site that is within the limit must not go unnamed, however little it gains.
         let is_low = |candidate: &&Candidate| f64::from(candidate.expected_risk) <= settings.max_risk();

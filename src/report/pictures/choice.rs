@@ -113,7 +113,7 @@ fn tinted(ground: Colour, tint: Colour) -> Colour {
 }
 
 fn against_limit((forecast, limit): (Forecast, f64)) -> String {
-    let side = if forecast.expected() <= limit { "within" } else { "OVER" };
+    let side = if forecast.is_within(limit) { "within" } else { "OVER" };
     format!("; expected risk {}, {side} the limit of {}%", percent(forecast.expected()), (100.0 * limit) as f32)
 }
 
