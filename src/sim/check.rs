@@ -6,7 +6,7 @@ use hopmap_data::hopper::Hopper;
 use nalgebra::{Vector2, Vector3};
 
 use super::lamp::Lamp;
-use super::scene::{Ground, ImageFormat, Imu, LensModel, Motion, Optics, Scene, Sensor, Site, Thrust, Video};
+use super::scene::{Ground, ImageFormat, Imu, LensModel, Motion, Optics, Rest, Scene, Sensor, Site, Thrust, Video};
 use super::supplied::ElevationFile;
 
 type Checked = Result<(), String>;
@@ -34,6 +34,7 @@ impl Scene {
         self.thrust.as_ref().map_or(Ok(()), thrust)?;
         self.imu.as_ref().map_or(Ok(()), imu)?;
         self.video.as_ref().map_or(Ok(()), |it| video(it, self))?;
+        self.rest.as_ref().map_or(Ok(()), |it| rest(it, self))?;
         self.lamp.as_ref().map_or(Ok(()), lamp)?;
         ground(&self.ground)?;
         hopper(&self.hopper)?;
@@ -77,6 +78,15 @@ fn imu(imu: &Imu) -> Checked {
     within("imu.gyro_bias_radps", imu.gyro_bias_radps, 0.0..=1.0)?;
     each_within("imu.mounting_deg", &imu.mounting_deg, -180.0..=180.0)?;
     within("imu.clock_offset_s", imu.clock_offset_s, -1e6..=1e6)
+}
+
+fn rest(rest: &Rest, scene: &Scene) -> Checked {
+    within("rest.after_s", rest.after_s, 1.0..=1e8)?;
+    within("rest.turn_deg", rest.turn_deg, 0.0..=180.0)?;
+    within("rest.look_down_deg", rest.look_down_deg, -90.0..=90.0)?;
+    within("rest.tip_deg", rest.tip_deg, 0.0..=180.0)?;
+    within("rest.sun_turn_deg", rest.sun_turn_deg, ANY_HEADING_DEG)?;
+    require(scene.video.is_none(), "[rest] cannot go with [video], which films the rest itself")
 }
 
 fn video(video: &Video, scene: &Scene) -> Checked {

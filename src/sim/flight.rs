@@ -6,7 +6,7 @@ use hopmap_motion::{Launch, State, Trajectory, direction};
 use nalgebra::{Isometry3, Matrix3, Point3, Rotation3, UnitQuaternion, Vector3};
 
 use super::random::{Purpose, Random};
-use super::scene::{Scene, Thrust};
+use super::scene::{Rest, Scene, Thrust};
 use super::thrust::PoweredPath;
 use super::world::World;
 
@@ -23,6 +23,8 @@ pub struct Flight {
     pub duration_s: f64,
     /// A flight that is filmed from rest to rest has one bounce: its arc from touchdown, and its time.
     bounce: Option<(Trajectory, f64)>,
+    /// Where a frame is taken at rest: the time from which the hopper lies there, its place and `site_from_camera`.
+    rest: Option<(f64, Point3<f64>, UnitQuaternion<f64>)>,
     /// The time from the first launch to this one.
     start_s: f64,
     site_from_camera_at_launch: UnitQuaternion<f64>,
@@ -68,6 +70,7 @@ impl Flight {
             trajectory,
             powered: None,
             bounce: None,
+            rest: None,
             duration_s,
             start_s: hop as f64 * HOP_INTERVAL_FALLS * trajectory.dynamics.fall_time_s(scene.hopper.max_hop_m),
             site_from_camera_at_launch: looking(
@@ -94,13 +97,26 @@ impl Flight {
         Self { bounce: Some((arc, span_s)), ..self }
     }
 
+    /// The same flight, after which the hopper lies at `rest_m` in an attitude that is drawn for this hop.
+    pub fn resting_at(self, rest_m: Point3<f64>, rest: &Rest, random: &mut Random) -> Self {
+        let axis = self.site_from_camera_at_launch * Vector3::z();
+        let heading_rad = axis.y.atan2(axis.x) + random.between([-rest.turn_deg, rest.turn_deg]).to_radians();
+        let tip_rad = random.direction() * random.between([0.0, rest.tip_deg]).to_radians();
+        let attitude = looking(heading_rad, -rest.look_down_deg.to_radians()) * UnitQuaternion::new(tip_rad);
+        Self { rest: Some((self.duration_s + rest.after_s / 2.0, rest_m, attitude)), ..self }
+    }
+
+    fn rest_at(&self, time_s: f64) -> Option<(Point3<f64>, UnitQuaternion<f64>)> {
+        self.rest.filter(|&(from_s, ..)| time_s >= from_s).map(|(_, rest_m, attitude)| (rest_m, attitude))
+    }
+
     /// The time at which its motion ends.
     pub fn end_s(&self) -> f64 {
         self.duration_s + self.bounce.map_or(0.0, |(_, span_s)| span_s)
     }
 
     pub fn rest_m(&self) -> Option<Point3<f64>> {
-        self.bounce.map(|(arc, span_s)| arc.position_m(span_s))
+        self.bounce.map(|(arc, span_s)| arc.position_m(span_s)).or(self.rest.map(|(_, rest_m, _)| rest_m))
     }
 
     /// The time itself, or for one in a rest the nearest that is still `margin_s` within that rest.
@@ -109,6 +125,9 @@ impl Flight {
     }
 
     pub fn centre_of_mass(&self, time_s: f64) -> State {
+        if let Some((position_m, _)) = self.rest_at(time_s) {
+            return State { time_s, position_m, ..State::default() };
+        }
         let time_s = self.while_moving_s(time_s, 0.0);
         if let Some((arc, _)) = self.bounce.filter(|_| time_s > self.duration_s) {
             return arc.at(time_s - self.duration_s);
@@ -132,6 +151,9 @@ impl Flight {
 
     /// The camera's pose in the site frame.
     pub fn pose(&self, time_s: f64) -> MovingPose {
+        if let Some((rest_m, attitude)) = self.rest_at(time_s) {
+            return MovingPose::still(Isometry3::from_parts((rest_m + attitude * self.offset_m).into(), attitude));
+        }
         if self.while_moving_s(time_s, 0.0) != time_s {
             return MovingPose::still(self.pose(self.while_moving_s(time_s, 0.0)).world_from_camera);
         }

@@ -28,6 +28,7 @@ pub enum Purpose {
     Wheels,
     Craft,
     Inertial,
+    Rest,
 }
 
 pub struct Random(ChaCha8Rng);

@@ -28,6 +28,7 @@ pub struct Scene {
     pub thrust: Option<Thrust>,
     pub imu: Option<Imu>,
     pub video: Option<Video>,
+    pub rest: Option<Rest>,
     #[serde(default)]
     pub ground: Ground,
     #[serde(default)]
@@ -142,6 +143,27 @@ pub struct Video {
 impl Default for Video {
     fn default() -> Self {
         Self { rest_s: 0.4, playback_fps: None, dropped_pct: 0.0, crf: 20 }
+    }
+}
+
+/// With it, each hop ends with one frame from where the hopper came to rest.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Rest {
+    /// The time from touchdown to that frame.
+    pub after_s: f64,
+    /// The camera's heading is drawn within this angle of the one that it had at launch.
+    pub turn_deg: f64,
+    pub look_down_deg: f64,
+    /// The camera is then tipped about a random axis, by up to this angle.
+    pub tip_deg: f64,
+    /// How far the sun's heading has advanced since the flight.
+    pub sun_turn_deg: f64,
+}
+
+impl Default for Rest {
+    fn default() -> Self {
+        Self { after_s: 60.0, turn_deg: 180.0, look_down_deg: 12.0, tip_deg: 10.0, sun_turn_deg: 0.0 }
     }
 }
 

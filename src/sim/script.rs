@@ -28,6 +28,16 @@ impl Hop {
         Self::recorded(scene, Flight::new(scene, world, launch, index).ok_or(OFF_THE_GROUND)?, index)
     }
 
+    /// The same hop with a frame from `rest_m`, if the scene asks for one.
+    pub fn seen_at_rest(mut self, scene: &Scene, rest_m: Point3<f64>, index: usize) -> Self {
+        if let Some(rest) = &scene.rest {
+            let mut random = Random::new(scene.seed, Purpose::Rest, index);
+            self.flight = self.flight.resting_at(rest_m, rest, &mut random);
+            self.shots.push(Shot::at_rest(scene, self.flight.duration_s + rest.after_s, &mut random));
+        }
+        self
+    }
+
     fn recorded(scene: &Scene, flight: Flight, index: usize) -> Result<Self, String> {
         if !FRAMES_PER_HOP.contains(&(flight.duration_s * scene.sensor.fps)) {
             let (duration_s, fewest, most) = (flight.duration_s, FRAMES_PER_HOP.start(), FRAMES_PER_HOP.end());
@@ -61,10 +71,12 @@ pub fn fly_hops(scene: &Scene, world: &World) -> Result<Vec<Hop>, String> {
             Some(thrust) => fly_powered(scene, world, &place_m, thrust, index),
         };
         let mut hop = hop.map_err(|cause| format!("hop {} {cause}", index + 1))?;
+        let rest_m = world.rest_at(&bounce(scene, world, &hop.flight, index + 1), scene.hopper.radius_m);
         if let Some(video) = &scene.video {
-            let rest_m = world.rest_at(&bounce(scene, world, &hop.flight, index + 1), scene.hopper.radius_m);
             hop.flight = hop.flight.bouncing_to(rest_m.ok_or(OFF_THE_GROUND)?);
             hop.shots = video_shots(scene, video, &hop.flight, index);
+        } else if scene.rest.is_some() {
+            hop = hop.seen_at_rest(scene, rest_m.ok_or(OFF_THE_GROUND)?, index);
         }
         hops.push(hop);
     }

@@ -35,6 +35,14 @@ pub fn shots(scene: &Scene, flight: &Flight, hop: usize) -> Vec<Shot> {
     nominal_s.take_while(|time_s| time_s + margin_s < flight.duration_s).map(shot).collect()
 }
 
+impl Shot {
+    /// A frame at rest, long after those of the flight.
+    pub fn at_rest(scene: &Scene, time_s: f64, random: &mut Random) -> Self {
+        let gain = (scene.sensor.gain_sigma * random.normal()).exp();
+        Self { time_s: (time_s * 1e6).round() / 1e6, altimeter_m: None, gain, noise_seed: random.seed() }
+    }
+}
+
 /// The frames of a video from rest to rest, on a steady clock from which some are dropped.
 pub fn video_shots(scene: &Scene, video: &Video, flight: &Flight, hop: usize) -> Vec<Shot> {
     let (sensor, mut random) = (&scene.sensor, Random::new(scene.seed, Purpose::Shots, hop));

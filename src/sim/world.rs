@@ -34,8 +34,18 @@ impl World {
 
     /// The same ground under the sun of the hop with this index; `None` if that is the first hop's sun.
     pub fn relit_for_hop(scene: &Scene, index: usize) -> Option<Self> {
+        Self::relit(scene, scene.sun.turn_deg * index as f64)
+    }
+
+    /// The same for that hop's frame at rest; `None` if the sun has not moved since the flight.
+    pub fn relit_for_rest(scene: &Scene, index: usize) -> Option<Self> {
+        let since_flight_deg = scene.rest.map(|rest| rest.sun_turn_deg).filter(|turn_deg| *turn_deg != 0.0)?;
+        Self::relit(scene, scene.sun.turn_deg * index as f64 + since_flight_deg)
+    }
+
+    fn relit(scene: &Scene, turn_deg: f64) -> Option<Self> {
         let mut later = scene.clone();
-        later.sun.heading_deg += scene.sun.turn_deg * index as f64;
+        later.sun.heading_deg += turn_deg;
         (later.sun != scene.sun).then(|| Self::new(&later))
     }
 

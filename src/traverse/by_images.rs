@@ -55,7 +55,12 @@ impl<'a> ByImages<'a> {
 impl Navigator for ByImages<'_> {
     fn record(&mut self, hop: &Flown) -> Result<()> {
         match Hop::fly(self.scene, self.world, hop.launch, hop.index) {
-            Ok(filmed) => self.recorder.add(Hop { rest_offset_m: hop.rest_offset_m, ..filmed }, &mut || ())?,
+            Ok(mut filmed) => {
+                if let Some(rest_m) = hop.rest_m {
+                    filmed = filmed.seen_at_rest(self.scene, rest_m, hop.index);
+                }
+                self.recorder.add(Hop { rest_offset_m: hop.rest_offset_m, ..filmed }, &mut || ())?;
+            }
             Err(cause) => self.unrecorded = Some(format!("the last hop {cause}")),
         }
         Ok(())

@@ -8,7 +8,7 @@ use hopmap_sim::landing::{come_to_rest, launch_with_errors};
 use hopmap_sim::scene::Scene;
 use hopmap_sim::script::first_launch;
 use hopmap_sim::world::World;
-use nalgebra::Vector2;
+use nalgebra::{Point3, Vector2};
 
 use super::Limits;
 use super::study::{Ending, FlownHop, Journey};
@@ -18,7 +18,9 @@ pub struct Flown<'a> {
     pub index: usize,
     pub launch: &'a Launch,
     pub flight: &'a Flight,
-    /// All that the planner learns of the bounce. Absent after a crash, and where bounces are not told.
+    /// The centre of mass at rest, from where a frame may be taken. Absent after a crash.
+    pub rest_m: Option<Point3<f64>>,
+    /// What the planner is told of the bounce. Absent after a crash, and where bounces are not told.
     pub rest_offset_m: Option<Vector2<f64>>,
 }
 
@@ -59,7 +61,8 @@ pub fn travel(
             rests_on_hazard,
         });
         let rest_offset_m = landing.as_ref().map(|landing| landing.reported_offset_m).filter(|_| limits.tells_bounces);
-        navigator.record(&Flown { index, launch: &launch, flight: &flight, rest_offset_m })?;
+        let rest_m = landing.as_ref().map(|landing| landing.rest_m);
+        navigator.record(&Flown { index, launch: &launch, flight: &flight, rest_m, rest_offset_m })?;
 
         let Some(landing) = landing else {
             let cause =

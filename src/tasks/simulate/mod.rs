@@ -111,7 +111,11 @@ impl<'a> Recorder<'a> {
             return self.ledger.write(&format!("mission/{name}/{}", video::FILE), bytes);
         }
         for (file, shot) in frame_names(scene, &hop).zip(&hop.shots) {
-            let view = renderer.render(&hop.flight, shot.time_s);
+            let is_at_rest = shot.time_s > hop.flight.duration_s;
+            let view = match is_at_rest.then(|| World::relit_for_rest(scene, self.hops.len())).flatten() {
+                Some(later) => Renderer::new(scene, &later).render(&hop.flight, shot.time_s),
+                None => renderer.render(&hop.flight, shot.time_s),
+            };
             let image = encode_frame(scene, sensor::read_out(scene, shot, &view.brightness));
             self.ledger.write_encoded(&format!("mission/{name}/{file}"), image)?;
             self.poses += &records::pose_row(scene, &name, &file, &hop.flight, shot.time_s, view.ground_share);

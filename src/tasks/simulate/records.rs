@@ -70,7 +70,8 @@ pub fn frames_csv(scene: &Scene, hop: &Hop) -> String {
     let mut text = format!("file,time_s{}\n", if scene.altimeter.is_some() { ",altimeter_m" } else { "" });
     for (file, shot) in frame_names(scene, hop).zip(&hop.shots) {
         let altimeter = shot.altimeter_m.map(|height_m| format!(",{:.6}", height_m * scene.size));
-        text += &format!("{file},{:.6}{}\n", shot.time_s, altimeter.unwrap_or_default());
+        let unread = if scene.altimeter.is_some() { "," } else { "" };
+        text += &format!("{file},{:.6}{}\n", shot.time_s, altimeter.as_deref().unwrap_or(unread));
     }
     text
 }
