@@ -43,6 +43,8 @@ class Hop:
     rotations: NDArray[np.float64] = field(repr=False)
     """N x 3 x 3: `site_from_camera`. The camera's axes are x right, y down and z forward."""
     _folder: Folder = field(repr=False)
+    turn_deg: float | None = field(default=None, repr=False)
+    """Where a frame at rest has a pose: the turn to the left that brings the camera onto the recommended heading."""
 
     def cloud(self) -> Cloud:
         """Reads the hop's dense cloud."""

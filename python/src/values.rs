@@ -49,6 +49,7 @@ fn hop<'py>(py: Python<'py>, hop: &Hop) -> Dict<'py> {
         is_aligned: hop.is_aligned,
         scale_sigma_pct: hop.scale_sigma_pct,
         touchdown_m: hop.touchdown_m,
+        turn_deg: hop.turn_deg,
         choices: each(py, &hop.choices, choice)?,
         doubts: each(py, &hop.doubts, doubt)?,
     )

@@ -73,6 +73,7 @@ start unscored check acceptance.check_unscored "$reference" "$out" --only descen
 start apollo accept apollo default sound keen-rough
 start scree accept scree default fair sound flown
 start night accept night default sound keen-rough
+start rested accept rested default rested honest sound
 start loop accept loop default loop sound
 start tumble accept tumble default tumble sound
 start "mare, quick" accept mare quick first

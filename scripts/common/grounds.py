@@ -1,5 +1,6 @@
 """Simulated missions on varied ground, for fitting the hazard model and for trying it."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -50,9 +51,9 @@ def ground_settings(seed: int, scans: Path) -> list[str]:
     return [f"{key}={value}" for key, value in settings.items()]
 
 
-def simulated(hopmap: Path, reference: Path, out: Path, seed: int) -> Path:
+def simulated(hopmap: Path, reference: Path, out: Path, seed: int, further: Sequence[str] = ()) -> Path:
     """The folder with this seed's `mission` and `truth`. They are rendered unless their settings are already there."""
-    folder, settings = out / f"ground_{seed}", ground_settings(seed, reference / "samples/scans")
+    folder, settings = out / f"ground_{seed}", [*ground_settings(seed, reference / "samples/scans"), *further]
     record = folder / "settings.txt"
     if not record.exists() or record.read_text() != "\n".join(settings):
         run_json(hopmap, "simulate", "level", "-o", folder, *as_flags(settings))

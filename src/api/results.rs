@@ -38,6 +38,8 @@ pub struct Hop {
     pub scale_sigma_pct: Option<f64>,
     /// The centre of mass at touchdown, in the site frame.
     pub touchdown_m: Option<[f64; 3]>,
+    /// Where a frame at rest has a pose: the turn to the left that brings the camera onto the recommended heading.
+    pub turn_deg: Option<f64>,
     /// Each method's choice of the hop after this one. The first is the recommended one.
     pub choices: Vec<Choice>,
     /// All that the checks found amiss, whether or not a hop was chosen.
@@ -141,6 +143,7 @@ impl Hop {
             frames_used: hop.frames_used,
             scale_sigma_pct: hop.scale.map(|scale| scale.sigma.scale_pct),
             touchdown_m: hop.alignment.and_then(|alignment| alignment.touchdown_m).map(Into::into),
+            turn_deg: hop.frame_at_rest.and_then(|rest| rest.turn_deg),
             choices: hop.landing.into_iter().map(Choice::new).collect(),
             doubts: hop.doubts.into_iter().map(Doubt::new).collect(),
         }
@@ -158,6 +161,7 @@ impl Hop {
             frames_used: hop.frames_used,
             scale_sigma_pct: hop.scale.as_ref().map(|scale| scale.sigma.scale_pct),
             touchdown_m: hop.alignment.as_ref().and_then(|alignment| alignment.touchdown_m).map(Into::into),
+            turn_deg: hop.frame_at_rest.as_ref().and_then(|rest| rest.turn_deg),
             choices: hop.landing.iter().cloned().map(choice).collect(),
             doubts: hop.doubts.iter().flatten().cloned().map(Doubt::new).collect(),
         }

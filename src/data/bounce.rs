@@ -39,6 +39,12 @@ pub fn usual_bounce_m(stated_m: Option<f64>, hop_m: f64) -> f64 {
     stated_m.unwrap_or(USUAL_SHARE * hop_m)
 }
 
+/// The distance from touchdown that one bounce in a thousand exceeds, before any was measured.
+pub fn farthest_bounce_m(stated_m: Option<f64>, hop_m: f64) -> f64 {
+    let prior = Bounce::after(&Vector2::new(hop_m, 0.0), stated_m, &[]);
+    prior.step_m([3.1, 0.0]).norm()
+}
+
 /// A bounce in the axes of its hop, with x ahead. Both arguments are level steps; `None` if it cannot be a bounce.
 pub fn as_seen_from_hop_m(hop_m: &Vector2<f64>, bounce_m: &Vector2<f64>) -> Option<Vector2<f64>> {
     let [least_m, most_m] = MEASURED_SHARES.map(|share| share * hop_m.norm());

@@ -54,6 +54,7 @@ pub enum Code {
     LinkConflict,
     DoubledGround,
     LaunchErrors,
+    RestPlace,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

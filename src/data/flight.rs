@@ -221,6 +221,13 @@ impl Flight {
         self.residuals_m.iter().map(|&(time_s, _)| time_s).fold(0.0, f64::max)
     }
 
+    /// The time before which the hopper is still flying or bouncing. Each bounce lasts the share `restitution` of the
+    /// arc before it. Without a stated time, the flight lasts until its last frame, or until it is back at its launch's height.
+    pub fn earliest_rest_s(&self, flight_time_s: Option<f64>, restitution: f64) -> f64 {
+        let level_s = if self.is_powered() { 0.0 } else { 2.0 * self.trajectory.apex_time_s() };
+        flight_time_s.unwrap_or(level_s).max(self.last_time_s()) / (1.0 - restitution)
+    }
+
     /// The median distance of the free poses from the parabola.
     pub fn typical_miss_m(&self) -> f64 {
         median(self.residuals_m.iter().map(|&(_, miss_m)| miss_m)).unwrap_or(0.0)

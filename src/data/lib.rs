@@ -16,6 +16,7 @@ pub mod model;
 pub mod next_hop;
 pub mod placement;
 pub mod reduction;
+pub mod rest;
 pub mod rocks;
 pub mod rover;
 pub mod samples;

@@ -62,8 +62,23 @@ pub struct HopSummary {
     pub alignment: Option<AlignmentSummary>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub commanded: Option<Commanded>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub frame_at_rest: Option<RestSummary>,
     pub landing: Vec<Decision>,
     pub seconds: BTreeMap<String, f64>,
+}
+
+/// The frame that shows where the hopper lies after the hop.
+#[derive(Clone, Debug, Serialize, serde::Deserialize)]
+pub struct RestSummary {
+    pub file: String,
+    /// The heading of the camera's axis, unless that is nearly vertical.
+    pub facing_deg: Option<f64>,
+    /// The turn to the left from there to the heading of the recommended command.
+    pub turn_deg: Option<f64>,
+    pub position_sigma_m: f64,
+    pub attitude_sigma_deg: f64,
+    pub agreement_sigmas: f64,
 }
 
 /// A hop's place in the recording that it was cut from.

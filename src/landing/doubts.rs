@@ -29,6 +29,7 @@ pub fn of_launch_point(site: &Site, bounce: &Bounce) -> Doubt {
         bounce.typical_m
     );
     let risk_pct = site.forecast.and_then(|forecast| forecast.risk_if_bounced).map_or(0.0, |risk| 100.0 * risk);
-    let advice = "give rest_offset_m in that hop's hop.toml, or a video that shows the hopper at rest";
+    let advice =
+        "add a frame that is taken at rest and shows the near ground, or give rest_offset_m in that hop's hop.toml";
     Doubt::new(Code::LaunchPointUnknown, risk_pct, finding, advice)
 }

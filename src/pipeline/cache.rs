@@ -147,6 +147,24 @@ impl Run<'_> {
     }
 }
 
+/// A stage's inputs with a part that few missions have. Without it they hash as they do alone, so that results which
+/// were stored before the part was known stay current.
+#[derive(Serialize)]
+#[serde(untagged)]
+pub enum WithOptional<T, U> {
+    Alone(T),
+    Both(T, U),
+}
+
+impl<T, U> WithOptional<T, U> {
+    pub fn new(inputs: T, part: Option<U>) -> Self {
+        match part {
+            Some(part) => Self::Both(inputs, part),
+            None => Self::Alone(inputs),
+        }
+    }
+}
+
 fn key_of(stage: Stage, inputs: &impl Serialize) -> serde_json::Result<String> {
     serde_json::to_vec(&(stage, stage.version(), inputs)).map(|bytes| sha256_hex(&bytes))
 }

@@ -8,6 +8,7 @@ use hopmap_data::command::{Command, Commanded};
 use hopmap_data::doubt::Doubt;
 use hopmap_data::flight::Flight;
 use hopmap_data::placement::HopPlacement;
+use hopmap_data::rest::{RestFrame, latest_placed};
 use hopmap_mission::Hop;
 use hopmap_reconstruct::checks::placement::Arrival;
 use hopmap_reconstruct::checks::{
@@ -20,7 +21,7 @@ use super::run::Run;
 use super::stages::align::NamedPlacement;
 use super::stages::frames::reduction;
 use super::stages::scale::{self, Motion};
-use super::stages::tracks;
+use super::stages::{rest, tracks};
 use super::store::StageResult;
 
 /// Gathers the doubts of a run's hops. It remembers each hop's own, since later hops' placements rest on them.
@@ -57,10 +58,24 @@ impl<'a> DoubtCollector<'a> {
             let flight = results.get(Stage::Scale).map(scale::motion).transpose()?.and_then(|motion| motion.flight);
             of_placement.extend(flight.and_then(|flight| motion_checks::against_placement(&flight, placement)));
             of_placement.extend(self.of_goal_frame(placement, names[0], earlier));
+            of_placement.extend(self.of_rest(results, placement)?);
             of_placement.extend(self.of_commands(hops, placements)?);
             doubts.extend(waive_accepted(self.run, of_placement));
         }
         Ok(doubts)
+    }
+
+    /// A stated place of rest is used in place of a frame's, so the two must agree.
+    fn of_rest(&self, results: &HopResults, placement: &HopPlacement) -> Result<Option<Doubt>> {
+        let Some((stated_m, dense)) = results.hop.rest_offset_m.zip(results.get(Stage::Dense)) else { return Ok(None) };
+        let Some((scale, (_, pose))) = results.get(Stage::Scale).zip(latest_placed(&rest::frames(dense)?)) else {
+            return Ok(None);
+        };
+        let levelled_from_own = placement.poses_from_own.or(placement.levelled_from_own).unwrap_or_default();
+        let seen_m = levelled_from_own * pose.centre_of_mass_m(&scale::motion(scale)?.camera);
+        let sigma_m = self.run.mission.settings.hopper.position_sigma_m.unwrap_or(0.0).hypot(pose.position_sigma_m);
+        let step_m = placement.touchdown_m.map(|touchdown_m| placement.site_from_hop_then() * (seen_m - touchdown_m));
+        Ok(step_m.and_then(|step_m| placement::rest_place(&stated_m, &step_m.xy(), sigma_m)))
     }
 
     fn of_commands(&self, hops: &[HopResults], placements: &[NamedPlacement]) -> Result<Vec<Doubt>> {
@@ -119,9 +134,14 @@ fn waive_accepted(run: &Run, mut doubts: Vec<Doubt>) -> Vec<Doubt> {
 
 fn of_own_results(run: &Run, results: &HopResults, earlier: &[HopResults]) -> Result<Vec<Doubt>> {
     let mut doubts = stored(results, &[Stage::Tracks, Stage::Sfm, Stage::Scale])?;
-    if let Some(motion) = results.get(Stage::Scale).map(scale::motion).transpose()? {
+    if let Some(mut motion) = results.get(Stage::Scale).map(scale::motion).transpose()? {
+        let at_rest = results.get(Stage::Dense).map(rest::frames).transpose()?.unwrap_or_default();
+        // A frame at rest is not meant to lie on the flight.
+        for flight in motion.flight.iter_mut() {
+            flight.misfits.retain(|(frame, _)| at_rest.iter().all(|rest| rest.frame != *frame));
+        }
         let step = reduction(run, results.hop, Stage::Sfm).step as f64;
-        doubts.extend(of_frames(results, &motion, step)?);
+        doubts.extend(of_frames(results, &motion, &at_rest, step)?);
         doubts.extend(lens::against_stated(motion.lens.as_ref()));
         doubts.extend(of_lens_change(&motion, earlier)?);
         if let Some(fitted) = &motion.flight {
@@ -151,14 +171,20 @@ fn stored(results: &HopResults, stages: &[Stage]) -> Result<Vec<Doubt>> {
 }
 
 /// The frames were reduced by `step`.
-fn of_frames(results: &HopResults, motion: &Motion, step: f64) -> Result<impl Iterator<Item = Doubt>> {
+fn of_frames(
+    results: &HopResults,
+    motion: &Motion,
+    at_rest: &[RestFrame],
+    step: f64,
+) -> Result<impl Iterator<Item = Doubt> + use<>> {
     let frame_list = results.get(Stage::Tracks).map(tracks::frame_list).transpose()?;
     let unreadable = frame_list.map_or(0, |list| list.skipped.len());
     let listed = results.hop.left_out.len() + unreadable + motion.poses.len();
-    // A recording's frames from outside its flight are no loss.
+    // Frames at rest, and a recording's frames from outside its flight, are no loss to the flight.
     let is_spare = |frame: usize| {
         let misfit = motion.flight.as_ref().and_then(|flight| flight.misfit_of(frame));
-        results.hop.recording.is_some() && misfit.is_some_and(|misfit| misfit.is_outside_flight())
+        at_rest.iter().any(|rest| rest.frame == frame)
+            || results.hop.recording.is_some() && misfit.is_some_and(|misfit| misfit.is_outside_flight())
     };
     let posed = (0..motion.poses.len()).filter(|&frame| motion.poses[frame].is_some() || is_spare(frame)).count();
     Ok(frames::skipped(posed, listed).into_iter().chain(frames::reprojection(motion.reprojection_error_px, step)))

@@ -8,7 +8,7 @@ use hopmap_codecs::{json, trajectory};
 use hopmap_data::doubt::Doubt;
 use hopmap_data::flight::FlightSigmas;
 use hopmap_data::site::Decision;
-use hopmap_data::summary::{Failure, Summary};
+use hopmap_data::summary::{Failure, RestSummary, Summary};
 use hopmap_formats::files;
 use nalgebra::Point3;
 use serde::Deserialize;
@@ -39,6 +39,7 @@ pub struct StoredHop {
     /// It is there if the hop was cut from a recording.
     pub recording: Option<IgnoredAny>,
     pub alignment: Option<StoredAlignment>,
+    pub frame_at_rest: Option<RestSummary>,
     pub landing: Vec<Decision>,
 }
 

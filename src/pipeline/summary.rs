@@ -9,9 +9,11 @@ use hopmap_data::flight::Flight;
 use hopmap_data::model::Model;
 use hopmap_data::next_hop::NextHop;
 use hopmap_data::placement::{HopPlacement, Link};
+use hopmap_data::rest::{RestFrame, RestPose, facing_deg, latest_placed, turn_deg, with_poses_at_rest};
+use hopmap_data::site::Site;
 use hopmap_data::summary::{
-    AlignmentSummary, Failure, FrameNote, HopSummary, LensSummary, LinkSummary, RecordingSummary, ScaleSummary, Status,
-    Summary,
+    AlignmentSummary, Failure, FrameNote, HopSummary, LensSummary, LinkSummary, RecordingSummary, RestSummary,
+    ScaleSummary, Status, Summary,
 };
 use hopmap_formats::{FORMAT_VERSION, Outcome};
 use hopmap_geometry::pose::MovingPose;
@@ -21,7 +23,7 @@ use super::doubts::{DoubtCollector, commanded};
 use super::results::{HopResults, result_of};
 use super::run::Run;
 use super::stages::align::{self, NamedPlacement};
-use super::stages::{dense, scale, select, sfm, tracks};
+use super::stages::{dense, rest, scale, select, sfm, tracks};
 use super::store::StageResult;
 use super::{Stage, ledger};
 
@@ -96,15 +98,18 @@ fn summarise_hop(
     let motion = results.get(Stage::Scale).map(scale::motion).transpose()?;
     let flight = motion.as_ref().and_then(|motion| motion.flight.as_ref());
     let placement = placements.iter().find(|(name, _)| *name == results.hop.name).map(|(_, placement)| placement);
+    let at_rest = results.get(Stage::Dense).map(rest::frames).transpose()?.unwrap_or_default();
     let poses = match (&motion, results.get(Stage::Sfm).filter(|_| failure.is_none())) {
-        (Some(motion), _) => motion.poses.clone(),
+        (Some(motion), _) => with_poses_at_rest(motion.poses.clone(), &at_rest),
         (None, Some(posed)) => posed.bulk::<Model>(sfm::MODEL)?.poses,
         (None, None) => Vec::new(),
     };
-    let (frames_skipped, frames_off_parabola) = frame_notes(results, &poses, flight)?;
+    let (frames_skipped, frames_off_parabola) = frame_notes(results, &poses, flight, &at_rest)?;
     let with_estimated_camera = motion.as_ref().filter(|motion| motion.is_camera_estimated);
     let extent = results.get(Stage::Dense).map(dense::extent).transpose()?;
     let decisions = results.get(Stage::Select).map(|selected| select::decisions(run, selected)).transpose()?;
+    let site = decisions.as_ref().and_then(|decisions| decisions.first()?.site);
+    let frame_at_rest = placement.map(|placement| summarise_rest(results, &at_rest, placement, site)).transpose()?;
     Ok(HopSummary {
         name: results.hop.name.clone(),
         status: match (&failure, results.get(last_asked)) {
@@ -126,6 +131,7 @@ fn summarise_hop(
         points: extent.map(|extent| extent.points),
         alignment: placement.zip(flight).map(|(placement, flight)| summarise_alignment(placement, flight, placements)),
         commanded: placement.zip(flight).and_then(|(placement, flight)| commanded(run, results.hop, placement, flight)),
+        frame_at_rest: frame_at_rest.flatten(),
         landing: decisions.unwrap_or_default(),
         seconds: seconds(&results.stages),
     })
@@ -141,6 +147,7 @@ fn frame_notes(
     results: &HopResults,
     poses: &[Option<MovingPose>],
     flight: Option<&Flight>,
+    at_rest: &[RestFrame],
 ) -> Result<(Vec<FrameNote>, Vec<FrameNote>)> {
     let mut skipped = results.hop.left_out.clone();
     // A refused tracks stage still says which frames it could read.
@@ -157,10 +164,38 @@ fn frame_notes(
     };
     let unposed = (0..poses.len()).filter(|&frame| poses[frame].is_none());
     skipped.extend(frame_list.skipped.iter().cloned());
-    skipped.extend(unposed.filter_map(|frame| note(frame, why_unposed(frame).into())));
+    let rest_pose = |frame: usize| at_rest.iter().find(|rest| rest.frame == frame).map(|rest| &rest.pose);
+    skipped.extend(unposed.filter_map(|frame| match rest_pose(frame) {
+        Some(Err(cause)) => note(frame, format!("no pose at rest: {cause}")),
+        _ => note(frame, why_unposed(frame).into()),
+    }));
     let unexpected = flight.into_iter().flat_map(Flight::unexpected_misfits);
+    let unexpected = unexpected.filter(|(frame, _)| rest_pose(*frame).is_none());
     let off_parabola = unexpected.filter_map(|(frame, misfit)| note(*frame, misfit.to_string())).collect();
     Ok((skipped, off_parabola))
+}
+
+fn summarise_rest(
+    results: &HopResults,
+    at_rest: &[RestFrame],
+    placement: &HopPlacement,
+    site: Option<Site>,
+) -> Result<Option<RestSummary>> {
+    let Some(((frame, pose), tracked)) = latest_placed(at_rest).zip(results.get(Stage::Tracks)) else {
+        return Ok(None);
+    };
+    let RestPose { hop_from_camera, position_sigma_m, attitude_sigma_deg, agreement_sigmas } = pose;
+    let facing_deg = facing_deg(&(placement.site_from_own().isometry * hop_from_camera).rotation);
+    let turn_deg = facing_deg.zip(site).map(|(facing_deg, site)| turn_deg(facing_deg, site.heading_deg));
+    let file = tracks::frame_list(tracked)?.usable.get(frame).cloned();
+    Ok(file.map(|file| RestSummary {
+        file,
+        facing_deg,
+        turn_deg,
+        position_sigma_m,
+        attitude_sigma_deg,
+        agreement_sigmas,
+    }))
 }
 
 fn summarise_recording(recording: &Recording, flight: Option<&Flight>) -> RecordingSummary {

@@ -16,7 +16,7 @@ pub fn closing_lines(summary: &Summary) -> Vec<String> {
         lines.push(ARBITRARY_SCALE.to_owned());
     }
     if let Some(last) = summary.hops.last() {
-        lines.extend(answer(&last.landing));
+        lines.extend(answer(&last.landing).into_iter().chain(turn(last)));
         let doubts = last.landing.first().into_iter().flat_map(|recommended| &recommended.warnings);
         lines.extend(doubts.map(|warning| format!("Doubt: {warning}")));
         lines.extend(later_hops(&last.landing).into_iter().chain(comparison(&last.landing)));
@@ -110,11 +110,22 @@ pub fn link(LinkSummary { fit, .. }: &LinkSummary) -> String {
 
 /// The recommended command, and whether it may be sent.
 pub fn answer(decisions: &[Decision]) -> Vec<String> {
-    decisions
-        .first()
-        .into_iter()
-        .flat_map(|decision| [next_hop(decision)].into_iter().chain(verdict(decision)))
-        .collect()
+    let lines = |decision| [next_hop(decision)].into_iter().chain(verdict(decision));
+    decisions.first().into_iter().flat_map(lines).collect()
+}
+
+/// How far the hopper must turn for that command, where a frame at rest shows its attitude.
+pub fn turn(hop: &HopSummary) -> Option<String> {
+    let rest = hop.frame_at_rest.as_ref()?;
+    let turn_deg = rest.turn_deg?;
+    Some(format!(
+        "To face that heading, turn {:.1}° to the {}: {} shows the camera at rest facing {:.1}° ± {:.1}°.",
+        turn_deg.abs(),
+        if turn_deg < 0.0 { "right" } else { "left" },
+        rest.file,
+        rest.facing_deg?,
+        rest.attitude_sigma_deg
+    ))
 }
 
 /// Whether the risk to expect is within its limit, and what would help most if it is not.
@@ -130,7 +141,7 @@ pub fn verdict(decision: &Decision) -> Option<String> {
     let safer = decision.alternatives.iter().find(is_within);
     let instead = safer.map(|site| format!(" Or send this in its place: {}.", command_with_risks(site)));
     Some(format!(
-        "OVER THE LIMIT: {figures}. Finding where the hopper lies would help most: from a known place the risk would be {}.{}",
+        "OVER THE LIMIT: {figures}. A frame taken at rest would help most: from a known place the risk would be {}.{}",
         percent(forecast.risk),
         instead.unwrap_or_default()
     ))

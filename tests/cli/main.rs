@@ -18,6 +18,7 @@ mod inputs;
 mod joining;
 mod keeping;
 mod refusals;
+mod rest;
 mod rover;
 mod starting;
 mod truth;

@@ -12,14 +12,15 @@ use hopmap_data::calibration::LensCorrection;
 use hopmap_data::cloud::Cloud;
 use hopmap_data::flight::Flight;
 use hopmap_data::placement::HopPlacement;
+use hopmap_data::rest::{RestFrame, latest_placed, with_poses_at_rest};
 use hopmap_mission::{Hop, absent_before};
 use hopmap_reconstruct::align::{Leg, PlumbLine, Survey, place_hops};
 use hopmap_reconstruct::checks::contacts;
 use hopmap_reconstruct::scale::{ground_under_track_m, lens_correction, touchdown_time_s};
-use nalgebra::Isometry3;
+use nalgebra::{Isometry3, Point3};
 use serde::Serialize;
 
-use super::{dense, scale, tracks};
+use super::{dense, rest, scale, tracks};
 use crate::Stage;
 use crate::results::ReconstructedHop;
 use crate::run::Run;
@@ -44,8 +45,8 @@ pub fn run(run: &Run, hops: &[ReconstructedHop]) -> Result<Option<StageResult>> 
             }
         }
         let mut rows = Vec::new();
-        for (ReconstructedHop { hop, tracks, scale, .. }, placement) in hops.iter().zip(&placements) {
-            rows.extend(trajectory_rows(hop, tracks, scale, placement)?);
+        for (ReconstructedHop { hop, tracks, scale, dense, .. }, placement) in hops.iter().zip(&placements) {
+            rows.extend(trajectory_rows(hop, [tracks, scale], &rest::frames(dense)?, placement)?);
         }
         writer.write(TRAJECTORY, trajectory::encode(&rows))?;
         let names = hops.iter().map(|reconstructed| reconstructed.hop.name.clone());
@@ -156,7 +157,8 @@ fn leg(run: &Run, hops: &[ReconstructedHop], flight: &Flight, index: usize) -> R
     let hop = reconstructed.hop;
     let cloud = dense::cloud(&reconstructed.dense)?;
     let stated_touchdown_s = hop.flight_time_s.filter(|_| hop.times_from_launch);
-    let touchdown_s = stated_touchdown_s.or_else(|| touchdown_on_cloud_s(run, flight, &cloud));
+    let radius_m = run.mission.settings.hopper.radius_m.unwrap_or(0.0);
+    let touchdown_s = touchdown_s(stated_touchdown_s, flight, &cloud, radius_m);
     let touchdown_m = touchdown_s.map(|time_s| flight.position_m(time_s));
     let last_seen_m = flight.position_m(flight.last_time_s());
     let is_scaled_by_gravity = !flight.is_powered() && !run.pipeline.scale.source.is_altimeter_alone();
@@ -166,7 +168,7 @@ fn leg(run: &Run, hops: &[ReconstructedHop], flight: &Flight, index: usize) -> R
         survey: Survey::new(&cloud),
         sigmas: flight.sigmas,
         touchdown_m,
-        rest_m: flight.contacts.and_then(|contacts| contacts.rest_m).filter(|_| hop.rest_offset_m.is_none()),
+        rest_m: seen_rest_m(&reconstructed.scale, &reconstructed.dense)?.filter(|_| hop.rest_offset_m.is_none()),
         last_seen_m,
         size_m: flight.size_m().max(touchdown_m.unwrap_or_default().coords.norm()),
         heading_deg: flight
@@ -187,17 +189,21 @@ fn lost_between(run: &Run, before: &ReconstructedHop, after: &ReconstructedHop) 
     after.index - before.index - 1 + absent.sum::<usize>()
 }
 
-/// The time at which the flight meets the mapped ground under its track, which runs along x. Under thrust the
-/// flight is not known beyond its frames.
-fn touchdown_on_cloud_s(run: &Run, flight: &Flight, cloud: &Cloud) -> Option<f64> {
-    if flight.is_powered() {
-        return None;
+/// The centre of mass where frames show it at rest, in the hop's own frame.
+fn seen_rest_m(scale: &StageResult, dense: &StageResult) -> Result<Option<Point3<f64>>> {
+    let motion = scale::motion(scale)?;
+    let placed = latest_placed(&rest::frames(dense)?);
+    let by_one_frame = placed.map(|(_, pose)| pose.centre_of_mass_m(&motion.camera));
+    Ok(by_one_frame.or(motion.flight.and_then(|flight| flight.contacts?.rest_m)))
+}
+
+/// The stated time, or else that at which the flight meets the mapped ground under its track, which runs along x.
+/// Under thrust the flight is not known beyond its frames.
+pub fn touchdown_s(stated_s: Option<f64>, flight: &Flight, cloud: &Cloud, radius_m: f64) -> Option<f64> {
+    if stated_s.is_some() || flight.is_powered() {
+        return stated_s;
     }
-    let on_ground_s = touchdown_time_s(
-        &flight.trajectory,
-        &ground_under_track_m(cloud),
-        run.mission.settings.hopper.radius_m.unwrap_or(0.0),
-    );
+    let on_ground_s = touchdown_time_s(&flight.trajectory, &ground_under_track_m(cloud), radius_m);
     // A recording shows when the fall had ended, which a hand may bring about far above the ground.
     let Some(landed_by_s) = flight.contacts.and_then(|contacts| contacts.landed_by_s) else { return on_ground_s };
     Some(on_ground_s.unwrap_or(landed_by_s).min(landed_by_s))
@@ -208,9 +214,11 @@ pub fn is_made_from(
     aligned: &StageResult,
     hop: &Hop,
     [tracks, scale]: [&StageResult; 2],
+    at_rest: &[RestFrame],
     placement: &HopPlacement,
 ) -> Result<bool> {
-    let expected = trajectory::encode(&trajectory_rows(hop, tracks, scale, placement)?).map_err(Error::other)?;
+    let expected =
+        trajectory::encode(&trajectory_rows(hop, [tracks, scale], at_rest, placement)?).map_err(Error::other)?;
     let stored = aligned.read(TRAJECTORY, |bytes| Ok(String::from_utf8_lossy(bytes).into_owned()))?;
     Ok(String::from_utf8_lossy(&expected).split_once('\n').is_some_and(|(_header, rows)| stored.contains(rows)))
 }
@@ -218,13 +226,13 @@ pub fn is_made_from(
 /// A row for each frame that has a pose.
 fn trajectory_rows(
     hop: &Hop,
-    tracks: &StageResult,
-    scale: &StageResult,
+    [tracks, scale]: [&StageResult; 2],
+    at_rest: &[RestFrame],
     placement: &HopPlacement,
 ) -> Result<Vec<trajectory::Row>> {
     let frame_list = tracks::frame_list(tracks)?;
     let times_s = frame_list.column(hop, |entry| entry.time_s);
-    let poses = scale::motion(scale)?.poses;
+    let poses = with_poses_at_rest(scale::motion(scale)?.poses, at_rest);
     let mut rows = Vec::new();
     for ((file, time_s), pose) in frame_list.usable.into_iter().zip(times_s).zip(poses) {
         if let Some(pose) = pose {

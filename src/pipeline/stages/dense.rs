@@ -1,7 +1,8 @@
 //! The `dense` stage makes a hop's cloud by multi-view stereo, and measures the rocks on it.
 //!
 //! It reads the frames and the model of `scale`, and calls [`densify`] and [`find_rocks`]. It writes the cloud, its
-//! extent and the rocks, in the hop's own frame, and keeps the frames that the orthoimage needs.
+//! extent and the rocks, in the hop's own frame, and keeps the frames that the orthoimage needs. Frames at rest get
+//! their poses here, since that takes both the frames and the cloud.
 
 use hopmap_base::error::Result;
 use hopmap_codecs::{geotiff, packed_cloud, ply};
@@ -14,7 +15,8 @@ use hopmap_reconstruct::rocks::find_rocks;
 use serde::{Deserialize, Serialize};
 
 use super::frames::{Frames, reduction};
-use super::{scale, tracks, views};
+use super::{rest, scale, tracks, views};
+use crate::cache::WithOptional;
 use crate::run::{Run, refused};
 use crate::store::{StageResult, StageWriter};
 use crate::{Event, Stage};
@@ -40,7 +42,8 @@ pub struct Extent {
 pub fn run(run: &Run, frames: &Frames, tracks: &StageResult, scale: &StageResult) -> Result<Option<StageResult>> {
     let reduction = reduction(run, frames.hop, Stage::Dense);
     let inputs = (frames.identity(), scale, &run.pipeline.dense, frames.hop.toward_sun(), reduction.step);
-    run.stage(Stage::Dense, Some(frames.hop), &inputs, |writer| {
+    let at_rest = rest::Sought::in_hop(run, frames.hop, tracks, scale)?;
+    run.stage(Stage::Dense, Some(frames.hop), &WithOptional::new(inputs, at_rest.as_ref()), |writer| {
         let mut model = reduction.model(scale.bulk(scale::MODEL)?);
         let flight = scale::motion(scale)?.flight;
         if let Some(flight) = &flight {
@@ -50,12 +53,13 @@ pub fn run(run: &Run, frames: &Frames, tracks: &StageResult, scale: &StageResult
         let tell_step = |of| run.observer.tell(Event::Step { stage: Stage::Dense, hop: &frames.hop.name, of });
         let Reconstruction { mut cloud, mut doubts, references, typical_pixel } =
             densify(footage, &model, &run.pipeline.dense, &tell_step).map_err(refused)?;
-        if flight.is_some() {
+        if let Some(flight) = &flight {
             doubts.extend(distrust_doubled_ground(&mut cloud, typical_pixel));
             let survey =
                 run.pipeline.dense.find_rocks.then(|| find_rocks(footage, &model, &cloud, frames.hop.toward_sun()));
             survey.flatten().map_or(Ok(()), |survey| write_survey(writer, survey))?;
             views::write(writer, footage, &model, &references)?;
+            at_rest.as_ref().map_or(Ok(()), |sought| sought.locate(writer, footage, (&model, flight), &cloud))?;
         }
         let radius_m = cloud.radius();
         writer.doubts(Stage::Dense, &doubts)?;

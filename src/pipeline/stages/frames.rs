@@ -14,6 +14,7 @@ use hopmap_reconstruct::tracks::GyroAttitudes;
 use serde::{Deserialize, Serialize};
 
 use crate::Stage;
+use crate::cache::WithOptional;
 use crate::run::Run;
 
 /// Only the frames that get a depth map need their colours, so a long hop keeps those of so many to choose from.
@@ -67,19 +68,11 @@ impl<'a> Frames<'a> {
         Identity(files, &self.run.mission.mask, camera.size(), camera.mirrored)
     }
 
-    /// A stage's inputs with the gyro's turns. Without a log they are unchanged, so that stored results stay current.
+    /// A stage's inputs with the gyro's turns.
     pub fn with_log<T: Serialize>(&self, inputs: T) -> impl Serialize {
-        #[derive(Serialize)]
-        #[serde(untagged)]
-        enum Inputs<T, U> {
-            Alone(T),
-            WithLog(T, U),
-        }
         let times_s: Vec<_> = self.hop.frames.iter().map(|entry| entry.time_s).collect();
-        match self.run.mission.settings.inertial_record(self.hop) {
-            Some(record) => Inputs::WithLog(inputs, GyroAttitudes::new(&record.log, &times_s)),
-            None => Inputs::Alone(inputs),
-        }
+        let record = self.run.mission.settings.inertial_record(self.hop);
+        WithOptional::new(inputs, record.map(|record| GyroAttitudes::new(&record.log, &times_s)))
     }
 
     pub fn gyro(&self, frame_list: &FrameList) -> GyroAttitudes {

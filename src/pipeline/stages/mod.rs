@@ -12,6 +12,7 @@ pub mod map;
 pub mod project;
 pub mod readings;
 pub mod report;
+pub mod rest;
 pub mod scale;
 pub mod select;
 pub mod sfm;

@@ -4,6 +4,7 @@ use std::f64::consts::SQRT_2;
 
 use hopmap_data::doubt::{Code, Doubt};
 use hopmap_data::placement::{HEADING_SIGMA_RAD, HopPlacement};
+use nalgebra::Vector2;
 
 use super::{CONFLICTING_SIGMAS, UNSAFE_MISS_PCT};
 
@@ -73,6 +74,17 @@ pub fn launch_place(placement: &HopPlacement, before: &str, arrival: Arrival) ->
     }
     let doubt = Doubt::new(Code::LaunchPlace, miss_m, finding, format!("check rest_offset_m of {before}"));
     (arrival == Arrival::StatedRest && miss_m > CONFLICTING_SIGMAS * STATED_REST_SHARE * bounce_m).then_some(doubt)
+}
+
+/// A stated place of rest against the one that frames show. Both are level steps from the touchdown.
+pub fn rest_place(stated_m: &Vector2<f64>, seen_m: &Vector2<f64>, position_sigma_m: f64) -> Option<Doubt> {
+    let miss_m = (stated_m - seen_m).norm();
+    let finding = format!(
+        "its frames show it at rest at [{:.2}, {:.2}] from the touchdown, {miss_m:.2} m from its rest_offset_m",
+        seen_m.x, seen_m.y
+    );
+    let doubt = Doubt::new(Code::RestPlace, miss_m, finding, "correct rest_offset_m, or remove it to go by the frames");
+    (miss_m > CONFLICTING_SIGMAS * position_sigma_m).then(|| doubt.withholding_if(true))
 }
 
 /// The stated headings against the ground, for the last of these hops. The first hop's heading turns the whole map, so it

@@ -8,9 +8,10 @@ use hopmap_codecs::trajectory;
 use hopmap_data::cloud::{Cloud, PLAIN_GREY};
 use hopmap_data::model::Model;
 use hopmap_data::placement::HopPlacement;
+use hopmap_data::rest::with_poses_at_rest;
 use hopmap_geometry::neighbours::Neighbours;
 use hopmap_mission::{Hop, Mission};
-use hopmap_pipeline::stages::{align, dense, scale, tracks};
+use hopmap_pipeline::stages::{align, dense, rest, scale, tracks};
 use hopmap_pipeline::store::StageResult;
 use hopmap_pipeline::{Event, Observer, Stage};
 
@@ -83,13 +84,16 @@ fn read_hop<'a>(
     if frames.usable.len() != model.poses.len() {
         return Err(Error::input(root, "its tracks and its poses are of different frames; run the mission again"));
     }
+    let densified = finished(root, Stage::Dense)?;
+    let at_rest = densified.as_ref().map(rest::frames).transpose()?.unwrap_or_default();
+    model.poses = with_poses_at_rest(model.poses, &at_rest);
     if let Some((aligned, placement)) = placed
-        && !align::is_made_from(aligned, hop, [&tracked, &scaled], placement)?
+        && !align::is_made_from(aligned, hop, [&tracked, &scaled], &at_rest, placement)?
     {
         return Err(Error::input(root, "its poses have changed since it was aligned; run the mission to its end"));
     }
     let placement = placed.map(|(_, placement)| placement);
-    let cloud = match finished(root, Stage::Dense)? {
+    let cloud = match densified {
         Some(result) if needs_colours => dense::cloud(&result)?,
         _ => Cloud::default(),
     };
