@@ -15,6 +15,8 @@ pub struct Settings {
     pub risk_cost_hops: f64,
     /// The detour that is as costly as a certain bad place of rest, in the same unit.
     pub bounce_cost_hops: f64,
+    /// What a site whose expected risk is over the limit must gain on one that is within it, in the same unit.
+    pub over_limit_cost_hops: f64,
     /// The number of next best sites to list.
     pub alternatives: usize,
     /// For the published methods: the size of the error ellipse that must hold only fit ground.
@@ -43,6 +45,7 @@ impl Default for Settings {
             max_rest_risk_pct: 25.0,
             risk_cost_hops: 20.0,
             bounce_cost_hops: 0.5,
+            over_limit_cost_hops: 0.15,
             alternatives: 4,
             sigmas: 3.0,
             distance_gain: 3.0,
@@ -72,6 +75,7 @@ impl Settings {
         within("max_rest_risk_pct", self.max_rest_risk_pct, 0.01..=100.0)?;
         within("risk_cost_hops", self.risk_cost_hops, 0.0..=1e6)?;
         within("bounce_cost_hops", self.bounce_cost_hops, 0.0..=1e6)?;
+        within("over_limit_cost_hops", self.over_limit_cost_hops, 0.0..=1e6)?;
         within("alternatives", self.alternatives, 0..=100)?;
         within("sigmas", self.sigmas, 0.1..=10.0)?;
         within("distance_gain", self.distance_gain, 0.01..=100.0)?;

@@ -58,12 +58,10 @@ const FAILURE_RADIUS_CELLS: f64 = 2.0;
 /// stay under this many times the limit, were all suspect cells hazards.
 const MAX_EXPOSURE_LIMITS: f64 = 2.0;
 
-/// A site whose expected risk is over the limit must gain this much, in longest hops, on one that is within it.
-const OVER_LIMIT_HOPS: f64 = 0.15;
-
 /// In lengths of the longest hop.
 fn cost_of(expected_risk: f64, settings: &Settings) -> f64 {
-    settings.risk_cost_hops * expected_risk + if expected_risk > settings.max_risk() { OVER_LIMIT_HOPS } else { 0.0 }
+    settings.risk_cost_hops * expected_risk
+        + if expected_risk > settings.max_risk() { settings.over_limit_cost_hops } else { 0.0 }
 }
 
 /// An aim point whose risk is under the limit. Its cost is in lengths of the longest hop.
