@@ -16,13 +16,17 @@ ENDINGS = ["arrivals", "crashes", "dead_ends", "out_of_hops"]
 LEAST_ARRIVALS = 0.88
 
 
-def table_row(scene: str, tally: Any) -> str:
+def table_cells(tally: Any) -> list[str]:
     shares = ["{} ({:.0f}-{:.0f})".format(tally[name]["count"], *tally[name]["interval_pct"]) for name in ENDINGS]
     hops = "" if tally["mean_hops"] is None else f"{tally['mean_hops']:.1f}"
     hops += "" if tally["mean_hops_margin"] is None else f" ± {tally['mean_hops_margin']:.1f}"
     predicted = tally["predicted_crashes"]
     crashes = "{:.1f} ({}-{})".format(predicted["expected"], *predicted["interval"]) if predicted else ""
-    return "| " + " | ".join([f"`{scene}`", f"`{tally['method']}`", *shares, hops, crashes]) + " |"
+    return [f"`{tally['method']}`", *shares, hops, crashes]
+
+
+def table_row(scene: str, tally: Any) -> str:
+    return "| " + " | ".join([f"`{scene}`", *table_cells(tally)]) + " |"
 
 
 def shortfalls(risk: Any, published: list[Any]) -> Iterator[str]:

@@ -15,7 +15,7 @@ use crate::adjust::Problem;
 use crate::bundle::Bundle;
 
 /// Another lens replaces a stated one if it leaves at most this share of the misfit.
-const BETTER_SHARE: f64 = 0.8;
+pub(super) const BETTER_SHARE: f64 = 0.8;
 /// A sighting that is further off than this, or has no pose or no landmark, counts as this far off.
 const MAX_ERROR_PX: f64 = 1.0;
 /// Sound models stay well under this misfit.
@@ -124,7 +124,7 @@ fn other_kind(camera: &Camera) -> Camera {
 }
 
 /// The mean truncated squared error over all tracks, so that a model gains nothing by leaving frames or corners out.
-fn misfit_px2(tracks: &[Track], model: &Model) -> f64 {
+pub(super) fn misfit_px2(tracks: &[Track], model: &Model) -> f64 {
     let of_track = |track: &Track| {
         let position = triangulate(model, track, 3.0 * MAX_ERROR_PX).map(|landmark| landmark.position);
         let error_px = |seen| Some(model.residual_px(&position?, seen)?.norm());
