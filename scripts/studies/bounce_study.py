@@ -30,7 +30,9 @@ def tally_of(hopmap: Path, out: Path, method: str, has_frames: bool, seeds: int)
     folder = out / f"{method}_{'with' if has_frames else 'without'}_{seeds}"
     if not (folder / "traverse.json").exists():
         options = ["--untold-bounces", "--method", method, "--seeds", str(seeds), "--max-hops", "10"]
-        run_json(hopmap, "traverse", "plain", "-o", folder, *options, *as_flags(SCENE + ["rest.after_s=60"] * has_frames))
+        run_json(
+            hopmap, "traverse", "plain", "-o", folder, *options, *as_flags(SCENE + ["rest.after_s=60"] * has_frames)
+        )
         shutil.rmtree(folder / method)
     return json.loads((folder / "traverse.json").read_text())["tallies"][0]
 

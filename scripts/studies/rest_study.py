@@ -1,8 +1,9 @@
 """Single frames at rest on varied ground: how many are placed, how well, and whether any is placed wrongly.
 
-Usage: python3 -m scripts.studies.rest_study REFERENCE OUT [--first-seed 501] [--count 30] [--foreign] [--set KEY=VALUE]...
+Usage: python3 -m scripts.studies.rest_study REFERENCE OUT [--first-seed 501] [--count 30] [--foreign]
+       [--set KEY=VALUE]...
 
-Each seed draws its own ground, sun, camera, bounce and attitude. `--set` changes the scene, such as `rest.sun_turn_deg`.
+Each seed draws its own ground, sun, camera, bounce and attitude. `--set` changes a key of the scene.
 With `--foreign` each hop gets the frame of other ground, and none may be placed. Missions that OUT holds are reused.
 """
 
@@ -69,7 +70,8 @@ def describe(found: Placed | str) -> str:
         return found
     return (
         f"{found.position_cm:.2f} cm (sigma {found.position_sigma_cm:.2f}), "
-        f"{found.attitude_deg:.2f}° (sigma {found.attitude_sigma_deg:.2f}), agreement {found.agreement_sigmas:.0f} sigmas"
+        f"{found.attitude_deg:.2f}° (sigma {found.attitude_sigma_deg:.2f}), "
+        f"agreement {found.agreement_sigmas:.0f} sigmas"
     )
 
 
@@ -87,7 +89,9 @@ def main() -> None:
     settings = ["rest.after_s=60", "hops=[{heading_deg=0.0, distance_m=5.5}]", *arguments.set]
 
     with ThreadPoolExecutor(2) as pool:
-        folders = list(pool.map(lambda seed: simulated(hopmap, arguments.reference, arguments.out, seed, settings), seeds))
+        folders = list(
+            pool.map(lambda seed: simulated(hopmap, arguments.reference, arguments.out, seed, settings), seeds)
+        )
         if arguments.foreign:
             folders = list(map(with_frame_of, folders[FOREIGN_STEP:] + folders[:FOREIGN_STEP], folders))
         outcomes = list(pool.map(lambda folder: outcome(hopmap, folder), folders))
