@@ -8,7 +8,7 @@ mod incremental;
 mod initial_pair;
 mod initial_poses;
 mod lens;
-mod triangulate;
+pub(crate) mod triangulate;
 
 use hopmap_base::stats::median;
 use hopmap_data::calibration::CameraPrior;
@@ -19,9 +19,10 @@ use serde::{Deserialize, Serialize};
 
 pub use self::guesses::with_better_guesses;
 use self::incremental::IncrementalModel;
-use self::initial_pair::ranked_pairs;
+use self::initial_pair::{FramePair, ranked_pairs};
 use self::initial_poses::initial_poses;
 pub use self::lens::reconstruct_any_lens;
+use self::lens::{BETTER_SHARE, misfit_px2};
 use super::adjust::Ending;
 use super::bundle::{Bundle, set_rates};
 
@@ -32,6 +33,9 @@ const MIN_SIGHTINGS: usize = 15;
 /// So many initial pairs are tried once there is a model, and so many while there is none.
 const MAX_STARTS: usize = 4;
 const MAX_FAILED_STARTS: usize = 12;
+/// Tracks fit a sound model better than this on average. One that they do not is tried against so many other starts.
+const DOUBTFUL_ERROR_PX: f64 = 0.35;
+const RIVAL_STARTS: usize = 2;
 /// The last adjustment takes two or three steps, unless the tracks fit no rigid scene.
 const MAX_FINAL_STEPS: usize = 50;
 
@@ -84,19 +88,25 @@ pub fn reconstruct(tracks: &[Track], setup: &Setup) -> Result<Model, Failure> {
     if setup.times_s.len() < MIN_FRAMES {
         return Err(Failure::TooFewFrames(setup.times_s.len()));
     }
-    let mut best: Option<Model> = None;
+    let grown = |pair| {
+        Some(
+            IncrementalModel::from_poses(tracks, initial_poses(tracks, setup, pair)?, setup.lens)
+                .complete(setup.times_s),
+        )
+    };
+    let pairs = ranked_pairs(tracks, setup)?;
+    let mut best: Option<(Model, FramePair)> = None;
     let mut starts = 0;
-    for pair in ranked_pairs(tracks, setup)? {
+    for &pair in &pairs {
         // A start inside the best model would only find that model again.
-        let is_known = |frame: usize| best.as_ref().is_some_and(|best| best.poses[frame].is_some());
+        let is_known = |frame: usize| best.as_ref().is_some_and(|(best, _)| best.poses[frame].is_some());
         if is_known(pair.first) && is_known(pair.second) {
             continue;
         }
-        if let Some(initial) = initial_poses(tracks, setup, pair) {
-            let model = IncrementalModel::from_poses(tracks, initial, setup.lens).complete(setup.times_s);
-            if best.as_ref().is_none_or(|best| model.posed().count() > best.posed().count()) {
-                best = Some(model);
-            }
+        let is_larger =
+            |model: &Model| best.as_ref().is_none_or(|(best, _)| model.posed().count() > best.posed().count());
+        if let Some(model) = grown(pair).filter(is_larger) {
+            best = Some((model, pair));
         }
         starts += 1;
         let max_starts = if best.is_some() { MAX_STARTS } else { MAX_FAILED_STARTS };
@@ -104,7 +114,15 @@ pub fn reconstruct(tracks: &[Track], setup: &Setup) -> Result<Model, Failure> {
             break;
         }
     }
-    require_enough_frames(best.ok_or(Failure::Inconsistent)?)
+    let (model, start) = best.ok_or(Failure::Inconsistent)?;
+    // A camera that moves toward flat ground hardly tells its two explanations apart, and the false one grows into a whole
+    // model that fits poorly. A start from another part of the flight then does better.
+    let is_elsewhere = |pair: &&FramePair| pair.first >= start.second || pair.second <= start.first;
+    let is_doubtful = model.mean_error_px() > DOUBTFUL_ERROR_PX && setup.lens.is_none();
+    let mut rivals =
+        pairs.iter().filter(is_elsewhere).take(usize::from(is_doubtful) * RIVAL_STARTS).filter_map(|&pair| grown(pair));
+    let better = rivals.find(|rival| misfit_px2(tracks, rival) < BETTER_SHARE * misfit_px2(tracks, &model));
+    require_enough_frames(better.unwrap_or(model))
 }
 
 /// Adjusts a model to new sightings, drops those that do not fit, and scales the sigmas to the errors that remain.
@@ -136,7 +154,7 @@ fn require_enough_frames(model: Model) -> Result<Model, Failure> {
 }
 
 /// Scales the sightings' sigmas to their errors, and drops the sightings that lie far out.
-fn drop_outliers(model: &mut Model) {
+pub(crate) fn drop_outliers(model: &mut Model) {
     /// The median length of a two-dimensional error, in sigmas.
     const RAYLEIGH_MEDIAN: f64 = 1.177;
     const MIN_SIGMA_FACTOR: f64 = 0.05;
