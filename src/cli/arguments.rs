@@ -11,7 +11,7 @@ use super::parsers::{parse_override, parse_signed_unit, parse_unit};
 /// The arguments of the commands that reconstruct a mission's hops.
 #[derive(clap::Args)]
 pub struct RunArguments {
-    /// default, published, photos, quick, or a pipeline file
+    /// default, published, photos, stereo, quick, or a pipeline file
     #[arg(long, value_name = "NAME|FILE")]
     pipeline: Option<PathBuf>,
     /// Change a setting of a stage or of the mission

@@ -20,15 +20,16 @@ pub struct Part<'a> {
 pub fn encode(parts: &[Part]) -> [(String, Vec<u8>); 3] {
     let is_binary = parts.iter().flat_map(|part| &part.names).any(|name| name.contains(char::is_whitespace));
     let total = |count: fn(&Model) -> usize| parts.iter().map(|part| count(part.model)).sum();
-    let mut cameras = File::new(is_binary, parts.len());
+    let mut cameras = File::new(is_binary, total(|model| 1 + model.mounted.len()));
     let mut images = File::new(is_binary, total(|model| model.posed().count()));
     let mut points = File::new(is_binary, total(|model| model.landmarks.len()));
     let mut ids = FirstIds { camera: 1, image: 1, point: 1 };
     for part in parts {
-        cameras.camera(ids.camera, &part.model.camera);
+        let own = [&part.model.camera].into_iter().chain(part.model.mounted.iter().map(|mounted| &mounted.camera));
+        (ids.camera..).zip(own).for_each(|(id, camera)| cameras.camera(id, camera));
         let keypoints = write_points(&mut points, part, &ids);
         write_images(&mut images, part, &ids, &keypoints);
-        ids.camera += 1;
+        ids.camera += 1 + part.model.mounted.len();
         ids.image += part.model.poses.len();
         ids.point += part.model.landmarks.len();
     }
@@ -37,7 +38,7 @@ pub fn encode(parts: &[Part]) -> [(String, Vec<u8>); 3] {
         .map(|(name, file)| (format!("{name}.{extension}"), file.bytes))
 }
 
-/// The numbers that a part's camera, first frame and first landmark have in the whole model.
+/// The numbers that a part's first camera, first frame and first landmark have in the whole model.
 struct FirstIds {
     camera: usize,
     image: usize,
@@ -73,13 +74,15 @@ fn write_points(file: &mut File, part: &Part, ids: &FirstIds) -> Vec<Vec<Keypoin
 }
 
 fn write_images(file: &mut File, part: &Part, ids: &FirstIds, keypoints: &[Vec<Keypoint>]) {
-    for (frame, pose) in part.model.posed() {
+    for (frame, pose) in
+        part.model.camera_poses().iter().enumerate().filter_map(|(frame, pose)| Some((frame, (*pose)?)))
+    {
         let camera_from_world = pose.world_from_camera.inverse();
         let Isometry3 { rotation, translation } = camera_from_world;
         let name = &part.names[frame];
         file.put_u32(ids.image + frame);
         file.put_f64s([rotation.w, rotation.i, rotation.j, rotation.k, translation.x, translation.y, translation.z]);
-        file.put_u32(ids.camera);
+        file.put_u32(ids.camera + usize::from(part.model.camera_number(frame)));
         file.put(name, &[name.as_bytes(), &[0]].concat());
         file.end_line();
         file.count(keypoints[frame].len());

@@ -55,15 +55,16 @@ pub fn as_seen_from_hop_m(hop_m: &Vector2<f64>, bounce_m: &Vector2<f64>) -> Opti
 
 /// The bounces before this hop, as they were known when it had landed.
 pub fn measured_before_m(placements: &[HopPlacement], last: usize) -> Vec<Vector2<f64>> {
-    let between = |pair: &[(usize, nalgebra::Isometry3<f64>)]| {
+    let between = |(index, pair): (usize, &[(usize, nalgebra::Isometry3<f64>)])| {
         let [(before, site_from_before), (after, site_from_after)] = *pair else { return None };
-        let touchdown_m = placements[before].touchdown_m.filter(|_| after == before + 1)?;
+        let correction = placements[last].survey_correction_then(index).unwrap_or_default();
+        let touchdown_m = correction * placements[before].touchdown_m.filter(|_| after == before + 1)?;
         // A camera that was seen at rest may have been carried to its next launch.
         let next_launch_m = site_from_before.inverse_transform_point(&site_from_after.translation.vector.into());
-        let rest_m = placements[before].rest_m.unwrap_or(next_launch_m);
+        let rest_m = placements[before].rest_m.map_or(next_launch_m, |rest_m| correction * rest_m);
         as_seen_from_hop_m(&touchdown_m.coords.xy(), &(rest_m - touchdown_m).xy())
     };
-    placements[last].known_then.windows(2).filter_map(between).collect()
+    placements[last].known_then.windows(2).enumerate().filter_map(between).collect()
 }
 
 impl Bounce {

@@ -55,6 +55,14 @@ pub enum Code {
     DoubledGround,
     LaunchErrors,
     RestPlace,
+    MountingConflict,
+    CameraUnused,
+    VerticalAssumed,
+    ControlConflict,
+    AttitudeConflict,
+    RangeConflict,
+    LaunchPointConflict,
+    GravityConflict,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

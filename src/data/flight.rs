@@ -21,6 +21,24 @@ pub struct FlightSigmas {
     pub touchdown_m: f64,
 }
 
+/// Metres without a flight, from the baseline between cameras that share times and ground.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct StereoScale {
+    pub sigma_pct: f64,
+    /// Whether z was laid along the normal of the ground. If not, the model is in the first camera's frame.
+    pub is_levelled: bool,
+}
+
+impl StereoScale {
+    /// The sigma of a vertical that is the ground's normal: rovers seldom drive on slopes of twice this.
+    pub const SLOPE_SIGMA_DEG: f64 = 10.0;
+
+    pub fn sigmas(&self) -> FlightSigmas {
+        let vertical_deg = if self.is_levelled { Self::SLOPE_SIGMA_DEG } else { 180.0 };
+        FlightSigmas { scale_pct: self.sigma_pct, vertical_deg, touchdown_m: 0.0 }
+    }
+}
+
 /// Why a posed frame is not tied to the parabola.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case", tag = "kind")]
@@ -84,6 +102,9 @@ pub struct Flight {
     /// Metres to a unit of the unscaled model.
     pub scale: f64,
     pub sigmas: FlightSigmas,
+    /// The scale's sigma if gravity and the clock were exact, where they are not. The rest is common to all hops.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub own_scale_sigma_pct: Option<f64>,
     /// For each posed frame that was taken in flight, or that lies on the parabola all the same: its time on the
     /// parabola, and its camera's distance from it before the two were tied.
     pub residuals_m: Vec<(f64, f64)>,
@@ -124,6 +145,7 @@ impl Flight {
             origin_time_s: 0.0,
             scale: 1.0,
             sigmas,
+            own_scale_sigma_pct: None,
             residuals_m: Vec::new(),
             misfits: Vec::new(),
             altimeter_conflict_pct: None,
@@ -143,6 +165,11 @@ impl Flight {
         let sum: f64 = with_sigma().map(|(drag_per_m, sigma)| drag_per_m * sigma.powi(-2)).sum();
         let mean_per_m = (sum != 0.0).then(|| (sum / weight).max(0.0));
         (mean_per_m, with_sigma().map(|(_, sigma)| *sigma).reduce(f64::min).unwrap_or(0.0))
+    }
+
+    /// The errors that this hop does not share with the others.
+    pub fn own_sigmas(&self) -> FlightSigmas {
+        FlightSigmas { scale_pct: self.own_scale_sigma_pct.unwrap_or(self.sigmas.scale_pct), ..self.sigmas }
     }
 
     pub fn is_powered(&self) -> bool {

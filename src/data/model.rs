@@ -5,7 +5,8 @@ use hopmap_geometry::pose::MovingPose;
 use nalgebra::{Isometry3, Point3, Similarity3, UnitQuaternion, Vector2};
 use serde::{Deserialize, Serialize};
 
-use super::tracks::{Sighting, Track};
+use super::rig::MountedCamera;
+use super::tracks::{MAIN_CAMERA, Sighting, Track};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Landmark {
@@ -14,20 +15,19 @@ pub struct Landmark {
     pub sightings: Track,
 }
 
-/// A further camera on the same body.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct MountedCamera {
-    pub camera: Camera,
-    /// Its translation is in the model's unit of length.
-    pub camera_from_body: Isometry3<f64>,
-}
-
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Model {
     /// The main camera. The body has its axes and its centre.
     pub camera: Camera,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub mounted: Vec<MountedCamera>,
+    /// The number of each frame's camera; empty if there is only the main one.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub frame_cameras: Vec<u8>,
+    /// Whether the mountings' translations are known in the model's unit. If not, they are zero, and frames of one time
+    /// do not share a pose.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_rigid: bool,
     /// The body's pose at each usable frame; `None` where none was found.
     pub poses: Vec<Option<MovingPose>>,
     pub landmarks: Vec<Landmark>,
@@ -36,21 +36,73 @@ pub struct Model {
 impl Model {
     /// The model of a body with one camera.
     pub fn new(camera: Camera, poses: Vec<Option<MovingPose>>, landmarks: Vec<Landmark>) -> Self {
-        Self { camera, mounted: Vec::new(), poses, landmarks }
+        Self { camera, mounted: Vec::new(), frame_cameras: Vec::new(), is_rigid: false, poses, landmarks }
     }
 
     /// The camera that made a sighting, and its `camera_from_body` unless it is the main one.
     #[inline(always)]
     pub fn camera_of(&self, sighting: &Sighting) -> (&Camera, Option<&Isometry3<f64>>) {
-        match usize::from(sighting.camera).checked_sub(1).and_then(|index| self.mounted.get(index)) {
+        self.camera_numbered(sighting.camera)
+    }
+
+    #[inline(always)]
+    pub fn camera_numbered(&self, number: u8) -> (&Camera, Option<&Isometry3<f64>>) {
+        match usize::from(number).checked_sub(1).and_then(|index| self.mounted.get(index)) {
             Some(MountedCamera { camera, camera_from_body }) => (camera, Some(camera_from_body)),
             None => (&self.camera, None),
         }
     }
 
-    /// Whether the cameras lie apart, so that the sightings tell the model's size.
+    pub fn camera_number(&self, frame: usize) -> u8 {
+        self.frame_cameras.get(frame).copied().unwrap_or(MAIN_CAMERA)
+    }
+
+    /// The pose of one of the cameras at a frame's time.
+    pub fn pose_of_camera(&self, number: u8, frame: usize) -> Option<MovingPose> {
+        let body = self.poses[frame]?;
+        Some(self.camera_numbered(number).1.map_or(body, |camera_from_body| body.of_part(&camera_from_body.inverse())))
+    }
+
+    /// The pose of each frame's own camera.
+    pub fn camera_poses(&self) -> Vec<Option<MovingPose>> {
+        (0..self.poses.len()).map(|frame| self.pose_of_camera(self.camera_number(frame), frame)).collect()
+    }
+
+    /// The reverse: sets the body's pose by that of the frame's own camera.
+    pub fn set_camera_pose(&mut self, frame: usize, pose: Option<MovingPose>) {
+        let camera_from_body = self.camera_numbered(self.camera_number(frame)).1.copied();
+        self.poses[frame] = pose.map(|pose| camera_from_body.map_or(pose, |mounting| pose.of_part(&mounting)));
+    }
+
+    /// The frames that one camera took.
+    pub fn frames_of_camera(&self, number: u8) -> Vec<usize> {
+        (0..self.poses.len()).filter(|&frame| self.camera_number(frame) == number).collect()
+    }
+
+    /// What one camera saw, as the model of a body with only that camera. Its frames are numbered among its own.
+    pub fn of_camera(&self, number: u8) -> Self {
+        if self.mounted.is_empty() {
+            return self.clone();
+        }
+        let frames = self.frames_of_camera(number);
+        let own =
+            |seen: &Sighting| Some(Sighting::new(frames.binary_search(&seen.frame).ok()?, seen.pixel, seen.sigma_px));
+        let of_landmark = |Landmark { position, sightings }: &Landmark| Landmark {
+            position: *position,
+            sightings: sightings.iter().filter_map(own).collect(),
+        };
+        let poses = frames.iter().map(|&frame| self.pose_of_camera(number, frame)).collect();
+        let mut model =
+            Self::new(self.camera_numbered(number).0.clone(), poses, self.landmarks.iter().map(of_landmark).collect());
+        model.drop_unposed_sightings();
+        model
+    }
+
+    /// Whether cameras that lie apart see a landmark from one pose of the body, which tells the model's size.
     pub fn has_baseline(&self) -> bool {
+        let is_pair = |pair: &[Sighting]| pair[0].frame == pair[1].frame;
         self.mounted.iter().any(|mounted| mounted.camera_from_body.translation.vector.norm() > 0.0)
+            && self.landmarks.iter().any(|landmark| landmark.sightings.windows(2).any(is_pair))
     }
 
     pub fn posed(&self) -> impl Iterator<Item = (usize, &MovingPose)> {

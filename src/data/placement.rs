@@ -3,6 +3,8 @@
 use nalgebra::{Isometry3, Matrix4, Point3, Similarity3, Vector3};
 use serde::{Deserialize, Serialize};
 
+use super::control::Surveyed;
+
 /// The sigma of a hop's stated heading.
 pub const HEADING_SIGMA_RAD: f64 = 4.0f64.to_radians();
 
@@ -99,6 +101,9 @@ pub struct HopPlacement {
     /// The centre of mass where frames show it at rest after that, in the same frame.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub rest_m: Option<Point3<f64>>,
+    /// It is there if the mission has control points or further measurements.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub surveyed: Option<Surveyed>,
 }
 
 impl HopPlacement {
@@ -120,17 +125,43 @@ impl HopPlacement {
             known_then: vec![(hop, Isometry3::identity())],
             touchdown_m: None,
             rest_m: None,
+            surveyed: None,
         }
     }
 
     /// The correction of the ground with all hops taken into account.
     pub fn ground_correction(&self) -> Option<Similarity3<f64>> {
-        self.hindsight.map(|it| it.ground_from_own).or(self.levelled_from_own)
+        self.after_survey(self.hindsight.map(|it| it.ground_from_own).or(self.levelled_from_own))
     }
 
     /// The same for the poses.
     pub fn pose_correction(&self) -> Option<Similarity3<f64>> {
-        self.hindsight.map(|it| it.poses_from_own).or(self.poses_from_own).or(self.levelled_from_own)
+        self.after_survey(self.hindsight.map(|it| it.poses_from_own).or(self.poses_from_own).or(self.levelled_from_own))
+    }
+
+    fn after_survey(&self, correction: Option<Similarity3<f64>>) -> Option<Similarity3<f64>> {
+        self.surveyed.as_ref().map(|it| it.correction * correction.unwrap_or_default()).or(correction)
+    }
+
+    /// What takes `touchdown_m` and `rest_m` into the site frame.
+    pub fn site_from_levelled(&self) -> Similarity3<f64> {
+        self.site_from_hop * self.after_survey(None).unwrap_or_default()
+    }
+
+    /// The same as it was known when the hop had landed.
+    pub fn site_from_levelled_then(&self) -> Similarity3<f64> {
+        self.site_from_hop_then()
+            * self.survey_correction_then(self.known_then.len().saturating_sub(1)).unwrap_or_default()
+    }
+
+    /// What takes the hop's own poses into the site frame as it was known then.
+    pub fn site_from_own_then(&self) -> Similarity3<f64> {
+        self.site_from_levelled_then() * self.poses_from_own.or(self.levelled_from_own).unwrap_or_default()
+    }
+
+    /// The correction by the further measurements of the hop with this index in `known_then`.
+    pub fn survey_correction_then(&self, index: usize) -> Option<Similarity3<f64>> {
+        self.surveyed.as_ref()?.corrections_then.get(index).copied()
     }
 
     /// This placement with the pose and the corrections of one that was made in hindsight.

@@ -7,7 +7,7 @@ use nalgebra::Vector2;
 use super::calibration::CameraPrior;
 use super::frame::MIN_SIDE_PX;
 use super::model::Model;
-use super::tracks::Track;
+use super::tracks::{Sighting, Track};
 
 /// Each square of `step` pixels a side becomes one pixel. The squares that the frame's edge cuts are left out.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -46,6 +46,14 @@ impl Reduction {
         Model { camera: self.camera(&whole.camera), ..whole }
     }
 
+    pub fn sighting(self, whole: Sighting) -> Sighting {
+        rescaled(whole, (self.step as f32).recip())
+    }
+
+    pub fn restored_sighting(self, reduced: Sighting) -> Sighting {
+        rescaled(reduced, self.step as f32)
+    }
+
     pub fn restored_tracks(self, mut reduced: Vec<Track>) -> Vec<Track> {
         rescale(reduced.iter_mut(), self.step as f32);
         reduced
@@ -65,12 +73,14 @@ impl Reduction {
     }
 }
 
-/// The corner of the first pixel stays where it is.
 fn rescale<'a>(tracks: impl Iterator<Item = &'a mut Track>, factor: f32) {
-    for seen in tracks.flatten() {
-        seen.pixel = seen.pixel * factor + Vector2::repeat((factor - 1.0) / 2.0);
-        seen.sigma_px *= factor;
-    }
+    tracks.flatten().for_each(|seen| *seen = rescaled(*seen, factor));
+}
+
+/// The corner of the first pixel stays where it is.
+fn rescaled(seen: Sighting, factor: f32) -> Sighting {
+    let pixel = seen.pixel * factor + Vector2::repeat((factor - 1.0) / 2.0);
+    Sighting { pixel, sigma_px: seen.sigma_px * factor, ..seen }
 }
 
 #[cfg(test)]

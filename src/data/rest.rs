@@ -1,6 +1,5 @@
 //! Where a frame at rest shows the hopper.
 
-use hopmap_geometry::camera::Camera;
 use hopmap_geometry::pose::MovingPose;
 use nalgebra::{Isometry3, Point3, UnitQuaternion, Vector3};
 use serde::{Deserialize, Serialize};
@@ -19,17 +18,12 @@ pub struct RestFrame {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct RestPose {
     pub hop_from_camera: Isometry3<f64>,
+    pub centre_of_mass_m: Point3<f64>,
     /// Both sigmas are root mean squares over all axes, against the hop's ground.
     pub position_sigma_m: f64,
     pub attitude_sigma_deg: f64,
     /// How far the frame's agreement with the ground lies above that of chance.
     pub agreement_sigmas: f64,
-}
-
-impl RestPose {
-    pub fn centre_of_mass_m(&self, camera: &Camera) -> Point3<f64> {
-        self.hop_from_camera * Point3::from(-camera.offset_m)
-    }
 }
 
 /// The latest of the frames that has a pose.

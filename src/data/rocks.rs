@@ -5,6 +5,8 @@ use hopmap_raster::grid::{Grid, Placement};
 use nalgebra::{Point2, Point3, Similarity3, Vector3};
 use serde::{Deserialize, Serialize};
 
+use super::cloud::bounding_box;
+
 /// A hop's rocks are left out where another hop would have shown one that is this many times smaller.
 const POORER_VIEW: f32 = 1.6;
 
@@ -95,6 +97,36 @@ impl RockSurvey {
             smallest_m,
             ..self
         }
+    }
+}
+
+impl RockSurvey {
+    /// One survey from those of a hop's cameras. Where they overlap, the better view decides.
+    pub fn merged(mut surveys: Vec<Self>) -> Option<Self> {
+        if surveys.len() < 2 {
+            return surveys.pop();
+        }
+        let corners_m = surveys.iter().flat_map(|Self { smallest_m: Grid { placement, cells }, .. }| {
+            [placement.centre_of(0, 0), placement.centre_of(cells.width, cells.height)]
+        });
+        let (low_m, high_m) = bounding_box(corners_m)?;
+        let cell_m = surveys.iter().map(|survey| survey.smallest_m.placement.cell_m).reduce(f64::min)?;
+        let toward_sun = surveys.iter().max_by_key(|survey| survey.rocks.len())?.toward_sun;
+        let mut catalogue = Catalogue::default();
+        surveys.into_iter().for_each(|survey| catalogue.add(survey, &Similarity3::identity()));
+
+        let placement = Placement { left_m: low_m.x - cell_m, top_m: high_m.y + cell_m, cell_m };
+        let size = (high_m - low_m).map(|side_m| (side_m / cell_m) as usize + 2);
+        let smallest_m = |x, y| {
+            let size_m = catalogue.smallest_m(&placement.centre_of(x, y).coords.push(0.0).into());
+            if size_m.is_finite() { size_m } else { f32::NAN }
+        };
+        Some(Self {
+            toward_sun,
+            rocks: catalogue.rocks().into_iter().map(|(_, rock)| rock).collect(),
+            pits: catalogue.pits().copied().collect(),
+            smallest_m: Grid { placement, cells: Raster::from_fn(size.x, size.y, smallest_m) },
+        })
     }
 }
 

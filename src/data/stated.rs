@@ -6,6 +6,9 @@ use hopmap_geometry::intrinsics::{self, Intrinsics};
 use nalgebra::Vector3;
 use serde::{Deserialize, Serialize};
 
+/// A body may have this many cameras besides the main one.
+pub const MAX_MOUNTED: u8 = 5;
+
 /// A stated number, or several that go wrong together. An error is the truth less the stated value, and is the
 /// logarithm of their ratio where no unit is named.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -48,9 +51,18 @@ pub enum Number {
     /// How the accelerometer's axes differ in scale and depart from right angles: the five parts of a symmetric matrix
     /// without a trace.
     AccelAxes,
+    /// These three belong to the mounted camera with this number, from 1. Its lens has the order of [`Self::Lens`].
+    CameraLens(u8),
+    /// The rotation vector of its mounting, and the shift of its centre in metres. Both are in the main camera's axes.
+    CameraTurn(u8),
+    CameraShift(u8),
 }
 
+/// The numbers of each mounted camera follow all others, and take this many places.
+const MOUNTED_ROWS: usize = intrinsics::COUNT + 6;
+
 impl Number {
+    /// All but those of the mounted cameras.
     pub const ALL: [Self; 25] = {
         use Number::*;
         [
@@ -82,6 +94,15 @@ impl Number {
         ]
     };
 
+    pub fn of_mounted() -> impl Iterator<Item = Self> {
+        (1..=MAX_MOUNTED)
+            .flat_map(|camera| [Self::CameraLens, Self::CameraTurn, Self::CameraShift].map(|of| of(camera)))
+    }
+
+    const fn first_row_of(camera: u8) -> usize {
+        Self::AccelAxes.rows().end + (camera as usize).saturating_sub(1) * MOUNTED_ROWS
+    }
+
     /// Its places among the [`Numbers`].
     #[inline]
     pub const fn rows(self) -> Range<usize> {
@@ -111,6 +132,9 @@ impl Number {
             Self::GyroScale => (36, 1),
             Self::AltimeterScale => (37, 1),
             Self::AccelAxes => (38, 5),
+            Self::CameraLens(camera) => (Self::first_row_of(camera), intrinsics::COUNT),
+            Self::CameraTurn(camera) => (Self::first_row_of(camera) + intrinsics::COUNT, 3),
+            Self::CameraShift(camera) => (Self::first_row_of(camera) + intrinsics::COUNT + 3, 3),
         };
         first..first + count
     }
@@ -130,7 +154,7 @@ impl Number {
 pub struct Numbers(pub [f64; Numbers::COUNT]);
 
 impl Numbers {
-    pub const COUNT: usize = Number::AccelAxes.rows().end;
+    pub const COUNT: usize = Number::CameraShift(MAX_MOUNTED).rows().end;
     pub const ZERO: Self = Self([0.0; Self::COUNT]);
 
     #[inline]
@@ -149,6 +173,11 @@ impl Numbers {
 
     pub fn with_lens(mut self, lens: &Intrinsics) -> Self {
         self[Number::Lens].copy_from_slice(lens.as_slice());
+        self
+    }
+
+    pub fn with(mut self, number: Number, values: &[f64]) -> Self {
+        self[number].copy_from_slice(values);
         self
     }
 
@@ -206,7 +235,8 @@ mod tests {
 
     #[test]
     fn the_numbers_fill_their_places_without_overlap() {
-        let mut rows: Vec<usize> = Number::ALL[1..].iter().flat_map(|number| number.rows()).collect();
+        let mut rows: Vec<usize> =
+            Number::ALL.into_iter().skip(1).chain(Number::of_mounted()).flat_map(Number::rows).collect();
         rows.sort_unstable();
         assert_eq!(rows, (0..Numbers::COUNT).collect::<Vec<_>>());
         assert_eq!(Number::ALL.iter().filter(|number| number.is_of_lens()).count(), 6);

@@ -9,9 +9,11 @@ use serde::Serialize;
 
 use super::calibration::{LensCheck, StatedSigmas, Verdict};
 use super::command::Commanded;
+use super::control::{ControlMiss, Gravity};
 use super::doubt::Doubt;
 use super::flight::FlightSigmas;
 use super::placement::Fit;
+use super::rig::MountedCheck;
 use super::site::Decision;
 
 #[derive(Clone, Debug, Serialize)]
@@ -21,11 +23,18 @@ pub struct Summary {
     pub mission: String,
     /// Whether lengths are in metres. Otherwise their unit is arbitrary, whatever their names say.
     pub is_metric: bool,
+    /// Whether z is known to be up.
+    pub has_vertical: bool,
     /// What defines the site frame, in words.
     pub site_frame: Option<String>,
     /// The settings of the mission and of the pipeline.
     pub settings: serde_json::Value,
     pub hops: Vec<HopSummary>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub control_points: Vec<ControlMiss>,
+    /// The gravity that the further measurements give, where the mission leaves it open or they contradict it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gravity: Option<Gravity>,
     /// The time taken by each of the stages that work on all hops at once.
     pub seconds: BTreeMap<String, f64>,
 }
@@ -55,6 +64,9 @@ pub struct HopSummary {
     /// The estimated camera, if the mission gave no calibration or the frames corrected it.
     pub estimated_camera: Option<Camera>,
     pub lens: Option<LensSummary>,
+    /// The further cameras, by their names.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub cameras: BTreeMap<String, MountedSummary>,
     pub scale: Option<ScaleSummary>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub recording: Option<RecordingSummary>,
@@ -118,10 +130,43 @@ impl From<&LensCheck> for LensSummary {
     }
 }
 
+/// What the frames say about a further camera.
+#[derive(Clone, Debug, Serialize)]
+pub struct MountedSummary {
+    pub lens: LensSummary,
+    /// Three rows.
+    pub main_from_camera: [[f64; 3]; 3],
+    /// How far the estimate lies from the stated mounting.
+    pub turned_deg: f64,
+    pub shifted_m: f64,
+    pub mounting_sigma_deg: f64,
+    pub mounting_sigma_m: f64,
+}
+
+impl From<&MountedCheck> for MountedSummary {
+    fn from(check: &MountedCheck) -> Self {
+        Self {
+            lens: (&check.lens).into(),
+            main_from_camera: check.main_from_camera.to_rotation_matrix().matrix().transpose().into(),
+            turned_deg: check.turned_deg,
+            shifted_m: check.shifted_m,
+            mounting_sigma_deg: check.turn_sigma_deg,
+            mounting_sigma_m: check.shift_sigma_m,
+        }
+    }
+}
+
 #[derive(Clone, Debug, Serialize)]
 pub struct ScaleSummary {
-    pub metres_per_unit: f64,
     pub sigma: FlightSigmas,
+    /// It is absent where the metres are those of a stereo pair alone.
+    #[serde(flatten)]
+    pub flight: Option<FlightSummary>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct FlightSummary {
+    pub metres_per_unit: f64,
     pub launch_speed_mps: f64,
     pub launch_angle_deg: f64,
     /// The median distance of the free poses from the parabola.

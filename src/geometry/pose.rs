@@ -24,6 +24,16 @@ impl MovingPose {
         self.world_from_camera.translation.vector.into()
     }
 
+    /// The pose of another camera on the same rigid body.
+    pub fn of_part(&self, camera_from_part: &Isometry3<f64>) -> Self {
+        let swing = self.world_from_camera * self.spin_radps.cross(&camera_from_part.translation.vector);
+        Self {
+            world_from_camera: self.world_from_camera * camera_from_part,
+            velocity: self.velocity + swing,
+            spin_radps: camera_from_part.inverse_transform_vector(&self.spin_radps),
+        }
+    }
+
     /// The `world_from_camera` of a short time after the frame's.
     pub fn after(&self, delay_s: f64) -> Isometry3<f64> {
         if delay_s == 0.0 {

@@ -1,4 +1,4 @@
-//! The `[camera]` table.
+//! The `[camera]` table, and those of further cameras.
 
 use hopmap_data::calibration::{LensCheck, StatedSigmas};
 use hopmap_data::samples::MAX_SIDE_PX;
@@ -46,7 +46,7 @@ pub struct CameraSettings {
     distortion: Vec<f64>,
     pub readout_s: f64,
     /// This is a list, because a fixed array would silently drop a fourth number.
-    offset_m: Option<Vec<f64>>,
+    pub(super) offset_m: Option<Vec<f64>>,
     pub mask: Option<String>,
     pub fps: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -65,6 +65,12 @@ pub struct CameraSettings {
     calibration: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     calibration_camera: Option<CameraName>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) main_from_camera: Option<Vec<Vec<f64>>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) mounting_sigma_deg: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) mounting_sigma_m: Option<f64>,
 }
 
 /// Kalibr names its cameras, and COLMAP numbers them.
@@ -77,6 +83,10 @@ enum CameraName {
 
 /// An estimate and its sigmas as the `[camera]` table of a `mission.toml`.
 pub fn camera_table(check: &LensCheck) -> String {
+    format!("[camera]\n{}", table_of_lens(check))
+}
+
+pub(super) fn table_of_lens(check: &LensCheck) -> String {
     let Camera { lens, width, height, fx, fy, cx, cy, readout_s, offset_m } = &check.estimate;
     let (model, distortion) = model_of(lens);
     let model = format!("{model:?}").to_lowercase();
@@ -90,10 +100,10 @@ pub fn camera_table(check: &LensCheck) -> String {
     ];
     let sigmas: String = sigmas.iter().filter_map(|(key, sigma)| Some(format!("{key} = {:.6}\n", (*sigma)?))).collect();
     format!(
-        "[camera]\nmodel = \"{model}\"\nwidth = {width}\nheight = {height}\n\
+        "model = \"{model}\"\nwidth = {width}\nheight = {height}\n\
          fx = {fx:.3}\nfy = {fy:.3}\ncx = {cx:.3}\ncy = {cy:.3}\ndistortion = {distortion:.6?}\n\
          readout_s = {readout_s:.6}\noffset_m = {:?}\n{sigmas}",
-        offset_m.as_slice()
+        offset_m.map(|length_m| (length_m * 1e7).round() / 1e7).as_slice()
     )
 }
 
@@ -130,7 +140,7 @@ impl CameraSettings {
         }
     }
 
-    pub(super) fn calibrated(&self) -> Option<Camera> {
+    pub fn calibrated(&self) -> Option<Camera> {
         let (width, height) = self.size()?;
         let (fx, fy) = (self.fx?, self.fy?);
         let (cx, cy) = (self.cx?, self.cy?);
@@ -138,31 +148,38 @@ impl CameraSettings {
         Some(Camera { lens, width, height, fx, fy, cx, cy, readout_s: self.readout_s, offset_m: self.offset_m() })
     }
 
-    /// Puts the numbers of a calibration file in the place of its name. Returns warnings about the camera.
-    pub(super) fn take_calibration(&mut self, texts: &mut Texts, checker: &mut Checker) -> Vec<String> {
-        let Some(file) = self.calibration.take() else {
-            let estimated = "the camera has no calibration, so it is estimated from each hop's frames";
-            return self.fx.is_none().then(|| estimated.into()).into_iter().collect();
-        };
-        let name = self.calibration_camera.take().map(|name| match name {
-            CameraName::Text(name) => name,
+    /// The calibration file that the table names, and the camera in it.
+    pub(super) fn calibration_source(&self) -> Option<(String, Option<String>)> {
+        let name = self.calibration_camera.as_ref().map(|name| match name {
+            CameraName::Text(name) => name.clone(),
             CameraName::Number(number) => number.to_string(),
         });
+        Some((self.calibration.clone()?, name))
+    }
+
+    /// Puts the numbers of a calibration file in the place of its name. Returns warnings about the camera.
+    pub(super) fn take_calibration(&mut self, table: &str, texts: &mut Texts, checker: &mut Checker) -> Vec<String> {
+        let Some((file, name)) = self.calibration_source() else {
+            let camera = if table == "camera" { "the camera" } else { table };
+            let estimated = format!("{camera} has no calibration, so it is estimated from each hop's frames");
+            return self.fx.is_none().then_some(estimated).into_iter().collect();
+        };
+        (self.calibration, self.calibration_camera) = (None, None);
         let choose = |bytes: Vec<u8>| Ok(calibration::choose(&bytes, name.as_deref(), self.size())?);
         let calibration::Chosen { camera, may_be_fisheye, notes } = match texts.read(&file).and_then(choose) {
             Ok(chosen) => chosen,
             Err(fault) => {
-                checker.refuse_file("camera.calibration", fault.prefixed(&file));
+                checker.refuse_file(&format!("{table}.calibration"), fault.prefixed(&file));
                 return Vec::new();
             }
         };
         if !self.take_lens(&camera.lens, may_be_fisheye) {
-            checker.refuse("camera.model", format!("{file} is of another model"));
+            checker.refuse(&format!("{table}.model"), format!("{file} is of another model"));
         }
         (self.width, self.height) = (Some(camera.width), Some(camera.height));
         [self.fx, self.fy, self.cx, self.cy] = [camera.fx, camera.fy, camera.cx, camera.cy].map(Some);
         if checker.problems.is_empty() {
-            self.check(checker);
+            self.check(table, checker);
         }
         notes.into_iter().map(|note| format!("{file}: {note}")).collect()
     }
@@ -192,52 +209,56 @@ impl CameraSettings {
         }
     }
 
-    pub(super) fn check(&self, checker: &mut Checker) {
+    pub(super) fn check(&self, table: &str, checker: &mut Checker) {
         let [width, height] = [self.width, self.height].map(|side| side.map(|side| side as f64));
         // A cropped image may have its principal point outside, but not far.
         let near_image = |side: Option<f64>| side.map_or(Any, |side| Within(-2.0 * side, 3.0 * side));
         for (key, value, rule) in [
-            ("camera.width", width, Within(1.0, MAX_SIDE_PX as f64)),
-            ("camera.height", height, Within(1.0, MAX_SIDE_PX as f64)),
-            ("camera.fx", self.fx, Positive),
-            ("camera.fy", self.fy, Positive),
-            ("camera.cx", self.cx, near_image(width)),
-            ("camera.cy", self.cy, near_image(height)),
-            ("camera.readout_s", Some(self.readout_s), Within(-10.0, 10.0)),
-            ("camera.fps", self.fps, Within(1e-6, 1e6)),
-            ("camera.focal_sigma_pct", self.focal_sigma_pct, Within(0.0, 100.0)),
-            ("camera.centre_sigma_px", self.centre_sigma_px, Within(0.0, MAX_SIDE_PX as f64)),
-            ("camera.distortion_sigma_pct", self.distortion_sigma_pct, Within(0.0, 100.0)),
-            ("camera.readout_sigma_s", self.readout_sigma_s, Within(0.0, 10.0)),
-            ("camera.clock_sigma_pct", self.clock_sigma_pct, Within(0.0, 50.0)),
+            ("width", width, Within(1.0, MAX_SIDE_PX as f64)),
+            ("height", height, Within(1.0, MAX_SIDE_PX as f64)),
+            ("fx", self.fx, Positive),
+            ("fy", self.fy, Positive),
+            ("cx", self.cx, near_image(width)),
+            ("cy", self.cy, near_image(height)),
+            ("readout_s", Some(self.readout_s), Within(-10.0, 10.0)),
+            ("fps", self.fps, Within(1e-6, 1e6)),
+            ("focal_sigma_pct", self.focal_sigma_pct, Within(0.0, 100.0)),
+            ("centre_sigma_px", self.centre_sigma_px, Within(0.0, MAX_SIDE_PX as f64)),
+            ("distortion_sigma_pct", self.distortion_sigma_pct, Within(0.0, 100.0)),
+            ("readout_sigma_s", self.readout_sigma_s, Within(0.0, 10.0)),
+            ("clock_sigma_pct", self.clock_sigma_pct, Within(0.0, 50.0)),
         ] {
-            checker.numbers(key, value, rule);
+            checker.numbers(&format!("{table}.{key}"), value, rule);
         }
-        checker.numbers("camera.distortion", self.distortion.iter().copied(), Any);
-        checker.vector("camera.offset_m", self.offset_m.as_deref(), 3);
+        checker.numbers(&format!("{table}.distortion"), self.distortion.iter().copied(), Any);
+        checker.vector(&format!("{table}.offset_m"), self.offset_m.as_deref(), 3);
         if self.calibration_camera.is_some() && self.calibration.is_none() {
-            checker.refuse("camera.calibration_camera", "needs camera.calibration");
+            checker.refuse(&format!("{table}.calibration_camera"), format!("needs {table}.calibration"));
         }
-        self.check_calibration_is_whole(checker);
+        self.check_calibration_is_whole(table, checker);
+        self.check_mounting(table, checker);
     }
 
-    fn check_calibration_is_whole(&self, checker: &mut Checker) {
+    fn check_calibration_is_whole(&self, table: &str, checker: &mut Checker) {
         let size = [("width", self.width.is_some()), ("height", self.height.is_some())];
         let numbers = [("fx", self.fx), ("fy", self.fy), ("cx", self.cx), ("cy", self.cy)]
             .map(|(key, value)| (key, value.is_some()));
         let has_numbers = numbers.iter().any(|&(_, is_given)| is_given) || !self.distortion.is_empty();
         if has_numbers && self.calibration.is_some() {
-            checker.refuse("camera.calibration", "give either this file or fx, fy, cx, cy and distortion, not both");
+            checker.refuse(
+                &format!("{table}.calibration"),
+                "give either this file or fx, fy, cx, cy and distortion, not both",
+            );
         } else if has_numbers {
             for (key, _) in size.iter().chain(&numbers).filter(|(_, is_given)| !is_given) {
                 checker
-                    .refuse(&format!("camera.{key}"), "missing; a calibration needs width, height, fx, fy, cx and cy");
+                    .refuse(&format!("{table}.{key}"), "missing; a calibration needs width, height, fx, fy, cx and cy");
             }
             if let Err(cause) = self.lens() {
-                checker.refuse("camera.distortion", cause);
+                checker.refuse(&format!("{table}.distortion"), cause);
             }
         } else if self.width.is_some() != self.height.is_some() {
-            checker.refuse("camera", "give both width and height, or neither");
+            checker.refuse(table, "give both width and height, or neither");
         }
     }
 }

@@ -26,12 +26,12 @@ pub fn draft(path: &Path, given: &[(String, String)]) -> Result<Draft> {
     let source = Source::folder(path);
     let mut settings = super::settings_from(given)?;
     let no_frames = |error| Error::input(path, Fault::new("neither this folder nor one in it holds frames", error));
-    let folders = folder::hops(&source, None).map_err(no_frames)?;
+    let folders = folder::hops(&source, &[]).map_err(no_frames)?;
     let (hops, _) = Hop::load_all(
         &mut Texts::new(&source),
         folders,
         &super::Cutter { source: &source, settings: &settings, earlier: &[] },
-        None,
+        &[],
     );
     if settings.name.is_empty() {
         settings.name = source.name();

@@ -4,6 +4,7 @@ use hopmap_base::error::Fault;
 use hopmap_codecs::image;
 use hopmap_formats::files;
 use hopmap_formats::label::{Label, MAX_LABEL_BYTES, Stamp};
+use nalgebra::UnitQuaternion;
 use serde::{Deserialize, Serialize};
 
 use super::Source;
@@ -15,6 +16,14 @@ pub struct FrameEntry {
     pub file: String,
     pub time_s: Option<f64>,
     pub altimeter_m: Option<f64>,
+    /// The name of its camera, unless that is the main one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub camera: Option<String>,
+    /// The attitude that something else has measured.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub site_from_camera: Option<UnitQuaternion<f64>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub range_m: Option<f64>,
     /// `None` if the file is missing or cannot be read.
     pub sha256: Option<String>,
     /// Width and height, if the header can be read.

@@ -31,13 +31,13 @@ pub struct HopFolder {
 }
 
 /// The mission's hops in natural order. Without any hop folder, the frames beside `mission.toml` are the only hop.
-pub fn hops(source: &Source, mask: Option<&Mask>) -> Result<Vec<HopFolder>> {
+pub fn hops(source: &Source, masks: &[&Mask]) -> Result<Vec<HopFolder>> {
     let refuse = |fault: Fault| Error::input(&source.place(""), fault);
     let mut folders = subfolders(source).map_err(refuse)?;
     let top_holds_frames = Listing::of(source, "").is_ok_and(|top| top.has_frames());
-    keep_hop_folders(&mut folders, mask, top_holds_frames);
+    keep_hop_folders(&mut folders, masks, top_holds_frames);
     if folders.is_empty() {
-        let top = Listing::of(source, "").ok().filter(|top| top.holds_hop(mask) || !top.videos().is_empty());
+        let top = Listing::of(source, "").ok().filter(|top| top.holds_hop(masks) || !top.videos().is_empty());
         let cause = format!("no hops: put each hop's frames or video into a folder beside {MISSION_FILE}");
         folders.push(HopFolder { name: LONE_HOP.into(), listing: Ok(top.ok_or_else(|| refuse(cause.into()))?) });
     }
@@ -45,14 +45,14 @@ pub fn hops(source: &Source, mask: Option<&Mask>) -> Result<Vec<HopFolder>> {
 }
 
 /// The hops of a folder without a `mission.toml`. Its own photographs come before a folder of previews among them.
-pub fn hops_without_mission_file(source: &Source, mask: Option<&Mask>) -> Result<Vec<HopFolder>> {
+pub fn hops_without_mission_file(source: &Source, masks: &[&Mask]) -> Result<Vec<HopFolder>> {
     let cause = format!("this is not a mission, as it holds no {MISSION_FILE} and no frames");
-    let folders = hops(source, mask).map_err(|error| Error::input(&source.place(""), Fault::new(cause, error)))?;
+    let folders = hops(source, masks).map_err(|error| Error::input(&source.place(""), Fault::new(cause, error)))?;
     // A stray image at the top must not hide the videos below it.
     let least = |listing: &Listing| if listing.videos().is_empty() { 0 } else { MIN_IMAGES_BESIDE_VIDEO };
-    let frame_count = |hop: &HopFolder| hop.listing.as_ref().map_or(0, |it| it.frames(mask).len().max(least(it)));
+    let frame_count = |hop: &HopFolder| hop.listing.as_ref().map_or(0, |it| it.frames(masks).len().max(least(it)));
     let top = HopFolder { name: LONE_HOP.into(), listing: Listing::of(source, "") };
-    let frames_at_top = top.listing.as_ref().map_or(0, |listing| listing.frames(mask).len());
+    let frames_at_top = top.listing.as_ref().map_or(0, |listing| listing.frames(masks).len());
     let is_lone_hop = frames_at_top > 0 && folders.iter().all(|folder| frame_count(folder) <= frames_at_top);
     Ok(if is_lone_hop { vec![top] } else { folders })
 }
@@ -69,12 +69,12 @@ fn subfolders(source: &Source) -> Result<Vec<HopFolder>, Fault> {
 /// A folder is a hop if it holds a hop's files, or is numbered like one that does: a hop of which nothing arrived
 /// must be reported, or the next would seem to start from the wrong touchdown. Beside frames, a folder of nothing but video
 /// is taken for previews unless it is numbered so.
-fn keep_hop_folders(folders: &mut Vec<HopFolder>, mask: Option<&Mask>, top_holds_frames: bool) {
+fn keep_hop_folders(folders: &mut Vec<HopFolder>, masks: &[&Mask], top_holds_frames: bool) {
     let without_digits = |folder: &HopFolder| folder.name.replace(|letter: char| letter.is_ascii_digit(), "");
     let patterns_of = |is_hop: &dyn Fn(&Listing) -> bool| -> BTreeSet<String> {
         folders.iter().filter(|folder| folder.listing.as_ref().is_ok_and(is_hop)).map(without_digits).collect()
     };
-    let mut patterns = patterns_of(&|listing| listing.holds_hop(mask));
+    let mut patterns = patterns_of(&|listing| listing.holds_hop(masks));
     if patterns_of(&Listing::has_frames).is_empty() && !top_holds_frames {
         patterns.extend(patterns_of(&|listing| !listing.videos().is_empty()));
     }
@@ -115,16 +115,16 @@ impl Listing {
         self.companions.get(file).map(String::as_str)
     }
 
-    /// One file for each image, without the mask if it lies among them.
-    pub fn frames(&self, mask: Option<&Mask>) -> Vec<&str> {
+    /// One file for each image, without the masks that lie among them.
+    pub fn frames(&self, masks: &[&Mask]) -> Vec<&str> {
         let is_image = |file: &str| match is_label(file) {
             true => self.lone_labels.contains(file),
             false => {
                 self.companions.contains_key(file) || image::EXTENSIONS.contains(&split_extension(file).1.as_str())
             }
         };
-        let mask = mask.and_then(|mask| mask.file.strip_prefix(&self.folder));
-        self.all().filter(|&file| is_image(file) && Some(file) != mask).collect()
+        let is_mask = |file: &str| masks.iter().any(|mask| mask.file.strip_prefix(&self.folder) == Some(file));
+        self.all().filter(|&file| is_image(file) && !is_mask(file)).collect()
     }
 
     /// The videos in natural order, if they and not images are the folder's frames. A lone preview does not count.
@@ -137,7 +137,7 @@ impl Listing {
 
     /// Whether it has more than a stray image or two.
     fn has_frames(&self) -> bool {
-        self.find(FRAMES_FILE).is_some() || self.frames(None).len() >= MIN_IMAGES_BESIDE_VIDEO
+        self.find(FRAMES_FILE).is_some() || self.frames(&[]).len() >= MIN_IMAGES_BESIDE_VIDEO
     }
 
     /// The videos that are passed over because the folder has frames.
@@ -146,11 +146,11 @@ impl Listing {
         self.all().filter(move |file| has_frames && is_video(file))
     }
 
-    fn holds_hop(&self, mask: Option<&Mask>) -> bool {
-        [FRAMES_FILE, HOP_FILE].iter().any(|file| self.find(file).is_some()) || !self.frames(mask).is_empty()
+    fn holds_hop(&self, masks: &[&Mask]) -> bool {
+        [FRAMES_FILE, HOP_FILE].iter().any(|file| self.find(file).is_some()) || !self.frames(masks).is_empty()
     }
 
-    fn all(&self) -> impl Iterator<Item = &str> {
+    pub fn all(&self) -> impl Iterator<Item = &str> {
         self.files.values().flatten().map(String::as_str)
     }
 

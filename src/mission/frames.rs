@@ -30,8 +30,8 @@ pub struct Mask {
 }
 
 impl Mask {
-    pub(super) fn find(source: &Source, name: &str, camera: &CameraSettings) -> Result<Self> {
-        let refuse = |fault: Fault| Error::input(&source.place(MISSION_FILE), fault.prefixed("camera.mask"));
+    pub(super) fn find(source: &Source, name: &str, (table, camera): (&str, &CameraSettings)) -> Result<Self> {
+        let refuse = |fault: Fault| Error::input(&source.place(MISSION_FILE), fault.prefixed(&format!("{table}.mask")));
         let file = inner_path(name).map_err(|cause| refuse(cause.into()))?;
         let bytes = read_file(source, "", &file).map_err(|fault| refuse(fault.prefixed(&file)))?;
         let mask = Self { file, sha256: files::sha256_hex(&bytes) };
@@ -191,7 +191,7 @@ pub fn read_lone_frame(path: &Path) -> Result<Frame> {
 /// The images of a folder outside any mission, in natural order.
 pub fn images_in(folder: &Path) -> Result<Vec<PathBuf>> {
     let listing = Listing::of(&Source::folder(folder), "").map_err(|cause| Error::input(folder, cause))?;
-    let mut names = listing.frames(None);
+    let mut names = listing.frames(&[]);
     names.sort_by_cached_key(|name| natural_key(name));
     Ok(names.into_iter().map(|name| folder.join(name)).collect())
 }

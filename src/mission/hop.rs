@@ -1,5 +1,6 @@
 //! One hop: its `hop.toml`, and its frames in time order.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
@@ -14,12 +15,13 @@ use hopmap_formats::path::inner_path;
 use hopmap_formats::time::parse_utc;
 use hopmap_formats::toml_file::TomlFile;
 use hopmap_motion::{InertialLog, direction};
-use nalgebra::{Vector2, Vector3};
+use nalgebra::{Point3, Vector2, Vector3};
 use serde::{Deserialize, Serialize};
 
 use super::camera::CameraSettings;
 use super::checks::Rule::{Any, Positive, Within};
 use super::checks::{Checker, Problems};
+use super::columns::Readings;
 use super::folder::{self, HopFolder, Listing};
 use super::inertial::ImuSettings;
 use super::texts::Texts;
@@ -50,6 +52,9 @@ pub struct Hop {
     /// The heading and the speed that the hopper was told to launch with.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub command_deg_mps: Option<[f64; 2]>,
+    /// The centre of mass at the launch as something else has measured it, in the site frame, and its sigma along each axis.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub launch_point_m: Option<(Point3<f64>, f64)>,
     /// The sun's heading from the flight's, and its elevation.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub sun_deg: Option<[f64; 2]>,
@@ -67,6 +72,9 @@ pub struct Hop {
     /// Why `imu.csv` was passed over. Only a mission without an `[imu]` table goes on without its log.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub imu_fault: Option<String>,
+    /// Why columns of `frames.csv` that look like measurements are not used.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub unused_columns: Vec<String>,
     /// Files that have no place among the frames, for the summary to name.
     pub left_out: Vec<FrameNote>,
     /// Faults that keep this hop from being processed, but not the others.
@@ -91,6 +99,8 @@ struct HopFile {
     sun_elevation_deg: Option<f64>,
     commanded_heading_deg: Option<f64>,
     commanded_speed_mps: Option<f64>,
+    launch_point_m: Option<Vec<f64>>,
+    launch_point_sigma_m: Option<f64>,
 }
 
 impl Hop {
@@ -99,7 +109,7 @@ impl Hop {
         texts: &mut Texts,
         folders: Vec<HopFolder>,
         cutter: &Cutter,
-        mask: Option<&Mask>,
+        masks: &[&Mask],
     ) -> (Vec<Self>, Problems) {
         let mut hops = Vec::new();
         let mut all_problems = Problems::default();
@@ -109,13 +119,13 @@ impl Hop {
             let hop = Self { name, is_at_top, ..Self::default() };
             let mut problems = Problems::default();
             let mut parts = match problems.note(listing.map_err(|fault| hop.error_in("", fault))) {
-                Some(listing) if listing.videos().is_empty() => hop.read_images(texts, &listing, cutter, mask),
+                Some(listing) if listing.videos().is_empty() => hop.read_images(texts, &listing, cutter, masks),
                 Some(listing) => hop.read_videos(texts, &listing, cutter),
                 None => vec![(hop, problems)],
             };
             Self::number(&mut parts, &mut names);
             for (mut hop, mut problems) in parts {
-                problems.note(hop.check_pixels(&cutter.settings.camera).map_err(|cause| hop.error_in("", cause)));
+                problems.note(hop.check_pixels(cutter.settings).map_err(|cause| hop.error_in("", cause)));
                 hop.problems = problems.lines().to_vec();
                 all_problems.append(problems);
                 hops.push(hop);
@@ -129,13 +139,14 @@ impl Hop {
         texts: &mut Texts,
         listing: &Listing,
         cutter: &Cutter,
-        mask: Option<&Mask>,
+        masks: &[&Mask],
     ) -> Vec<(Self, Problems)> {
         let mut problems = Problems::default();
-        let launch = self.read_folder(texts, listing, cutter.settings, mask, &mut problems);
+        let launch = self.read_folder(texts, listing, cutter.settings, masks, &mut problems);
         let is_flight_stated =
             launch.clock_s.is_some() || launch.utc.is_some() || self.flight_time_s.is_some() || self.imu.is_some();
-        if is_flight_stated || cutter.settings.gravity_mps2.is_none() || !problems.is_empty() {
+        let is_one_camera = self.frames.iter().all(|frame| frame.camera.is_none());
+        if is_flight_stated || !is_one_camera || cutter.settings.gravity_mps2.is_none() || !problems.is_empty() {
             return vec![(self, problems)];
         }
         self.split_frames(cutter).into_iter().map(|hop| (hop, Problems::default())).collect()
@@ -147,16 +158,16 @@ impl Hop {
         texts: &mut Texts,
         listing: &Listing,
         settings: &Settings,
-        mask: Option<&Mask>,
+        masks: &[&Mask],
         problems: &mut Problems,
     ) -> Launch {
         let camera = &settings.camera;
-        let images = listing.frames(mask);
+        let images = listing.frames(masks);
         if problems.note(check_count(images.len()).map_err(|cause| self.error_in("", cause))).is_none() {
             return Launch::default();
         }
         let launch = self.read_hop_file(texts, listing, problems);
-        let table_times = problems.note(self.read_frames_file(texts, listing, launch, camera.fps.is_some())).flatten();
+        let table_times = problems.note(self.read_frames_file(texts, listing, launch, settings)).flatten();
         if table_times.is_none() {
             self.frames = images.iter().map(|file| FrameEntry::named(file)).collect();
         }
@@ -222,6 +233,15 @@ impl Hop {
         camera.size().or(commonest.map(|(&size, _)| size))
     }
 
+    /// The hop with the frames of one camera alone. The main camera has no name.
+    pub fn of_camera(&self, name: Option<&str>) -> Cow<'_, Self> {
+        let is_own = |frame: &&FrameEntry| frame.camera.as_deref() == name;
+        if self.frames.iter().all(|frame| is_own(&frame)) {
+            return Cow::Borrowed(self);
+        }
+        Cow::Owned(Self { frames: self.frames.iter().filter(is_own).cloned().collect(), ..self.clone() })
+    }
+
     /// Whether any frame was there to read.
     pub fn has_pixels(&self) -> bool {
         self.frames.iter().any(|frame| frame.sha256.is_some())
@@ -264,6 +284,12 @@ impl Hop {
             let key = values.commanded_speed_mps.map_or("commanded_heading_deg", |_| "commanded_speed_mps");
             checker.refuse(key, "a command needs commanded_heading_deg and commanded_speed_mps together");
         }
+        checker.vector("launch_point_m", values.launch_point_m.as_deref(), 3);
+        checker.numbers("launch_point_sigma_m", values.launch_point_sigma_m, Positive);
+        if values.launch_point_m.is_some() != values.launch_point_sigma_m.is_some() {
+            let key = values.launch_point_sigma_m.map_or("launch_point_m", |_| "launch_point_sigma_m");
+            checker.refuse(key, "a launch point needs launch_point_m and launch_point_sigma_m together");
+        }
         let sun = (values.sun_heading_deg, values.sun_elevation_deg, values.heading_deg);
         let sun_deg = match sun {
             (Some(sun_deg), Some(elevation_deg), Some(flight_deg)) => Some([sun_deg - flight_deg, elevation_deg]),
@@ -280,6 +306,7 @@ impl Hop {
         self.flight_time_s = values.flight_time_s;
         self.heading_deg = values.heading_deg;
         self.sun_deg = sun_deg;
+        self.launch_point_m = values.launch_point_m.as_deref().map(Point3::from_slice).zip(values.launch_point_sigma_m);
         self.command_deg_mps = values.commanded_heading_deg.zip(values.commanded_speed_mps).map(Into::into);
         self.rest_offset_m = values.rest_offset_m.as_deref().map(Vector2::from_column_slice);
         Launch { clock_s: values.launch_time_s, utc }
@@ -291,11 +318,11 @@ impl Hop {
         texts: &mut Texts,
         listing: &Listing,
         launch: Launch,
-        has_fps: bool,
+        settings: &Settings,
     ) -> Result<Option<Times>> {
         let Some(file) = listing.find(FRAMES_FILE) else { return Ok(None) };
         let bytes = texts.read(&format!("{}{file}", listing.folder)).map_err(|fault| self.error_in(file, fault))?;
-        self.add_rows(&bytes, listing, launch, has_fps).map(Some).map_err(|cause| self.error_in(file, cause))
+        self.add_rows(&bytes, listing, launch, settings).map(Some).map_err(|cause| self.error_in(file, cause))
     }
 
     /// The readings of `imu.csv`, whose clock shows `start_s` at the hop's time zero; `None` if there is no such file.
@@ -315,16 +342,20 @@ impl Hop {
     }
 
     /// Adds a frame for each usable row of `frames.csv`, with its time as the row states it.
-    fn add_rows(&mut self, bytes: &[u8], listing: &Listing, launch: Launch, has_fps: bool) -> Outcome<Times> {
+    fn add_rows(&mut self, bytes: &[u8], listing: &Listing, launch: Launch, settings: &Settings) -> Outcome<Times> {
         let table = Table::decode_by_any(bytes, &["file", "filename"])?;
         check_count(table.rows.len())?;
         let file_column = table.column("file")?.or(table.column("filename")?).unwrap_or_default();
-        let heights_m = table.column("altimeter_m")?.map(|column| table.numbers(column)).transpose();
-        // The wrong cells of both columns are reported together.
-        let ((kind, times_s), heights_m) = match (timing::read_column(&table, launch, has_fps), heights_m) {
+        // The wrong cells of all columns are reported together.
+        let times = timing::read_column(&table, launch, settings.camera.fps.is_some());
+        let ((kind, times_s), readings) = match (times, Readings::of(&table, settings)) {
             (Err(first), Err(second)) => return Err(format!("{first}\n{second}")),
-            (times, heights_m) => (times?, heights_m?),
+            (times, readings) => (times?, readings?),
         };
+        if kind == Times::Absent && readings.has_further_cameras() {
+            return Err("frames of several cameras need a column of times, such as time_s".into());
+        }
+        self.unused_columns = readings.unused.clone();
         let mut listed_files = BTreeSet::new();
         for (i, row) in table.rows.iter().enumerate() {
             let name = row.cell(file_column);
@@ -341,8 +372,7 @@ impl Hop {
             } else if !listed_files.insert(file.clone()) {
                 "lists it again"
             } else {
-                let altimeter_m = heights_m.as_ref().and_then(|heights_m| heights_m[i]);
-                self.frames.push(FrameEntry { time_s: times_s[i], altimeter_m, ..FrameEntry::named(&file) });
+                self.frames.push(readings.added_to(i, FrameEntry { time_s: times_s[i], ..FrameEntry::named(&file) }));
                 continue;
             };
             self.left_out
@@ -384,10 +414,14 @@ impl Hop {
         self.left_out.extend(unlisted);
     }
 
-    fn check_pixels(&self, camera: &CameraSettings) -> Outcome<()> {
-        let size = self.frame_size(camera);
-        let sizes = self.frames.iter().filter(|frame| frame.size == size).filter_map(|frame| frame.size);
-        match sizes.map(|(width, height)| width * height).sum::<usize>() / 1_000_000 {
+    fn check_pixels(&self, settings: &Settings) -> Outcome<()> {
+        let of_camera = |(name, camera)| {
+            let own = self.of_camera(name);
+            let size = own.frame_size(camera);
+            let sizes = own.frames.iter().filter(|frame| frame.size == size).filter_map(|frame| frame.size);
+            sizes.map(|(width, height)| width * height).sum::<usize>()
+        };
+        match settings.all_cameras().map(of_camera).sum::<usize>() / 1_000_000 {
             ..=MAX_MEGAPIXELS => Ok(()),
             sum => Err(format!("{sum} megapixels in all frames; the limit for one hop is {MAX_MEGAPIXELS}")),
         }

@@ -10,9 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::checks::Checker;
 use super::checks::Rule::{Any, NotNegative, Positive, Within};
-
-/// The rows of a mounting may be this far from orthonormal, as they are when rounded to three decimals.
-const MOUNTING_TOLERANCE: f64 = 5e-3;
+use super::rotation::orthonormal;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -54,12 +52,7 @@ impl ImuSettings {
 
     /// It may mirror, as when two columns of a log have changed places.
     fn mounting(&self) -> Option<Matrix3<f64>> {
-        let rows =
-            self.camera_from_imu.as_ref().filter(|rows| rows.len() == 3 && rows.iter().all(|row| row.len() == 3))?;
-        let matrix = Matrix3::from_fn(|row, column| rows[row][column]);
-        let excess = matrix.tr_mul(&matrix) - Matrix3::identity();
-        // This takes out the rounding to first order.
-        (excess.norm() < MOUNTING_TOLERANCE).then(|| matrix - matrix * excess / 2.0)
+        orthonormal(self.camera_from_imu.as_ref()?)
     }
 
     /// A hop's log in camera axes, with the unit's quality. Absent keys are those of an industrial unit.

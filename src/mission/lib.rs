@@ -7,7 +7,9 @@
 mod calibration;
 mod camera;
 mod checks;
+mod columns;
 mod constraints;
+mod control;
 mod draft;
 mod entry;
 mod folder;
@@ -15,10 +17,13 @@ mod frames;
 mod hop;
 mod imported;
 mod inertial;
+mod mounting;
 mod order;
 mod parts;
 mod recording;
 mod review;
+mod rotation;
+mod sensors;
 mod settings;
 mod source;
 #[cfg(test)]
@@ -31,6 +36,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use hopmap_base::error::{Error, Result};
+use hopmap_data::control::ControlPoint;
 use hopmap_data::doubt::Doubt;
 use hopmap_formats::toml_file::TomlFile;
 use hopmap_formats::{FORMAT_VERSION, files};
@@ -38,17 +44,20 @@ use hopmap_reconstruct::checks::{recording as checks_of_video, stated};
 use serde::{Deserialize, Serialize};
 
 pub use self::calibration::{Converted, convert_alone};
-pub use self::camera::{Mirrored, Model as LensModel, camera_table};
+pub use self::camera::{CameraSettings, Mirrored, Model as LensModel, camera_table};
 use self::checks::{Checker, Problems};
 pub use self::draft::draft;
 pub use self::entry::FrameEntry;
 pub use self::frames::{Mask, exif_focal_px, images_in, read_frames, read_lone_frame, read_lone_image};
 pub use self::hop::Hop;
 pub use self::imported::Imported;
+pub use self::mounting::mounted_table;
 pub use self::order::absent_before;
 use self::recording::Cutter;
 pub use self::recording::Recording;
 pub use self::review::{Review, review};
+pub use self::rotation::rows_of;
+use self::settings::table_name;
 pub use self::settings::{Settings, is_mission_key};
 pub use self::source::Source;
 use self::texts::{MAX_TEXT_BYTES, Texts};
@@ -59,8 +68,8 @@ const HOP_FILE: &str = "hop.toml";
 const FRAMES_FILE: &str = "frames.csv";
 const IMU_FILE: &str = "imu.csv";
 /// Keys that take effect while the mission's files are read.
-const READ_WITH_FRAMES: [&str; 5] =
-    ["imu.clock_offset_s", "camera.fps", "camera.mask", "camera.mirrored", "camera.calibration"];
+const READ_WITH_FRAMES: [&str; 6] =
+    ["cameras", "imu.clock_offset_s", "camera.fps", "camera.mask", "camera.mirrored", "camera.calibration"];
 
 /// All that a mission says but its pixels. It holds no path, so a stored copy serves without the folder.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -68,6 +77,11 @@ pub struct Mission {
     pub format_version: u32,
     pub settings: Settings,
     pub mask: Option<Mask>,
+    /// The masks of the further cameras, by those cameras' names.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    further_masks: BTreeMap<String, Mask>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub control_points: Vec<ControlPoint>,
     /// The hops in natural order of their names, in which `hop_2` comes before `hop_10`.
     pub hops: Vec<Hop>,
     /// The hash of each TOML, CSV and calibration file, by its path in the mission.
@@ -105,10 +119,16 @@ fn survey(source: &Source, overrides: &[(String, String)], earlier: &[Hop]) -> S
 
     let (settings, mut warnings) = read_settings(&mut texts, has_mission_file, overrides, &mut problems);
     warnings.splice(..0, source.loss());
-    let camera = &settings.camera;
-    let mask = camera.mask.as_deref().and_then(|file| problems.note(Mask::find(source, file, camera)));
+    let mut mask_of = |(name, camera): (Option<&str>, &CameraSettings)| {
+        problems.note(Mask::find(source, camera.mask.as_deref()?, (&table_name(name), camera)))
+    };
+    let mask = mask_of((None, &settings.camera));
+    let further =
+        settings.cameras.iter().filter_map(|(name, camera)| Some((name.clone(), mask_of((Some(name), camera))?)));
+    let further_masks: BTreeMap<String, Mask> = further.collect();
+    let masks: Vec<&Mask> = mask.iter().chain(further_masks.values()).collect();
     let find_hops = if has_mission_file { folder::hops } else { folder::hops_without_mission_file };
-    let mut folders = problems.note(find_hops(source, mask.as_ref())).unwrap_or_default();
+    let mut folders = problems.note(find_hops(source, &masks)).unwrap_or_default();
     let has_video =
         folders.iter().any(|folder| folder.listing.as_ref().is_ok_and(|listing| !listing.videos().is_empty()));
     if has_video
@@ -123,16 +143,59 @@ fn survey(source: &Source, overrides: &[(String, String)], earlier: &[Hop]) -> S
         warnings.extend(listing.unused_videos().map(warning));
     }
     let (hops, hop_problems) =
-        Hop::load_all(&mut texts, folders, &Cutter { source, settings: &settings, earlier }, mask.as_ref());
+        Hop::load_all(&mut texts, folders, &Cutter { source, settings: &settings, earlier }, &masks);
     for (hop, recording) in hops.iter().filter_map(|hop| Some((hop, hop.recording.as_ref()?))) {
         let file = hop.video().map_or("", |video| &video.file);
         warnings.extend(recording.warnings.iter().map(|warning| format!("{}{file}: {warning}", recording.folder)));
     }
     warnings.extend(hops.iter().filter_map(|hop| Some(format!("{}; the log is not used", hop.imu_fault.as_ref()?))));
     warnings.extend(order::warnings(&hops));
+    warnings.extend(unused_measurements(&settings, &hops));
+    let control_points = problems.note(read_control(&mut texts, &hops, &settings, &mut warnings)).unwrap_or_default();
 
-    let mission = Mission { format_version: FORMAT_VERSION, settings, mask, hops, text_files: texts.sha256, warnings };
+    let (format_version, text_files) = (FORMAT_VERSION, texts.sha256);
+    let mission = Mission { format_version, settings, mask, further_masks, control_points, hops, text_files, warnings };
     Survey { mission, problems, hop_problems }
+}
+
+/// Columns that are not read, and tables that no frame makes use of.
+fn unused_measurements(settings: &Settings, hops: &[Hop]) -> Vec<String> {
+    let mut warnings: Vec<String> = Vec::new();
+    for (hop, why) in hops.iter().flat_map(|hop| hop.unused_columns.iter().map(move |why| (hop, why))) {
+        if !warnings.iter().any(|warning| warning.ends_with(why)) {
+            warnings.push(format!("{}{FRAMES_FILE}: {why}", hop.folder()));
+        }
+    }
+    let frames = || hops.iter().flat_map(|hop| &hop.frames);
+    let idle = settings.cameras.keys().filter(|&name| frames().all(|frame| frame.camera.as_ref() != Some(name)));
+    warnings.extend(idle.map(|name| {
+        format!("[cameras.{name}] is not used, as no row of {FRAMES_FILE} names it in its column `camera`")
+    }));
+    if settings.attitude.is_some() && frames().all(|frame| frame.site_from_camera.is_none()) {
+        warnings.push(format!("[attitude] is not used, as no {FRAMES_FILE} gives `qw`, `qx`, `qy` and `qz`"));
+    }
+    if settings.laser.is_some() && frames().all(|frame| frame.range_m.is_none()) {
+        warnings.push(format!("[laser] is not used, as no {FRAMES_FILE} gives `range_m`"));
+    }
+    warnings
+}
+
+fn read_control(
+    texts: &mut Texts,
+    hops: &[Hop],
+    settings: &Settings,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<ControlPoint>> {
+    let Ok(top) = folder::Listing::of(texts.source, "") else { return Ok(Vec::new()) };
+    let lookalikes = top.all().filter(|file| control::is_lookalike(file));
+    warnings
+        .extend(lookalikes.map(|file| format!("{file} is not used; surveyed points are read from {}", control::FILE)));
+    let Some(file) = top.find(control::FILE) else { return Ok(Vec::new()) };
+    let path = texts.source.place(file);
+    let bytes = texts.read(file).map_err(|fault| Error::input(&path, fault))?;
+    let (points, warning) = control::read(&bytes, hops, settings).map_err(|cause| Error::input(&path, cause))?;
+    warnings.extend(warning);
+    Ok(points)
 }
 
 /// The settings from `mission.toml`, the overrides and any calibration file, with warnings about what was assumed.
@@ -156,7 +219,11 @@ fn read_settings(
     if let Some(file) = problems.note(file) {
         let mut checker = Checker { file: &file.with_overrides(overrides), problems };
         settings = Settings::parse(&mut checker);
-        warnings.extend(settings.camera.take_calibration(texts, &mut checker));
+        for (name, camera) in &mut settings.cameras {
+            camera.take_mounting(&settings.camera, texts);
+            warnings.extend(camera.take_calibration(&table_name(Some(name)), texts, &mut checker));
+        }
+        warnings.extend(settings.camera.take_calibration("camera", texts, &mut checker));
     }
     if settings.name.is_empty() {
         settings.name = texts.source.name();
@@ -198,6 +265,11 @@ impl Mission {
             .into_iter()
             .chain(rates_fps.and_then(|(stated, file)| checks_of_video::frame_rate(stated, file)))
             .collect()
+    }
+
+    /// The mask of the camera with this name, or of the main one.
+    pub fn mask_of(&self, camera: Option<&str>) -> Option<&Mask> {
+        camera.map_or(self.mask.as_ref(), |name| self.further_masks.get(name))
     }
 
     /// Whether it is only video, with no word of a hopper, as when someone has thrown a camera.
@@ -242,7 +314,8 @@ impl Mission {
     /// Every file that was read, by its path in the mission, with its hash.
     pub fn files(&self) -> BTreeMap<String, &str> {
         let mut files: BTreeMap<_, _> = self.text_files.iter().map(|(file, hash)| (file.clone(), &**hash)).collect();
-        files.extend(self.mask.iter().map(|mask| (mask.file.clone(), &*mask.sha256)));
+        files
+            .extend(self.mask.iter().chain(self.further_masks.values()).map(|mask| (mask.file.clone(), &*mask.sha256)));
         for hop in &self.hops {
             let hashed = hop
                 .frames

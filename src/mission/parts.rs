@@ -91,6 +91,7 @@ impl Hop {
             hop.heading_deg.take_if(|_| index > 0);
             hop.sun_deg.take_if(|_| index > 0);
             hop.rest_offset_m.take_if(|_| index + 1 < count);
+            hop.launch_point_m.take_if(|_| index > 0);
         }
     }
 }

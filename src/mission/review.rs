@@ -49,22 +49,23 @@ pub fn review(path: &Path, overrides: &[(String, String)], min_frames: usize) ->
 }
 
 fn review_hop(source: &Source, mission: &Mission, hop: &Hop, min_frames: usize) -> Result<HopReview> {
-    let camera = &mission.settings.camera;
-    let name = &hop.name;
-    let frames = read_frames(source, hop, camera, 1, |_, _| ())?;
-    let frames_usable = frames.iter().flatten().count();
-    let mut frames_skipped = hop.left_out.clone();
-    for (entry, frame) in hop.frames.iter().zip(frames) {
-        frames_skipped.extend(frame.err().map(|reason| FrameNote { file: entry.file.clone(), reason }));
+    let (name, mut errors) = (&hop.name, hop.problems.clone());
+    let (mut frames_skipped, mut counts) = (hop.left_out.clone(), Vec::new());
+    for (camera_name, camera) in mission.settings.all_cameras() {
+        let own = hop.of_camera(camera_name);
+        let frames = read_frames(source, &own, camera, 1, |_, _| ())?;
+        counts.push(frames.iter().flatten().count());
+        for (entry, frame) in own.frames.iter().zip(frames) {
+            frames_skipped.extend(frame.err().map(|reason| FrameNote { file: entry.file.clone(), reason }));
+        }
+        // If the camera has a size, the mask has been held against that already.
+        if let Some(mask) = mission.mask_of(camera_name).filter(|_| camera.size().is_none()) {
+            errors.extend(mask.read(source, own.frame_size(camera)).err().map(|error| error.to_string()));
+        }
     }
-
-    let mut errors = hop.problems.clone();
-    if frames_usable < min_frames && hop.problems.is_empty() {
-        errors.push(format!("{name}: {frames_usable} usable frames, where {min_frames} are needed"));
-    }
-    // If the camera has a size, the mask has been held against that already.
-    if let Some(mask) = mission.mask.as_ref().filter(|_| camera.size().is_none()) {
-        errors.extend(mask.read(source, hop.frame_size(camera)).err().map(|error| error.to_string()));
+    let (frames_usable, of_best_camera) = (counts.iter().sum(), counts.into_iter().max().unwrap_or(0));
+    if of_best_camera < min_frames && hop.problems.is_empty() {
+        errors.insert(0, format!("{name}: {of_best_camera} usable frames, where {min_frames} are needed"));
     }
 
     let mut warnings: Vec<String> =

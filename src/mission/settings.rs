@@ -1,10 +1,13 @@
 //! `mission.toml`. Any key may be absent until a stage asks for it.
 
+use std::collections::BTreeMap;
+
 use hopmap_base::error::{Error, Result};
 use hopmap_data::constraints::{Goal, Zone};
 use hopmap_data::hopper::Hopper;
 use hopmap_data::inertial::InertialRecord;
 use hopmap_data::rover::Rover;
+use hopmap_data::stated::MAX_MOUNTED;
 use hopmap_formats::toml_file::TomlFile;
 use hopmap_geometry::camera::Camera;
 use hopmap_geometry::globe::Location;
@@ -17,16 +20,20 @@ use super::checks::Rule::{Any, Between, NotNegative, Positive, Within};
 use super::checks::{Checker, Problems};
 use super::constraints::{GoalSettings, ZoneSettings};
 use super::inertial::ImuSettings;
+use super::sensors::{AttitudeSettings, LaserSettings};
 use super::{Hop, MISSION_FILE};
 
 /// A shorter period has been given in hours or days.
 const MIN_PERIOD_S: f64 = 60.0;
 
-const TOP_KEYS: [&str; 12] = [
+const TOP_KEYS: [&str; 15] = [
     "name",
     "gravity_mps2",
     "gravity_sigma_mps2",
     "camera",
+    "cameras",
+    "attitude",
+    "laser",
     "hopper",
     "rover",
     "altimeter",
@@ -53,9 +60,16 @@ pub struct Settings {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gravity_sigma_mps2: Option<f64>,
     pub camera: CameraSettings,
+    /// The further cameras by their names. They are numbered in this order, from 1.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub cameras: BTreeMap<String, CameraSettings>,
     pub hopper: HopperSettings,
     pub rover: RoverSettings,
     pub altimeter: AltimeterSettings,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub attitude: Option<AttitudeSettings>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub laser: Option<LaserSettings>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub imu: Option<ImuSettings>,
     pub goal: GoalSettings,
@@ -117,6 +131,11 @@ struct SiteSettings {
     rotation_period_s: Option<f64>,
 }
 
+/// The table of the camera with this name, or of the main one.
+pub(super) fn table_name(camera: Option<&str>) -> String {
+    camera.map_or("camera".into(), |name| format!("cameras.{name}"))
+}
+
 /// The values of keys that a stage cannot do without, or an error that names all that are absent.
 pub fn require<const N: usize>(stage: &str, keys: [(&str, Option<f64>); N]) -> Result<[f64; N]> {
     let absent: Vec<_> = keys.iter().filter(|(_, value)| value.is_none()).map(|(key, _)| format!("`{key}`")).collect();
@@ -130,6 +149,13 @@ impl Settings {
     /// The calibrated camera; `None` where the mission gives no calibration.
     pub fn camera(&self) -> Option<Camera> {
         self.camera.calibrated()
+    }
+
+    /// The main camera, which has no name, and then the further ones.
+    pub fn all_cameras(&self) -> impl Iterator<Item = (Option<&str>, &CameraSettings)> {
+        [(None, &self.camera)]
+            .into_iter()
+            .chain(self.cameras.iter().map(|(name, camera)| (Some(name.as_str()), camera)))
     }
 
     pub fn gravity_for(&self, stage: &str) -> Result<f64> {
@@ -242,7 +268,12 @@ impl Settings {
         let settings = Self { format_version: None, ..checker.parse() };
         checker.numbers("gravity_mps2", settings.gravity_mps2, Positive);
         checker.numbers("gravity_sigma_mps2", settings.gravity_sigma_mps2, NotNegative);
-        settings.camera.check(checker);
+        settings.all_cameras().for_each(|(name, camera)| camera.check(&table_name(name), checker));
+        if settings.cameras.len() > usize::from(MAX_MOUNTED) {
+            checker.refuse("cameras", format!("there may be at most {MAX_MOUNTED} besides the main one"));
+        }
+        settings.attitude.inspect(|attitude| attitude.check(checker));
+        settings.laser.iter().for_each(|laser| laser.check(checker));
         settings.check_vehicles(checker);
         settings.waypoints.iter().for_each(|waypoint| waypoint.check_as_waypoint(checker));
         settings.keep_out.iter().for_each(|zone| zone.check(checker));

@@ -10,7 +10,7 @@ use hopmap_formats::Outcome;
 use hopmap_formats::label::Stamp;
 use hopmap_formats::time::parse_utc;
 
-use super::{FrameEntry, Hop};
+use super::{FrameEntry, Hop, columns};
 
 /// When the hop began, as far as `hop.toml` says.
 #[derive(Clone, Copy, Default)]
@@ -41,7 +41,10 @@ pub fn read_column(table: &Table, launch: Launch, has_fps: bool) -> Outcome<(Tim
         }
         _ if has_clock => Ok((Times::Clock, table.in_any_unit(&Table::CLOCK_UNITS)?.unwrap_or_default())),
         _ if has_fps
-            || table.columns.iter().all(|name| matches!(name.as_str(), "file" | "filename" | "altimeter_m" | "")) =>
+            || table
+                .columns
+                .iter()
+                .all(|name| ["file", "filename", ""].iter().chain(&columns::NAMES).any(|known| name == known)) =>
         {
             Ok((Times::Absent, vec![None; table.rows.len()]))
         }

@@ -17,7 +17,7 @@ fn tracking_adjustment_and_stereo_give_the_same_bits_without_dispatch() {
         let found = tracks::find_tracks(&footage, &camera, &Default::default(), &tracks::Settings::default());
         let model = sfm::reconstruct(&found, &sfm::Setup { camera: &camera, lens: None, times_s: &[None; 5] }).unwrap();
         let settings = dense::Settings { references: 2, ..Default::default() };
-        (dense::densify(&footage, &model, &settings, &|_| ()).unwrap(), model, found)
+        (dense::densify_all(&[(&footage, &model)], &settings, &|_| ()).unwrap(), model, found)
     };
     let [plain, widest] = [true, false].map(|is_plain| {
         let pool = rayon::ThreadPoolBuilder::new().stack_size(16 << 20).start_handler(move |_| IS_PLAIN.set(is_plain));

@@ -5,14 +5,14 @@
 
 use hopmap_base::error::Result;
 use hopmap_data::command::{Command, Commanded};
-use hopmap_data::doubt::Doubt;
+use hopmap_data::doubt::{Code, Doubt};
 use hopmap_data::flight::Flight;
 use hopmap_data::placement::HopPlacement;
 use hopmap_data::rest::{RestFrame, latest_placed};
 use hopmap_mission::Hop;
 use hopmap_reconstruct::checks::placement::Arrival;
 use hopmap_reconstruct::checks::{
-    commands, flight, frames, lens, motion as motion_checks, placement, recording, stated,
+    commands, flight, frames, lens, motion as motion_checks, placement, recording, rig, stated,
 };
 
 use super::Stage;
@@ -55,7 +55,19 @@ impl<'a> DoubtCollector<'a> {
             of_placement
                 .extend(before.and_then(|it| placement::launch_place(placement, &it.hop.name, arrival(it.hop))));
             of_placement.extend(placement::headings(&placed[..=index], &names));
-            let flight = results.get(Stage::Scale).map(scale::motion).transpose()?.and_then(|motion| motion.flight);
+            let motion = results.get(Stage::Scale).map(scale::motion).transpose()?;
+            let surveyed = placement.surveyed.as_ref();
+            of_placement.extend(surveyed.iter().flat_map(|surveyed| surveyed.doubts.clone()));
+            if let Some(stereo) = motion.as_ref().and_then(|motion| motion.stereo).filter(|stereo| stereo.is_levelled) {
+                of_placement
+                    .extend(rig::assumed_vertical(surveyed.map_or(stereo.sigmas(), |it| it.now.sigmas).vertical_deg));
+            }
+            // The further measurements may have settled what the flight alone left open.
+            if let Some(surveyed) = surveyed {
+                doubts
+                    .retain(|doubt| doubt.code != Code::ScaleUncertain || flight::is_uncertain(&surveyed.then.sigmas));
+            }
+            let flight = motion.and_then(|motion| motion.flight);
             of_placement.extend(flight.and_then(|flight| motion_checks::against_placement(&flight, placement)));
             of_placement.extend(self.of_goal_frame(placement, names[0], earlier));
             of_placement.extend(self.of_rest(results, placement)?);
@@ -68,13 +80,11 @@ impl<'a> DoubtCollector<'a> {
     /// A stated place of rest is used in place of a frame's, so the two must agree.
     fn of_rest(&self, results: &HopResults, placement: &HopPlacement) -> Result<Option<Doubt>> {
         let Some((stated_m, dense)) = results.hop.rest_offset_m.zip(results.get(Stage::Dense)) else { return Ok(None) };
-        let Some((scale, (_, pose))) = results.get(Stage::Scale).zip(latest_placed(&rest::frames(dense)?)) else {
-            return Ok(None);
-        };
-        let levelled_from_own = placement.poses_from_own.or(placement.levelled_from_own).unwrap_or_default();
-        let seen_m = levelled_from_own * pose.centre_of_mass_m(&scale::motion(scale)?.camera);
+        let Some((_, pose)) = latest_placed(&rest::frames(dense)?) else { return Ok(None) };
+        let seen_m = placement.site_from_own_then() * pose.centre_of_mass_m;
         let sigma_m = self.run.mission.settings.hopper.position_sigma_m.unwrap_or(0.0).hypot(pose.position_sigma_m);
-        let step_m = placement.touchdown_m.map(|touchdown_m| placement.site_from_hop_then() * (seen_m - touchdown_m));
+        let step_m =
+            placement.touchdown_m.map(|touchdown_m| seen_m - placement.site_from_levelled_then() * touchdown_m);
         Ok(step_m.and_then(|step_m| placement::rest_place(&stated_m, &step_m.xy(), sigma_m)))
     }
 
@@ -111,8 +121,7 @@ impl<'a> DoubtCollector<'a> {
 pub fn commanded(run: &Run, hop: &Hop, placement: &HopPlacement, flight: &Flight) -> Option<Commanded> {
     let [heading_deg, speed_mps] = hop.command_deg_mps.filter(|_| placement.was_aligned_then())?;
     let command = Command { heading_deg, launch_angle_deg: run.mission.settings.hopper.launch_angle_deg?, speed_mps };
-    let levelled_from_own = placement.poses_from_own.or(placement.levelled_from_own).unwrap_or_default();
-    let velocity_mps = placement.site_from_hop_then() * (levelled_from_own * flight.trajectory.velocity_mps);
+    let velocity_mps = placement.site_from_own_then() * flight.trajectory.velocity_mps;
     Some(Commanded { command, flown: Command::of_velocity(&velocity_mps) })
 }
 
@@ -150,7 +159,11 @@ fn of_own_results(run: &Run, results: &HopResults, earlier: &[HopResults]) -> Re
             let of_video = |_| recording::of_video(fitted, motion.reprojection_error_px / step, is_reach_stated);
             doubts.extend(results.hop.video().into_iter().flat_map(of_video));
             doubts.extend(motion_checks::doubts(fitted));
-            doubts.extend(stated::doubts(fitted, &motion.camera));
+            doubts.extend(stated::doubts(
+                fitted,
+                &motion.camera,
+                &Vec::from_iter(run.mission.settings.cameras.keys().map(String::as_str)),
+            ));
             let record = run.mission.settings.inertial_record(results.hop);
             doubts.extend(record.and_then(|record| stated::of_untested_unit(fitted, &record.unit, &motion.camera)));
             doubts.extend(run.mission.doubts_of_settings(results.hop));

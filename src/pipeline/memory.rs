@@ -5,7 +5,7 @@ use hopmap_mission::Hop;
 
 use super::Stage;
 use super::run::Run;
-use super::stages::frames::{MAX_COLOURED, reduction};
+use super::stages::frames::{MAX_COLOURED, reduction_of};
 
 const DEFAULT_BUDGET_MB: usize = 3000;
 
@@ -38,10 +38,13 @@ fn needed_mb(run: &Run, hop: &Hop) -> usize {
     const SEARCH_BYTES: usize = 60;
     /// The bytes for each pair of frames in the matrices of an adjustment.
     const ADJUSTMENT_BYTES: usize = 1000;
-    let size = hop.frame_size(&run.mission.settings.camera).unwrap_or_default();
+    // The largest camera stands for all.
+    let sizes = run.mission.settings.all_cameras().filter_map(|(name, camera)| hop.of_camera(name).frame_size(camera));
+    let size = sizes.max_by_key(|(width, height)| width * height).unwrap_or_default();
     let pixels = |Reduction { step }| (size.0 / step) * (size.1 / step);
     let count = hop.frames.len();
-    let of_frames = pixels(reduction(run, hop, Stage::Dense)) * (FRAME_BYTES * count + 3 * count.min(MAX_COLOURED));
+    let of_frames =
+        pixels(reduction_of(run, Some(size), Stage::Dense)) * (FRAME_BYTES * count + 3 * count.min(MAX_COLOURED));
     let dense = &run.pipeline.dense;
     let per_pixel = SEARCH_BYTES + MAP_BYTES * dense.references.min(count);
     let of_adjustment = ADJUSTMENT_BYTES * count * count;

@@ -109,7 +109,11 @@ impl Request {
         let hint = |hint: &'static str| move |error: Error| error.with_advice(hint);
         if self.includes(Stage::Scale) && matches!(pipeline.scale.source, scale::Source::Both | scale::Source::Parabola)
         {
-            mission.settings.gravity_for("scale").map_err(hint("`--pipeline photos` needs no gravity"))?;
+            let without_gravity = match mission.settings.cameras.is_empty() {
+                true => "`--pipeline photos` needs no gravity",
+                false => "`--pipeline stereo` and `--pipeline photos` need no gravity",
+            };
+            mission.settings.gravity_for("scale").map_err(hint(without_gravity))?;
         }
         if self.until.is_none_or(|until| until >= Stage::Classify) && !pipeline.active_methods().is_empty() {
             let hint = hint("`--set methods=[]` makes the map without choosing a hop");

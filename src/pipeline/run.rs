@@ -83,7 +83,7 @@ impl<'a> Run<'a> {
     pub fn refusal_of(&self, hop: &Hop, cause: impl ToString) -> Stop {
         let cause = cause.to_string();
         refused(match &hop.recording {
-            Some(recording) if recording.lacks_flight && self.pipeline.is_metric() => format!(
+            Some(recording) if recording.lacks_flight && self.pipeline.scale.source.has_flight() => format!(
                 "no free fall was found in the recording ({cause}); if it holds one, {STABILISATION_ADVICE}, or give \
                  launch_time_s and flight_time_s in a hop.toml"
             ),

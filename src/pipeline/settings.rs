@@ -16,10 +16,11 @@ use super::Stage;
 
 pub(super) const DEFAULT_TEXT: &str = include_str!("../../pipelines/default.toml");
 /// The name and the text of each built-in pipeline.
-pub(super) const BUILT_IN: [(&str, &str); 4] = [
+pub(super) const BUILT_IN: [(&str, &str); 5] = [
     ("default", DEFAULT_TEXT),
     ("published", include_str!("../../pipelines/published.toml")),
     ("photos", include_str!("../../pipelines/photos.toml")),
+    ("stereo", include_str!("../../pipelines/stereo.toml")),
     ("quick", include_str!("../../pipelines/quick.toml")),
 ];
 
@@ -72,7 +73,7 @@ impl Pipeline {
     }
 
     /// Each built-in pipeline's name, and what it is for.
-    pub fn built_in() -> [(&'static str, &'static str); 4] {
+    pub fn built_in() -> [(&'static str, &'static str); 5] {
         BUILT_IN.map(|(name, text)| (name, text.lines().next().unwrap_or_default().trim_start_matches("# ")))
     }
 
@@ -91,10 +92,10 @@ impl Pipeline {
         self.scale.source != scale::Source::None
     }
 
-    /// The methods, each once. There are none without a scale, since no hop can then be chosen.
+    /// The methods, each once. There are none without a flight, since no hop can then be chosen.
     pub fn active_methods(&self) -> Vec<Method> {
         let is_first = |&(i, method): &(usize, &Method)| {
-            self.is_metric() && !self.is_map_only && !self.methods[..i].contains(method)
+            self.scale.source.has_flight() && !self.is_map_only && !self.methods[..i].contains(method)
         };
         self.methods.iter().enumerate().filter(is_first).map(|(_, method)| *method).collect()
     }

@@ -48,15 +48,15 @@ impl Stage {
     pub fn version(self) -> u32 {
         match self {
             Self::Tracks => 3,
-            Self::Sfm => 5,
+            Self::Sfm => 6,
             Self::Scale => 5,
             Self::Dense => 10,
-            Self::Align => 6,
+            Self::Align => 7,
             Self::Classify => 5,
             Self::Project => 7,
             Self::Select => 6,
             Self::Map => 6,
-            Self::Report => 4,
+            Self::Report => 5,
         }
     }
 }

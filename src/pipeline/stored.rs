@@ -16,7 +16,7 @@ use serde::de::IgnoredAny;
 
 use super::Stage;
 use super::ledger::{Ledger, SUMMARY, name_of};
-use super::stages::align;
+use super::stages::{align, map};
 use super::store::{StageResult, record_path};
 
 /// What every release's `summary.json` holds.
@@ -128,7 +128,11 @@ impl StoredRun {
         if !self.summary.is_metric {
             return Err(Error::input(&self.out, "its map has no scale and no vertical, and so only a cloud"));
         }
-        self.stage(None, Stage::Map)
+        let mapped = self.stage(None, Stage::Map)?;
+        if !mapped.has(map::HEIGHTS) {
+            return Err(Error::input(&self.out, "its map has no vertical, and so only a cloud"));
+        }
+        Ok(mapped)
     }
 
     /// The rows of `trajectory.csv`; none if the run ended before `align`.

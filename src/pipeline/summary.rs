@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use hopmap_base::error::{Error, Result};
 use hopmap_codecs::json;
-use hopmap_data::doubt::Doubt;
+use hopmap_data::doubt::{Code, Doubt};
 use hopmap_data::flight::Flight;
 use hopmap_data::model::Model;
 use hopmap_data::next_hop::NextHop;
@@ -12,8 +12,8 @@ use hopmap_data::placement::{HopPlacement, Link};
 use hopmap_data::rest::{RestFrame, RestPose, facing_deg, latest_placed, turn_deg, with_poses_at_rest};
 use hopmap_data::site::Site;
 use hopmap_data::summary::{
-    AlignmentSummary, Failure, FrameNote, HopSummary, LensSummary, LinkSummary, RecordingSummary, RestSummary,
-    ScaleSummary, Status, Summary,
+    AlignmentSummary, Failure, FlightSummary, FrameNote, HopSummary, LensSummary, LinkSummary, RecordingSummary,
+    RestSummary, ScaleSummary, Status, Summary,
 };
 use hopmap_formats::{FORMAT_VERSION, Outcome};
 use hopmap_geometry::pose::MovingPose;
@@ -23,6 +23,7 @@ use super::doubts::{DoubtCollector, commanded};
 use super::results::{HopResults, result_of};
 use super::run::Run;
 use super::stages::align::{self, NamedPlacement};
+use super::stages::scale::Motion;
 use super::stages::{dense, rest, scale, select, sfm, tracks};
 use super::store::StageResult;
 use super::{Stage, ledger};
@@ -38,26 +39,45 @@ pub fn summarise(
         let doubts = doubts.of_last(&hops[..=index], &placements)?;
         summarise_hop(run, &hops[index], doubts, &placements)
     };
+    let hop_summaries: Vec<HopSummary> = (0..hops.len()).map(of_hop).collect::<Result<_>>()?;
+    // Without a flight, only a stereo pair gives metres.
+    let mut posed = hop_summaries.iter().filter(|hop| hop.landmarks.is_some()).peekable();
+    let is_metric = run.pipeline.is_metric() || posed.peek().is_some() && posed.all(|hop| hop.scale.is_some());
+    let mut all_doubts = hop_summaries.iter().flat_map(|hop| &hop.doubts);
+    let has_vertical = run.pipeline.is_metric() && all_doubts.all(|doubt| doubt.code != Code::VerticalAssumed);
+    let aligned = result_of(mission_stages, Stage::Align);
     Ok(Summary {
         format_version: FORMAT_VERSION,
         program_version: env!("CARGO_PKG_VERSION"),
         mission: run.mission.settings.name.clone(),
-        is_metric: run.pipeline.is_metric(),
-        site_frame: describe_site_frame(run, hops, &placements),
+        is_metric,
+        has_vertical,
+        site_frame: describe_site_frame(run, hops, &placements, is_metric),
         settings: serde_json::json!({ "mission": run.mission.settings, "pipeline": run.pipeline }),
-        hops: (0..hops.len()).map(of_hop).collect::<Result<_>>()?,
+        hops: hop_summaries,
+        control_points: aligned.map(align::control_points).transpose()?.unwrap_or_default(),
+        gravity: placements.first().and_then(|(_, placement)| placement.surveyed.as_ref()?.now.gravity),
         seconds: seconds(mission_stages),
     })
 }
 
 /// The first hop that was placed defines the site frame.
-fn describe_site_frame(run: &Run, hops: &[HopResults], placements: &[NamedPlacement]) -> Option<String> {
+fn describe_site_frame(
+    run: &Run,
+    hops: &[HopResults],
+    placements: &[NamedPlacement],
+    is_metric: bool,
+) -> Option<String> {
     let (name, _) = placements.first()?;
     let results = hops.iter().find(|results| results.hop.name == *name)?;
     let contacts = results.get(Stage::Scale).and_then(|scale| scale::motion(scale).ok()?.flight?.contacts);
     Some(
         match (run.pipeline.is_metric(), results.hop.times_from_launch || contacts.is_some_and(|it| it.is_launch_found))
         {
+            (false, _) if is_metric => format!("the first posed camera of {name}, in metres"),
+            (true, _) if !run.pipeline.scale.source.has_flight() => {
+                format!("the centre of mass at the first posed frame of {name}, z off the ground")
+            }
             (false, _) => format!("the first posed camera of {name}, at an arbitrary scale"),
             (true, true) => format!("the centre of mass at the launch of {name}, z up"),
             (true, false) => format!("the centre of mass at the first posed frame of {name}, z up"),
@@ -110,6 +130,7 @@ fn summarise_hop(
     let decisions = results.get(Stage::Select).map(|selected| select::decisions(run, selected)).transpose()?;
     let site = decisions.as_ref().and_then(|decisions| decisions.first()?.site);
     let frame_at_rest = placement.map(|placement| summarise_rest(results, &at_rest, placement, site)).transpose()?;
+    let names = run.mission.settings.cameras.keys().cloned();
     Ok(HopSummary {
         name: results.hop.name.clone(),
         status: match (&failure, results.get(last_asked)) {
@@ -126,10 +147,16 @@ fn summarise_hop(
         reprojection_error_px: motion.as_ref().map(|motion| motion.reprojection_error_px),
         estimated_camera: with_estimated_camera.map(|motion| motion.camera.clone()),
         lens: motion.as_ref().and_then(|motion| motion.lens.as_ref()).map(LensSummary::from),
-        scale: flight.map(summarise_scale),
+        cameras: names
+            .zip(motion.iter().flat_map(|motion| &motion.mounted))
+            .map(|(name, it)| (name, it.into()))
+            .collect(),
+        scale: motion.as_ref().and_then(|motion| summarise_scale(motion, placement)),
         recording: results.hop.recording.as_ref().map(|recording| summarise_recording(recording, flight)),
         points: extent.map(|extent| extent.points),
-        alignment: placement.zip(flight).map(|(placement, flight)| summarise_alignment(placement, flight, placements)),
+        alignment: placement
+            .filter(|_| motion.as_ref().is_some_and(|it| it.sigmas().is_some()))
+            .map(|placement| summarise_alignment(placement, flight, placements)),
         commanded: placement.zip(flight).and_then(|(placement, flight)| commanded(run, results.hop, placement, flight)),
         frame_at_rest: frame_at_rest.flatten(),
         landing: decisions.unwrap_or_default(),
@@ -184,7 +211,7 @@ fn summarise_rest(
     let Some(((frame, pose), tracked)) = latest_placed(at_rest).zip(results.get(Stage::Tracks)) else {
         return Ok(None);
     };
-    let RestPose { hop_from_camera, position_sigma_m, attitude_sigma_deg, agreement_sigmas } = pose;
+    let RestPose { hop_from_camera, position_sigma_m, attitude_sigma_deg, agreement_sigmas, .. } = pose;
     let facing_deg = facing_deg(&(placement.site_from_own().isometry * hop_from_camera).rotation);
     let turn_deg = facing_deg.zip(site).map(|(facing_deg, site)| turn_deg(facing_deg, site.heading_deg));
     let file = tracks::frame_list(tracked)?.usable.get(frame).cloned();
@@ -210,11 +237,21 @@ fn summarise_recording(recording: &Recording, flight: Option<&Flight>) -> Record
     }
 }
 
-fn summarise_scale(flight: &Flight) -> ScaleSummary {
-    ScaleSummary {
-        metres_per_unit: flight.scale,
-        sigma: flight.sigmas,
-        launch_speed_mps: flight.trajectory.velocity_mps.norm(),
+/// Further measurements narrow the sigmas, and change the lengths.
+fn summarise_scale(motion: &Motion, placement: Option<&HopPlacement>) -> Option<ScaleSummary> {
+    let surveyed = placement.and_then(|placement| placement.surveyed.as_ref());
+    let own = motion.sigmas().or(motion.stereo.map(|stereo| stereo.sigmas()))?;
+    let factor = surveyed.map_or(1.0, |surveyed| surveyed.correction.scaling());
+    Some(ScaleSummary {
+        sigma: surveyed.map_or(own, |surveyed| surveyed.now.sigmas),
+        flight: motion.flight.as_ref().map(|flight| summarise_flight(flight, factor)),
+    })
+}
+
+fn summarise_flight(flight: &Flight, factor: f64) -> FlightSummary {
+    FlightSummary {
+        metres_per_unit: factor * flight.scale,
+        launch_speed_mps: factor * flight.trajectory.velocity_mps.norm(),
         launch_angle_deg: flight.launch_angle_deg(),
         parabola_residual_m: flight.typical_miss_m(),
         is_powered: flight.is_powered(),
@@ -228,18 +265,24 @@ fn summarise_scale(flight: &Flight) -> ScaleSummary {
     }
 }
 
-fn summarise_alignment(placement: &HopPlacement, flight: &Flight, placements: &[NamedPlacement]) -> AlignmentSummary {
+/// A drive has no launch, so its first frame stands in, at rest.
+fn summarise_alignment(
+    placement: &HopPlacement,
+    flight: Option<&Flight>,
+    placements: &[NamedPlacement],
+) -> AlignmentSummary {
     let summarise_link = |link: &Link| {
         let (earlier_name, _) = &placements[link.earlier];
         LinkSummary { to: earlier_name.clone(), fit: link.fit.clone() }
     };
-    let site_from_hop = placement.site_from_hop;
+    let site_from_levelled = placement.site_from_levelled();
     AlignmentSummary {
         aligned: placement.is_aligned,
-        launch_m: site_from_hop * flight.trajectory.launch_m,
-        velocity_mps: placement.site_from_own() * flight.trajectory.velocity_mps,
-        touchdown_m: placement.touchdown_m.map(|touchdown_m| site_from_hop * touchdown_m),
-        rest_m: placement.rest_m.map(|rest_m| site_from_hop * rest_m),
+        launch_m: site_from_levelled * flight.map(|flight| flight.trajectory.launch_m).unwrap_or_default(),
+        velocity_mps: placement.site_from_own()
+            * flight.map(|flight| flight.trajectory.velocity_mps).unwrap_or_default(),
+        touchdown_m: placement.touchdown_m.map(|touchdown_m| site_from_levelled * touchdown_m),
+        rest_m: placement.rest_m.map(|rest_m| site_from_levelled * rest_m),
         position_sigma_m: placement.position_sigma_m,
         heading_sigma_deg: placement.heading_sigma_deg,
         correction_m: placement.correction_m,

@@ -2,17 +2,20 @@
 //!
 //! [`frames`] prepares the images, [`tracks`] follows the ground through them and [`sfm`] poses them. [`scale`] finds
 //! metres and the vertical, [`dense`] makes the cloud, [`rocks`] measures the rocks on it and [`align`] joins the hops.
-//! [`rest`] poses a frame that was taken after the bounces. [`checks`] compares their results with what else is known. [`bundle`] is the adjustment that `sfm` and `scale` share,
-//! and `adjust` the least squares under it and under `align`.
+//! [`rig`] joins the models of several cameras, and [`rest`] poses a frame that was taken after the bounces.
+//! [`control`] adjusts the joined hops to further measurements, and [`checks`] compares all results with what else is known.
+//! [`bundle`] is the adjustment that `sfm` and `scale` share, and `adjust` the least squares under it and under `align`.
 
 mod adjust;
 pub mod align;
 pub mod bundle;
 pub mod checks;
+pub mod control;
 pub mod dense;
 pub mod frames;
 pub mod recording;
 pub mod rest;
+pub mod rig;
 pub mod rocks;
 pub mod scale;
 pub mod sfm;

@@ -7,10 +7,7 @@ use super::text;
 
 /// The latest choices' own warnings, then each hop's doubts from the last hop back.
 pub fn doubts(summary: &Summary) -> Vec<String> {
-    let mut lines = Vec::new();
-    if !summary.is_metric {
-        lines.push(text::ARBITRARY_SCALE.to_owned());
-    }
+    let mut lines = Vec::from_iter(text::lack(summary).map(str::to_owned));
     if let Some(last) = summary.hops.last() {
         let mut already_listed: Vec<String> = last.doubts.iter().map(Doubt::to_string).collect();
         for (index, decision) in last.landing.iter().enumerate() {

@@ -2,19 +2,71 @@
 
 use hopmap_data::calibration::Verdict;
 use hopmap_data::command::Commanded;
+use hopmap_data::control::{ControlMiss, Role};
 use hopmap_data::placement::Motion;
 use hopmap_data::site::{Decision, Forecast, Site};
-use hopmap_data::summary::{AlignmentSummary, HopSummary, LensSummary, LinkSummary, Status, Summary};
+use hopmap_data::summary::{AlignmentSummary, HopSummary, LensSummary, LinkSummary, MountedSummary, Status, Summary};
 use nalgebra::Point3;
 
-pub const ARBITRARY_SCALE: &str = "The scale is arbitrary and z is not up: lengths are not metres.";
+/// What the results lack of a scale and a vertical.
+pub fn lack(summary: &Summary) -> Option<&'static str> {
+    match (summary.is_metric, summary.has_vertical) {
+        (false, _) => Some("The scale is arbitrary and z is not up: lengths are not metres."),
+        (true, false) => Some("Lengths are metres, by the baseline between the cameras, but z is not up."),
+        (true, true) => None,
+    }
+}
+
+/// What the surveyed points and the other further measurements show.
+pub fn survey(summary: &Summary) -> Vec<String> {
+    let of_role = |(role, name): (Role, &str)| {
+        let points = || summary.control_points.iter().filter(move |point| point.role == role);
+        let counted = points().filter(|point| point.is_used || role == Role::Check);
+        let misses_m: Vec<f64> = counted.filter_map(|point| point.miss_m).collect();
+        let worst = misses_m
+            .iter()
+            .copied()
+            .reduce(f64::max)
+            .map(|worst_m| format!(", and miss by at most {:.1} mm", 1e3 * worst_m));
+        points()
+            .next()
+            .map(|_| format!("{} of {} {name} count{}.", misses_m.len(), points().count(), worst.unwrap_or_default()))
+    };
+    let gravity = summary.gravity.map(|it| {
+        let (mps2, sigma_pct) = (speed(it.mps2, 4), 100.0 * it.sigma_mps2 / it.mps2);
+        format!("The further measurements give a gravity of {mps2} m/s² ± {sigma_pct:.2}%.")
+    });
+    [(Role::Control, "control points"), (Role::Check, "check points")]
+        .into_iter()
+        .filter_map(of_role)
+        .chain(gravity)
+        .collect()
+}
+
+pub fn role(point: &ControlMiss) -> &'static str {
+    match (point.role, point.is_used) {
+        (Role::Check, _) => "check",
+        (Role::Control, true) => "control",
+        (Role::Control, false) => "control, NOT used",
+    }
+}
+
+/// How a further camera lies against its stated mounting.
+pub fn mounting(camera: &MountedSummary) -> String {
+    format!(
+        "{:.2}° ± {:.2}° and {:.1} ± {:.1} mm from its stated mounting; {}",
+        camera.turned_deg,
+        camera.mounting_sigma_deg,
+        1e3 * camera.shifted_m,
+        1e3 * camera.mounting_sigma_m,
+        lens(&camera.lens)
+    )
+}
 
 /// A line for each hop, then the latest choices.
 pub fn closing_lines(summary: &Summary) -> Vec<String> {
     let mut lines: Vec<String> = summary.hops.iter().map(|hop| format!("{}: {}", hop.name, outcome(hop))).collect();
-    if !summary.is_metric {
-        lines.push(ARBITRARY_SCALE.to_owned());
-    }
+    lines.extend(lack(summary).map(str::to_owned).into_iter().chain(survey(summary)));
     if let Some(last) = summary.hops.last() {
         lines.extend(answer(&last.landing).into_iter().chain(turn(last)));
         let doubts = last.landing.first().into_iter().flat_map(|recommended| &recommended.warnings);

@@ -1,8 +1,11 @@
 //! One lens for a whole mission, from the poses that the sfm stage gives.
 
+use std::collections::BTreeMap;
+
 use hopmap_base::error::{Error, Result};
 use hopmap_data::calibration::LensCheck;
 use hopmap_data::model::Model;
+use hopmap_data::rig::MountedCheck;
 use hopmap_pipeline::lock::{Access, lock};
 use hopmap_pipeline::run::Run;
 use hopmap_pipeline::stages::readings::Readings;
@@ -10,10 +13,18 @@ use hopmap_pipeline::stages::{self, sfm};
 use hopmap_pipeline::{Event, Observer, Request, Stage, ledger};
 use hopmap_reconstruct::scale::{Source, calibrate_hops};
 
-/// Estimates one lens from all selected hops, and gives the names of those that took part.
+pub struct Calibration {
+    pub lens: LensCheck,
+    /// The further cameras, by their names.
+    pub cameras: BTreeMap<String, MountedCheck>,
+    /// The names of the hops that took part.
+    pub hops: Vec<String>,
+}
+
+/// Estimates each camera's lens and mounting from all selected hops.
 ///
 /// The request's folder keeps the stages up to `sfm` for a later run.
-pub fn calibrate(request: &Request, observer: &dyn Observer) -> Result<(LensCheck, Vec<String>)> {
+pub fn calibrate(request: &Request, observer: &dyn Observer) -> Result<Calibration> {
     let request = Request { until: Some(Stage::Sfm), ..request.clone() };
     let run = Run::begin(&request, observer)?;
     if matches!(run.pipeline.scale.source, Source::Both | Source::Parabola) {
@@ -46,6 +57,6 @@ pub fn calibrate(request: &Request, observer: &dyn Observer) -> Result<(LensChec
             None => used.push(name),
         }
     }
-    let check = check.ok_or_else(|| Error::other("no hop gives a lens; the warnings say why"))?;
-    Ok((check, used))
+    let (lens, mounted) = check.ok_or_else(|| Error::other("no hop gives a lens; the warnings say why"))?;
+    Ok(Calibration { lens, cameras: run.mission.settings.cameras.keys().cloned().zip(mounted).collect(), hops: used })
 }

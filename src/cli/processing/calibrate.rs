@@ -1,14 +1,16 @@
 //! `hopmap calibrate`.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use hopmap_base::error::{Error, Result};
 use hopmap_data::calibration::Verdict;
-use hopmap_data::summary::LensSummary;
+use hopmap_data::rig::MountedCheck;
+use hopmap_data::summary::{LensSummary, MountedSummary};
 use hopmap_formats::FORMAT_VERSION;
-use hopmap_mission::camera_table;
-use hopmap_tasks::calibrate::calibrate;
+use hopmap_mission::{camera_table, mounted_table};
+use hopmap_tasks::calibrate::{Calibration, calibrate};
 use serde::Serialize;
 
 use crate::cli::arguments::RunArguments;
@@ -37,7 +39,7 @@ pub struct Arguments {
 /// A calibration chooses no hop and has no later stages, so two of the shared arguments need other words.
 fn with_own_help(argument: clap::Arg) -> clap::Arg {
     match argument.get_long() {
-        Some("pipeline") => argument.help("default, photos, quick, or a pipeline file"),
+        Some("pipeline") => argument.help("default, photos, stereo, quick, or a pipeline file"),
         Some("hop") => argument.help("Use only this hop"),
         _ => argument,
     }
@@ -49,6 +51,8 @@ struct Printed<'a> {
     hops: &'a [String],
     #[serde(flatten)]
     lens: LensSummary,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    cameras: BTreeMap<&'a str, MountedSummary>,
 }
 
 pub fn run(Arguments { mission, out, settings, json }: Arguments) -> Result<ExitCode> {
@@ -61,7 +65,7 @@ pub fn run(Arguments { mission, out, settings, json }: Arguments) -> Result<Exit
         }
     };
     let request = settings.into_request(Some(mission), out);
-    let (check, hops) = calibrate(&request, &Progress::new())?;
+    let Calibration { lens: check, cameras, hops } = calibrate(&request, &Progress::new())?;
     let verdict = match check.verdict {
         Verdict::Estimated => "The mission states no calibration.".into(),
         Verdict::Kept => "The stated calibration agrees with the frames, and may be more exact than this.".into(),
@@ -70,6 +74,15 @@ pub fn run(Arguments { mission, out, settings, json }: Arguments) -> Result<Exit
         }
     };
     let count = counted(hops.len(), "hop");
-    let printed = Printed { format_version: FORMAT_VERSION, hops: &hops, lens: (&check).into() };
-    print_result(&printed, json, || format!("# Estimated from {count}. {verdict}\n{}", camera_table(&check).trim_end()))
+    let summaries = cameras.iter().map(|(name, camera)| (name.as_str(), camera.into())).collect();
+    let printed = Printed { format_version: FORMAT_VERSION, hops: &hops, lens: (&check).into(), cameras: summaries };
+    let further = |(name, camera): (&String, &MountedCheck)| {
+        let (turned_deg, shifted_mm) = (camera.turned_deg, 1e3 * camera.shifted_m);
+        format!(
+            "\n# It lies {turned_deg:.2}° and {shifted_mm:.1} mm from its stated mounting.\n{}",
+            mounted_table(name, camera)
+        )
+    };
+    let tables = camera_table(&check) + &cameras.iter().map(further).collect::<String>();
+    print_result(&printed, json, || format!("# Estimated from {count}. {verdict}\n{}", tables.trim_end()))
 }

@@ -16,8 +16,10 @@ pub fn read(tree: &Tree) -> Option<CalibrationFile> {
     // The names come in alphabetical order, in which `cam10` is before `cam2`.
     names.sort_by_count(|name| name.len());
     if !names.is_empty() {
+        let step = |name: &&str| numbers_at(tree, &format!("{name}.T_cn_cnm1")).ok()?.try_into().ok();
+        let from_previous = names.iter().map(step).collect();
         let cameras = names.into_iter().map(|name| (name.to_owned(), kalibr(tree, name))).collect();
-        return Some(CalibrationFile { format: "Kalibr", cameras });
+        return Some(CalibrationFile { format: "Kalibr", cameras, from_previous });
     }
     let matrix = find(tree, &MATRIX_KEYS)?;
     let format = if tree.contains_key("distortion_model") { "ROS" } else { "OpenCV" };

@@ -22,6 +22,8 @@ pub struct CalibrationFile {
     /// At least one camera, each with its name in the file, if any. One of an unsupported model does not spoil the
     /// others.
     pub cameras: Vec<(String, Outcome<Calibration>)>,
+    /// For each camera of a chain, the 4x4 matrix that takes the previous camera's axes to its own, row by row.
+    pub from_previous: Vec<Option<[f64; 16]>>,
 }
 
 /// One camera's calibration, in which the centre of the top-left pixel is (0, 0).
@@ -50,11 +52,11 @@ pub fn decode(bytes: &[u8]) -> Outcome<CalibrationFile> {
         return Err(format!("the file is longer than the limit of {} MiB for a calibration", MAX_FILE_BYTES >> 20));
     }
     if let Some(cameras) = colmap::from_binary(bytes) {
-        return Ok(CalibrationFile { format: "COLMAP", cameras });
+        return Ok(CalibrationFile { format: "COLMAP", cameras, from_previous: Vec::new() });
     }
     let text = text::decode(bytes)?;
     if let Some(cameras) = colmap::from_text(&text) {
-        return Ok(CalibrationFile { format: "COLMAP", cameras });
+        return Ok(CalibrationFile { format: "COLMAP", cameras, from_previous: Vec::new() });
     }
     if let Some(calibration) = cahvor::from_text(&text) {
         return Ok(CalibrationFile::of_one("CAHVOR", calibration));
@@ -66,7 +68,7 @@ pub fn decode(bytes: &[u8]) -> Outcome<CalibrationFile> {
 
 impl CalibrationFile {
     fn of_one(format: &'static str, calibration: Outcome<Calibration>) -> Self {
-        Self { format, cameras: vec![(String::new(), calibration)] }
+        Self { format, cameras: vec![(String::new(), calibration)], from_previous: Vec::new() }
     }
 }
 

@@ -9,24 +9,27 @@ use hopmap_base::error::{Error, Result};
 use hopmap_base::parallel::InParallel;
 use hopmap_codecs::{ply, trajectory};
 use hopmap_data::calibration::LensCorrection;
-use hopmap_data::cloud::Cloud;
-use hopmap_data::flight::Flight;
+use hopmap_data::control::ControlMiss;
 use hopmap_data::placement::HopPlacement;
 use hopmap_data::rest::{RestFrame, latest_placed, with_poses_at_rest};
+use hopmap_geometry::pose::MovingPose;
 use hopmap_mission::{Hop, absent_before};
 use hopmap_reconstruct::align::{Leg, PlumbLine, Survey, place_hops};
 use hopmap_reconstruct::checks::contacts;
-use hopmap_reconstruct::scale::{ground_under_track_m, lens_correction, touchdown_time_s};
-use nalgebra::{Isometry3, Point3};
+use hopmap_reconstruct::scale::{lens_correction, touchdown_s};
+use nalgebra::Isometry3;
 use serde::Serialize;
 
-use super::{dense, rest, scale, tracks};
+use super::scale::Motion;
+use super::{control, dense, rest, scale, tracks};
 use crate::Stage;
+use crate::cache::WithOptional;
 use crate::results::ReconstructedHop;
 use crate::run::Run;
 use crate::store::StageResult;
 
 const PLACEMENTS: &str = "align/placements.json";
+const CONTROL_POINTS: &str = "align/control_points.json";
 pub const TRAJECTORY: &str = "trajectory.csv";
 pub const CLOUD: &str = "cloud.ply";
 
@@ -37,8 +40,12 @@ pub fn run(run: &Run, hops: &[ReconstructedHop]) -> Result<Option<StageResult>> 
     let hop_inputs: Vec<_> = hops.iter().map(inputs_of).collect();
     let mission = &run.mission.settings;
     let inputs = (hop_inputs, mission.hopper.radius_m, mission.hopper.bounce_m, mission.turning(), &run.pipeline.align);
-    run.stage(Stage::Align, None, &inputs, |writer| {
-        let placements = place(run, hops)?;
+    let measurements = control::stated(run, hops);
+    run.stage(Stage::Align, None, &WithOptional::new(inputs, measurements.as_ref()), |writer| {
+        let (placements, misses) = place(run, hops, measurements.is_some())?;
+        if !misses.is_empty() {
+            writer.json(CONTROL_POINTS, &misses)?;
+        }
         for (ReconstructedHop { hop, .. }, placement) in hops.iter().zip(&placements) {
             if !placement.is_aligned {
                 run.warn(&format!("{}: not aligned with the first hop, so it stays out of the merged map", hop.name));
@@ -63,39 +70,48 @@ fn inputs_of(reconstructed: &ReconstructedHop) -> impl Serialize {
     (&hop.name, index, [tracks, scale, dense], times_s, stated)
 }
 
-/// Unless all hops have a scale, each stays in its own frame.
-fn place(run: &Run, hops: &[ReconstructedHop]) -> Result<Vec<HopPlacement>> {
-    let flights: Vec<Option<Flight>> =
-        (0..hops.len()).par_try_map(|index| scale::motion(&hops[index].scale).map(|motion| motion.flight))?;
-    let Some(flights) = flights.into_iter().collect::<Option<Vec<Flight>>>() else {
-        return Ok((0..hops.len()).map(HopPlacement::alone).collect());
-    };
-    let as_landed = place_with_lens(run, hops, &flights, &|index| by_lens(&flights[..=index], index))?;
-    if (0..hops.len().saturating_sub(1)).all(|index| by_lens(&flights, index).is_none()) {
-        return Ok(as_landed);
+/// Unless all hops have a scale and a vertical, each stays in its own frame.
+fn place(run: &Run, hops: &[ReconstructedHop], is_surveyed: bool) -> Result<(Vec<HopPlacement>, Vec<ControlMiss>)> {
+    let motions: Vec<Motion> = hops.iter().par_try_map(|hop| scale::motion(&hop.scale))?;
+    if motions.is_empty() || motions.iter().any(|motion| motion.sigmas().is_none()) {
+        if is_surveyed && !hops.is_empty() {
+            run.warn("control points, attitudes, ranges and launch points are not used, as this pipeline gives no scale with a vertical");
+        }
+        return Ok(((0..hops.len()).map(HopPlacement::alone).collect(), Vec::new()));
     }
+    let mut placements = place_with_lens(run, hops, &motions, &|index| by_lens(&motions[..=index], index))?;
     // Later hops know the lens better. That may mend the map, but must not change a choice that was made before them.
-    let in_hindsight = place_with_lens(run, hops, &flights, &|index| by_lens(&flights, index))?;
-    let are_linked_alike = as_landed.iter().zip(&in_hindsight).all(|(then, now)| then.is_aligned == now.is_aligned);
-    let revised = |(then, now): (HopPlacement, _)| if are_linked_alike { then.revised_by(now) } else { then };
-    Ok(as_landed.into_iter().zip(&in_hindsight).map(revised).collect())
+    let has_hindsight = (0..hops.len() - 1).any(|index| by_lens(&motions, index).is_some());
+    let in_hindsight = has_hindsight.then(|| place_with_lens(run, hops, &motions, &|index| by_lens(&motions, index)));
+    let are_linked_alike =
+        |later: &Vec<HopPlacement>| placements.iter().zip(later).all(|(then, now)| then.is_aligned == now.is_aligned);
+    let in_hindsight = in_hindsight.transpose()?.filter(are_linked_alike);
+    if let Some(later) = &in_hindsight {
+        placements = placements.into_iter().zip(later).map(|(then, now)| then.revised_by(now)).collect();
+    }
+    if !is_surveyed {
+        return Ok((placements, Vec::new()));
+    }
+    let in_hindsight = in_hindsight.unwrap_or_else(|| placements.clone());
+    let misses = control::apply(run, (hops, &motions), &mut placements, &in_hindsight)?;
+    Ok((placements, misses))
 }
 
 /// What the lens of all these flights changes in one of them.
-fn by_lens(flights: &[Flight], index: usize) -> Option<LensCorrection> {
-    let others = flights[..index].iter().chain(&flights[index + 1..]);
-    let lenses: Vec<_> = others.filter_map(|flight| flight.lens_response.as_ref()).collect();
-    lens_correction(flights[index].lens_response.as_ref()?, &lenses)
+fn by_lens(motions: &[Motion], index: usize) -> Option<LensCorrection> {
+    let others = motions[..index].iter().chain(&motions[index + 1..]);
+    let lenses: Vec<_> = others.filter_map(|motion| motion.flight.as_ref()?.lens_response.as_ref()).collect();
+    lens_correction(motions[index].flight.as_ref()?.lens_response.as_ref()?, &lenses)
 }
 
 fn place_with_lens(
     run: &Run,
     hops: &[ReconstructedHop],
-    flights: &[Flight],
+    motions: &[Motion],
     by_lens: &(dyn Fn(usize) -> Option<LensCorrection> + Sync),
 ) -> Result<Vec<HopPlacement>> {
     let leg_of =
-        |index: usize| leg(run, hops, &flights[index], index).map(|leg| Leg { by_lens: by_lens(index), ..leg });
+        |index: usize| leg(run, hops, &motions[index], index).map(|leg| Leg { by_lens: by_lens(index), ..leg });
     let mut legs: Vec<Leg> = (0..hops.len()).par_try_map(leg_of)?;
     let fault = Cell::new(None);
     let own_cloud =
@@ -107,6 +123,11 @@ fn place_with_lens(
 /// The placements of the hops that were reconstructed when the stage was made, in order.
 pub fn stored(aligned: &StageResult) -> Result<Vec<NamedPlacement>> {
     aligned.json(PLACEMENTS)
+}
+
+/// How far the map puts each surveyed point from its stated place.
+pub fn control_points(aligned: &StageResult) -> Result<Vec<ControlMiss>> {
+    if aligned.has(CONTROL_POINTS) { aligned.json(CONTROL_POINTS) } else { Ok(Vec::new()) }
 }
 
 /// The stored placements, which must be those of `hops`.
@@ -152,34 +173,47 @@ pub fn write_cloud(
 }
 
 /// One hop as the alignment takes it.
-fn leg(run: &Run, hops: &[ReconstructedHop], flight: &Flight, index: usize) -> Result<Leg> {
+fn leg(run: &Run, hops: &[ReconstructedHop], motion: &Motion, index: usize) -> Result<Leg> {
     let reconstructed = &hops[index];
-    let hop = reconstructed.hop;
+    let (hop, hopper) = (reconstructed.hop, &run.mission.settings.hopper);
     let cloud = dense::cloud(&reconstructed.dense)?;
-    let stated_touchdown_s = hop.flight_time_s.filter(|_| hop.times_from_launch);
-    let radius_m = run.mission.settings.hopper.radius_m.unwrap_or(0.0);
-    let touchdown_s = touchdown_s(stated_touchdown_s, flight, &cloud, radius_m);
-    let touchdown_m = touchdown_s.map(|time_s| flight.position_m(time_s));
-    let last_seen_m = flight.position_m(flight.last_time_s());
-    let is_scaled_by_gravity = !flight.is_powered() && !run.pipeline.scale.source.is_altimeter_alone();
-    // The first hop's plumb line is the site's.
-    let dynamics = run.mission.settings.dynamics_for("align").ok().filter(|it| it.turning.is_some() && index > 0);
-    Ok(Leg {
+    let track_deg = hop.heading_deg.or((index == 0).then_some(0.0));
+    let of_drive = Leg {
         survey: Survey::new(&cloud),
-        sigmas: flight.sigmas,
-        touchdown_m,
-        rest_m: seen_rest_m(&reconstructed.scale, &reconstructed.dense)?.filter(|_| hop.rest_offset_m.is_none()),
-        last_seen_m,
-        size_m: flight.size_m().max(touchdown_m.unwrap_or_default().coords.norm()),
-        heading_deg: flight
-            .frame_heading_deg(hop.heading_deg.or((index == 0).then_some(0.0)), &touchdown_m.unwrap_or(last_seen_m)),
-        plumb_line: dynamics.map(|dynamics| PlumbLine { dynamics, is_scaled_by_gravity }),
+        sigmas: motion.sigmas().unwrap_or_default(),
+        touchdown_m: None,
+        rest_m: None,
+        last_seen_m: motion.poses.iter().flatten().last().map(MovingPose::centre).unwrap_or_default(),
+        size_m: motion.size_m(),
+        heading_deg: track_deg,
+        plumb_line: None,
         by_lens: None,
         poses_from_own: None,
         levelled_from_own: None,
         rest_offset_m: hop.rest_offset_m,
-        bounce_m: run.mission.settings.hopper.bounce_m,
+        bounce_m: hopper.bounce_m,
         lost_before: index.checked_sub(1).map_or(0, |before| lost_between(run, &hops[before], reconstructed)),
+    };
+    let Some(flight) = &motion.flight else { return Ok(of_drive) };
+
+    let stated_touchdown_s = hop.flight_time_s.filter(|_| hop.times_from_launch);
+    let touchdown_s = touchdown_s(stated_touchdown_s, flight, &cloud, hopper.radius_m.unwrap_or(0.0));
+    let touchdown_m = touchdown_s.map(|time_s| flight.position_m(time_s));
+    let last_seen_m = flight.position_m(flight.last_time_s());
+    let by_one_frame_m = latest_placed(&rest::frames(&reconstructed.dense)?).map(|(_, pose)| pose.centre_of_mass_m);
+    let is_scaled_by_gravity = !flight.is_powered() && !run.pipeline.scale.source.is_altimeter_alone();
+    // The first hop's plumb line is the site's.
+    let dynamics = run.mission.settings.dynamics_for("align").ok().filter(|it| it.turning.is_some() && index > 0);
+    Ok(Leg {
+        // An error that all hops share is none between them.
+        sigmas: flight.own_sigmas(),
+        touchdown_m,
+        rest_m: by_one_frame_m.or(flight.contacts.and_then(|it| it.rest_m)).filter(|_| hop.rest_offset_m.is_none()),
+        last_seen_m,
+        size_m: flight.size_m().max(touchdown_m.unwrap_or_default().coords.norm()),
+        heading_deg: flight.frame_heading_deg(track_deg, &touchdown_m.unwrap_or(last_seen_m)),
+        plumb_line: dynamics.map(|dynamics| PlumbLine { dynamics, is_scaled_by_gravity }),
+        ..of_drive
     })
 }
 
@@ -187,26 +221,6 @@ fn leg(run: &Run, hops: &[ReconstructedHop], flight: &Flight, index: usize) -> R
 fn lost_between(run: &Run, before: &ReconstructedHop, after: &ReconstructedHop) -> usize {
     let absent = (before.index + 1..=after.index).map(|index| absent_before(&run.mission.hops, index));
     after.index - before.index - 1 + absent.sum::<usize>()
-}
-
-/// The centre of mass where frames show it at rest, in the hop's own frame.
-fn seen_rest_m(scale: &StageResult, dense: &StageResult) -> Result<Option<Point3<f64>>> {
-    let motion = scale::motion(scale)?;
-    let placed = latest_placed(&rest::frames(dense)?);
-    let by_one_frame = placed.map(|(_, pose)| pose.centre_of_mass_m(&motion.camera));
-    Ok(by_one_frame.or(motion.flight.and_then(|flight| flight.contacts?.rest_m)))
-}
-
-/// The stated time, or else that at which the flight meets the mapped ground under its track, which runs along x.
-/// Under thrust the flight is not known beyond its frames.
-pub fn touchdown_s(stated_s: Option<f64>, flight: &Flight, cloud: &Cloud, radius_m: f64) -> Option<f64> {
-    if stated_s.is_some() || flight.is_powered() {
-        return stated_s;
-    }
-    let on_ground_s = touchdown_time_s(&flight.trajectory, &ground_under_track_m(cloud), radius_m);
-    // A recording shows when the fall had ended, which a hand may bring about far above the ground.
-    let Some(landed_by_s) = flight.contacts.and_then(|contacts| contacts.landed_by_s) else { return on_ground_s };
-    Some(on_ground_s.unwrap_or(landed_by_s).min(landed_by_s))
 }
 
 /// Whether the alignment was made from these poses. A run that ends before it leaves an older one in place.

@@ -16,6 +16,7 @@ use nalgebra::{Point3, Vector3};
 
 use super::surroundings::Surroundings;
 use crate::Stage;
+use crate::cache::WithOptional;
 use crate::run::{Run, Stop, refused};
 use crate::store::StageResult;
 
@@ -39,19 +40,24 @@ pub fn run(run: &Run, surroundings: &Surroundings) -> Result<Option<StageResult>
         &methods,
         settings,
     );
-    run.stage(Stage::Classify, Some(surroundings.hop), &inputs, |writer| {
-        let situation = situation_at_rest(run, surroundings)?;
-        writer.json(SITUATION, &situation)?;
-        writer.json(SIGMAS, &surroundings.sigmas)?;
-        writer.json(ARRIVAL, &surroundings.arrival_mps)?;
-        let cloud = surroundings.cloud()?;
-        let write_flags = |&method: &Method| {
-            let Some(rule) = Rule::of(method) else { return Ok(()) };
-            let is_flat = classify(cloud, rule, &situation, settings);
-            writer.write(&flags_file(method), Ok(flags::encode(&is_flat)))
-        };
-        Ok(methods.iter().par_try_for_each(write_flags)?)
-    })
+    run.stage(
+        Stage::Classify,
+        Some(surroundings.hop),
+        &WithOptional::new(inputs, surroundings.gravity_mps2),
+        |writer| {
+            let situation = situation_at_rest(run, surroundings)?;
+            writer.json(SITUATION, &situation)?;
+            writer.json(SIGMAS, &surroundings.sigmas)?;
+            writer.json(ARRIVAL, &surroundings.arrival_mps)?;
+            let cloud = surroundings.cloud()?;
+            let write_flags = |&method: &Method| {
+                let Some(rule) = Rule::of(method) else { return Ok(()) };
+                let is_flat = classify(cloud, rule, &situation, settings);
+                writer.write(&flags_file(method), Ok(flags::encode(&is_flat)))
+            };
+            Ok(methods.iter().par_try_for_each(write_flags)?)
+        },
+    )
 }
 
 fn situation_at_rest(run: &Run, surroundings: &Surroundings) -> std::result::Result<Situation, Stop> {
@@ -60,10 +66,12 @@ fn situation_at_rest(run: &Run, surroundings: &Surroundings) -> std::result::Res
         refused("the place of touchdown is unknown: hop.toml gives no flight_time_s, and no ground was mapped there")
     })?;
     let hopper = mission.hopper_for("classify")?;
+    let mut dynamics = mission.dynamics_for("select")?.with_drag(surroundings.drag_per_m);
+    dynamics.gravity_mps2 = surroundings.gravity_mps2.unwrap_or(dynamics.gravity_mps2);
     Ok(Situation {
         launch_m: launch_point_m(surroundings, rest_m, &hopper)?,
         goal_m: mission.goal_for("select")?,
-        dynamics: mission.dynamics_for("select")?.with_drag(surroundings.drag_per_m),
+        dynamics,
         hopper,
     })
 }

@@ -1,6 +1,6 @@
 //! The `dense` stage makes a hop's cloud by multi-view stereo, and measures the rocks on it.
 //!
-//! It reads the frames and the model of `scale`, and calls [`densify`] and [`find_rocks`]. It writes the cloud, its
+//! It reads the frames and the model of `scale`, and calls [`densify_all`] and [`find_rocks`]. It writes the cloud, its
 //! extent and the rocks, in the hop's own frame, and keeps the frames that the orthoimage needs. Frames at rest get
 //! their poses here, since that takes both the frames and the cloud.
 
@@ -10,11 +10,12 @@ use hopmap_data::cloud::Cloud;
 use hopmap_data::flight::{Flight, FlightSigmas};
 use hopmap_data::model::Model;
 use hopmap_data::rocks::{RockSurvey, SurveyLists};
-use hopmap_reconstruct::dense::{Reconstruction, densify, distrust_doubled_ground};
+use hopmap_reconstruct::dense::{Reconstruction, densify_all, distrust_doubled_ground};
+use hopmap_reconstruct::frames::footage::Footage;
 use hopmap_reconstruct::rocks::find_rocks;
 use serde::{Deserialize, Serialize};
 
-use super::frames::{Frames, reduction};
+use super::frames::{Frames, with_further};
 use super::{rest, scale, tracks, views};
 use crate::cache::WithOptional;
 use crate::run::{Run, refused};
@@ -39,31 +40,48 @@ pub struct Extent {
     flight_sigmas: Option<FlightSigmas>,
 }
 
-pub fn run(run: &Run, frames: &Frames, tracks: &StageResult, scale: &StageResult) -> Result<Option<StageResult>> {
-    let reduction = reduction(run, frames.hop, Stage::Dense);
-    let inputs = (frames.identity(), scale, &run.pipeline.dense, frames.hop.toward_sun(), reduction.step);
-    let at_rest = rest::Sought::in_hop(run, frames.hop, tracks, scale)?;
-    run.stage(Stage::Dense, Some(frames.hop), &WithOptional::new(inputs, at_rest.as_ref()), |writer| {
-        let mut model = reduction.model(scale.bulk(scale::MODEL)?);
-        let flight = scale::motion(scale)?.flight;
-        if let Some(flight) = &flight {
-            drop_poses_outside_flight(&mut model, flight);
-        }
-        let footage = frames.footage(Stage::Dense, &tracks::frame_list(tracks)?)?;
-        let tell_step = |of| run.observer.tell(Event::Step { stage: Stage::Dense, hop: &frames.hop.name, of });
+pub fn run(run: &Run, cameras: &[Frames], tracks: &StageResult, scale: &StageResult) -> Result<Option<StageResult>> {
+    let (main, hop) = (&cameras[0], cameras[0].hop);
+    let inputs = (main.identity(), scale, &run.pipeline.dense, hop.toward_sun(), main.reduction(Stage::Dense).step);
+    let inputs = with_further(inputs, cameras, |frames| (frames.identity(), frames.reduction(Stage::Dense).step));
+    let at_rest = rest::Sought::in_hop(run, hop, tracks, scale)?;
+    run.stage(Stage::Dense, Some(hop), &WithOptional::new(inputs, at_rest.as_ref()), |writer| {
+        let (mut model, motion): (Model, _) = (scale.bulk(scale::MODEL)?, scale::motion(scale)?);
+        motion.flight.iter().for_each(|flight| drop_poses_outside_flight(&mut model, flight));
+        let frame_list = tracks::frame_list(tracks)?;
+        let models: Vec<Model> =
+            cameras.iter().map(|it| it.reduction(Stage::Dense).model(model.of_camera(it.number))).collect();
+        drop(model);
+        let footages = cameras.iter().map(|frames| frames.footage(Stage::Dense, &frame_list));
+        let filmed: Vec<(&Footage, &Model)> = footages.collect::<Result<Vec<_>>>()?.into_iter().zip(&models).collect();
+
+        let tell_step = |of| run.observer.tell(Event::Step { stage: Stage::Dense, hop: &hop.name, of });
         let Reconstruction { mut cloud, mut doubts, references, typical_pixel } =
-            densify(footage, &model, &run.pipeline.dense, &tell_step).map_err(refused)?;
-        if let Some(flight) = &flight {
+            densify_all(&filmed, &run.pipeline.dense, &tell_step).map_err(refused)?;
+        if motion.sigmas().is_some() {
             doubts.extend(distrust_doubled_ground(&mut cloud, typical_pixel));
-            let survey =
-                run.pipeline.dense.find_rocks.then(|| find_rocks(footage, &model, &cloud, frames.hop.toward_sun()));
-            survey.flatten().map_or(Ok(()), |survey| write_survey(writer, survey))?;
-            views::write(writer, footage, &model, &references)?;
-            at_rest.as_ref().map_or(Ok(()), |sought| sought.locate(writer, footage, (&model, flight), &cloud))?;
+            let mut surveys = Vec::new();
+            for (camera, (&(footage, model), references)) in
+                (0..).zip(filmed.iter().zip(&references)).filter(|(_, it)| !it.1.is_empty())
+            {
+                surveys.extend(
+                    run.pipeline
+                        .dense
+                        .find_rocks
+                        .then(|| find_rocks(footage, model, &cloud, hop.toward_sun()))
+                        .flatten(),
+                );
+                views::write(writer, camera, footage, model, references)?;
+            }
+            RockSurvey::merged(surveys).map_or(Ok(()), |survey| write_survey(writer, survey))?;
         }
-        let radius_m = cloud.radius();
+        if let Some((sought, flight)) = at_rest.as_ref().zip(motion.flight.as_ref()) {
+            sought.locate(writer, (&filmed, &frame_list), flight, &cloud)?;
+        }
+        // A drive's heights count from its own ground, so its unknown vertical is no error of theirs.
+        let flight_sigmas = motion.flight.map(|flight| flight.sigmas);
         writer.doubts(Stage::Dense, &doubts)?;
-        writer.json(EXTENT, &Extent { points: cloud.len(), radius_m, flight_sigmas: flight.map(|it| it.sigmas) })?;
+        writer.json(EXTENT, &Extent { points: cloud.len(), radius_m: cloud.radius(), flight_sigmas })?;
         Ok(writer.write(CLOUD, Ok(packed_cloud::encode(&cloud)))?)
     })
 }

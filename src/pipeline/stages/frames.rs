@@ -1,5 +1,6 @@
 //! A hop's frames, decoded once and only if a stage needs them.
 
+use std::borrow::Cow;
 use std::cell::OnceCell;
 use std::collections::BTreeMap;
 
@@ -7,7 +8,8 @@ use hopmap_base::error::{Error, Result};
 use hopmap_data::frame::Frame;
 use hopmap_data::reduction::Reduction;
 use hopmap_data::summary::FrameNote;
-use hopmap_mission::{FrameEntry, Hop, Mirrored, Source};
+use hopmap_data::tracks::MAIN_CAMERA;
+use hopmap_mission::{CameraSettings, FrameEntry, Hop, Mirrored, Source};
 use hopmap_reconstruct::frames::flaws::{Flaws, remove_flaws};
 use hopmap_reconstruct::frames::footage::Footage;
 use hopmap_reconstruct::tracks::GyroAttitudes;
@@ -25,11 +27,39 @@ pub const MAX_COLOURED: usize = 100;
 pub struct FrameList {
     pub usable: Vec<String>,
     pub skipped: Vec<FrameNote>,
+    /// The number of each usable frame's camera; empty if there is only the main one.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub cameras: Vec<u8>,
 }
 
 impl FrameList {
+    /// One list, in the hop's order, from those of the main camera and of each further one.
+    pub fn joined(hop: &Hop, lists: &[&Self]) -> Self {
+        if let [only] = lists {
+            return (*only).clone();
+        }
+        let numbers: BTreeMap<&String, u8> =
+            (0..).zip(lists).flat_map(|(number, list)| list.usable.iter().map(move |file| (file, number))).collect();
+        let (usable, cameras) =
+            hop.frames.iter().filter_map(|it| Some((it.file.clone(), *numbers.get(&it.file)?))).unzip();
+        Self { usable, cameras, skipped: lists.iter().flat_map(|list| list.skipped.clone()).collect() }
+    }
+
+    /// The numbers of one camera's frames.
+    pub fn frames_of(&self, camera: u8) -> Vec<usize> {
+        (0..self.usable.len()).filter(|&frame| self.cameras.get(frame).unwrap_or(&MAIN_CAMERA) == &camera).collect()
+    }
+
+    /// One camera's usable frames, as its tracks and its footage number them.
+    pub fn of_camera(&self, camera: u8) -> Self {
+        Self {
+            usable: self.frames_of(camera).into_iter().map(|frame| self.usable[frame].clone()).collect(),
+            ..Self::default()
+        }
+    }
+
     /// A value from the mission for each usable frame.
-    pub fn column(&self, hop: &Hop, value_of: impl Fn(&FrameEntry) -> Option<f64>) -> Vec<Option<f64>> {
+    pub fn column<T>(&self, hop: &Hop, value_of: impl Fn(&FrameEntry) -> Option<T>) -> Vec<Option<T>> {
         let entries: BTreeMap<&str, &FrameEntry> =
             hop.frames.iter().map(|entry| (entry.file.as_str(), entry)).collect();
         self.usable.iter().map(|file| value_of(entries.get(file.as_str())?)).collect()
@@ -45,16 +75,43 @@ pub struct Loaded {
     pub reduction: Reduction,
 }
 
+/// One camera's frames of a hop.
 pub struct Frames<'a> {
     run: &'a Run<'a>,
     pub hop: &'a Hop,
+    pub number: u8,
+    /// The main camera has no name.
+    pub name: Option<&'a str>,
+    pub camera: &'a CameraSettings,
+    /// The hop without the other cameras' frames.
+    pub own: Cow<'a, Hop>,
     /// The frames at the size for tracking, and at a larger one if stereo asks for that.
     loaded: [OnceCell<Loaded>; 2],
 }
 
 impl<'a> Frames<'a> {
-    pub fn new(run: &'a Run, hop: &'a Hop) -> Self {
-        Self { run, hop, loaded: Default::default() }
+    /// Those of the main camera, and then of each further one.
+    pub fn of_cameras(run: &'a Run, hop: &'a Hop) -> Vec<Self> {
+        let of_camera = |(number, (name, camera))| Self {
+            run,
+            hop,
+            number,
+            name,
+            camera,
+            own: hop.of_camera(name),
+            loaded: Default::default(),
+        };
+        (0..).zip(run.mission.settings.all_cameras()).map(of_camera).collect()
+    }
+
+    /// The size that its frames must have.
+    pub fn size(&self) -> Option<(usize, usize)> {
+        self.own.frame_size(self.camera)
+    }
+
+    /// How the frames are reduced for a stage.
+    pub fn reduction(&self, stage: Stage) -> Reduction {
+        reduction_of(self.run, self.size(), stage)
     }
 
     /// Everything that the pixels depend on, for a stage's key.
@@ -63,9 +120,8 @@ impl<'a> Frames<'a> {
         /// stored without it stay current.
         #[derive(Serialize)]
         struct Identity<T, U, V>(T, U, V, #[serde(skip_serializing_if = "Option::is_none")] Option<Mirrored>);
-        let files: Vec<_> = self.hop.frames.iter().map(FrameEntry::files).collect();
-        let camera = &self.run.mission.settings.camera;
-        Identity(files, &self.run.mission.mask, camera.size(), camera.mirrored)
+        let files: Vec<_> = self.own.frames.iter().map(FrameEntry::files).collect();
+        Identity(files, self.run.mission.mask_of(self.name), self.camera.size(), self.camera.mirrored)
     }
 
     /// A stage's inputs with the gyro's turns.
@@ -78,24 +134,31 @@ impl<'a> Frames<'a> {
     pub fn gyro(&self, frame_list: &FrameList) -> GyroAttitudes {
         let times_s = frame_list.column(self.hop, |entry| entry.time_s);
         let record = self.run.mission.settings.inertial_record(self.hop);
-        record.map(|record| GyroAttitudes::new(&record.log, &times_s)).unwrap_or_default()
+        let log = record.map(|record| match self.camera.main_from_camera() {
+            Some(turn) => {
+                let camera_from_main = turn.inverse().to_rotation_matrix().into_inner();
+                record.log.in_axes(&camera_from_main, &camera_from_main)
+            }
+            None => record.log,
+        });
+        log.map(|log| GyroAttitudes::new(&log, &times_s)).unwrap_or_default()
     }
 
     /// Decodes the frames on the first call. `stage` is named in the error if they are gone.
     pub fn load(&self, stage: Stage) -> Result<&Loaded> {
-        let reduction = reduction(self.run, self.hop, stage);
-        let cell = &self.loaded[usize::from(reduction != self::reduction(self.run, self.hop, Stage::Tracks))];
+        let reduction = self.reduction(stage);
+        let cell = &self.loaded[usize::from(reduction != self.reduction(Stage::Tracks))];
         if let Some(loaded) = cell.get() {
             return Ok(loaded);
         }
-        let loaded = decode(self.run, self.hop, self.run.frames_of(self.hop, stage)?, reduction)?;
+        let loaded = decode(self, self.run.frames_of(self.hop, stage)?, reduction)?;
         Ok(cell.get_or_init(|| loaded))
     }
 
-    /// The footage for a stage that builds on `frame_list`.
+    /// The footage for a stage that builds on `frame_list`, which is the whole hop's.
     pub fn footage(&self, stage: Stage, frame_list: &FrameList) -> Result<&Footage> {
         let Loaded { frame_list: now, footage, .. } = self.load(stage)?;
-        if now.usable != frame_list.usable {
+        if now.usable != frame_list.of_camera(self.number).usable {
             return Err(Error::invalid(format!(
                 "the frames of {} have changed since its tracks were found; run from the tracks stage",
                 self.hop.name
@@ -105,15 +168,35 @@ impl<'a> Frames<'a> {
     }
 }
 
-/// How the hop's frames are reduced for a stage.
+/// How the main camera's frames are reduced for a stage.
 pub fn reduction(run: &Run, hop: &Hop, stage: Stage) -> Reduction {
-    let for_stereo_px = if stage == Stage::Dense { run.pipeline.dense.max_side_px } else { 0 };
-    let size = hop.frame_size(&run.mission.settings.camera).unwrap_or_default();
-    Reduction::to_fit(size, run.pipeline.tracks.max_side_px.max(for_stereo_px))
+    reduction_of(run, hop.of_camera(None).frame_size(&run.mission.settings.camera), stage)
 }
 
-fn decode(run: &Run, hop: &Hop, source: &Source, reduction: Reduction) -> Result<Loaded> {
-    let camera = &run.mission.settings.camera;
+pub fn reduction_of(run: &Run, size: Option<(usize, usize)>, stage: Stage) -> Reduction {
+    let for_stereo_px = if stage == Stage::Dense { run.pipeline.dense.max_side_px } else { 0 };
+    Reduction::to_fit(size.unwrap_or_default(), run.pipeline.tracks.max_side_px.max(for_stereo_px))
+}
+
+/// A stage's inputs with what it takes from each further camera.
+pub fn with_further<'a, T, U>(
+    inputs: T,
+    cameras: &'a [Frames<'a>],
+    of_camera: impl Fn(&'a Frames<'a>) -> U,
+) -> WithOptional<T, Vec<U>> {
+    WithOptional::new(inputs, (cameras.len() > 1).then(|| Vec::from_iter(cameras[1..].iter().map(of_camera))))
+}
+
+/// A stage's file for one camera. Those of the further cameras lie in folders of their own.
+pub fn file_of(camera: u8, file: &str) -> String {
+    match file.rsplit_once('/').filter(|_| camera != MAIN_CAMERA) {
+        Some((folder, name)) => format!("{folder}/camera_{camera}/{name}"),
+        None => file.into(),
+    }
+}
+
+fn decode(of: &Frames, source: &Source, reduction: Reduction) -> Result<Loaded> {
+    let (run, hop, camera) = (of.run, &*of.own, of.camera);
     let mut frame_list = FrameList::default();
     let mut frames = Vec::new();
     let colour_stride = hop.frames.len().div_ceil(MAX_COLOURED.max(run.pipeline.dense.references)).max(1);
@@ -131,7 +214,7 @@ fn decode(run: &Run, hop: &Hop, source: &Source, reduction: Reduction) -> Result
             Err(reason) => frame_list.skipped.push(FrameNote { file: entry.file.clone(), reason }),
         }
     }
-    let mask = run.mission.mask.as_ref().filter(|_| !frames.is_empty());
+    let mask = run.mission.mask_of(of.name).filter(|_| !frames.is_empty());
     let mut mask = mask.map(|mask| mask.read(source, hop.frame_size(camera))).transpose()?;
     if let (Some(mask), Some(mirrored)) = (&mut mask, camera.mirrored) {
         mirrored.flip(mask);

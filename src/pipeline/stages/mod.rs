@@ -5,6 +5,7 @@
 
 pub mod align;
 pub mod classify;
+mod control;
 pub mod dense;
 pub mod frames;
 pub mod lens;
@@ -38,7 +39,7 @@ use super::store::StageResult;
 
 /// Runs `tracks` and `sfm` alone, for a hop whose lens the others of its recording need.
 pub fn pose(run: &Run, hop: &Hop) -> Result<()> {
-    let frames = Frames::new(run, hop);
+    let frames = Frames::of_cameras(run, hop);
     match tracks::run(run, &frames)?.filter(|tracks| tracks.record.refusal.is_none()) {
         Some(tracks) => sfm::run(run, &frames, &tracks).map(drop),
         None => Ok(()),
@@ -48,13 +49,13 @@ pub fn pose(run: &Run, hop: &Hop) -> Result<()> {
 /// A hop on its way through the stages that concern it alone.
 pub struct Reconstruction<'a> {
     run: &'a Run<'a>,
-    frames: Frames<'a>,
+    frames: Vec<Frames<'a>>,
     pub results: HopResults<'a>,
 }
 
 impl<'a> Reconstruction<'a> {
     pub fn new(run: &'a Run, hop: &'a Hop) -> Self {
-        Self { run, frames: Frames::new(run, hop), results: HopResults { hop, stages: Vec::new() } }
+        Self { run, frames: Frames::of_cameras(run, hop), results: HopResults { hop, stages: Vec::new() } }
     }
 
     /// Runs the next stage, and returns whether another is to follow.

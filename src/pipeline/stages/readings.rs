@@ -3,6 +3,8 @@
 use hopmap_base::error::Result;
 use hopmap_data::calibration::CameraPrior;
 use hopmap_data::inertial::InertialRecord;
+use hopmap_data::rig::MountedPrior;
+use hopmap_data::tracks::MAIN_CAMERA;
 use hopmap_geometry::camera::Camera;
 use hopmap_mission::Hop;
 use hopmap_reconstruct::scale::{Evidence, Recorded};
@@ -18,6 +20,7 @@ pub struct Readings<'a> {
     times_s: Vec<Option<f64>>,
     altitudes_m: Vec<Option<f64>>,
     lens: CameraPrior,
+    mounted: Vec<MountedPrior>,
     inertial: Option<InertialRecord>,
     /// The first hop's ground track is +x unless it states a heading.
     heading_deg: Option<f64>,
@@ -27,14 +30,24 @@ impl<'a> Readings<'a> {
     /// An imported model brings its own camera.
     pub fn new(run: &'a Run, hop: &'a Hop, tracks: &StageResult, imported: Option<Camera>) -> Result<Self> {
         let frame_list = tracks::frame_list(tracks)?;
-        let mut lens = lens::prior(run, tracks)?;
+        let mut lens = lens::prior(tracks, MAIN_CAMERA, &run.mission.settings.camera)?;
+        let mounted = lens::mounted_priors(run, tracks)?;
         lens.camera = imported.unwrap_or(lens.camera);
         let times_s = frame_list.column(hop, |entry| entry.time_s);
         let altitudes_m = frame_list.column(hop, |entry| entry.altimeter_m);
         let mission = &run.mission.settings;
         let is_first = run.mission.hops.first().is_some_and(|first| first.name == hop.name);
         let heading_deg = hop.heading_deg.or(is_first.then_some(0.0));
-        Ok(Self { mission, hop, times_s, altitudes_m, lens, inertial: mission.inertial_record(hop), heading_deg })
+        Ok(Self {
+            mission,
+            hop,
+            times_s,
+            altitudes_m,
+            lens,
+            mounted,
+            inertial: mission.inertial_record(hop),
+            heading_deg,
+        })
     }
 
     pub fn evidence(&self) -> Evidence<'_> {
@@ -52,6 +65,7 @@ impl<'a> Readings<'a> {
             turning: self.mission.turning(),
             heading_deg: self.mission.turning().and(self.heading_deg),
             inertial: self.inertial.as_ref(),
+            mounted: &self.mounted,
             recording: self.hop.recording.as_ref().map(|recording| Recorded {
                 rest_ends_s: recording.rest_ends_s,
                 radius_m: self.mission.hopper.radius_m,

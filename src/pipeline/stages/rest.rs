@@ -5,14 +5,14 @@ use hopmap_data::bounce::farthest_bounce_m;
 use hopmap_data::cloud::Cloud;
 use hopmap_data::flight::Flight;
 use hopmap_data::hopper::Hopper;
-use hopmap_data::model::Model;
 use hopmap_data::rest::RestFrame;
+use hopmap_data::tracks::MAIN_CAMERA;
 use hopmap_mission::Hop;
-use hopmap_reconstruct::frames::footage::Footage;
-use hopmap_reconstruct::rest::{Expectation, locate};
+use hopmap_reconstruct::rest::{Expectation, Flown, locate};
+use hopmap_reconstruct::scale::touchdown_s;
 use serde::Serialize;
 
-use super::align::touchdown_s;
+use super::frames::FrameList;
 use super::scale::Motion;
 use super::{scale, tracks};
 use crate::run::Run;
@@ -52,17 +52,20 @@ impl Sought {
         Ok((!frames.is_empty()).then_some(Self { frames, flight_time_s, radius_m, bounce_m }))
     }
 
-    /// The model has poses only for the frames of the flight.
     pub fn locate(
         &self,
         writer: &StageWriter,
-        footage: &Footage,
-        (model, flight): (&Model, &Flight),
+        (cameras, frame_list): (&[Flown], &FrameList),
+        flight: &Flight,
         cloud: &Cloud,
     ) -> Result<()> {
+        let among_own = |&frame: &usize| {
+            let camera = frame_list.cameras.get(frame).copied().unwrap_or(MAIN_CAMERA);
+            (usize::from(camera), frame_list.frames_of(camera).partition_point(|&other| other < frame))
+        };
         let poses = match self.expectation(flight, cloud) {
             Ok(expectation) => {
-                let poses = locate(footage, model, cloud, &self.frames, &expectation);
+                let poses = locate(cameras, cloud, &Vec::from_iter(self.frames.iter().map(among_own)), &expectation);
                 poses.into_iter().map(|pose| pose.map_err(|failure| failure.to_string())).collect()
             }
             Err(lack) => vec![Err(lack.to_owned()); self.frames.len()],

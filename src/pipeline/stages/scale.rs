@@ -5,13 +5,15 @@
 
 use hopmap_base::error::{Error, Result};
 use hopmap_data::calibration::{LensCheck, Verdict};
-use hopmap_data::flight::Flight;
+use hopmap_data::flight::{Flight, FlightSigmas, StereoScale};
 use hopmap_data::model::Model;
+use hopmap_data::rig::MountedCheck;
 use hopmap_formats::FORMAT_VERSION;
 use hopmap_geometry::camera::Camera;
 use hopmap_geometry::pose::MovingPose;
 use hopmap_mission::{Hop, camera_table};
 use hopmap_reconstruct::checks::lens::against_hop;
+use hopmap_reconstruct::checks::rig;
 use hopmap_reconstruct::scale::{Evidence, Scaled, Settings, Source, scale_hop};
 use serde::{Deserialize, Serialize};
 
@@ -36,11 +38,30 @@ pub struct Motion {
     /// What the frames say about the lens; absent in the results of release 0.1.
     #[serde(default)]
     pub lens: Option<LensCheck>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub mounted: Vec<MountedCheck>,
+    /// The pose of each frame's own camera.
     pub poses: Vec<Option<MovingPose>>,
     /// The fitted flight; absent where no scale was asked for.
     pub flight: Option<Flight>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stereo: Option<StereoScale>,
     pub landmarks: usize,
     pub reprojection_error_px: f64,
+}
+
+impl Motion {
+    /// The errors of the scale and the vertical; `None` unless the model is in metres with z up.
+    pub fn sigmas(&self) -> Option<FlightSigmas> {
+        let of_drive = || self.stereo.filter(|stereo| stereo.is_levelled).map(|stereo| stereo.sigmas());
+        self.flight.as_ref().map(|flight| flight.sigmas).or_else(of_drive)
+    }
+
+    /// The greatest distance from the hop's origin that the frames show.
+    pub fn size_m(&self) -> f64 {
+        let of_poses = || self.poses.iter().flatten().map(|pose| pose.centre().coords.norm()).fold(0.0, f64::max);
+        self.flight.as_ref().map_or_else(of_poses, Flight::size_m)
+    }
 }
 
 pub fn run(run: &Run, hop: &Hop, tracks: &StageResult, sfm: &StageResult) -> Result<Option<StageResult>> {
@@ -57,11 +78,14 @@ pub fn run(run: &Run, hop: &Hop, tracks: &StageResult, sfm: &StageResult) -> Res
         // One hop's frames tell the lens less well than those of all, so they do not overrule it.
         let settings = Settings { refine_lens: settings.refine_lens && shared.is_none(), ..settings.clone() };
         let scaled = scale_hop(unscaled, &evidence, &settings).map_err(|failure| run.refusal_of(hop, failure))?;
-        let Scaled { model, flight, mut lens, mut doubts } = scaled;
+        let Scaled { model, flight, stereo, mut lens, mounted, mut doubts } = scaled;
         if shared.is_some() {
             let of_recording = LensCheck { estimate: model.camera.clone(), ..lens.clone() };
             doubts.extend(against_hop(&lens, "its whole recording", &of_recording));
             lens = LensCheck { verdict: Verdict::Estimated, stated: None, estimate: model.camera.clone(), ..lens };
+        }
+        for ((name, check), prior) in run.mission.settings.cameras.keys().zip(&mounted).zip(evidence.mounted) {
+            doubts.extend(rig::of_mounted(name, check, prior, flight.is_some()));
         }
         writer.doubts(Stage::Scale, &doubts)?;
         let is_camera_estimated = lens.is_estimate_used();
@@ -72,11 +96,13 @@ pub fn run(run: &Run, hop: &Hop, tracks: &StageResult, sfm: &StageResult) -> Res
         let motion = Motion {
             landmarks: model.landmarks.len(),
             reprojection_error_px: model.mean_error_px(),
+            poses: model.camera_poses(),
             camera: model.camera,
             is_camera_estimated,
             lens: Some(lens),
-            poses: model.poses,
+            mounted,
             flight,
+            stereo,
         };
         Ok(writer.json(MOTION, &motion)?)
     })
@@ -96,7 +122,8 @@ pub fn motion(scale: &StageResult) -> Result<Motion> {
 pub fn check_kept(run: &Run, hop: &Hop, scale: &StageResult) -> Result<()> {
     let by_gravity = matches!(run.pipeline.scale.source, Source::Both | Source::Parabola);
     let stated_mps2 = run.mission.settings.gravity_mps2.filter(|_| by_gravity);
-    let kept = motion(scale)?.flight;
+    let Motion { flight: kept, stereo, .. } = motion(scale)?;
+    let is_drive = stereo.is_some_and(|stereo| stereo.is_levelled);
     let kept_mps2 = kept.as_ref().map(|flight| flight.site_dynamics().gravity_mps2);
     let spin_radps = run.mission.settings.turning().map(|turning| turning.spin_radps).unwrap_or_default();
     let is_other_spin =
@@ -105,7 +132,8 @@ pub fn check_kept(run: &Run, hop: &Hop, scale: &StageResult) -> Result<()> {
     // An altimeter may have moved the gravity by as much as the mission leaves open, here five sigmas.
     let tolerance = GRAVITY_TOLERANCE + (5.0 * run.mission.settings.scale_sigma_pct() / 100.0).exp_m1();
     let cause = match (kept_mps2, stated_mps2) {
-        (None, _) if run.pipeline.is_metric() => "has no scale".into(),
+        _ if is_drive != (run.pipeline.scale.source == Source::Stereo) => "has its scale from another source".into(),
+        (None, _) if run.pipeline.scale.source.has_flight() => "has no scale".into(),
         (Some(_), _) if !run.pipeline.is_metric() => "has a scale, which this pipeline has not".into(),
         (Some(kept), Some(stated)) if (kept / stated - 1.0).abs() > tolerance => {
             format!("is scaled for a gravity of {kept:.4} m/s², not {stated}")

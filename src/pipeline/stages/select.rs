@@ -177,7 +177,9 @@ pub fn situation(run: &Run, classes: &StageResult, placement: &HopPlacement) -> 
     let stored = classify::situation(classes)?;
     let stands_m = [launches_m(placement), vec![stored.launch_m.xy()]].concat();
     let (goal, has_arrived) = next_goal(&mission.goals_for("select")?, &stands_m);
-    let dynamics = mission.dynamics_for("select")?.with_drag(Some(stored.dynamics.drag_per_m));
+    let mut dynamics = mission.dynamics_for("select")?.with_drag(Some(stored.dynamics.drag_per_m));
+    let measured = placement.surveyed.as_ref().and_then(|surveyed| surveyed.then.gravity);
+    dynamics.gravity_mps2 = measured.map_or(dynamics.gravity_mps2, |gravity| gravity.mps2);
     let hopper = classify::map_sigmas(classes)?.widen(hopper);
     Ok((Situation { hopper, goal_m: goal.place_m, dynamics, ..stored }, has_arrived))
 }

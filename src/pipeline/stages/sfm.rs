@@ -1,77 +1,137 @@
 //! The `sfm` stage poses a hop's frames by structure from motion, at an arbitrary scale.
 //!
 //! It reads the tracks, and the frames if it is to track them again. It calls [`reconstruct`], [`retrack`] and
-//! [`refine`], or takes a COLMAP model from `sfm.import`. It writes the camera, the poses and the landmarks.
+//! [`refine`], or takes a COLMAP model from `sfm.import`. Further cameras are posed alike, and [`join`]
+//! makes one model of them all. It writes the cameras, the poses and the landmarks.
 
 use std::path::Path;
 
 use hopmap_base::error::{Error, Result};
 use hopmap_data::calibration::CameraPrior;
 use hopmap_data::model::Model;
+use hopmap_data::tracks::MAIN_CAMERA;
 use hopmap_geometry::camera::Camera;
 use hopmap_mission::{Hop, Imported};
+use hopmap_reconstruct::checks;
+use hopmap_reconstruct::rig::{Part, join};
 use hopmap_reconstruct::scale::{Evidence, calibrated_by_flight};
 use hopmap_reconstruct::sfm::{
-    Setup, prepare_imported, reconstruct, reconstruct_any_lens, refine, with_better_guesses,
+    Failure, Setup, prepare_imported, reconstruct, reconstruct_any_lens, refine, with_better_guesses,
 };
-use hopmap_reconstruct::tracks::{Rating, recover_frames, retrack};
+use hopmap_reconstruct::tracks::{Filmed, Rating, recover_frames, retrack};
 
-use super::frames::{FrameList, Frames, reduction};
+use super::frames::{FrameList, Frames, with_further};
 use super::lens;
 use super::readings::Readings;
 use super::tracks::{self, Optics};
 use crate::Stage;
-use crate::run::{Run, refused};
-use crate::store::StageResult;
+use crate::run::{Run, Stop, refused};
+use crate::store::{StageResult, StageWriter};
 
 pub const MODEL: &str = "sfm/model.json.gz";
 
-pub fn run(run: &Run, frames: &Frames, tracks: &StageResult) -> Result<Option<StageResult>> {
-    let frame_list = tracks::frame_list(tracks)?;
-    let times_s = frame_list.column(frames.hop, |entry| entry.time_s);
+pub fn run(run: &Run, cameras: &[Frames], tracks: &StageResult) -> Result<Option<StageResult>> {
+    let (main, frame_list) = (&cameras[0], tracks::frame_list(tracks)?);
+    let times_s = frame_list.column(main.hop, |entry| entry.time_s);
     if let Some(folder) = &run.pipeline.sfm.import {
-        return import(run, frames, tracks, Path::new(folder), &frame_list, &times_s);
+        return import(run, main, tracks, Path::new(folder), &frame_list, &times_s);
     }
-    let reduction = reduction(run, frames.hop, Stage::Sfm);
-    let whole_prior = lens::prior(run, tracks)?;
-    let prior = reduction.prior(&whole_prior);
+    let prior = main.reduction(Stage::Sfm).prior(&lens::prior(tracks, MAIN_CAMERA, main.camera)?);
     let is_lens_held = prior.is_stated && run.pipeline.scale.holds_lens();
     // A recording's flight calibrates its camera before the landmarks are measured again.
-    let is_calibrating = frames.hop.recording.is_some() && run.pipeline.is_metric() && !is_lens_held;
-    let readings = is_calibrating.then(|| Readings::new(run, frames.hop, tracks, None)).transpose()?;
-    let evidence = readings.as_ref().map(|readings| Evidence { lens: prior.clone(), ..readings.evidence() });
-    let inputs = frames.with_log((tracks, frames.identity(), &times_s, &run.pipeline.sfm, &prior, is_lens_held));
-    let inputs = (inputs, evidence.as_ref().map(|evidence| (evidence, &run.pipeline.scale)));
-    run.stage(Stage::Sfm, Some(frames.hop), &inputs, |writer| {
-        let refusal = |failure| run.refusal_of(frames.hop, failure);
-        let tracks = reduction.tracks(tracks.bulk(tracks::TRACKS)?);
-        let first_model = match is_lens_held {
-            true => reconstruct(&tracks, &Setup { camera: &prior.camera, lens: None, times_s: &times_s }),
-            false => reconstruct_any_lens(&tracks, &first_prior(frames.hop, &prior), &times_s),
+    let is_calibrating = main.hop.recording.is_some() && run.pipeline.scale.source.has_flight() && !is_lens_held;
+    let readings =
+        (is_calibrating || cameras.len() > 1).then(|| Readings::new(run, main.hop, tracks, None)).transpose()?;
+    let calibrating = readings.as_ref().filter(|_| is_calibrating);
+    let calibrating = calibrating.map(|readings| Evidence { lens: prior.clone(), mounted: &[], ..readings.evidence() });
+    let of_rig = readings.as_ref().filter(|_| cameras.len() > 1).map(Readings::evidence);
+    let inputs = main.with_log((tracks, main.identity(), &times_s, &run.pipeline.sfm, &prior, is_lens_held));
+    let inputs = (inputs, calibrating.as_ref().map(|evidence| (evidence, &run.pipeline.scale)));
+    let inputs = with_further(inputs, cameras, |frames| (frames.identity(), &of_rig, &run.pipeline.scale));
+    run.stage(Stage::Sfm, Some(main.hop), &inputs, |writer| {
+        let posed = |frames: &Frames| pose(run, frames, tracks, &frame_list, calibrating.as_ref());
+        let model = match &of_rig {
+            None => posed(main)?.map_err(|failure| run.refusal_of(main.hop, failure))?,
+            Some(evidence) => {
+                let models = cameras.iter().map(posed).collect::<Result<_>>()?;
+                joined(run, writer, (cameras, &frame_list), models, evidence)?
+            }
         };
-        let mut model = first_model.map_err(refusal)?;
-        // The lens stays free in the last adjustment only if the first model has moved it.
-        let free_lens = (model.camera != prior.camera).then(|| prior.loosened_for(&model.camera).with_readout_held());
-        let mut setup = Setup { camera: &prior.camera, lens: free_lens.as_ref(), times_s: &times_s };
-        let untimed = vec![None; times_s.len()];
-        if let Some((calibrated, guesses)) =
-            evidence.as_ref().and_then(|it| calibrated_by_flight(&model, it, &run.pipeline.scale))
-        {
-            // The flight's lens and rates are better than any that the frames alone give, so both are held.
-            model = with_better_guesses(calibrated, &guesses, &tracks);
-            setup = Setup { lens: None, times_s: &untimed, ..setup };
-        }
-        let landmarks = if run.pipeline.sfm.retrack {
-            let footage = frames.footage(Stage::Sfm, &frame_list)?;
-            model = recover_frames(footage, model, &times_s, &frames.gyro(&frame_list));
-            // A recording seldom has a calibration, so its whole lens rests on these landmarks.
-            retrack(footage, &model, if frames.hop.recording.is_some() { Rating::Affine } else { Rating::Shift })
-        } else {
-            model.landmarks.clone()
-        };
-        let model = refine(model, landmarks, &setup).map_err(refusal)?;
-        Ok(writer.bulk(MODEL, &reduction.restored_model(model, &whole_prior.camera))?)
+        Ok(writer.bulk(MODEL, &model)?)
     })
+}
+
+type Posed = std::result::Result<Model, Failure>;
+
+/// One camera's model by its own tracks, at the whole size of its frames.
+fn pose(
+    run: &Run,
+    frames: &Frames,
+    tracks: &StageResult,
+    frame_list: &FrameList,
+    calibrating: Option<&Evidence>,
+) -> Result<Posed> {
+    let (reduction, own_list) = (frames.reduction(Stage::Sfm), frame_list.of_camera(frames.number));
+    let times_s = own_list.column(frames.hop, |entry| entry.time_s);
+    let whole_prior = lens::prior(tracks, frames.number, frames.camera)?;
+    let prior = reduction.prior(&whole_prior);
+    let tracks = reduction.tracks(tracks::of_camera(tracks, frames.number)?);
+    let first_model = match prior.is_stated && run.pipeline.scale.holds_lens() {
+        true => reconstruct(&tracks, &Setup { camera: &prior.camera, lens: None, times_s: &times_s }),
+        false => reconstruct_any_lens(&tracks, &first_prior(frames.hop, &prior), &times_s),
+    };
+    let Ok(mut model) = first_model else { return Ok(first_model) };
+    // The lens stays free in the last adjustment only if the first model has moved it.
+    let free_lens = (model.camera != prior.camera).then(|| prior.loosened_for(&model.camera).with_readout_held());
+    let mut setup = Setup { camera: &prior.camera, lens: free_lens.as_ref(), times_s: &times_s };
+    let untimed = vec![None; times_s.len()];
+    if let Some((calibrated, guesses)) =
+        calibrating.and_then(|it| calibrated_by_flight(&model, it, &run.pipeline.scale))
+    {
+        // The flight's lens and rates are better than any that the frames alone give, so both are held.
+        model = with_better_guesses(calibrated, &guesses, &tracks);
+        setup = Setup { lens: None, times_s: &untimed, ..setup };
+    }
+    let landmarks = if run.pipeline.sfm.retrack {
+        let footage = frames.footage(Stage::Sfm, frame_list)?;
+        model = recover_frames(footage, model, &times_s, &frames.gyro(&own_list));
+        // A recording seldom has a calibration, so its whole lens rests on these landmarks.
+        retrack(footage, &model, if frames.hop.recording.is_some() { Rating::Affine } else { Rating::Shift })
+    } else {
+        model.landmarks.clone()
+    };
+    Ok(refine(model, landmarks, &setup).map(|model| reduction.restored_model(model, &whole_prior.camera)))
+}
+
+/// One model from those of all cameras. A camera that gives none, or cannot be joined, gets a doubt.
+fn joined(
+    run: &Run,
+    writer: &StageWriter,
+    (cameras, frame_list): (&[Frames], &FrameList),
+    models: Vec<Posed>,
+    evidence: &Evidence,
+) -> std::result::Result<Model, Stop> {
+    let causes: Vec<Option<String>> = models.iter().map(|model| model.as_ref().err().map(Failure::to_string)).collect();
+    let mut parts = Vec::new();
+    for (frames, model) in cameras.iter().zip(models) {
+        let (footage, reduction) = (frames.footage(Stage::Sfm, frame_list)?, frames.reduction(Stage::Sfm));
+        parts.push(Part {
+            filmed: Filmed { footage, reduction, frames: frame_list.frames_of(frames.number) },
+            model: model.ok(),
+        });
+    }
+    let model = join(&parts, evidence, &run.pipeline.scale);
+    let model = model.ok_or_else(|| run.refusal_of(cameras[0].hop, causes[0].as_deref().unwrap_or_default()))?;
+    let unused = |((frames, part), cause): ((&Frames, &Part), &Option<String>)| {
+        let own = &part.filmed.frames;
+        let cause = cause
+            .as_deref()
+            .unwrap_or("they share neither times nor a free flight with the other cameras' posed frames");
+        let is_unused = !own.is_empty() && own.iter().all(|&frame| model.poses[frame].is_none());
+        is_unused.then(|| checks::rig::unused(frames.name.unwrap_or("main"), cause))
+    };
+    writer.doubts(Stage::Sfm, &Vec::from_iter(cameras.iter().zip(&parts).zip(&causes).filter_map(unused)))?;
+    Ok(model)
 }
 
 /// A thrown camera may spin so fast that an unknown readout spoils the first model. Other hops leave it to the flight.
@@ -100,6 +160,9 @@ fn import(
     let hashes = found.as_ref().ok().map(|found| found.as_ref().map(Imported::hashes));
     let inputs = (tracks, times_s, hashes);
     run.stage(Stage::Sfm, Some(frames.hop), &inputs, |writer| {
+        if !run.mission.settings.cameras.is_empty() {
+            return Err(Error::invalid("sfm.import takes the model of one camera, and the mission has several").into());
+        }
         let hop_folder = folder.join(hop_name);
         let imported = found?.ok_or_else(|| refused(Error::input(&hop_folder, "no COLMAP model lies here")))?;
         let optics: Optics = tracks.json(tracks::OPTICS)?;

@@ -57,8 +57,11 @@ pub fn prior(run: &Run, posed: &[Posed]) -> Result<Option<CameraPrior>> {
     let hops: Vec<_> = models.into_iter().zip(readings.iter().map(Readings::evidence)).collect();
     let (check, failures) = calibrate_hops(&hops, &run.pipeline.scale);
     let check = check.filter(|_| failures.iter().filter(|failure| failure.is_none()).count() > 1);
-    let prior =
-        check.map(|check| CameraPrior { camera: check.estimate, sigmas: check.sigmas * WIDENING, is_stated: true });
+    let prior = check.map(|(check, _)| CameraPrior {
+        camera: check.estimate,
+        sigmas: check.sigmas * WIDENING,
+        is_stated: true,
+    });
     found().insert(recording.key.clone(), prior.clone());
     Ok(prior)
 }

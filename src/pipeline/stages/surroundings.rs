@@ -41,6 +41,8 @@ pub struct Surroundings<'a> {
     pub sigmas: MapSigmas,
     /// What the hops up to this one have measured.
     pub drag_per_m: Option<f64>,
+    /// The gravity that further measurements give in place of the stated one.
+    pub gravity_mps2: Option<f64>,
     /// The velocity at touchdown, unless the place of rest is known.
     pub arrival_mps: Option<Vector3<f64>>,
     /// For each of the clouds, the sigma of its level place against the last one's.
@@ -64,29 +66,30 @@ impl<'a> Surroundings<'a> {
         let flights =
             hops[..=index].iter().map(|hop| Ok(scale::motion(&hop.scale)?.flight)).collect::<Result<Vec<_>>>()?;
         let (drag_per_m, drag_sigma_per_m) = Flight::mean_drag_per_m(flights.iter().flatten());
-        let sigmas =
-            flight.as_ref().map(|it| MapSigmas::new(&it.sigmas, mission.gravity_sigma_pct(), drag_sigma_per_m));
+        let standing = placement.surveyed.as_ref().map(|surveyed| surveyed.then);
+        let gravity = standing.and_then(|standing| standing.gravity);
+        let gravity_sigma_pct = gravity.map_or(mission.gravity_sigma_pct(), |it| 100.0 * it.sigma_mps2 / it.mps2);
+        let sigmas = standing.map(|standing| standing.sigmas).or(flight.as_ref().map(|flight| flight.sigmas));
+        let sigmas = sigmas.map(|sigmas| MapSigmas::new(&sigmas, gravity_sigma_pct, drag_sigma_per_m));
         let offset_m = reconstructed.hop.rest_offset_m.unwrap_or_default().push(0.0);
         let hopper = mission.hopper_for("classify").ok();
         let looks_ahead = run.pipeline.methods.contains(&Method::Risk);
         let has_bounced = placement.rest_m.is_some() || reconstructed.hop.rest_offset_m.is_some();
         let arrival = flight.zip(placement.touchdown_m).filter(|_| !has_bounced);
-        let known_then = placement.known_then.iter();
+        let placed_cloud = |(index, &(hop, site_from_hop)): (usize, &(usize, Isometry3<f64>))| {
+            let levelled_from_own = placements[hop].levelled_from_own;
+            let surveyed = placement.survey_correction_then(index).map(|it| it * levelled_from_own.unwrap_or_default());
+            (&hops[hop].dense, &hops[hop].scale, site_from_hop, surveyed.or(levelled_from_own))
+        };
+        let site_from_levelled = placement.site_from_levelled_then();
         Ok(Self {
             hop: reconstructed.hop,
-            clouds: known_then
-                .map(|&(hop, site_from_hop)| {
-                    (&hops[hop].dense, &hops[hop].scale, site_from_hop, placements[hop].levelled_from_own)
-                })
-                .collect(),
-            rest_m: placement
-                .rest_m
-                .or(placement.touchdown_m)
-                .map(|end_m| placement.site_from_hop_then() * end_m + offset_m),
+            clouds: placement.known_then.iter().enumerate().map(placed_cloud).collect(),
+            rest_m: placement.rest_m.or(placement.touchdown_m).map(|end_m| site_from_levelled * end_m + offset_m),
+            gravity_mps2: gravity.map(|gravity| gravity.mps2),
             has_bounced,
             drag_per_m,
-            arrival_mps: arrival
-                .map(|(flight, end_m)| placement.site_from_hop_then() * flight.velocity_near_mps(&end_m)),
+            arrival_mps: arrival.map(|(flight, end_m)| site_from_levelled * flight.velocity_near_mps(&end_m)),
             drifts_m: drifts_m(placements, index, hopper.map_or(0.0, |hopper| hopper.max_hop_m)),
             radius_m: hopper.map_or(0.0, |hopper| run.pipeline.near_radius_m(&hopper)),
             sigmas: sigmas.unwrap_or_default(),

@@ -1,13 +1,16 @@
 //! The `tracks` stage follows the ground through a hop's frames.
 //!
 //! It reads the frames and the mission's camera, and calls [`find_tracks`]. It writes the list of usable frames, the
-//! starting camera, the tracks, a mask if it found flaws, and one frame for the report.
+//! starting camera, the tracks, a mask if it found flaws, and one frame for the report. Each further camera is
+//! tracked alone.
 
 use hopmap_base::error::{Error, Result};
 use hopmap_base::parallel;
 use hopmap_codecs::image::{encode_jpeg, encode_png};
+use hopmap_data::doubt::Doubt;
+use hopmap_data::frame::MIN_SIDE_PX;
 use hopmap_data::reduction::Reduction;
-use hopmap_data::tracks::Track;
+use hopmap_data::tracks::{MAIN_CAMERA, Track};
 use hopmap_formats::Outcome;
 use hopmap_geometry::camera::{Camera, GUESSED_FOCAL_SHARE, Lens};
 use hopmap_mission::{Hop, LensModel};
@@ -16,7 +19,7 @@ use hopmap_reconstruct::sfm;
 use hopmap_reconstruct::tracks::{VehicleTracks, drop_vehicle_tracks, find_tracks, frames_with_motion};
 use serde::{Deserialize, Serialize};
 
-use super::frames::{FrameList, Frames, Loaded};
+use super::frames::{FrameList, Frames, Loaded, file_of, with_further};
 use crate::Stage;
 use crate::run::{Run, refused};
 use crate::store::{StageResult, StageWriter};
@@ -59,38 +62,64 @@ pub struct Preview {
     pub halvings: u8,
 }
 
-pub fn run(run: &Run, frames: &Frames) -> Result<Option<StageResult>> {
-    if !frames.hop.problems.is_empty() {
-        return refuse(run, frames.hop);
+pub fn run(run: &Run, cameras: &[Frames]) -> Result<Option<StageResult>> {
+    let main = &cameras[0];
+    if !main.hop.problems.is_empty() {
+        return refuse(run, main.hop);
     }
-    let inputs = frames.with_log((frames.identity(), &run.mission.settings.camera, &run.pipeline.tracks));
-    run.stage(Stage::Tracks, Some(frames.hop), &inputs, |writer| {
-        let loaded = frames.load(Stage::Tracks)?;
-        let Loaded { frame_list, footage, flaws, reduction } = loaded;
-        writer.json(FRAME_LIST, frame_list)?;
-        check_frame_count(frame_list).map_err(|cause| run.refusal_of(frames.hop, cause))?;
-        let whole_size = frames.hop.frame_size(&run.mission.settings.camera).unwrap_or_else(|| footage.size());
-        let optics = match run.mission.settings.camera() {
-            Some(camera) => Optics { camera, lens: None },
-            None => guess_optics(run, frames, frame_list, whole_size)?,
-        };
-        writer.json(OPTICS, &optics)?;
-
-        let camera = reduction.camera(&optics.camera);
-        let mut tracks = find_tracks(footage, &camera, &frames.gyro(frame_list), &run.pipeline.tracks);
-        let on_vehicle = drop_vehicle_tracks(footage, &mut tracks);
-        write_mask(run, writer, loaded, whole_size)?;
-        let mut doubts = flaws.doubts(&format!("hops/{}/{MASK}", frames.hop.name));
-        doubts.extend(on_vehicle.as_ref().map(VehicleTracks::doubt));
+    let inputs = main.with_log((main.identity(), main.camera, &run.pipeline.tracks));
+    let order = || Vec::from_iter(main.hop.frames.iter().map(|frame| &frame.file));
+    let inputs = with_further(inputs, cameras, |frames| (frames.identity(), frames.camera, order()));
+    run.stage(Stage::Tracks, Some(main.hop), &inputs, |writer| {
+        let lists: Vec<_> = cameras.iter().map(|it| Ok(&it.load(Stage::Tracks)?.frame_list)).collect::<Result<_>>()?;
+        writer.json(FRAME_LIST, &FrameList::joined(main.hop, &lists))?;
+        let (mut doubts, mut causes) = (Vec::new(), Vec::new());
+        for frames in cameras {
+            causes.extend(track(run, writer, frames, &mut doubts)?.err());
+        }
         writer.doubts(Stage::Tracks, &doubts)?;
-        check_moving_ground(&tracks, frame_list, flaws, on_vehicle.as_ref())
-            .map_err(|cause| run.refusal_of(frames.hop, cause))?;
-
-        let tracks = reduction.restored_tracks(tracks);
-        let (tracks_written, preview_written) =
-            parallel::join(|| writer.bulk(TRACKS, &tracks), || write_preview(writer, loaded, &tracks));
-        Ok(tracks_written.and(preview_written)?)
+        // One camera may see only sky, as long as another sees the ground.
+        if causes.len() == cameras.len() { Err(run.refusal_of(main.hop, &causes[0])) } else { Ok(()) }
     })
+}
+
+/// Writes one camera's files, and adds its doubts. The inner error says why its frames give no tracks.
+fn track(run: &Run, writer: &StageWriter, frames: &Frames, doubts: &mut Vec<Doubt>) -> Result<Outcome<()>> {
+    let loaded = frames.load(Stage::Tracks)?;
+    let Loaded { frame_list, footage, flaws, reduction } = loaded;
+    let whole_size = frames.size().unwrap_or((MIN_SIDE_PX, MIN_SIDE_PX));
+    let optics = match frames.camera.calibrated() {
+        Some(camera) => Optics { camera, lens: None },
+        None => guess_optics(run, frames, frame_list, whole_size)?,
+    };
+    writer.json(&file_of(frames.number, OPTICS), &optics)?;
+    if let Err(cause) = check_frame_count(frame_list) {
+        return Ok(Err(cause));
+    }
+
+    let camera = reduction.camera(&optics.camera);
+    let mut tracks = find_tracks(footage, &camera, &frames.gyro(frame_list), &run.pipeline.tracks);
+    let on_vehicle = drop_vehicle_tracks(footage, &mut tracks);
+    write_mask(writer, frames, loaded, whole_size)?;
+    doubts.extend(flaws.doubts(&format!("hops/{}/{}", frames.hop.name, file_of(frames.number, MASK))));
+    doubts.extend(on_vehicle.as_ref().map(VehicleTracks::doubt));
+    if let Err(cause) = check_moving_ground(&tracks, frame_list, flaws, on_vehicle.as_ref()) {
+        return Ok(Err(cause));
+    }
+
+    let (tracks, number) = (reduction.restored_tracks(tracks), frames.number);
+    let (tracks_written, preview_written) = parallel::join(
+        || writer.bulk(&file_of(number, TRACKS), &tracks),
+        || if number == MAIN_CAMERA { write_preview(writer, loaded, &tracks) } else { Ok(()) },
+    );
+    tracks_written.and(preview_written).map(Ok)
+}
+
+/// One camera's tracks, which number the frames among its own; none if it gave none.
+pub fn of_camera(tracks: &StageResult, camera: u8) -> Result<Vec<Track>> {
+    let file = file_of(camera, TRACKS);
+    // Release 0.1 did not compress the file.
+    if tracks.has(&file) || tracks.has(file.trim_end_matches(".gz")) { tracks.bulk(&file) } else { Ok(Vec::new()) }
 }
 
 fn check_frame_count(frame_list: &FrameList) -> Outcome<()> {
@@ -120,14 +149,14 @@ fn check_moving_ground(
 }
 
 /// Writes the mask as `camera.mask` takes it, if anything was added to the given one.
-fn write_mask(run: &Run, writer: &StageWriter, loaded: &Loaded, whole_size: (usize, usize)) -> Result<()> {
+fn write_mask(writer: &StageWriter, frames: &Frames, loaded: &Loaded, whole_size: (usize, usize)) -> Result<()> {
     let Loaded { flaws, reduction: Reduction { step }, .. } = loaded;
     let Some(usable) = flaws.usable.as_ref().filter(|_| flaws.masked_pct > 0.0) else { return Ok(()) };
     let mut image = usable.enlarged_picture(*step, whole_size);
-    if let Some(mirrored) = run.mission.settings.camera.mirrored {
+    if let Some(mirrored) = frames.camera.mirrored {
         mirrored.flip(&mut image);
     }
-    writer.write(MASK, encode_png(&image))
+    writer.write(&file_of(frames.number, MASK), encode_png(&image))
 }
 
 /// Writes the frame with the most tracks, at the finest level of its pyramid that is small enough.
@@ -161,13 +190,14 @@ fn refuse(run: &Run, hop: &Hop) -> Result<Option<StageResult>> {
 
 /// A camera without distortion, for a mission that states no calibration. EXIF gives its focal length if it can.
 fn guess_optics(run: &Run, frames: &Frames, frame_list: &FrameList, (width, height): (usize, usize)) -> Result<Optics> {
-    let stated = &run.mission.settings.camera;
+    let stated = frames.camera;
     let source = run.frames_of(frames.hop, Stage::Tracks)?;
     let (lens, focal_share) = match stated.model {
         Some(LensModel::Fisheye) => (Lens::Fisheye([0.0; 4]), FISHEYE_FOCAL_FACTOR * GUESSED_FOCAL_SHARE),
         _ => (Lens::OpenCv([0.0; 5]), GUESSED_FOCAL_SHARE),
     };
-    let prior = match hopmap_mission::exif_focal_px(source, frames.hop, &frame_list.usable[0], (width, height)) {
+    let by_exif = |file: &String| hopmap_mission::exif_focal_px(source, frames.hop, file, (width, height));
+    let prior = match frame_list.usable.first().and_then(by_exif) {
         Some(focal_px) => FocalGuess { focal_px, relative_sigma: EXIF_SIGMA },
         None => FocalGuess { focal_px: focal_share * width.max(height) as f64, relative_sigma: GUESS_SIGMA },
     };

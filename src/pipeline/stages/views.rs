@@ -4,12 +4,14 @@ use hopmap_base::error::Result;
 use hopmap_base::parallel::InParallel;
 use hopmap_codecs::image::{decode, decode_frame, encode_grey_jpeg, encode_png, encode_rgb_jpeg};
 use hopmap_data::model::Model;
+use hopmap_data::stated::MAX_MOUNTED;
 use hopmap_formats::Outcome;
 use hopmap_map::ortho::View;
 use hopmap_raster::Raster;
 use hopmap_reconstruct::frames::footage::{Footage, FramePyramid};
 use nalgebra::Similarity3;
 
+use super::frames::file_of;
 use crate::store::{StageResult, StageWriter};
 
 /// A model without landmarks, in which only the kept frames have poses. Its camera has their size.
@@ -19,20 +21,21 @@ const JPEG_QUALITY: u8 = 85;
 /// The mask is widened by this, since a small cell is tested only at its centre.
 const MASK_MARGIN_PX: f32 = 4.0;
 
-fn picture_file(frame: usize) -> String {
-    format!("dense/views/{frame:04}.jpg")
+fn picture_file(camera: u8, frame: usize) -> String {
+    file_of(camera, &format!("dense/views/{frame:04}.jpg"))
 }
 
 /// Keeps these frames. The model's camera must have the size of the footage.
-pub fn write(writer: &StageWriter, footage: &Footage, model: &Model, frames: &[usize]) -> Result<()> {
+pub fn write(writer: &StageWriter, camera: u8, footage: &Footage, model: &Model, frames: &[usize]) -> Result<()> {
     let size = footage.size();
-    let write_picture = |&frame: &usize| writer.write(&picture_file(frame), jpeg(&footage.pictures[frame], size));
+    let write_picture =
+        |&frame: &usize| writer.write(&picture_file(camera, frame), jpeg(&footage.pictures[frame], size));
     frames.iter().par_try_for_each(write_picture)?;
     if footage.has_mask() {
-        writer.write(MASK, encode_png(&footage.picture_of_clear(MASK_MARGIN_PX)))?;
+        writer.write(&file_of(camera, MASK), encode_png(&footage.picture_of_clear(MASK_MARGIN_PX)))?;
     }
     let poses = model.poses.iter().enumerate().map(|(frame, pose)| pose.filter(|_| frames.contains(&frame))).collect();
-    writer.bulk(MODEL, &Model::new(model.camera.clone(), poses, Vec::new()))
+    writer.bulk(&file_of(camera, MODEL), &Model::new(model.camera.clone(), poses, Vec::new()))
 }
 
 fn jpeg(picture: &FramePyramid, (width, height): (usize, usize)) -> Outcome<Vec<u8>> {
@@ -43,23 +46,25 @@ fn jpeg(picture: &FramePyramid, (width, height): (usize, usize)) -> Outcome<Vec<
     }
 }
 
-/// One hop's kept frames, posed in the site frame.
+/// The kept frames of one hop and one camera, posed in the site frame.
 pub struct HopViews<'a> {
     dense: &'a StageResult,
+    camera: u8,
     model: Model,
     usable: Option<Raster<bool>>,
 }
 
 impl<'a> HopViews<'a> {
-    /// `None` if the stage kept no frames, as that of an earlier release.
-    pub fn read(dense: &'a StageResult, site_from_own: &Similarity3<f64>) -> Result<Option<Self>> {
-        if !dense.has(MODEL) {
-            return Ok(None);
-        }
-        let mut model: Model = dense.bulk(MODEL)?;
-        model.transform(site_from_own);
-        let mask = dense.has(MASK).then(|| dense.read(MASK, decode_frame)).transpose()?;
-        Ok(Some(Self { dense, model, usable: mask.map(|mask| mask.grey.above(0.5)) }))
+    /// Those of each camera; none if the stage kept no frames, as that of an earlier release.
+    pub fn read(dense: &'a StageResult, site_from_own: &Similarity3<f64>) -> Result<Vec<Self>> {
+        let of_camera = |camera: u8| {
+            let mut model: Model = dense.bulk(&file_of(camera, MODEL))?;
+            model.transform(site_from_own);
+            let mask = file_of(camera, MASK);
+            let mask = dense.has(&mask).then(|| dense.read(&mask, decode_frame)).transpose()?;
+            Ok(Self { dense, camera, model, usable: mask.map(|mask| mask.grey.above(0.5)) })
+        };
+        (0..=MAX_MOUNTED).filter(|&camera| dense.has(&file_of(camera, MODEL))).map(of_camera).collect()
     }
 
     /// Each view with the number of its frame.
@@ -69,6 +74,6 @@ impl<'a> HopViews<'a> {
     }
 
     pub fn picture(&self, frame: usize) -> Result<Raster<[u8; 3]>> {
-        self.dense.read(&picture_file(frame), |bytes| decode(bytes)?.into_colours())
+        self.dense.read(&picture_file(self.camera, frame), |bytes| decode(bytes)?.into_colours())
     }
 }

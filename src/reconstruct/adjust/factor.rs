@@ -22,7 +22,7 @@ impl Factor {
         Self::of_values(residual.as_slice())
     }
 
-    fn of_values(residual: &[f64]) -> Self {
+    pub fn of_values(residual: &[f64]) -> Self {
         let residual = DVector::from_column_slice(residual);
         Self { cost: residual.norm_squared(), residual, jacobians: Vec::new(), noise: None }
     }

@@ -8,7 +8,7 @@
 mod appearance;
 mod clouds;
 mod corrections;
-mod graph;
+pub(crate) mod graph;
 mod icp;
 mod link;
 mod oriented;
@@ -159,6 +159,7 @@ pub fn place_hops(legs: &mut [Leg], own_cloud: OwnCloud, settings: &Settings) ->
         known_then: landed.known_then,
         touchdown_m: legs[hop].touchdown_m,
         rest_m: legs[hop].rest_m,
+        surveyed: None,
     };
     history.into_iter().enumerate().map(placement).collect()
 }

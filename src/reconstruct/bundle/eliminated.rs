@@ -42,8 +42,10 @@ fn gradient_change(bundle: &Bundle, slots: &Slots, landmark: usize, in_slots: &D
     let sightings = bundle.model.landmarks[landmark].sightings.iter().enumerate();
     let changes = sightings.filter_map(|(k, seen)| {
         let Linearised { by_point, by_pose, by_shared, .. } = linearise(bundle, landmark, k, slots.has_shared())?;
-        let of_shared = by_shared.map(|by| by * in_slots.fixed_rows::<SHARED>(6 * slots.poses)).unwrap_or_default();
-        Some(by_point.tr_mul(&(by_pose * in_slots.fixed_rows::<6>(6 * slots.of_frames[seen.frame]) + of_shared)))
+        let of_shared = by_shared
+            .map(|by| by * in_slots.fixed_rows::<SHARED>(6 * slots.shared_by(seen.camera)))
+            .unwrap_or_default();
+        Some(by_point.tr_mul(&(by_pose * in_slots.fixed_rows::<6>(6 * slots.of(seen)) + of_shared)))
     });
     changes.sum()
 }

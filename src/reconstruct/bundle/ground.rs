@@ -25,27 +25,27 @@ pub fn similarity_by_unknowns(
     chosen.truncate(chosen.len().div_ceil(2));
 
     let mut normal = SMatrix::<f64, SIMILARITY, SIMILARITY>::zeros();
-    let mut sums = vec![SVector::<f64, SIMILARITY>::zeros(); layout.unknowns];
+    let mut by_places = vec![SVector::<f64, SIMILARITY>::zeros(); 6 * slots.count()];
     for index in chosen {
         let place_m = landmarks[index].position.coords;
-        let with_frame = |k: usize| Some((landmarks[index].sightings[k].frame, linearise(bundle, index, k, true)?));
-        let sightings: Vec<_> = (0..landmarks[index].sightings.len()).filter_map(with_frame).collect();
+        let linearised = |k: usize| Some((&landmarks[index].sightings[k], linearise(bundle, index, k, true)?));
+        let sightings: Vec<_> = (0..landmarks[index].sightings.len()).filter_map(linearised).collect();
         let own: Matrix3<f64> = sightings.iter().map(|(_, it)| it.by_point.tr_mul(&it.by_point)).sum();
         let Some(covariance) = own.try_inverse() else { continue };
         let mut by_similarity = SMatrix::<f64, 3, SIMILARITY>::identity();
         by_similarity.fixed_columns_mut::<3>(3).copy_from(&-place_m.cross_matrix());
         by_similarity.set_column(6, &place_m);
         normal += by_similarity.tr_mul(&by_similarity);
-        for (frame, linear) in sightings {
+        for (seen, linear) in sightings {
             let by_error = -by_similarity.tr_mul(&(covariance * linear.by_point.transpose()));
             let by_shared = linear.by_shared.unwrap_or_default();
-            let of_pose = slots.rows[6 * slots.of_frames[frame]..].iter().zip(linear.by_pose.data.0);
-            let of_shared = slots.rows[6 * slots.poses..].iter().zip(by_shared.data.0);
-            for (row, column) in of_pose.chain(of_shared).filter_map(|(row, column)| Some(((*row)?, column))) {
-                sums[row] += by_error * SVector::from(column);
-            }
+            let of_pose = (6 * slots.of(seen)..).zip(linear.by_pose.data.0);
+            let of_shared = (6 * slots.shared_by(seen.camera)..by_places.len()).zip(by_shared.data.0);
+            of_pose.chain(of_shared).for_each(|(place, column)| by_places[place] += by_error * SVector::from(column));
         }
     }
+    let mut sums = vec![SVector::<f64, SIMILARITY>::zeros(); layout.unknowns];
+    slots.terms.iter().for_each(|term| sums[term.row] += by_places[term.place] * term.weight);
     let inverse = normal.cholesky()?.inverse();
     Some(sums.into_iter().map(|sum| inverse * sum).collect())
 }

@@ -24,6 +24,7 @@ use std::sync::Arc;
 use hopmap_base::parallel::InParallel;
 use hopmap_data::calibration::CameraPrior;
 use hopmap_data::model::{Landmark, Model};
+use hopmap_data::rig::{MountedCamera, MountedPrior};
 use hopmap_data::stated::{Number, Numbers};
 use hopmap_data::tracks::{MAIN_CAMERA, Sighting};
 use hopmap_geometry::camera::Camera;
@@ -55,6 +56,7 @@ pub struct Bundle {
     /// Its camera is the stated one with the errors.
     pub model: Model,
     stated_camera: Camera,
+    stated_mounted: Vec<MountedCamera>,
     errors: Numbers,
     /// The sigmas of the stated numbers. A number with a sigma of zero keeps the error that it has.
     pub sigmas: Numbers,
@@ -77,6 +79,7 @@ impl Bundle {
     pub fn new(model: Model) -> Self {
         Self {
             stated_camera: model.camera.clone(),
+            stated_mounted: model.mounted.clone(),
             model,
             errors: Numbers::ZERO,
             sigmas: Numbers::ZERO,
@@ -100,6 +103,18 @@ impl Bundle {
         self.stated_camera = stated.clone();
     }
 
+    /// Frees the mountings under their priors, if the model is rigid. The mounted lenses' errors count from those too.
+    pub fn free_mountings(&mut self, priors: &[MountedPrior]) {
+        for (number, (mounted, prior)) in (1..).zip(self.model.mounted.iter().zip(priors)) {
+            self.errors = mounted.put_errors_from(&prior.stated(), number, self.errors);
+            self.stated_mounted[usize::from(number) - 1] = prior.stated();
+            if self.model.is_rigid {
+                self.sigmas[Number::CameraTurn(number)].fill(prior.turn_sigma_rad);
+                self.sigmas[Number::CameraShift(number)].fill(prior.shift_sigma_m);
+            }
+        }
+    }
+
     pub fn errors(&self) -> &Numbers {
         &self.errors
     }
@@ -109,6 +124,9 @@ impl Bundle {
             self.model.camera = self.stated_camera.stepped(&errors.lens());
         }
         self.model.camera.offset_m = self.stated_camera.offset_m + errors.vector(Number::CameraOffset);
+        let with_errors =
+            |(number, stated): (u8, &MountedCamera)| stated.with_errors(number, &errors, &self.model.camera.offset_m);
+        self.model.mounted = (1..).zip(&self.stated_mounted).map(with_errors).collect();
         self.errors = errors;
     }
 
@@ -286,7 +304,6 @@ fn cauchy_loss(squared_sigmas: impl Iterator<Item = f64>) -> f64 {
 #[cfg(test)]
 mod tests {
     use hopmap_data::calibration::StatedSigmas;
-    use hopmap_data::model::MountedCamera;
     use hopmap_geometry::camera::Lens;
     use hopmap_geometry::pose::MovingPose;
     use hopmap_testing::hop::synthetic_hop;
@@ -331,7 +348,7 @@ mod tests {
             };
             *sightings = sightings.iter().flat_map(|seen| [Some(*seen), by_second(seen)]).flatten().collect();
         }
-        Model { mounted: vec![MountedCamera { camera, camera_from_body }], ..model }
+        Model { mounted: vec![MountedCamera { camera, camera_from_body }], is_rigid: true, ..model }
     }
 
     #[test]
@@ -344,6 +361,31 @@ mod tests {
         assert_eq!(bundle.adjust(8, 0.0), Ending::Converged);
         assert!(bundle.model.mean_error_px() < 2e-3, "{}", bundle.model.mean_error_px());
         assert!((bundle.model.extent() / truth.extent() - 1.0).abs() < 1e-5);
+    }
+
+    #[test]
+    fn a_mounting_and_a_mounted_lens_that_are_stated_wrongly_are_found() {
+        let main = synthetic_hop(Camera::centred(Lens::Pinhole, 640, 480, 400.0), 0.5, 0.0).model;
+        let truth = with_second_camera(main, Camera::centred(Lens::Pinhole, 320, 240, 150.0));
+        let errors = Numbers::ZERO
+            .with(Number::CameraTurn(1), &[0.01, -0.005, 0.008])
+            .with(Number::CameraShift(1), &[0.0, 0.01, -0.01]);
+        let MountedCamera { camera, camera_from_body } = truth.mounted[0].with_errors(1, &errors, &Vector3::zeros());
+        let lens = CameraPrior::stated(Camera { fx: 151.5, fy: 151.5, ..camera }, &StatedSigmas::default())
+            .with_readout_held();
+        let prior = MountedPrior {
+            lens,
+            body_from_camera: camera_from_body.inverse(),
+            turn_sigma_rad: 0.1,
+            shift_sigma_m: 0.1,
+        };
+        let mut bundle = Bundle::new(Model { mounted: vec![prior.stated()], ..disturbed(truth.clone()) });
+        bundle.free_mountings(std::slice::from_ref(&prior));
+        bundle.sigmas = bundle.sigmas.with(Number::CameraLens(1), prior.lens.sigmas.as_slice());
+        assert_eq!(bundle.adjust(12, 0.0), Ending::Converged);
+        let (found, truth) = (&bundle.model.mounted[0], &truth.mounted[0]);
+        assert!(found.camera_from_body.rotation.angle_to(&truth.camera_from_body.rotation) < 1e-4);
+        assert!(found.centre().angle(&truth.centre()) < 1e-3 && (found.camera.fx - 150.0).abs() < 0.02, "{found:?}");
     }
 
     #[test]

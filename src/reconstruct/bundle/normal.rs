@@ -25,13 +25,16 @@ pub fn of_sightings(bundle: &Bundle, damping: f64) -> (System, EliminatedLandmar
     let slots = Slots::new(bundle, &system.layout);
     let (sums, batches) = reduce(bundle, &slots, damping);
     let weight = bundle.image_variance.recip();
-    let free = || slots.rows.iter().enumerate().filter_map(|(place, row)| Some((place / 6, place % 6, (*row)?)));
-    for (count, (slot, r, row)) in free().enumerate() {
-        for (other, c, column) in free().take(count + 1) {
-            system.add_entry(row, column, weight * sums.blocks[lower(slot, other)][(r, c)]);
+    for (count, term) in slots.terms.iter().enumerate() {
+        let (slot, r, weight) = (term.place / 6, term.place % 6, weight * term.weight);
+        for (index, other) in slots.terms[..=count].iter().enumerate() {
+            // Two terms of one unknown meet on both sides of the diagonal.
+            let sides = if index < count && other.row == term.row { 2.0 } else { 1.0 };
+            let sum = sums.blocks[lower(slot, other.place / 6)][(r, other.place % 6)];
+            system.add_entry(term.row, other.row, sides * other.weight * weight * sum);
         }
-        system.add_entry(row, row, weight * damping * sums.diagonal[slot][r]);
-        system.gradient[row] = weight * sums.gradient[slot][r];
+        system.add_entry(term.row, term.row, term.weight * weight * damping * sums.diagonal[slot][r]);
+        system.gradient[term.row] += weight * sums.gradient[slot][r];
     }
     if let Some(Growth { direction, amount }) = Growth::of(bundle, &system.layout, system.gradient.len()) {
         system.ignore(&direction, &amount);
@@ -63,12 +66,15 @@ impl Growth {
     /// `None` where the sightings do not see it anyway, or where the gauge or a baseline holds the size.
     pub fn of(bundle: &Bundle, layout: &Layout, side: usize) -> Option<Self> {
         let model = &bundle.model;
-        if model.camera.readout_s == 0.0 || bundle.measurements.is_empty() || model.has_baseline() {
+        let cameras = || model.mounted.iter().map(|mounted| &mounted.camera).chain([&model.camera]);
+        if cameras().all(|camera| camera.readout_s == 0.0) || bundle.measurements.is_empty() || model.has_baseline() {
             return None;
         }
         // Each pose counts by its sightings. One that has none would otherwise move to explain the others' growth.
         let counts = model.sighting_counts();
-        let weighted = || model.posed().map(|(frame, pose)| (frame, pose.centre().coords, counts[frame] as f64));
+        let poses = model.camera_poses();
+        let weighted =
+            || (0..poses.len()).filter_map(|frame| Some((frame, poses[frame]?.centre().coords, counts[frame] as f64)));
         let total: f64 = weighted().map(|(_, _, count)| count).sum();
         let middle = weighted().map(|(_, centre, count)| centre * count / total).sum::<Vector3<f64>>();
         let (mut direction, mut amount) = (DVector::zeros(side), DVector::zeros(side));
@@ -102,7 +108,7 @@ fn gauge(model: &Model) -> Option<[Factor; 2]> {
 
 impl EliminatedLandmarks {
     pub fn steps(&self, bundle: &Bundle, step: &DVector<f64>) -> Vec<Vector3<f64>> {
-        let in_slots = DVector::from_vec(self.slots.gathered(step.as_slice()).collect());
+        let in_slots = DVector::from_vec(self.slots.gathered(step.as_slice()));
         self.batches.iter().par_map(|batch| batch.steps(bundle, &self.slots, &in_slots)).concat()
     }
 }

@@ -35,7 +35,7 @@ pub fn scatter(bundle: &Bundle, layout: &Layout, directions: &DMatrix<f64>, step
         steps.ger(-1.0, &direction, &steps.tr_mul(&amount), 1.0);
     }
     let columns = steps.as_slice().chunks(step.len()).flat_map(|column| slots.gathered(column));
-    let in_slots = DMatrix::from_vec(slots.rows.len(), count + 1, columns.collect());
+    let in_slots = DMatrix::from_vec(6 * slots.count(), count + 1, columns.collect());
     let as_rows = in_slots.transpose();
     let landmarks = &bundle.model.landmarks;
     let without_each = split((0..landmarks.len()).collect(), landmarks, HALVINGS).into_iter().par_map(|region| {

@@ -24,7 +24,7 @@ const FREE_POSE_SIGHTINGS: f64 = 30.0;
 const CENTRE_WANDER_SHARE: f64 = 0.002;
 
 /// What follows the stated numbers in an estimate. All but the first are the truth less the bundle's own value, and
-/// exist only with a flight.
+/// exist only with a flight or a baseline.
 #[derive(Clone, Copy)]
 pub enum Quantity {
     /// How much of the relief's shift remains uncorrected, over the amount that was corrected.

@@ -8,7 +8,7 @@ use nalgebra::{Matrix2x3, Matrix2x6, Point3, SMatrix, Vector2};
 use super::{Bundle, relief};
 use crate::adjust::ROBUST_SIGMAS;
 
-/// The unknowns that all frames share are the first stated numbers, and then those of the relief.
+/// The unknowns that a camera's frames share are its lens, the main camera's zoom, and the relief.
 pub const SHARED_NUMBERS: usize = Number::FocalStep.rows().end;
 pub const SHARED: usize = SHARED_NUMBERS + relief::AMOUNTS;
 
@@ -43,12 +43,9 @@ pub fn linearise(bundle: &Bundle, landmark: usize, sighting: usize, with_shared:
     by_pose.fixed_columns_mut::<3>(3).copy_from(&-by_point);
     let by_shared = with_shared.then(|| {
         let mut by = SMatrix::<f64, 2, SHARED>::zeros();
-        // The lens's unknowns are the main camera's. A mounted camera is taken as it is stated.
-        if camera_from_body.is_none() {
-            by.fixed_columns_mut::<COUNT>(0).copy_from(&(camera.pixel_by_intrinsics(&local, &pixel) * zoomed_weight));
-            let flow = -by_point * pose.velocity - by_local * pose.spin_radps.cross(&local);
-            by.set_column(READOUT, &(flow * camera.row_share(seen.at().y)));
-        }
+        by.fixed_columns_mut::<COUNT>(0).copy_from(&(camera.pixel_by_intrinsics(&local, &pixel) * zoomed_weight));
+        let flow = -by_point * pose.velocity - by_body * pose.spin_radps.cross(&in_body);
+        by.set_column(READOUT, &(flow * camera.row_share(seen.at().y)));
         if let Some(zoom) = zoom {
             let by_zoom = bundle.off_axis_px(&pixel) * weight * zoom.by_errors(seen.frame).transpose();
             by.fixed_columns_mut::<2>(COUNT).copy_from(&by_zoom);

@@ -48,9 +48,10 @@ pub fn reduce(bundle: &Bundle, slots: &Slots, damping: f64) -> (Sums, Vec<Elimin
 }
 
 pub fn reduce_batch(bundle: &Bundle, batch: Vec<usize>, slots: &Slots, damping: f64) -> (Sums, Eliminated) {
-    let (count, lens_slot) = (slots.count(), slots.poses);
+    let count = slots.count();
     let mut sums = Sums::zeros(count);
-    let mut lens_sums = slots.has_shared().then(|| LensSums::new(lens_slot));
+    let cameras = (0..=bundle.model.mounted.len() as u8).filter(|_| slots.has_shared());
+    let mut lens_sums: Vec<LensSums> = cameras.map(|camera| LensSums::new(camera, slots.poses)).collect();
     let keeps_couplings = count <= FEW_SLOTS;
     let coupling_count = batch.iter().map(|&it| bundle.model.landmarks[it].sightings.len() + SHARED_SLOTS).sum();
     let mut points = Vec::with_capacity(batch.len());
@@ -61,8 +62,8 @@ pub fn reduce_batch(bundle: &Bundle, batch: Vec<usize>, slots: &Slots, damping: 
         let start = couplings.len();
         let (own, gradient) = with_vectors!(simd => {
             let of_landmark = sums.add_sightings(simd, &sightings, &mut couplings);
-            if let Some(lens_sums) = &mut lens_sums {
-                couplings.extend((lens_slot..).zip(lens_sums.add_sightings(simd, &sightings)));
+            for sums in lens_sums.iter_mut().filter(|sums| sightings.iter().any(|it| it.camera == sums.camera)) {
+                couplings.extend((slots.shared_by(sums.camera)..).zip(sums.add_sightings(simd, &sightings)));
             }
             of_landmark
         });
@@ -75,9 +76,7 @@ pub fn reduce_batch(bundle: &Bundle, batch: Vec<usize>, slots: &Slots, damping: 
             couplings.clear();
         }
     }
-    if let Some(lens_sums) = &lens_sums {
-        sums.add_lens(lens_sums, lens_slot);
-    }
+    lens_sums.iter().for_each(|of_lens| sums.add_lens(of_lens, slots.shared_by(of_lens.camera)));
     (sums, Eliminated { landmarks: batch, points, couplings: keeps_couplings.then_some(couplings) })
 }
 
@@ -93,6 +92,7 @@ struct Equations {
     /// The derivatives by the landmark, and the error.
     point: [[f64; 4]; 2],
     slot: usize,
+    camera: u8,
 }
 
 /// The place of the error in [`Equations::point`].
@@ -109,8 +109,8 @@ fn linearise_all(bundle: &Bundle, slots: &Slots, landmark: usize, all: &mut Vec<
             else {
                 continue;
             };
-            let Equations { pose, lens_front, lens_back, point, slot } = &mut all[count];
-            (*slot, count) = (slots.of_frames[seen.frame], count + 1);
+            let Equations { pose, lens_front, lens_back, point, slot, camera } = &mut all[count];
+            (*slot, *camera, count) = (slots.of(seen), seen.camera, count + 1);
             for r in 0..2 {
                 point[r] = [by_point[(r, 0)], by_point[(r, 1)], by_point[(r, 2)], error[r]];
                 (0..6).for_each(|c| pose[r][c] = by_pose[(r, c)]);
@@ -171,7 +171,6 @@ impl Sums {
     ) -> (Matrix3<f64>, Vector3<f64>) {
         // Each column of the landmark's matrix has that row of the gradient under it.
         let mut own = [f64x4::splat(simd, 0.0); 3];
-        let first = couplings.len();
         for &Equations { ref pose, ref point, slot, .. } in sightings {
             let (by_pose, by_point): ([f64x8<S>; 2], [f64x4<S>; 2]) = (load(simd, pose), load(simd, point));
             let mut coupling = Matrix6x3::zeros();
@@ -179,11 +178,7 @@ impl Sums {
                 *own += product(by_point, point, c);
                 coupling.data.0[c].copy_from_slice(&product(by_pose, point, c).as_slice()[..6]);
             }
-            // Cameras that see the landmark at one time share a pose.
-            match couplings[first..].last_mut() {
-                Some((last_slot, sum)) if *last_slot == slot => *sum += coupling,
-                _ => couplings.push((slot, coupling)),
-            }
+            couplings.push((slot, coupling));
             for (c, column) in self.blocks[lower(slot, slot)].data.0.iter_mut().enumerate() {
                 add_six(simd, column, product(by_pose, pose, c));
             }
@@ -198,8 +193,8 @@ impl Sums {
     fn add_lens(&mut self, sums: &LensSums, lens: usize) {
         for part in 0..SHARED_SLOTS {
             let block_of = |columns: &[LensColumn]| Matrix6::from_fn(|r, c| columns[c].at(6 * part + r));
-            let columns = sums.with_poses.iter().chain(&sums.own.as_chunks().0[..=part]);
-            for (slot, columns) in columns.enumerate() {
+            let columns = sums.with_poses.iter().enumerate().chain((lens..).zip(&sums.own.as_chunks().0[..=part]));
+            for (slot, columns) in columns {
                 self.blocks[lower(lens + part, slot)] += block_of(columns);
             }
             self.diagonal[lens + part] += block_of(&sums.own[6 * part..]).diagonal();
@@ -261,8 +256,9 @@ impl LensColumn {
 
 type ByLens<S> = ([f64x8<S>; 2], [f64x8<S>; 2]);
 
-/// The sums over sightings for the blocks that all frames share.
+/// The sums over one camera's sightings for the blocks that its frames share.
 struct LensSums {
+    camera: u8,
     own: [LensColumn; 6 * SHARED_SLOTS],
     gradient: LensColumn,
     /// For each pose's slot.
@@ -270,15 +266,22 @@ struct LensSums {
 }
 
 impl LensSums {
-    fn new(poses: usize) -> Self {
-        Self { own: Default::default(), gradient: Default::default(), with_poses: vec![Default::default(); poses] }
+    fn new(camera: u8, poses: usize) -> Self {
+        Self {
+            camera,
+            own: Default::default(),
+            gradient: Default::default(),
+            with_poses: vec![Default::default(); poses],
+        }
     }
 
     /// Returns the landmark's couplings with those blocks.
     #[inline(always)]
     fn add_sightings<S: Simd>(&mut self, simd: S, sightings: &[Equations]) -> [Matrix6x3<f64>; SHARED_SLOTS] {
         let mut with_point = [LensColumn::default(); 3];
-        for Equations { pose, lens_front, lens_back, point, slot } in sightings {
+        for Equations { pose, lens_front, lens_back, point, slot, .. } in
+            sightings.iter().filter(|it| it.camera == self.camera)
+        {
             let by_lens = (load(simd, lens_front), load(simd, lens_back));
             for c in 0..8 {
                 self.own[c].add(by_lens, lens_front, c);

@@ -2,6 +2,7 @@
 
 use hopmap_data::model::Model;
 use hopmap_data::stated::{Number, Numbers};
+use hopmap_data::tracks::MAIN_CAMERA;
 use hopmap_geometry::intrinsics::FOCAL;
 use nalgebra::{SMatrix, Vector2};
 
@@ -18,8 +19,9 @@ pub struct Zoom(Vec<Vector2<f64>>);
 impl Zoom {
     /// The step is put where the frames, each posed again with a focal length of its own, differ most.
     pub fn new(model: &Model, times_s: &[Option<f64>]) -> Self {
-        let timed: Vec<(usize, f64)> = model.posed().filter_map(|(frame, _)| Some((frame, times_s[frame]?))).collect();
         let growths = own_growths(model);
+        let of_main = model.posed().filter(|&(frame, _)| model.mounted.is_empty() || growths[frame].is_some());
+        let timed: Vec<(usize, f64)> = of_main.filter_map(|(frame, _)| Some((frame, times_s[frame]?))).collect();
         let jump = |pair: &[(usize, f64)]| {
             let ((before, before_variance), (after, after_variance)) = growths[pair[0].0].zip(growths[pair[1].0])?;
             Some(((after - before).powi(2) / (before_variance + after_variance), pair[1].0))
@@ -51,7 +53,7 @@ fn own_growths(model: &Model) -> Vec<Option<(f64, f64)>> {
     // The last column of each frame's equations holds the errors.
     let mut sums = vec![SMatrix::<f64, 8, 8>::zeros(); model.poses.len()];
     for (index, landmark) in bundle.model.landmarks.iter().enumerate() {
-        for (k, seen) in landmark.sightings.iter().enumerate() {
+        for (k, seen) in landmark.sightings.iter().enumerate().filter(|(_, seen)| seen.camera == MAIN_CAMERA) {
             let Some(linear) = linearise(&bundle, index, k, true) else { continue };
             let mut equations = linear.by_pose.insert_fixed_columns::<2>(6, 0.0);
             equations.set_column(6, &linear.by_shared.unwrap_or_default().column(FOCAL));

@@ -1,7 +1,7 @@
 //! The fitted flight against the altimeter, the stated flight time and what the hopper can do.
 
 use hopmap_data::doubt::{Code, Doubt};
-use hopmap_data::flight::{Flight, Misfit};
+use hopmap_data::flight::{Flight, FlightSigmas, Misfit};
 
 use super::{CONFLICTING_SIGMAS, UNSAFE_MISS_PCT};
 
@@ -47,12 +47,16 @@ fn off_parabola(flight: &Flight) -> Option<Doubt> {
     (count > 0).then(|| Doubt::new(Code::FramesOffParabola, count as f64, finding, advice))
 }
 
+pub fn is_uncertain(sigmas: &FlightSigmas) -> bool {
+    sigmas.scale_pct > NOTABLE_SCALE_SIGMA_PCT
+}
+
 fn uncertain_scale(flight: &Flight) -> Option<Doubt> {
     let sigma_pct = flight.sigmas.scale_pct;
     let finding = format!("the scale has a sigma of {sigma_pct:.1}%, which widens the landing scatter");
     let advice = "more frames of the flight, or a calibration with small sigmas, would narrow it";
     // The altimeter's own doubt gives the cause of the sigma that it leaves.
-    (sigma_pct > NOTABLE_SCALE_SIGMA_PCT && flight.altimeter_conflict_pct.is_none())
+    (is_uncertain(&flight.sigmas) && flight.altimeter_conflict_pct.is_none())
         .then(|| Doubt::new(Code::ScaleUncertain, sigma_pct, finding, advice))
 }
 

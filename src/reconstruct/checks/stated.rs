@@ -15,10 +15,12 @@ const MATCHED_PX: f64 = 0.5;
 const MAX_OFFSET_RADII: f64 = 4.0;
 
 /// One doubt for each contradiction. The altimeter's has its own check.
-pub fn doubts(flight: &Flight, camera: &Camera) -> Vec<Doubt> {
+///
+/// `names` are those of the mounted cameras.
+pub fn doubts(flight: &Flight, camera: &Camera, names: &[&str]) -> Vec<Doubt> {
     let is_of_altimeter = |causes: &[Cause]| causes.iter().any(|cause| cause.number == Number::AltimeterScale);
     let of_others = flight.contradictions.iter().filter(|causes| !is_of_altimeter(causes));
-    of_others.filter_map(|causes| doubt(causes, camera)).chain(pushing_air(flight)).collect()
+    of_others.filter_map(|causes| doubt(causes, camera, names)).chain(pushing_air(flight)).collect()
 }
 
 /// A flight that release 0.2 stored lists no contradictions, so its inertial unit's errors are compared with the stated sigmas.
@@ -29,7 +31,7 @@ pub fn of_untested_unit(flight: &Flight, unit: &InertialUnit, camera: &Camera) -
     let causes = Number::ALL.into_iter().flat_map(|number| number.rows().map(move |row| cause(number, row)));
     let in_sigmas = |cause: &Cause| cause.error.abs() / cause.stated_sigma;
     let worst = causes.filter(|it| it.stated_sigma > 0.0).max_by(|a, b| in_sigmas(a).total_cmp(&in_sigmas(b)))?;
-    (in_sigmas(&worst) > CONFLICTING_SIGMAS).then(|| doubt(&[worst], camera))?
+    (in_sigmas(&worst) > CONFLICTING_SIGMAS).then(|| doubt(&[worst], camera, &[]))?
 }
 
 /// Still air can only slow a flight.
@@ -40,8 +42,9 @@ fn pushing_air(flight: &Flight) -> Option<Doubt> {
     (drag_per_m < -CONFLICTING_SIGMAS * flight.drag_sigma_per_m).then(|| doubt.withholding_if(true))
 }
 
-fn doubt(causes: &[Cause], camera: &Camera) -> Option<Doubt> {
-    // Gravity and the clock can be contradicted only by an instrument, which is the accelerometer here.
+fn doubt(causes: &[Cause], camera: &Camera, names: &[&str]) -> Option<Doubt> {
+    let (key, words) = (|number| key(number, names), |cause| words(cause, names));
+    // Gravity and the clock can be contradicted only by an instrument. Unless another is named, that is the accelerometer.
     let (code, figure) = causes.iter().find_map(code_and_figure).unwrap_or((Code::ImuErrors, 1.0));
     let mut named: Vec<&Cause> = Vec::new();
     for cause in causes {
@@ -52,7 +55,7 @@ fn doubt(causes: &[Cause], camera: &Camera) -> Option<Doubt> {
         let others: Vec<String> = others.iter().map(|cause| words(cause)).collect();
         finding += &format!("; it may also be that {}, and the sigmas cover that", others.join(", or that "));
     }
-    let keys: Vec<&str> = named.iter().map(|cause| key(cause.number)).collect();
+    let keys: Vec<String> = named.iter().map(|cause| key(cause.number)).collect();
     let mut advice = format!("check {}", keys.join(", and "));
     let mut is_unsafe = code == Code::HeadingConflict || causes.iter().any(|cause| cause.miss_pct > UNSAFE_MISS_PCT);
     // The first and the last frame lie half the change from the mean.
@@ -76,20 +79,23 @@ fn code_and_figure(&Cause { number, error, stated_sigma, .. }: &Cause) -> Option
         Spin | Latitude | BodyRadius => (Code::SpinConflict, 100.0 * error.abs()),
         Heading => (Code::HeadingConflict, error.to_degrees()),
         Drag => (Code::DragConflict, error),
-        CameraOffset | ImuOffset => (Code::OffsetConflict, error.abs()),
+        CameraTurn(_) => (Code::MountingConflict, error.abs().to_degrees()),
+        CameraOffset | ImuOffset | CameraShift(_) => (Code::OffsetConflict, error.abs()),
         AccelBias | GyroBias | Mounting | ImuClock | AccelScale | GyroScale => {
             (Code::ImuErrors, error.abs() / stated_sigma)
         }
-        Lens | Focal | Aspect | Centre | Readout | Distortion | Gravity | ClockRate | AltimeterScale | AccelAxes => {
-            return None;
-        }
+        Lens | Focal | Aspect | Centre | Readout | Distortion | CameraLens(_) => return None,
+        Gravity | ClockRate | AltimeterScale | AccelAxes => return None,
     })
 }
 
 /// Where the user can mend a number.
-fn key(number: Number) -> &'static str {
+fn key(number: Number, names: &[&str]) -> String {
     use Number::*;
-    match number {
+    let key = match number {
+        CameraLens(camera) => &format!("the calibration of cameras.{}", name_of(camera, names)),
+        CameraTurn(camera) => &format!("cameras.{}.main_from_camera", name_of(camera, names)),
+        CameraShift(camera) => &format!("cameras.{}.offset_m", name_of(camera, names)),
         Lens | Focal | Aspect | Centre | Readout | Distortion => "the calibration",
         FocalDrift | FocalStep => "that the camera's focus and zoom are locked",
         Gravity => "gravity_mps2",
@@ -107,10 +113,15 @@ fn key(number: Number) -> &'static str {
         ImuClock => "imu.clock_offset_s",
         AccelScale | GyroScale | AccelAxes => "imu.scale_sigma_pct",
         AltimeterScale => "the altimeter's readings",
-    }
+    };
+    key.into()
 }
 
-fn words(&Cause { number, error, .. }: &Cause) -> String {
+fn name_of<'a>(camera: u8, names: &[&'a str]) -> &'a str {
+    names.get(usize::from(camera).wrapping_sub(1)).copied().unwrap_or_default()
+}
+
+fn words(&Cause { number, error, .. }: &Cause, names: &[&str]) -> String {
     use Number::*;
     let (pct, size) = (100.0 * error.exp_m1(), error.abs());
     match number {
@@ -125,6 +136,11 @@ fn words(&Cause { number, error, .. }: &Cause) -> String {
         BodyRadius => format!("the body's radius is {pct:+.0}% off the stated one"),
         Drag => format!("the drag is {error:+.4} per metre off the stated one"),
         CameraOffset => format!("the camera is {size:.3} m off its stated place"),
+        CameraLens(camera) => format!("the lens of `{}` differs from its calibration", name_of(camera, names)),
+        CameraTurn(camera) => {
+            format!("`{}` is turned by {:.1}° on its mounting", name_of(camera, names), size.to_degrees())
+        }
+        CameraShift(camera) => format!("`{}` is {size:.3} m off its stated place", name_of(camera, names)),
         ImuOffset => format!("the inertial unit is {size:.3} m off its stated place"),
         AccelBias => format!("the accelerometer has a bias of {size:.3} m/s²"),
         GyroBias => format!("the gyro has a bias of {size:.4} rad/s"),
@@ -172,7 +188,7 @@ mod tests {
         let cause =
             |&(number, error, miss_pct): &(Number, f64, f64)| Cause { number, error, stated_sigma: 0.005, miss_pct };
         let flight = Flight { contradictions: vec![causes.iter().map(cause).collect()], ..flight(1.0) };
-        doubts(&flight, &Camera::centred(Lens::Pinhole, 800, 600, 430.0))
+        doubts(&flight, &Camera::centred(Lens::Pinhole, 800, 600, 430.0), &[])
     }
 
     #[test]

@@ -50,7 +50,7 @@ const MIN_POINTS: usize = 500;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
-    /// The most frames that get a depth map.
+    /// The most frames of each camera that get a depth map.
     pub references: usize,
     /// The number of frames that each part of a depth map is measured against.
     pub partners: usize,
@@ -83,14 +83,43 @@ pub struct Reconstruction {
     /// The cloud is in the model's frame and unit.
     pub cloud: Cloud,
     pub doubts: Vec<Doubt>,
-    /// The frames that got a depth map. Together they show all of the cloud's ground.
-    pub references: Vec<usize>,
+    /// For each camera, its frames that got a depth map. Together they show all of the cloud's ground.
+    pub references: Vec<Vec<usize>>,
     /// The size of a pixel at the typical range.
     pub typical_pixel: f64,
 }
 
-/// Builds the dense cloud of a hop. `on_map` is called after each coarse or fine map, with their number in all.
-pub fn densify(
+/// Joins the clouds of a hop's cameras, each of which has its footage and its own model. It fails only if all do.
+pub fn densify_all(
+    cameras: &[(&Footage, &Model)],
+    settings: &Settings,
+    on_map: &(dyn Fn(usize) + Sync),
+) -> Result<Reconstruction, Failure> {
+    let mut all =
+        Reconstruction { cloud: Cloud::default(), doubts: Vec::new(), references: Vec::new(), typical_pixel: 0.0 };
+    let mut most_points = 0;
+    for (footage, model) in cameras {
+        let on_map = |of: usize| on_map(of * cameras.len());
+        let own = if model.posed().count() > 1 { densify(footage, model, settings, &on_map) } else { Err(Failure(0)) };
+        match own {
+            Ok(Reconstruction { cloud, doubts, references, typical_pixel }) => {
+                all.cloud.append(cloud);
+                let is_new = |doubt: &Doubt| all.doubts.iter().all(|known| known.code != doubt.code);
+                all.doubts.extend(Vec::from_iter(doubts.into_iter().filter(is_new)));
+                all.references.extend(references);
+                all.typical_pixel = all.typical_pixel.max(typical_pixel);
+            }
+            Err(Failure(points)) => {
+                most_points = most_points.max(points);
+                all.references.push(Vec::new());
+            }
+        }
+    }
+    if all.cloud.is_empty() { Err(Failure(most_points)) } else { Ok(all) }
+}
+
+/// Builds the dense cloud of one camera. `on_map` is called after each coarse or fine map, with their number in all.
+fn densify(
     footage: &Footage,
     model: &Model,
     settings: &Settings,
@@ -151,6 +180,6 @@ fn match_and_fuse(
     if cloud.len() < MIN_POINTS {
         return Err(Failure(cloud.len()));
     }
-    let references = references.iter().map(|view| view.frame).collect();
+    let references = vec![references.iter().map(|view| view.frame).collect()];
     Ok(Reconstruction { cloud, doubts, references, typical_pixel: typical_range / rig.camera.focal_px() })
 }

@@ -3,7 +3,6 @@
 use hopmap_base::parallel::InParallel;
 use hopmap_base::stats::quantile;
 use hopmap_data::cloud::Cloud;
-use hopmap_data::model::Model;
 use hopmap_geometry::pose::MovingPose;
 use hopmap_raster::Raster;
 use hopmap_raster::filter::gaussian_blur;
@@ -11,9 +10,8 @@ use hopmap_raster::grid::{Grid, Placement};
 use hopmap_raster::pyramid::filled_means;
 use nalgebra::{Point2, Point3, Vector2};
 
-use super::Expectation;
 use super::drape::{Draped, Picture};
-use crate::frames::footage::Footage;
+use super::{Expectation, Flown};
 
 /// A cell is this many pixels wide in the direction in which the best frame foreshortens it.
 const CELL_PX: f64 = 0.75;
@@ -38,12 +36,14 @@ pub struct Ground {
 }
 
 impl Ground {
-    pub fn around_touchdown(footage: &Footage, model: &Model, cloud: &Cloud, expected: &Expectation) -> Option<Self> {
-        let (centre_m, height_m) = (expected.touchdown_m.xy(), expected.radius_m + model.camera.offset_m.norm() / 2.0);
+    pub fn around_touchdown(cameras: &[Flown], cloud: &Cloud, expected: &Expectation) -> Option<Self> {
+        let offset_m = cameras.iter().map(|(_, model)| model.camera.offset_m.norm()).fold(0.0, f64::max);
+        let (centre_m, height_m) = (expected.touchdown_m.xy(), expected.radius_m + offset_m / 2.0);
         let half_side_m = expected.reach_m + VIEW_HEIGHTS * height_m;
         let near = cloud.within_square(&centre_m, half_side_m);
         let probes: Vec<_> = near.points.iter().step_by(near.len().div_ceil(PROBES).max(1)).collect();
-        let views: Vec<Sharpness> = model.posed().par_map(|(frame, pose)| Sharpness::of(model, frame, pose, &probes));
+        let posed = cameras.iter().flat_map(|flown| flown.1.posed().map(move |(frame, pose)| (*flown, frame, pose)));
+        let views: Vec<Sharpness> = posed.par_map(|(flown, frame, pose)| Sharpness::of(flown, frame, pose, &probes));
         let best_per_m = |probe: usize| views.iter().map(|view| view.pixels_per_m[probe]).fold(0.0, f64::max);
         let pixels_per_m = quantile((0..probes.len()).map(best_per_m), 0.5).filter(|&count| count > 0.0)?;
         let cell_m = (CELL_PX / pixels_per_m).max(LEAST_CELL_HEIGHTS * height_m).max(half_side_m / MAX_HALF_SIDE_CELLS);
@@ -53,7 +53,7 @@ impl Ground {
         let (heights_m, is_mapped) = heights_of(&near, placement, side);
         let point_at = |x, y| is_mapped[(x, y)].then(|| point_m(&heights_m, x, y));
         let drape = |view: &Sharpness| {
-            Picture::new(footage, &model.camera, view.frame).drape(&view.pose, (side, side), &point_at)
+            Picture::new(view.flown.0, &view.flown.1.camera, view.frame).drape(&view.pose, (side, side), &point_at)
         };
         let draped = blended(&sharpest(views, cell_m).iter().par_map(drape), side);
         Some(Self { heights_m, draped })
@@ -78,20 +78,21 @@ fn point_m(heights_m: &Grid<f32>, x: usize, y: usize) -> Point3<f64> {
 }
 
 /// How finely one frame shows each probe, in its worst direction.
-struct Sharpness {
+struct Sharpness<'a> {
+    flown: Flown<'a>,
     frame: usize,
     pose: MovingPose,
     pixels_per_m: Vec<f64>,
 }
 
-impl Sharpness {
-    fn of(model: &Model, frame: usize, pose: &MovingPose, probes: &[&Point3<f64>]) -> Self {
+impl<'a> Sharpness<'a> {
+    fn of(flown @ (_, model): Flown<'a>, frame: usize, pose: &MovingPose, probes: &[&Point3<f64>]) -> Self {
         let of_probe = |point_m: &&Point3<f64>| {
             let is_seen = pose.project(&model.camera, point_m).is_some_and(|pixel| model.camera.contains(&pixel, 0.0));
             let to_camera_m = pose.centre() - *point_m;
             f64::from(is_seen) * model.camera.focal_px() * to_camera_m.z.max(0.0) / to_camera_m.norm_squared()
         };
-        Self { frame, pose: *pose, pixels_per_m: probes.iter().map(of_probe).collect() }
+        Self { flown, frame, pose: *pose, pixels_per_m: probes.iter().map(of_probe).collect() }
     }
 }
 

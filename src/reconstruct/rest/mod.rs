@@ -59,20 +59,22 @@ pub enum Failure {
     Inexact(f64),
 }
 
-/// A pose for each of these frames. The model's posed frames must all be of the flight, and have the footage's size.
+/// One camera's footage, and its model of that size. Only the frames of the flight have poses.
+pub type Flown<'a> = (&'a Footage, &'a Model);
+
+/// A pose for each of these frames, which are given by their camera's index and their own among its frames.
 pub fn locate(
-    footage: &Footage,
-    model: &Model,
+    cameras: &[Flown],
     cloud: &Cloud,
-    frames: &[usize],
+    frames: &[(usize, usize)],
     expectation: &Expectation,
 ) -> Vec<Result<RestPose, Failure>> {
-    let Some(ground) = Ground::around_touchdown(footage, model, cloud, expectation) else {
+    let Some(ground) = Ground::around_touchdown(cameras, cloud, expectation) else {
         return vec![Err(Failure::Unmapped); frames.len()];
     };
     let index = SpotIndex::new(&ground.draped, &ground.heights_m.placement);
-    let locate_one = |&frame: &usize| {
-        let picture = Picture::new(footage, &model.camera, frame);
+    let locate_one = |&(camera, frame): &(usize, usize)| {
+        let picture = Picture::new(cameras[camera].0, &cameras[camera].1.camera, frame);
         pose_of(&Scene { picture: &picture, ground: &ground, expectation }, &index)
     };
     frames.iter().map(locate_one).collect()

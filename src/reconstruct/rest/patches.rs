@@ -3,7 +3,7 @@
 use hopmap_data::rest::RestPose;
 use hopmap_geometry::pose::MovingPose;
 use hopmap_raster::Raster;
-use nalgebra::{Isometry3, Vector2};
+use nalgebra::{Isometry3, Point3, Vector2};
 
 use super::Scene;
 use super::drape::Draped;
@@ -48,6 +48,7 @@ pub fn refined(scene: &Scene, start: &Start) -> Option<RestPose> {
     let Fitted { hop_from_camera, position_sigma_m, attitude_sigma_rad } = fit;
     Some(RestPose {
         hop_from_camera,
+        centre_of_mass_m: hop_from_camera * Point3::from(-scene.picture.camera.offset_m),
         position_sigma_m: OVERLAP_SIGMA_FACTOR * position_sigma_m,
         attitude_sigma_deg: OVERLAP_SIGMA_FACTOR * attitude_sigma_rad.to_degrees(),
         agreement_sigmas: Overlay::new(scene, hop_from_camera)?.agreement_sigmas(),

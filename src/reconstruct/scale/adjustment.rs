@@ -9,7 +9,7 @@ use super::beliefs::{Beliefs, Judgement};
 use super::forces::Forces;
 use super::measurements::FlightMeasurements;
 use super::parabola::Tolerance;
-use super::{Evidence, Failure};
+use super::{Evidence, Failure, mountings};
 use crate::adjust::Ending;
 use crate::bundle::{Bundle, Review};
 
@@ -50,11 +50,18 @@ pub struct AdjustedFlight {
 }
 
 /// Adjusts photographs, which tell less of their lens than a flight does.
-pub fn without_flight(model: Model, stated: &CameraPrior, lens: LensIs) -> Result<Adjusted, Failure> {
+pub fn without_flight(
+    model: Model,
+    stated: &CameraPrior,
+    lens: LensIs,
+    evidence: &Evidence,
+) -> Result<Adjusted, Failure> {
     let prior = stated.suited_to(&model.camera).with_readout_held();
     let beliefs = Beliefs::of_lens(&prior, stated.may_be_kept_for(&model.camera));
+    let beliefs = mountings::believe(beliefs, evidence.mounted, &model, false);
     let mut bundle = Bundle::new(model);
     bundle.free_lens(&prior);
+    bundle.free_mountings(&mountings::suited_to(evidence.mounted, &bundle.model));
     settle(bundle, prior, beliefs, lens, None)
 }
 
@@ -94,8 +101,10 @@ fn from_first_fit(
         let mut bundle = Bundle::new(model.clone());
         bundle.set_errors(errors);
         bundle.free_lens(&prior);
+        bundle.free_mountings(&mountings::suited_to(evidence.mounted, &model));
         let mut measurements = FlightMeasurements::new(&mut bundle, first_flight, evidence, forces)?;
         let beliefs = measurements.beliefs(Beliefs::of_lens(&prior, may_be_kept));
+        let beliefs = mountings::believe(beliefs, evidence.mounted, &model, true);
         // A path that is no free flight is the likeliest reason for an adjustment to fail.
         let adjusted = settle(bundle, prior.clone(), beliefs, lens, Some(&mut measurements))
             .map_err(|failure| forces.fit_flight(model, evidence, Tolerance::Strict).err().unwrap_or(failure))?;
@@ -114,9 +123,9 @@ fn from_first_fit(
             let flight = Flight { residuals_m: free_flight.residuals_m.clone(), ..flight };
             return Ok(AdjustedFlight { adjusted, flight, free: (free_model, free_flight), forces: forces.clone() });
         }
-        // The next bundle counts the camera's own errors anew.
+        // The next bundle counts the cameras' own errors anew.
         errors = adjusted.bundle.errors().with_lens(&Numbers::ZERO.lens());
-        errors[Number::CameraOffset].fill(0.0);
+        Number::of_mounted().chain([Number::CameraOffset]).for_each(|number| errors[number].fill(0.0));
         (model, first_flight) = (free_model, free_flight);
     }
     unreachable!("the last start returns")
@@ -131,8 +140,15 @@ fn settle(
 ) -> Result<Adjusted, Failure> {
     let (wide, mut ending) = (beliefs.wide(), Ending::OutOfSteps);
     for round in 1..=MAX_REVIEWS {
-        let flying = flight.as_mut().map_or(Vec::new(), |flight| flight.linearise(&mut bundle));
-        let review = Review::of(&mut bundle, &wide, &flying).ok_or(Failure::Undetermined)?;
+        let path = match &mut flight {
+            Some(flight) => flight.linearise(&mut bundle),
+            // A baseline gives the path a size, whose sigma is wanted. Any rising times will do for that.
+            None if bundle.model.has_baseline() => {
+                bundle.model.posed().map(|(frame, _)| (frame, frame as f64)).collect()
+            }
+            None => Vec::new(),
+        };
+        let review = Review::of(&mut bundle, &wide, &path).ok_or(Failure::Undetermined)?;
         let judgement = beliefs.judge(&review).ok_or(Failure::Undetermined)?;
         let (mut sigmas, mut errors) = (judgement.sigmas, *bundle.errors());
         review.rows.iter().filter(|&&row| sigmas.0[row] == 0.0).for_each(|&row| errors.0[row] = 0.0);

@@ -117,7 +117,7 @@ impl Beliefs {
             }
         };
         let of_lens = self.possible.only(Number::Lens);
-        for number in Number::ALL {
+        for number in Number::ALL.into_iter().chain(Number::of_mounted()) {
             let gross = self.gross.only(number);
             match number {
                 // A launch moves a lens as often as not.

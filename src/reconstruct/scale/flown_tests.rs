@@ -6,7 +6,7 @@ use hopmap_geometry::pose::MovingPose;
 use hopmap_motion::examples::asteroid;
 use hopmap_motion::{InertialLog, Launch, Reading, STANDARD_GRAVITY_MPS2, Trajectory};
 use hopmap_testing::hop::seen_from;
-use nalgebra::{Isometry3, Matrix3, Point3, UnitQuaternion, Vector3};
+use nalgebra::{Isometry3, Matrix3, Point3, Similarity3, UnitQuaternion, Vector3};
 
 use super::tests::{evidence, hop};
 use super::*;

@@ -2,26 +2,32 @@
 
 use hopmap_data::calibration::{CameraPrior, LensCheck};
 use hopmap_data::model::Model;
+use hopmap_data::rig::MountedCheck;
 use hopmap_geometry::camera::Camera;
 
 use super::adjustment::{self, Adjusted, LensIs};
 use super::beliefs::Beliefs;
 use super::forces::Forces;
 use super::results::lens_check;
-use super::{Evidence, Failure, Settings, Source, with_camera};
+use super::{Evidence, Failure, Settings, Source, Stations, mounted_checks, with_camera};
 use crate::bundle::Review;
 
-/// The joint lens, unless no hop gives one; and for each hop, why it took no part.
-pub fn calibrate_hops(hops: &[(Model, Evidence)], settings: &Settings) -> (Option<LensCheck>, Vec<Option<Failure>>) {
+/// The main camera's lens, and each mounted camera.
+pub type Calibrated = (LensCheck, Vec<MountedCheck>);
+
+/// The joint calibration, unless no hop gives one; and for each hop, why it took no part.
+pub fn calibrate_hops(hops: &[(Model, Evidence)], settings: &Settings) -> (Option<Calibrated>, Vec<Option<Failure>>) {
     let fit = |model: Model, prior: &CameraPrior, lens: LensIs, evidence: &Evidence| match settings.source {
-        Source::None => adjustment::without_flight(model, prior, lens),
+        Source::None | Source::Stereo => adjustment::without_flight(model, prior, lens, evidence),
         _ => {
             let (forces, _) = Forces::of(&model, evidence, settings)?;
             Ok(adjustment::with_flight(forces.prepared(model, evidence)?, prior, lens, evidence, &forces)?.adjusted)
         }
     };
-    let mut fits: Vec<Result<Adjusted, Failure>> =
-        hops.iter().map(|(model, evidence)| fit(model.clone(), &evidence.lens, LensIs::Judged, evidence)).collect();
+    let first_fit = |(model, evidence): &(Model, Evidence)| {
+        fit(Stations::of(model, evidence.times_s).merged(model.clone()), &evidence.lens, LensIs::Judged, evidence)
+    };
+    let mut fits: Vec<Result<Adjusted, Failure>> = hops.iter().map(first_fit).collect();
     let Some(typical) = leave_out_other_cameras(&mut fits) else { return (None, failures(fits)) };
     let stated = &hops[typical].1.lens;
     let mut check = joint_lens(&fits, stated, typical);
@@ -35,7 +41,8 @@ pub fn calibrate_hops(hops: &[(Model, Evidence)], settings: &Settings) -> (Optio
         fits = fits.into_iter().zip(hops).map(refit).collect();
         check = fits.iter().position(Result::is_ok).and_then(|first| joint_lens(&fits, stated, first));
     }
-    (check, failures(fits))
+    let mounted = mounted_checks::joint_checks(hops[typical].1.mounted, &fits.iter().flatten().collect::<Vec<_>>());
+    (check.map(|check| (check, mounted.unwrap_or_default())), failures(fits))
 }
 
 /// What the hops tell together whose errors count from the same prior as those of the hop `typical`.

@@ -21,9 +21,9 @@ use crate::bundle::factors::{
 use crate::bundle::{Bundle, ReliefShift, Zoom, set_rates};
 
 /// The sigma of a mistake: in a number that is a factor, or an angle in radians. The tests depend on its logarithm only.
-const GROSS: f64 = 0.2;
+pub const GROSS: f64 = 0.2;
 /// A mistake is at least this many times the stated sigma.
-const GROSS_SIGMAS: f64 = 10.0;
+pub const GROSS_SIGMAS: f64 = 10.0;
 /// The sigma of an offset that is not stated, as a share of the flight's size: 4 cm in a throw of 4 m.
 const OFFSET_SHARE: f64 = 0.01;
 /// Over a turn of θ, all but θ³/120 of an offset's effect passes for gravity. Under this turn, that part of 4 cm is less
@@ -45,6 +45,7 @@ pub struct FlightMeasurements<'a> {
     turn_rad: f64,
     bounces: Vec<Vec<Timed>>,
     altimeter: Option<AltimeterFit>,
+    has_baseline: bool,
 }
 
 impl<'a> FlightMeasurements<'a> {
@@ -86,6 +87,7 @@ impl<'a> FlightMeasurements<'a> {
             turn_rad,
             bounces: bounces.into_iter().map(timed).collect(),
             altimeter,
+            has_baseline: bundle.model.has_baseline(),
         })
     }
 
@@ -118,7 +120,7 @@ impl<'a> FlightMeasurements<'a> {
             estimated[Gravity].fill(evidence.gravity_sigma_pct / 100.0);
             estimated[ClockRate].fill(evidence.clock_sigma_pct / 100.0);
             // Only an instrument that measures metres can contradict them.
-            let can_be_tested = f64::from(self.altimeter.is_some() || flight.is_powered());
+            let can_be_tested = f64::from(self.altimeter.is_some() || flight.is_powered() || self.has_baseline);
             // Another body's gravity or another unit is a far larger mistake, and must not count as three small ones.
             let mistake = self.altimeter.as_ref().map_or(GROSS, |fit| fit.factor.ln().abs().max(GROSS));
             gross[Gravity].fill(can_be_tested * mistake);

@@ -14,33 +14,38 @@ mod heading;
 mod joint;
 mod log_check;
 mod measurements;
+mod mounted_checks;
+mod mountings;
 mod parabola;
 mod powered;
 mod recorded;
 mod results;
 mod samples;
 mod shared_lens;
+mod stations;
+mod stereo;
 mod touchdown;
 mod trace;
 mod turning;
 
 use hopmap_data::calibration::{CameraPrior, LensCheck, Verdict};
 use hopmap_data::doubt::{Code, Doubt};
-use hopmap_data::flight::{Flight, Misfit};
+use hopmap_data::flight::{Flight, Misfit, StereoScale};
 use hopmap_data::inertial::InertialRecord;
 use hopmap_data::model::Model;
+use hopmap_data::rig::{MountedCheck, MountedPrior};
 use hopmap_geometry::camera::Camera;
 use hopmap_geometry::pose::MovingPose;
 use hopmap_motion::Turning;
-use nalgebra::Similarity3;
 use serde::{Deserialize, Serialize};
 
 use self::adjustment::{AdjustedFlight, LensIs};
 pub use self::falling::falling_arcs_s;
 use self::forces::Forces;
-pub use self::joint::calibrate_hops;
+pub use self::joint::{Calibrated, calibrate_hops};
 pub use self::shared_lens::lens_correction;
-pub use self::touchdown::{ground_under_track_m, touchdown_time_s};
+pub(crate) use self::stations::{SAME_TIME_S, Stations};
+pub use self::touchdown::{ground_under_track_m, touchdown_s, touchdown_time_s};
 use crate::bundle::Bundle;
 
 /// A bounce ends within this share of the hop from its path.
@@ -58,11 +63,17 @@ pub enum Source {
     Altimeter,
     /// Each step between two frames scaled by its own two readings.
     Odometry,
-    /// No scale: the model stays in the first camera's frame.
+    /// No flight: the baseline between the cameras, and the ground's normal in place of the vertical.
+    Stereo,
+    /// No flight and no vertical: the model stays in the first camera's frame. Only a baseline gives it metres.
     None,
 }
 
 impl Source {
+    pub fn has_flight(self) -> bool {
+        !matches!(self, Self::Stereo | Self::None)
+    }
+
     pub fn is_altimeter_alone(self) -> bool {
         matches!(self, Self::Altimeter | Self::Odometry)
     }
@@ -131,6 +142,11 @@ pub enum Failure {
     NoFreeFall,
     #[error("its frames are of another size, or its lens is of another kind, than most hops'")]
     OtherCamera,
+    #[error(
+        "no two cameras see the same ground at the same time, so no baseline gives a scale; check [cameras] with their \
+         offset_m, and the columns camera and time_s of frames.csv"
+    )]
+    NoBaseline,
 }
 
 /// What the mission says about a hop. The lists have one entry for each frame.
@@ -158,6 +174,8 @@ pub struct Evidence<'a> {
     pub inertial: Option<&'a InertialRecord>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub recording: Option<Recorded>,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    pub mounted: &'a [MountedPrior],
 }
 
 /// What is known of a hop that was cut from a recording, whose frames go on before and after its flight.
@@ -175,16 +193,30 @@ pub struct Scaled {
     /// The model is in the hop's own frame and in metres. Without a flight it is in the first camera's frame.
     pub model: Model,
     pub flight: Option<Flight>,
+    pub stereo: Option<StereoScale>,
     pub lens: LensCheck,
+    pub mounted: Vec<MountedCheck>,
     /// What was found in the inertial log.
     pub doubts: Vec<Doubt>,
 }
 
 pub fn scale_hop(model: Model, evidence: &Evidence, settings: &Settings) -> Result<Scaled, Failure> {
-    if settings.source == Source::None {
-        let (model, lens) = calibrate_photographs(model, &evidence.lens, settings)?;
-        return Ok(Scaled { model: without_scale(model), flight: None, lens, doubts: Vec::new() });
-    }
+    let stations = Stations::of(&model, evidence.times_s);
+    let scaled = match settings.source.has_flight() {
+        true => with_or_without_log(stations.merged(model), evidence, settings)?,
+        false => stereo::without_flight(stations.merged(model), evidence, settings)?,
+    };
+    let flight = scaled.flight.map(|flight| stations.split_misfits(flight));
+    Ok(Scaled { model: stations.split(scaled.model), flight, ..scaled })
+}
+
+/// The model in the hop's own frame, by a fit to its free poses that allows for a wrong lens; `None` without a flight.
+pub fn roughly_scaled(model: Model, evidence: &Evidence, settings: &Settings) -> Option<(Model, Flight)> {
+    let (forces, _) = settings.source.has_flight().then(|| Forces::of(&model, evidence, settings))?.ok()?;
+    forces.fit_flight(model, evidence, parabola::Tolerance::BentPath).ok()
+}
+
+fn with_or_without_log(model: Model, evidence: &Evidence, settings: &Settings) -> Result<Scaled, Failure> {
     match scale_by_flight(model.clone(), evidence, settings) {
         Err(Failure::WrongLog(cause)) => {
             let without_log = Evidence { inertial: None, lens: evidence.lens.clone(), ..*evidence };
@@ -230,6 +262,7 @@ fn scale_by_flight(model: Model, evidence: &Evidence, settings: &Settings) -> Re
     if !settings.source.is_altimeter_alone() {
         fit.require_scale()?;
     }
+    let mounted = fit.adjusted.mounted_checks(evidence.mounted);
     let (mut model, mut flight) = fit.into_flight(evidence, settings.ballistic_adjustment);
     flight.lens_response.take_if(|_| settings.holds_lens() || settings.source == Source::Odometry);
     drop_unconfirmed_poses(&mut model, &flight);
@@ -240,21 +273,7 @@ fn scale_by_flight(model: Model, evidence: &Evidence, settings: &Settings) -> Re
         recorded::find_contacts(&mut model, &mut flight, evidence);
         recorded::drop_poses_of_unknown_motion(&mut model, &flight, evidence);
     }
-    Ok(Scaled { model, flight: Some(flight), lens, doubts })
-}
-
-/// The model of photographs under the lens that the frames and the settings call for, at the model's own scale.
-fn calibrate_photographs(
-    model: Model,
-    prior: &CameraPrior,
-    settings: &Settings,
-) -> Result<(Model, LensCheck), Failure> {
-    let adjusted = adjustment::without_flight(model.clone(), prior, LensIs::Judged)?;
-    let mut lens = adjusted.lens_check(prior);
-    if lens.verdict == Verdict::Corrected && settings.holds_lens() {
-        lens.verdict = Verdict::Held;
-    }
-    Ok((if lens.is_estimate_used() { adjusted.bundle.model } else { with_camera(model, &prior.camera) }, lens))
+    Ok(Scaled { model, flight: Some(flight), stereo: None, lens, mounted, doubts })
 }
 
 /// The model adjusted to another camera.
@@ -283,14 +302,6 @@ fn drop_unconfirmed_poses(model: &mut Model, flight: &Flight) {
         });
     }
     model.drop_unposed_sightings();
-}
-
-/// The model in its first camera's frame, with the cameras' spread as the unit.
-fn without_scale(mut model: Model) -> Model {
-    let Some((_, first)) = model.posed().next() else { return model };
-    let spread = model.extent();
-    model.transform(&Similarity3::from_isometry(first.world_from_camera.inverse(), 1.0).append_scaling(1.0 / spread));
-    model
 }
 
 impl Evidence<'_> {

@@ -77,7 +77,11 @@ impl AdjustedFlight {
     /// The model and the flight with their sigmas and contradictions. Unless `is_tied`, the poses are the images' own.
     pub fn into_flight(self, evidence: &Evidence, is_tied: bool) -> (Model, Flight) {
         let (contradictions, lens_response) = (self.contradictions(), self.adjusted.lens_response(&evidence.lens));
+        let has_common_error = evidence.gravity_sigma_pct > 0.0 || evidence.clock_sigma_pct > 0.0;
+        let own_pct =
+            has_common_error.then(|| self.adjusted.scale_sigma_pct_given(&[Number::Gravity, Number::ClockRate]));
         let Self { adjusted: Adjusted { bundle, review, judgement, .. }, mut flight, free, forces } = self;
+        flight.own_scale_sigma_pct = own_pct.filter(|sigma_pct| sigma_pct.is_finite());
         let touchdown_s = evidence.touchdown_s(&flight);
         let worst = |quantity: Quantity, count: usize| judgement.worst_error(review.row_of(quantity), count);
         flight.sigmas = FlightSigmas {
@@ -103,7 +107,9 @@ impl AdjustedFlight {
 
     /// The misfits that a mistake could explain. A lens that alone explains one has its own check.
     fn contradictions(&self) -> Vec<Contradiction> {
-        let is_other_mistake = |explanation: &Explanation| explanation.is_gross && !explanation.number.is_of_lens();
+        let is_other_mistake = |&Explanation { is_gross, number, .. }: &Explanation| {
+            is_gross && !number.is_of_lens() && !matches!(number, Number::CameraLens(_))
+        };
         let misfits = self.adjusted.judgement.misfits.iter().filter(|all| all.iter().any(is_other_mistake));
         misfits.map(|explanations| explanations.iter().map(|it| self.cause(it)).collect()).collect()
     }

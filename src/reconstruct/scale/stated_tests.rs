@@ -6,7 +6,7 @@ use hopmap_data::inertial::InertialUnit;
 use hopmap_data::stated::Number;
 use hopmap_motion::examples::asteroid;
 use hopmap_motion::{Dynamics, Launch, Reading, Trajectory};
-use nalgebra::{Point3, Vector2, Vector3};
+use nalgebra::{Point3, Similarity3, Vector2, Vector3};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 

@@ -2,7 +2,7 @@ use hopmap_data::calibration::{StatedSigmas, Verdict};
 use hopmap_data::model::Landmark;
 use hopmap_geometry::camera::{Camera, Lens};
 use hopmap_testing::hop::{SyntheticHop, synthetic_hop};
-use nalgebra::{Point3, UnitQuaternion, Vector3};
+use nalgebra::{Point3, Similarity3, UnitQuaternion, Vector3};
 
 use super::*;
 
@@ -37,6 +37,7 @@ pub fn evidence(times_s: &[Option<f64>]) -> Evidence<'_> {
         heading_deg: None,
         inertial: None,
         recording: None,
+        mounted: &[],
     }
 }
 
@@ -247,7 +248,7 @@ fn two_like_hops_give_one_lens_with_a_smaller_sigma() {
     let (truth, model, prior) = misstated(0.05, |camera| (camera.fx, camera.fy) = (408.0, 408.0));
     let joint = |count: usize| {
         let hop = |_| (model.clone(), Evidence { lens: prior.clone(), ..evidence(&truth.times_s) });
-        calibrate_hops(&(0..count).map(hop).collect::<Vec<_>>(), &Settings::default()).0.unwrap()
+        calibrate_hops(&(0..count).map(hop).collect::<Vec<_>>(), &Settings::default()).0.unwrap().0
     };
     let (one, two) = (joint(1), joint(2));
     assert!((two.estimate.fx / 400.0).ln().abs() < 3.0 * one.sigmas[0] && two.verdict == Verdict::Corrected);

@@ -1,6 +1,7 @@
 //! Where a flight meets the mapped ground.
 
 use hopmap_data::cloud::Cloud;
+use hopmap_data::flight::Flight;
 use hopmap_geometry::neighbours::Neighbours;
 use hopmap_motion::Trajectory;
 use nalgebra::{Point3, Vector3};
@@ -38,4 +39,16 @@ pub fn touchdown_time_s(trajectory: &Trajectory, ground_m: &[Point3<f64>], radiu
         place = trajectory.position_m(meets_s) - Vector3::z() * radius_m;
     }
     (neighbours.nearest(&place).1.sqrt() < MAX_GAP_SHARE * (place - trajectory.launch_m).norm()).then_some(time_s)
+}
+
+/// The stated time, or else that at which the flight meets the mapped ground under its track, which runs along x.
+/// Under thrust the flight is not known beyond its frames.
+pub fn touchdown_s(stated_s: Option<f64>, flight: &Flight, cloud: &Cloud, radius_m: f64) -> Option<f64> {
+    if stated_s.is_some() || flight.is_powered() {
+        return stated_s;
+    }
+    let on_ground_s = touchdown_time_s(&flight.trajectory, &ground_under_track_m(cloud), radius_m);
+    // A recording shows when the fall had ended, which a hand may bring about far above the ground.
+    let Some(landed_by_s) = flight.contacts.and_then(|contacts| contacts.landed_by_s) else { return on_ground_s };
+    Some(on_ground_s.unwrap_or(landed_by_s).min(landed_by_s))
 }

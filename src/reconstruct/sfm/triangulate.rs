@@ -21,7 +21,8 @@ struct Ray {
 /// too close to parallel.
 pub fn triangulate(model: &Model, track: &[Sighting], max_error_px: f64) -> Option<Landmark> {
     let ray_of = |&seen: &Sighting| {
-        let (origin, direction) = model.poses[seen.frame].as_ref()?.ray(&model.camera, &seen.at())?;
+        let (origin, direction) =
+            model.pose_of_camera(seen.camera, seen.frame)?.ray(model.camera_of(&seen).0, &seen.at())?;
         Some(Ray { seen, origin, direction })
     };
     let mut rays: Vec<Ray> = track.iter().filter_map(ray_of).collect();

@@ -1,6 +1,6 @@
 //! How a patch of one frame looks in another, given the plane that it lies on and the two poses.
 
-use hopmap_data::model::Model;
+use hopmap_geometry::camera::Camera;
 use hopmap_geometry::plane::Plane;
 use hopmap_geometry::pose::MovingPose;
 use nalgebra::{Matrix2, Matrix2x3, Point3, Vector2, Vector3};
@@ -26,13 +26,12 @@ pub struct Footprint {
 }
 
 impl Footprint {
-    pub fn new(model: &Model, pose: &MovingPose, pixel: &Vector2<f64>, plane: &Plane) -> Option<Self> {
+    pub fn new(camera: &Camera, pose: &MovingPose, pixel: &Vector2<f64>, plane: &Plane) -> Option<Self> {
         let to_camera: Vector3<f64> = (pose.centre() - plane.point).normalize();
         let normal = if plane.normal.dot(&to_camera).abs() > MIN_VIEW_COSINE { plane.normal } else { to_camera };
         let mut points = [plane.point; 7];
         for (point, (x, y)) in points.iter_mut().zip(STENCIL) {
-            let (origin, direction) =
-                pose.ray(&model.camera, &(pixel + Vector2::new(x, y).cast() * STENCIL_STEP_PX))?;
+            let (origin, direction) = pose.ray(camera, &(pixel + Vector2::new(x, y).cast() * STENCIL_STEP_PX))?;
             *point = origin + direction * (normal.dot(&(plane.point - origin)) / normal.dot(&direction));
         }
         Some(Self { points })
@@ -43,11 +42,10 @@ impl Footprint {
     }
 
     /// The patch's warp into the frame at `pose`; `None` if that frame does not see it, or sees it too differently.
-    pub fn warp(&self, model: &Model, pose: &MovingPose) -> Option<Warp> {
+    pub fn warp(&self, camera: &Camera, pose: &MovingPose) -> Option<Warp> {
         let [centre, right, left, down, up, down_right, up_left] = &self.points;
-        let centre =
-            pose.project(&model.camera, centre).filter(|pixel| model.camera.contains(pixel, IMAGE_MARGIN_PX))?;
-        let offset = |point| Some(pose.project(&model.camera, point)? - centre);
+        let centre = pose.project(camera, centre).filter(|pixel| camera.contains(pixel, IMAGE_MARGIN_PX))?;
+        let offset = |point| Some(pose.project(camera, point)? - centre);
         let (right, left) = (offset(right)?, offset(left)?);
         let (down, up) = (offset(down)?, offset(up)?);
         let xx = right + left;

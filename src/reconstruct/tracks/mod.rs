@@ -5,6 +5,7 @@
 //! the segments across wide steps, gaps and sky. Once poses are known, [`retrack`] measures every sighting again, more
 //! exactly.
 
+mod across;
 mod corners;
 mod describe;
 mod follow;
@@ -26,6 +27,8 @@ use hopmap_data::tracks::Track;
 use hopmap_geometry::camera::Camera;
 use serde::{Deserialize, Serialize};
 
+pub use self::across::Filmed;
+pub(crate) use self::across::{matches_between, seek_across_cameras};
 use self::describe::FeatureCache;
 use self::follow::follow_patches;
 pub use self::gyro::GyroAttitudes;

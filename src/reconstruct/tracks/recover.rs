@@ -126,8 +126,8 @@ fn find_landmark(
     let gap = |seen: &&Sighting| seen.frame.abs_diff(frame);
     let seen = landmark.sightings.iter().min_by_key(gap).filter(|seen| gap(seen) <= search.max_sighting_gap)?;
     let plane = Plane { point: landmark.position, ..neighbours.plane_at(&landmark.position, PLANE_NEIGHBOURS)? };
-    let footprint = Footprint::new(model, model.poses[seen.frame].as_ref()?, &seen.at(), &plane)?;
-    let predicted = footprint.warp(model, guess)?;
+    let footprint = Footprint::new(&model.camera, model.poses[seen.frame].as_ref()?, &seen.at(), &plane)?;
+    let predicted = footprint.warp(&model.camera, guess)?;
     let (source, target) = (&footage.pictures[seen.frame], &footage.pictures[frame]);
     let top_level = search.top_level.min(source.levels.len() - 1);
     let start = Warp { centre: search_pyramid(source, &seen.pixel, target, &predicted, top_level), ..predicted };

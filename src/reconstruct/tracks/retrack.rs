@@ -30,7 +30,7 @@ const TEXTURE_KURTOSIS: f64 = 3.1;
 const PEBBLE_KURTOSIS: f64 = 3.9;
 const BLANDNESS_SAMPLES: usize = 300;
 /// Longer tracks take every so many frames, since the adjustment's cost grows with the square of their length.
-const MAX_SIGHTINGS: usize = 40;
+pub(super) const MAX_SIGHTINGS: usize = 40;
 const ALIGN_TOLERANCE_PX: f32 = 0.01;
 const MIN_CORRELATION: f32 = 0.7;
 const MAX_SHIFT_PX: f32 = 2.5;
@@ -134,10 +134,11 @@ fn measure(
     // A centre between four pixels puts the patch's own samples on whole pixels, where they need no interpolation.
     let pixel = reference.pixel.map(|at| at.floor() + 0.5);
     let patch = AffinePatch::cut_from_bland(&footage.pictures[reference.frame].levels[0], pixel, blandness)?;
-    let footprint = Footprint::new(model, model.poses[reference.frame].as_ref()?, &pixel.cast(), plane)?;
+    let footprint = Footprint::new(&model.camera, model.poses[reference.frame].as_ref()?, &pixel.cast(), plane)?;
 
     let others = model.posed().filter(|&(frame, _)| frame != reference.frame);
-    let warps: Vec<_> = others.filter_map(|(frame, pose)| Some((frame, footprint.warp(model, pose)?))).collect();
+    let warps: Vec<_> =
+        others.filter_map(|(frame, pose)| Some((frame, footprint.warp(&model.camera, pose)?))).collect();
     let stride = warps.len().div_ceil(MAX_SIGHTINGS).max(1);
     let warps: Vec<_> = warps.into_iter().skip(seed_index % stride).step_by(stride).collect();
     let find = |(k, &(frame, warp)): (usize, &(usize, Warp))| {
@@ -155,7 +156,7 @@ fn measure(
 }
 
 /// The patch's sighting in one frame, with a sigma that grows with its contrast and with the change of view.
-fn find_patch(
+pub(super) fn find_patch(
     footage: &Footage,
     frame: usize,
     patch: &AffinePatch,

@@ -86,7 +86,11 @@ fn read_hop<'a>(
     }
     let densified = finished(root, Stage::Dense)?;
     let at_rest = densified.as_ref().map(rest::frames).transpose()?.unwrap_or_default();
-    model.poses = with_poses_at_rest(model.poses, &at_rest);
+    let poses = with_poses_at_rest(model.camera_poses(), &at_rest);
+    at_rest
+        .iter()
+        .filter(|rest| rest.frame < poses.len())
+        .for_each(|rest| model.set_camera_pose(rest.frame, poses[rest.frame]));
     if let Some((aligned, placement)) = placed
         && !align::is_made_from(aligned, hop, [&tracked, &scaled], &at_rest, placement)?
     {
@@ -116,10 +120,12 @@ fn landmark_colours(model: &Model, cloud: &Cloud) -> Vec<[u8; 3]> {
     model.landmarks.iter().map(|landmark| colour_at(&landmark.position).unwrap_or(PLAIN_GREY)).collect()
 }
 
-/// A frame without a time gets its number.
+/// The main camera's path. A frame without a time gets its number, and frames of one time share a row.
 fn tum_file(Exported { hop, model, times_s, .. }: &Exported) -> (String, Vec<u8>) {
     let poses = model.posed().map(|(frame, pose)| (times_s[frame].unwrap_or(frame as f64), pose.world_from_camera));
-    (format!("{}.tum", hop.name), trajectory::encode_tum(poses))
+    let mut poses: Vec<_> = poses.collect();
+    poses.dedup();
+    (format!("{}.tum", hop.name), trajectory::encode_tum(poses.into_iter()))
 }
 
 /// One model of all aligned hops, and a model of each hop in a folder of its name.

@@ -9,7 +9,7 @@ use hopmap_data::cloud::Cloud;
 use hopmap_data::placement::HopPlacement;
 use hopmap_data::rocks::Rock;
 use hopmap_data::site::{Decision, Method, Situation};
-use hopmap_data::tracks::Track;
+use hopmap_data::tracks::{MAIN_CAMERA, Track};
 use hopmap_formats::Outcome;
 use hopmap_landing::moved::moved_image;
 use hopmap_raster::grid::Grid;
@@ -186,7 +186,8 @@ impl FigureWriter<'_> {
         let Some(preview) = tracks::preview(tracked)? else { return Ok(Vec::new()) };
         let grey = tracked.read(tracks::PREVIEW_IMAGE, image::decode_frame)?.grey;
         let frame_list = tracks::frame_list(tracked)?;
-        let file = frame_list.usable.get(preview.frame).map_or("", String::as_str);
+        let Some(&frame) = frame_list.frames_of(MAIN_CAMERA).get(preview.frame) else { return Ok(Vec::new()) };
+        let file = &frame_list.usable[frame];
         let tracks: Vec<Track> = tracked.bulk(tracks::TRACKS)?;
         let picture = tracks_picture(&format!("Tracks in {file}"), &grey, preview.halvings, preview.frame, &tracks);
         let mut figures = vec![self.figure(
@@ -197,7 +198,7 @@ impl FigureWriter<'_> {
         )?];
 
         let motion = scale::motion(&self.reconstructed.scale)?;
-        let pose = motion.poses.get(preview.frame).copied().flatten();
+        let pose = motion.poses.get(frame).copied().flatten();
         if let Some((survey, pose)) = dense::survey(&self.reconstructed.dense)?.zip(pose) {
             let picture =
                 rocks_picture(&format!("Rocks in {file}"), (&grey, preview.halvings), (&motion.camera, &pose), &survey);

@@ -68,7 +68,7 @@ fn hop_in_scene(
     let decisions = selected.map(|selected| select::decisions(run, selected)).transpose()?.unwrap_or_default();
     Ok(Hop {
         name: format!("{}{}", reconstructed.hop.name, if placement.is_aligned { "" } else { " (not aligned)" }),
-        path_m: path.chain(placement.touchdown_m.map(|place_m| placement.site_from_hop * place_m)).collect(),
+        path_m: path.chain(placement.touchdown_m.map(|place_m| placement.site_from_levelled() * place_m)).collect(),
         choices: decisions
             .iter()
             .filter_map(|decision| ProposedFlight::of(decision, run.mission.settings.dynamics_for("report").ok()?))
