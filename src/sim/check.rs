@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use hopmap_data::hopper::Hopper;
+use hopmap_data::stated::MAX_MOUNTED;
 use nalgebra::{Vector2, Vector3};
 
 use super::lamp::Lamp;
@@ -29,6 +30,8 @@ impl Scene {
         if let Some(altimeter) = self.altimeter {
             within("altimeter.sigma_m", altimeter.sigma_m, 1e-6..=100.0)?;
         }
+        self.laser.map_or(Ok(()), |laser| within("laser.sigma_m", laser.sigma_m, 1e-6..=100.0))?;
+        self.attitude.map_or(Ok(()), |it| within("attitude.sigma_deg", it.sigma_deg, 1e-6..=30.0))?;
         within("size", self.size, 1e-3..=1e3)?;
         self.site.as_ref().map_or(Ok(()), site)?;
         self.thrust.as_ref().map_or(Ok(()), thrust)?;
@@ -43,6 +46,7 @@ impl Scene {
         within("rover.track_m", self.rover.track_m, 0.1..=5.0)?;
         optics(&self.camera, self.hopper.radius_m)?;
         sensor(&self.sensor, self.camera.readout_s)?;
+        rig(self)?;
         motion(&self.motion)?;
         require(!self.hops.is_empty(), "hops must list at least one hop")?;
         for (i, hop) in self.hops.iter().enumerate() {
@@ -99,8 +103,11 @@ fn video(video: &Video, scene: &Scene) -> Checked {
         "camera.width and camera.height must be even for [video]",
     )?;
     require(scene.sensor.bits == 8, "sensor.bits must be 8 for [video]")?;
-    let has_more = scene.thrust.is_some() || scene.imu.is_some() || scene.altimeter.is_some();
-    require(!has_more, "[video] cannot go with [thrust], [imu] or [altimeter]")
+    let has_sensors = scene.imu.is_some() || scene.altimeter.or(scene.laser).is_some() || scene.attitude.is_some();
+    require(
+        !has_sensors && scene.thrust.is_none(),
+        "[video] cannot go with [thrust], [imu], [altimeter], [laser] or [attitude]",
+    )
 }
 
 fn ground(ground: &Ground) -> Checked {
@@ -189,6 +196,25 @@ fn optics(optics: &Optics, hopper_radius_m: f64) -> Checked {
         corners.iter().all(|&(x, y)| camera.bearing(&Vector2::new(x, y)).is_some()),
         "the lens does not reach the image's corners: weaken camera.distortion or raise camera.focal_px",
     )
+}
+
+fn rig(scene: &Scene) -> Checked {
+    let Optics { turn_deg, turn_error_deg, delay_s, .. } = scene.camera;
+    let is_main = turn_deg == [0.0; 3] && turn_error_deg == [0.0; 3] && delay_s == 0.0;
+    require(is_main, "turn_deg, turn_error_deg and delay_s belong to a further camera, in [cameras.NAME]")?;
+    within("the number of further cameras", scene.cameras.len() as f64, 0.0..=MAX_MOUNTED.into())?;
+    for (name, camera) in &scene.cameras {
+        let is_plain = !name.is_empty() && name.chars().all(|it| it.is_ascii_lowercase() || it.is_ascii_digit());
+        require(is_plain, "a camera's name becomes part of file names, so it must be of small letters and digits")?;
+        require(scene.video.is_none() && scene.lamp.is_none(), "further cameras cannot go with [video] or [lamp]")?;
+        let checked = optics(camera, scene.hopper.radius_m)
+            .and(sensor(&scene.sensor, camera.readout_s))
+            .and(each_within("camera.turn_deg", &camera.turn_deg, ANY_HEADING_DEG))
+            .and(each_within("camera.turn_error_deg", &camera.turn_error_deg, -45.0..=45.0))
+            .and(within("camera.delay_s", camera.delay_s, 0.0..=1.0 / scene.sensor.fps));
+        checked.map_err(|cause| cause.replace("camera.", &format!("cameras.{name}.")))?;
+    }
+    Ok(())
 }
 
 fn sensor(sensor: &Sensor, readout_s: f64) -> Checked {

@@ -6,7 +6,7 @@ use hopmap_motion::{Launch, State, Trajectory, direction};
 use nalgebra::{Isometry3, Matrix3, Point3, Rotation3, UnitQuaternion, Vector3};
 
 use super::random::{Purpose, Random};
-use super::scene::{Rest, Scene, Thrust};
+use super::scene::{Optics, Rest, Scene, Thrust};
 use super::thrust::PoweredPath;
 use super::world::World;
 
@@ -31,6 +31,8 @@ pub struct Flight {
     /// Both in camera axes. The spin turns about the precession's axis, as in a symmetric top that is free of torque.
     spin_at_launch_radps: Vector3<f64>,
     precession_radps: Vector3<f64>,
+    /// The camera whose poses it gives.
+    main_from_camera: UnitQuaternion<f64>,
     offset_m: Vector3<f64>,
 }
 
@@ -79,8 +81,14 @@ impl Flight {
             ),
             spin_at_launch_radps: spin_axis * motion.spin_degps.to_radians(),
             precession_radps: random.direction() * motion.precession_degps.to_radians(),
+            main_from_camera: UnitQuaternion::identity(),
             offset_m: scene.camera.offset_m.into(),
         }
+    }
+
+    /// The same flight with the poses of another camera.
+    pub fn seen_by(&self, optics: &Optics) -> Self {
+        Self { main_from_camera: optics.main_from_camera(), offset_m: optics.offset_m.into(), ..self.clone() }
     }
 
     /// The same flight with one bounce to `rest_m`. It lies still before its launch and after that.
@@ -152,6 +160,7 @@ impl Flight {
     /// The camera's pose in the site frame.
     pub fn pose(&self, time_s: f64) -> MovingPose {
         if let Some((rest_m, attitude)) = self.rest_at(time_s) {
+            let attitude = attitude * self.main_from_camera;
             return MovingPose::still(Isometry3::from_parts((rest_m + attitude * self.offset_m).into(), attitude));
         }
         if self.while_moving_s(time_s, 0.0) != time_s {
@@ -166,6 +175,8 @@ impl Flight {
             spin_radps += site_from_camera.inverse() * (before.inverse() * after).scaled_axis() / (2.0 * path.step_s());
             site_from_camera = now * site_from_camera;
         }
+        (site_from_camera, spin_radps) =
+            (site_from_camera * self.main_from_camera, self.main_from_camera.inverse() * spin_radps);
         let State { position_m, velocity_mps, .. } = self.centre_of_mass(time_s);
         let centre_m = position_m + site_from_camera * self.offset_m;
         MovingPose {

@@ -29,6 +29,8 @@ pub enum Purpose {
     Craft,
     Inertial,
     Rest,
+    Cameras,
+    Readings,
 }
 
 pub struct Random(ChaCha8Rng);

@@ -1,5 +1,6 @@
 //! Everything that a simulation depends on, as in a scene file. `docs/reference/simulator.md` describes each key.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -7,7 +8,7 @@ use hopmap_data::hopper::Hopper;
 use hopmap_data::rover::Rover;
 use hopmap_geometry::camera::{Camera, Lens};
 use hopmap_motion::{Dynamics, Turning, direction};
-use nalgebra::{Point2, Vector3};
+use nalgebra::{Point2, UnitQuaternion, Vector3};
 use serde::{Deserialize, Serialize};
 
 use super::lamp::Lamp;
@@ -36,6 +37,9 @@ pub struct Scene {
     /// With it there is no sun.
     pub lamp: Option<Lamp>,
     pub camera: Optics,
+    /// The further cameras by their names. They are numbered in this order, from 1.
+    #[serde(default)]
+    pub cameras: BTreeMap<String, Optics>,
     #[serde(default)]
     pub sensor: Sensor,
     #[serde(default)]
@@ -43,7 +47,10 @@ pub struct Scene {
     pub hopper: Hopper,
     #[serde(default)]
     pub rover: Rover,
-    pub altimeter: Option<Altimeter>,
+    pub altimeter: Option<Ranger>,
+    /// It points along the main camera's axis.
+    pub laser: Option<Ranger>,
+    pub attitude: Option<AttitudeSensor>,
     pub goal: Goal,
     pub hops: Vec<PlannedHop>,
 }
@@ -57,6 +64,11 @@ fn unit_size() -> f64 {
 }
 
 impl Scene {
+    /// The main camera, whose name is empty, and then the further ones.
+    pub fn all_cameras(&self) -> impl Iterator<Item = (&str, &Optics)> {
+        [("", &self.camera)].into_iter().chain(self.cameras.iter().map(|(name, optics)| (name.as_str(), optics)))
+    }
+
     /// The forces in the scene's own lengths, before its size is applied.
     pub fn dynamics(&self) -> Dynamics {
         let turning = self.site.map(|site| {
@@ -295,9 +307,26 @@ pub struct Optics {
     pub readout_s: f64,
     #[serde(default)]
     pub offset_m: [f64; 3],
+    /// A further camera's turn from the main one, as a rotation vector in the main one's axes.
+    #[serde(default)]
+    pub turn_deg: [f64; 3],
+    /// A further turn in its own axes, of which the mission is not told.
+    #[serde(default)]
+    pub turn_error_deg: [f64; 3],
+    /// How long after each of the main camera's frames it takes one.
+    #[serde(default)]
+    pub delay_s: f64,
 }
 
 impl Optics {
+    pub fn stated_main_from_camera(&self) -> UnitQuaternion<f64> {
+        UnitQuaternion::new(self.turn_deg.map(f64::to_radians).into())
+    }
+
+    pub fn main_from_camera(&self) -> UnitQuaternion<f64> {
+        self.stated_main_from_camera() * UnitQuaternion::new(self.turn_error_deg.map(f64::to_radians).into())
+    }
+
     pub fn camera(&self) -> Camera {
         let coefficient = |i| self.distortion.get(i).copied().unwrap_or(0.0);
         let lens = match self.model {
@@ -386,8 +415,14 @@ impl Default for Motion {
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Altimeter {
+pub struct Ranger {
     pub sigma_m: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct AttitudeSensor {
+    pub sigma_deg: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]

@@ -3,7 +3,7 @@
 use hopmap_data::hopper::Hopper;
 use hopmap_raster::grid::{Grid, Placement};
 
-use super::scene::{Altimeter, Goal, Optics, Scene};
+use super::scene::{Goal, Optics, Ranger, Scene};
 
 impl Scene {
     /// The scene with the lengths and speeds that its mission states.
@@ -20,10 +20,14 @@ impl Scene {
             max_speed_mps: hopper.max_speed_mps.map(|speed_mps| speed_mps * size),
             ..hopper
         };
+        let optics = |it: &Optics| Optics { offset_m: it.offset_m.map(|length_m| length_m * size), ..it.clone() };
+        let ranger = |it: Ranger| Ranger { sigma_m: it.sigma_m * size };
         Self {
             hopper,
-            camera: Optics { offset_m: self.camera.offset_m.map(|length_m| length_m * size), ..self.camera.clone() },
-            altimeter: self.altimeter.map(|altimeter| Altimeter { sigma_m: altimeter.sigma_m * size }),
+            camera: optics(&self.camera),
+            cameras: self.cameras.iter().map(|(name, it)| (name.clone(), optics(it))).collect(),
+            altimeter: self.altimeter.map(ranger),
+            laser: self.laser.map(ranger),
             goal: Goal { x_m: goal.x_m * size, y_m: goal.y_m * size },
             ..self.clone()
         }

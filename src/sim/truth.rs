@@ -10,6 +10,7 @@ use nalgebra::{Point2, Point3, Vector2};
 
 use super::height_field::Ray;
 use super::lamp::Lamp;
+use super::scene::Scene;
 use super::script::Hop;
 use super::world::World;
 
@@ -56,12 +57,14 @@ pub fn orthoimage(world: &World) -> Orthoimage {
 
 /// The cells of `elevation` that are lit, and in sight in five frames of a hop, or in all but one of
 /// fewer frames.
-pub fn seen(world: &World, elevation: &Grid<f32>, camera: &Camera, hop: &Hop) -> Grid<u8> {
+pub fn seen(world: &World, elevation: &Grid<f32>, scene: &Scene, hop: &Hop) -> Grid<u8> {
+    let cameras: Vec<_> =
+        scene.all_cameras().map(|(_, optics)| (optics.camera(), hop.flight.seen_by(optics))).collect();
     let poses: Vec<_> = hop
         .shots
         .iter()
         .filter(|shot| (0.0..hop.flight.duration_s).contains(&shot.time_s))
-        .map(|shot| hop.flight.pose(shot.time_s))
+        .map(|shot| (&cameras[shot.camera].0, cameras[shot.camera].1.pose(shot.time_s)))
         .collect();
     let needed = FRAMES_TO_BE_SEEN.min(poses.len().saturating_sub(1)).max(1);
     let mut cells = elevation.cells.map(|_| NO);
@@ -71,7 +74,7 @@ pub fn seen(world: &World, elevation: &Grid<f32>, camera: &Camera, hop: &Hop) ->
             let point_m = Point3::new(place_m.x, place_m.y, f64::from(elevation.cells[(column, row)]) + LIFT_M);
             let sunlit =
                 world.ground.heights.cell_of(&place_m).is_some_and(|cell| world.surface.sun_clearance_m[cell] > 0.0);
-            let mut sightings = poses.iter().filter(|pose| in_sight(world, camera, pose, &point_m));
+            let mut sightings = poses.iter().filter(|(camera, pose)| in_sight(world, camera, pose, &point_m));
             if sunlit && sightings.nth(needed - 1).is_some() {
                 *mark = YES;
             }
@@ -107,7 +110,7 @@ mod tests {
         let hops = [Hop::fly(&scene, &world, &launch, 0).unwrap()];
         let elevation = elevation(&world, &hops, 4.0);
         assert_eq!([4.98, 5.02].map(|x| elevation.at(&Point2::new(x, 1.0)).copied()), [Some(-0.12), Some(3.0)]);
-        let seen = seen(&world, &elevation, &scene.camera.camera(), &hops[0]);
+        let seen = seen(&world, &elevation, &scene, &hops[0]);
         let marks = [(6.0, -1.0), (6.0, 1.0), (-2.0, 0.0)].map(|(x, y)| *seen.at(&Point2::new(x, y)).unwrap());
         assert_eq!(marks, [YES, NO, NO]);
     }

@@ -14,7 +14,7 @@ use super::height_field::{Hit, Ray};
 use super::lamp::{Beam, Lamp, metered};
 use super::mipmap::Footprint;
 use super::photometry::Regolith;
-use super::scene::{Photometry, Scene};
+use super::scene::{Optics, Photometry, Scene};
 use super::surface::{SHADOWED, Surface};
 use super::world::World;
 
@@ -51,12 +51,16 @@ pub struct View {
 
 impl<'a> Renderer<'a> {
     pub fn new(scene: &Scene, world: &'a World) -> Self {
+        Self::through(&scene.camera, scene, world)
+    }
+
+    pub fn through(optics: &Optics, scene: &Scene, world: &'a World) -> Self {
         Self {
             exposure_s: scene.sensor.exposure_s,
             hopper_radius_m: scene.hopper.radius_m,
             regolith: (scene.ground.photometry == Photometry::LunarLambert)
                 .then(|| Regolith::new(&world.ground.heights)),
-            ..Self::bare(scene.camera.camera(), world).by_lamp(world.lamp)
+            ..Self::bare(optics.camera(), world).by_lamp(world.lamp)
         }
     }
 

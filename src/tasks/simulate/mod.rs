@@ -23,7 +23,7 @@ use hopmap_sim::{inertial, sensor, truth};
 
 use self::ledger::Ledger;
 
-const BUILT_IN_SCENES: [(&str, &str); 16] = [
+const BUILT_IN_SCENES: [(&str, &str); 18] = [
     ("dead-ends", include_str!("../../../datasets/scenes/dead-ends.toml")),
     ("demo", include_str!("../../../datasets/scenes/demo.toml")),
     ("terraces", include_str!("../../../datasets/scenes/terraces.toml")),
@@ -40,6 +40,8 @@ const BUILT_IN_SCENES: [(&str, &str); 16] = [
     ("level", include_str!("../../../datasets/scenes/level.toml")),
     ("low-sun", include_str!("../../../datasets/scenes/low-sun.toml")),
     ("rearward", include_str!("../../../datasets/scenes/rearward.toml")),
+    ("rig", include_str!("../../../datasets/scenes/rig.toml")),
+    ("pair", include_str!("../../../datasets/scenes/pair.toml")),
 ];
 
 /// The true ground reaches this many times `max_hop_m` past the hops, to hold a next hop that overshoots.
@@ -78,7 +80,8 @@ pub fn simulate(scene: &Scene, out: &Path, on_frame: &(dyn Fn(usize, usize) + Sy
 pub struct Recorder<'a> {
     scene: &'a Scene,
     world: &'a World,
-    renderer: Renderer<'a>,
+    /// One for each camera.
+    renderers: Vec<Renderer<'a>>,
     ledger: Ledger,
     hops: Vec<Hop>,
     /// The text of `truth/poses.csv` so far.
@@ -87,9 +90,9 @@ pub struct Recorder<'a> {
 
 impl<'a> Recorder<'a> {
     pub fn open(scene: &'a Scene, world: &'a World, out: &Path) -> Result<Self> {
-        let renderer = Renderer::new(scene, world);
+        let renderers = renderers(scene, world);
         let ledger = Ledger::open(out)?;
-        Ok(Self { scene, world, renderer, ledger, hops: Vec::new(), poses: records::POSES_HEADER.to_owned() })
+        Ok(Self { scene, world, renderers, ledger, hops: Vec::new(), poses: records::POSES_HEADER.to_owned() })
     }
 
     pub fn write_settings(&mut self) -> Result<()> {
@@ -101,27 +104,31 @@ impl<'a> Recorder<'a> {
         let scene = self.scene;
         let name = hop_name(self.hops.len());
         let relit = World::relit_for_hop(scene, self.hops.len());
-        let of_relit = relit.as_ref().map(|world| Renderer::new(scene, world));
-        let renderer = of_relit.as_ref().unwrap_or(&self.renderer);
+        let of_relit = relit.as_ref().map(|world| renderers(scene, world));
+        let renderers = of_relit.as_ref().unwrap_or(&self.renderers);
         if let Some(settings) = &scene.video {
-            let recorded = video::record(scene, settings, renderer, &hop, &name, on_frame);
+            let recorded = video::record(scene, settings, &renderers[0], &hop, &name, on_frame);
             let (bytes, poses) = recorded.map_err(|fault| Error::other(fault.to_string()).caused_by(fault))?;
             self.poses += &poses;
             self.hops.push(hop);
             return self.ledger.write(&format!("mission/{name}/{}", video::FILE), bytes);
         }
+        let flights: Vec<_> = scene.all_cameras().map(|(_, optics)| hop.flight.seen_by(optics)).collect();
+        let mut frames = records::frames_header(scene);
         for (file, shot) in frame_names(scene, &hop).zip(&hop.shots) {
+            let flight = &flights[shot.camera];
             let is_at_rest = shot.time_s > hop.flight.duration_s;
             let view = match is_at_rest.then(|| World::relit_for_rest(scene, self.hops.len())).flatten() {
-                Some(later) => Renderer::new(scene, &later).render(&hop.flight, shot.time_s),
-                None => renderer.render(&hop.flight, shot.time_s),
+                Some(later) => Renderer::new(scene, &later).render(flight, shot.time_s),
+                None => renderers[shot.camera].render(flight, shot.time_s),
             };
-            let image = encode_frame(scene, sensor::read_out(scene, shot, &view.brightness));
+            let image = encode_frame(scene, shot, &view.brightness);
             self.ledger.write_encoded(&format!("mission/{name}/{file}"), image)?;
-            self.poses += &records::pose_row(scene, &name, &file, &hop.flight, shot.time_s, view.ground_share);
+            self.poses += &records::pose_row(scene, &name, &file, flight, shot.time_s, view.ground_share);
+            frames += &records::frame_row(scene, self.world, &file, shot, &flight.pose(shot.time_s));
             on_frame();
         }
-        self.ledger.write(&format!("mission/{name}/frames.csv"), records::frames_csv(scene, &hop))?;
+        self.ledger.write(&format!("mission/{name}/frames.csv"), frames)?;
         self.ledger.write(&format!("mission/{name}/hop.toml"), records::hop_toml(&hop))?;
         if scene.imu.is_some() {
             let readings = inertial::readings(scene, &hop.flight, self.hops.len());
@@ -137,7 +144,7 @@ impl<'a> Recorder<'a> {
         let elevation = truth::elevation(world, hops, TRUTH_REACH * scene.hopper.max_hop_m);
         for (index, hop) in hops.iter().enumerate() {
             let relit = World::relit_for_hop(scene, index);
-            let seen = truth::seen(relit.as_ref().unwrap_or(world), &elevation, &scene.camera.camera(), hop);
+            let seen = truth::seen(relit.as_ref().unwrap_or(world), &elevation, scene, hop);
             ledger.write_encoded(
                 &format!("truth/seen_{}.tif", hop_name(index)),
                 geotiff::encode(&resized(seen, scene.size)),
@@ -155,6 +162,10 @@ impl<'a> Recorder<'a> {
     }
 }
 
+fn renderers<'a>(scene: &Scene, world: &'a World) -> Vec<Renderer<'a>> {
+    scene.all_cameras().map(|(_, optics)| Renderer::through(optics, scene, world)).collect()
+}
+
 fn hop_name(index: usize) -> String {
     format!("hop_{:02}", index + 1)
 }
@@ -164,13 +175,19 @@ fn frame_names(scene: &Scene, hop: &Hop) -> impl Iterator<Item = String> {
         ImageFormat::Jpeg => "jpg",
         ImageFormat::Png => "png",
     };
-    (1..=hop.shots.len()).map(move |number| format!("{number:04}.{extension}"))
+    let start_of = |(name, _): (&str, _)| if name.is_empty() { String::new() } else { format!("{name}_") };
+    let mut starts_and_counts: Vec<(String, usize)> =
+        scene.all_cameras().map(start_of).map(|start| (start, 0)).collect();
+    hop.shots.iter().map(move |shot| {
+        let (start, count) = &mut starts_and_counts[shot.camera];
+        *count += 1;
+        format!("{start}{count:04}.{extension}")
+    })
 }
 
-/// `samples` are the sensor's digital numbers, row by row, with three for each pixel of a colour sensor.
-fn encode_frame(scene: &Scene, samples: Vec<u16>) -> Outcome<Vec<u8>> {
-    let sensor = &scene.sensor;
-    let (width, height) = (scene.camera.width, scene.camera.height);
+fn encode_frame(scene: &Scene, shot: &sensor::Shot, brightness: &Raster<f32>) -> Outcome<Vec<u8>> {
+    let (sensor, samples) = (&scene.sensor, sensor::read_out(scene, shot, brightness));
+    let (width, height) = (brightness.width, brightness.height);
     let colour = || Raster { width, height, values: sensor::as_bytes(&samples).as_chunks::<3>().0.to_vec() };
     let grey = || Raster { width, height, values: sensor::as_bytes(&samples) };
     match (sensor.format, sensor.colour) {

@@ -3,15 +3,17 @@
 use hopmap_data::hopper::Hopper;
 use hopmap_formats::FORMAT_VERSION;
 use hopmap_geometry::camera::Camera;
+use hopmap_geometry::pose::MovingPose;
 use hopmap_motion::Reading;
 use hopmap_raster::grid::Grid;
 use hopmap_sim::flight::Flight;
-use hopmap_sim::scene::{Imu, LensModel, Scene};
+use hopmap_sim::scene::{Imu, LensModel, Optics, Scene};
 use hopmap_sim::script::Hop;
+use hopmap_sim::sensor::Shot;
 use hopmap_sim::world::World;
 use serde_json::{Map, json};
 
-use super::{frame_names, hop_name};
+use super::hop_name;
 
 pub const POSES_HEADER: &str = "hop,file,time_s,x_m,y_m,z_m,qw,qx,qy,qz,ground_share\n";
 
@@ -21,11 +23,21 @@ pub fn mission_toml(scene: &Scene) -> String {
     let mut text =
         format!("format_version = {FORMAT_VERSION}\nname = {name}\ngravity_mps2 = {:?}\n", scene.gravity_mps2);
     if scene.video.is_none() {
-        text += &camera_table(scene);
+        text += &format!("\n[camera]\n{}", lens_keys(&scene.camera));
+    }
+    for (name, optics) in &scene.cameras {
+        let rows = hopmap_mission::rows_of(&optics.stated_main_from_camera());
+        text += &format!("\n[cameras.{name}]\n{}main_from_camera = {rows:.7?}\n", lens_keys(optics));
     }
     text += &hopper_table(&scene.hopper);
     if let Some(altimeter) = scene.altimeter {
         text += &format!("\n[altimeter]\nsigma_m = {:?}\n", altimeter.sigma_m);
+    }
+    if let Some(laser) = scene.laser {
+        text += &format!("\n[laser]\nsigma_m = {:?}\n", laser.sigma_m);
+    }
+    if let Some(attitude) = scene.attitude {
+        text += &format!("\n[attitude]\nsigma_deg = {:?}\n", attitude.sigma_deg);
     }
     if let Some(site) = scene.site {
         text += &format!("\n[site]\n{}", toml::to_string(&site).expect("a table of numbers is valid TOML"));
@@ -40,15 +52,14 @@ pub fn mission_toml(scene: &Scene) -> String {
     text + &format!("\n[goal]\nx_m = {:?}\ny_m = {:?}\n", scene.goal.x_m, scene.goal.y_m)
 }
 
-fn camera_table(scene: &Scene) -> String {
-    let optics = &scene.camera;
+fn lens_keys(optics: &Optics) -> String {
     let Camera { width, height, fx, fy, cx, cy, .. } = optics.camera();
     let model = match optics.model {
         LensModel::Pinhole => "pinhole",
         LensModel::OpenCv => "opencv",
         LensModel::Fisheye => "fisheye",
     };
-    let mut text = format!("\n[camera]\nmodel = \"{model}\"\nwidth = {width}\nheight = {height}\n");
+    let mut text = format!("model = \"{model}\"\nwidth = {width}\nheight = {height}\n");
     text += &format!("fx = {fx:?}\nfy = {fy:?}\ncx = {cx:?}\ncy = {cy:?}\n");
     if !optics.distortion.is_empty() {
         text += &format!("distortion = {:?}\n", optics.distortion);
@@ -66,14 +77,26 @@ pub fn hop_toml(hop: &Hop) -> String {
     format!("flight_time_s = {:.6}\n{}{}", hop.flight.duration_s, heading.unwrap_or_default(), rest.unwrap_or_default())
 }
 
-pub fn frames_csv(scene: &Scene, hop: &Hop) -> String {
-    let mut text = format!("file,time_s{}\n", if scene.altimeter.is_some() { ",altimeter_m" } else { "" });
-    for (file, shot) in frame_names(scene, hop).zip(&hop.shots) {
-        let altimeter = shot.altimeter_m.map(|height_m| format!(",{:.6}", height_m * scene.size));
-        let unread = if scene.altimeter.is_some() { "," } else { "" };
-        text += &format!("{file},{:.6}{}\n", shot.time_s, altimeter.as_deref().unwrap_or(unread));
-    }
-    text
+pub fn frames_header(scene: &Scene) -> String {
+    let further = [
+        (!scene.cameras.is_empty()).then_some(",camera"),
+        scene.altimeter.map(|_| ",altimeter_m"),
+        scene.laser.map(|_| ",range_m"),
+        scene.attitude.map(|_| ",qw,qx,qy,qz"),
+    ];
+    format!("file,time_s{}\n", String::from_iter(further.into_iter().flatten()))
+}
+
+/// A row of `frames.csv`. `pose` is the true one of the frame's camera.
+pub fn frame_row(scene: &Scene, world: &World, file: &str, shot: &Shot, pose: &MovingPose) -> String {
+    let length = |length_m: Option<f64>| length_m.map_or(",".into(), |it| format!(",{:.6}", it * scene.size));
+    let further = [
+        scene.all_cameras().nth(shot.camera).filter(|_| !scene.cameras.is_empty()).map(|(name, _)| format!(",{name}")),
+        scene.altimeter.map(|_| length(shot.altimeter_m)),
+        scene.laser.map(|_| length(shot.range_m(scene, world, pose))),
+        shot.attitude(scene, pose).map(|it| format!(",{:.9},{:.9},{:.9},{:.9}", it.w, it.i, it.j, it.k)),
+    ];
+    format!("{file},{:.6}{}\n", shot.time_s, String::from_iter(further.into_iter().flatten()))
 }
 
 pub fn imu_csv(readings: &[Reading]) -> String {

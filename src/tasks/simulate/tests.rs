@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use hopmap_codecs::image::decode_frame;
 use hopmap_formats::files;
 use hopmap_raster::grid::{Grid, Placement};
-use hopmap_sim::scene::{Altimeter, LensModel};
+use hopmap_sim::scene::{LensModel, Ranger};
 use nalgebra::Point2;
 
 use super::*;
@@ -101,7 +101,7 @@ fn another_mission_is_not_overwritten() {
 #[test]
 fn the_mission_reader_gets_back_what_was_simulated() {
     let (mut scene, out) = (small_scene(), tempfile::tempdir().unwrap());
-    (scene.name, scene.altimeter) = ("a \"quoted\" name".into(), Some(Altimeter { sigma_m: 0.5 }));
+    (scene.name, scene.altimeter) = ("a \"quoted\" name".into(), Some(Ranger { sigma_m: 0.5 }));
     (scene.camera.model, scene.camera.distortion) = (LensModel::OpenCv, vec![-0.1, 0.02, 1e-5, 0.0]);
     (scene.camera.readout_s, scene.camera.offset_m, scene.camera.shift_px) = (0.02, [0.0, 0.03, 0.1], [0.7, -1.1]);
     (scene.sensor.fps, scene.motion.heading_priors) = (2.0, false);
