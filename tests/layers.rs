@@ -28,7 +28,10 @@ const LAYERS: [(&str, &[&str]); 3] = [
             "base",
         ],
     ),
-    ("reconstruct", &["recording", "tracks sfm scale dense rocks align checks", "bundle frames", "adjust"]),
+    (
+        "reconstruct",
+        &["recording rig control", "tracks sfm rest scale dense rocks align checks", "bundle frames", "adjust"],
+    ),
     (
         "landing",
         &[

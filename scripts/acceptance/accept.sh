@@ -33,10 +33,17 @@ check() {
     python3 -m "scripts.$1" "${@:2}" --hopmap "$hopmap"
 }
 
-# real MISSION, of real frames with a real inertial log. The drone is no hopper, so no hop is chosen.
+# real MISSION TARGET, of real frames with a real inertial log. The drone is no hopper, so no hop is chosen.
 real() {
     "$hopmap" run "$reference/missions/$1" -o "$out/$1" --set 'methods=[]' --force --quiet
-    score "$1" "$1" real
+    score "$1" "$1" "$2"
+}
+
+surveyed() {
+    rm -rf "$out/surveyed-mission"
+    python3 "$reference/tools/derive.py" "$reference/missions/mare" "$out/surveyed-mission" survey 3
+    "$hopmap" run "$out/surveyed-mission" -o "$out/surveyed" --until align --force --quiet
+    score mare surveyed surveyed honest
 }
 
 # Each mission is processed once, and the checks that need its results follow in the same job.
@@ -74,6 +81,8 @@ start apollo accept apollo default sound keen-rough
 start scree accept scree default fair sound flown
 start night accept night default sound keen-rough
 start rested accept rested default rested honest sound
+start rig accept rig default rig honest
+start surveyed surveyed
 start loop accept loop default loop sound
 start tumble accept tumble default tumble sound
 start "mare, quick" accept mare quick first
@@ -84,8 +93,9 @@ start powered accept powered default powered honest
 start "mare, thinned" thin mare 6
 start "plateau, thinned" thin plateau 6
 start breeze check acceptance.check_air "$reference" "$out/breeze-default"
-start hall real hall
-start room real room
+start hall real hall real
+start room real room real
+start room-pair real room-pair real-pair
 start fountain accept fountain photos photos photos-exact
 start vesta accept vesta photos photos-exact
 finish

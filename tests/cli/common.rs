@@ -9,6 +9,7 @@ use assert_cmd::assert::Assert;
 use image::ExtendedColorType::L8;
 use image::GrayImage;
 use image::codecs::jpeg::JpegEncoder;
+use nalgebra::{Isometry3, Quaternion, UnitQuaternion, Vector3};
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -76,6 +77,23 @@ pub fn files_in(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
         }
     }
     files
+}
+
+/// The rows of `trajectory.csv` or of a truth's `poses.csv`, by `hop/file`.
+pub fn poses(table: impl AsRef<Path>) -> BTreeMap<String, Isometry3<f64>> {
+    let of_row = |row: csv::StringRecord| {
+        let [x, y, z, w, i, j, k] = std::array::from_fn(|column| row[column + 3].parse().unwrap());
+        let rotation = UnitQuaternion::new_normalize(Quaternion::new(w, i, j, k));
+        (format!("{}/{}", &row[0], &row[1]), Isometry3::from_parts(Vector3::new(x, y, z).into(), rotation))
+    };
+    csv::Reader::from_path(table).unwrap().into_records().map(Result::unwrap).map(of_row).collect()
+}
+
+/// The largest distance of a camera in `out` from its place in `truth`.
+pub fn worst_error_m(folder: &Path) -> f64 {
+    let truth = poses(folder.join("truth/poses.csv"));
+    let error_m = |(frame, pose): (String, Isometry3<f64>)| truth[&frame].inv_mul(&pose).translation.vector.norm();
+    poses(folder.join("out/trajectory.csv")).into_iter().map(error_m).reduce(f64::max).unwrap()
 }
 
 pub fn read_json(path: impl AsRef<Path>) -> Value {
