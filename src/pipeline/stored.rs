@@ -129,7 +129,7 @@ impl StoredRun {
             return Err(Error::input(&self.out, "its map has no scale and no vertical, and so only a cloud"));
         }
         let mapped = self.stage(None, Stage::Map)?;
-        if !mapped.has(map::HEIGHTS) {
+        if !mapped.has(&map::file(map::HEIGHTS)) {
             return Err(Error::input(&self.out, "its map has no vertical, and so only a cloud"));
         }
         Ok(mapped)
