@@ -1,6 +1,7 @@
 //! A decoded camera frame.
 
 use hopmap_raster::Raster;
+use hopmap_raster::resample::resampled;
 
 /// Frames with a shorter side cannot be matched.
 pub const MIN_SIDE_PX: usize = 64;
@@ -27,15 +28,21 @@ impl Frame {
 
     /// The means of squares of `step` pixels a side. Those that the border cuts are left out.
     pub fn reduced(self, step: usize) -> Self {
-        if step == 1 {
-            return self;
-        }
-        let reduced_colour = |colour: Raster<[u8; 3]>| {
-            let bands = [0, 1, 2].map(|band| colour.map(|rgb| f32::from(rgb[band])).reduced(step));
+        if step == 1 { self } else { self.by_bands(&|band| band.reduced(step)) }
+    }
+
+    /// The frame at another size, whose pixels are `steps` of its own wide and high.
+    pub fn resampled(self, size: (usize, usize), steps: [f32; 2]) -> Self {
+        self.by_bands(&|band| resampled(band, size, steps))
+    }
+
+    fn by_bands(self, change: &dyn Fn(&Raster<f32>) -> Raster<f32>) -> Self {
+        let changed_colour = |colour: Raster<[u8; 3]>| {
+            let bands = [0, 1, 2].map(|band| change(&colour.map(|rgb| f32::from(rgb[band]))));
             Raster::from_fn(bands[0].width, bands[0].height, |x, y| {
                 bands.each_ref().map(|band| (band[(x, y)] + 0.5) as u8)
             })
         };
-        Self { grey: self.grey.reduced(step), colour: self.colour.map(reduced_colour) }
+        Self { grey: change(&self.grey), colour: self.colour.map(changed_colour) }
     }
 }

@@ -26,6 +26,12 @@ impl Reduction {
         Self { step }
     }
 
+    /// Halves further while a pixel is no larger than that of a thumbnail, which spans `coarseness` of the whole frame's.
+    pub fn down_to(self, coarseness: f64) -> Self {
+        // An odd side is rounded, so a copy at half size may be a little larger than half.
+        Self { step: self.step.max(1 << ((1.02 * coarseness) as usize).max(1).ilog2()) }
+    }
+
     pub fn camera(self, whole: &Camera) -> Camera {
         if self.step == 1 { whole.clone() } else { whole.reduced(self.step) }
     }

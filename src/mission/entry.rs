@@ -1,19 +1,25 @@
 //! A frame's files, and what their headers say.
 
-use hopmap_base::error::Fault;
+use hopmap_base::error::{Error, Fault, Result};
 use hopmap_codecs::image;
-use hopmap_formats::files;
+use hopmap_data::samples::Samples;
 use hopmap_formats::label::{Label, MAX_LABEL_BYTES, Stamp};
+use hopmap_formats::{Outcome, files};
 use nalgebra::UnitQuaternion;
 use serde::{Deserialize, Serialize};
 
 use super::Source;
 use super::folder::{Listing, is_label};
 
+pub(super) const CHANGED: &str = "the file has changed since the mission was read; run again";
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct FrameEntry {
     /// The path from the hop's folder.
     pub file: String,
+    /// The path of the copy that is used in its place, if that lies in the subfolder of a pass.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub copy: Option<String>,
     pub time_s: Option<f64>,
     pub altimeter_m: Option<f64>,
     /// The name of its camera, unless that is the main one.
@@ -50,9 +56,14 @@ impl FrameEntry {
         Self { file: file.to_owned(), ..Self::default() }
     }
 
+    /// The file that is read.
+    pub fn path(&self) -> &str {
+        self.copy.as_ref().unwrap_or(&self.file)
+    }
+
     /// Each file with its hash, the label first.
     pub fn files(&self) -> Vec<(&str, Option<&str>)> {
-        let mut files = vec![(self.file.as_str(), self.sha256.as_deref())];
+        let mut files = vec![(self.path(), self.sha256.as_deref())];
         if let Some(Companion { file, sha256, is_label }) = &self.companion {
             files.insert(if *is_label { 0 } else { 1 }, (file, sha256.as_deref()));
         }
@@ -101,4 +112,27 @@ impl Header {
 pub(super) fn read_file(source: &Source, hop: &str, file: &str) -> Result<Vec<u8>, Fault> {
     let limit_bytes = if is_label(file) { MAX_LABEL_BYTES as u64 } else { image::MAX_FILE_BYTES };
     source.read_detailed(&format!("{hop}{file}"), limit_bytes)
+}
+
+/// The outer error stops the run, and the inner one only skips this frame.
+pub(super) fn read_samples(source: &Source, hop: &str, entry: &FrameEntry) -> Result<Outcome<Samples>> {
+    let read = |(file, sha256): (&str, Option<&str>)| {
+        let name_companion = |cause| if file == entry.path() { cause } else { format!("{file}: {cause}") };
+        Ok(read_recorded(source, hop, file, sha256)?.map_err(name_companion))
+    };
+    let files: Outcome<Vec<Vec<u8>>> = entry.files().into_iter().map(read).collect::<Result<_>>()?;
+    Ok(files.and_then(|files| match &files[..] {
+        [label, data] => image::decode_detached(label, data),
+        _ => image::decode(&files[0]),
+    }))
+}
+
+/// Results are stored under the recorded hashes, so a file that no longer has its hash stops the run.
+pub(super) fn read_recorded(source: &Source, hop: &str, file: &str, sha256: Option<&str>) -> Result<Outcome<Vec<u8>>> {
+    let bytes = read_file(source, hop, file);
+    if bytes.as_deref().ok().map(files::sha256_hex).as_deref() != sha256 {
+        let cause = bytes.err().unwrap_or(CHANGED.into());
+        return Err(Error::input(&source.place(&format!("{hop}{file}")), cause));
+    }
+    Ok(bytes.map_err(|fault| fault.to_string()))
 }

@@ -15,12 +15,10 @@ use hopmap_raster::Raster;
 use serde::{Deserialize, Serialize};
 
 use super::camera::CameraSettings;
-use super::entry::read_file;
+use super::entry::{CHANGED, read_file, read_recorded, read_samples};
 use super::folder::{Listing, natural_key};
 use super::video::{OpenVideo, VideoRecord};
-use super::{FrameEntry, Hop, MISSION_FILE, Mirrored, Source};
-
-const CHANGED: &str = "the file has changed since the mission was read; run again";
+use super::{FrameEntry, Hop, MISSION_FILE, Mirrored, Source, sizes};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Mask {
@@ -43,7 +41,9 @@ impl Mask {
     pub fn read(&self, source: &Source, expected_size: Option<(usize, usize)>) -> Result<Raster<bool>> {
         let refuse = |cause: String| Error::input(&source.place(&self.file), format!("as the mask: {cause}"));
         let bytes = read_recorded(source, "", &self.file, Some(&self.sha256))?.map_err(refuse)?;
-        check_size(image::size_of(&bytes), expected_size).map_err(refuse)?;
+        if let Some((size, expected)) = image::size_of(&bytes).zip(expected_size).filter(|(size, it)| size != it) {
+            return Err(refuse(sizes::mismatch(size, expected)));
+        }
         let grey = image::decode_frame(&bytes).map_err(refuse)?.grey;
         // The threshold is relative, because masks come as 0 and 1 as well as 0 and 255, and JPEG leaves ripples
         // in the black.
@@ -65,7 +65,7 @@ impl Mirrored {
 /// How frames are made from a hop's images.
 #[derive(Clone, Copy)]
 pub(super) struct Framing {
-    /// The size that the images must have, if it is known.
+    /// The size of a whole frame, if it is known. Scaled copies are brought to it.
     pub size: Option<(usize, usize)>,
     pub mirrored: Option<Mirrored>,
     /// Each square of so many pixels a side becomes one.
@@ -96,7 +96,10 @@ pub(super) fn read_entries<T: Send>(
     framing: Framing,
     keep: impl Fn(usize, Frame) -> T + Sync,
 ) -> Result<Vec<Outcome<T>>> {
-    let read = |(index, entry): (usize, &FrameEntry)| match check_size(entry.size, framing.size) {
+    let [_, typical] = framing.size.map_or([1.0; 2], |whole| sizes::finest_and_typical(entries, whole));
+    let check =
+        |entry: &FrameEntry| entry.size.zip(framing.size).map_or(Ok(()), |(own, it)| sizes::check(own, it, typical));
+    let read = |(index, entry): (usize, &FrameEntry)| match check(entry) {
         Ok(()) => Ok(read_samples(source, folder, entry)?.and_then(|samples| Ok(keep(index, framing.frame(samples)?)))),
         Err(reason) => Ok(Err(reason)),
     };
@@ -133,8 +136,11 @@ impl Framing {
 
     fn frame(&self, samples: Samples) -> Outcome<Frame> {
         let Shape { width, height, .. } = samples.shape;
+        let whole @ (columns, rows) = self.size.unwrap_or((width, height));
+        let is_whole = whole == (width, height);
         // The pixels that are left out lie at the right and the bottom of the camera's view, not of the file.
-        let first_step = if self.mirrored.is_some() && self.cuts_squares(width, height) { 1 } else { self.step };
+        let is_cut_wrongly = self.mirrored.is_some() && self.cuts_squares(width, height);
+        let first_step = if is_cut_wrongly || !is_whole { 1 } else { self.step };
         let mut frame = samples.into_reduced_frame(first_step)?;
         if let Some(mirrored) = self.mirrored {
             frame.flip(mirrored == Mirrored::Rows);
@@ -142,7 +148,13 @@ impl Framing {
         if width.min(height) < MIN_SIDE_PX {
             return Err(format!("the image is {width}x{height}; each side needs {MIN_SIDE_PX} pixels"));
         }
-        check_size(Some((width, height)), self.size).map(|()| frame.reduced(self.step / first_step))
+        sizes::coarseness((width, height), whole).ok_or_else(|| sizes::mismatch((width, height), whole))?;
+        let steps = [(width, columns), (height, rows)].map(|(own, whole)| (self.step * own) as f32 / whole as f32);
+        Ok(match is_whole {
+            true => frame.reduced(self.step / first_step),
+            false if steps == [1.0; 2] => frame,
+            false => frame.resampled((columns / self.step, rows / self.step), steps),
+        })
     }
 }
 
@@ -160,7 +172,8 @@ fn skip_copies<T>(entries: &[FrameEntry], frames: &mut [Outcome<T>]) {
 
 /// The focal length that a frame's EXIF gives, if any.
 pub fn exif_focal_px(source: &Source, hop: &Hop, file: &str, size: (usize, usize)) -> Option<f64> {
-    hopmap_formats::exif::exif_focal_px(&read_file(source, &hop.folder(), file).ok()?, size)
+    let path = hop.frames.iter().find(|frame| frame.file == file)?.path();
+    hopmap_formats::exif::exif_focal_px(&read_file(source, &hop.folder(), path).ok()?, size)
 }
 
 /// An image outside any mission, given by its label or by its pixels. A file that describes itself is read alone.
@@ -194,36 +207,4 @@ pub fn images_in(folder: &Path) -> Result<Vec<PathBuf>> {
     let mut names = listing.frames(&[]);
     names.sort_by_cached_key(|name| natural_key(name));
     Ok(names.into_iter().map(|name| folder.join(name)).collect())
-}
-
-/// The outer error stops the run, and the inner one only skips this frame.
-fn read_samples(source: &Source, hop: &str, entry: &FrameEntry) -> Result<Outcome<Samples>> {
-    let read = |(file, sha256): (&str, Option<&str>)| {
-        let name_companion = |cause| if file == entry.file { cause } else { format!("{file}: {cause}") };
-        Ok(read_recorded(source, hop, file, sha256)?.map_err(name_companion))
-    };
-    let files: Outcome<Vec<Vec<u8>>> = entry.files().into_iter().map(read).collect::<Result<_>>()?;
-    Ok(files.and_then(|files| match &files[..] {
-        [label, data] => image::decode_detached(label, data),
-        _ => image::decode(&files[0]),
-    }))
-}
-
-/// Results are stored under the recorded hashes, so a file that no longer has its hash stops the run.
-fn read_recorded(source: &Source, hop: &str, file: &str, sha256: Option<&str>) -> Result<Outcome<Vec<u8>>> {
-    let bytes = read_file(source, hop, file);
-    if bytes.as_deref().ok().map(files::sha256_hex).as_deref() != sha256 {
-        let cause = bytes.err().unwrap_or(CHANGED.into());
-        return Err(Error::input(&source.place(&format!("{hop}{file}")), cause));
-    }
-    Ok(bytes.map_err(|fault| fault.to_string()))
-}
-
-fn check_size(size: Option<(usize, usize)>, expected: Option<(usize, usize)>) -> Outcome<()> {
-    match size.zip(expected).filter(|(size, expected)| size != expected) {
-        Some(((width, height), (columns, rows))) => {
-            Err(format!("the image is {width}x{height}, but the camera's are {columns}x{rows}"))
-        }
-        None => Ok(()),
-    }
 }

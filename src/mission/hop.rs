@@ -24,19 +24,16 @@ use super::checks::{Checker, Problems};
 use super::columns::Readings;
 use super::folder::{self, HopFolder, Listing};
 use super::inertial::ImuSettings;
+use super::passes::Passes;
 use super::texts::Texts;
 use super::timing::{self, Launch, Times};
-use super::{Cutter, FRAMES_FILE, FrameEntry, HOP_FILE, IMU_FILE, Mask, Recording, Settings, Source, VideoRecord};
+use super::{
+    Cutter, FRAMES_FILE, FrameEntry, HOP_FILE, IMU_FILE, Mask, Recording, Settings, Source, VideoRecord, sizes,
+};
 
 const MAX_FRAMES: usize = 20_000;
 /// A hop's frames are in memory together, so their sum of pixels has a limit.
 const MAX_MEGAPIXELS: usize = 4_000;
-/// Smaller images are thumbnails if there are this many larger ones. Fewer larger ones give no parabola, and are taken
-/// for strays.
-const MIN_FULL_FRAMES: usize = 6;
-/// An image whose long side is shorter than this is a thumbnail sooner: as soon as the larger ones can make a model.
-const SMALL_SIDE_PX: usize = 320;
-const MIN_FULL_FRAMES_BESIDE_SMALL: usize = 3;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Hop {
@@ -168,11 +165,12 @@ impl Hop {
         }
         let launch = self.read_hop_file(texts, listing, problems);
         let table_times = problems.note(self.read_frames_file(texts, listing, launch, settings)).flatten();
+        let passes = Passes::of(texts.source, listing, &self.frames);
         if table_times.is_none() {
-            self.frames = images.iter().map(|file| FrameEntry::named(file)).collect();
+            self.frames = passes.with_images(&images).into_iter().map(FrameEntry::named).collect();
         }
         self.frames.sort_by_cached_key(|frame| folder::natural_key(&frame.file));
-        let stamps = self.examine_frames(texts.source, listing);
+        let stamps = self.examine_frames(texts.source, listing, &passes);
         problems.note(self.check_names(listing, &images).map_err(|cause| self.error_in(FRAMES_FILE, cause)));
         self.leave_out_unlisted(&images);
 
@@ -220,17 +218,21 @@ impl Hop {
         }
     }
 
-    /// The camera's image size, or else that of most frames. Thumbnails do not count where there are enough full
-    /// frames.
+    /// The camera's image size, or else that of most frames.
     pub fn frame_size(&self, camera: &CameraSettings) -> Option<(usize, usize)> {
-        let mut counts = BTreeMap::<_, usize>::new();
-        self.frames.iter().filter_map(|frame| frame.size).for_each(|size| *counts.entry(size).or_default() += 1);
-        let is_thumbnail = |&(width, height): &(usize, usize)| {
-            let enough = if width.max(height) < SMALL_SIDE_PX { MIN_FULL_FRAMES_BESIDE_SMALL } else { MIN_FULL_FRAMES };
-            counts.iter().any(|(&(columns, rows), &count)| count >= enough && columns * rows >= 2 * width * height)
-        };
-        let commonest = counts.iter().filter(|(size, _)| !is_thumbnail(size)).max_by_key(|&(_, count)| count);
-        camera.size().or(commonest.map(|(&size, _)| size))
+        camera.size().or_else(|| sizes::commonest(&self.frames))
+    }
+
+    /// How many of the whole frame's pixels one pixel of a frame spans, as it has arrived. It is 1 at least.
+    pub fn coarseness(&self, frame: &FrameEntry, camera: &CameraSettings) -> Option<f64> {
+        Some(sizes::coarseness(frame.size?, self.frame_size(camera)?)?.max(1.0))
+    }
+
+    /// The coarseness that the frames are worth tracking at, and that they are worth stereo at.
+    pub fn working_coarseness(&self, camera: &CameraSettings) -> [f64; 2] {
+        let [finest, typical] =
+            self.frame_size(camera).map_or([1.0; 2], |it| sizes::finest_and_typical(&self.frames, it));
+        [typical, finest.max(typical / sizes::MAX_ENLARGEMENT)]
     }
 
     /// The hop with the frames of one camera alone. The main camera has no name.
@@ -382,13 +384,14 @@ impl Hop {
     }
 
     /// Reads every frame's files once, and gives the times in their labels.
-    fn examine_frames(&mut self, source: &Source, listing: &Listing) -> Vec<Stamp> {
+    fn examine_frames(&mut self, source: &Source, listing: &Listing, passes: &Passes) -> Vec<Stamp> {
         let folder_of = |frame: &FrameEntry| Some(format!("{}{}/", listing.folder, frame.file.rsplit_once('/')?.0));
         let folders: BTreeSet<String> = self.frames.iter().filter_map(folder_of).collect();
         let subfolders: BTreeMap<_, _> =
             folders.iter().map(|folder| (folder, Listing::of(source, folder).unwrap_or_default())).collect();
         let examine = |frame: &mut FrameEntry| {
-            frame.examine(source, &listing.folder, folder_of(frame).map_or(listing, |folder| &subfolders[&folder]))
+            let beside = folder_of(frame).map_or(listing, |folder| &subfolders[&folder]);
+            passes.examine(source, frame).unwrap_or_else(|| frame.examine(source, &listing.folder, beside))
         };
         self.frames.iter_mut().par_map(examine)
     }
@@ -408,7 +411,13 @@ impl Hop {
 
     fn leave_out_unlisted(&mut self, images: &[&str]) {
         let mut listed: BTreeSet<&str> = self.frames.iter().flat_map(FrameEntry::files).map(|(file, _)| file).collect();
-        listed.extend(self.left_out.iter().map(|note| note.file.as_str()));
+        listed.extend(
+            self.left_out
+                .iter()
+                .map(|note| &note.file)
+                .chain(self.frames.iter().map(|it| &it.file))
+                .map(String::as_str),
+        );
         let note = |&file: &&str| FrameNote { file: file.into(), reason: format!("{FRAMES_FILE} does not list it") };
         let unlisted: Vec<FrameNote> = images.iter().filter(|&file| !listed.contains(file)).map(note).collect();
         self.left_out.extend(unlisted);
@@ -418,7 +427,10 @@ impl Hop {
         let of_camera = |(name, camera)| {
             let own = self.of_camera(name);
             let size = own.frame_size(camera);
-            let sizes = own.frames.iter().filter(|frame| frame.size == size).filter_map(|frame| frame.size);
+            let sizes = own
+                .frames
+                .iter()
+                .filter_map(|frame| size.filter(|&it| frame.size.and_then(|own| sizes::coarseness(own, it)).is_some()));
             sizes.map(|(width, height)| width * height).sum::<usize>()
         };
         match settings.all_cameras().map(of_camera).sum::<usize>() / 1_000_000 {

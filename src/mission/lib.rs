@@ -20,11 +20,13 @@ mod inertial;
 mod mounting;
 mod order;
 mod parts;
+mod passes;
 mod recording;
 mod review;
 mod rotation;
 mod sensors;
 mod settings;
+mod sizes;
 mod source;
 #[cfg(test)]
 mod tests;
@@ -151,11 +153,28 @@ fn survey(source: &Source, overrides: &[(String, String)], earlier: &[Hop]) -> S
     warnings.extend(hops.iter().filter_map(|hop| Some(format!("{}; the log is not used", hop.imu_fault.as_ref()?))));
     warnings.extend(order::warnings(&hops));
     warnings.extend(unused_measurements(&settings, &hops));
+    warnings.extend(hops.iter().filter_map(|hop| scaled_frames(&settings, hop)));
     let control_points = problems.note(read_control(&mut texts, &hops, &settings, &mut warnings)).unwrap_or_default();
 
     let (format_version, text_files) = (FORMAT_VERSION, texts.sha256);
     let mission = Mission { format_version, settings, mask, further_masks, control_points, hops, text_files, warnings };
     Survey { mission, problems, hop_problems }
+}
+
+/// Nothing in a frame tells a scaled copy from a crop of the same shape, so the user is told what was assumed.
+fn scaled_frames(settings: &Settings, hop: &Hop) -> Option<String> {
+    let of_camera = |(name, camera)| {
+        let own = hop.of_camera(name);
+        let whole = own.frame_size(camera);
+        let is_scaled = |&size: &_| whole.and_then(|whole| sizes::coarseness(size, whole)).is_some_and(|it| it != 1.0);
+        Vec::from_iter(own.frames.iter().filter_map(|frame| frame.size).filter(is_scaled))
+    };
+    let scaled: Vec<_> = settings.all_cameras().flat_map(of_camera).collect();
+    let ((width, height), count, all) = (scaled.first()?, scaled.len(), hop.frames.len());
+    Some(format!(
+        "{}: {count} of {all} frames are not of the camera's size, such as {width}x{height}, and are taken as whole frames, scaled",
+        hop.name
+    ))
 }
 
 /// Columns that are not read, and tables that no frame makes use of.

@@ -11,6 +11,7 @@ pub mod morphology;
 pub mod pyramid;
 pub mod recent_rows;
 pub mod regions;
+pub mod resample;
 pub mod shading;
 pub mod texture;
 pub mod tiles;

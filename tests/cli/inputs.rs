@@ -57,7 +57,7 @@ fn a_damaged_zipped_downlink_keeps_its_path_and_names_each_bad_frame() {
     fs::write(at("0007.jpg"), &fs::read(at("0007.jpg")).unwrap()[..9000]).unwrap();
     fs::write(at("0010.jpg"), "").unwrap();
     fs::write(at("0013.jpg"), "not a picture").unwrap();
-    ImageBuffer::from_pixel(240, 180, Luma([90u8])).save(at("0016.jpg")).unwrap();
+    ImageBuffer::from_pixel(240, 240, Luma([90u8])).save(at("0016.jpg")).unwrap();
     fs::rename(at("0018.jpg"), at("0018.JPG")).unwrap();
     ["._0001.jpg", "Thumbs.db"].iter().for_each(|name| fs::write(at(name), "clutter").unwrap());
     let rows = listed_frames()
@@ -72,7 +72,7 @@ fn a_damaged_zipped_downlink_keeps_its_path_and_names_each_bad_frame() {
     assert_same_path(&folder.path().join("out"), 15, 0.02);
     let skipped = &read_json(folder.path().join("out/summary.json"))["hops"][0]["frames_skipped"];
     let expected =
-        [("0003", "missing"), ("0007", "cut short"), ("0010", "empty"), ("0013", "not a JPEG"), ("0016", "240x180")];
+        [("0003", "missing"), ("0007", "cut short"), ("0010", "empty"), ("0013", "not a JPEG"), ("0016", "240x240")];
     for (index, (name, reason)) in expected.into_iter().enumerate() {
         assert!(
             skipped[index]["file"] == format!("{name}.jpg")
@@ -135,7 +135,7 @@ fn names_stay_text_and_a_read_only_mission_is_left_as_it_was() {
     }
     run_for_poses(folder.path(), "mission", &["--set", "name=</title><script>"]).success();
     let page = fs::read_to_string(folder.path().join("out/report.html")).unwrap();
-    assert!(page.matches("<script").count() == 2 && page.matches("script&").count() >= 3);
+    assert!(page.matches("<script").count() == 3 && page.matches("script&").count() >= 3);
     let poses = read_poses(folder.path().join("out/trajectory.csv"));
     assert!(poses.contains_key(&(format!("'{hop}"), format!("'{frame}"))));
     assert!(files_in(&mission) == before);

@@ -111,7 +111,7 @@ impl<'a> Frames<'a> {
 
     /// How the frames are reduced for a stage.
     pub fn reduction(&self, stage: Stage) -> Reduction {
-        reduction_of(self.run, self.size(), stage)
+        reduction_of_camera(self.run, &self.own, self.camera, stage)
     }
 
     /// Everything that the pixels depend on, for a stage's key.
@@ -170,7 +170,17 @@ impl<'a> Frames<'a> {
 
 /// How the main camera's frames are reduced for a stage.
 pub fn reduction(run: &Run, hop: &Hop, stage: Stage) -> Reduction {
-    reduction_of(run, hop.of_camera(None).frame_size(&run.mission.settings.camera), stage)
+    reduction_of_camera(run, &hop.of_camera(None), &run.mission.settings.camera, stage)
+}
+
+/// Thumbnails are tracked at their own size. Stereo takes that of the finest frames, and enlarges the others.
+fn reduction_of_camera(run: &Run, own: &Hop, camera: &CameraSettings, stage: Stage) -> Reduction {
+    let [for_tracks, for_stereo] = own.working_coarseness(camera);
+    reduction_of(run, own.frame_size(camera), stage).down_to(if stage == Stage::Dense {
+        for_stereo
+    } else {
+        for_tracks
+    })
 }
 
 pub fn reduction_of(run: &Run, size: Option<(usize, usize)>, stage: Stage) -> Reduction {
@@ -198,7 +208,7 @@ pub fn file_of(camera: u8, file: &str) -> String {
 fn decode(of: &Frames, source: &Source, reduction: Reduction) -> Result<Loaded> {
     let (run, hop, camera) = (of.run, &*of.own, of.camera);
     let mut frame_list = FrameList::default();
-    let mut frames = Vec::new();
+    let (mut frames, mut enlargements, whole_width) = (Vec::new(), Vec::new(), of.size().unwrap_or_default().0);
     let colour_stride = hop.frames.len().div_ceil(MAX_COLOURED.max(run.pipeline.dense.references)).max(1);
     let keep = |index: usize, Frame { grey, colour }| Frame {
         grey,
@@ -209,6 +219,8 @@ fn decode(of: &Frames, source: &Source, reduction: Reduction) -> Result<Loaded> 
         match frame {
             Ok(frame) => {
                 frame_list.usable.push(entry.file.clone());
+                enlargements
+                    .push(entry.size.map_or(1.0, |(width, _)| whole_width as f32 / (reduction.step * width) as f32));
                 frames.push(frame);
             }
             Err(reason) => frame_list.skipped.push(FrameNote { file: entry.file.clone(), reason }),
@@ -220,6 +232,7 @@ fn decode(of: &Frames, source: &Source, reduction: Reduction) -> Result<Loaded> 
         mirrored.flip(mask);
     }
     let flaws = remove_flaws(&mut frames, mask.map(|mask| mask.all_in_squares(reduction.step)));
-    let footage = Footage::new(frames, flaws.usable.as_ref());
+    let mut footage = Footage::new(frames, flaws.usable.as_ref());
+    footage.pictures.iter_mut().zip(enlargements).for_each(|(picture, it)| picture.enlargement = it.max(1.0));
     Ok(Loaded { frame_list, footage, flaws, reduction })
 }

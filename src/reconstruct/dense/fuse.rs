@@ -137,7 +137,7 @@ fn point_of(rays: &Rays, map: &DepthMap, ((x, y), i): TilePixel, votes: &Votes, 
         normal: normal * weight,
         colour: Vector3::from(colour).map(f32::from) * weight,
         sigma: variance.sqrt() * weight,
-        resolved_length: 2.0 * pixel_length * weight,
+        resolved_length: 2.0 * map.view.picture.detail_px(rays.rig.level) * pixel_length * weight,
     }
 }
 

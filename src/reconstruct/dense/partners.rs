@@ -113,7 +113,10 @@ fn as_partner<'a>(
     // A smaller image has lost detail for good; a larger one only differs.
     let detail_kept = |stretch: f64| if stretch < 1.0 { stretch.powi(2) } else { stretch.recip().powf(0.7) };
     let similarity = detail_kept(stretch_across) * detail_kept(stretch_down) * corners_inside as f64 / 4.0;
-    (similarity > MIN_SIMILARITY).then_some(Partner { view: other, parallax_rad, direction, similarity })
+    // A thumbnail has fewer pixels on the tile, and each of them is coarser.
+    let sharpness = f64::from(view.picture.detail_px(rig.level) / other.picture.detail_px(rig.level)).min(1.0);
+    let partner = Partner { view: other, parallax_rad, direction, similarity: similarity * sharpness.powi(4) };
+    (similarity > MIN_SIMILARITY).then_some(partner)
 }
 
 /// Picks partners greedily. Each pick lowers the scores of the candidates that look from nearly the same direction.

@@ -37,7 +37,11 @@ impl Coverage {
 
 /// Returns up to `count` views, in frame order.
 pub fn choose<'a>(model: &Model, views: &'a [View<'a>], count: usize) -> Vec<&'a View<'a>> {
-    let (observations, areas) = observations_and_areas(model);
+    let (mut observations, areas) = observations_and_areas(model);
+    // A thumbnail shows the ground as a whole frame would from further away.
+    for View { frame, picture, .. } in views {
+        observations[*frame].iter_mut().for_each(|seen| seen.closeness /= f64::from(picture.enlargement));
+    }
     // Far landmarks stand for more ground, up to a point: the horizon does not merit a map.
     let max_area = 2.0 * median(areas.iter().copied()).unwrap_or(0.0);
     let mut coverage = vec![Coverage::default(); areas.len()];

@@ -25,6 +25,8 @@ pub struct FramePyramid {
     /// Pixel `x` of level `k` lies at `x * 2^k` in the frame. Masked pixels are filled in, and have no texture.
     pub levels: Vec<Texture>,
     colour: Option<Raster<[u8; 3]>>,
+    /// How many of its pixels one of the file's spans. It is over 1 for a thumbnail among larger frames.
+    pub enlargement: f32,
 }
 
 impl FramePyramid {
@@ -39,7 +41,12 @@ impl FramePyramid {
             level = halved(&level, BLUR_BEFORE_HALVING_PX);
             levels.push(Texture::new(&level));
         }
-        Self { levels, colour }
+        Self { levels, colour, enlargement: 1.0 }
+    }
+
+    /// How many pixels of a level the finest detail spans.
+    pub fn detail_px(&self, level: usize) -> f32 {
+        (self.enlargement / (1 << level) as f32).max(1.0)
     }
 
     pub fn has_colour(&self) -> bool {

@@ -10,4 +10,4 @@ pub mod flaws;
 pub mod footage;
 mod mosaic;
 mod stuck;
-pub(crate) mod views;
+pub mod views;

@@ -47,7 +47,9 @@ pub struct Window {
 impl Window {
     pub fn around(scenery: &Scenery, view: &View, spot: &Spot, dome: &Dome, toward_sun: &Vector3<f64>) -> Self {
         let coarsest = scenery.footage.pictures[view.frame].levels.len() - 1;
-        let level = ((dome.size_m() / view.pixel_m() / MAX_RADIUS_PX).log2().ceil() as usize).min(coarsest);
+        let level =
+            (dome.size_m() / view.pixel_m() / MAX_RADIUS_PX).log2().ceil().max(0.0) + view.detail_px.log2().round();
+        let level = (level as usize).min(coarsest);
         let image_from_ground = view.image_from_ground / f64::from(1 << level);
         let pixel = view.pixel / f64::from(1 << level);
         let (low_px, high_px) = Default::default();

@@ -32,17 +32,19 @@ pub struct View {
     /// From level offsets in metres, on the ground's plane, to offsets in pixels.
     pub image_from_ground: Matrix2<f64>,
     pub toward_camera: Vector3<f64>,
+    /// How many pixels the frame's finest detail spans.
+    pub detail_px: f64,
 }
 
 impl View {
-    /// The size of a pixel across the line of sight.
+    /// The size across the line of sight of a pixel as the frame arrived.
     pub fn pixel_m(&self) -> f64 {
-        (self.image_from_ground * Vector2::new(-self.toward_camera.y, self.toward_camera.x))
-            .try_normalize(0.0)
-            .map_or(self.image_from_ground.column(0).norm(), |along| {
-                (self.image_from_ground.transpose() * along).norm()
-            })
-            .recip()
+        self.detail_px
+            / (self.image_from_ground * Vector2::new(-self.toward_camera.y, self.toward_camera.x))
+                .try_normalize(0.0)
+                .map_or(self.image_from_ground.column(0).norm(), |along| {
+                    (self.image_from_ground.transpose() * along).norm()
+                })
     }
 }
 
@@ -88,7 +90,8 @@ impl<'a> Scenery<'a> {
         let rate = |(frame, pose): (usize, &'a MovingPose)| {
             let (toward_camera, range_m) = nalgebra::Unit::new_and_get(pose.centre() - spot.foot_m);
             let climb = spot.climb(&toward_camera);
-            (climb > MIN_CLIMB).then(|| (climb.sqrt() / range_m, frame, pose, *toward_camera))
+            let detail_px = f64::from(self.footage.pictures[frame].enlargement);
+            (climb > MIN_CLIMB).then(|| (climb.sqrt() / range_m / detail_px, frame, pose, *toward_camera))
         };
         let mut rated: Vec<_> = self.model.posed().filter_map(rate).collect();
         let mut views = Vec::new();
@@ -116,6 +119,8 @@ impl<'a> Scenery<'a> {
         self.terrain.is_clear(&middle_m, &pose.centre(), skip_m).then_some(())?;
         let column = |axis: Vector2<f64>| Some((project(axis * size_m)? - project(-axis * size_m)?) / (2.0 * size_m));
         let image_from_ground = Matrix2::from_columns(&[column(Vector2::x())?, column(Vector2::y())?]);
-        Some(View { frame, pixel, image_from_ground, toward_camera: (pose.centre() - spot.foot_m).normalize() })
+        let (toward_camera, detail_px) =
+            ((pose.centre() - spot.foot_m).normalize(), self.footage.pictures[frame].enlargement);
+        Some(View { frame, pixel, image_from_ground, toward_camera, detail_px: detail_px.into() })
     }
 }
