@@ -39,7 +39,7 @@ const LAYERS: [(&str, &[&str]); 3] = [
             "published risk interest",
             "hazards",
             "classify project moved",
-            "aim doubts reason settings standing zones",
+            "aim doubts downlink reason settings standing zones",
             "scatter slopes",
         ],
     ),

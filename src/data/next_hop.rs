@@ -2,7 +2,7 @@
 
 use hopmap_geometry::globe::Location;
 use nalgebra::Point3;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::site::{Decision, Method, Site};
 use super::summary::Summary;
@@ -21,6 +21,23 @@ pub struct NextHop<'a> {
     on_globe: Option<OnGlobe>,
     reason: Option<&'a str>,
     warnings: &'a [String],
+}
+
+/// A command as it is kept and compared, or the reason why there was none.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Given {
+    pub after_hop: String,
+    pub method: Method,
+    pub site: Option<Site>,
+    pub is_within_limit: Option<bool>,
+    pub reason: Option<String>,
+}
+
+impl Given {
+    pub fn of(after_hop: &str, decision: &Decision) -> Self {
+        let (method, site, reason) = (decision.method, decision.site, decision.reason.clone());
+        Self { after_hop: after_hop.into(), method, site, is_within_limit: decision.is_within_limit(), reason }
+    }
 }
 
 /// The launch's direction, clockwise from north at the launch, and the site's place on the body.

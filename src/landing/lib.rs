@@ -12,6 +12,7 @@ pub mod aim;
 pub mod choose;
 pub mod classify;
 pub mod doubts;
+pub mod downlink;
 pub mod hazards;
 pub mod interest;
 pub mod moved;

@@ -20,10 +20,16 @@ pub enum NoSite {
     Obstructed,
     #[error("every hop whose risk is within the limit may land on or beside something that could be a hazard")]
     OnlySuspectGround,
-    #[error("every hop has a risk above the limit of {limit_pct}%; the least is about {least_pct:.1}%")]
+    #[error("every hop has a risk above the limit of {limit_pct}%; the least is about {}%", over(*least_pct, *limit_pct))]
     TooRisky { limit_pct: f64, least_pct: f64 },
-    #[error("every safe hop has a risk at rest above the limit of {limit_pct:.1}%; the least is about {least_pct:.0}%")]
+    #[error("every safe hop has a risk at rest above the limit of {limit_pct:.1}%; the least is about {}%", over(*least_pct, *limit_pct))]
     RiskyRest { limit_pct: f64, least_pct: f64 },
+}
+
+/// A value with as many decimals as show it to be over its limit.
+fn over(value: f64, limit: f64) -> String {
+    let texts = (1..=6).map(|decimals| format!("{value:.decimals$}"));
+    texts.into_iter().find(|text| text.parse().is_ok_and(|shown: f64| shown > limit)).unwrap_or(limit.to_string())
 }
 
 impl NoSite {
@@ -32,4 +38,12 @@ impl NoSite {
         let is_there = (situation.goal_m - situation.launch_m.xy()).norm() <= situation.hopper.min_hop_m / 2.0;
         if is_there { Err(Self::AtGoal) } else { Ok(()) }
     }
+}
+
+#[test]
+fn the_least_risk_is_shown_to_be_over_its_limit() {
+    assert_eq!(
+        [(0.034, 0.01), (1.04, 1.0), (8.62, 1.0)].map(|(least, limit)| over(least, limit)),
+        ["0.03", "1.04", "8.6"]
+    );
 }

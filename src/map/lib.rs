@@ -4,6 +4,7 @@
 //! column of voxels gives the elevation model and a colour, whose small gaps are filled from coarser cells. `ortho` then
 //! paints that ground from the frames, and `mesh` turns it into triangles.
 
+pub mod change;
 pub mod foreign;
 mod height_errors;
 pub mod mesh;

@@ -1,6 +1,7 @@
 //! A pipeline as a file with every setting explained. The words are those of `pipelines/default.toml`.
 
 use hopmap_formats::Outcome;
+use serde_json::Value;
 
 use super::settings::{DEFAULT_TEXT, Pipeline};
 
@@ -21,6 +22,16 @@ pub fn explained(pipeline: &Pipeline) -> Outcome<String> {
         });
     }
     Ok(lines.join("\n"))
+}
+
+/// Settings by their keys as `--set` takes them. A list is one value, and absent values are left out.
+pub fn flattened(settings: &Value) -> Vec<(String, Value)> {
+    let of_key = |(key, value): (&String, &Value)| match value {
+        Value::Null => Vec::new(),
+        Value::Object(_) => flattened(value).into_iter().map(|(inner, it)| (format!("{key}.{inner}"), it)).collect(),
+        _ => vec![(key.clone(), value.clone())],
+    };
+    settings.as_object().into_iter().flatten().flat_map(of_key).collect()
 }
 
 #[cfg(test)]

@@ -5,6 +5,7 @@ mod cache;
 mod dispatch_tests;
 mod doubts;
 mod explain;
+mod history;
 pub mod ledger;
 pub mod lock;
 mod memory;
@@ -27,7 +28,7 @@ use hopmap_data::summary::Summary;
 use hopmap_mission::Hop;
 
 use self::doubts::DoubtCollector;
-pub use self::explain::explained;
+pub use self::explain::{explained, flattened};
 use self::lock::{Access, lock};
 pub use self::request::Request;
 use self::results::HopResults;
@@ -107,6 +108,7 @@ pub fn run_for_stages(request: &Request, observer: &dyn Observer) -> Result<(Sum
     run.remove_partial_files(None);
     // Another run may have had the folder in between.
     request.store(&run.mission, &run.pipeline)?;
+    run.retire_absent_hops()?;
     let mut hops = with_stored_hops(&run, selected_hops)?;
     let mission_stages = stages::combine(&run, &mut hops, &mut doubts)?;
     let summary = summary::summarise(&run, &hops, &mission_stages, &mut doubts)?;
@@ -114,6 +116,7 @@ pub fn run_for_stages(request: &Request, observer: &dyn Observer) -> Result<(Sum
         stages::report::write_page(&run, &summary, &hops, &mission_stages)?;
     }
     summary::publish(&run, &summary)?;
+    history::keep(&run, &summary)?;
     let stages: Vec<StageResult> = hops.into_iter().flat_map(|results| results.stages).chain(mission_stages).collect();
     ledger::note_stages(&request.out, stages.iter().map(StageResult::record_path))?;
     ledger::note_unfinished(&request.out, false)?;

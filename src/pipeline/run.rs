@@ -128,6 +128,24 @@ impl<'a> Run<'a> {
         }
     }
 
+    /// Removes the choices of hops that have left the mission, so that no stale command stays. Their reconstructions may be
+    /// all that is left of their frames, so those are only named.
+    pub fn retire_absent_hops(&self) -> Result<()> {
+        let folders = fs::read_dir(self.request.out.join("hops")).into_iter().flatten().flatten();
+        let names: BTreeSet<String> = folders.map(|entry| entry.file_name().to_string_lossy().into()).collect();
+        for name in names.into_iter().filter(|name| self.mission.hops.iter().all(|hop| hop.name != *name)) {
+            let hop = Hop { name, ..Hop::default() };
+            self.discard(&hop, Stage::Dense.later_stages())?;
+            if StageResult::find(&self.root(Some(&hop)), Stage::Tracks)?.is_some() {
+                let name = hop.name;
+                self.warn(&format!(
+                    "{name} is no longer in the mission; only its reconstruction is kept, in hops/{name}"
+                ));
+            }
+        }
+        Ok(())
+    }
+
     /// The folder of a hop, or of the whole mission.
     pub fn root(&self, hop: Option<&Hop>) -> PathBuf {
         hop.map_or_else(|| self.request.out.clone(), |hop| self.request.out.join("hops").join(&hop.name))

@@ -9,6 +9,7 @@ use std::collections::BTreeMap;
 
 use askama::Template;
 use base64::Engine;
+use hopmap_data::hopper::Hopper;
 use hopmap_data::site::{Decision, Forecast, Method};
 use hopmap_data::summary::{HopSummary, Summary};
 use hopmap_formats::Outcome;
@@ -16,7 +17,7 @@ use serde::{Deserialize, Serialize};
 
 use super::doubts::doubts;
 use super::scene::Scene;
-use super::text;
+use super::{checks, text};
 
 /// The parts of a hop's section, in order.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -37,10 +38,23 @@ pub struct Figure {
     pub caption: String,
 }
 
+/// What a reader needs in order to tell this run from another.
+pub struct Identity {
+    pub input_files: usize,
+    /// The hash of the hashes of the mission's files, and that of all settings.
+    pub inputs_sha256: String,
+    pub settings_sha256: String,
+    /// Each setting of the pipeline that is not the default, as `key = value`.
+    pub changed_settings: Vec<String>,
+    pub hopper: Option<Hopper>,
+}
+
 /// What the page shows of a hop besides its summary.
 #[derive(Default)]
 pub struct HopPart {
     pub figures: Vec<Figure>,
+    /// The figures that the page has no room for. Their sources are paths from the output folder.
+    pub linked: Vec<Figure>,
     /// The forecast for each method's site, by the model of the `risk` method.
     pub forecasts: BTreeMap<Method, Forecast>,
 }
@@ -49,7 +63,9 @@ pub struct HopPart {
 #[template(path = "report.html")]
 struct Head<'a> {
     summary: &'a Summary,
+    identity: &'a Identity,
     doubts: Vec<String>,
+    checks: Vec<checks::Outcome>,
     scene: Option<&'a Scene>,
     last_hop: Option<(&'a HopSummary, &'a HopPart)>,
 }
@@ -59,6 +75,7 @@ struct Head<'a> {
 struct HopSection<'a> {
     hop: &'a HopSummary,
     part: &'a HopPart,
+    bounce: Option<String>,
     is_last: bool,
 }
 
@@ -72,13 +89,24 @@ struct Footer<'a> {
 
 /// The page up to the hops' sections. `last` is the last hop's part.
 #[inline]
-pub fn render_head(summary: &Summary, scene: Option<&Scene>, last: Option<&HopPart>) -> Outcome<String> {
-    rendered(Head { summary, doubts: doubts(summary), scene, last_hop: summary.hops.last().zip(last) })
+pub fn render_head(
+    summary: &Summary,
+    identity: &Identity,
+    scene: Option<&Scene>,
+    last: Option<&HopPart>,
+) -> Outcome<String> {
+    let (doubts, checks) = (doubts(summary), checks::outcomes(summary));
+    rendered(Head { summary, identity, doubts, checks, scene, last_hop: summary.hops.last().zip(last) })
 }
 
 #[inline]
 pub fn render_hop(summary: &Summary, index: usize, part: &HopPart) -> Outcome<String> {
-    rendered(HopSection { hop: &summary.hops[index], part, is_last: index + 1 == summary.hops.len() })
+    rendered(HopSection {
+        hop: &summary.hops[index],
+        part,
+        bounce: text::bounce(summary, index),
+        is_last: index + 1 == summary.hops.len(),
+    })
 }
 
 #[inline]

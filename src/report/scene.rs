@@ -1,5 +1,7 @@
 //! What the page's map and 3D view show, as their scripts read it.
 
+use std::collections::BTreeMap;
+
 use hopmap_base::stats::quantile;
 use hopmap_data::cloud::{Cloud, PLAIN_GREY};
 use hopmap_data::site::{Decision, Method};
@@ -8,6 +10,7 @@ use nalgebra::{Point2, Point3, Vector3};
 use serde::{Deserialize, Serialize};
 
 use super::pictures::{Layer, colour_of, exposure};
+use super::readout::PackedGrid;
 
 /// The share of the points at each end of each axis that the 3D view leaves out, so that strays do not shrink it.
 const STRAY_SHARE: f64 = 0.002;
@@ -21,6 +24,12 @@ pub struct Scene {
     pub has_next_hop: bool,
     pub goal_m: Option<Point2<f64>>,
     pub points: PackedCloud,
+    /// `height`, `slope` and `risk`, as far as they are known.
+    #[serde(default)]
+    pub grids: BTreeMap<String, PackedGrid>,
+    /// The x, y, width and height of each rock that is over the hopper's limit.
+    #[serde(default)]
+    pub rocks_m: Vec<[f32; 4]>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -49,6 +58,9 @@ pub struct ProposedFlight {
     colour: [u8; 3],
     /// The path ends on the ground at the site.
     pub path_m: Vec<Point3<f64>>,
+    /// The sigmas of the launch scatter along and across the track.
+    #[serde(default)]
+    sigmas_m: [f64; 2],
 }
 
 /// The cloud of the 3D view, and the box around it.
@@ -90,7 +102,12 @@ impl ProposedFlight {
         let place_m = |share: f64| trajectory.position_m(share * flight_s);
         let in_flight = (0..=24).map(|step| place_m(f64::from(step) / 24.0));
         let path_m = in_flight.chain([Point3::new(site.x_m, site.y_m, site.z_m)]).collect();
-        Some(Self { method: decision.method, colour: colour_of(decision.method).0, path_m })
+        Some(Self {
+            method: decision.method,
+            colour: colour_of(decision.method).0,
+            path_m,
+            sigmas_m: [site.sigma_along_m, site.sigma_across_m],
+        })
     }
 }
 

@@ -3,6 +3,7 @@
 use hopmap_data::calibration::Verdict;
 use hopmap_data::command::Commanded;
 use hopmap_data::control::{ControlMiss, Role};
+use hopmap_data::next_hop::Given;
 use hopmap_data::placement::Motion;
 use hopmap_data::site::{Decision, Forecast, Site};
 use hopmap_data::summary::{AlignmentSummary, HopSummary, LensSummary, LinkSummary, MountedSummary, Status, Summary};
@@ -154,10 +155,18 @@ pub fn link(LinkSummary { fit, .. }: &LinkSummary) -> String {
         ),
     };
     format!(
-        "{:.0}% of the ground is shared, and agrees within {:.1} mm. {held_by}.",
+        "{:.0}% of the ground is shared. Its gaps have a sigma of {:.1} mm, outliers aside. {held_by}.",
         fit.overlap_pct,
         1e3 * fit.residual_m
     )
+}
+
+/// How far the hopper moved between the hop before and the hop with this index, as their ground shows it.
+pub fn bounce(summary: &Summary, index: usize) -> Option<String> {
+    let [before, hop] = [&summary.hops[index.checked_sub(1)?], &summary.hops[index]];
+    let [landed, launched] = [before, hop].map(|it| it.alignment.as_ref().filter(|it| it.aligned));
+    let step_m = launched?.launch_m - landed?.touchdown_m?;
+    Some(format!("It began {:.2} m from the touchdown of {}.", step_m.xy().norm(), before.name))
 }
 
 /// The recommended command, and whether it may be sent.
@@ -250,6 +259,16 @@ pub fn command(decision: &Decision) -> String {
         .site
         .as_ref()
         .map_or_else(|| format!("no safe site: {}", decision.reason.as_deref().unwrap_or_default()), launch)
+}
+
+/// A command that was kept, with its verdict.
+pub fn given(Given { site, is_within_limit, reason, .. }: &Given) -> String {
+    let verdict = if *is_within_limit == Some(false) { ", which is over the limit" } else { "" };
+    let none = || format!("no safe site: {}", reason.as_deref().unwrap_or_default());
+    site.map_or_else(none, |site| {
+        launch(&site)
+            + &site.forecast.map(|it| format!(", at a risk of {}{verdict}", percent(it.expected()))).unwrap_or_default()
+    })
 }
 
 /// A launch with its chances of failing.

@@ -3,7 +3,9 @@
 pub mod aim;
 pub mod calibrate;
 pub mod compare;
+pub mod diff;
 pub mod export;
+pub mod request;
 pub mod seeds;
 pub mod simulate;
 pub mod site;

@@ -125,12 +125,14 @@ pub fn computed(run: Assert) -> Vec<String> {
     stages
 }
 
-/// Compares all files but those that tell of the last run: its timings, and how far it went.
+/// Compares all files but those that tell of the runs: their timings, how far they went, and their earlier commands.
 pub fn assert_same_products(out: &Path, expected: &Path) {
     let [ours, theirs] = [out, expected].map(|folder| {
         let mut files = files_in(folder);
         files.retain(|name, _| {
-            !["stage.json", "summary.json", "command.json", "record.json"].iter().any(|it| name.ends_with(it))
+            let is_of_run =
+                ["stage.json", "summary.json", "command.json", "record.json"].iter().any(|it| name.ends_with(it));
+            !is_of_run && !name.starts_with("commands")
         });
         files
     });

@@ -18,6 +18,7 @@ mod guides;
 mod inputs;
 mod joining;
 mod keeping;
+mod passes;
 mod refusals;
 mod rest;
 mod rigs;

@@ -12,9 +12,9 @@ use crate::common::{SAMPLE, hopmap, read_json, stderr, stdout, with_results};
 
 /// The headings of `hopmap --help`, each with its commands.
 const GROUPS: [(&str, &[&str]); 6] = [
-    ("Processing", &["run", "init", "check", "calibrate", "pipeline"]),
+    ("Processing", &["run", "request", "init", "check", "calibrate", "pipeline"]),
     ("Choosing", &["aim", "site", "compare"]),
-    ("Files", &["info", "verify", "export", "align", "completions"]),
+    ("Files", &["info", "verify", "diff", "export", "align", "completions"]),
     ("Simulation", &["demo", "simulate", "traverse"]),
     ("Rover", &["route", "scout", "ground", "drive"]),
     ("Hovering", &["topo", "fixate", "guide"]),
@@ -31,7 +31,7 @@ fn the_help_lists_each_command_once_under_its_heading() {
         .collect();
     assert_eq!(listed, GROUPS.map(|(heading, commands)| (heading, commands.to_vec())));
     let distinct: BTreeSet<_> = listed.iter().flat_map(|(_, commands)| commands).collect();
-    assert_eq!(distinct.len(), 23);
+    assert_eq!(distinct.len(), 25);
 }
 
 #[test]

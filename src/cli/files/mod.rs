@@ -2,6 +2,7 @@
 
 mod align;
 mod completions;
+mod diff;
 mod export;
 mod info;
 mod verify;
@@ -16,6 +17,8 @@ pub enum Command {
     Info(info::Arguments),
     /// Check every file of an output folder against its record
     Verify(verify::Arguments),
+    /// Tell what changed between two output folders
+    Diff(diff::Arguments),
     /// Write a textured mesh, or the poses and landmarks, for other programs
     Export(export::Arguments),
     /// Align two point clouds by ICP, and print the result as JSON
@@ -29,6 +32,7 @@ impl Command {
         match self {
             Self::Info(arguments) => info::run(arguments),
             Self::Verify(arguments) => verify::run(arguments),
+            Self::Diff(arguments) => diff::run(arguments),
             Self::Export(arguments) => export::run(arguments),
             Self::Align(arguments) => align::run(arguments),
             Self::Completions(arguments) => completions::run(arguments),

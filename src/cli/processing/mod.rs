@@ -4,6 +4,7 @@ mod calibrate;
 mod check;
 mod init;
 mod pipeline;
+mod request;
 pub mod run;
 
 use std::process::ExitCode;
@@ -14,6 +15,8 @@ use hopmap_base::error::Result;
 pub enum Command {
     /// Process a mission: trajectory, map and next hop
     Run(run::Arguments),
+    /// Name the frames that are most worth sending next at full size
+    Request(request::Arguments),
     /// Draft mission.toml for a folder of frames
     Init(init::Arguments),
     /// List every problem of a mission, without processing it
@@ -27,6 +30,7 @@ pub enum Command {
 impl Command {
     pub fn run(self) -> Result<ExitCode> {
         match self {
+            Self::Request(arguments) => request::run(arguments),
             Self::Run(arguments) => run::run(arguments),
             Self::Init(arguments) => init::run(arguments),
             Self::Check(arguments) => check::run(arguments),

@@ -21,8 +21,8 @@ pub struct Bands {
 impl Bands {
     /// Bands between these edges, each lighter than the one before.
     pub fn rising(edges: &[f64], unit: &'static str) -> Self {
-        // The dark end of the scale is left out, to stay apart from unseen ground.
-        let colour = |i| Rgb(colorous::VIRIDIS.eval_rational(i, edges.len()).into_array());
+        // The ends of the scale are left out, to stay apart from unseen ground and from the yellow of the flights.
+        let colour = |i| Rgb(colorous::VIRIDIS.eval_rational(i, edges.len() + 1).into_array());
         Self { edges: edges.to_vec(), colours: (1..edges.len()).map(colour).collect(), unit }
     }
 
@@ -32,6 +32,13 @@ impl Bands {
         let count = (most / step).ceil().max(1.0) as u32;
         let edges: Vec<f64> = (0..=count).map(|edge| f64::from(edge) * step).collect();
         Self::rising(&edges, unit)
+    }
+
+    /// Bands of a round width that hold the range from `low` to `high`.
+    pub fn across(low: f64, high: f64, unit: &'static str) -> Self {
+        let step = round_length((high - low).max(1e-3) / 4.0);
+        let edges = (low / step).floor() as i64..=(high / step).floor() as i64 + 1;
+        Self::rising(&Vec::from_iter(edges.map(|edge| edge as f64 * step)), unit)
     }
 
     /// Bands that are white within `step` of zero, and ever darker to either side.
@@ -56,7 +63,7 @@ impl Bands {
             // Rounding to 32 bits drops the tail of a product such as 3 × 0.1.
             let (low, high) = (self.edges[i] as f32, self.edges[i + 1] as f32);
             let meaning = match i {
-                0 if low < 0.0 => format!("under {high}{unit}"),
+                0 if low != 0.0 && last > 0 => format!("under {high}{unit}"),
                 _ if i == last && i > 0 => format!("over {low}{unit}"),
                 _ => format!("{low} to {high}{unit}"),
             };

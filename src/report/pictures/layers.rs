@@ -1,6 +1,6 @@
 //! Bare images of the mission's map, for the page to lay over each other.
 
-use hopmap_base::stats::median;
+use hopmap_base::stats::{median, quantile};
 use hopmap_data::site::Choice;
 use hopmap_data::surface::SurfaceMap;
 use hopmap_raster::Raster;
@@ -22,6 +22,7 @@ const MAX_SIDE_PX: f64 = 8000.0;
 #[derive(Clone, Copy)]
 pub enum Base {
     Orthoimage,
+    Elevation,
     Hillshade,
     Slope,
     Uncertainty,
@@ -35,11 +36,12 @@ pub struct Layer<Image> {
 }
 
 impl Base {
-    pub const ALL: [Self; 4] = [Self::Orthoimage, Self::Hillshade, Self::Slope, Self::Uncertainty];
+    pub const ALL: [Self; 5] = [Self::Orthoimage, Self::Elevation, Self::Hillshade, Self::Slope, Self::Uncertainty];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Orthoimage => "orthoimage",
+            Self::Elevation => "elevation",
             Self::Hillshade => "hillshade",
             Self::Slope => "slope",
             Self::Uncertainty => "uncertainty",
@@ -61,6 +63,7 @@ impl Base {
         };
         let mut legend: Vec<(Colour, String)> = match self {
             Self::Slope => banded(&map.slope_deg, 1.0, Bands::rising(&[0.0, 5.0, 10.0, 15.0, 20.0, 30.0, 90.0], "°")),
+            Self::Elevation => banded(&map.heights_m, 1.0, height_bands(&map.heights_m)),
             Self::Uncertainty => banded(&map.height_sigma_m, 100.0, sigma_bands(&map.height_sigma_m)),
             Self::Orthoimage => {
                 let ground_at = ground_colours(&map.colour);
@@ -69,13 +72,19 @@ impl Base {
             }
             Self::Hillshade => {
                 view.paint(|place_m| hillshade_at(&map.heights_m, place_m).map_or(NOT_SEEN, |grey| Rgb([grey; 3])));
-                vec![(Rgb([230; 3]), "faces the upper left".into())]
+                vec![(Rgb([200; 3]), "faces the upper left".into())]
             }
         };
         legend.push((NOT_SEEN, "not seen".into()));
         let legend = legend.into_iter().map(|(colour, meaning)| (colour.0, meaning)).collect();
         Layer { image: view.image, corners_m: (centre_m - half_m, centre_m + half_m), legend }
     }
+}
+
+fn height_bands(heights_m: &Grid<f32>) -> Bands {
+    let seen = heights_m.cells.values.iter().step_by(SAMPLE_STRIDE).filter(|height_m| height_m.is_finite());
+    let [low_m, high_m] = [0.02, 0.98].map(|share| quantile(seen.clone().map(|&it| it.into()), share).unwrap_or(0.0));
+    Bands::across(low_m, high_m, " m")
 }
 
 fn sigma_bands(sigmas_m: &Grid<f32>) -> Bands {

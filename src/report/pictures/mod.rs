@@ -45,6 +45,7 @@ pub const BLUE: Colour = Rgb([0, 114, 178]);
 pub const GREEN: Colour = Rgb([0, 158, 115]);
 pub const PURPLE: Colour = Rgb([204, 121, 167]);
 pub const VERMILION: Colour = Rgb([213, 94, 0]);
+const ORANGE: Colour = Rgb([230, 159, 0]);
 pub const YELLOW: Colour = Rgb([240, 228, 66]);
 pub const WHITE: Colour = Rgb([255; 3]);
 pub const INK: Colour = Rgb([20; 3]);
@@ -78,7 +79,7 @@ fn to_raster(picture: &RgbImage) -> Raster<[u8; 3]> {
 pub fn colour_of(method: Method) -> Colour {
     match method {
         Method::Risk => GREEN,
-        Method::Protrusion => VERMILION,
+        Method::Protrusion => ORANGE,
         Method::Normals => BLUE,
     }
 }

@@ -1,8 +1,15 @@
 // The map from above, with its layers.
 
+const ROCK = [255, 120, 200];
+
 /** @type {(section: HTMLElement) => void} */
 function showMap(section) {
   let [centre, zoom] = [[0, 0], 1];
+  // The pixel that is read out: the pointer's, or the middle while the keys are used.
+  let [cursor, isByKeys] = [null, false];
+  const grids = {};
+  const [canvas, readout] = ["canvas", "output"].map((tag) => section.querySelector(tag));
+  const tell = () => (readout.textContent = cursor ? describe(placeAt(cursor), grids) : "");
   /** @type {(place: Vector) => Vector} */
   const project = ([x, y]) => [(x - centre[0]) * zoom, (centre[1] - y) * zoom];
   /** @type {(pixel: Vector) => Vector} */
@@ -10,6 +17,10 @@ function showMap(section) {
   const isShown = (layer) => layer.name === section.querySelector(`[name=${layer.is_mask ? "mask" : "ground"}]:checked`).value;
   const redraw = mount(section, {
     drag: (x, y) => (centre = placeAt([-x, -y])),
+    step(x, y, isShifted) {
+      [cursor, isByKeys] = [[0, 0], true];
+      centre = placeAt([-x, -y].map((pixels) => pixels / (isShifted ? 20 : 1)));
+    },
     zoom(factor, at) {
       const fixed = placeAt(at);
       zoom = Math.min(Math.max(zoom * factor, 1e-3), 1e5);
@@ -30,20 +41,46 @@ function showMap(section) {
         const [[left, bottom], [right, top]] = corners_m.map(project);
         pen.drawImage(image, left, top, right - left, bottom - top);
       }
+      const hasRocks = section.querySelector("[name=rocks]")?.checked;
+      if (hasRocks) drawRocks(pen, size, project, zoom);
       drawHops(pen, project, true);
       if (scene.goal_m) drawGoal(pen, size, project(scene.goal_m));
+      if (isByKeys) [[[-9, 0], [9, 0]], [[0, -9], [0, 9]]].forEach((arm) => line(pen, arm, WHITE, 1));
       scaleBar(pen, size, zoom);
-      setLegend(section, shown.flatMap((layer) => layer.legend));
+      const hasEarlierSites = scene.hops.some((hop) => hop !== latest && hop.choices.length);
+      const marks = [hasRocks && [ROCK, "rock over the limit", "ring"], hasEarlierSites && [GREY, "site after an earlier hop", "ring"]];
+      setLegend(section, [...shown.flatMap((layer) => layer.legend), ...marks.filter(Boolean)]);
+      tell();
     },
   });
   for (const layer of scene.layers) layer.image = Object.assign(new Image(), { onload: redraw, src: layer.source });
+  const unpackAll = Object.entries(scene.grids).map(async ([name, grid]) => (grids[name] = await unpack(grid)));
+  Promise.all(unpackAll).then(tell);
   section.onchange = redraw;
-  const [canvas, readout] = ["canvas", "output"].map((tag) => section.querySelector(tag));
-  const tellPlace = (event) => {
-    const [x, y] = placeAt([event.offsetX - canvas.clientWidth / 2, event.offsetY - canvas.clientHeight / 2]);
-    readout.textContent = `x ${x.toFixed(2)} m, y ${y.toFixed(2)} m`;
+  const follow = (event) => {
+    if (isByKeys) redraw();
+    [cursor, isByKeys] = [[event.offsetX - canvas.clientWidth / 2, event.offsetY - canvas.clientHeight / 2], false];
+    tell();
   };
-  ["pointermove", "pointerdown"].forEach((kind) => canvas.addEventListener(kind, tellPlace));
+  ["pointermove", "pointerdown"].forEach((kind) => canvas.addEventListener(kind, follow));
+  canvas.onfocus = () => {
+    if (canvas.matches(":focus-visible")) [cursor, isByKeys] = [[0, 0], true];
+    redraw();
+  };
+}
+
+/** A rock gets its ring once that can be made out, and its height once there is room for it.
+ * @type {(pen: CanvasRenderingContext2D, size: Vector, project: (place: Vector) => Vector, zoom: number) => void} */
+function drawRocks(pen, [width, height], project, zoom) {
+  [pen.strokeStyle, pen.lineWidth] = [css(ROCK), 1.2];
+  for (const rock of scene.rocks_m) {
+    const [[x, y], radius] = [project(rock), zoom * rock[2] / 2];
+    if (Math.abs(x) > width / 2 + radius || Math.abs(y) > height / 2 + radius || radius < 2) continue;
+    pen.beginPath();
+    pen.arc(x, y, radius, 0, 2 * Math.PI);
+    pen.stroke();
+    if (radius > 14) label(pen, [x, y - radius + 6], `${Number(rock[3].toPrecision(2))} m`);
+  }
 }
 
 /** A goal outside the view is named at the edge, in its direction.

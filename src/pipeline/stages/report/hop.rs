@@ -225,9 +225,12 @@ impl FigureWriter<'_> {
             let centres_m: Vec<_> = poses.iter().map(|pose| pose.translation.vector.into()).collect();
             let caption = &format!("The cameras (dots), and the {} of the centre of mass (line).", flight.shape());
             figures.push(self.figure(Topic::Flight, "parabola.svg", caption, parabola_chart(flight, &centres_m))?);
-            let caption =
-                &format!("How far each frame's position, by the images alone, lies from the {}.", flight.shape());
-            figures.push(self.figure(Topic::Flight, "residuals.svg", caption, residual_chart(flight))?);
+            let caption = &format!(
+                "How far each frame's position, by the images alone, lies from the {}. The farthest are named.",
+                flight.shape()
+            );
+            let frame_at = |time_s: f64| self.frame_at(flight.origin_time_s + time_s);
+            figures.push(self.figure(Topic::Flight, "residuals.svg", caption, residual_chart(flight, &frame_at))?);
         }
         if let Some(link) = link {
             figures.extend(self.alignment(cloud, link)?);
@@ -235,12 +238,19 @@ impl FigureWriter<'_> {
         Ok(figures)
     }
 
+    /// The name of the frame that was taken nearest to a time on the hop's clock.
+    fn frame_at(&self, time_s: f64) -> String {
+        let gaps_s =
+            self.reconstructed.hop.frames.iter().filter_map(|it| Some(((it.time_s? - time_s).abs(), &it.file)));
+        gaps_s.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, file)| file.clone()).unwrap_or_default()
+    }
+
     fn alignment(&self, cloud: Cloud, (earlier_name, earlier_dense, poses, levellings): FirstLink) -> Figures {
         let earlier = dense::cloud(earlier_dense)?.levelled(levellings[1]);
         let pictures = alignment_pictures(&cloud.levelled(levellings[0]), &earlier, poses).into_iter().flatten();
         let mut figures = Vec::new();
         for (picture, (file, how)) in
-            pictures.zip([("before.png", "placed by the flights alone"), ("after.png", "after aligning the two")])
+            pictures.zip([("before.png", "placed by the flights alone"), ("after.png", "after aligning the two. Large gaps remain at rocks, and on far ground that one hop saw at a grazing angle")])
         {
             let caption = format!("The gap between this hop's ground and that of {earlier_name}, {how}.");
             figures.push(self.figure(Topic::Alignment, file, &caption, png(&picture))?);

@@ -1,12 +1,17 @@
 //! The overview, the map's layers and the 3D view's points.
 
+use std::collections::BTreeMap;
+
 use hopmap_base::error::Result;
 use hopmap_base::parallel;
 use hopmap_base::parallel::InParallel;
 use hopmap_codecs::image::encode_png;
+use hopmap_codecs::rocks;
 use hopmap_data::placement::HopPlacement;
-use hopmap_data::site::Decision;
+use hopmap_data::site::Choice;
+use hopmap_data::surface::SurfaceMap;
 use hopmap_report::pictures::{Base, HopTrack, jpeg, mask_layer, overview_picture, png};
+use hopmap_report::readout::PackedGrid;
 use hopmap_report::scene::{Hop, MapLayer, PackedCloud, ProposedFlight, Scene};
 use nalgebra::Point3;
 
@@ -35,7 +40,7 @@ pub fn draw_mission(
     let mission = &run.mission.settings;
     // Only a choice after the mission's last hop is the next hop.
     let next = results.last().and_then(|last| last.get(Stage::Select));
-    let inputs = (map, of_hops, placements, next, &mission.name, mission.goal);
+    let inputs = (map, of_hops, placements, next, &mission.name, mission.goal, mission.hopper.max_rock_m);
     run.stage(Stage::Report, None, &inputs, |writer| {
         if map.record.refusal.is_some() {
             return Ok(());
@@ -49,9 +54,25 @@ pub fn draw_mission(
             let (points, bytes) = PackedCloud::packed(map::thinned_cloud(map)?, POINTS);
             writer.write(POINTS, Ok(bytes)).map(|()| points)
         };
-        let (points, layers) = parallel::join(write_points, || draw_maps(run, writer, map, &hops, next));
-        let goal_m = mission.goal_for("report").ok();
-        let scene = Scene { is_metric, layers: layers?, hops, has_next_hop: next.is_some(), goal_m, points: points? };
+        let surface = map::surface(map)?;
+        let choice_of = |selected| -> Result<Vec<Choice>> {
+            select::decisions(run, selected)?.into_iter().par_try_map(|decision| select::choice(selected, decision))
+        };
+        let choices = next.map(choice_of).transpose()?.unwrap_or_default();
+        let (layers, (points, grids)) = parallel::join(
+            || surface.as_ref().map(|surface| draw_maps(run, writer, surface, &hops, &choices)).transpose(),
+            || (write_points(), surface.as_ref().map(|surface| write_grids(writer, surface, &choices)).transpose()),
+        );
+        let scene = Scene {
+            is_metric,
+            layers: layers?.unwrap_or_default(),
+            hops,
+            has_next_hop: next.is_some(),
+            goal_m: mission.goal_for("report").ok(),
+            points: points?,
+            grids: grids?.unwrap_or_default(),
+            rocks_m: tall_rocks_m(map, mission.hopper.max_rock_m.unwrap_or(0.0))?,
+        };
         Ok(writer.json(SCENE, &scene)?)
     })
 }
@@ -76,15 +97,14 @@ fn hop_in_scene(
     })
 }
 
-/// Draws the overview, the map's base layers, and a layer for each method's choice of the `next` hop.
+/// Draws the overview, the map's base layers, and a layer for each method's choice of the next hop.
 fn draw_maps(
     run: &Run,
     writer: &StageWriter,
-    map: &StageResult,
+    surface: &SurfaceMap,
     hops: &[Hop],
-    next: Option<&StageResult>,
+    choices: &[Choice],
 ) -> Result<Vec<MapLayer>> {
-    let Some(surface) = map::surface(map)? else { return Ok(Vec::new()) };
     let track = |hop: &Hop| HopTrack {
         name: hop.name.clone(),
         path_m: hop.path_m.iter().map(|place_m| place_m.xy()).collect(),
@@ -93,18 +113,34 @@ fn draw_maps(
     let tracks: Vec<HopTrack> = hops.iter().map(track).collect();
     writer.write(OVERVIEW, png(&overview_picture(&run.mission.settings.name, &surface.colour, &tracks, "m")))?;
     let base = |base: Base| {
-        let layer = base.draw(&surface);
+        let layer = base.draw(surface);
         let file = format!("report/{}.jpg", base.name());
         writer.write(&file, jpeg(&layer.image)).map(|()| MapLayer::new(base.name(), false, file, layer))
     };
     let mut layers: Vec<MapLayer> = Base::ALL.into_iter().par_try_map(base)?;
-    let Some(selected) = next else { return Ok(layers) };
-    let mask = |decision: Decision| {
-        let name = decision.method.name();
-        let layer = mask_layer(&select::choice(selected, decision)?);
+    let mask = |choice: &Choice| {
+        let (name, layer) = (choice.decision.method.name(), mask_layer(choice));
         let file = format!("report/{name}_mask.png");
         writer.write(&file, encode_png(&layer.image)).map(|()| MapLayer::new(name, true, file, layer))
     };
-    layers.extend(select::decisions(run, selected)?.into_iter().par_try_map(mask)?);
+    layers.extend(choices.iter().par_try_map(mask)?);
     Ok(layers)
+}
+
+fn write_grids(writer: &StageWriter, surface: &SurfaceMap, choices: &[Choice]) -> Result<BTreeMap<String, PackedGrid>> {
+    let height_step_m = surface.heights_m.placement.cell_m / 10.0;
+    let of_ground = [("height", &surface.heights_m, height_step_m), ("slope", &surface.slope_deg, 1.0)];
+    let of_choice = choices.iter().find_map(|choice| Some(("risk", choice.risk.as_ref()?, 0.0)));
+    let write = |(name, grid, step): (&str, _, _)| {
+        let (packed, bytes) = PackedGrid::packed(grid, f64::max(step, f64::EPSILON), &format!("report/{name}.bin"));
+        writer.write(&packed.source, bytes).map(|()| (name.to_owned(), packed))
+    };
+    of_ground.into_iter().chain(of_choice).map(write).collect()
+}
+
+fn tall_rocks_m(map: &StageResult, max_rock_m: f64) -> Result<Vec<[f32; 4]>> {
+    let file = map::file(map::ROCKS);
+    let all = map.has(&file).then(|| map.read(&file, rocks::decode_csv)).transpose()?.unwrap_or_default();
+    let tall = all.iter().filter(|rock| rock.height_m > max_rock_m);
+    Ok(tall.map(|it| [it.foot_m.x, it.foot_m.y, it.width_m, it.height_m].map(|length_m| length_m as f32)).collect())
 }
