@@ -20,12 +20,12 @@ accept() {
     score "$1" "$1-$2" "${@:3}"
 }
 
-# thin MISSION STEP
-thin() {
-    rm -rf "$out/$1-thin-mission"
-    python3 "$reference/tools/derive.py" "$reference/missions/$1" "$out/$1-thin-mission" thin "$2"
-    "$hopmap" run "$out/$1-thin-mission" -o "$out/$1-thin" --until align --force --quiet
-    score "$1" "$1-thin" thin honest
+# derived MISSION KIND AMOUNT STAGE TARGETS..., of a copy that is thinned, surveyed or sent in passes.
+derived() {
+    rm -rf "$out/$1-$2-mission"
+    python3 "$reference/tools/derive.py" "$reference/missions/$1" "$out/$1-$2-mission" "$2" "$3"
+    "$hopmap" run "$out/$1-$2-mission" -o "$out/$1-$2" --until "$4" --force --quiet
+    score "$1" "$1-$2" "${@:5}"
 }
 
 # check MODULE ARGUMENT...
@@ -37,13 +37,6 @@ check() {
 real() {
     "$hopmap" run "$reference/missions/$1" -o "$out/$1" --set 'methods=[]' --force --quiet
     score "$1" "$1" "$2"
-}
-
-surveyed() {
-    rm -rf "$out/surveyed-mission"
-    python3 "$reference/tools/derive.py" "$reference/missions/mare" "$out/surveyed-mission" survey 3
-    "$hopmap" run "$out/surveyed-mission" -o "$out/surveyed" --until align --force --quiet
-    score mare surveyed surveyed honest
 }
 
 # Each mission is processed once, and the checks that need its results follow in the same job.
@@ -82,7 +75,8 @@ start scree accept scree default fair sound flown
 start night accept night default sound keen-rough
 start rested accept rested default rested honest sound
 start rig accept rig default rig honest
-start surveyed surveyed
+start surveyed derived mare survey 3 align surveyed honest
+start thumbnails derived plateau passes 0 map thin honest sound
 start loop accept loop default loop sound
 start tumble accept tumble default tumble sound
 start "mare, quick" accept mare quick first
@@ -90,8 +84,8 @@ start "plateau, quick" accept plateau quick first
 start landforms check studies.topo_study "$reference" "$out/topo"
 start "ground types" check studies.ground_study "$reference" "$out/ground"
 start powered accept powered default powered honest
-start "mare, thinned" thin mare 6
-start "plateau, thinned" thin plateau 6
+start "mare, thinned" derived mare thin 6 align thin honest
+start "plateau, thinned" derived plateau thin 6 align thin honest
 start breeze check acceptance.check_air "$reference" "$out/breeze-default"
 start hall real hall real
 start room real room real

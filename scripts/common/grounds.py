@@ -1,7 +1,11 @@
 """Simulated missions on varied ground, for fitting the hazard model and for trying it."""
 
+import json
+import subprocess
+import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -59,3 +63,10 @@ def simulated(hopmap: Path, reference: Path, out: Path, seed: int, further: Sequ
         run_json(hopmap, "simulate", "level", "-o", folder, *as_flags(settings))
         record.write_text("\n".join(settings))
     return folder
+
+
+def scored(reference: Path, folder: Path, out: Path) -> list[dict[str, Any]]:
+    """The reference scorer's figures for each hop in `out`, against the truth in the `folder` of a seed."""
+    command: list[str | Path] = [sys.executable, reference / "tools/score.py", folder / "truth", out, "--json"]
+    printed = subprocess.run([*command, "--mission", folder / "mission/mission.toml"], capture_output=True, check=True)
+    return list(json.loads(printed.stdout).values())

@@ -12,8 +12,8 @@ def products(out: Path) -> dict[str, str]:
     """The hash of every file, with the timings taken out of those that hold any."""
     hashes = {}
     for path in out.rglob("*"):
-        # The folder's record holds the hash of the summary, timings and all.
-        if path.is_file() and path.name != "record.json":
+        # The folder's record holds the hash of the summary, timings and all. The commands tell of earlier runs.
+        if path.is_file() and path.name != "record.json" and path.parent.name != "commands":
             content = path.read_bytes()
             if path.name in ("stage.json", "summary.json"):
                 content = json.dumps(json.loads(content, object_hook=lambda table: table | {"seconds": 0})).encode()

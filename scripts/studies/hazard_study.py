@@ -7,16 +7,13 @@ if a band of claimed risk is too bold, or if two sigmas hold under 90% or over 9
 """
 
 import argparse
-import json
-import subprocess
-import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from scripts.common.bands import band_checks
-from scripts.common.grounds import simulated
+from scripts.common.grounds import scored, simulated
 from scripts.common.height_errors import within_two_sigmas_pct
 from scripts.common.results import conclude, run_json
 
@@ -29,9 +26,7 @@ def scored_hops(arguments: argparse.Namespace, seed: int) -> list[dict[str, Any]
     folder = simulated(arguments.hopmap, reference, arguments.out, seed)
     mission, out = folder / "mission", folder / "out"
     run_json(arguments.hopmap, "run", mission, "-o", out, "--until", "map", "--set", 'methods=["risk"]')
-    command = [sys.executable, reference / "tools/score.py", folder / "truth", out, "--json"]
-    scored = subprocess.run([*command, "--mission", mission / "mission.toml"], capture_output=True, check=True)
-    return list(json.loads(scored.stdout).values())
+    return scored(reference, folder, out)
 
 
 def figures(hops: list[dict[str, Any]], name: str) -> list[float]:
