@@ -125,7 +125,7 @@ class Results:
         return aim_from(self._folder.try_command(heading_deg, speed_mps))
 
     def export(self, to: str, path: str | PathLike[str] | None = None, *, force: bool = False) -> list[Path]:
-        """Exports the folder to `gltf`, `obj`, `colmap` or `tum`, and returns the files written.
+        """Exports the folder to `gltf`, `obj`, `gis`, `colmap` or `tum`, and returns the files written.
 
         `path` is a folder or a mesh's file, and by default `export` in the output folder. Without `force`, a file that
         holds something else is not replaced.

@@ -40,6 +40,8 @@ pub enum ExportFormat {
     Gltf,
     /// The same as `.obj`, `.mtl` and `.jpg`, with z up.
     Obj,
+    /// Rasters, masks and places for a GIS: in the stereographic system with `[site]`, or else in the site frame.
+    Gis,
 }
 
 /// What an export did.
@@ -143,13 +145,14 @@ impl OutputFolder {
             ExportFormat::Tum => Target::Tum,
             ExportFormat::Gltf => Target::Gltf,
             ExportFormat::Obj => Target::Obj,
+            ExportFormat::Gis => Target::Gis,
         };
         let collector = Collector::new(&());
         let files = self.read(|stored| {
             if StoredRun::open(&self.path)?.summary_json != stored.summary_json {
                 return Err(error::Error::input(&self.path, "a later run has changed the folder; open it again"));
             }
-            export(&self.path, target, to, force, &collector)
+            export(&self.path, (target, None), to, force, &collector)
         })?;
         Ok(Exported { files, warnings: collector.into_warnings() })
     }

@@ -34,6 +34,16 @@ impl FromStr for ExportFormat {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        named("format", name, &[(Self::Colmap, "colmap"), (Self::Tum, "tum"), (Self::Gltf, "gltf"), (Self::Obj, "obj")])
+        named(
+            "format",
+            name,
+            &[
+                (Self::Colmap, "colmap"),
+                (Self::Tum, "tum"),
+                (Self::Gltf, "gltf"),
+                (Self::Obj, "obj"),
+                (Self::Gis, "gis"),
+            ],
+        )
     }
 }

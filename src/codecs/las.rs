@@ -8,8 +8,8 @@ use std::io::{Cursor, Read};
 
 use chrono::NaiveDate;
 use hopmap_data::cloud::{Cloud, check_count};
+use hopmap_formats::Outcome;
 use hopmap_formats::crs::{Crs, Keys};
-use hopmap_formats::{Outcome, SITE_CRS_NAME};
 use las::point::Format;
 use las::{Builder, Color, Header, Point, PointDataBuilder, Transform, Vector, Writer};
 use laz::{DecompressionSelection as Layers, LasZipDecompressor};
@@ -27,9 +27,7 @@ const BATCH_BYTES: usize = 16 << 20;
 const NOISE_CLASSES: [u8; 2] = [7, 18];
 
 pub fn site_wkt() -> String {
-    format!(
-        "LOCAL_CS[\"{SITE_CRS_NAME}\",LOCAL_DATUM[\"Site\",32767],UNIT[\"metre\",1],AXIS[\"X\",EAST],AXIS[\"Y\",NORTH]]"
-    )
+    hopmap_formats::crs::local_wkt(1.0)
 }
 
 /// Writes compressed LAS 1.4 in point format 7. The cloud's parts need not be in memory together.
@@ -215,7 +213,7 @@ mod tests {
     #[test]
     fn the_coordinate_system_is_read_from_the_header() {
         let crs = decode_crs(&encode_laz(&distant_cloud()).unwrap()).unwrap();
-        assert!(crs.keys.ascii.contains(SITE_CRS_NAME) && crs.system.xy_unit_m == Some(Ok(1.0)));
+        assert!(crs.keys.ascii.contains(hopmap_formats::SITE_CRS_NAME) && crs.system.xy_unit_m == Some(Ok(1.0)));
     }
 
     #[test]

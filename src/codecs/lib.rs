@@ -11,6 +11,7 @@ pub mod describe;
 pub mod elevation;
 pub mod flags;
 pub mod foreign;
+pub mod geojson;
 pub mod geotiff;
 pub mod gltf;
 mod guards;

@@ -1,12 +1,13 @@
 //! The catalogue of rocks, as CSV and as GeoJSON.
 
 use hopmap_data::rocks::{Rock, Source};
-use hopmap_formats::{FORMAT_VERSION, Outcome};
+use hopmap_formats::Outcome;
+use hopmap_formats::crs::Crs;
 use nalgebra::Point3;
 use serde::Serialize;
 use serde_json::json;
 
-use super::json;
+use super::geojson;
 use super::table::{Table, defuse_formula};
 
 const COLUMNS: [&str; 8] = ["x_m", "y_m", "z_m", "height_m", "height_sigma_m", "width_m", "source", "hop"];
@@ -64,17 +65,12 @@ pub fn decode_csv(bytes: &[u8]) -> Outcome<Vec<Rock>> {
     (0..table.rows.len()).map(rock).collect()
 }
 
-/// The coordinates are the map's, not degrees.
 pub fn encode_geojson(rocks: &[(&str, Rock)]) -> Outcome<Vec<u8>> {
     let feature = |(hop, rock): &(&str, Rock)| {
         let row = Row::new(hop, rock);
-        let geometry = json!({ "type": "Point", "coordinates": [row.x_m, row.y_m, row.z_m] });
-        json!({ "type": "Feature", "geometry": geometry, "properties": row })
+        geojson::feature("Point", json!([row.x_m, row.y_m, row.z_m]), json!(row))
     };
-    let features: Vec<_> = rocks.iter().map(feature).collect();
-    json::encode_readable(
-        &json!({ "type": "FeatureCollection", "format_version": FORMAT_VERSION, "features": features }),
-    )
+    geojson::encode(&Vec::from_iter(rocks.iter().map(feature)), &Crs::site())
 }
 
 #[cfg(test)]

@@ -36,6 +36,17 @@ pub struct Zone {
 }
 
 impl Zone {
+    /// Its edge as a ring that ends where it begins. A zone is a circle about one corner, or a polygon.
+    pub fn outline_m(&self) -> Vec<Point2<f64>> {
+        let around = |step: u32| {
+            Vector2::new(f64::from(step % 72 * 5).to_radians().cos(), f64::from(step % 72 * 5).to_radians().sin())
+        };
+        match self.corners_m[..] {
+            [centre_m] => (0..=72).map(|step| centre_m + around(step) * self.radius_m).collect(),
+            _ => self.corners_m.iter().chain(self.corners_m.first()).copied().collect(),
+        }
+    }
+
     /// Whether a body of this radius touches it at a place.
     pub fn is_touched(&self, place_m: &Point2<f64>, body_radius_m: f64) -> bool {
         let edges = || self.corners_m.iter().zip(self.corners_m.iter().cycle().skip(1));

@@ -15,6 +15,7 @@ pub mod shape;
 mod tests;
 mod voxel;
 mod voxel_grid;
+pub mod warp;
 
 use hopmap_base::stats::{median, quantile};
 use hopmap_data::cloud::Cloud;

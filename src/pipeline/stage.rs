@@ -55,7 +55,7 @@ impl Stage {
             Self::Classify => 5,
             Self::Project => 7,
             Self::Select => 6,
-            Self::Map => 6,
+            Self::Map => 7,
             Self::Report => 5,
         }
     }

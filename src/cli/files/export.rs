@@ -14,6 +14,7 @@ use crate::cli::progress::Progress;
 #[command(after_help = "Examples:
   hopmap export out --to gltf
   hopmap export out --to obj -o meshes/crater.obj
+  hopmap export out --to gis --crs IAU_2015:30135 -o layers
   hopmap export out --to colmap -o models
   hopmap export out --to tum -o trajectories")]
 pub struct Arguments {
@@ -23,6 +24,9 @@ pub struct Arguments {
     /// The format
     #[arg(long)]
     to: Target,
+    /// For gis: an IAU or EPSG code, or a file of WKT [default: stereographic with [site], or else the site frame]
+    #[arg(long, value_name = "CODE|FILE")]
+    crs: Option<String>,
     /// The folder to write to, or a mesh's file [default: OUT/export]
     #[arg(short, long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -34,13 +38,13 @@ pub struct Arguments {
     json: bool,
 }
 
-pub fn run(Arguments { results, to, out, force, json }: Arguments) -> Result<ExitCode> {
-    let written = export(&results, to, out.as_deref(), force, &Progress::new())?;
+pub fn run(Arguments { results, to, crs, out, force, json }: Arguments) -> Result<ExitCode> {
+    let written = export(&results, (to, crs.as_deref()), out.as_deref(), force, &Progress::new())?;
     let files: Vec<_> = written.iter().map(|path| path.to_string_lossy()).collect();
     let printed = serde_json::json!({ "format_version": FORMAT_VERSION, "files": files });
     print_result(&printed, json, || match to {
         Target::Gltf | Target::Obj => format!("Wrote {}", files.join(", ")),
-        Target::Colmap | Target::Tum => {
+        Target::Colmap | Target::Tum | Target::Gis => {
             format!("Wrote {} files to {}", files.len(), out.unwrap_or_else(|| usual_folder(&results)).display())
         }
     })

@@ -19,7 +19,7 @@ pub enum Command {
     Verify(verify::Arguments),
     /// Tell what changed between two output folders
     Diff(diff::Arguments),
-    /// Write a textured mesh, or the poses and landmarks, for other programs
+    /// Write a textured mesh, layers for a GIS, or the poses and landmarks, for other programs
     Export(export::Arguments),
     /// Align two point clouds by ICP, and print the result as JSON
     Align(align::Arguments),

@@ -4,6 +4,7 @@
 //! `crs`.
 
 mod compress;
+mod layout;
 mod tile_cell;
 mod tiled;
 
@@ -115,7 +116,7 @@ fn write_place(tags: &mut Tags, Placement { left_m, top_m, cell_m }: Placement, 
     let local_from_corner = Matrix3::new(cell_m, 0.0, left_m, 0.0, -cell_m, top_m, 0.0, 0.0, 1.0);
     let placed = crs.file_from_local.map_or(local_from_corner, |affine| affine.matrix() * local_from_corner);
     let [[a, c, _], [b, d, _], [x, y, _]]: [[f64; 3]; 3] = placed.into();
-    if b == 0.0 && c == 0.0 {
+    if b == 0.0 && c == 0.0 && a > 0.0 {
         tags.write_tag(Tag::ModelPixelScaleTag, [a, -d, 0.0].as_slice())?;
         tags.write_tag(Tag::ModelTiepointTag, [0.0, 0.0, 0.0, x, y, 0.0].as_slice())?;
     } else {

@@ -1,4 +1,4 @@
-//! GeoTIFFs in tiles, with overviews, so that a reader decodes only what it shows.
+//! Cloud Optimized GeoTIFFs: in tiles and with overviews, so that a reader decodes only what it shows.
 
 use std::io::{self, Cursor};
 
@@ -13,6 +13,7 @@ use tiff::encoder::colortype::ColorType;
 use tiff::tags::{CompressionMethod, Predictor, Tag};
 
 use super::compress::compressor;
+use super::layout::directories_first;
 use super::tile_cell::{TileCell, halved};
 use super::{decode_image, open, write_no_data, write_place};
 
@@ -100,35 +101,45 @@ fn decode_level<T: TileCell>(bytes: &[u8], max_side_px: usize) -> Outcome<Grid<T
     Ok(Grid { placement, cells })
 }
 
+/// A Cloud Optimized GeoTIFF has all directories first, and then the tiles from the coarsest overview to the full image.
 fn write<T: TileCell>(images: Vec<Image>, predictor: Predictor, crs: &Crs) -> TiffResult<Vec<u8>> {
-    /// This is ample for the tags. A file that outgrew its room would be in memory twice.
-    const TAG_BYTES: usize = 1 << 16;
-    let tiles = images.iter().flat_map(|image| &image.tiles).flatten();
-    let mut bytes = Cursor::new(Vec::with_capacity(TAG_BYTES + tiles.map(|tile| tile.len() + 16).sum::<usize>()));
-    let mut file = TiffEncoder::new(&mut bytes)?;
-    for (index, image) in images.into_iter().enumerate() {
-        write_image::<T>(&mut file, image, predictor, (index == 0).then_some(crs))?;
+    let tile_bytes = |image: &Image| image.tiles.iter().flatten().map(Vec::len).sum::<usize>();
+    let head = |head_bytes: usize| -> TiffResult<Vec<u8>> {
+        let mut bytes = Cursor::new(Vec::new());
+        let mut file = TiffEncoder::new(&mut bytes)?;
+        for (index, image) in images.iter().enumerate() {
+            let first_offset = head_bytes + images[index + 1..].iter().map(tile_bytes).sum::<usize>();
+            write_directory::<T>(&mut file, image, first_offset, predictor, (index == 0).then_some(crs))?;
+        }
+        Ok(directories_first(&bytes.into_inner()))
+    };
+    let mut bytes = head(head(0)?.len())?;
+    // A file that outgrew its room would be in memory twice.
+    bytes.reserve_exact(images.iter().map(tile_bytes).sum());
+    for tile in images.into_iter().rev().flat_map(|image| image.tiles) {
+        bytes.extend(tile.map_err(io::Error::other)?);
     }
-    Ok(bytes.into_inner())
+    Ok(bytes)
 }
 
 /// An image without a `crs` is an overview of the first.
-fn write_image<T: TileCell>(
+fn write_directory<T: TileCell>(
     file: &mut TiffEncoder<&mut Cursor<Vec<u8>>>,
-    Tiled { placement, size: (width, height), tiles }: Image,
+    Tiled { placement, size: (width, height), tiles }: &Image,
+    mut offset: usize,
     predictor: Predictor,
     crs: Option<&Crs>,
 ) -> TiffResult<()> {
     let mut tags = file.image_directory()?;
     let (mut offsets, mut sizes) = (Vec::new(), Vec::new());
-    for tile in tiles {
-        let tile = tile.map_err(io::Error::other)?;
-        offsets.push(u32::try_from(tags.write_data(tile.as_slice())?)?);
-        sizes.push(u32::try_from(tile.len())?);
+    for size in tiles.iter().map(|tile| tile.as_ref().map_or(0, Vec::len)) {
+        offsets.push(u32::try_from(offset)?);
+        sizes.push(u32::try_from(size)?);
+        offset += size;
     }
     let formats: Vec<u16> = T::Layout::SAMPLE_FORMAT.iter().map(|format| format.to_u16()).collect();
-    tags.write_tag(Tag::ImageWidth, u32::try_from(width)?)?;
-    tags.write_tag(Tag::ImageLength, u32::try_from(height)?)?;
+    tags.write_tag(Tag::ImageWidth, u32::try_from(*width)?)?;
+    tags.write_tag(Tag::ImageLength, u32::try_from(*height)?)?;
     tags.write_tag(Tag::BitsPerSample, T::Layout::BITS_PER_SAMPLE)?;
     tags.write_tag(Tag::SampleFormat, formats.as_slice())?;
     tags.write_tag(Tag::SamplesPerPixel, formats.len() as u16)?;
@@ -141,7 +152,7 @@ fn write_image<T: TileCell>(
     tags.write_tag(Tag::TileByteCounts, sizes.as_slice())?;
     write_no_data::<T>(&mut tags)?;
     match crs {
-        Some(crs) => write_place(&mut tags, placement, crs)?,
+        Some(crs) => write_place(&mut tags, *placement, crs)?,
         None => tags.write_tag(Tag::NewSubfileType, REDUCED_RESOLUTION)?,
     }
     tags.finish()

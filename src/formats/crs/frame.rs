@@ -16,7 +16,7 @@ const STEP_RADII: f64 = 1e-6;
 const SAME_PLACE_M: f64 = 0.5;
 
 /// A frame with z up, in which lengths and angles are those on the ground. One place keeps its x and y, and +x keeps
-/// its direction.
+/// its direction, unless it points west.
 #[derive(Clone, Debug, PartialEq)]
 pub struct MapFrame {
     pub local_from_file: Affine2<f64>,
@@ -36,7 +36,7 @@ impl MapFrame {
         let mut notes = Vec::new();
         let ground_from_map = match &system.kind {
             Kind::Projected(Ok(projection)) => {
-                let scale = steady_scale(projection, &(centre * xy_unit_m), reach_m)?;
+                let mut scale = steady_scale(projection, &(centre * xy_unit_m), reach_m)?;
                 if scale != Matrix2::identity() {
                     notes.push(format!(
                         "a metre of the file's {} projection is {:.4} m of ground along x and {:.4} m along y; \
@@ -45,6 +45,10 @@ impl MapFrame {
                         scale.column(0).norm(),
                         scale.column(1).norm()
                     ));
+                }
+                if projection.is_west_positive {
+                    notes.push("the file's x grows to the west; headings count from the east, anticlockwise".into());
+                    scale.row_mut(0).neg_mut();
                 }
                 scale
             }

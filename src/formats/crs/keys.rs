@@ -125,6 +125,12 @@ impl Keys {
         keys
     }
 
+    /// The EPSG code or the well-known text that the keys hold, if any.
+    pub(super) fn code_or_wkt(&self) -> Option<String> {
+        let code = self.code(PROJECTED_CODE).filter(|&code| code < USER_DEFINED).map(|code| format!("EPSG:{code}"));
+        code.or_else(|| Some(self.ascii.split_once(WKT_MARK)?.1.split('|').next()?.to_owned()))
+    }
+
     /// Whether a raster's tie point is the centre of a cell and not its corner.
     pub fn ties_centres(&self) -> bool {
         self.code(RASTER_TYPE) == Some(PIXEL_IS_POINT)
@@ -190,6 +196,7 @@ impl Keys {
         // Each parameter has a key for the natural origin, the false origin and the centre, and writers mix them up.
         let first = |keys: &[u16], unit: f64| keys.iter().find_map(|&key| Some(self.number(key)? * unit));
         let parameters = Parameters {
+            is_west_positive: false,
             latitude_deg: first(&[3081, 3085, 3089], unit_deg),
             longitude_deg: first(&[3080, 3084, 3088, 3095], unit_deg).unwrap_or(0.0),
             parallels_deg: [3078, 3079].map(|key| first(&[key], unit_deg)),

@@ -121,3 +121,32 @@ fn a_given_unit_serves_for_heights_in_space_but_not_on_a_map() {
     assert_eq!(System::default().units_m(given), Ok((0.5, 0.5)));
     assert!(lunar("Robinson", "").units_m(given).unwrap_err().contains("--z-unit"));
 }
+
+fn on_mars(method: &str, first_axis: &str) -> System {
+    let body =
+        r#"GEOGCS["Mars",DATUM["Mars",SPHEROID["Mars",3396190,169.894447223612]],UNIT["degree",0.0174532925199433]]"#;
+    Crs::from_wkt(&format!(
+        r#"PROJCS["",{body},PROJECTION["{method}"],UNIT["metre",1],AXIS["x",{first_axis}],AXIS["y",NORTH]]"#
+    ))
+    .system
+}
+
+#[test]
+fn the_spherical_mercator_has_the_scale_that_proj_gives() {
+    let y_m = 3_376_200.0 * 65_f64.to_radians().tan().ln();
+    let frame =
+        MapFrame::new(&on_mars("Mercator (Spherical)", "EAST"), GivenUnits::default(), &[0.0, y_m].into(), 10.0);
+    let scales = frame.unwrap().local_from_file.matrix().diagonal();
+    assert!((scales.x - 0.7725).abs() < 1e-4 && (scales.y - 0.7671).abs() < 1e-4, "{scales}");
+}
+
+#[test]
+fn a_west_positive_map_is_not_mirrored() {
+    let [eastward, westward] = ["EAST", "WEST"].map(|axis| on_mars("Equirectangular", axis));
+    let step_east = |system: &System, x_m: f64| {
+        let frame = MapFrame::new(system, GivenUnits::default(), &[x_m, 2e6].into(), 10.0).unwrap();
+        frame.local_from_file * nalgebra::Vector2::new(x_m.signum(), 0.0)
+    };
+    assert!((step_east(&eastward, 5e5) - step_east(&westward, -5e5)).norm() < 1e-6);
+    assert!(eastward.contradicts(&westward, &[5e5, 2e6].into()));
+}

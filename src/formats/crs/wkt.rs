@@ -79,7 +79,8 @@ fn projection(node: &Node) -> Kind {
     let own_unit = |node: &Node| node.all(UNIT).next()?.number(1);
     let angle_rad = node.all(GEODETIC).next().and_then(own_unit).unwrap_or(1_f64.to_radians());
     let length_m = node.axis_unit_m(0).and_then(Result::ok).unwrap_or(1.0);
-    let mut parameters = Parameters::default();
+    let is_west_positive = node.all(&["AXIS"]).take(2).any(|axis| axis.word(1).eq_ignore_ascii_case("west"));
+    let mut parameters = Parameters { is_west_positive, ..Parameters::default() };
     for parameter in conversion.all(&["PARAMETER"]) {
         let (name, value) = (plain(parameter.word(0)), parameter.number(1).unwrap_or(f64::NAN));
         let degrees = (value * own_unit(parameter).unwrap_or(angle_rad)).to_degrees();

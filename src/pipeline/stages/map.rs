@@ -40,6 +40,7 @@ pub const ORTHOIMAGE: &str = "ortho.tif";
 pub const CLOUD: &str = "cloud.ply";
 pub const LAZ_CLOUD: &str = "cloud.laz";
 pub const ROCKS: &str = "rocks.csv";
+pub const ROCK_FEATURES: &str = "rocks.geojson";
 
 /// The rasters are rounded so, since their further digits are noise and do not pack.
 const HEIGHT_STEP_CELLS: f64 = 1.0 / 256.0;
@@ -123,7 +124,7 @@ fn write_rocks(writer: &StageWriter, clouds: &[PlacedCloud], names: &[&str]) -> 
     }
     let named: Vec<_> = catalogue.rocks().into_iter().map(|(index, rock)| (surveyed[index], rock)).collect();
     writer.write(&file(ROCKS), rocks::encode_csv(&named))?;
-    writer.write("map/rocks.geojson", rocks::encode_geojson(&named))
+    writer.write(&file(ROCK_FEATURES), rocks::encode_geojson(&named))
 }
 
 /// Reads one cloud at a time into the map; `None` if there are no clouds.

@@ -40,7 +40,7 @@ pub(super) fn on_grid_map(request: &RouteRequest, is_free: &Raster<bool>) -> Res
     let [start, goal] = request.ends.map(flipped);
     let mut route = route(&costs, |_| Some(0.0), [start, goal], 0.0);
     if let Some(out) = &request.out {
-        write(out, &route, &costs, [start, goal], "cells", flipped)?;
+        write(out, &route, &costs, [start, goal], ("cells", &hopmap_formats::crs::Crs::site()), flipped)?;
     }
     route.path = route.path.into_iter().map(flipped).collect();
     Ok(route)

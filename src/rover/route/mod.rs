@@ -102,7 +102,7 @@ pub fn plan_route(request: &RouteRequest) -> Result<Planned> {
     if let Some(out) = &request.out {
         blank_unseen(&mut costs, &going);
         files::write_encoded(&out.join("route-cost.tif"), geotiff::encode_in(&costs, &crs.through(&frame)))?;
-        write(out, &route, &costs, ends_m, "m", |place| file_from_local * place)?;
+        write(out, &route, &costs, ends_m, ("m", &crs.through(&frame)), |place| file_from_local * place)?;
     }
     route.path.iter_mut().for_each(|place| *place = file_from_local * *place);
     Ok(Planned { format_version: FORMAT_VERSION, unit: "m", warnings, route })

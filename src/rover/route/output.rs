@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use hopmap_base::error::Result;
+use hopmap_formats::crs::Crs;
 use hopmap_formats::files;
 use hopmap_report::pictures::paths::{Paths, paths_picture};
 use hopmap_report::pictures::png;
@@ -18,14 +19,14 @@ pub fn write(
     route: &Route,
     costs: &CostMap,
     [start, goal]: [Point2<f64>; 2],
-    unit: &str,
+    (unit, crs): (&str, &Crs),
     user_from_map: impl Fn(Point2<f64>) -> Point2<f64>,
 ) -> Result<()> {
     let path: Vec<_> = route.path.iter().copied().map(user_from_map).collect();
     let properties =
         serde_json::json!({ "length": route.length, "unseen_length": route.unseen_length, "reason": route.reason });
     files::write_atomically(&out.join("route.csv"), &line::encode_csv(&path))?;
-    files::write_encoded(&out.join("route.geojson"), line::encode_geojson(&path, properties))?;
+    files::write_encoded(&out.join("route.geojson"), line::encode_geojson(&path, properties, crs))?;
     let caption = &in_words(route, unit);
     let paths = Paths { title: "Route", caption, unit, start, goal: Some(goal), lines: &[("route", &route.path)] };
     files::write_encoded(&out.join("route.png"), png(&paths_picture(Some(costs), &paths)))

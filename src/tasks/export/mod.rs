@@ -1,5 +1,6 @@
 //! An output folder's results, in other programs' formats.
 
+mod gis;
 mod poses;
 mod surface;
 
@@ -23,6 +24,8 @@ pub enum Target {
     Gltf,
     /// The same as .obj, .mtl and .jpg, with z up
     Obj,
+    /// Rasters, masks, trajectories, sites, rocks and zones, all in one coordinate system
+    Gis,
 }
 
 /// The names of files, each with its contents.
@@ -34,14 +37,17 @@ const MESH_STEM: &str = "surface";
 
 /// Exports the output folder `out`, and returns the files written. They go into the folder `to`, which is `out/export`
 /// if it is absent; a mesh may also be given its file's name. Without `force`, a file that holds something else is not
-/// replaced.
+/// replaced. `system` is the coordinate system of an export for a GIS.
 pub fn export(
     out: &Path,
-    target: Target,
+    (target, system): (Target, Option<&str>),
     to: Option<&Path>,
     force: bool,
     observer: &dyn Observer,
 ) -> Result<Vec<PathBuf>> {
+    if system.is_some() && target != Target::Gis {
+        return Err(Error::invalid("--crs goes only with --to gis"));
+    }
     let mission = stored_mission(out)?;
     // An archived folder may be read-only, and then no run can be at work in it.
     let _lock = lock(out, Access::Exclusive, observer).ok();
@@ -51,6 +57,7 @@ pub fn export(
         Target::Tum => poses::tum_files(out, &mission, observer)?,
         Target::Gltf => surface::gltf_files(out, &stem, observer)?,
         Target::Obj => surface::obj_files(out, &stem, observer)?,
+        Target::Gis => gis::gis_files(out, &mission, system)?,
     };
     let contents = encoded.into_iter().map(|(name, bytes)| (folder.join(name), bytes)).collect();
     clear_the_way(&contents, target, force)?;
