@@ -18,7 +18,7 @@ use crate::cli::status;
 pub struct Arguments {
     /// The mission's folder or archive
     mission: PathBuf,
-    /// Change a setting of the mission
+    /// Change a setting of the mission, or check one of a stage
     #[arg(long = "set", value_name = "TABLE.KEY=VALUE", value_parser = parse_override)]
     overrides: Vec<(String, String)>,
     /// Print the findings as JSON
@@ -27,6 +27,9 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { mission, overrides, json }: Arguments) -> Result<ExitCode> {
+    let (overrides, of_stages): (Vec<_>, Vec<_>) =
+        overrides.into_iter().partition(|(key, _)| hopmap_mission::is_mission_key(key));
+    hopmap_pipeline::Pipeline::load("default".as_ref(), &of_stages)?;
     let review = hopmap_mission::review(&mission, &overrides, MIN_FRAMES)?;
     print_result(&review, json, || in_words(&review))?;
     let failing_hops = review.hops.iter().filter(|hop| !hop.errors.is_empty()).count();
