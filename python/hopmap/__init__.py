@@ -3,7 +3,8 @@
     results = hopmap.run("mission", "out")
     results.next_hop, results.hops[0].positions_m, results.map.elevation
 
-`run` processes a mission, `open` reads a stored folder, and `site` chooses a hop on any points.
+`run` processes a mission, `open` reads a stored folder, `site` chooses a hop on any points, and `compare`
+sets the methods side by side.
 Lengths are metres in the site frame, whose z is up.
 """
 
@@ -11,6 +12,7 @@ from hopmap._arrays import Cloud, Raster
 from hopmap._calls import open as open
 from hopmap._calls import run, site
 from hopmap._choices import Aim, Choice, Doubt, Site
+from hopmap._compare import Comparison, compare
 from hopmap._errors import HopmapError, InputError
 from hopmap._native import VERSION as __version__
 from hopmap._progress import Progress
@@ -21,6 +23,7 @@ __all__ = [
     "Aim",
     "Choice",
     "Cloud",
+    "Comparison",
     "Doubt",
     "Hop",
     "HopmapError",
@@ -31,6 +34,7 @@ __all__ = [
     "Results",
     "Site",
     "__version__",
+    "compare",
     "run",
     "site",
 ]

@@ -1,4 +1,4 @@
-"""The package's three entry points."""
+"""Running a mission, opening a folder and choosing a site."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping

@@ -1,6 +1,7 @@
 //! What every layer needs: errors with their causes, sorting, medians, parallel loops, and the choice of vector instructions.
 
 pub mod error;
+pub mod interval;
 pub mod order;
 pub mod parallel;
 pub mod simd;

@@ -34,7 +34,9 @@ pub fn keep(run: &Run, summary: &Summary) -> Result<()> {
     let last: Option<Given> =
         last_name.as_ref().and_then(|name| json::decode(&files::read(&out.join(name)).ok()?).ok());
     let given = summary.hops.last().and_then(|hop| Some(Given::of(&hop.name, hop.landing.first()?)));
-    let Some(given) = given.filter(|given| last.as_ref() != Some(given)) else { return Ok(()) };
+    let Some(given) = given.filter(|given| last.as_ref() != Some(given) && !run.request.is_trial) else {
+        return Ok(());
+    };
     if let Some((last, name)) = last.filter(|last| last.after_hop == given.after_hop).zip(last_name.as_ref()) {
         let (old, new) = (text::given(&last), text::given(&given));
         if old != new {

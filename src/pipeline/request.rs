@@ -28,6 +28,8 @@ pub struct Request {
     pub from: Option<Stage>,
     pub until: Option<Stage>,
     pub force: bool,
+    /// Whether the run only tries settings out, so that its command is not one that was given.
+    pub is_trial: bool,
     /// The memory that the hops in work may take together. It changes no result.
     pub memory_mb: Option<usize>,
 }

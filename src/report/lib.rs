@@ -5,8 +5,10 @@
 pub mod charts;
 mod checks;
 mod doubts;
+pub mod flat_ground;
 pub mod page;
 pub mod pictures;
+pub mod plots;
 pub mod readout;
 pub mod scene;
 pub mod table;

@@ -35,5 +35,13 @@ fn an_archive() {
 
 #[test]
 fn a_comparison() {
-    follow("compare", &["study/compare/compare.csv", "imported/hops/hop_01/landing/risk/site.json"]);
+    follow(
+        "compare",
+        &[
+            "paper/compare/hop_01_flat.svg",
+            "pooled/summary.svg",
+            "study/compare/compare.csv",
+            "imported/hops/hop_01/landing/risk/site.json",
+        ],
+    );
 }

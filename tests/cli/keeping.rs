@@ -9,7 +9,7 @@ use hopmap::{Job, OutputFolder, Stage};
 use tempfile::TempDir;
 
 use crate::common::{
-    PROCESSED, assert_same_products, computed, copy_folder, edit, files_in, hopmap, read_json, stderr, stdout,
+    PROCESSED, assert_same_products, computed, copy_folder, edit, files_in, hopmap, printed, read_json, stderr, stdout,
     with_results,
 };
 
@@ -190,5 +190,10 @@ fn every_releases_folder_is_read_whole_and_gives_the_same_ground_without_its_fra
         assert_eq!(redone.results().hops, results.hops);
         assert!(redone.cloud("hop_01").unwrap().points_m == points_m);
         assert_eq!(redone.elevation_m().unwrap().cell_m / redone.orthoimage().unwrap().cell_m, pixels_to_a_cell);
+        hopmap(folder.path(), &["export", "out", "--to", "gis"]).success();
+
+        copy_folder(&Path::new(FIXTURES).join(release).join("out"), &folder.path().join("compared"));
+        let rows = printed(folder.path(), &["compare", "-o", "compared"])["rows"].take();
+        assert!(rows[2]["flat_m2"].as_f64().unwrap() > 5.0, "{rows}");
     }
 }

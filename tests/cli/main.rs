@@ -5,6 +5,7 @@ mod cache;
 mod choosing;
 mod commands;
 mod common;
+mod comparing;
 mod control;
 mod descent;
 mod doubts;

@@ -13,7 +13,7 @@ use crate::common::{SAMPLE, hopmap, read_json, stderr, stdout, with_results};
 /// The headings of `hopmap --help`, each with its commands.
 const GROUPS: [(&str, &[&str]); 6] = [
     ("Processing", &["run", "request", "init", "check", "calibrate", "pipeline"]),
-    ("Choosing", &["aim", "site", "compare"]),
+    ("Choosing", &["aim", "site", "compare", "pool"]),
     ("Files", &["info", "verify", "diff", "export", "align", "completions"]),
     ("Simulation", &["demo", "simulate", "traverse"]),
     ("Rover", &["route", "scout", "ground", "drive"]),
@@ -31,7 +31,7 @@ fn the_help_lists_each_command_once_under_its_heading() {
         .collect();
     assert_eq!(listed, GROUPS.map(|(heading, commands)| (heading, commands.to_vec())));
     let distinct: BTreeSet<_> = listed.iter().flat_map(|(_, commands)| commands).collect();
-    assert_eq!(distinct.len(), 25);
+    assert_eq!(distinct.len(), 26);
 }
 
 #[test]

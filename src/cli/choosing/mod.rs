@@ -2,6 +2,7 @@
 
 mod aim;
 mod compare;
+mod pool;
 mod site;
 
 use std::process::ExitCode;
@@ -16,6 +17,8 @@ pub enum Command {
     Site(site::Arguments),
     /// Show the methods of choosing a hop side by side
     Compare(compare::Arguments),
+    /// Pool the comparisons of several missions into means, intervals and paired differences
+    Pool(pool::Arguments),
 }
 
 impl Command {
@@ -23,6 +26,7 @@ impl Command {
         match self {
             Self::Aim(arguments) => aim::run(arguments),
             Self::Site(arguments) => site::run(arguments),
+            Self::Pool(arguments) => pool::run(arguments),
             Self::Compare(arguments) => compare::run(arguments),
         }
     }

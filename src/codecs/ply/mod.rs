@@ -8,7 +8,7 @@ mod write;
 
 pub use faces::decode_triangles;
 pub use read::decode;
-pub use write::{encode, encode_parts};
+pub use write::{encode, encode_parts, encode_with_flags};
 
 /// The size of a row with a single-precision position, a normal, a colour and a height sigma.
 const FULL_ROW_BYTES: usize = 31;

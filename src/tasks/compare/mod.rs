@@ -1,29 +1,36 @@
-//! All methods on one reconstruction, side by side.
+//! The methods on one reconstruction, side by side; and several such comparisons pooled.
 
 pub mod figures;
+mod findings;
+mod plots;
+mod summary;
 pub mod table;
 mod truth;
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::fs;
+use std::path::{Path, PathBuf};
 
 use hopmap_base::error::{Error, Result};
-use hopmap_codecs::choice::landing_file;
-use hopmap_codecs::{geotiff, json};
-use hopmap_data::site::{Decision, Method, Situation};
-use hopmap_data::summary::{HopSummary, Summary};
-use hopmap_formats::{FORMAT_VERSION, files};
-use hopmap_pipeline::stages::classify::SITUATION;
-use hopmap_pipeline::stages::select::{FORECASTS, Forecasts};
-use hopmap_pipeline::{Observer, Request};
-use hopmap_raster::Raster;
-use hopmap_raster::grid::{Grid, YES};
+use hopmap_codecs::json;
+use hopmap_data::site::Method;
+use hopmap_data::summary::Summary;
+use hopmap_formats::{FORMAT_VERSION, Outcome, files};
+use hopmap_pipeline::{Observer, Request, Stage};
 use hopmap_report::pictures::{png, side_by_side};
-use image::RgbImage;
 
-use self::figures::{Comparison, Row};
-use self::table::comparison_table;
+use self::figures::{Comparison, CurvePoint, Row};
+use self::findings::{Choices, Pictures};
+use self::table::{comparison_table, summary_table};
 use self::truth::Truth;
+
+const TABLE: &str = "compare.json";
+const CURVES: &str = "curves.svg";
+/// What follows a hop's name in the names of its files: the choices, the flat ground, and the cloud with its classes.
+const HOP_ENDINGS: [&str; 3] = [".png", "_flat.svg", "_flat.ply"];
+/// The curves take the limits of slope and rock times these.
+const CURVE_FACTORS: [f64; 7] = [2.2, 1.7, 1.3, 1.0, 0.8, 0.6, 0.45];
+const MAX_CURVE_SLOPE_DEG: f64 = 85.0;
 
 /// A setting, and the values to try for it.
 #[derive(Clone)]
@@ -32,187 +39,165 @@ pub struct Sweep {
     pub values: Vec<String>,
 }
 
-/// Runs the pipeline with all methods, once for each value of the sweep, and writes `out/compare/`.
+pub struct Study {
+    pub methods: Vec<Method>,
+    /// Every combination of their values is tried.
+    pub sweeps: Vec<Sweep>,
+    /// The choices are tried on it. The pipeline never sees it.
+    pub truth: Option<PathBuf>,
+    pub has_curves: bool,
+}
+
+type Settings = Vec<(String, String)>;
+/// The names of files, each with its contents.
+type Encoded = BTreeMap<String, Outcome<Vec<u8>>>;
+
+/// Runs the pipeline with all methods, once for each value of the sweeps, and writes `out/compare/`.
 ///
-/// The choices are tried on the `truth`, which the pipeline never sees. The summary, like the rest of `out`, is that of the settings without the sweep.
-pub fn compare(
-    request: &Request,
-    sweep: Option<&Sweep>,
-    truth: Option<&Path>,
-    observer: &dyn Observer,
-) -> Result<(Comparison, Summary)> {
-    let swept: Vec<Setting> = sweep.map(Sweep::settings).unwrap_or_default();
-    let plain_request = with_all_methods(request, None);
-    if sweep.is_none() {
-        require_scale(&plain_request)?;
+/// The summary and the figures of the flat ground, like the rest of `out`, are those of the settings without the sweeps.
+pub fn compare(request: &Request, study: &Study, observer: &dyn Observer) -> Result<(Comparison, Summary)> {
+    let (plain, swept) = (with_all_methods(request, &Vec::new()), combinations(&study.sweeps));
+    for settings in &swept {
+        let (_, _, pipeline) = with_all_methods(request, settings).resolve()?;
+        if !pipeline.is_metric() {
+            return Err(Error::invalid("no hop can be chosen without a scale, so there is nothing to compare"));
+        }
     }
-    for &setting in &swept {
-        require_scale(&with_all_methods(request, Some(setting)))?;
+    let truth = study.truth.as_deref().map(Truth::read).transpose()?;
+    if study.has_curves && truth.is_none() {
+        return Err(Error::invalid("--curves needs the true ground; give it with --truth"));
     }
-    let mut findings = Findings { truth: truth.map(Truth::read).transpose()?, ..Findings::default() };
-    for &setting in &swept {
-        let summary = hopmap_pipeline::run(&with_all_methods(request, Some(setting)), observer)?;
-        findings.add_run(request, &summary, Some(setting))?;
-    }
-    let summary = hopmap_pipeline::run(&plain_request, observer)?;
-    if sweep.is_none() {
-        findings.add_run(request, &summary, None)?;
-    }
-    let swept_key = sweep.map(|sweep| sweep.key.clone());
-    let comparison = Comparison {
-        format_version: FORMAT_VERSION,
-        sweep: swept_key,
-        rows: findings.rows,
-        has_truth: truth.is_some(),
+    // Without its mission a run starts from the settings that the last one stored, so those must not be a trial's.
+    let kept = request.mission.is_none().then(|| plain.resolve()).transpose()?;
+    let run = |request: Request| {
+        let summary = hopmap_pipeline::run(&request, observer);
+        if let Some((_, mission, pipeline)) = kept.as_ref().filter(|_| request.is_trial) {
+            request.store(mission, pipeline)?;
+        }
+        summary
     };
-    write(&request.out.join("compare"), &comparison, &findings.pictures)?;
+
+    let curves =
+        truth.as_ref().filter(|_| study.has_curves).map(|truth| curves(request, study, truth, &run)).transpose()?;
+    let (mut rows, mut pictures, mut last) = (Vec::new(), Pictures::new(), None);
+    for settings in &swept {
+        let summary = run(with_all_methods(request, settings))?;
+        let value = joined(settings.iter().map(|(_, value)| value));
+        let heading = Vec::from_iter(settings.iter().map(|(key, value)| format!("{key} = {value}"))).join(", ");
+        for (name, choices) in choices(request, &summary, study)? {
+            rows.extend(choices.rows(value.as_deref(), truth.as_ref())?);
+            pictures.entry(name.into()).or_default().push((heading.clone(), choices.pictures()?));
+        }
+        last = Some(summary).filter(|_| settings.is_empty());
+    }
+    let summary = last.map_or_else(|| run(plain), Ok)?;
+
+    let mut encoded: Encoded =
+        pictures.iter().map(|(hop, rows)| (format!("{hop}{}", HOP_ENDINGS[0]), png(&side_by_side(rows)))).collect();
+    for (name, choices) in choices(request, &summary, study)? {
+        encoded.extend(
+            HOP_ENDINGS[1..].iter().map(|ending| format!("{name}{ending}")).zip(choices.flat_ground()?.map(Ok)),
+        );
+    }
+    let comparison = summed_up(joined(study.sweeps.iter().map(|sweep| &sweep.key)), rows, curves.unwrap_or_default());
+    let comparison = Comparison { has_truth: truth.is_some(), ..comparison };
+    write(&request.out.join("compare"), &comparison, encoded)?;
     Ok((comparison, summary))
 }
 
-/// One value of a sweep.
-#[derive(Clone, Copy)]
-struct Setting<'a> {
-    key: &'a str,
-    value: &'a str,
-}
-
-impl Sweep {
-    fn settings(&self) -> Vec<Setting<'_>> {
-        self.values.iter().map(|value| Setting { key: &self.key, value }).collect()
-    }
-}
-
-fn with_all_methods(request: &Request, setting: Option<Setting>) -> Request {
-    let mut request = request.clone();
-    request.overrides.extend(setting.map(|Setting { key, value }| (key.into(), value.into())));
-    request.overrides.push(("methods".into(), format!("{:?}", Method::ALL.map(Method::name))));
-    request
-}
-
-fn require_scale(request: &Request) -> Result<()> {
-    let (_, _, pipeline) = request.resolve()?;
-    if !pipeline.is_metric() {
-        return Err(Error::invalid("no hop can be chosen without a scale, so there is nothing to compare"));
-    }
-    Ok(())
-}
-
-#[derive(Default)]
-struct Findings {
-    rows: Vec<Row>,
-    pictures: Pictures,
-    truth: Option<Truth>,
-}
-
-/// For each hop's name, a row for each value of the sweep: its heading, and each method's picture.
-type Pictures = BTreeMap<String, Vec<(String, Vec<RgbImage>)>>;
-
-impl Findings {
-    /// Reads a run's choices from the output folder, before the next run replaces them.
-    fn add_run(&mut self, request: &Request, summary: &Summary, setting: Option<Setting>) -> Result<()> {
-        for hop in summary.hops.iter().filter(|hop| !hop.landing.is_empty() && request.selects(&hop.name)) {
-            let folder = request.out.join("hops").join(&hop.name);
-            self.add_rows(&folder, hop, setting)?;
-            self.add_pictures(&folder, hop, setting)?;
+/// Joins the comparisons of several output folders, each of which counts as one mission, and writes them to the folder `to`.
+pub fn pool(outs: &[PathBuf], to: &Path) -> Result<Comparison> {
+    let (mut rows, mut curves, mut sweeps, mut seen) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    for out in outs {
+        let path = out.join("compare").join(TABLE);
+        let whole_path = path
+            .canonicalize()
+            .map_err(|_| Error::input(out, "it has no comparison; run `hopmap compare -o` on it"))?;
+        if seen.contains(&whole_path) || to.join(TABLE).canonicalize().is_ok_and(|own| own == whole_path) {
+            return Err(Error::input(out, "it is given twice, or its own comparison would be overwritten"));
         }
-        Ok(())
-    }
-
-    fn add_rows(&mut self, folder: &Path, hop: &HopSummary, setting: Option<Setting>) -> Result<()> {
-        let read_mask = |decision: &Decision| {
-            files::read_as(&folder.join(landing_file(decision.method, "safe.tif")), geotiff::decode::<u8>)
-        };
-        let masks: Vec<Grid<u8>> = hop.landing.iter().map(read_mask).collect::<Result<_>>()?;
-        let forecasts: Forecasts = files::read_as(&folder.join(FORECASTS), json::decode_versioned)?;
-        let stored: Situation = files::read_as(&folder.join(SITUATION), json::decode_versioned)?;
-        let situation = Situation { launch_m: hop.landing[0].launch_from_m, ..stored };
-        let trial = self.truth.as_ref().and_then(|truth| truth.after(hop, &situation));
-        for (decision, mask) in hop.landing.iter().zip(&masks) {
-            let path = |name| folder.join(landing_file(decision.method, name));
-            let bands = match trial.as_ref().filter(|_| decision.method == Method::Risk) {
-                Some(trial) => trial.bands(
-                    &files::read_as(&path("risk.tif"), geotiff::decode)?,
-                    &files::read_as(&path("ground.tif"), geotiff::decode)?,
-                ),
-                None => Vec::new(),
-            };
-            let site = decision.site;
-            let forecast = forecasts.get(&decision.method);
-            let overlaps =
-                hop.landing.iter().zip(&masks).map(|(other, theirs)| (other.method, overlap_pct(mask, theirs)));
-            self.rows.push(Row {
-                value: setting.map(|setting| setting.value.to_owned()),
-                hop: hop.name.clone(),
-                method: decision.method,
-                safe_m2: safe_area_m2(mask, |_| true),
-                overlap_pct: overlaps.collect(),
-                distance_m: site.map(|site| site.distance_m),
-                off_goal_deg: site.map(|site| site.off_goal_deg),
-                height_gain_m: forecast.map(|(height_gain_m, _)| *height_gain_m),
-                risk_pct: forecast.map(|(_, forecast)| 100.0 * forecast.risk),
-                bounce_risk_pct: forecast.map(|(_, forecast)| 100.0 * forecast.bounce_risk),
-                reason: decision.reason.clone(),
-                true_risk_pct: trial.as_ref().and_then(|trial| trial.site_risk_pct(decision)),
-                true_safe_risk_pct: trial.as_ref().and_then(|trial| trial.safe_risk_pct(mask)),
-                bands,
-            });
+        let own: Comparison = files::read_as(&path, json::decode)?;
+        seen.push(whole_path);
+        sweeps.push(own.sweep);
+        if sweeps.last() != sweeps.first() {
+            return Err(Error::input(
+                out,
+                format!("its comparison varies other settings than that of {}", outs[0].display()),
+            ));
         }
-        Ok(())
+        rows.extend(own.rows.into_iter().map(|row| Row { mission: Some(out.display().to_string()), ..row }));
+        curves.extend(own.curves);
     }
-
-    fn add_pictures(&mut self, folder: &Path, hop: &HopSummary, setting: Option<Setting>) -> Result<()> {
-        let decode = |bytes: &[u8]| {
-            let Raster { width, height, values } = hopmap_codecs::image::decode(bytes)?.into_colours()?;
-            RgbImage::from_raw(width as u32, height as u32, values.into_flattened())
-                .ok_or("the picture is too large".into())
-        };
-        let read_picture =
-            |decision: &Decision| files::read_as(&folder.join(landing_file(decision.method, "map.png")), decode);
-        let pictures = hop.landing.iter().map(read_picture).collect::<Result<_>>()?;
-        let heading = setting.map(|Setting { key, value }| format!("{key} = {value}")).unwrap_or_default();
-        self.pictures.entry(hop.name.clone()).or_default().push((heading, pictures));
-        Ok(())
-    }
+    let comparison = summed_up(sweeps.pop().flatten(), rows, curves);
+    write(to, &comparison, Encoded::new()).map(|()| comparison)
 }
 
-/// The area of the safe cells whose centres pass a test.
-fn safe_area_m2(mask: &Grid<u8>, is_counted: impl Fn(&nalgebra::Point2<f64>) -> bool) -> f64 {
-    let cells = (0..mask.cells.height).flat_map(|y| (0..mask.cells.width).map(move |x| (x, y)));
-    let safe = cells.filter(|&(x, y)| mask.cells[(x, y)] == YES && is_counted(&mask.placement.centre_of(x, y)));
-    safe.count() as f64 * mask.placement.cell_m.powi(2)
+fn summed_up(sweep: Option<String>, rows: Vec<Row>, curves: Vec<CurvePoint>) -> Comparison {
+    let has_truth = rows.iter().any(|row| row.true_risk_pct.or(row.lost_good_pct).is_some());
+    Comparison { format_version: FORMAT_VERSION, sweep, summary: summary::summarise(&rows), rows, curves, has_truth }
 }
 
-/// The intersection over union of two safe masks, counted on the finer grid. It is `None` if neither has a safe cell.
-fn overlap_pct(ours: &Grid<u8>, theirs: &Grid<u8>) -> Option<f64> {
-    let [fine, coarse] = if ours.placement.cell_m <= theirs.placement.cell_m { [ours, theirs] } else { [theirs, ours] };
-    let both_m2 = safe_area_m2(fine, |place_m| coarse.at(place_m) == Some(&YES));
-    let either_m2 = safe_area_m2(fine, |_| true) + safe_area_m2(coarse, |_| true) - both_m2;
-    (either_m2 > 0.0).then(|| (100.0 * both_m2 / either_m2).min(100.0))
+fn joined<'a>(parts: impl Iterator<Item = &'a String>) -> Option<String> {
+    parts.cloned().reduce(|list, part| format!("{list},{part}"))
 }
 
-fn write(folder: &Path, comparison: &Comparison, pictures: &Pictures) -> Result<()> {
-    for (hop, rows) in pictures {
-        files::write_encoded(&folder.join(format!("{hop}.png")), png(&side_by_side(rows)))?;
+/// Without sweeps there is one combination, of no settings.
+fn combinations(sweeps: &[Sweep]) -> Vec<Settings> {
+    sweeps.iter().fold(vec![Vec::new()], |earlier, Sweep { key, values }| {
+        let with = |settings: &Settings, value: &String| [&settings[..], &[(key.clone(), value.clone())]].concat();
+        earlier.iter().flat_map(|settings| values.iter().map(|value| with(settings, value))).collect()
+    })
+}
+
+/// All methods run, since the sites of all are judged by the model of `risk`.
+fn with_all_methods(request: &Request, settings: &Settings) -> Request {
+    let methods = ("methods".into(), format!("{:?}", Method::ALL.map(Method::name)));
+    let overrides = request.overrides.iter().chain(settings).cloned().chain([methods]).collect();
+    Request { overrides, is_trial: !settings.is_empty(), ..request.clone() }
+}
+
+fn choices<'a>(request: &Request, summary: &'a Summary, study: &Study) -> Result<Vec<(&'a str, Choices<'a>)>> {
+    let hops = summary.hops.iter().filter(|hop| !hop.landing.is_empty() && request.selects(&hop.name));
+    hops.map(|hop| Ok((hop.name.as_str(), Choices::read(&request.out, hop, &study.methods)?))).collect()
+}
+
+fn curves(
+    request: &Request,
+    study: &Study,
+    truth: &Truth,
+    run: &dyn Fn(Request) -> Result<Summary>,
+) -> Result<Vec<CurvePoint>> {
+    let (_, mission, pipeline) = request.resolve()?;
+    let (hopper, mut points) = (mission.settings.hopper_for("classify")?, Vec::new());
+    for factor in CURVE_FACTORS {
+        let limits = [
+            ("hopper.max_slope_deg", (factor * hopper.max_slope_deg).min(MAX_CURVE_SLOPE_DEG)),
+            ("hopper.max_rock_m", factor * hopper.max_rock_m),
+            ("classify.max_protrusion_m", factor * pipeline.classify.max_protrusion_m.unwrap_or(hopper.max_rock_m)),
+        ];
+        let settings = limits.map(|(key, limit)| (key.into(), format!("{limit:?}"))).to_vec();
+        let summary = run(Request { until: Some(Stage::Select), ..with_all_methods(request, &settings) })?;
+        for (_, choices) in choices(request, &summary, study)? {
+            points.extend(choices.curve_points(factor, hopper, truth)?);
+        }
     }
-    files::write_encoded(&folder.join("compare.csv"), comparison_table(comparison).csv())?;
-    json::write_readable(&folder.join("compare.json"), comparison)
+    Ok(points)
 }
 
-#[cfg(test)]
-mod tests {
-    use hopmap_raster::Raster;
-    use hopmap_raster::grid::{NO, Placement};
-
-    use super::*;
-
-    #[test]
-    fn masks_of_different_cells_overlap_by_their_areas() {
-        let strip = |cell_m: f64, from_m: f64| {
-            let (placement, side) = (Placement { left_m: 0.0, top_m: 4.0, cell_m }, (4.0 / cell_m) as usize);
-            let is_safe = |x| (from_m..from_m + 2.0).contains(&placement.centre_of(x, 0).x);
-            Grid { placement, cells: Raster::from_fn(side, side, |x, _| if is_safe(x) { YES } else { NO }) }
-        };
-        assert_eq!(overlap_pct(&strip(0.5, 0.0), &strip(0.25, 1.0)), Some(100.0 / 3.0));
-        assert_eq!(overlap_pct(&strip(0.5, 9.0), &strip(0.25, 9.0)), None);
+/// Writes the tables, the plots and the hops' files, after removing those of the comparison before.
+fn write(folder: &Path, comparison: &Comparison, mut encoded: Encoded) -> Result<()> {
+    if let Ok(earlier) = files::read_as(&folder.join(TABLE), json::decode::<Comparison>) {
+        let hops =
+            earlier.rows.iter().filter(|row| row.mission.is_none()).filter_map(|row| Path::new(&row.hop).file_name());
+        let of_hops = hops.flat_map(|hop| HOP_ENDINGS.map(|ending| format!("{}{ending}", hop.display())));
+        for name in of_hops.chain((!earlier.curves.is_empty()).then(|| CURVES.into())) {
+            fs::remove_file(folder.join(name)).ok();
+        }
     }
+    encoded.insert("compare.csv".into(), comparison_table(comparison).csv());
+    encoded.insert("summary.csv".into(), summary_table(comparison).csv());
+    encoded.insert("summary.svg".into(), plots::summary_plot(comparison));
+    encoded.extend((!comparison.curves.is_empty()).then(|| (CURVES.into(), plots::curve_plot(comparison))));
+    encoded.into_iter().try_for_each(|(name, bytes)| files::write_encoded(&folder.join(name), bytes))?;
+    json::write_readable(&folder.join(TABLE), comparison)
 }

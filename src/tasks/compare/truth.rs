@@ -11,7 +11,7 @@ use hopmap_data::summary::HopSummary;
 use hopmap_formats::files;
 use hopmap_landing::aim::aimer;
 use hopmap_raster::Raster;
-use hopmap_raster::grid::{Grid, YES};
+use hopmap_raster::grid::{Grid, UNSEEN, YES};
 use hopmap_sim::judge::{TrueGround, are_all_seen, share_on_hazards};
 use nalgebra::{Point2, Point3};
 use serde::Deserialize;
@@ -86,6 +86,25 @@ impl Trial<'_> {
         let flown = self.fly_to_sample(safe, |&mark| mark == YES);
         (!flown.is_empty())
             .then(|| flown.iter().map(|(_, contacts_m)| self.risk_pct(contacts_m)).sum::<f64>() / flown.len() as f64)
+    }
+
+    /// Of the seen ground in reach: the percentage of the true hazards that a mask calls fit, and of the good ground that it does not.
+    pub fn missed_and_lost_pct(&self, ground: &Grid<u8>) -> [Option<f64>; 2] {
+        let Situation { launch_m, hopper, .. } = &self.situation;
+        // For hazards and for good ground: the cells that are wrong, and all of them.
+        let mut counts = [[0.0; 2]; 2];
+        for (index, &mark) in ground.cells.values.iter().enumerate().filter(|&(_, &mark)| mark != UNSEEN) {
+            let place_m =
+                ground.placement.centre_of(index % ground.cells.width, index / ground.cells.width) + self.shift_m;
+            if let Some(&is_hazard) =
+                self.hazards.at(&place_m).filter(|_| (place_m - launch_m.xy()).norm() <= hopper.max_hop_m)
+            {
+                let [wrong, all] = &mut counts[usize::from(!is_hazard)];
+                *wrong += f64::from(is_hazard == (mark == YES));
+                *all += 1.0;
+            }
+        }
+        counts.map(|[wrong, all]| (all > 0.0).then(|| 100.0 * wrong / all))
     }
 
     /// The aim points by their claimed risk. Those whose launches may reach unseen ground have bands of their own, since
