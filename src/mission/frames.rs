@@ -96,9 +96,9 @@ pub(super) fn read_entries<T: Send>(
     framing: Framing,
     keep: impl Fn(usize, Frame) -> T + Sync,
 ) -> Result<Vec<Outcome<T>>> {
-    let [_, typical] = framing.size.map_or([1.0; 2], |whole| sizes::finest_and_typical(entries, whole));
+    let others = sizes::Coarseness::of(entries, framing.size);
     let check =
-        |entry: &FrameEntry| entry.size.zip(framing.size).map_or(Ok(()), |(own, it)| sizes::check(own, it, typical));
+        |entry: &FrameEntry| entry.size.zip(framing.size).map_or(Ok(()), |(own, it)| sizes::check(own, it, others));
     let read = |(index, entry): (usize, &FrameEntry)| match check(entry) {
         Ok(()) => Ok(read_samples(source, folder, entry)?.and_then(|samples| Ok(keep(index, framing.frame(samples)?)))),
         Err(reason) => Ok(Err(reason)),

@@ -230,9 +230,7 @@ impl Hop {
 
     /// The coarseness that the frames are worth tracking at, and that they are worth stereo at.
     pub fn working_coarseness(&self, camera: &CameraSettings) -> [f64; 2] {
-        let [finest, typical] =
-            self.frame_size(camera).map_or([1.0; 2], |it| sizes::finest_and_typical(&self.frames, it));
-        [typical, finest.max(typical / sizes::MAX_ENLARGEMENT)]
+        sizes::Coarseness::of(&self.frames, self.frame_size(camera)).working()
     }
 
     /// The hop with the frames of one camera alone. The main camera has no name.
