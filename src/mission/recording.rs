@@ -17,7 +17,7 @@ use super::video::{OpenVideo, Scan, VideoRecord};
 use super::{FrameEntry, Hop, Settings, Source};
 
 /// Raise it when a change of code changes how a recording is cut, so that stored cuts are made again.
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 /// A folder of fewer frames is one flight, and so is one of up to the second number that shows no rest.
 const MIN_FOLDER_FRAMES: usize = 12;
 const PLAIN_FOLDER_FRAMES: usize = 96;
@@ -103,7 +103,7 @@ impl Cutter<'_> {
             folder: folder.into(),
             video: Some(video),
             frames_in_all: frames.len(),
-            file_fps: self.settings.camera.fps.map(|_| stored_fps),
+            file_fps: self.settings.camera.fps.and(stored_fps),
             rest_ends_s: None,
             lacks_flight,
             warnings,

@@ -36,7 +36,8 @@ pub struct OpenVideo {
 pub struct Scan {
     pub frames: Vec<FrameEntry>,
     pub timeline: Timeline,
-    pub stored_fps: f64,
+    /// A bare stream has no rate of its own.
+    pub stored_fps: Option<f64>,
     pub warnings: Vec<String>,
 }
 
@@ -54,8 +55,9 @@ impl OpenVideo {
     pub fn decoded_size(&self, settings: &Settings) -> Outcome<(usize, usize)> {
         let (width, height) = (self.video.info.width, self.video.info.height);
         let reduced = |factor: usize| ((width / factor).max(1), (height / factor).max(1));
+        let as_stored = |factor: usize| (self.video.info.stored_width / factor, height / factor);
         match settings.camera.size() {
-            Some(stated) if (1..=16).any(|factor| reduced(factor) == stated) => Ok(stated),
+            Some(stated) if (1..=16).any(|factor| [reduced(factor), as_stored(factor)].contains(&stated)) => Ok(stated),
             Some((columns, rows)) => Err(format!(
                 "the video is {width}x{height} without its rotation tag, but the camera's frames are {columns}x{rows}"
             )),
@@ -66,6 +68,9 @@ impl OpenVideo {
 
     /// Decodes every frame once, as a thumbnail.
     pub fn scan(&self, file: &str, size: (usize, usize), stated_fps: Option<f64>) -> Result<Scan, Fault> {
+        if !self.video.has_times() && stated_fps.is_none() {
+            return Err("a bare H.264 stream has no times; give the rate at which it was filmed as camera.fps".into());
+        }
         let side = |pixels: usize| (pixels * THUMBNAIL_SIDE_PX).div_ceil(size.0.max(size.1));
         let (width, height) = (side(size.0), side(size.1));
         let mut meter = MotionMeter::default();
@@ -87,7 +92,7 @@ impl OpenVideo {
         meter.keep_only(&rising);
         Ok(Scan {
             frames: rising.iter().zip(&times_s).map(entry).collect(),
-            stored_fps: rate.stored_fps,
+            stored_fps: self.video.has_times().then_some(rate.stored_fps),
             warnings,
             timeline: Timeline::new(meter, times_s),
         })
@@ -109,7 +114,7 @@ impl OpenVideo {
             capture_fps.filter(|_| !is_rate_stated).map(|capture_fps| {
                 format!("it plays at {stored_fps:.4} frames a second, but says that it was filmed at {capture_fps}, which is used")
             }),
-            info.is_interlaced.then(|| "the video is interlaced, so each frame mixes two moments; film it progressively".into()),
+            info.is_interlaced.then(|| "the video is interlaced, so only the first field of each frame is used; progressive video is sharper".into()),
         ];
         all.into_iter().flatten().collect()
     }

@@ -173,7 +173,9 @@ fn no_fall_a_stabiliser_and_a_list_of_other_files_are_refused_with_their_causes(
     let run = |video| hopmap(folder, &[&["run", video, "-o", "out", "--until", "scale"], &GRAVITY[..]].concat());
     assert!(stderr(&run("pan.mp4").code(1)).contains("no free fall was found"));
     assert!(stderr(&run("stabilised.mp4")).contains("turn off the camera's stabilisation"));
-    assert!(stderr(&run("list.mp4").code(2)).contains("list.mp4: this is no MP4, MOV, MKV or AVI file"));
+    assert!(
+        stderr(&run("list.mp4").code(2)).contains("list.mp4: this is no MP4, MOV, MKV, WebM, AVI, MTS or H.264 file")
+    );
 }
 
 #[test]
@@ -186,4 +188,77 @@ fn a_stray_image_hides_no_video_and_no_two_hops_share_a_name() {
     let hops = hops_of(folder, "set", &[]);
     assert_true_speeds(folder, &hops, 3);
     assert_eq!(hops.iter().map(|hop| hop["name"].as_str().unwrap()).collect::<Vec<_>>(), ["a_1", "a__2", "a_2"]);
+}
+
+#[test]
+#[ignore = "needs ffmpeg"]
+fn ordinary_files_give_the_same_throw() {
+    let folder = with_throw();
+    let folder = folder.path();
+    let sharp = "-c:v libx264 -preset veryfast -crf 12";
+    for (name, options, flags) in [
+        ("a.3gp", "-c copy".into(), &[][..]),
+        ("a.MTS", "-c copy -f mpegts -mpegts_m2ts_mode 1".into(), &[]),
+        ("a.h264", "-c copy".into(), &["--set", "camera.fps=30"]),
+        ("real-time.mp4", "-c copy -movflags use_metadata_tags -metadata com.android.capture.fps=60".into(), &[]),
+        ("log.mp4", format!("{sharp} -color_trc log100"), &[]),
+        (
+            "preview.mkv",
+            format!("-map 0 -map 0 {sharp} -filter:v:0 scale=96:54 -disposition:v:0 0 -disposition:v:1 default"),
+            &[],
+        ),
+        // Each frame's second field shows the next frame, which no lens could explain.
+        (
+            "fields.mp4",
+            format!("-vf crop=480:268,tblend=all_expr='if(mod(Y,2),A,B)',setfield=tff {sharp} -flags +ildct+ilme"),
+            &[],
+        ),
+    ] {
+        rewrite(folder, &format!("{options} {name}"));
+        let hops = hops_of(folder, name, flags);
+        assert_true_speeds(folder, &hops, 1);
+        assert!(!codes(&hops[0]).iter().any(|code| ["stabilised", "frame_rate_conflict"].contains(code)), "{name}");
+    }
+    assert!(stdout(&hopmap(folder, &["check", "a.h264"]).code(2)).contains("camera.fps"));
+}
+
+#[test]
+#[ignore = "needs ffmpeg"]
+fn slow_frames_and_oblong_pixels_are_all_read() {
+    let folder = with_throw();
+    let folder = folder.path();
+    let stored_size = ["--set", "camera.width=360", "--set", "camera.height=270"];
+    for (name, options, flags) in [
+        ("slow.mp4", "-vf trim=start=0.6,setpts=2*(PTS-STARTPTS) -r 15", &[][..]),
+        ("oblong.mp4", "-vf trim=start=0.6,setpts=PTS-STARTPTS,scale=360:270,setsar=4/3", &stored_size),
+    ] {
+        rewrite(folder, &format!("{options} -frames:v 20 {name}"));
+        assert_eq!(printed(folder, &[&["check", name], flags].concat())["hops"][0]["frames_usable"], 20, "{name}");
+    }
+}
+
+#[cfg(unix)]
+#[test]
+#[ignore = "needs ffmpeg"]
+fn a_decoder_that_is_killed_is_an_error() {
+    use std::os::unix::fs::PermissionsExt;
+
+    let folder = with_throw();
+    let (bin, path) = (folder.path().join("bin"), std::env::var("PATH").unwrap());
+    fs::create_dir(&bin).unwrap();
+    let script = format!(
+        "#!/bin/sh\nexport PATH='{path}'\n[ $2 = -version ] && exec ffmpeg $2\nffmpeg \"$@\" | head -c 99999\nkill -9 $$\n"
+    );
+    fs::write(bin.join("ffmpeg"), script).unwrap();
+    fs::set_permissions(bin.join("ffmpeg"), fs::Permissions::from_mode(0o755)).unwrap();
+    let mut command = assert_cmd::cargo::cargo_bin_cmd!("hopmap");
+    command
+        .current_dir(&folder)
+        .env("PATH", format!("{}:{path}", bin.display()))
+        .args(["run", VIDEO, "-o", "out"])
+        .args(GRAVITY);
+    assert!(
+        stderr(&command.assert().failure()).contains("ffmpeg was stopped")
+            && !folder.path().join("out/mission.json").exists()
+    );
 }

@@ -11,6 +11,8 @@ use super::{MAX_FRAMES, Video, probe, program};
 
 /// A seek goes this far before the first frame that is wanted, and is made only if it saves as much again.
 const SEEK_MARGIN_S: f64 = 1.0;
+/// The statuses after a kill or a termination, as a shell passes them on and as ffmpeg gives them itself.
+const STOPPED: [i32; 3] = [137, 143, 255];
 
 /// A frame's samples, row by row.
 pub type Picture = Vec<u8>;
@@ -49,7 +51,8 @@ impl Video {
         let seek_s = first_us as f64 / 1e6 - self.info.start_s - SEEK_MARGIN_S;
         // An AVI has no timestamps of its own, which only matters where frames are stored out of order. A damaged index
         // may lead past a frame.
-        let is_seekable = seek_s > SEEK_MARGIN_S && (self.demuxer != "avi" || self.info.codec == "mjpeg");
+        let has_index = matches!(self.demuxer, "mov" | "matroska") || self.info.codec == "mjpeg";
+        let is_seekable = seek_s > SEEK_MARGIN_S && has_index;
         let mut found = fetch(if is_seekable { seek_s } else { 0.0 })?;
         if is_seekable && found.len() < stamps_us.len() {
             found = fetch(0.0)?;
@@ -80,8 +83,11 @@ impl Video {
         if seek_s > 0.0 {
             command.args(["-noaccurate_seek", "-ss", &format!("{seek_s:.6}")]);
         }
+        if self.info.has_crop {
+            command.args(["-apply_cropping", "codec"]);
+        }
         command.args(program::input(&self.path, self.demuxer));
-        command.args(["-map", "0:V:0", "-vf", &filters(shape, wanted_us), "-r", "25"]);
+        command.args(["-map", &format!("0:{}", self.info.track), "-vf", &self.filters(shape, wanted_us), "-r", "25"]);
         command.args([
             "-frames:v",
             &wanted_us.map_or(MAX_FRAMES + 1, <[i64]>::len).to_string(),
@@ -102,25 +108,38 @@ impl Video {
             }
             log.join().unwrap_or_default()
         });
-        child.wait().map_err(program::failed)?;
+        // A damaged file may end the decoder too, but with a complaint, and not by a signal.
+        let status = child.wait().map_err(program::failed)?;
+        if !status.success() && (decoded.damage.is_none() || status.code().is_none_or(|code| STOPPED.contains(&code))) {
+            return Err(format!("ffmpeg was stopped before the video's end ({status}); run again").into());
+        }
         if decoded.stamps_us.len() < count {
             return Err("the video has frames without a timestamp".into());
         }
         decoded.stamps_us.truncate(count);
         Ok(decoded)
     }
-}
 
-/// The timestamps are logged, and then replaced by even ones, so that no frame is dropped or repeated on the way out.
-fn filters(Shape { width, height, bands }: Shape, wanted_us: Option<&[i64]>) -> String {
-    // A frame is known by its timestamp, so one that repeats a timestamp or goes back is passed over.
-    let select = |stamps_us| format!("select='{}*not(lte(pts,prev_selected_pts))',", program::any_of("pts", stamps_us));
-    let select = wanted_us.map(select).unwrap_or_default();
-    let format = if bands == 1 { "gray" } else { "rgb24" };
-    format!(
-        "settb=AVTB,{select}scale={width}:{height}:flags=area+accurate_rnd+full_chroma_int+bitexact,format={format},\
-         showinfo,setpts=N/(25*TB)"
-    )
+    /// The timestamps are logged, and then replaced by even ones, so that no frame is dropped or repeated on the way out.
+    fn filters(&self, Shape { width, height, bands }: Shape, wanted_us: Option<&[i64]>) -> String {
+        // A frame is known by its timestamp, so one that repeats a timestamp or goes back is passed over.
+        let select =
+            |stamps_us| format!("select='{}*not(lte(pts,prev_selected_pts))'", program::any_of("pts", stamps_us));
+        let all = [
+            // The rows of the first field stay as they are, and the others are filled in for that moment.
+            self.info.is_interlaced.then(|| "bwdif=mode=send_frame".into()),
+            Some("settb=AVTB".into()),
+            (!self.has_times()).then(|| "setpts=N*40000".into()),
+            wanted_us.map(select),
+            // From version 8 on, the scaler refuses some transfer curves, which no version applies.
+            Some("setparams=color_trc=unknown:color_primaries=unknown".into()),
+            Some(format!("scale={width}:{height}:flags=area+accurate_rnd+full_chroma_int+bitexact")),
+            Some(format!("format={}", if bands == 1 { "gray" } else { "rgb24" })),
+            // From version 6 on, a frame keeps its duration, and a long one would be repeated.
+            Some("showinfo,setpts=N/(25*TB),fps=25".into()),
+        ];
+        Vec::from_iter(all.into_iter().flatten()).join(",")
+    }
 }
 
 fn read_log(messages: impl Read) -> Decoded {

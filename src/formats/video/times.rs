@@ -4,8 +4,6 @@ use hopmap_base::stats::{median, quantile};
 
 use super::VideoInfo;
 
-/// A rate of capture within this factor of the stored one is the same rate, rounded.
-const SAME_RATE_FACTOR: f64 = 1.2;
 /// Timestamps in a unit this coarse are rounded by enough to matter, as Matroska's milliseconds are.
 const COARSE_TICK_S: f64 = 5e-4;
 
@@ -28,7 +26,7 @@ pub fn frame_times_s(stamps_us: &[i64], info: &VideoInfo, stated_fps: Option<f64
             times_s = even_s;
         }
     }
-    let differs = |fps: &f64| (fps * period_s).ln().abs() > SAME_RATE_FACTOR.ln();
+    let differs = |fps: &f64| (fps * period_s).ln().abs() > info.real_time_factor.ln();
     let capture_fps = stated_fps.or(info.capture_fps.filter(differs));
     if let Some(fps) = capture_fps {
         times_s.iter_mut().for_each(|time_s| *time_s /= fps * period_s);
@@ -50,18 +48,7 @@ mod tests {
     use super::*;
 
     fn info(tick_s: f64, capture_fps: Option<f64>) -> VideoInfo {
-        let codec = String::new();
-        VideoInfo {
-            codec,
-            width: 0,
-            height: 0,
-            duration_s: None,
-            frames: None,
-            capture_fps,
-            is_interlaced: false,
-            tick_s,
-            start_s: 0.0,
-        }
+        VideoInfo { capture_fps, real_time_factor: 2.05, tick_s, ..VideoInfo::default() }
     }
 
     #[test]
@@ -74,6 +61,7 @@ mod tests {
             (Some(240.0), None, 240.0),
             (Some(240.0), Some(120.0), 120.0),
             (Some(29.0), None, 30.0),
+            (Some(60.0), None, 30.0),
         ] {
             let (times_s, _) = frame_times_s(&stamps_us, &info(1e-3, tagged), stated);
             let steps = times_s.iter().zip(&numbers).skip(1).map(|(time_s, &number)| time_s * fps / number as f64);
