@@ -23,8 +23,6 @@ use serde_json::{Value, json};
 
 use super::Encoded;
 
-const VALUE_RASTERS: [&str; 3] = [map::HEIGHTS, map::HEIGHT_SIGMAS, map::SLOPES];
-
 /// The system of the export. With a location, the way to it leads through the map stage's stereographic rasters.
 struct Target<'a> {
     out: &'a Path,
@@ -95,7 +93,8 @@ impl Target<'_> {
             let bytes = self.encoded(geotiff::encode_with_overviews(&warp.values(value_at), &self.crs));
             bytes.map(|bytes| all.push((name, bytes)))
         };
-        for name in VALUE_RASTERS {
+        add(map::HEIGHTS.into(), &|place_m| heights_m.at(place_m).copied())?;
+        for name in [map::HEIGHT_SIGMAS, map::SLOPES] {
             let grid: Grid<f32> = self.raster(name)?;
             add(name.into(), &|place_m| grid.at(place_m).copied())?;
         }
