@@ -17,6 +17,7 @@ pub const MISSION: &str = "mission.json";
 pub const PIPELINE: &str = "pipeline.toml";
 pub const SUMMARY: &str = "summary.json";
 pub const COMMAND: &str = "command.json";
+pub const UNFINISHED: &str = "the last run in this folder did not end; run it again to finish it";
 pub const PIPELINE_HEADER: &str = "# Written by hopmap: the settings of the last run in this folder.";
 /// Every name that a run writes at the top of its folder.
 const TOP_FILES: [&str; 7] = [RECORD, MISSION, PIPELINE, SUMMARY, COMMAND, "report.html", "trajectory.csv"];

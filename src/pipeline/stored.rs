@@ -15,7 +15,7 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use super::Stage;
-use super::ledger::{Ledger, SUMMARY, name_of};
+use super::ledger::{Ledger, SUMMARY, UNFINISHED, name_of};
 use super::stages::{align, map};
 use super::store::{StageResult, record_path};
 
@@ -67,7 +67,7 @@ pub struct StoredRun {
 impl StoredRun {
     pub fn open(out: &Path) -> Result<Self> {
         let ledger = Ledger::read(out)?.ok_or_else(|| files::absent(out, "this is no output folder of hopmap run"))?;
-        let unfinished = || Error::input(out, "the last run in this folder did not end; run it again to finish it");
+        let unfinished = || Error::input(out, UNFINISHED);
         if ledger.is_unfinished || !ledger.files.contains_key(SUMMARY) {
             return Err(unfinished());
         }

@@ -54,7 +54,7 @@ fn check_records(out: &Path, present: &BTreeSet<String>) -> Result<Checks> {
     let mut checks = vec![check_record(out, ledger::RECORD, ledger.is_some())];
     let ledger = ledger.unwrap_or_default();
     if ledger.is_unfinished {
-        checks[0].1 = Err("the last run in this folder did not end; run it again to finish it".into());
+        checks[0].1 = Err(ledger::UNFINISHED.into());
     }
     for name in ledger.files.keys() {
         checks.push(check_file(out, name, |bytes| ledger.vouches_for(name, bytes)));
